@@ -1,0 +1,58 @@
+//! `GET /api/install/callback`: GitHub sends the browser back here after an install.
+
+use std::process::ExitCode;
+use std::sync::Arc;
+
+use shared::github::GitHub;
+use shared::http::routes::{AUTH_START, INSTALL_CALLBACK};
+use shared::http::{Request, Response};
+use shared::session::{Sessions, Tokens};
+use shared::state::{Flows, Install, ReturnTo};
+use shared::{Code, Error, Result, platform};
+
+pub type Needs = (Flows, Tokens, Sessions, Arc<GitHub>);
+
+pub async fn handle(needs: &Needs, request: Request) -> Result<Response> {
+    let (flows, tokens, sessions, github) = needs;
+    let install = flows.finish_install(&request);
+
+    // Someone who is no owner has asked one to approve. There is nothing to link yet.
+    if request.query("setup_action") == Some("request") {
+        let return_to = match install {
+            Ok(Install::Ours { return_to, .. }) => return_to,
+            _ => ReturnTo::new(request.site(), None),
+        };
+        return Ok(return_to.redirect_with("install", "pending"));
+    }
+
+    let install = install?;
+    let id: i64 = request
+        .number("installation_id")?
+        .ok_or_else(|| Error::bad_request("`installation_id` is missing."))?;
+    let (began_by, return_to) = match install {
+        Install::Ours { session, return_to } => (session, return_to),
+        // A sign-in lists the user's installations, and so finds this one if it is theirs.
+        Install::Unproven { return_to } => {
+            let mut sign_in = request.site().url(AUTH_START.path);
+            sign_in.query_pairs_mut().append_pair("returnTo", return_to.as_str());
+            return Ok(Response::redirect(&sign_in));
+        }
+    };
+
+    let user = tokens.authorize(&request).await?;
+    if user.session().as_str() != began_by {
+        return Err(Code::SessionMismatch.into());
+    }
+    // Anyone can write an `installation_id` into a URL. Only GitHub's own list is believed.
+    let listing =
+        user.with_token(|token| async move { github.user_installations(&token).await }).await?;
+    if !listing.items.iter().any(|installation| installation.id == id) {
+        return Err(Code::NotAccessible.into());
+    }
+    sessions.link(user.session(), &listing).await?;
+    Ok(return_to.redirect())
+}
+
+fn main() -> ExitCode {
+    platform::serve(INSTALL_CALLBACK, handle)
+}

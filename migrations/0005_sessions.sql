@@ -1,0 +1,141 @@
+-- Everything that a request does in a user's name. p_session is always the session id's hash.
+
+-- Takes on a session's identity until the transaction ends. Null without a live session.
+create function hubgate.enter(p_session text) returns hubgate.auth_sessions
+language plpgsql as $$
+declare
+  v_session hubgate.auth_sessions;
+  -- Assigning costs less than PERFORM, and this runs for every request.
+  v_unused text := set_config('hubgate.session', p_session, true);
+begin
+  select * into v_session from hubgate.auth_sessions where id = p_session;
+  if v_session.expires_at <= now() then
+    delete from hubgate.auth_sessions where id = p_session;
+    v_session := null;
+  end if;
+  v_unused := set_config('hubgate.user_id', coalesce(v_session.user_id::text, ''), true);
+  return v_session;
+end $$;
+
+create function hubgate.read_session(p_session text) returns table (
+  user_id bigint, login text, name text, avatar_url text, email text,
+  installation_ids bigint[], created_at timestamptz, expires_at timestamptz
+) language plpgsql as $$
+declare
+  v_session hubgate.auth_sessions := hubgate.enter(p_session);
+begin
+  return query
+  select u.id, u.login, u.name, u.avatar_url, u.email,
+    array(select l.installation_id from hubgate.user_installations l where l.user_id = u.id),
+    v_session.created_at, v_session.expires_at
+  from hubgate.users u where u.id = v_session.user_id;
+end $$;
+
+create function hubgate.list_sessions(p_session text)
+returns table (id text, created_at timestamptz, expires_at timestamptz, user_agent text)
+language plpgsql as $$
+declare
+  v_user bigint := (hubgate.enter(p_session)).user_id;
+begin
+  return query
+  select s.id, s.created_at, s.expires_at, s.user_agent from hubgate.auth_sessions s
+  where s.user_id = v_user and s.expires_at > now() order by s.created_at desc;
+end $$;
+
+-- Replaces the user's links with a complete listing that began p_age seconds ago.
+create function hubgate.link_installations(p_session text, p_installations jsonb, p_age float8)
+returns boolean language plpgsql as $$
+declare
+  v_user bigint := (hubgate.enter(p_session)).user_id;
+  v_listed_at timestamptz := now() - make_interval(secs => p_age);
+  v_ids bigint[];
+begin
+  if v_user is null then
+    return false;
+  end if;
+  v_ids := hubgate.note_installations(p_installations, p_age);
+  -- Of two listings that overlap, the later one stands.
+  update hubgate.users set installations_listed_at = v_listed_at
+  where id = v_user and coalesce(installations_listed_at <= v_listed_at, true);
+  if found then
+    delete from hubgate.user_installations where user_id = v_user and installation_id <> all (v_ids);
+    insert into hubgate.user_installations select v_user, unnest(v_ids) on conflict do nothing;
+  end if;
+  return true;
+end $$;
+
+-- No row without a session. `fresh` is false when GitHub should be asked again.
+create function hubgate.read_installations(p_session text)
+returns table (fresh boolean, installations jsonb) language plpgsql as $$
+declare
+  v_user bigint := (hubgate.enter(p_session)).user_id;
+begin
+  return query
+  select coalesce(u.installations_listed_at > now() - interval '5 minutes', false), (
+    select coalesce(jsonb_agg(i order by i.id), '[]')
+    from hubgate.user_installations l join hubgate.installations i on i.id = l.installation_id
+    where l.user_id = u.id)
+  from hubgate.users u where u.id = v_user;
+end $$;
+
+create function hubgate.sign_in(
+  p_session text, p_replaces text, p_user jsonb, p_tokens jsonb, p_user_agent text
+) returns void language plpgsql as $$
+declare
+  v_user hubgate.users := jsonb_populate_record(null::hubgate.users, p_user);
+begin
+  if p_replaces is not null then
+    perform hubgate.enter(p_replaces);
+    delete from hubgate.auth_sessions where id = p_replaces;
+  end if;
+
+  perform set_config('hubgate.user_id', v_user.id::text, true);
+  -- This also locks the user, so sign-ins at the same moment cannot leave more than ten sessions.
+  insert into hubgate.users select v_user.*
+  on conflict (id) do update set
+    login = excluded.login, name = excluded.name, avatar_url = excluded.avatar_url,
+    email = excluded.email, installations_listed_at = null;
+
+  insert into hubgate.auth_sessions (
+    id, user_id, user_agent, github_token_encrypted, github_token_iv, github_token_tag,
+    github_refresh_token_encrypted, github_refresh_token_iv, github_refresh_token_tag,
+    github_access_token_expires_at
+  ) values (
+    p_session, v_user.id, p_user_agent,
+    p_tokens #>> '{access,encrypted}', p_tokens #>> '{access,iv}', p_tokens #>> '{access,tag}',
+    p_tokens #>> '{refresh,encrypted}', p_tokens #>> '{refresh,iv}', p_tokens #>> '{refresh,tag}',
+    now() + make_interval(secs => (p_tokens ->> 'expires_in')::float8)
+  ) on conflict do nothing;
+
+  delete from hubgate.auth_sessions where id in (
+    select id from hubgate.auth_sessions where user_id = v_user.id and id <> p_session
+    order by created_at desc offset 9);
+  perform hubgate.sweep('auth_sessions', null, 100);
+end $$;
+
+-- Ends p_target, or with null all of the user's sessions, and returns the tokens to revoke.
+-- No row without a session.
+create function hubgate.end_sessions(p_session text, p_target text)
+returns table (user_id bigint, tokens jsonb) language plpgsql as $$
+declare
+  v_user bigint := (hubgate.enter(p_session)).user_id;
+begin
+  if v_user is null then
+    return;
+  end if;
+  return query
+  with ended as (
+    delete from hubgate.auth_sessions s
+    where s.user_id = v_user and s.id = coalesce(p_target, s.id)
+    returning s.github_token_encrypted as encrypted, s.github_token_iv as iv,
+      s.github_token_tag as tag)
+  select v_user, coalesce(jsonb_agg(ended), '[]') from ended;
+end $$;
+
+call hubgate.expose('hubgate.enter', '{hubgate_session}');
+call hubgate.expose('hubgate.read_session', '{hubgate_runtime}', 'hubgate_session');
+call hubgate.expose('hubgate.list_sessions', '{hubgate_runtime}', 'hubgate_session');
+call hubgate.expose('hubgate.link_installations', '{hubgate_runtime}', 'hubgate_session');
+call hubgate.expose('hubgate.read_installations', '{hubgate_runtime}', 'hubgate_session');
+call hubgate.expose('hubgate.sign_in', '{hubgate_runtime}', 'hubgate_session');
+call hubgate.expose('hubgate.end_sessions', '{hubgate_runtime}', 'hubgate_session');

@@ -1,0 +1,4 @@
+fn main() {
+    // `include_dir!` cannot tell Cargo that a file was added.
+    println!("cargo::rerun-if-changed=operations");
+}

@@ -1,0 +1,202 @@
+//! Settings, and the only code that reads the environment.
+
+mod database;
+mod debug;
+mod site;
+
+use std::any::{Any, TypeId};
+use std::collections::{BTreeMap, HashMap};
+use std::fmt;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+
+use base64::Engine;
+use base64::prelude::BASE64_STANDARD;
+pub use database::DatabaseUrl;
+pub use debug::DebugAccess;
+pub use site::{Site, is_loopback, parse_origin, parse_secure_url};
+
+const ALIASES: [(&str, &str); 2] =
+    [("NEXT_PUBLIC_APP_URL", "APP_URL"), ("DATABASE_URL", "POSTGRES_URL")];
+
+/// Named values as people paste them. It has no `Debug`: it holds every secret.
+#[derive(Default)]
+pub struct Settings {
+    values: BTreeMap<String, String>,
+    shared: Mutex<HashMap<TypeId, Arc<dyn Any + Send + Sync>>>,
+}
+
+impl Settings {
+    /// The process's environment.
+    pub fn from_env() -> Self {
+        std::env::vars_os()
+            .map(|(name, value)| (name.display().to_string(), value.display().to_string()))
+            .collect()
+    }
+
+    /// Builds `T` from the settings that it uses.
+    pub fn load<T: Load>(&self) -> Result<T, Problems> {
+        T::load(self)
+    }
+
+    /// The value under `name` or its alias. An empty value counts as missing.
+    pub fn get(&self, name: &str) -> Option<&str> {
+        let alias = || ALIASES.iter().find(|(main, _)| *main == name).map(|(_, alias)| *alias);
+        self.values.get(name).or_else(|| self.values.get(alias()?)).map(String::as_str)
+    }
+
+    /// Every name and value.
+    pub fn iter(&self) -> impl Iterator<Item = (&str, &str)> {
+        self.values.iter().map(|(name, value)| (name.as_str(), value.as_str()))
+    }
+
+    /// Parses a setting that may be absent. A complaint is static, so it cannot quote the value.
+    pub fn optional<T>(
+        &self,
+        name: &'static str,
+        parse: impl FnOnce(&str) -> Result<T, &'static str>,
+    ) -> Result<Option<T>, Problems> {
+        let parsed = match self.get(name) {
+            None => return Ok(None),
+            Some(value) if value.contains(char::REPLACEMENT_CHARACTER) => Err("is not valid UTF-8"),
+            Some(value) => parse(value),
+        };
+        parsed.map(Some).map_err(|complaint| Problems::one(name, complaint))
+    }
+
+    /// Parses a setting that has no default.
+    pub fn required<T>(
+        &self,
+        name: &'static str,
+        parse: impl FnOnce(&str) -> Result<T, &'static str>,
+    ) -> Result<T, Problems> {
+        self.optional(name, parse)?.ok_or_else(|| Problems::one(name, "is not set"))
+    }
+
+    fn shared(&self) -> MutexGuard<'_, HashMap<TypeId, Arc<dyn Any + Send + Sync>>> {
+        self.shared.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+/// Of two values with one name, the later stands.
+impl<N: Into<String>, V: AsRef<str>> FromIterator<(N, V)> for Settings {
+    fn from_iter<I: IntoIterator<Item = (N, V)>>(pairs: I) -> Self {
+        let values = pairs
+            .into_iter()
+            .map(|(name, value)| (name.into(), unwrap(value.as_ref()).to_owned()))
+            .filter(|(_, value)| !value.is_empty());
+        Self { values: values.collect(), ..Self::default() }
+    }
+}
+
+fn unwrap(value: &str) -> &str {
+    let value = value.trim();
+    let unquoted = ['"', '\''].iter().find_map(|&q| value.strip_prefix(q)?.strip_suffix(q));
+    unquoted.unwrap_or(value).trim()
+}
+
+/// The contents of a PEM file, whether its line ends survived, were escaped or became spaces, and
+/// also if the whole file is in base64.
+pub(crate) fn pem_blocks(text: &str) -> Vec<Vec<u8>> {
+    let decode = |text: &str| BASE64_STANDARD.decode(text.split_whitespace().collect::<String>());
+    let text = decode(text)
+        .map_or_else(|_| text.into(), |file| String::from_utf8_lossy(&file).into_owned());
+    text.replace("\\r", "")
+        .replace("\\n", "\n")
+        .split("-----BEGIN ")
+        .skip(1)
+        .filter_map(|block| decode(block.split_once("-----")?.1.split_once("-----END ")?.0).ok())
+        .collect()
+}
+
+/// Something that a function builds from its settings at start.
+///
+/// A tuple loads each of its parts and reports the problems of all. An `Arc<T>` is built once and
+/// shared, so a process has one database pool and one GitHub client.
+pub trait Load: Sized {
+    /// Reads only the settings that `Self` uses.
+    fn load(settings: &Settings) -> Result<Self, Problems>;
+}
+
+impl<T: Load + Send + Sync + 'static> Load for Arc<T> {
+    fn load(settings: &Settings) -> Result<Self, Problems> {
+        let known = settings.shared().get(&TypeId::of::<T>()).cloned();
+        if let Some(known) = known.and_then(|known| known.downcast().ok()) {
+            return Ok(known);
+        }
+        let built = Self::new(T::load(settings)?);
+        settings.shared().insert(TypeId::of::<T>(), built.clone());
+        Ok(built)
+    }
+}
+
+/// Joins the results of reading several settings, keeping every problem.
+pub trait All {
+    /// The tuple of values.
+    type Values;
+
+    /// All the values, or all the problems.
+    fn all(self) -> Result<Self::Values, Problems>;
+}
+
+macro_rules! tuples {
+    ($(($($part:ident $index:tt),*))*) => {$(
+        impl<$($part),*> All for ($(Result<$part, Problems>,)*) {
+            type Values = ($($part,)*);
+
+            fn all(self) -> Result<Self::Values, Problems> {
+                let problems: Problems =
+                    [$(self.$index.as_ref().err()),*].into_iter().flatten().cloned().collect();
+                Ok(($(self.$index.map_err(|_| problems.clone())?,)*))
+            }
+        }
+
+        impl<$($part: Load),*> Load for ($($part,)*) {
+            fn load(settings: &Settings) -> Result<Self, Problems> {
+                ($($part::load(settings),)*).all()
+            }
+        }
+    )*};
+}
+
+tuples! {
+    (A 0, B 1)
+    (A 0, B 1, C 2)
+    (A 0, B 1, C 2, D 3)
+    (A 0, B 1, C 2, D 3, E 4)
+}
+
+/// What is wrong with the settings, by name, never with a value.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Problems(BTreeMap<&'static str, &'static str>);
+
+impl Problems {
+    /// One bad setting.
+    pub fn one(name: &'static str, complaint: &'static str) -> Self {
+        Self([(name, complaint)].into())
+    }
+
+    /// Each setting's name and what is wrong with it.
+    pub fn iter(&self) -> impl Iterator<Item = (&'static str, &'static str)> {
+        self.0.iter().map(|(name, complaint)| (*name, *complaint))
+    }
+
+    /// Whether nothing is wrong.
+    pub fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+}
+
+impl FromIterator<Self> for Problems {
+    fn from_iter<I: IntoIterator<Item = Self>>(problems: I) -> Self {
+        Self(problems.into_iter().flat_map(|problems| problems.0).collect())
+    }
+}
+
+impl fmt::Display for Problems {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("bad settings:")?;
+        self.iter().try_for_each(|(name, complaint)| write!(f, "\n  {name} {complaint}"))
+    }
+}
+
+impl std::error::Error for Problems {}

@@ -1,0 +1,76 @@
+use aes_gcm::Aes256Gcm;
+use aes_gcm::aead::{Aead, KeyInit};
+use secrecy::ExposeSecret;
+use serde::{Deserialize, Serialize};
+
+use super::{Token, random};
+use crate::config::{All, Load, Problems, Settings};
+use crate::{Code, Result};
+
+const IV_BYTES: usize = 12;
+const TAG_BYTES: usize = 16;
+
+/// A token at rest: AES-256-GCM with no associated data, each part in lower-case hex.
+#[derive(Clone, PartialEq, Eq, Deserialize, Serialize)]
+pub struct Sealed {
+    /// The ciphertext, without the tag.
+    pub encrypted: String,
+    /// 12 random bytes.
+    pub iv: String,
+    /// 16 bytes.
+    pub tag: String,
+}
+
+/// Encrypts with `TOKEN_ENCRYPTION_KEY`, and decrypts with that or the previous key.
+pub struct Cipher {
+    current: Aes256Gcm,
+    previous: Option<Aes256Gcm>,
+}
+
+impl Load for Cipher {
+    fn load(settings: &Settings) -> Result<Self, Problems> {
+        let (current, previous) = (
+            settings.required("TOKEN_ENCRYPTION_KEY", parse_key),
+            settings.optional("TOKEN_ENCRYPTION_KEY_PREVIOUS", parse_key),
+        )
+            .all()?;
+        Ok(Self { current, previous })
+    }
+}
+
+fn parse_key(text: &str) -> Result<Aes256Gcm, &'static str> {
+    let digits = text.get(..64).filter(|_| text.bytes().all(|byte| byte.is_ascii_hexdigit()));
+    let key = digits.and_then(from_hex::<32>);
+    let key = key.ok_or("must be 64 or more hex characters; `openssl rand -hex 32` makes one")?;
+    Ok(Aes256Gcm::new(&key.into()))
+}
+
+fn from_hex<const N: usize>(text: &str) -> Option<[u8; N]> {
+    let mut bytes = [0; N];
+    hex::decode_to_slice(text, &mut bytes).ok().map(|()| bytes)
+}
+
+impl Cipher {
+    /// Encrypts under a new IV.
+    pub fn seal(&self, token: &Token) -> Sealed {
+        let iv = random::<IV_BYTES>();
+        let sealed = self.current.encrypt(&iv.into(), token.expose_secret().as_bytes());
+        let sealed = sealed.expect("a token is far below AES-GCM's limit of 64 GiB");
+        let (encrypted, tag) = sealed.split_at(sealed.len() - TAG_BYTES);
+        Sealed { encrypted: hex::encode(encrypted), iv: hex::encode(iv), tag: hex::encode(tag) }
+    }
+
+    /// Decrypts, or fails with [`Code::SessionCorrupt`].
+    pub fn open(&self, sealed: &Sealed) -> Result<Token> {
+        self.decrypt(sealed).map(Token::from).ok_or_else(|| Code::SessionCorrupt.into())
+    }
+
+    fn decrypt(&self, sealed: &Sealed) -> Option<String> {
+        let iv = from_hex::<IV_BYTES>(&sealed.iv)?;
+        let mut message = hex::decode(&sealed.encrypted).ok()?;
+        message.extend(from_hex::<TAG_BYTES>(&sealed.tag)?);
+        let mut keys = [&self.current].into_iter().chain(&self.previous);
+        let plain = keys.find_map(|key| key.decrypt(&iv.into(), message.as_slice()).ok())?;
+        String::from_utf8(plain).ok()
+    }
+}

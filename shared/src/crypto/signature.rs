@@ -1,0 +1,58 @@
+use hmac::{Hmac, KeyInit, Mac};
+use sha2::Sha256;
+use subtle::ConstantTimeEq;
+
+use crate::config::{All, Load, Problems, Settings};
+use crate::{Code, Result};
+
+/// `GITHUB_WEBHOOK_SECRET`, and the previous one during a rotation.
+pub struct WebhookSecret {
+    current: Hmac<Sha256>,
+    previous: Option<Hmac<Sha256>>,
+}
+
+/// A body that GitHub signed. Only [`WebhookSecret::verify`] makes one.
+#[derive(Clone, Copy, Debug)]
+pub struct Signed<'a>(&'a [u8]);
+
+impl<'a> Signed<'a> {
+    pub(crate) fn bytes(self) -> &'a [u8] {
+        self.0
+    }
+}
+
+impl Load for WebhookSecret {
+    fn load(settings: &Settings) -> Result<Self, Problems> {
+        let key = |text: &str| Hmac::new_from_slice(text.as_bytes()).map_err(|_| "is no HMAC key");
+        let (current, previous) = (
+            settings.required("GITHUB_WEBHOOK_SECRET", key),
+            settings.optional("GITHUB_WEBHOOK_SECRET_PREVIOUS", key),
+        )
+            .all()?;
+        Ok(Self { current, previous })
+    }
+}
+
+impl WebhookSecret {
+    /// Checks the value of `X-Hub-Signature-256` against the exact bytes received.
+    pub fn verify<'a>(&self, body: &'a [u8], header: Option<&str>) -> Result<Signed<'a>> {
+        let mut claimed = [0; 32];
+        let digits = header.and_then(|header| header.strip_prefix("sha256="));
+        hex::decode_to_slice(digits.unwrap_or(""), &mut claimed).map_err(|_| Code::BadSignature)?;
+        let mut keys = [&self.current].into_iter().chain(&self.previous);
+        if keys.any(|key| digest(key, body).ct_eq(&claimed).into()) {
+            Ok(Signed(body))
+        } else {
+            Err(Code::BadSignature.into())
+        }
+    }
+
+    /// The header that GitHub would send with this body.
+    pub fn sign(&self, body: &[u8]) -> String {
+        format!("sha256={}", hex::encode(digest(&self.current, body)))
+    }
+}
+
+fn digest(key: &Hmac<Sha256>, body: &[u8]) -> [u8; 32] {
+    key.clone().chain_update(body).finalize().into_bytes().into()
+}

@@ -1,0 +1,89 @@
+use std::time::Duration;
+
+use serde_json::{Value, json};
+use tokio_postgres::types::Type;
+
+use super::installations::{installation_row, repository_row, repository_rows};
+use super::{Database, PATIENCE, storable, storable_json};
+use crate::Result;
+use crate::model::{Attempt, Delivery, Effect};
+
+impl Database {
+    /// Commits a delivery and its effect together. A repeat changes nothing.
+    pub async fn receive(&self, delivery: &Delivery<'_>) -> Result<()> {
+        // A large payload needs time to travel; the largest still ends within GitHub's 10 s.
+        let travel = Duration::from_millis(200) * (delivery.payload.len() >> 20) as u32;
+        self.call_within(
+            PATIENCE + travel,
+            "select hubgate.receive_event($1, $2, $3, $4, $5::json, $6)",
+            &[
+                (&delivery.guid, Type::TEXT),
+                (&delivery.event, Type::TEXT),
+                (&delivery.action.as_deref().map(storable), Type::TEXT),
+                (&delivery.installation_id, Type::INT8),
+                (&delivery.payload, Type::TEXT),
+                (&delivery.effect.as_ref().map(describe).map(storable_json), Type::JSONB),
+            ],
+        )
+        .await
+        .map(drop)
+    }
+
+    /// Remembers that these deliveries are older than any repair that follows.
+    pub async fn note_failed_deliveries(&self, attempts: &[Attempt]) -> Result<()> {
+        let guids: Vec<_> = attempts.iter().map(|attempt| storable(&attempt.guid)).collect();
+        let times: Vec<_> = attempts.iter().map(|attempt| attempt.delivered_at).collect();
+        let sql = "select hubgate.note_failed_deliveries($1, $2)";
+        self.call(sql, &[(&guids, Type::TEXT_ARRAY), (&times, Type::TIMESTAMPTZ_ARRAY)])
+            .await
+            .map(drop)
+    }
+}
+
+/// An effect as `hubgate.apply_effect` reads it.
+fn describe(effect: &Effect) -> Value {
+    match effect {
+        Effect::InstallationCreated { installation, repositories, sender_id } => json!({
+            "kind": "installation_created",
+            "installation": installation_row(installation),
+            "repositories": repository_rows(repositories.as_deref().unwrap_or_default()),
+            "complete": repositories.is_some(),
+            "user_id": sender_id,
+        }),
+        Effect::InstallationChanged(installation) => json!({
+            "kind": "installation_changed",
+            "installation": installation_row(installation),
+        }),
+        Effect::RepositoriesChanged { installation, added, removed } => json!({
+            "kind": "installation_changed",
+            "installation": installation_row(installation),
+            "added": repository_rows(added),
+            "removed": removed,
+        }),
+        Effect::InstallationDeleted => json!({ "kind": "installation_deleted" }),
+        Effect::AccountRenamed { login } => json!({ "kind": "account_renamed", "login": login }),
+        Effect::RepositoryChanged(repository) => json!({
+            "kind": "repository_changed",
+            "repository": repository_row(repository),
+        }),
+        Effect::RepositoryTransferred { repository, owner_id } => json!({
+            "kind": "repository_transferred",
+            "repository": repository_row(repository),
+            "owner_id": owner_id,
+        }),
+        Effect::RepositoryDeleted(repository) => json!({
+            "kind": "repository_deleted",
+            "repository": repository_row(repository),
+        }),
+        Effect::MemberRemoved { organization_id, user_id } => json!({
+            "kind": "member_removed",
+            "organization_id": organization_id,
+            "user_id": user_id,
+        }),
+        Effect::AuthorizationRevoked { user_id } => json!({
+            "kind": "authorization_revoked",
+            "user_id": user_id,
+        }),
+        Effect::Unclear => json!({ "kind": "unclear" }),
+    }
+}

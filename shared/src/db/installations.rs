@@ -1,0 +1,156 @@
+use std::time::Instant;
+
+use serde::{Deserialize, Serialize};
+use serde_json::{Map, Value, json};
+use time::OffsetDateTime;
+use tokio_postgres::types::{Json, Type};
+
+use super::{Database, PATIENCE, column, storable_json};
+use crate::Result;
+use crate::model::{Account, Installation, Listing, Repository};
+
+/// A user's installations, as last listed.
+pub struct Linked {
+    /// In order of id.
+    pub installations: Vec<Installation>,
+    /// False when GitHub should be asked again.
+    pub fresh: bool,
+}
+
+/// What GitHub says of one installation.
+pub struct Repair {
+    /// The installation's id.
+    pub id: i64,
+    /// `None` only if GitHub answered 404 for it.
+    pub installation: Option<Installation>,
+    /// `None` leaves the stored ones as they are.
+    pub repositories: Option<Vec<Repository>>,
+    /// When GitHub was first asked. An event that arrived since knows better.
+    pub asked_at: Instant,
+}
+
+/// What a [`Repair`] changed.
+pub struct Repaired {
+    /// Whether the installation's own row was added, changed or removed.
+    pub installation: bool,
+    /// How many of its repositories were.
+    pub repositories: i32,
+}
+
+/// A row of `hubgate.installations`.
+#[derive(Deserialize, Serialize)]
+struct Row {
+    id: i64,
+    account_id: Option<i64>,
+    account_login: Option<String>,
+    account_type: Option<String>,
+    account_avatar_url: Option<String>,
+    repository_selection: String,
+    permissions: Map<String, Value>,
+    suspended: bool,
+    #[serde(with = "time::serde::rfc3339::option")]
+    github_updated_at: Option<OffsetDateTime>,
+}
+
+impl From<Row> for Installation {
+    fn from(row: Row) -> Self {
+        Self {
+            id: row.id,
+            account: row.account_id.map(|id| Account {
+                id,
+                login: row.account_login.unwrap_or_default(),
+                kind: row.account_type.unwrap_or_default(),
+                avatar_url: row.account_avatar_url,
+            }),
+            repository_selection: row.repository_selection,
+            suspended: row.suspended,
+            permissions: row.permissions,
+            updated_at: row.github_updated_at,
+        }
+    }
+}
+
+pub(super) fn installation_row(installation: &Installation) -> Value {
+    let account = installation.account.as_ref();
+    json!(Row {
+        id: installation.id,
+        account_id: account.map(|account| account.id),
+        account_login: account.map(|account| account.login.clone()),
+        account_type: account.map(|account| account.kind.clone()),
+        account_avatar_url: account.and_then(|account| account.avatar_url.clone()),
+        repository_selection: installation.repository_selection.clone(),
+        permissions: installation.permissions.clone(),
+        suspended: installation.suspended,
+        github_updated_at: installation.updated_at,
+    })
+}
+
+pub(super) fn repository_row(repository: &Repository) -> Value {
+    let Repository { id, name, full_name, private } = repository;
+    json!({ "id": id, "name": name, "full_name": full_name, "private": private })
+}
+
+pub(super) fn repository_rows(repositories: &[Repository]) -> Value {
+    repositories.iter().map(repository_row).collect()
+}
+
+impl Database {
+    pub(crate) async fn read_installations(&self, session: &str) -> Result<Option<Linked>> {
+        let sql = "select * from hubgate.read_installations($1)";
+        let row = self.call(sql, &[(&session, Type::TEXT)]).await?.pop();
+        row.map(|row| {
+            let Json::<Vec<Row>>(rows) = column(&row, "installations")?;
+            let installations = rows.into_iter().map(Installation::from).collect();
+            Ok(Linked { installations, fresh: column(&row, "fresh")? })
+        })
+        .transpose()
+    }
+
+    pub(crate) async fn link_installations(
+        &self,
+        session: &str,
+        listing: &Listing<Installation>,
+    ) -> Result<()> {
+        let rows = storable_json(listing.items.iter().map(installation_row).collect());
+        let age = listing.asked_at.elapsed().as_secs_f64();
+        self.call(
+            "select hubgate.link_installations($1, $2, $3)",
+            &[(&session, Type::TEXT), (&rows, Type::JSONB), (&age, Type::FLOAT8)],
+        )
+        .await
+        .map(drop)
+    }
+
+    /// Every installation ever heard of, and whether it is deleted. Those that an event marked
+    /// come first, then those that have gone longest without a repair.
+    pub async fn installations_to_repair(&self) -> Result<Vec<(i64, bool)>> {
+        let rows = self.call("select * from hubgate.installations_to_repair()", &[]).await?;
+        rows.iter().map(|row| Ok((column(row, "id")?, column(row, "deleted")?))).collect()
+    }
+
+    /// Makes the tables agree with GitHub. `None` if an event or another repair came first.
+    pub async fn repair(&self, repair: &Repair) -> Result<Option<Repaired>> {
+        let installation = repair.installation.as_ref().map(installation_row).map(storable_json);
+        let repositories = repair.repositories.as_deref().map(repository_rows).map(storable_json);
+        let row = self
+            .call_within(
+                2 * PATIENCE,
+                "select * from hubgate.repair_installation($1, $2, $3, $4)",
+                &[
+                    (&repair.id, Type::INT8),
+                    (&installation, Type::JSONB),
+                    (&repositories, Type::JSONB),
+                    (&repair.asked_at.elapsed().as_secs_f64(), Type::FLOAT8),
+                ],
+            )
+            .await?
+            .pop();
+        row.map(|row| {
+            Ok(Repaired {
+                installation: column(&row, "installation_changed")?,
+                repositories: column(&row, "repositories_changed")?,
+            })
+        })
+        .transpose()
+    }
+}

@@ -1,0 +1,107 @@
+use serde_json::{Value, json};
+use time::OffsetDateTime;
+use tokio_postgres::types::{Json, Type};
+
+use super::tokens::SealedPair;
+use super::{Database, column, storable, storable_json};
+use crate::Result;
+use crate::crypto::Sealed;
+use crate::model::User;
+
+pub(crate) struct SessionRow {
+    pub user: User,
+    pub installation_ids: Vec<i64>,
+    pub created_at: OffsetDateTime,
+    pub expires_at: OffsetDateTime,
+}
+
+pub(crate) struct DeviceRow {
+    pub id: String,
+    pub created_at: OffsetDateTime,
+    pub expires_at: OffsetDateTime,
+    pub user_agent: Option<String>,
+}
+
+pub(crate) struct Ended {
+    pub user_id: i64,
+    pub tokens: Vec<Sealed>,
+}
+
+impl Database {
+    pub(crate) async fn read_session(&self, session: &str) -> Result<Option<SessionRow>> {
+        let sql = "select * from hubgate.read_session($1)";
+        let Some(row) = self.call(sql, &[(&session, Type::TEXT)]).await?.pop() else {
+            return Ok(None);
+        };
+        let mut installation_ids: Vec<i64> = column(&row, "installation_ids")?;
+        installation_ids.sort_unstable();
+        Ok(Some(SessionRow {
+            user: User {
+                id: column(&row, "user_id")?,
+                login: column(&row, "login")?,
+                name: column(&row, "name")?,
+                avatar_url: column(&row, "avatar_url")?,
+                email: column(&row, "email")?,
+            },
+            installation_ids,
+            created_at: column(&row, "created_at")?,
+            expires_at: column(&row, "expires_at")?,
+        }))
+    }
+
+    pub(crate) async fn list_sessions(&self, session: &str) -> Result<Vec<DeviceRow>> {
+        let sql = "select * from hubgate.list_sessions($1)";
+        let rows = self.call(sql, &[(&session, Type::TEXT)]).await?;
+        rows.iter()
+            .map(|row| {
+                Ok(DeviceRow {
+                    id: column(row, "id")?,
+                    created_at: column(row, "created_at")?,
+                    expires_at: column(row, "expires_at")?,
+                    user_agent: column(row, "user_agent")?,
+                })
+            })
+            .collect()
+    }
+
+    pub(crate) async fn sign_in(
+        &self,
+        session: &str,
+        replaces: Option<&str>,
+        user: &User,
+        tokens: &SealedPair,
+        user_agent: Option<&str>,
+    ) -> Result<()> {
+        let User { id, login, name, avatar_url, email } = user;
+        let user: Value = storable_json(json!({
+            "id": id, "login": login, "name": name, "avatar_url": avatar_url, "email": email,
+        }));
+        self.call(
+            "select hubgate.sign_in($1, $2, $3, $4, $5)",
+            &[
+                (&session, Type::TEXT),
+                (&replaces, Type::TEXT),
+                (&user, Type::JSONB),
+                (&Json(tokens), Type::JSONB),
+                (&user_agent.map(storable), Type::TEXT),
+            ],
+        )
+        .await
+        .map(drop)
+    }
+
+    /// Ends `target`, or all of the user's sessions. `None` if `session` itself is not live.
+    pub(crate) async fn end_sessions(
+        &self,
+        session: &str,
+        target: Option<&str>,
+    ) -> Result<Option<Ended>> {
+        let sql = "select * from hubgate.end_sessions($1, $2)";
+        let row = self.call(sql, &[(&session, Type::TEXT), (&target, Type::TEXT)]).await?.pop();
+        row.map(|row| {
+            let Json(tokens) = column(&row, "tokens")?;
+            Ok(Ended { user_id: column(&row, "user_id")?, tokens })
+        })
+        .transpose()
+    }
+}

@@ -1,0 +1,88 @@
+use serde_json::{Map, Value};
+use time::OffsetDateTime;
+use tokio_postgres::types::{Json, Type};
+
+use super::{Database, column};
+use crate::{Code, Result};
+
+/// The last migration that this code needs.
+pub const SCHEMA_VERSION: i32 = 6;
+
+/// Small enough that a batch holds a core for about a millisecond.
+const BATCH: i32 = 500;
+
+/// Rows that are kept for a time.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub enum Expiring {
+    /// For 24 hours.
+    Sessions,
+    /// Rate counters, for a minute.
+    Counters,
+    /// Webhook events, for 7 days.
+    Events,
+    /// Notes of failed deliveries, for 7 days.
+    Deliveries,
+}
+
+/// A pass over one table that deletes what has expired.
+pub struct Sweep<'a> {
+    database: &'a Database,
+    table: &'static str,
+    reached: Option<OffsetDateTime>,
+    /// Rows deleted so far.
+    pub deleted: u64,
+    /// Whether the last batch found the end.
+    pub is_done: bool,
+}
+
+impl Sweep<'_> {
+    /// Deletes one batch. It skips rows that are locked, so it waits for no one.
+    pub async fn step(&mut self) -> Result<()> {
+        let row = self
+            .database
+            .call_one(
+                "select * from hubgate.sweep($1, $2, $3)",
+                &[
+                    (&self.table, Type::TEXT),
+                    (&self.reached, Type::TIMESTAMPTZ),
+                    (&BATCH, Type::INT4),
+                ],
+            )
+            .await?;
+        let deleted: i32 = column(&row, "deleted")?;
+        self.reached = column(&row, "reached")?;
+        self.deleted += u64::from(deleted.unsigned_abs());
+        self.is_done = deleted < BATCH;
+        Ok(())
+    }
+}
+
+impl Database {
+    /// Begins a pass over one table.
+    pub fn sweep(&self, rows: Expiring) -> Sweep<'_> {
+        let table = match rows {
+            Expiring::Sessions => "auth_sessions",
+            Expiring::Counters => "rate_counters",
+            Expiring::Events => "webhook_events",
+            Expiring::Deliveries => "failed_deliveries",
+        };
+        Sweep { database: self, table, reached: None, deleted: 0, is_done: false }
+    }
+
+    /// Succeeds if the database answers and has every migration that this code needs. A newer
+    /// schema is fine: old code runs on it during a deploy.
+    pub async fn check_schema(&self) -> Result<()> {
+        let row = self.call_one("select hubgate.schema_version() as version", &[]).await?;
+        match column(&row, "version")? {
+            Some(SCHEMA_VERSION..) => Ok(()),
+            _ => Err(Code::SchemaOutdated.into()),
+        }
+    }
+
+    /// The schema's version, row counts and recent deliveries.
+    pub async fn report(&self) -> Result<Map<String, Value>> {
+        let row = self.call_one("select hubgate.report() as report", &[]).await?;
+        column(&row, "report").map(|Json(report)| report)
+    }
+}

@@ -1,0 +1,112 @@
+//! Every way that a request can fail, each with its stable code and status.
+
+use std::borrow::Cow;
+use std::time::Duration;
+
+use http::StatusCode;
+
+/// The result of anything that can fail a request.
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
+/// A failure that may be shown to the caller: its message never holds a secret or their input.
+#[derive(Clone, Debug, thiserror::Error)]
+#[error("{message}")]
+pub struct Error {
+    code: Code,
+    message: Cow<'static, str>,
+    retry_after: Option<Duration>,
+}
+
+impl Error {
+    /// An error that says more than its code's usual message.
+    pub fn new(code: Code, message: impl Into<Cow<'static, str>>) -> Self {
+        Self { code, message: message.into(), retry_after: None }
+    }
+
+    /// A 400 that names what was wrong.
+    pub fn bad_request(message: impl Into<Cow<'static, str>>) -> Self {
+        Self::new(Code::BadRequest, message)
+    }
+
+    pub(crate) fn retry_after(self, wait: Duration) -> Self {
+        Self { retry_after: Some(wait), ..self }
+    }
+
+    /// What kind of failure this is.
+    pub fn code(&self) -> Code {
+        self.code
+    }
+
+    /// How long a rate limit lasts.
+    pub fn wait(&self) -> Option<Duration> {
+        self.retry_after
+    }
+}
+
+impl From<Code> for Error {
+    fn from(code: Code) -> Self {
+        Self::new(code, code.message())
+    }
+}
+
+macro_rules! codes {
+    ($($variant:ident = $status:ident $name:literal $message:literal,)*) => {
+        /// The stable name of a failure.
+        #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+        #[non_exhaustive]
+        pub enum Code {
+            $(#[doc = $message] $variant,)*
+        }
+
+        impl Code {
+            /// Every code.
+            pub const ALL: &[Self] = &[$(Self::$variant,)*];
+
+            /// The `error` field of the answer.
+            pub fn name(self) -> &'static str {
+                match self { $(Self::$variant => $name,)* }
+            }
+
+            /// The status of the answer.
+            pub fn status(self) -> StatusCode {
+                match self { $(Self::$variant => StatusCode::$status,)* }
+            }
+
+            fn message(self) -> &'static str {
+                match self { $(Self::$variant => $message,)* }
+            }
+        }
+    };
+}
+
+codes! {
+    BadRequest = BAD_REQUEST "bad_request" "The request is malformed.",
+    InvalidState = BAD_REQUEST "invalid_state" "This flow did not begin in this browser, or has already finished. Start again.",
+    ExpiredState = BAD_REQUEST "expired_state" "This flow began over 10 minutes ago. Start again.",
+    BadCode = BAD_REQUEST "bad_code" "GitHub refused the sign-in code. Start again.",
+    Unauthenticated = UNAUTHORIZED "unauthenticated" "There is no live session. Sign in.",
+    Reauthenticate = UNAUTHORIZED "reauthenticate" "GitHub no longer accepts this session's token. Sign in again.",
+    SessionCorrupt = UNAUTHORIZED "session_corrupt" "This session's token cannot be decrypted. Sign in again.",
+    BadCronSecret = UNAUTHORIZED "bad_cron_secret" "Send `Authorization: Bearer` with the value of CRON_SECRET.",
+    AccessDenied = FORBIDDEN "access_denied" "The sign-in was declined on GitHub.",
+    UnverifiedEmail = FORBIDDEN "unverified_email" "Verify your primary e-mail address on GitHub, then sign in again.",
+    SessionMismatch = FORBIDDEN "session_mismatch" "Another session began this install. Start again.",
+    OriginNotAllowed = FORBIDDEN "origin_not_allowed" "This origin may not use the session cookie. Add it to ALLOWED_ORIGINS.",
+    HttpsRequired = FORBIDDEN "https_required" "This request arrived over plain HTTP. Use HTTPS.",
+    BadSignature = FORBIDDEN "bad_signature" "X-Hub-Signature-256 is missing or does not match the body and GITHUB_WEBHOOK_SECRET.",
+    OperationNotAllowed = FORBIDDEN "operation_not_allowed" "`operationName` must name one of the allowed operations.",
+    Forbidden = FORBIDDEN "forbidden" "This user may not do that.",
+    NotFound = NOT_FOUND "not_found" "There is nothing at this path.",
+    NotAccessible = NOT_FOUND "not_accessible" "That installation does not exist, is suspended, or is not yours.",
+    MethodNotAllowed = METHOD_NOT_ALLOWED "method_not_allowed" "Use a method that the Allow header lists.",
+    BodyTooLarge = PAYLOAD_TOO_LARGE "body_too_large" "The body is too large.",
+    RateLimited = TOO_MANY_REQUESTS "rate_limited" "Over 600 requests in a minute. Wait as long as Retry-After says.",
+    GitHubRateLimited = TOO_MANY_REQUESTS "github_rate_limited" "GitHub's rate limit is used up. Wait as long as Retry-After says.",
+    Misconfigured = INTERNAL_SERVER_ERROR "misconfigured" "GitHub refused the app's settings. Run `hubgate doctor`.",
+    Internal = INTERNAL_SERVER_ERROR "internal" "The server failed. Its log has this answer's X-Request-Id.",
+    GitHubUnavailable = BAD_GATEWAY "github_unavailable" "GitHub gave no usable answer. Try again.",
+    DatabaseUnavailable = SERVICE_UNAVAILABLE "database_unavailable" "The database did not answer in time. Try again.",
+    SchemaOutdated = SERVICE_UNAVAILABLE "schema_outdated" "The database's schema is missing or old. Run `hubgate migrate`.",
+    GitHubTimeout = GATEWAY_TIMEOUT "github_timeout" "GitHub did not answer in time. Try again.",
+    Timeout = GATEWAY_TIMEOUT "timeout" "The request ran out of time. Try again.",
+}

@@ -1,0 +1,149 @@
+//! From a signed body to a typed delivery.
+
+use std::borrow::Cow;
+
+use serde::Deserialize;
+use serde::de::IgnoredAny;
+use serde_json::Value;
+use serde_json::value::RawValue;
+use url::form_urlencoded;
+
+use crate::crypto::Signed;
+use crate::http::Request;
+use crate::model::{Delivery, Effect, Installation};
+use crate::{Error, Result};
+
+/// The two fields that every event is filed under. Nothing else is built for most events.
+#[derive(Default, Deserialize)]
+struct Envelope<'a> {
+    #[serde(borrow)]
+    action: Option<&'a RawValue>,
+    #[serde(borrow)]
+    installation: Option<&'a RawValue>,
+}
+
+#[derive(Deserialize)]
+struct Identified {
+    id: i64,
+}
+
+impl<'a> Delivery<'a> {
+    /// Reads a JSON or form-encoded delivery.
+    pub fn parse(request: &'a Request, body: Signed<'a>) -> Result<Self> {
+        let (event, guid) =
+            (label(request, "x-github-event")?, label(request, "x-github-delivery")?);
+        let payload = payload(request, body)?;
+        let envelope = match serde_json::from_str(&payload) {
+            Ok(envelope) if payload.trim_start().starts_with('{') => envelope,
+            _ if serde_json::from_str::<IgnoredAny>(&payload).is_ok() => Envelope::default(),
+            _ => return Err(not_json()),
+        };
+        let action: Option<String> = envelope.action.and_then(read);
+        let installation_id = envelope.installation.and_then(read).map(|Identified { id }| id);
+        let effect = reader(event, action.as_deref().unwrap_or("")).map(|read_effect| {
+            let payload = serde_json::from_str(&payload).ok();
+            payload.as_ref().and_then(read_effect).unwrap_or(Effect::Unclear)
+        });
+        Ok(Self { guid, event, action, installation_id, payload, effect })
+    }
+}
+
+fn read<'a, T: Deserialize<'a>>(raw: &'a RawValue) -> Option<T> {
+    serde_json::from_str(raw.get()).ok()
+}
+
+fn label<'a>(request: &'a Request, header: &'static str) -> Result<&'a str> {
+    let is_label =
+        |text: &&str| (1..=128).contains(&text.len()) && text.bytes().all(|b| b.is_ascii_graphic());
+    request.header(header).filter(is_label).ok_or_else(|| {
+        Error::bad_request(format!(
+            "The header {header} must be 1 to 128 visible ASCII characters."
+        ))
+    })
+}
+
+fn payload<'a>(request: &Request, body: Signed<'a>) -> Result<Cow<'a, str>> {
+    let media_type = request.header("content-type").and_then(|value| value.split(';').next());
+    if media_type
+        .is_some_and(|t| t.trim().eq_ignore_ascii_case("application/x-www-form-urlencoded"))
+    {
+        let field = form_urlencoded::parse(body.bytes()).find(|(name, _)| name == "payload");
+        let missing = || Error::bad_request("A form-encoded delivery needs the field `payload`.");
+        return field.map(|(_, payload)| payload).ok_or_else(missing);
+    }
+    str::from_utf8(body.bytes()).map(Cow::from).map_err(|_| not_json())
+}
+
+fn not_json() -> Error {
+    Error::bad_request("The payload is not JSON.")
+}
+
+/// How to read an event's effect, if it has one. A reader gives `None` for a payload that lacks
+/// what it needs.
+fn reader(event: &str, action: &str) -> Option<fn(&Value) -> Option<Effect>> {
+    Some(match (event, action) {
+        ("installation", "created") => |payload| {
+            Some(Effect::InstallationCreated {
+                installation: at(payload, "/installation")?,
+                repositories: at(payload, "/repositories"),
+                sender_id: at(payload, "/sender/id"),
+            })
+        },
+        ("installation", "deleted") => {
+            |payload| at(payload, "/installation/id").map(|_: i64| Effect::InstallationDeleted)
+        }
+        ("installation", "suspend" | "unsuspend") => |payload| {
+            let suspended = payload["action"] == "suspend";
+            Some(Effect::InstallationChanged(Installation {
+                suspended,
+                ..at(payload, "/installation")?
+            }))
+        },
+        ("installation", _) => {
+            |payload| at(payload, "/installation").map(Effect::InstallationChanged)
+        }
+        ("installation_repositories", _) => |payload| {
+            let repository_selection = at(payload, "/repository_selection")?;
+            let removed: Vec<Identified> = at(payload, "/repositories_removed")?;
+            Some(Effect::RepositoriesChanged {
+                installation: Installation {
+                    repository_selection,
+                    ..at(payload, "/installation")?
+                },
+                added: at(payload, "/repositories_added")?,
+                removed: removed.iter().map(|repository| repository.id).collect(),
+            })
+        },
+        ("installation_target", _) => |payload| {
+            at::<i64>(payload, "/installation/id")?;
+            let login = at(payload, "/account/login").or_else(|| at(payload, "/account/slug"))?;
+            Some(Effect::AccountRenamed { login })
+        },
+        ("repository", "renamed" | "privatized" | "publicized") => {
+            |payload| at(payload, "/repository").map(Effect::RepositoryChanged)
+        }
+        ("repository", "transferred") => |payload| {
+            Some(Effect::RepositoryTransferred {
+                repository: at(payload, "/repository")?,
+                owner_id: at(payload, "/repository/owner/id")?,
+            })
+        },
+        ("repository", "deleted") => {
+            |payload| at(payload, "/repository").map(Effect::RepositoryDeleted)
+        }
+        ("organization", "member_removed") => |payload| {
+            Some(Effect::MemberRemoved {
+                organization_id: at(payload, "/organization/id")?,
+                user_id: at(payload, "/membership/user/id")?,
+            })
+        },
+        ("github_app_authorization", "revoked") => {
+            |payload| Some(Effect::AuthorizationRevoked { user_id: at(payload, "/sender/id")? })
+        }
+        _ => return None,
+    })
+}
+
+fn at<'a, T: Deserialize<'a>>(payload: &'a Value, pointer: &str) -> Option<T> {
+    T::deserialize(payload.pointer(pointer)?).ok()
+}

@@ -1,0 +1,91 @@
+use std::time::Duration;
+
+use bytes::Bytes;
+use http::{HeaderName, HeaderValue};
+use secrecy::ExposeSecret;
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+
+use super::GitHub;
+use super::client::{send, unavailable};
+use crate::crypto::Token;
+use crate::{Error, Result};
+
+/// GitHub itself gives up after 10 s.
+const TIMEOUT: Duration = Duration::from_secs(12);
+
+/// GitHub's 200, unchanged. It may hold `errors`, with `data` partial, null or absent.
+#[derive(Debug)]
+pub struct GraphqlAnswer {
+    pub(crate) body: Bytes,
+    pub(crate) rate_limit: Vec<(HeaderName, HeaderValue)>,
+}
+
+impl GraphqlAnswer {
+    /// The whole answer, as a type of yours or as a `serde_json::Value`.
+    pub fn json<T: DeserializeOwned>(&self) -> Result<T> {
+        serde_json::from_slice(&self.body).map_err(|_| not_json())
+    }
+
+    /// The cursor to pass as `after` for the next page, if there is one. It comes from the first
+    /// `pageInfo { hasNextPage endCursor }` that is not inside a list.
+    pub fn next_cursor(&self) -> Result<Option<String>> {
+        fn page_info(value: &Value) -> Option<&Value> {
+            value.get("pageInfo").or_else(|| value.as_object()?.values().find_map(page_info))
+        }
+        let answer: Value = self.json()?;
+        let info = page_info(&answer["data"]).filter(|info| info["hasNextPage"] == true);
+        Ok(info.and_then(|info| info["endCursor"].as_str()).map(String::from))
+    }
+}
+
+#[derive(Serialize)]
+struct Call<'a, V> {
+    query: &'a str,
+    variables: V,
+}
+
+#[derive(Deserialize)]
+struct Outline {
+    errors: Option<Vec<Fault>>,
+}
+
+#[derive(Deserialize)]
+struct Fault {
+    r#type: Option<String>,
+}
+
+impl GitHub {
+    /// Runs any query as the token's holder.
+    pub async fn graphql(
+        &self,
+        token: &Token,
+        query: &str,
+        variables: impl Serialize,
+    ) -> Result<GraphqlAnswer> {
+        let request = self.post(self.hosts.graphql().clone()).bearer_auth(token.expose_secret());
+        let answer = send(request.json(&Call { query, variables }).timeout(TIMEOUT)).await?;
+        answer.success()?;
+
+        let text =
+            str::from_utf8(&answer.body).ok().filter(|text| text.trim_start().starts_with('{'));
+        let outline: Outline =
+            text.and_then(|text| serde_json::from_str(text).ok()).ok_or_else(not_json)?;
+        let mut faults = outline.errors.iter().flatten();
+        if faults
+            .any(|fault| matches!(fault.r#type.as_deref(), Some("RATE_LIMITED" | "RATE_LIMIT")))
+        {
+            return Err(answer.rate_limit());
+        }
+
+        let headers =
+            answer.headers.iter().filter(|(name, _)| name.as_str().starts_with("x-ratelimit-"));
+        let rate_limit = headers.map(|(name, value)| (name.clone(), value.clone())).collect();
+        Ok(GraphqlAnswer { body: answer.body, rate_limit })
+    }
+}
+
+fn not_json() -> Error {
+    unavailable("GitHub's answer was not the JSON expected. Try again, or ask for a smaller page.")
+}

@@ -1,0 +1,25 @@
+//! Talking to GitHub, and understanding its webhooks.
+
+mod app;
+mod client;
+mod event;
+mod graphql;
+mod hosts;
+mod link;
+mod oauth;
+mod operation;
+mod pages;
+mod user;
+
+pub use app::{App, AppProfile, HookConfig};
+pub use client::GitHub;
+pub use graphql::GraphqlAnswer;
+pub use hosts::Hosts;
+pub use link::next_page;
+pub use oauth::{OAuth, TokenPair, callback_error};
+pub use operation::Operation;
+pub use pages::{AuthorizePage, InstallPage};
+pub use user::RepositoryPage;
+
+/// A new token can get 401 for about a second, until it has reached all of GitHub's servers.
+pub(crate) const TOKEN_LAG: std::time::Duration = std::time::Duration::from_millis(1500);

@@ -1,0 +1,84 @@
+//! What a user's own token may see.
+
+use http::{Method, StatusCode};
+use serde::{Deserialize, Serialize};
+
+use super::client::{send, unavailable};
+use super::{GitHub, TOKEN_LAG};
+use crate::crypto::Token;
+use crate::model::{Installation, Listing, Repository, User};
+use crate::{Code, Result};
+
+/// Up to 100 of the repositories that a user can reach through one installation.
+#[derive(Debug, Deserialize, Serialize)]
+#[serde(rename_all(serialize = "camelCase"))]
+#[non_exhaustive]
+pub struct RepositoryPage {
+    /// This page's.
+    pub repositories: Vec<Repository>,
+    /// How many there are on all pages.
+    pub total_count: u64,
+    /// The number of the next page.
+    #[serde(skip_deserializing)]
+    pub next_page: Option<u32>,
+}
+
+impl GitHub {
+    /// The user to whom a token was just issued.
+    pub async fn identify(&self, token: &Token) -> Result<User> {
+        let refused =
+            |user: &Result<User>| matches!(user, Err(e) if e.code() == Code::Reauthenticate);
+        let mut user = self.get(token, "/user").await;
+        if refused(&user) {
+            tokio::time::sleep(TOKEN_LAG).await;
+            user = self.get(token, "/user").await;
+        }
+        if refused(&user) {
+            return Err(unavailable("GitHub refused the token that it had just issued."));
+        }
+        let mut user = user?;
+        if user.email.is_none() {
+            user.email = self.primary_email(token).await;
+        }
+        Ok(user)
+    }
+
+    /// Many apps lack the permission for this, so a failure is no error.
+    async fn primary_email(&self, token: &Token) -> Option<String> {
+        #[derive(Deserialize)]
+        struct Email {
+            email: String,
+            primary: bool,
+            verified: bool,
+        }
+        let emails: Vec<Email> = self.get(token, "/user/emails?per_page=100").await.ok()?;
+        Some(emails.into_iter().find(|email| email.primary && email.verified)?.email)
+    }
+
+    /// The installations to which the user has some access. That does not prove ownership.
+    pub async fn user_installations(&self, token: &Token) -> Result<Listing<Installation>> {
+        #[derive(Deserialize)]
+        struct Page {
+            installations: Vec<Installation>,
+        }
+        self.list(token, "/user/installations", |page: Page| page.installations).await
+    }
+
+    /// One page of what the user can reach through an installation.
+    pub async fn user_repositories(
+        &self,
+        token: &Token,
+        installation_id: i64,
+        page: u32,
+    ) -> Result<RepositoryPage> {
+        let path = format!("/user/installations/{installation_id}/repositories");
+        let url = self.endpoint(&format!("{path}?per_page=100&page={page}"));
+        let answer = send(self.authorized(Method::GET, url.clone(), token)).await?;
+        if matches!(answer.status, StatusCode::NOT_FOUND | StatusCode::FORBIDDEN) {
+            return Err(Code::NotAccessible.into());
+        }
+        let repositories = answer.json()?;
+        let next_page = answer.next_page(&url)?.and(page.checked_add(1));
+        Ok(RepositoryPage { next_page, ..repositories })
+    }
+}

@@ -1,0 +1,83 @@
+use bytes::Bytes;
+use http::header::{CONTENT_TYPE, LOCATION, RETRY_AFTER, WWW_AUTHENTICATE};
+use http::{HeaderName, HeaderValue, StatusCode};
+use serde::Serialize;
+use serde_json::json;
+use url::Url;
+
+use crate::github::GraphqlAnswer;
+use crate::{Code, Error, Result};
+
+/// An answer. The headers that every route sends are added to it afterwards.
+#[derive(Debug)]
+pub struct Response(pub(super) http::Response<Bytes>);
+
+impl Response {
+    /// 200 with a JSON body.
+    pub fn json(body: &impl Serialize) -> Result<Self> {
+        Ok(Self::from_json(serde_json::to_vec(body).map_err(|_| Code::Internal)?))
+    }
+
+    /// 200 `{"ok":true}`.
+    pub fn ok() -> Self {
+        Self::from_json(r#"{"ok":true}"#)
+    }
+
+    /// 302. A URL that a client chose must pass [`ReturnTo`](crate::state::ReturnTo) instead.
+    pub fn redirect(url: &Url) -> Self {
+        match HeaderValue::try_from(url.as_str()) {
+            Ok(location) => Self::empty(StatusCode::FOUND).header(LOCATION, location),
+            Err(_) => Self::from(&Error::from(Code::Internal)),
+        }
+    }
+
+    /// Sets the status.
+    pub fn status(mut self, status: StatusCode) -> Self {
+        *self.0.status_mut() = status;
+        self
+    }
+
+    /// Sets a header.
+    pub fn header(mut self, name: HeaderName, value: HeaderValue) -> Self {
+        self.0.headers_mut().insert(name, value);
+        self
+    }
+
+    pub(super) fn empty(status: StatusCode) -> Self {
+        Self(http::Response::default()).status(status)
+    }
+
+    pub(super) fn content(media_type: &'static str, body: impl Into<Bytes>) -> Self {
+        let mut response = http::Response::new(body.into());
+        response.headers_mut().reserve(16);
+        Self(response).header(CONTENT_TYPE, HeaderValue::from_static(media_type))
+    }
+
+    fn from_json(body: impl Into<Bytes>) -> Self {
+        Self::content("application/json", body)
+    }
+}
+
+impl From<&Error> for Response {
+    fn from(error: &Error) -> Self {
+        let code = error.code();
+        let body = json!({ "error": code.name(), "message": error.to_string() });
+        let mut response = Self::from_json(body.to_string()).status(code.status());
+        if let Some(wait) = error.wait() {
+            let seconds = wait.as_secs().saturating_add((wait.subsec_nanos() > 0).into());
+            response = response.header(RETRY_AFTER, seconds.max(1).into());
+        }
+        if code.status() == StatusCode::UNAUTHORIZED {
+            response = response.header(WWW_AUTHENTICATE, HeaderValue::from_static("Bearer"));
+        }
+        response
+    }
+}
+
+impl From<GraphqlAnswer> for Response {
+    fn from(answer: GraphqlAnswer) -> Self {
+        let mut response = Self::from_json(answer.body);
+        response.0.headers_mut().extend(answer.rate_limit);
+        response
+    }
+}

@@ -1,0 +1,140 @@
+use std::panic::AssertUnwindSafe;
+use std::sync::{Arc, PoisonError};
+use std::time::Instant;
+
+use bytes::Bytes;
+use futures_util::FutureExt;
+use futures_util::future::BoxFuture;
+use http::HeaderValue;
+use http::header::{ALLOW, SET_COOKIE};
+use hyper::body::Body;
+
+use super::request::Jar;
+use super::{Request, Response, Route, body, guard};
+use crate::config::{Load, Problems, Settings, Site};
+use crate::scope::{Host, Scope};
+use crate::state::ReturnTo;
+use crate::{Code, Error, Result, log};
+
+/// An `async fn(&App, Request) -> Result<Response>`, where `App` is what it needs from the settings.
+pub trait Handler<App: 'static>: Send + Sync + 'static {
+    /// Answers one request.
+    fn call(&self, app: &'static App, request: Request) -> BoxFuture<'static, Result<Response>>;
+}
+
+impl<App: 'static, F, Answer> Handler<App> for F
+where
+    F: Fn(&'static App, Request) -> Answer + Send + Sync + 'static,
+    Answer: Future<Output = Result<Response>> + Send + 'static,
+{
+    fn call(&self, app: &'static App, request: Request) -> BoxFuture<'static, Result<Response>> {
+        Box::pin(self(app, request))
+    }
+}
+
+/// A handler with its settings loaded and its route's rules around it. It always answers.
+pub struct Service {
+    route: Route,
+    site: Site,
+    handler: Box<dyn Fn(Request) -> BoxFuture<'static, Result<Response>> + Send + Sync>,
+}
+
+impl Service {
+    /// Loads what the handler needs, to last as long as the process.
+    pub fn new<App: Load + Sync + 'static>(
+        settings: &Settings,
+        route: Route,
+        handler: impl Handler<App>,
+    ) -> Result<&'static Self, Problems> {
+        let (site, app): (Site, App) = settings.load()?;
+        let app: &App = Box::leak(Box::new(app));
+        let handler = Box::new(move |request| handler.call(app, request));
+        Ok(Box::leak(Box::new(Self { route, site, handler })))
+    }
+
+    /// The route that it serves.
+    pub fn route(&self) -> &Route {
+        &self.route
+    }
+
+    /// Answers one request.
+    pub async fn call<B>(&'static self, request: http::Request<B>) -> http::Response<Bytes>
+    where
+        B: Body<Data = Bytes, Error: Send> + Send + Unpin + 'static,
+    {
+        self.call_on(None, request).await
+    }
+
+    pub(crate) fn call_on<B>(
+        &'static self,
+        host: Option<Arc<dyn Host>>,
+        request: http::Request<B>,
+    ) -> impl Future<Output = http::Response<Bytes>>
+    where
+        B: Body<Data = Bytes, Error: Send> + Send + Unpin + 'static,
+    {
+        let scope = Scope::new(host);
+        let request_id = scope.request_id.clone();
+        scope.run(async move {
+            let began = Instant::now();
+            let cors_origin = guard::trusted_origin(&self.site, request.headers());
+            let jar = Jar::default();
+
+            let handled = AssertUnwindSafe(self.handle(request, jar.clone())).catch_unwind();
+            let outcome = match tokio::time::timeout(self.route.deadline, handled).await {
+                Ok(Ok(outcome)) => outcome,
+                Ok(Err(_panic)) => Err(Code::Internal.into()),
+                Err(_elapsed) => Err(Code::Timeout.into()),
+            };
+            let (Response(mut response), error) = match outcome {
+                Ok(response) => (response, None),
+                Err(error) => (self.explain(&error), Some(error)),
+            };
+
+            let headers = response.headers_mut();
+            guard::add_headers(&self.site, &request_id, cors_origin, headers);
+            for cookie in jar.lock().unwrap_or_else(PoisonError::into_inner).drain(..) {
+                headers.append(SET_COOKIE, cookie);
+            }
+            let (route, status) = (self.route.path, response.status());
+            log::request(&request_id, route, status, began.elapsed(), error.as_ref());
+            response
+        })
+    }
+
+    async fn handle<B>(&'static self, request: http::Request<B>, jar: Jar) -> Result<Response>
+    where
+        B: Body<Data = Bytes, Error: Send> + Send + Unpin + 'static,
+    {
+        let (parts, stream) = request.into_parts();
+        if let Some(response) = guard::intercept(&self.site, &self.route, &parts)? {
+            return Ok(response);
+        }
+        let body = match self.route.body_limit {
+            0 => Bytes::new(),
+            limit => body::read(stream, limit).await?,
+        };
+        (self.handler)(Request::new(parts, body, &self.site, jar)).await
+    }
+
+    fn explain(&self, error: &Error) -> Response {
+        match (error.code(), self.route.error_parameter) {
+            (Code::MethodNotAllowed, _) => {
+                Response::from(error).header(ALLOW, HeaderValue::from_static(self.route.methods))
+            }
+            (Code::HttpsRequired | Code::OriginNotAllowed, _) | (_, None) => error.into(),
+            (code, Some(parameter)) => {
+                ReturnTo::new(&self.site, None).redirect_with(parameter, for_people(code).name())
+            }
+        }
+    }
+}
+
+/// Someone signing in can do nothing with the finer causes. The log keeps them.
+fn for_people(code: Code) -> Code {
+    match code {
+        Code::GitHubTimeout | Code::GitHubRateLimited | Code::Timeout => Code::GitHubUnavailable,
+        Code::SchemaOutdated => Code::DatabaseUnavailable,
+        code => code,
+    }
+}

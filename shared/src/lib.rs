@@ -1,0 +1,37 @@
+//! The library that every Hubgate function links.
+//!
+//! A function names what it needs, as a tuple of types that [load](config::Load) themselves from
+//! the settings, and hands one handler to [`platform::serve`]:
+//!
+//! ```no_run
+//! use hubgate_shared::http::{Request, Response, Route};
+//! use hubgate_shared::session::Sessions;
+//! use hubgate_shared::{Result, platform};
+//!
+//! async fn handle(sessions: &Sessions, request: Request) -> Result<Response> {
+//!     let session = sessions.require(&request).await?;
+//!     Response::json(&session.user.login)
+//! }
+//!
+//! fn main() -> std::process::ExitCode {
+//!     platform::serve(Route::get("/api/whoami"), handle)
+//! }
+//! ```
+
+#![warn(missing_docs)]
+
+pub mod config;
+pub mod crypto;
+pub mod db;
+mod error;
+pub mod github;
+pub mod http;
+pub mod log;
+pub mod model;
+pub mod platform;
+mod scope;
+pub mod session;
+pub mod state;
+pub mod tls;
+
+pub use error::{Code, Error, Result};

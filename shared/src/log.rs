@@ -1,0 +1,103 @@
+//! JSON log lines: one for each request, and one for each security event.
+
+use std::io::{self, Write};
+use std::time::Duration;
+
+use http::StatusCode;
+use tracing::{Level, Metadata};
+use tracing_subscriber::filter::Targets;
+use tracing_subscriber::fmt::MakeWriter;
+use tracing_subscriber::layer::SubscriberExt;
+
+use crate::scope::Scope;
+use crate::{Code, Error};
+
+/// Sends Hubgate's lines to the platform's log, unless the process already has a subscriber.
+pub fn init() {
+    let json = tracing_subscriber::fmt::layer().json().flatten_event(true).with_target(false);
+    // Dependencies stay silent: some of them log whole requests.
+    let ours = Targets::new().with_target(module_path!(), Level::INFO);
+    let subscriber = tracing_subscriber::registry().with(ours).with(json.with_writer(PlatformLog));
+    tracing::subscriber::set_global_default(subscriber).ok();
+}
+
+/// Logs something that a user did, or that happened to their session.
+pub fn event(event: &'static str, user_id: Option<i64>) {
+    let scope = Scope::current();
+    tracing::info!(event, request_id = scope.as_ref().map(|scope| &*scope.request_id), user_id);
+}
+
+/// Logs a failure that the request survives.
+pub fn tolerated(event: &'static str, error: &Error) {
+    let scope = Scope::current();
+    let request_id = scope.as_ref().map(|scope| &*scope.request_id);
+    tracing::warn!(event, request_id, error = error.code().name(), cause = %error);
+}
+
+pub(crate) fn request(
+    request_id: &str,
+    route: &'static str,
+    status: StatusCode,
+    took: Duration,
+    error: Option<&Error>,
+) {
+    let (event, status) = ("request", status.as_u16());
+    let duration_ms = took.as_micros() as f64 / 1000.0;
+    let Some(cause) = error else {
+        return tracing::info!(event, request_id, route, status, duration_ms);
+    };
+    let error = cause.code().name();
+    if let Some(event) = security_event(cause.code()) {
+        tracing::warn!(event, request_id, route, error);
+    }
+    if cause.code().status().is_server_error() {
+        tracing::error!(event, request_id, route, status, duration_ms, error, %cause);
+    } else {
+        tracing::info!(event, request_id, route, status, duration_ms, error);
+    }
+}
+
+fn security_event(code: Code) -> Option<&'static str> {
+    Some(match code {
+        Code::InvalidState | Code::ExpiredState | Code::SessionMismatch => "refused_state",
+        Code::BadSignature => "bad_signature",
+        Code::BadCronSecret => "refused_cron",
+        Code::OperationNotAllowed => "refused_operation",
+        Code::OriginNotAllowed => "refused_origin",
+        Code::SessionCorrupt => "corrupt_record",
+        _ => return None,
+    })
+}
+
+struct PlatformLog;
+
+struct Line {
+    is_error: bool,
+}
+
+impl MakeWriter<'_> for PlatformLog {
+    type Writer = Line;
+
+    fn make_writer(&self) -> Line {
+        Line { is_error: false }
+    }
+
+    fn make_writer_for(&self, metadata: &Metadata<'_>) -> Line {
+        Line { is_error: *metadata.level() == Level::ERROR }
+    }
+}
+
+impl Write for Line {
+    fn write(&mut self, line: &[u8]) -> io::Result<usize> {
+        let host = Scope::current().and_then(|scope| scope.host);
+        let text = String::from_utf8_lossy(line);
+        if !host.is_some_and(|host| host.log(text.trim_end(), self.is_error)) {
+            io::stdout().write_all(line)?;
+        }
+        Ok(line.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}

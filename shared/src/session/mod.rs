@@ -1,0 +1,115 @@
+//! Who is asking, and acting on GitHub in their name.
+
+mod id;
+mod refresh;
+mod tokens;
+
+use std::sync::Arc;
+
+pub use id::{SessionHash, SessionId};
+pub use refresh::Authorized;
+use serde::Serialize;
+use time::OffsetDateTime;
+use time::serde::rfc3339;
+pub use tokens::{SignOut, Tokens};
+
+use crate::config::{Load, Problems, Settings};
+use crate::db::{Database, Linked};
+use crate::http::Request;
+use crate::model::{Installation, Listing, User};
+use crate::{Code, Result};
+
+/// A live session.
+#[derive(Clone, Debug, Serialize)]
+#[serde(rename_all = "camelCase")]
+#[non_exhaustive]
+pub struct Session {
+    /// A handle, not a credential.
+    pub id: SessionHash,
+    /// Whose it is.
+    pub user: User,
+    /// Installations to which the user had some access at the last listing. This never authorizes
+    /// data fetched with an installation token, or rows of `installation_repositories`.
+    pub installation_ids: Vec<i64>,
+    /// When the user signed in.
+    #[serde(with = "rfc3339")]
+    pub created_at: OffsetDateTime,
+    /// 24 hours later.
+    #[serde(with = "rfc3339")]
+    pub expires_at: OffsetDateTime,
+}
+
+/// One of a user's sessions, as they see it in a list.
+#[derive(Clone, Debug, Serialize)]
+#[serde(rename_all = "camelCase")]
+pub struct Device {
+    id: String,
+    #[serde(with = "rfc3339")]
+    created_at: OffsetDateTime,
+    #[serde(with = "rfc3339")]
+    expires_at: OffsetDateTime,
+    user_agent: Option<String>,
+    current: bool,
+}
+
+/// Reads sessions. It needs only the database, and caches nothing, so a logout bites at once.
+pub struct Sessions {
+    database: Arc<Database>,
+}
+
+impl Load for Sessions {
+    fn load(settings: &Settings) -> Result<Self, Problems> {
+        Ok(Self { database: settings.load()? })
+    }
+}
+
+impl Sessions {
+    /// The request's session, if it has a live one.
+    pub async fn find(&self, request: &Request) -> Result<Option<Session>> {
+        match SessionId::presented(request)? {
+            Some(id) => self.get(id.hash()).await,
+            None => Ok(None),
+        }
+    }
+
+    /// The request's session, or 401.
+    pub async fn require(&self, request: &Request) -> Result<Session> {
+        self.find(request).await?.ok_or_else(|| Code::Unauthenticated.into())
+    }
+
+    /// The session with this hash, if it is live.
+    pub async fn get(&self, id: SessionHash) -> Result<Option<Session>> {
+        Ok(self.database.read_session(id.as_str()).await?.map(|row| Session {
+            id,
+            user: row.user,
+            installation_ids: row.installation_ids,
+            created_at: row.created_at,
+            expires_at: row.expires_at,
+        }))
+    }
+
+    /// All of this user's sessions, newest first.
+    pub async fn devices(&self, session: &Session) -> Result<Vec<Device>> {
+        let rows = self.database.list_sessions(session.id.as_str()).await?;
+        let devices = rows.into_iter().map(|row| Device {
+            current: row.id == session.id.as_str(),
+            id: row.id,
+            created_at: row.created_at,
+            expires_at: row.expires_at,
+            user_agent: row.user_agent,
+        });
+        Ok(devices.collect())
+    }
+
+    /// The installations that the request's user had at the last listing, or 401.
+    pub async fn installations(&self, request: &Request) -> Result<Linked> {
+        let id = SessionId::presented(request)?.ok_or(Code::Unauthenticated)?;
+        let linked = self.database.read_installations(id.hash().as_str()).await?;
+        linked.ok_or_else(|| Code::Unauthenticated.into())
+    }
+
+    /// Makes a listing, fetched with this session's token, the user's installations.
+    pub async fn link(&self, session: &SessionHash, listing: &Listing<Installation>) -> Result<()> {
+        self.database.link_installations(session.as_str(), listing).await
+    }
+}

@@ -1,0 +1,272 @@
+//! Using a session's token, and refreshing it exactly once however many requests need it.
+//!
+//! GitHub's refresh tokens work once, and a refresh kills the old access token too. So one request
+//! takes a lease on the row and refreshes, while the others watch the row for the new pair.
+
+use std::time::Duration;
+
+use tokio::time::{Instant, sleep, sleep_until, timeout};
+
+use super::{SessionHash, Tokens};
+use crate::crypto::{Token, random_text};
+use crate::db::tokens::{Lease, SealedPair, TokenRow};
+use crate::github::TOKEN_LAG;
+use crate::{Code, Error, Result, log, scope};
+
+/// A token is refreshed this many seconds before it expires.
+const EARLY: f64 = 300.0;
+/// Outlasts the claim (4.5 s) and the call to GitHub (8 s) together.
+const LEASE: Duration = Duration::from_secs(14);
+/// A request that has waited this long for a refresh that failed does not begin its own.
+const SECOND_CHANCE: Duration = Duration::from_secs(2);
+/// How long a new pair is held in memory for a database that is away.
+const KEEP_TRYING: Duration = Duration::from_secs(25);
+
+/// A live session's right to act on GitHub.
+pub struct Authorized<'a> {
+    tokens: &'a Tokens,
+    session: SessionHash,
+    stored: Stored,
+}
+
+/// One version of a session's pair.
+#[derive(Clone)]
+struct Stored {
+    pair: SealedPair,
+    lease: Lease,
+    /// Until then a 401 may only mean that the token is too new.
+    settles_at: Option<Instant>,
+}
+
+impl From<TokenRow> for Stored {
+    fn from(row: TokenRow) -> Self {
+        let lag_left = row.refreshed_ago.and_then(|age| TOKEN_LAG.checked_sub(age));
+        Self {
+            pair: row.pair,
+            lease: row.lease,
+            settles_at: lag_left.map(|left| Instant::now() + left),
+        }
+    }
+}
+
+impl Stored {
+    fn version(&self) -> &str {
+        &self.pair.access.iv
+    }
+
+    fn is_due(&self) -> bool {
+        self.pair.refresh.is_some() && self.pair.expires_in.is_none_or(|left| left < EARLY)
+    }
+
+    fn is_known_valid(&self) -> bool {
+        self.pair.expires_in.is_some_and(|left| left > 0.0)
+    }
+
+    fn is_known_expired(&self) -> bool {
+        self.pair.expires_in.is_some_and(|left| left <= 0.0)
+    }
+}
+
+impl<'a> Authorized<'a> {
+    pub(super) fn new(tokens: &'a Tokens, session: SessionHash, row: TokenRow) -> Self {
+        Self { tokens, session, stored: row.into() }
+    }
+
+    /// The session's hash.
+    pub fn session(&self) -> &SessionHash {
+        &self.session
+    }
+
+    /// Runs `call` with a working token: once, or twice if GitHub refuses the first. Only a pair
+    /// that is truly dead ends the session.
+    pub async fn with_token<T, F>(&self, call: impl Fn(Token) -> F) -> Result<T>
+    where
+        F: Future<Output = Result<T>>,
+    {
+        let open = |stored: &Stored| self.tokens.cipher.open(&stored.pair.access);
+        let mut token = open(&self.stored)?;
+
+        // While another request refreshes early, the old token still serves.
+        let can_go_on = self.stored.lease == Lease::Held && self.stored.is_known_valid();
+        let renewal = if self.stored.is_due() && !can_go_on {
+            Some(Box::pin(self.renew(&self.stored)).await)
+        } else {
+            None
+        };
+        let used = match &renewal {
+            None => &self.stored,
+            Some(Ok(renewed)) => {
+                token = open(renewed)?;
+                renewed
+            }
+            Some(Err(error)) if self.stored.is_known_expired() || !is_from_github(error) => {
+                return Err(self.give_up(&self.stored, error.clone()).await);
+            }
+            Some(Err(error)) => {
+                log::tolerated("early_refresh_failed", error);
+                &self.stored
+            }
+        };
+        match call(token).await {
+            Err(error) if error.code() == Code::Reauthenticate => {}
+            outcome => return outcome,
+        }
+
+        let next = match Box::pin(self.after_refusal(used, renewal.as_ref())).await {
+            Ok(next) => next,
+            Err(error) => return Err(self.give_up(used, error).await),
+        };
+        sleep_until(next.settles_at.unwrap_or_else(Instant::now)).await;
+        match call(open(&next)?).await {
+            Err(error) => Err(self.give_up(&next, error).await),
+            success => success,
+        }
+    }
+
+    /// The pair for the one retry, after at most one refresh in all.
+    async fn after_refusal(
+        &self,
+        refused: &Stored,
+        renewal: Option<&Result<Stored>>,
+    ) -> Result<Stored> {
+        let latest = self.watch(refused).await?;
+        if latest.version() != refused.version() || refused.settles_at.is_some() {
+            return Ok(latest);
+        }
+        match renewal {
+            Some(earlier) => earlier.clone(),
+            None => self.renew(&latest).await,
+        }
+    }
+
+    /// A pair newer than `stale`, by our own refresh or another request's.
+    async fn renew(&self, stale: &Stored) -> Result<Stored> {
+        let sealed = stale.pair.refresh.as_ref().ok_or(Code::Reauthenticate)?;
+        let refresh_token = self.tokens.cipher.open(sealed)?;
+        let began = Instant::now();
+        loop {
+            let refresh = Refresh {
+                tokens: self.tokens.clone(),
+                session: self.session.clone(),
+                version: stale.version().into(),
+            };
+            let outcome = scope::detach(refresh.run(refresh_token.clone())).await;
+            if let Some(renewed) = outcome.map_err(|_| Code::Internal)?? {
+                return Ok(renewed);
+            }
+            let latest = self.watch(stale).await?;
+            if latest.version() != stale.version() {
+                return Ok(latest);
+            }
+            if latest.lease == Lease::Free && began.elapsed() > SECOND_CHANCE {
+                let message = "GitHub did not refresh this session's token. Try again.";
+                return Err(Error::new(Code::GitHubUnavailable, message));
+            }
+        }
+    }
+
+    /// Reads the row until its pair differs from `known` or no refresh is in flight. No
+    /// connection is held in between.
+    async fn watch(&self, known: &Stored) -> Result<Stored> {
+        let mut pause = Duration::from_millis(20);
+        loop {
+            let row = self.tokens.database.read_tokens(self.session.as_str(), None).await?;
+            let latest = Stored::from(row.ok_or(Code::Reauthenticate)?);
+            if latest.version() != known.version() || latest.lease != Lease::Held {
+                return Ok(latest);
+            }
+            sleep(pause).await;
+            pause = (2 * pause).min(Duration::from_millis(250));
+        }
+    }
+
+    /// The error to answer with. If it says that `stored` is dead, the session ends.
+    async fn give_up(&self, stored: &Stored, error: Error) -> Error {
+        if error.code() != Code::Reauthenticate {
+            return error;
+        }
+        // A request that is trying the same dead pair right now must not save the session.
+        let end = async {
+            while self.watch(stored).await?.version() == stored.version() {
+                if self
+                    .tokens
+                    .database
+                    .end_dead_session(self.session.as_str(), stored.version())
+                    .await?
+                {
+                    log::event("session_ended", None);
+                    return Ok(error);
+                }
+            }
+            let message = "This session's token changed during the request. Try again.";
+            Ok(Error::new(Code::GitHubUnavailable, message))
+        };
+        Box::pin(end).await.unwrap_or_else(|error: Error| error)
+    }
+}
+
+fn is_from_github(error: &Error) -> bool {
+    !matches!(
+        error.code(),
+        Code::Unauthenticated
+            | Code::SessionCorrupt
+            | Code::DatabaseUnavailable
+            | Code::SchemaOutdated
+    )
+}
+
+/// One attempt to refresh one version of a pair. It runs detached from its request.
+struct Refresh {
+    tokens: Tokens,
+    session: SessionHash,
+    version: String,
+}
+
+impl Refresh {
+    /// `None` if another request holds the lease or has already refreshed.
+    async fn run(self, refresh_token: Token) -> Result<Option<Stored>> {
+        let (database, session, lease) =
+            (&self.tokens.database, self.session.as_str(), random_text());
+        if !database.claim_refresh(session, &self.version, &lease, LEASE).await? {
+            return Ok(None);
+        }
+        let issued = match self.tokens.oauth.refresh(&refresh_token).await {
+            Ok(issued) => issued,
+            Err(error) => return database.release_refresh(session, &lease).await.and(Err(error)),
+        };
+        let settles_at = Some(Instant::now() + TOKEN_LAG);
+        let pair = self.tokens.seal(&issued);
+
+        // The request answers 503 in time, while the attempts to store go on.
+        let stored = scope::detach(self.store(pair.clone(), issued.access_token));
+        match timeout(Duration::from_millis(4500), stored).await {
+            Ok(Ok(stored)) => {
+                stored.map(|()| Some(Stored { pair, lease: Lease::Free, settles_at }))
+            }
+            _ => Err(Code::DatabaseUnavailable.into()),
+        }
+    }
+
+    /// This pair exists nowhere else, so it is worth waiting for the database.
+    async fn store(self, pair: SealedPair, access_token: Token) -> Result<()> {
+        let began = Instant::now();
+        loop {
+            match self
+                .tokens
+                .database
+                .store_tokens(self.session.as_str(), &self.version, &pair)
+                .await
+            {
+                Ok(true) => return Ok(()),
+                Ok(false) => break,
+                Err(error) if began.elapsed() > KEEP_TRYING => return Err(error),
+                Err(_) => sleep(Duration::from_millis(200)).await,
+            }
+        }
+        // The user signed out meanwhile, and their logout revoked only the old token.
+        if let Err(error) = self.tokens.oauth.revoke(&access_token).await {
+            log::tolerated("token_not_revoked", &error);
+        }
+        Err(Code::Unauthenticated.into())
+    }
+}

@@ -1,0 +1,124 @@
+use std::sync::Arc;
+
+use futures_util::future::join_all;
+use http::header::USER_AGENT;
+
+use super::{Authorized, SessionHash, SessionId};
+use crate::config::{Load, Problems, Settings};
+use crate::crypto::Cipher;
+use crate::db::Database;
+use crate::db::tokens::SealedPair;
+use crate::github::{OAuth, TokenPair};
+use crate::http::Request;
+use crate::model::User;
+use crate::{Code, Error, Result, log};
+
+const REQUESTS_A_MINUTE: i32 = 600;
+const USER_AGENT_BYTES: usize = 256;
+
+/// Which of a user's sessions to end.
+#[derive(Debug)]
+pub enum SignOut {
+    /// The one that made the request.
+    Here,
+    /// The one with this handle, if it is theirs.
+    One(SessionHash),
+    /// All of them.
+    Everywhere,
+}
+
+/// The keeper of users' GitHub tokens: all that needs the token key.
+#[derive(Clone)]
+pub struct Tokens {
+    pub(super) database: Arc<Database>,
+    pub(super) cipher: Arc<Cipher>,
+    pub(super) oauth: Arc<OAuth>,
+}
+
+impl Load for Tokens {
+    fn load(settings: &Settings) -> Result<Self, Problems> {
+        let (database, cipher, oauth) = settings.load()?;
+        Ok(Self { database, cipher, oauth })
+    }
+}
+
+impl Tokens {
+    /// Starts a session under a new id, and ends the one that this browser had.
+    pub async fn sign_in(
+        &self,
+        request: &Request,
+        user: &User,
+        pair: &TokenPair,
+    ) -> Result<SessionId> {
+        let id = SessionId::generate();
+        let replaced = SessionId::from_cookie(request).map(|id| id.hash());
+        let replaced = replaced.as_ref().map(SessionHash::as_str);
+        let agent = request.header(USER_AGENT);
+        let agent = agent.map(|agent| &agent[..agent.floor_char_boundary(USER_AGENT_BYTES)]);
+        self.database.sign_in(id.hash().as_str(), replaced, user, &self.seal(pair), agent).await?;
+        log::event("sign_in", Some(user.id));
+        Ok(id)
+    }
+
+    /// Ends sessions, and revokes their tokens if GitHub is there to hear it.
+    pub async fn sign_out(&self, request: &Request, which: SignOut) -> Result<()> {
+        let own = SessionId::presented(request)?.map(|id| id.hash());
+        let target = match &which {
+            SignOut::Here => own.as_ref(),
+            SignOut::One(handle) => Some(handle),
+            SignOut::Everywhere => None,
+        };
+        let ended = match &own {
+            Some(own) => {
+                self.database.end_sessions(own.as_str(), target.map(SessionHash::as_str)).await?
+            }
+            None => None,
+        };
+        // Without a session there is no telling whose other sessions are meant.
+        if ended.is_none() && !matches!(which, SignOut::Here) {
+            return Err(Code::Unauthenticated.into());
+        }
+        if target.is_none() || target == own.as_ref() {
+            SessionId::clear_cookie(request);
+        }
+        let Some(ended) = ended.filter(|ended| !ended.tokens.is_empty()) else { return Ok(()) };
+
+        log::event("sign_out", Some(ended.user_id));
+        let revocations = ended
+            .tokens
+            .iter()
+            .map(|sealed| async { self.oauth.revoke(&self.cipher.open(sealed)?).await });
+        for error in join_all(revocations).await.into_iter().filter_map(Result::err) {
+            log::tolerated("token_not_revoked", &error);
+        }
+        Ok(())
+    }
+
+    /// The request's right to act on GitHub as its user, or 401.
+    pub async fn authorize(&self, request: &Request) -> Result<Authorized<'_>> {
+        self.read(request, None).await
+    }
+
+    /// The same, and counts the request against the user's 600 a minute, or 429.
+    pub async fn authorize_counted(&self, request: &Request) -> Result<Authorized<'_>> {
+        self.read(request, Some(REQUESTS_A_MINUTE)).await
+    }
+
+    async fn read(&self, request: &Request, limit: Option<i32>) -> Result<Authorized<'_>> {
+        let session = SessionId::presented(request)?.ok_or(Code::Unauthenticated)?.hash();
+        let row = self.database.read_tokens(session.as_str(), limit).await?;
+        let row = row.ok_or(Code::Unauthenticated)?;
+        match row.retry_after {
+            Some(wait) => Err(Error::from(Code::RateLimited).retry_after(wait)),
+            None => Ok(Authorized::new(self, session, row)),
+        }
+    }
+
+    pub(super) fn seal(&self, pair: &TokenPair) -> SealedPair {
+        SealedPair {
+            access: self.cipher.seal(&pair.access_token),
+            refresh: pair.refresh_token.as_ref().map(|token| self.cipher.seal(token)),
+            expires_in: pair.expires_in.map(f64::from),
+        }
+    }
+}

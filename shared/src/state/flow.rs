@@ -1,0 +1,155 @@
+//! Ties a state token to the browser that began its flow, by a cookie for each flow.
+
+use std::cmp::Reverse;
+
+use base64::Engine;
+use base64::prelude::BASE64_URL_SAFE_NO_PAD;
+use secrecy::SecretString;
+use time::{Duration, OffsetDateTime};
+
+use super::token::LIFETIME_SECONDS;
+use super::{Claims, Mode, Purpose, ReturnTo, StateKey, Verified};
+use crate::config::{Load, Problems, Settings};
+use crate::crypto::{random_text, same_secret, sha256};
+use crate::http::Request;
+use crate::{Code, Result};
+
+const SIGN_IN_COOKIE: &str = "gh_auth_csrf";
+const INSTALL_COOKIE: &str = "gh_install_csrf";
+
+/// Unfinished flows of one kind in one browser. Both kinds together stay under 2 KiB.
+const OPEN_FLOWS: usize = 5;
+
+/// A sign-in that this browser began.
+pub struct SignIn {
+    /// How to hand over the session.
+    pub mode: Mode,
+    /// Where to go next.
+    pub return_to: ReturnTo,
+    /// The PKCE verifier.
+    pub verifier: SecretString,
+}
+
+/// What an install's callback arrived with.
+pub enum Install {
+    /// This browser began it within the last 10 minutes.
+    Ours {
+        /// The hash of the session that began it.
+        session: String,
+        /// Where to go next.
+        return_to: ReturnTo,
+    },
+    /// It was begun on GitHub, or took too long, so nothing about it can be believed.
+    Unproven {
+        /// Where to go next.
+        return_to: ReturnTo,
+    },
+}
+
+/// Begins and finishes flows.
+pub struct Flows(StateKey);
+
+impl Load for Flows {
+    fn load(settings: &Settings) -> Result<Self, Problems> {
+        settings.load().map(Self)
+    }
+}
+
+impl Flows {
+    /// Sets the flow's cookie, and returns the state token and the PKCE challenge.
+    pub fn begin_sign_in(&self, request: &Request, mode: Mode) -> Result<(String, String)> {
+        let verifier = random_text();
+        let state = self.begin(request, SIGN_IN_COOKIE, Purpose::OAuth { mode }, &verifier)?;
+        Ok((state, BASE64_URL_SAFE_NO_PAD.encode(sha256(&verifier))))
+    }
+
+    /// Sets the flow's cookie, and returns the state token.
+    pub fn begin_install(&self, request: &Request, session_hash: &str) -> Result<String> {
+        self.begin(
+            request,
+            INSTALL_COOKIE,
+            Purpose::Install { session_id: session_hash.into() },
+            "",
+        )
+    }
+
+    /// Checks the state against its cookie, and clears that cookie.
+    pub fn finish_sign_in(&self, request: &Request) -> Result<SignIn> {
+        let state = request.query("state").ok_or(Code::InvalidState)?;
+        let Verified { claims, expired } = self.0.verify(state, now())?;
+        let Purpose::OAuth { mode } = claims.purpose else {
+            return Err(Code::InvalidState.into());
+        };
+        let verifier = take_cookie(request, SIGN_IN_COOKIE, &claims.csrf);
+        if expired {
+            return Err(Code::ExpiredState.into());
+        }
+        let return_to = ReturnTo::new(request.site(), Some(&claims.return_to));
+        Ok(SignIn { mode, return_to, verifier: verifier? })
+    }
+
+    /// Checks the state against its cookie, and clears that cookie.
+    pub fn finish_install(&self, request: &Request) -> Result<Install> {
+        let Some(state) = request.query("state") else {
+            return Ok(Install::Unproven { return_to: ReturnTo::new(request.site(), None) });
+        };
+        let Verified { claims, expired } = self.0.verify(state, now())?;
+        let Purpose::Install { session_id: session } = claims.purpose else {
+            return Err(Code::InvalidState.into());
+        };
+        let cookie = take_cookie(request, INSTALL_COOKIE, &claims.csrf);
+        let return_to = ReturnTo::new(request.site(), Some(&claims.return_to));
+        if expired {
+            return Ok(Install::Unproven { return_to });
+        }
+        cookie.map(|_| Install::Ours { session, return_to })
+    }
+
+    fn begin(&self, request: &Request, kind: &str, purpose: Purpose, kept: &str) -> Result<String> {
+        let return_to = ReturnTo::new(request.site(), request.query("returnTo")).as_str().into();
+        let claims = Claims { purpose, csrf: random_text(), return_to };
+        forget_old_flows(request, kind);
+        let began = OffsetDateTime::now_utc().unix_timestamp_nanos() / 1_000_000;
+        request.set_cookie(
+            &cookie_name(request, kind, &claims.csrf),
+            &format!("{}.{kept}.{began}", claims.csrf),
+            Duration::seconds(LIFETIME_SECONDS),
+        );
+        self.0.sign(&claims, now())
+    }
+}
+
+fn now() -> i64 {
+    OffsetDateTime::now_utc().unix_timestamp()
+}
+
+/// On https, `__Host-` keeps a sibling subdomain from planting the cookie.
+fn cookie_name(request: &Request, kind: &str, csrf: &str) -> String {
+    let prefix = if request.site().is_https() { "__Host-" } else { "" };
+    format!("{prefix}{kind}_{csrf:.12}")
+}
+
+/// Returns what `begin` kept in the cookie.
+fn take_cookie(request: &Request, kind: &str, csrf: &str) -> Result<SecretString> {
+    let name = cookie_name(request, kind, csrf);
+    request.clear_cookie(&name);
+    let kept = request.cookies().filter(|(found, _)| *found == name).find_map(|(_, value)| {
+        let mut parts = value.split('.');
+        parts.next().filter(|found| same_secret(found, csrf)).and(parts.next())
+    });
+    kept.map(SecretString::from).ok_or_else(|| Code::InvalidState.into())
+}
+
+fn forget_old_flows(request: &Request, kind: &str) {
+    let prefix = cookie_name(request, kind, "");
+    let mut open: Vec<_> =
+        request.cookies().filter(|(name, _)| name.starts_with(&prefix)).collect();
+    // Browsers list older cookies first, which settles a tie.
+    open.reverse();
+    open.sort_by_key(|(_, value)| {
+        Reverse(value.rsplit('.').next().and_then(|t| t.parse::<u64>().ok()))
+    });
+    for (name, _) in open.into_iter().skip(OPEN_FLOWS - 1) {
+        request.clear_cookie(name);
+    }
+}

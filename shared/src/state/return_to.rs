@@ -1,0 +1,62 @@
+use url::Url;
+
+use crate::config::Site;
+use crate::http::{Response, routes};
+
+const DEFAULT: &str = "/account";
+const MAX_BYTES: usize = 2048;
+
+/// Where a browser goes after a flow: always on the app's origin or an allowed one.
+#[derive(Clone, Debug)]
+pub struct ReturnTo {
+    /// What state carries. The URL itself can be three times as long, once it is percent-encoded.
+    text: String,
+    url: Url,
+}
+
+impl ReturnTo {
+    /// Checks a path or URL. Anything that would lead elsewhere becomes the account page.
+    pub fn new(site: &Site, text: Option<&str>) -> Self {
+        text.and_then(|text| Some(Self { text: text.into(), url: resolve(site, text)? }))
+            .unwrap_or_else(|| Self { text: DEFAULT.into(), url: site.url(DEFAULT) })
+    }
+
+    /// The path or URL as it was given.
+    pub fn as_str(&self) -> &str {
+        &self.text
+    }
+
+    /// Sends the browser there.
+    pub fn redirect(&self) -> Response {
+        Response::redirect(&self.url)
+    }
+
+    /// Sends the browser there with one more query parameter.
+    pub fn redirect_with(mut self, name: &str, value: &str) -> Response {
+        self.url.query_pairs_mut().append_pair(name, value);
+        self.redirect()
+    }
+
+    /// Where the browser ends up.
+    pub fn url(&self) -> &Url {
+        &self.url
+    }
+}
+
+fn resolve(site: &Site, text: &str) -> Option<Url> {
+    // An install that must sign in first comes back with its own `returnTo` encoded in this one.
+    let resumes_install =
+        text.strip_prefix(routes::INSTALL_START.path).is_some_and(|rest| rest.starts_with('?'));
+    let limit = if resumes_install { 3 * MAX_BYTES + 100 } else { MAX_BYTES };
+    if text.len() > limit || text.contains(char::is_control) {
+        return None;
+    }
+    // `url` parses as browsers do, so it sees where `/\host` really leads.
+    let url =
+        if text.starts_with('/') { site.url("/").join(text) } else { Url::parse(text) }.ok()?;
+    let safe = matches!(url.scheme(), "http" | "https")
+        && site.trusts(&url.origin().ascii_serialization())
+        && !url.authority().contains('@')
+        && !url.path().starts_with("//");
+    safe.then_some(url)
+}

@@ -1,0 +1,108 @@
+use josekit::jws::alg::hmac::{HmacJwsSigner, HmacJwsVerifier};
+use josekit::jws::{self, HS256, JwsHeader};
+use serde::{Deserialize, Serialize};
+
+use crate::config::{All, Load, Problems, Settings};
+use crate::{Code, Result};
+
+pub(super) const LIFETIME_SECONDS: i64 = 600;
+
+/// What a state token says.
+#[derive(Clone, Debug, PartialEq, Eq, Deserialize, Serialize)]
+#[serde(rename_all = "camelCase")]
+pub struct Claims {
+    /// Which callback may accept it.
+    #[serde(flatten)]
+    pub purpose: Purpose,
+    /// Also stands in the flow's cookie.
+    pub csrf: String,
+    /// Checked again when it comes back.
+    pub return_to: String,
+}
+
+/// The two flows.
+#[derive(Clone, Debug, PartialEq, Eq, Deserialize, Serialize)]
+#[serde(tag = "type", rename_all = "lowercase", rename_all_fields = "camelCase")]
+pub enum Purpose {
+    /// A sign-in.
+    OAuth {
+        /// How the session is handed over.
+        mode: Mode,
+    },
+    /// An install.
+    Install {
+        /// The session's hash, never its id: state travels in URLs.
+        session_id: String,
+    },
+}
+
+/// How a new session reaches its client.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, Serialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Mode {
+    /// As a cookie.
+    Web,
+    /// In the callback's JSON.
+    Mobile,
+}
+
+/// A token that we signed. Its time may still be up.
+#[derive(Debug)]
+pub struct Verified {
+    /// What it says.
+    pub claims: Claims,
+    /// Whether its time is up.
+    pub expired: bool,
+}
+
+#[derive(Deserialize, Serialize)]
+struct Payload<C> {
+    #[serde(flatten)]
+    claims: C,
+    iat: Option<i64>,
+    exp: i64,
+}
+
+/// Signs with `AUTH_SESSION_SECRET`, and verifies with that or the previous secret.
+pub struct StateKey {
+    signer: HmacJwsSigner,
+    verifiers: Vec<HmacJwsVerifier>,
+}
+
+impl Load for StateKey {
+    fn load(settings: &Settings) -> Result<Self, Problems> {
+        let ((signer, current), previous) = (
+            settings.required("AUTH_SESSION_SECRET", parse_secret),
+            settings.optional("AUTH_SESSION_SECRET_PREVIOUS", parse_secret),
+        )
+            .all()?;
+        let previous = previous.map(|(_, verifier)| verifier);
+        Ok(Self { signer, verifiers: [current].into_iter().chain(previous).collect() })
+    }
+}
+
+fn parse_secret(text: &str) -> Result<(HmacJwsSigner, HmacJwsVerifier), &'static str> {
+    let keys = HS256.signer_from_bytes(text).ok().zip(HS256.verifier_from_bytes(text).ok());
+    keys.filter(|_| text.chars().count() >= 32)
+        .ok_or("must be 32 or more characters; `openssl rand -hex 32` makes one")
+}
+
+impl StateKey {
+    /// Makes an HS256 JWT that lasts 10 minutes from `now`, in Unix seconds.
+    pub fn sign(&self, claims: &Claims, now: i64) -> Result<String> {
+        let payload = Payload { claims, iat: Some(now), exp: now + LIFETIME_SECONDS };
+        let payload = serde_json::to_vec(&payload).map_err(|_| Code::Internal)?;
+        jws::serialize_compact(&payload, &JwsHeader::new(), &self.signer)
+            .map_err(|_| Code::Internal.into())
+    }
+
+    /// Reads a token, or fails with [`Code::InvalidState`].
+    pub fn verify(&self, token: &str, now: i64) -> Result<Verified> {
+        let mut verifiers = self.verifiers.iter();
+        let signed = verifiers.find_map(|verifier| jws::deserialize_compact(token, verifier).ok());
+        let payload: Payload<Claims> = signed
+            .and_then(|(payload, _)| serde_json::from_slice(&payload).ok())
+            .ok_or(Code::InvalidState)?;
+        Ok(Verified { claims: payload.claims, expired: payload.exp <= now })
+    }
+}
