@@ -1,1 +1,14 @@
+//! The insides of the `hubgate` command. It is a library only so that the tests can start its
+//! Postgres and its GitHub stand-in; none of it is a public interface.
 
+#![doc(hidden)]
+
+pub mod commands;
+pub mod env_file;
+pub mod functions;
+mod html;
+pub mod migrations;
+pub mod postgres;
+mod private_files;
+pub mod server;
+pub mod stand_in;

@@ -1,1 +1,63 @@
-fn main() {}
+//! The `hubgate` command.
+
+use std::path::PathBuf;
+use std::process::ExitCode;
+
+use clap::{Parser, Subcommand};
+use hubgate_cli::commands::{check, dev, doctor, env, migrate, query, setup, stand_in};
+use hubgate_cli::env_file;
+
+/// The sign-in, install, webhook and GraphQL back end of a GitHub App.
+#[derive(Parser)]
+#[command(name = "hubgate", version)]
+struct Cli {
+    /// Read settings from this file instead of .env. The environment wins over either.
+    #[arg(long, global = true, value_name = "FILE")]
+    env_file: Option<PathBuf>,
+
+    #[command(subcommand)]
+    command: Option<Command>,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Serve every route and the account page on this machine (the default)
+    Dev(dev::Args),
+    /// Create the GitHub App, generate the secrets and write .env
+    Setup(setup::Args),
+    /// Apply the database migrations
+    Migrate(migrate::Args),
+    /// Validate the settings, offline
+    Check(check::Args),
+    /// Audit the settings, the database, the app and a deployment
+    Doctor(doctor::Args),
+    /// Run a GraphQL file as an installation
+    Query(query::Args),
+    /// Pipe the settings into a platform's secret store
+    Env(env::Args),
+    /// Run the GitHub stand-in by itself, to try `setup` without GitHub
+    StandIn(stand_in::Args),
+}
+
+#[tokio::main]
+async fn main() -> ExitCode {
+    run(Cli::parse()).await.unwrap_or_else(|error| {
+        eprintln!("error: {error:#}");
+        ExitCode::FAILURE
+    })
+}
+
+async fn run(cli: Cli) -> anyhow::Result<ExitCode> {
+    let file = cli.env_file.as_deref();
+    let settings = || env_file::settings(file);
+    match cli.command.unwrap_or_else(|| Command::Dev(dev::Args::default())) {
+        Command::Dev(args) => dev::run(&args, &settings()?).await,
+        Command::Setup(args) => setup::run(args, file.unwrap_or(env_file::DEFAULT.as_ref())).await,
+        Command::Migrate(args) => migrate::run(&args, &settings()?).await,
+        Command::Check(args) => Ok(check::run(&args, &settings()?)),
+        Command::Doctor(args) => doctor::run(&args, &settings()?).await,
+        Command::Query(args) => query::run(&args, &settings()?).await,
+        Command::Env(args) => env::run(&args, &settings()?),
+        Command::StandIn(args) => stand_in::run(&args).await,
+    }
+}

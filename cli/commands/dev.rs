@@ -1,0 +1,207 @@
+use std::collections::BTreeMap;
+use std::fs::{self, File};
+use std::path::Path;
+use std::process::ExitCode;
+use std::sync::Arc;
+
+use anyhow::{Context, Result, ensure};
+use http_body_util::Full;
+use shared::config::{DatabaseUrl, Settings, Site};
+use shared::db::{Database, MigrateError};
+use shared::github::Hosts;
+
+use super::env::NAMES;
+use crate::env_file::{self, EnvFile};
+use crate::functions::Functions;
+use crate::postgres::{Account, Binaries, Server, download};
+use crate::stand_in::{Registration, StandIn, World};
+use crate::{migrations, private_files, server};
+
+/// With any of these, the user has a GitHub in mind.
+const GITHUB: [&str; 7] = [
+    "GITHUB_APP_ID",
+    "GITHUB_CLIENT_ID",
+    "GITHUB_CLIENT_SECRET",
+    "GITHUB_PRIVATE_KEY",
+    "GITHUB_SERVER_URL",
+    "GITHUB_API_URL",
+    "GITHUB_GRAPHQL_URL",
+];
+
+const SECRETS: [&str; 4] =
+    ["TOKEN_ENCRYPTION_KEY", "AUTH_SESSION_SECRET", "CRON_SECRET", "GITHUB_WEBHOOK_SECRET"];
+
+#[derive(Default, clap::Args)]
+pub struct Args {
+    /// The port on 127.0.0.1 [default: $PORT, else 3000]
+    #[arg(long)]
+    port: Option<u16>,
+
+    /// Use the pinned Postgres download even if Postgres is installed
+    #[arg(long)]
+    download_postgres: bool,
+}
+
+/// The settings that were given, and what `dev` supplies where one is missing.
+struct Defaults<'a> {
+    given: &'a Settings,
+    supplied: BTreeMap<&'static str, String>,
+}
+
+impl Defaults<'_> {
+    fn supply(&mut self, name: &'static str, value: impl Into<String>) {
+        if self.given.get(name).is_none() {
+            self.supplied.insert(name, value.into());
+        }
+    }
+
+    fn settings(&self) -> Settings {
+        let supplied = self.supplied.iter().map(|(name, value)| (*name, value.as_str()));
+        supplied.chain(self.given.iter()).collect()
+    }
+}
+
+pub async fn run(args: &Args, given: &Settings) -> Result<ExitCode> {
+    tokio::select! {
+        () = server::interruption()? => Ok(ExitCode::SUCCESS),
+        outcome = serve(args, given) => outcome.map(|()| ExitCode::SUCCESS),
+    }
+}
+
+async fn serve(args: &Args, given: &Settings) -> Result<()> {
+    let port = given.optional("PORT", |port| port.parse().map_err(|_| "must be a port number"))?;
+    let (listener, origin) = server::listen(args.port.or(port).unwrap_or(3000)).await?;
+    let folder = private_files::folder()?;
+    let lock = File::create(folder.join("dev.lock"))?;
+    ensure!(lock.try_lock().is_ok(), "`hubgate dev` is already running in this folder");
+
+    let mut defaults = Defaults { given, supplied: BTreeMap::new() };
+    defaults.supply("NEXT_PUBLIC_APP_URL", &origin);
+    for (name, secret) in SECRETS.into_iter().zip(kept_secrets(&folder)?) {
+        defaults.supply(name, secret);
+    }
+
+    let uses_stand_in = GITHUB.iter().all(|name| given.get(name).is_none());
+    let given_database =
+        given.get("DATABASE_URL").map(|_| given.load::<DatabaseUrl>()).transpose()?;
+    let is_remote = given_database.as_ref().is_some_and(|url| !url.is_local());
+    ensure!(
+        !(is_remote && uses_stand_in),
+        "DATABASE_URL is not on this machine, and the stand-in would fill it with sample users; \
+         unset it, or set up a real app with `hubgate setup`"
+    );
+    if uses_stand_in {
+        start_stand_in(&mut defaults, &folder).await?;
+    }
+    let postgres = match given_database {
+        Some(_) => None,
+        None => Some(start_postgres(args, given, &folder, uses_stand_in).await?),
+    };
+    if let Some(postgres) = &postgres {
+        defaults.supply("DATABASE_URL", postgres.url());
+    }
+
+    let settings = defaults.settings();
+    let functions = Arc::new(Functions::load(&settings)?);
+    prepare_schema(&*settings.load::<Arc<Database>>()?, is_remote).await?;
+    let in_use = NAMES.iter().filter_map(|name| Some((*name, settings.get(name)?)));
+    private_files::write(&folder.join("dev.env"), env_file::render(in_use))?;
+    announce(&defaults, &origin, uses_stand_in)?;
+
+    shared::log::init();
+    server::serve(listener, move |request| {
+        let function = functions.at(request.uri().path());
+        async move { function.call(request).await.map(Full::new) }
+    })
+    .await;
+    Ok(())
+}
+
+/// Random, and the same from run to run, so that sessions survive a restart.
+fn kept_secrets(folder: &Path) -> Result<[String; 4]> {
+    let path = folder.join("secrets.env");
+    let kept = EnvFile::read(&path)?.settings();
+    let secrets =
+        SECRETS.map(|name| kept.get(name).map_or_else(private_files::new_secret, String::from));
+    let pairs = SECRETS.into_iter().zip(secrets.iter().map(String::as_str));
+    private_files::write(&path, env_file::render(pairs))?;
+    Ok(secrets)
+}
+
+async fn start_stand_in(defaults: &mut Defaults<'_>, folder: &Path) -> Result<()> {
+    let file = folder.join("stand-in.json");
+    let mut world: World = match fs::read(&file) {
+        Ok(json) => serde_json::from_slice(&json).with_context(|| {
+            format!("cannot read {}; delete it to start afresh", file.display())
+        })?,
+        Err(_) => World::sample(),
+    };
+    let settings = defaults.settings();
+    let mut app = world.app.take().map_or_else(Registration::generate, Ok)?;
+    app.point_at(&settings.load()?);
+    app.webhook_secret = settings.get("GITHUB_WEBHOOK_SECRET").map(String::from);
+    app.slug = settings.get("GITHUB_APP_NAME").unwrap_or(&app.slug).into();
+    for (name, value) in app.settings() {
+        defaults.supply(name, value);
+    }
+    world.app = Some(app);
+
+    let (listener, origin) = server::listen(0).await?;
+    defaults.supply("GITHUB_SERVER_URL", &origin);
+    tokio::spawn(StandIn::new(origin, world, Some(file))?.serve(listener));
+    Ok(())
+}
+
+async fn start_postgres(
+    args: &Args,
+    settings: &Settings,
+    folder: &Path,
+    uses_stand_in: bool,
+) -> Result<Server> {
+    let home = Account::for_postgres()?.reachable_folder(&folder.join("postgres"))?;
+    // Sample users and real ones never share a database.
+    let cluster = home.join(if uses_stand_in { "sample" } else { "real" });
+    let major = Server::major_of(&cluster);
+    let binaries = match Binaries::installed(settings, major).filter(|_| !args.download_postgres) {
+        Some(installed) => installed,
+        None => {
+            ensure!(
+                major.is_none_or(|major| major == download::MAJOR),
+                "the data in {} needs Postgres {}; install that, or delete the folder",
+                cluster.display(),
+                major.unwrap_or_default()
+            );
+            download::fetch(settings, &home).await?
+        }
+    };
+    tokio::task::spawn_blocking(move || Server::start(&binaries, &cluster, 0, &[])).await?
+}
+
+async fn prepare_schema(database: &Database, is_remote: bool) -> Result<()> {
+    if is_remote {
+        let schema = database.check_schema().await;
+        return schema.context("`dev` never migrates a database that is not on this machine");
+    }
+    match database.migrate(&migrations::all()?).await {
+        // A runtime login may not migrate, and need not.
+        Err(MigrateError::Refused(_)) if database.check_schema().await.is_ok() => Ok(()),
+        outcome => Ok(outcome.map(drop)?),
+    }
+}
+
+fn announce(defaults: &Defaults<'_>, listening: &str, uses_stand_in: bool) -> Result<()> {
+    let settings = defaults.settings();
+    let (site, hosts): (Site, Hosts) = settings.load()?;
+    let github = if uses_stand_in { "a stand-in with sample data, not GitHub, at " } else { "" };
+    let own_postgres = defaults.supplied.contains_key("DATABASE_URL");
+    let postgres =
+        if own_postgres { "its own, with the data in .hubgate/postgres" } else { "DATABASE_URL" };
+    println!(
+        "\n  Open {}\n\n  Listening  {listening}\n  GitHub     {github}{}\n  Postgres   {postgres}\n  \
+         Settings   .hubgate/dev.env (give it to other commands with --env-file)\n\n  \
+         Ctrl-C stops everything.\n",
+        site.origin(),
+        hosts.web("/"),
+    );
+    Ok(())
+}

@@ -1,0 +1,103 @@
+//! What GitHub says of the app.
+
+use shared::Code;
+use shared::config::{Settings, Site, is_loopback};
+use shared::github::App;
+use shared::http::routes;
+use url::Url;
+
+use super::{Finding, fail, not_checked, pass};
+
+pub struct Findings {
+    pub identity: Finding,
+    pub webhook_url: Finding,
+    pub deliveries: Finding,
+    pub callback_urls: Finding,
+}
+
+pub async fn audit(settings: &Settings) -> Findings {
+    let Ok((app, site)) = settings.load::<(App, Site)>() else {
+        let unknown =
+            || not_checked("The public URL, the app's id or its key is missing or not valid.");
+        return Findings {
+            identity: unknown(),
+            webhook_url: unknown(),
+            deliveries: unknown(),
+            callback_urls: unknown(),
+        };
+    };
+    let (identity, webhook_url, deliveries) =
+        tokio::join!(identity(&app, settings), webhook_url(&app, &site), deliveries(&app));
+    let callback_urls = not_checked(format!(
+        "GitHub does not tell them. The callback URL must be {} and the setup URL {}.",
+        site.url(routes::AUTH.path),
+        site.url(routes::INSTALL_CALLBACK.path),
+    ));
+    Findings { identity, webhook_url, deliveries, callback_urls }
+}
+
+async fn identity(app: &App, settings: &Settings) -> Finding {
+    let profile = match app.profile().await {
+        Ok(profile) => profile,
+        Err(error) if error.code() == Code::Misconfigured => {
+            return fail(
+                error.to_string(),
+                "Copy the App ID, and generate a key, in the app's settings on GitHub.",
+            );
+        }
+        Err(error) => return not_checked(error.to_string()),
+    };
+    let slug = settings.get("GITHUB_APP_NAME").and_then(|name| name.rsplit('/').next());
+    let expected = [
+        ("GITHUB_APP_NAME", slug, Some(profile.slug)),
+        ("GITHUB_CLIENT_ID", settings.get("GITHUB_CLIENT_ID"), profile.client_id),
+    ];
+    for (name, ours, theirs) in expected {
+        if let Some(theirs) = theirs.filter(|theirs| ours != Some(theirs)) {
+            return fail(format!("{name} is not this app's."), format!("Set it to {theirs}."));
+        }
+    }
+    pass("GitHub accepts the app's id and key, and agrees on its name.")
+}
+
+async fn webhook_url(app: &App, site: &Site) -> Finding {
+    let expected = site.url(routes::WEBHOOK.path);
+    let found = match app.hook().await {
+        Ok(hook) => hook.and_then(|hook| Url::parse(&hook.url?).ok()),
+        Err(error) => return not_checked(error.to_string()),
+    };
+    let is_off =
+        found.as_ref().is_none_or(|url| url.domain().is_some_and(|d| d.ends_with(".invalid")));
+    if found.as_ref() == Some(&expected) {
+        pass("The app's webhook URL is on the public URL.")
+    } else if is_off && is_loopback(&expected) {
+        not_checked("GitHub sends no webhooks to this machine.")
+    } else {
+        // Only the origin and path: a URL's other parts can hold a secret.
+        let found =
+            found.map_or("nowhere".into(), |url| url.origin().ascii_serialization() + url.path());
+        fail(
+            format!("GitHub sends the app's webhooks to {found}."),
+            format!("Set the app's webhook URL to {expected}, or correct NEXT_PUBLIC_APP_URL."),
+        )
+    }
+}
+
+async fn deliveries(app: &App) -> Finding {
+    let attempts = match app.recent_deliveries().await {
+        Ok(attempts) if attempts.is_empty() => {
+            return not_checked("GitHub has made no delivery yet.");
+        }
+        Ok(attempts) => attempts,
+        Err(error) => return not_checked(error.to_string()),
+    };
+    let arrived = |guid: &str| attempts.iter().any(|a| a.guid == guid && a.status == "OK");
+    match attempts.iter().find(|attempt| !arrived(&attempt.guid)) {
+        None => pass("Recent deliveries succeeded, so GitHub has the same secret."),
+        Some(attempt) => fail(
+            format!("A recent delivery failed with {:?}.", attempt.status),
+            "If that says 403, make GITHUB_WEBHOOK_SECRET and the app's webhook secret the same. \
+             Then call /api/cron/reconcile, which asks for the delivery again.",
+        ),
+    }
+}

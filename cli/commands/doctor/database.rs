@@ -1,0 +1,59 @@
+use shared::Code;
+use shared::config::{DatabaseUrl, Settings};
+use shared::db::Database;
+
+use super::{Finding, fail, not_checked, pass};
+
+pub struct Findings {
+    pub migrations: Finding,
+    pub row_level_security: Finding,
+    pub tls: Finding,
+}
+
+pub async fn audit(settings: &Settings) -> Findings {
+    let Ok((url, database)) = settings.load::<(DatabaseUrl, Database)>() else {
+        let unknown = not_checked("DATABASE_URL is missing or not valid.");
+        return Findings {
+            migrations: unknown.clone(),
+            row_level_security: unknown.clone(),
+            tls: unknown,
+        };
+    };
+    let schema = database.check_schema().await;
+    let answered = !matches!(&schema, Err(error) if error.code() == Code::DatabaseUnavailable);
+
+    let tls = match (url.uses_tls(), url.is_local()) {
+        (true, _) if answered => pass("The database's certificate is verified."),
+        (true, _) => not_checked("The database did not answer."),
+        (false, true) => not_checked("The database is on this machine, without TLS."),
+        (false, false) => {
+            fail("The connection is not encrypted.", "Remove sslmode=disable from DATABASE_URL.")
+        }
+    };
+    let row_level_security = match &schema {
+        Ok(()) => row_level_security(&database).await,
+        Err(_) => not_checked("The schema is not current, or could not be read."),
+    };
+    let migrations = match schema {
+        Ok(()) => pass("The schema is current."),
+        Err(_) if answered => fail("The schema is missing or old.", "Run `hubgate migrate`."),
+        Err(error) => fail("The database cannot be used.", error.to_string()),
+    };
+    Findings { migrations, row_level_security, tls }
+}
+
+async fn row_level_security(database: &Database) -> Finding {
+    match database.unprotected_tables().await {
+        Err(error) => not_checked(error.to_string()),
+        Ok(tables) if tables.is_empty() => pass("Row-level security is forced on every table."),
+        Ok(tables) => {
+            let statements = tables.iter().map(|table| {
+                format!("alter table hubgate.{table} enable row level security, force row level security;")
+            });
+            fail(
+                format!("Row-level security is not forced on {}.", tables.join(", ")),
+                format!("As the owner, run: {}", statements.collect::<Vec<_>>().join(" ")),
+            )
+        }
+    }
+}

@@ -1,0 +1,185 @@
+//! What a running deployment shows to anyone who asks.
+
+use std::time::Duration;
+
+use anyhow::Result;
+use http::StatusCode;
+use http::header::LOCATION;
+use reqwest::{Client, Response};
+use serde_json::Value;
+use shared::config::{Settings, Site};
+use shared::crypto::{WebhookSecret, random};
+use shared::http::routes;
+use url::Url;
+
+use super::{Finding, fail, leaks, not_checked, pass};
+
+/// Each with text that it holds, since some front ends answer 200 to every path.
+const SOURCES: [(&str, &str); 6] = [
+    ("/Cargo.toml", "[package]"),
+    ("/api/auth.rs", "fn main"),
+    ("/shared/src/lib.rs", "pub mod"),
+    ("/migrations/0001_tables_and_roles.sql", "create table"),
+    ("/.env", "GITHUB_"),
+    ("/.git/HEAD", "refs/"),
+];
+
+pub struct Findings {
+    pub health: Finding,
+    pub webhook: Finding,
+    pub debug: Finding,
+    pub public_url: Finding,
+    pub files: Finding,
+}
+
+struct Probe<'a> {
+    settings: &'a Settings,
+    client: Client,
+    url: Url,
+}
+
+pub async fn audit(settings: &Settings, url: Option<Url>) -> Result<Findings> {
+    let Some(url) = url else {
+        let skip = || not_checked("Give --url to probe a deployment.");
+        return Ok(Findings {
+            health: skip(),
+            webhook: skip(),
+            debug: skip(),
+            public_url: skip(),
+            files: skip(),
+        });
+    };
+    let client = shared::tls::http_client(settings)?.timeout(Duration::from_secs(15)).build()?;
+    let probe = Probe { settings, client, url };
+    let (health, webhook, debug, public_url, files) = tokio::join!(
+        probe.health(),
+        probe.webhook(),
+        probe.debug(),
+        probe.public_url(),
+        probe.files()
+    );
+    let or_unchecked = |finding: Result<Finding>| {
+        finding.unwrap_or_else(|_| not_checked("The deployment did not answer."))
+    };
+    Ok(Findings {
+        health: health.unwrap_or_else(|_| {
+            fail("The deployment did not answer.", "Check --url, and that it is deployed.")
+        }),
+        webhook: or_unchecked(webhook),
+        debug: or_unchecked(debug),
+        public_url: or_unchecked(public_url),
+        files: or_unchecked(files),
+    })
+}
+
+impl Probe<'_> {
+    async fn get(&self, path: &str) -> Result<Response> {
+        Ok(self.client.get(self.url.join(path)?).send().await?)
+    }
+
+    async fn health(&self) -> Result<Finding> {
+        let response = self.get(routes::HEALTH.path).await?;
+        let status = response.status();
+        let body: Value = response.json().await.unwrap_or_default();
+        Ok(match body["message"].as_str() {
+            _ if body["ok"] == true => pass("The deployment reaches its database."),
+            _ if status == StatusCode::NOT_FOUND => {
+                not_checked("The health function is not deployed.")
+            }
+            message => fail(
+                format!("/api/health answered {status}."),
+                message.unwrap_or("Read the function's log.").replace(char::is_control, " "),
+            ),
+        })
+    }
+
+    async fn webhook(&self) -> Result<Finding> {
+        const PING: &str = r#"{"zen":"Sent by hubgate doctor."}"#;
+        let Ok(secret) = self.settings.load::<WebhookSecret>() else {
+            return Ok(not_checked("GITHUB_WEBHOOK_SECRET is not set."));
+        };
+        let url = self.url.join(routes::WEBHOOK.path)?;
+        let ping = || {
+            let guid = format!("doctor-{}", hex::encode(random::<12>()));
+            let request = self.client.post(url.clone()).header("content-type", "application/json");
+            request.header("x-github-event", "ping").header("x-github-delivery", guid).body(PING)
+        };
+        let unsigned = ping().send().await?.status();
+        let signed =
+            ping().header("x-hub-signature-256", secret.sign(PING.as_bytes())).send().await?;
+        Ok(match (signed.status().as_u16(), unsigned.as_u16()) {
+            (200, 403) => pass("A signed ping is accepted, and an unsigned one refused."),
+            (403, 403) => fail(
+                "The deployment refuses a ping signed with this GITHUB_WEBHOOK_SECRET.",
+                "Give the deployment the same secret as the app on GitHub, and redeploy.",
+            ),
+            (signed, unsigned) => fail(
+                format!(
+                    "A signed ping got {signed} and an unsigned one {unsigned}, not 200 and 403."
+                ),
+                "Let requests reach the webhook function unchanged, and read its log.",
+            ),
+        })
+    }
+
+    async fn debug(&self) -> Result<Finding> {
+        Ok(match self.get(routes::DEBUG_PATH).await?.status().as_u16() {
+            404 => pass("/api/debug does not exist."),
+            200 | 401 | 403 => fail(
+                "/api/debug is on.",
+                "Remove ENABLE_DEBUG_ROUTES from the deployment, and redeploy.",
+            ),
+            status => not_checked(format!("/api/debug answered {status}.")),
+        })
+    }
+
+    /// The sign-in's first redirect shows which public URL the deployment believes in.
+    async fn public_url(&self) -> Result<Finding> {
+        let Ok(site) = self.settings.load::<Site>() else {
+            return Ok(not_checked("NEXT_PUBLIC_APP_URL is missing or not valid."));
+        };
+        let response = self.get(&format!("{}?canonical=1", routes::AUTH_START.path)).await?;
+        let location =
+            response.headers().get(LOCATION).and_then(|l| Url::parse(l.to_str().ok()?).ok());
+        let callback = location.and_then(|location| {
+            Url::parse(&location.query_pairs().find(|(name, _)| name == "redirect_uri")?.1).ok()
+        });
+        Ok(match callback {
+            Some(callback) if callback == site.url(routes::AUTH.path) => {
+                pass("The deployment signs in through the public URL.")
+            }
+            Some(callback) => fail(
+                format!(
+                    "The deployment sends users back to {}.",
+                    callback.origin().ascii_serialization()
+                ),
+                format!(
+                    "Set the deployment's NEXT_PUBLIC_APP_URL to {}, and redeploy.",
+                    site.origin()
+                ),
+            ),
+            None => fail("The deployment does not begin a sign-in.", "Read the log of auth/start."),
+        })
+    }
+
+    async fn files(&self) -> Result<Finding> {
+        for (path, mark) in SOURCES {
+            let response = self.get(path).await?;
+            if response.status().is_success() && response.text().await?.contains(mark) {
+                return Ok(fail(
+                    format!("{path} is served."),
+                    "Serve only public/, redeploy, and rotate any secret that was exposed.",
+                ));
+            }
+        }
+        for path in ["/account", "/account.js", "/hubgate.js"] {
+            if let Some(what) = leaks::find(self.settings, &self.get(path).await?.text().await?) {
+                return Ok(fail(
+                    format!("{path} holds {what}."),
+                    "Remove it, redeploy, and rotate the secret.",
+                ));
+            }
+        }
+        Ok(pass("No source file is served."))
+    }
+}

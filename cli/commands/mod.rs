@@ -1,0 +1,10 @@
+//! One module for each subcommand.
+
+pub mod check;
+pub mod dev;
+pub mod doctor;
+pub mod env;
+pub mod migrate;
+pub mod query;
+pub mod setup;
+pub mod stand_in;

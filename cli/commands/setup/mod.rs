@@ -1,0 +1,180 @@
+//! `hubgate setup`: from nothing to a GitHub App and a complete `.env`.
+
+mod manifest;
+mod progress;
+mod questions;
+
+use std::collections::BTreeMap;
+use std::fs;
+use std::path::Path;
+use std::process::ExitCode;
+
+use anyhow::{Context, Result, bail};
+use progress::Progress;
+use shared::config::{Settings, Site, is_loopback};
+use shared::github::App;
+use time::OffsetDateTime;
+
+use crate::env_file::{self, EnvFile};
+use crate::{private_files, server};
+
+const APP_SETTINGS: [&str; 4] =
+    ["GITHUB_APP_ID", "GITHUB_CLIENT_ID", "GITHUB_CLIENT_SECRET", "GITHUB_PRIVATE_KEY"];
+const OWN_SECRETS: [&str; 3] = ["TOKEN_ENCRYPTION_KEY", "AUTH_SESSION_SECRET", "CRON_SECRET"];
+const WEBHOOK_SECRET: &str = "GITHUB_WEBHOOK_SECRET";
+
+type Values = BTreeMap<String, String>;
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// The public URL, such as `https://app.example.com` or `http://localhost:3000`
+    #[arg(long)]
+    url: Option<String>,
+
+    /// The organization that will own the app [default: your own account]
+    #[arg(long, value_name = "ORG")]
+    owner: Option<String>,
+
+    /// The app's name, which you can still change on GitHub's page
+    #[arg(long)]
+    name: Option<String>,
+
+    /// The address of GitHub Enterprise Server or GHE.com
+    #[arg(long, value_name = "URL")]
+    github_url: Option<String>,
+
+    /// Let any account install the app and sign in, not only its owner
+    #[arg(long)]
+    public: bool,
+
+    /// Create an app although the file has one. The old file is kept beside the new
+    #[arg(long)]
+    replace: bool,
+
+    /// Print the link without opening a browser
+    #[arg(long)]
+    no_open: bool,
+}
+
+pub async fn run(args: Args, path: &Path) -> Result<ExitCode> {
+    let file = EnvFile::read(path)?;
+    private_files::check_writable(path)?;
+    let saved = file.settings();
+    let settings: Settings = saved.iter().chain(Settings::from_env().iter()).collect();
+    let unfinished = Progress::load()?;
+
+    if unfinished.is_none() && !args.replace && APP_SETTINGS.iter().any(|n| saved.get(n).is_some())
+    {
+        println!("{} already has a GitHub App. To create another, add --replace.", path.display());
+        save(path, Values::new(), false)?;
+        return Ok(ExitCode::SUCCESS);
+    }
+
+    let mut progress = match unfinished {
+        Some(progress) => {
+            println!("Finishing the setup that was interrupted.");
+            // Once taken over, a signal no longer ends the process.
+            drop(server::interruption()?);
+            progress
+        }
+        None => {
+            let plan = questions::ask(&args, &settings, &saved)?;
+            let code = tokio::select! {
+                () = server::interruption()? => bail!("interrupted; nothing was written"),
+                code = manifest::have_user_create_app(&plan, &settings, !args.no_open) => code?,
+            };
+            Progress::begin(plan, code, args.replace)
+        }
+    };
+
+    // From here on Ctrl-C is ignored, and each step is on disk before the next begins.
+    let mut values = progress.credentials(&settings).await?;
+    let issued_secret = values.get(WEBHOOK_SECRET).cloned();
+    let kept_secret = saved.get(WEBHOOK_SECRET).filter(|_| !progress.replace).map(String::from);
+    let secret =
+        kept_secret.or_else(|| issued_secret.clone()).unwrap_or_else(private_files::new_secret);
+    values.insert(WEBHOOK_SECRET.into(), secret.clone());
+    let written = save(path, values, progress.replace).map_err(|error| progress.rescue(error))?;
+
+    let settings: Settings = settings.iter().chain(written.iter()).collect();
+    let site: Site = settings.load()?;
+    if issued_secret.as_ref() != Some(&secret) && !is_loopback(&site.url("/")) {
+        let told = settings.load::<App>()?.set_hook_secret(&secret).await;
+        told.context("the app is saved, but GitHub lacks its webhook secret; run setup again")?;
+    }
+    Progress::finish()?;
+    print_next_steps(path, &site, written.get("DATABASE_URL").is_some());
+    Ok(ExitCode::SUCCESS)
+}
+
+/// Adds `values`, and any secret that is missing. Only with `replace` does a value change.
+fn save(path: &Path, mut values: Values, replace: bool) -> Result<Settings> {
+    // Read again: minutes have passed, in which the user may have edited it.
+    let file = EnvFile::read(path)?;
+    let saved = file.settings();
+    for name in OWN_SECRETS.into_iter().filter(|name| saved.get(name).is_none()) {
+        values.insert(name.into(), private_files::new_secret());
+    }
+    values.retain(|name, value| saved.get(name) != Some(value.trim()));
+    let changed: Vec<_> = values.keys().filter(|name| saved.get(name).is_some()).cloned().collect();
+
+    let mut text = if changed.is_empty() {
+        file.text
+    } else if replace {
+        let backup = path
+            .with_added_extension(format!("before-{}", OffsetDateTime::now_utc().unix_timestamp()));
+        private_files::write(&backup, fs::read(path)?)?;
+        println!("The old file is now {}.", backup.display());
+        env_file::render(saved.iter().filter(|(name, _)| !values.contains_key(*name)))
+    } else {
+        bail!("{} has other values for {}; remove them", path.display(), changed.join(", "));
+    };
+    if values.is_empty() {
+        return Ok(saved);
+    }
+    if !text.is_empty() && !text.ends_with('\n') {
+        text.push('\n');
+    }
+    text += &env_file::render(values.iter().map(|(name, value)| (name.as_str(), value.as_str())));
+    private_files::write(path, &text)?;
+    println!("Wrote {} settings to {}.", values.len(), path.display());
+    Ok(EnvFile::parse(text.as_bytes())?.settings())
+}
+
+fn print_next_steps(path: &Path, site: &Site, has_database: bool) {
+    let is_default = path == Path::new(env_file::DEFAULT);
+    let hubgate = if is_default {
+        "hubgate".into()
+    } else {
+        format!("hubgate --env-file {}", path.display())
+    };
+    let url = site.url("/");
+    if is_loopback(&url) {
+        let port = url.port_or_known_default().unwrap_or_default();
+        println!(
+            "\nGitHub cannot reach this machine, so the app's webhook is off. Next:\n  \
+             {hubgate} dev --port {port}\n\n\
+             A deployment needs an app of its own, made with its public URL."
+        );
+    }
+    if !has_database {
+        println!("\nTo deploy, first add DATABASE_URL to {}.", path.display());
+    }
+    println!(
+        r#"
+On Vercel (docs/deploy-vercel.md):
+  {hubgate} migrate
+  vercel link
+  for name in $({hubgate} env --names); do {hubgate} env "$name" | vercel env add "$name" production; done
+  vercel deploy --prod
+
+On AWS (docs/deploy-aws.md):
+  {hubgate} migrate
+  version=$({hubgate} env | aws secretsmanager create-secret --name hubgate --secret-string file:///dev/stdin --query VersionId --output text)
+  sam build && sam deploy --parameter-overrides SettingsVersion="$version"
+
+Then:
+  {hubgate} doctor --url {}"#,
+        site.origin()
+    );
+}

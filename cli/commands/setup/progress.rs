@@ -1,0 +1,124 @@
+//! GitHub issues an app's credentials once. This keeps them on disk until `.env` has them.
+
+use std::fs;
+use std::io::ErrorKind;
+use std::path::PathBuf;
+use std::time::Duration;
+
+use anyhow::{Context, Error, Result, bail};
+use http::StatusCode;
+use serde::{Deserialize, Serialize};
+use shared::config::Settings;
+use shared::github::Hosts;
+
+use super::questions::Plan;
+use super::{Values, WEBHOOK_SECRET};
+use crate::{env_file, private_files};
+
+#[derive(Deserialize, Serialize)]
+pub struct Progress {
+    pub replace: bool,
+    /// Until it is traded for the credentials, which then join `values`.
+    code: Option<String>,
+    values: Values,
+}
+
+#[derive(Deserialize)]
+struct Issued {
+    id: u64,
+    slug: String,
+    client_id: String,
+    client_secret: String,
+    pem: String,
+    webhook_secret: Option<String>,
+    #[serde(default)]
+    owner: serde_json::Value,
+}
+
+fn path() -> Result<PathBuf> {
+    Ok(private_files::folder()?.join("setup.json"))
+}
+
+impl Progress {
+    pub fn begin(plan: Plan, code: String, replace: bool) -> Self {
+        Self { replace, code: Some(code), values: plan.values }
+    }
+
+    pub fn load() -> Result<Option<Self>> {
+        let path = path()?;
+        match fs::read(&path) {
+            Err(error) if error.kind() == ErrorKind::NotFound => Ok(None),
+            json => serde_json::from_slice(&json?)
+                .with_context(|| format!("cannot read {}", path.display())),
+        }
+    }
+
+    pub fn finish() -> Result<()> {
+        match fs::remove_file(path()?) {
+            Err(error) if error.kind() != ErrorKind::NotFound => Err(error.into()),
+            _ => Ok(()),
+        }
+    }
+
+    /// The new app's settings.
+    pub async fn credentials(&mut self, settings: &Settings) -> Result<Values> {
+        if let Some(code) = &self.code {
+            // If a save fails, `.env` may still be written, and `rescue` is there if it is not.
+            self.save().ok();
+            let planned = self.values.iter().map(|(name, value)| (name.as_str(), value.as_str()));
+            let values = convert(code, &settings.iter().chain(planned).collect()).await?;
+            self.values.extend(values);
+            self.code = None;
+            self.save().ok();
+        }
+        Ok(self.values.clone())
+    }
+
+    /// Explains where the credentials are after `.env` could not be written.
+    pub fn rescue(&self, error: Error) -> Error {
+        if self.save().is_ok() {
+            return error
+                .context("the credentials are safe in .hubgate; mend this and run setup again");
+        }
+        println!("{}", env_file::render(self.values.iter().map(|(n, v)| (n.as_str(), v.as_str()))));
+        error.context(
+            "no file could be written; save the credentials above, which exist nowhere else",
+        )
+    }
+
+    fn save(&self) -> Result<()> {
+        private_files::write(&path()?, serde_json::to_vec(self)?)
+    }
+}
+
+async fn convert(code: &str, settings: &Settings) -> Result<Values> {
+    const RETRY: &str = "GitHub did not hand over the credentials; run setup again within the hour";
+    let url = settings.load::<Hosts>()?.api(&format!("/app-manifests/{code}/conversions"));
+    let client = shared::tls::http_client(settings)?.timeout(Duration::from_secs(30)).build()?;
+    let request = client.post(url.clone()).header("accept", "application/vnd.github+json").body("");
+    let response = request.send().await.map_err(reqwest::Error::without_url).context(RETRY)?;
+    if response.status() == StatusCode::NOT_FOUND {
+        Progress::finish()?;
+        bail!(
+            "GitHub's code is used or expired; delete the app in GitHub's settings, and run setup again"
+        );
+    }
+    let issued = async { response.error_for_status()?.json::<Issued>().await };
+    let issued = issued.await.map_err(reqwest::Error::without_url).context(RETRY)?;
+
+    let slug = match issued.owner["login"].as_str() {
+        Some(owner) if url.domain().is_some_and(|host| host.ends_with(".ghe.com")) => {
+            format!("{owner}/{}", issued.slug)
+        }
+        _ => issued.slug,
+    };
+    let values = [
+        ("GITHUB_APP_ID", issued.id.to_string()),
+        ("GITHUB_APP_NAME", slug),
+        ("GITHUB_CLIENT_ID", issued.client_id),
+        ("GITHUB_CLIENT_SECRET", issued.client_secret),
+        ("GITHUB_PRIVATE_KEY", issued.pem),
+    ];
+    let secret = issued.webhook_secret.map(|secret| (WEBHOOK_SECRET, secret));
+    Ok(values.into_iter().chain(secret).map(|(name, value)| (name.into(), value)).collect())
+}

@@ -1,0 +1,49 @@
+//! Files that hold secrets.
+
+use std::fs::{self, DirBuilder, File};
+use std::io::Write;
+use std::os::unix::fs::DirBuilderExt;
+use std::path::{self, Path, PathBuf};
+
+use anyhow::{Context, Result};
+use tempfile::NamedTempFile;
+
+/// `.hubgate` in the current folder, which git ignores in any repository.
+pub fn folder() -> Result<PathBuf> {
+    let folder = path::absolute(".hubgate")?;
+    // Others may pass through but not list it: under root, Postgres runs as another user.
+    DirBuilder::new()
+        .recursive(true)
+        .mode(0o711)
+        .create(&folder)
+        .and_then(|()| fs::write(folder.join(".gitignore"), "*\n"))
+        .with_context(|| format!("cannot write to {}", folder.display()))?;
+    Ok(folder)
+}
+
+/// Replaces a file, whole or not at all, with one of mode 600.
+pub fn write(path: &Path, contents: impl AsRef<[u8]>) -> Result<()> {
+    let attempt = || -> Result<()> {
+        // Write through a symbolic link, not over it.
+        let path = fs::canonicalize(path).or_else(|_| path::absolute(path))?;
+        let folder = path.parent().context("it is not in a folder")?;
+        let mut file = NamedTempFile::with_prefix_in(".env.partial-", folder)?;
+        file.write_all(contents.as_ref())?;
+        file.as_file().sync_all()?;
+        file.persist(&path)?;
+        Ok(File::open(folder)?.sync_all()?)
+    };
+    attempt().with_context(|| format!("cannot write {}", path.display()))
+}
+
+/// Fails now if [`write`] would fail later.
+pub fn check_writable(path: &Path) -> Result<()> {
+    let path = fs::canonicalize(path).or_else(|_| path::absolute(path))?;
+    let probe = tempfile::tempfile_in(path.parent().unwrap_or(&path));
+    probe.map(drop).with_context(|| format!("cannot write {}", path.display()))
+}
+
+/// 32 random bytes in hex, which suits every secret that Hubgate has.
+pub fn new_secret() -> String {
+    hex::encode(shared::crypto::random::<32>())
+}

@@ -1,0 +1,146 @@
+//! A request to the stand-in, and the forms that its answers take.
+
+use bytes::Bytes;
+use http::header::{CONTENT_TYPE, LINK, LOCATION};
+use http::{HeaderName, Request, Response, StatusCode};
+use serde_json::{Value, json};
+use url::{Url, form_urlencoded};
+
+use crate::html;
+
+/// `Err` only so that `?` can leave early.
+pub type Answer = Result<Response<Bytes>, Refusal>;
+pub type Refusal = Box<Response<Bytes>>;
+
+pub struct Call {
+    pub origin: String,
+    request: Request<Bytes>,
+}
+
+impl Call {
+    pub fn new(origin: &str, request: Request<Bytes>) -> Self {
+        Self { origin: origin.into(), request }
+    }
+
+    pub fn method(&self) -> &str {
+        self.request.method().as_str()
+    }
+
+    pub fn path(&self) -> &str {
+        self.request.uri().path()
+    }
+
+    pub fn header(&self, name: &str) -> Option<&str> {
+        self.request.headers().get(name)?.to_str().ok()
+    }
+
+    pub fn bearer(&self) -> Option<&str> {
+        self.header("authorization")?.strip_prefix("Bearer ")
+    }
+
+    pub fn query(&self, name: &str) -> Option<String> {
+        values(self.request.uri().query()?.as_bytes(), name).next()
+    }
+
+    pub fn form(&self, name: &str) -> Option<String> {
+        self.form_values(name).next()
+    }
+
+    pub fn form_values(&self, name: &str) -> impl Iterator<Item = String> {
+        values(self.request.body(), name)
+    }
+
+    pub fn json(&self) -> Result<Value, Refusal> {
+        serde_json::from_slice(self.request.body())
+            .map_err(|_| refuse(400, "Problems parsing JSON"))
+    }
+
+    pub fn per_page(&self) -> usize {
+        self.query("per_page").and_then(|n| n.parse().ok()).unwrap_or(30).clamp(1, 100)
+    }
+
+    /// One page of a list, as a bare array or under `key`. `next` is not the first link.
+    pub fn page<T>(
+        &self,
+        key: Option<&str>,
+        items: &[T],
+        shape: impl Fn(&T) -> Value,
+    ) -> Response<Bytes> {
+        let size = self.per_page();
+        let number = self.query("page").and_then(|n| n.parse().ok()).unwrap_or(1_usize).max(1);
+        let last = items.len().div_ceil(size);
+        let page: Value =
+            items.iter().skip((number - 1).saturating_mul(size)).take(size).map(shape).collect();
+        let body = match key {
+            Some(key) => json!({ "total_count": items.len(), key: page }),
+            None => page,
+        };
+        let links = [
+            (number > 1).then(|| ("prev", number - 1)),
+            (number < last).then_some(("last", last)),
+            (number < last).then(|| ("next", number + 1)),
+        ];
+        let links =
+            links.into_iter().flatten().map(|(rel, page)| self.link(rel, &format!("page={page}")));
+        match links.collect::<Vec<_>>().join(", ") {
+            links if links.is_empty() => reply(200, &body),
+            links => with_header(reply(200, &body), LINK, &links),
+        }
+    }
+
+    pub fn link(&self, rel: &str, place: &str) -> String {
+        format!(
+            "<{}{}?per_page={}&{place}>; rel=\"{rel}\"",
+            self.origin,
+            self.path(),
+            self.per_page()
+        )
+    }
+}
+
+fn values(form: &[u8], name: &str) -> impl Iterator<Item = String> {
+    let pairs = form_urlencoded::parse(form).filter(move |(found, _)| found == name);
+    pairs.map(|(_, value)| value.into_owned())
+}
+
+pub fn empty(status: u16) -> Response<Bytes> {
+    let mut response = Response::default();
+    *response.status_mut() = StatusCode::from_u16(status).expect("a valid status");
+    response
+}
+
+pub fn reply(status: u16, body: &Value) -> Response<Bytes> {
+    let response = empty(status).map(|_| body.to_string().into());
+    with_header(response, CONTENT_TYPE, "application/json; charset=utf-8")
+}
+
+pub fn refuse(status: u16, message: &str) -> Refusal {
+    Box::new(reply(status, &json!({ "message": message })))
+}
+
+pub fn not_found() -> Refusal {
+    refuse(404, "Not Found")
+}
+
+pub fn with_header(
+    mut response: Response<Bytes>,
+    name: HeaderName,
+    value: &str,
+) -> Response<Bytes> {
+    response.headers_mut().extend(value.parse().ok().map(|value| (name, value)));
+    response
+}
+
+/// A redirect with those of the parameters that have a value.
+pub fn redirect(to: &str, parameters: &[(&str, Option<String>)]) -> Answer {
+    let present = parameters.iter().filter_map(|(name, value)| Some((name, value.as_ref()?)));
+    let url = Url::parse_with_params(to, present).map_err(|_| refuse(422, "That is not a URL"))?;
+    Ok(with_header(empty(302), LOCATION, url.as_str()))
+}
+
+pub fn web_page(title: &str, body: &str) -> Response<Bytes> {
+    html::page(
+        title,
+        &format!("<aside>This is a stand-in with sample data, not GitHub.</aside>{body}"),
+    )
+}

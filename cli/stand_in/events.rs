@@ -1,0 +1,166 @@
+//! Things that people do on GitHub, and the webhooks that each sends.
+
+use std::collections::BTreeSet;
+
+use serde::{Deserialize, Serialize};
+use serde_json::{Value, json};
+
+use super::world::{now, random_text};
+use super::{Installation, World};
+
+/// Like GitHub's, these ids do not fit a JavaScript number.
+const FIRST_ATTEMPT: u64 = 3_804_004_623_172_239_366;
+
+#[derive(Clone, Deserialize, Serialize)]
+pub struct Event {
+    pub guid: String,
+    pub name: String,
+    pub payload: Value,
+}
+
+#[derive(Clone, Deserialize, Serialize)]
+pub struct Attempt {
+    pub id: u64,
+    pub event: Event,
+    /// `None` if there was no answer.
+    pub status: Option<u16>,
+    pub at: i64,
+}
+
+/// What becomes of webhooks.
+#[derive(Clone, Copy, Default, PartialEq, Deserialize, Serialize)]
+pub enum Webhooks {
+    #[default]
+    Sent,
+    /// They wait in the outbox, as when GitHub is late.
+    Held,
+    /// Each attempt fails without reaching the app.
+    Lost,
+}
+
+impl World {
+    pub fn emit(&mut self, name: &str, payload: Value) {
+        self.outbox.push(Event { guid: random_text(""), name: name.into(), payload });
+    }
+
+    pub(super) fn record_attempt(&mut self, event: Event, status: Option<u16>) {
+        let id = FIRST_ATTEMPT + self.attempts.len() as u64;
+        self.attempts.push(Attempt { id, event, status, at: now() });
+    }
+
+    /// Installs the app on an account, for all its repositories or the selected ones.
+    pub fn install(&mut self, sender: i64, account: i64, selected: Option<BTreeSet<i64>>) -> i64 {
+        let id = self.new_id();
+        let installation =
+            Installation { id, account, selected, suspended: false, updated_at: now() };
+        let payload = json!({
+            "action": "created",
+            "installation": self.installation_json(&installation),
+            "repositories": self.covered(&installation).iter().map(|r| self.repository_json(r)).collect::<Value>(),
+            "sender": self.account_json(sender),
+        });
+        self.installations.insert(id, installation);
+        self.emit("installation", payload);
+        id
+    }
+
+    pub fn uninstall(&mut self, id: i64) {
+        if let Some(installation) = self.installations.remove(&id) {
+            let installation = self.installation_json(&installation);
+            self.emit("installation", json!({ "action": "deleted", "installation": installation }));
+        }
+    }
+
+    pub fn set_suspended(&mut self, id: i64, suspended: bool) {
+        let installation = self.update(id, |installation| installation.suspended = suspended);
+        let action = if suspended { "suspend" } else { "unsuspend" };
+        self.emit("installation", json!({ "action": action, "installation": installation }));
+    }
+
+    pub fn select(&mut self, id: i64, selected: Option<BTreeSet<i64>>) {
+        let covered = |world: &Self| -> BTreeSet<i64> {
+            world
+                .covered(&world.installations[&id])
+                .iter()
+                .map(|repository| repository.id)
+                .collect()
+        };
+        // After "all", GitHub names what remains as added, and nothing as removed.
+        let narrowed = self.installations[&id].selected.is_none() && selected.is_some();
+        let before = if narrowed { BTreeSet::new() } else { covered(self) };
+        let installation = self.update(id, |installation| installation.selected = selected);
+        let after = covered(self);
+        let list = |ids: BTreeSet<i64>| -> Value {
+            ids.iter().map(|id| self.repository_json(&self.repositories[id])).collect()
+        };
+        let payload = json!({
+            "action": if after.is_subset(&before) { "removed" } else { "added" },
+            "repository_selection": installation["repository_selection"],
+            "installation": installation,
+            "repositories_added": list(&after - &before),
+            "repositories_removed": list(&before - &after),
+        });
+        self.emit("installation_repositories", payload);
+    }
+
+    pub fn rename_account(&mut self, account: i64, login: &str) {
+        self.accounts.entry(account).and_modify(|account| account.login = login.into());
+        let payload = json!({ "action": "renamed", "account": self.account_json(account) });
+        self.emit_for(account, "installation_target", payload);
+    }
+
+    pub fn rename_repository(&mut self, id: i64, name: &str) {
+        self.repositories.entry(id).and_modify(|repository| repository.name = name.into());
+        self.emit_repository(id, "renamed");
+    }
+
+    /// Only the new owner is told.
+    pub fn transfer_repository(&mut self, id: i64, owner: i64) {
+        self.repositories.entry(id).and_modify(|repository| repository.owner = owner);
+        self.emit_repository(id, "transferred");
+    }
+
+    pub fn delete_repository(&mut self, id: i64) {
+        self.emit_repository(id, "deleted");
+        self.repositories.remove(&id);
+    }
+
+    pub fn remove_member(&mut self, organization: i64, user: i64) {
+        self.accounts.entry(organization).and_modify(|account| _ = account.members.remove(&user));
+        let payload = json!({
+            "action": "member_removed",
+            "membership": { "user": self.account_json(user) },
+            "organization": self.account_json(organization),
+            "sender": self.accounts[&organization].owners.first().map(|id| self.account_json(*id)),
+        });
+        self.emit_for(organization, "organization", payload);
+    }
+
+    pub fn revoke_authorization(&mut self, user: i64) {
+        self.grants.retain(|grant| grant.user != user);
+        let payload = json!({ "action": "revoked", "sender": self.account_json(user) });
+        self.emit("github_app_authorization", payload);
+    }
+
+    fn update(&mut self, id: i64, change: impl FnOnce(&mut Installation)) -> Value {
+        self.installations.entry(id).and_modify(change).and_modify(|i| i.updated_at = now());
+        self.installation_json(&self.installations[&id])
+    }
+
+    fn emit_repository(&mut self, id: i64, action: &str) {
+        let repository = &self.repositories[&id];
+        if self.installation_on(repository.owner).is_some_and(|found| found.covers(repository)) {
+            let payload =
+                json!({ "action": action, "repository": self.repository_json(repository) });
+            self.emit_for(repository.owner, "repository", payload);
+        }
+    }
+
+    /// Outside the two installation events, a payload has only the installation's id.
+    fn emit_for(&mut self, account: i64, name: &str, mut payload: Value) {
+        if let Some(Installation { id, .. }) = self.installation_on(account) {
+            payload["installation"] = json!({ "id": id, "node_id": format!("I_{id}") });
+            self.emit(name, payload);
+        }
+    }
+}

@@ -1,0 +1,212 @@
+//! The part of GitHub's schema that the stand-in has. Activity is made up from each repository's id.
+
+use base64::Engine;
+use base64::prelude::BASE64_STANDARD;
+use serde_json::{Value, json};
+
+use crate::stand_in::shapes::{avatar, timestamp};
+use crate::stand_in::{Account, Installation, Kind, Repository, World};
+
+pub const CONNECTIONS: [&str; 10] = [
+    "history",
+    "issues",
+    "members",
+    "membersWithRole",
+    "organizations",
+    "pullRequests",
+    "repositories",
+    "reviews",
+    "search",
+    "teams",
+];
+
+const LANGUAGES: [(&str, &str); 3] =
+    [("Rust", "#dea584"), ("Go", "#00ADD8"), ("TypeScript", "#3178c6")];
+
+pub enum Actor<'a> {
+    User(i64),
+    Installation(&'a Installation),
+}
+
+pub enum Fault {
+    /// Fails the whole query.
+    Unknown,
+    /// Makes this field null, beside an error of this type.
+    Refused(&'static str, &'static str),
+}
+
+pub struct Graph<'a> {
+    pub world: &'a World,
+    pub actor: Actor<'a>,
+}
+
+impl Graph<'_> {
+    pub fn field(&self, parent: &Value, name: &str, arguments: &Value) -> Result<Value, Fault> {
+        let value = match parent.get(name) {
+            Some(value) => value.clone(),
+            None => self.follow(parent, name, arguments)?,
+        };
+        match value {
+            Value::Array(all) if CONNECTIONS.contains(&name) => connection(&all, arguments),
+            value => Ok(value),
+        }
+    }
+
+    fn follow(&self, parent: &Value, name: &str, arguments: &Value) -> Result<Value, Fault> {
+        const MISSING: Fault =
+            Fault::Refused("NOT_FOUND", "Could not resolve to anything of that name.");
+        let (world, id) = (self.world, parent["databaseId"].as_i64().unwrap_or_default());
+        let text = |name: &str| arguments[name].as_str().unwrap_or_default();
+        let organizations = || world.accounts.values().filter(|a| a.kind == Kind::Organization);
+        let repositories_of = |owner: i64| {
+            world.repositories.values().filter(move |r| r.owner == owner && self.can_see(r))
+        };
+        Ok(match (parent["__typename"].as_str().unwrap_or_default(), name) {
+            ("Query", "viewer") => match self.actor {
+                Actor::User(id) => account(&world.accounts[&id]),
+                Actor::Installation(_) => json!({ "login": "app[bot]" }),
+            },
+            ("Query", "search") => {
+                let wanted = text("query").to_lowercase();
+                world.accounts.values().filter(|a| a.login.contains(&wanted)).map(account).collect()
+            }
+            ("Query", "organization") => {
+                let found = organizations().find(|a| a.login.eq_ignore_ascii_case(text("login")));
+                match found.ok_or(MISSING)? {
+                    found if found.saml && matches!(self.actor, Actor::User(_)) => {
+                        return Err(Fault::Refused(
+                            "FORBIDDEN",
+                            "Resource protected by organization SAML enforcement.",
+                        ));
+                    }
+                    found => account(found),
+                }
+            }
+            ("Query", "repository") => {
+                let owner = world.account_named(text("owner")).ok_or(MISSING)?;
+                self.repository(
+                    repositories_of(owner.id).find(|r| r.name == text("name")).ok_or(MISSING)?,
+                )
+            }
+            ("User", "organizations") => {
+                organizations().filter(|a| a.members.contains(&id)).map(account).collect()
+            }
+            ("User" | "Organization", "repositories") => {
+                let mut all: Vec<_> = repositories_of(id).collect();
+                if arguments["orderBy"]["field"] == "NAME" {
+                    all.sort_by_key(|repository| &repository.name);
+                }
+                all.into_iter().map(|repository| self.repository(repository)).collect()
+            }
+            ("Organization", "membersWithRole") => self.people(&world.accounts[&id].members),
+            ("Organization", "teams") => {
+                let organization = &world.accounts[&id];
+                let teams =
+                    [(1, "Everyone", &organization.members), (2, "Leads", &organization.owners)];
+                let teams = teams.map(|(number, name, members)| {
+                    json!({
+                        "databaseId": id * 10 + number, "name": name, "slug": name.to_lowercase(),
+                        "description": null, "members": self.people(members),
+                    })
+                });
+                Value::from_iter(teams)
+            }
+            ("Repository", "pullRequests" | "issues") => self.activity(id, name).collect(),
+            ("Repository", "defaultBranchRef") => json!({
+                "name": "main",
+                "target": { "__typename": "Commit", "history": self.activity(id, name).collect::<Value>() },
+            }),
+            _ => return Err(Fault::Unknown),
+        })
+    }
+
+    /// A private repository needs the installation, and with a user's token that user's access too.
+    fn can_see(&self, repository: &Repository) -> bool {
+        let covers = |installation: &Installation| {
+            !installation.suspended && installation.covers(repository)
+        };
+        !repository.private
+            || match self.actor {
+                Actor::Installation(installation) => covers(installation),
+                Actor::User(user) => {
+                    self.world.can_read(user, repository)
+                        && self.world.installation_on(repository.owner).is_some_and(covers)
+                }
+            }
+    }
+
+    fn people<'a>(&self, ids: impl IntoIterator<Item = &'a i64>) -> Value {
+        ids.into_iter().map(|id| account(&self.world.accounts[id])).collect()
+    }
+
+    fn repository(&self, repository: &Repository) -> Value {
+        let Repository { id, name, .. } = repository;
+        let full_name = format!("{}/{name}", self.world.accounts[&repository.owner].login);
+        let (language, color) = LANGUAGES[*id as usize % LANGUAGES.len()];
+        json!({
+            "__typename": "Repository", "databaseId": id, "name": name,
+            "url": format!("https://github.invalid/{full_name}"), "nameWithOwner": full_name,
+            "description": repository.description, "isPrivate": repository.private, "isArchived": false,
+            "primaryLanguage": { "name": language, "color": color },
+            "stargazerCount": id * 37 % 500, "forkCount": id * 7 % 40,
+            "pushedAt": hours_back(*id), "updatedAt": hours_back(*id),
+        })
+    }
+
+    /// Pull requests, issues or commits, newest first.
+    fn activity(&self, repository: i64, field: &str) -> impl Iterator<Item = Value> {
+        let owner = &self.world.accounts[&self.world.repositories[&repository].owner];
+        let people: Vec<_> =
+            owner.members.iter().map(|id| &self.world.accounts[id].login).collect();
+        let person = move |n: i64| json!({ "login": people.iter().cycle().nth(n as usize).unwrap_or(&&owner.login) });
+        (0..3 + repository % 4).map(move |age| {
+            let (at, is_open, number) = (hours_back(repository + 24 * age), age == 0, 20 - age);
+            let ended_at = at.as_ref().filter(|_| !is_open);
+            match field {
+                "pullRequests" => json!({
+                    "number": number, "title": format!("Sample change {number}"), "author": person(age),
+                    "state": if is_open { "OPEN" } else { "MERGED" }, "createdAt": at, "mergedAt": ended_at,
+                    "additions": 12 * number, "deletions": 3 * number,
+                    "reviews": [{ "state": "APPROVED", "submittedAt": at, "author": person(age + 1) }],
+                }),
+                "issues" => json!({
+                    "number": number + 20, "title": format!("Sample report {number}"), "author": person(age),
+                    "state": if is_open { "OPEN" } else { "CLOSED" }, "createdAt": at, "closedAt": ended_at,
+                }),
+                _ => json!({
+                    "oid": format!("{:040x}", repository * 100 + age), "committedDate": at,
+                    "messageHeadline": format!("Sample commit {number}"),
+                    "author": { "name": person(age)["login"], "user": person(age) },
+                }),
+            }
+        })
+    }
+}
+
+fn account(account: &Account) -> Value {
+    json!({
+        "__typename": account.kind, "databaseId": account.id, "login": account.login,
+        "name": account.name, "description": "A sample account", "avatarUrl": avatar(account),
+        "url": format!("https://github.invalid/{}", account.login), "createdAt": hours_back(50_000),
+    })
+}
+
+fn hours_back(hours: i64) -> Option<String> {
+    timestamp(1_790_000_000 - 3600 * hours)
+}
+
+fn connection(all: &[Value], arguments: &Value) -> Result<Value, Fault> {
+    let position =
+        |cursor: &str| String::from_utf8(BASE64_STANDARD.decode(cursor).ok()?).ok()?.parse().ok();
+    let start = arguments["after"].as_str().map_or(Some(0), position);
+    let start: usize =
+        start.ok_or(Fault::Refused("INVALID_CURSOR_ARGUMENTS", "That cursor is not valid."))?;
+    let first = arguments["first"].as_u64().unwrap_or_default() as usize;
+    let nodes: Vec<_> = all.iter().skip(start).take(first).collect();
+    let end = start + nodes.len();
+    let cursor = (end > start).then(|| BASE64_STANDARD.encode(end.to_string()));
+    Ok(json!({
+        "totalCount": all.len(), "userCount": all.len(), "nodes": nodes,
+        "pageInfo": { "hasNextPage": end < all.len(), "endCursor": cursor },
+    }))
+}

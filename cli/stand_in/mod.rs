@@ -1,0 +1,173 @@
+//! A stand-in for GitHub: stateful, on loopback, and as strict as the real one is documented to be.
+
+mod app_api;
+mod call;
+mod events;
+mod graphql;
+mod install;
+mod manifest;
+mod oauth;
+mod registration;
+mod sample;
+mod shapes;
+mod user_api;
+mod world;
+
+use std::path::PathBuf;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::time::Duration;
+
+use anyhow::Result;
+use bytes::Bytes;
+use call::{Answer, Call, not_found, refuse};
+pub use events::{Attempt, Event, Webhooks};
+use http::{Request, Response};
+use http_body_util::{BodyExt, Full};
+use hyper::body::Incoming;
+pub use registration::Registration;
+pub use sample::*;
+use shared::config::Settings;
+use shared::crypto::WebhookSecret;
+use tokio::net::TcpListener;
+pub use world::{Account, Installation, Kind, Repository, World};
+
+use crate::{private_files, server};
+
+#[derive(Clone)]
+pub struct StandIn(Arc<Inner>);
+
+struct Inner {
+    origin: String,
+    world: Mutex<World>,
+    /// Where the world is kept between runs.
+    file: Option<PathBuf>,
+    client: reqwest::Client,
+    delivering: tokio::sync::Mutex<()>,
+}
+
+impl StandIn {
+    pub fn new(origin: String, world: World, file: Option<PathBuf>) -> Result<Self> {
+        let client = shared::tls::http_client(&Settings::default())?.no_proxy();
+        let client = client.timeout(Duration::from_secs(10)).build()?;
+        let (world, delivering) = (Mutex::new(world), tokio::sync::Mutex::default());
+        let stand_in = Self(Arc::new(Inner { origin, world, file, client, delivering }));
+        stand_in.save();
+        Ok(stand_in)
+    }
+
+    pub fn origin(&self) -> &str {
+        &self.0.origin
+    }
+
+    pub fn world(&self) -> MutexGuard<'_, World> {
+        self.0.world.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    pub async fn serve(self, listener: TcpListener) {
+        server::serve(listener, move |request: Request<Incoming>| {
+            let stand_in = self.clone();
+            async move {
+                let (parts, body) = request.into_parts();
+                let body = body.collect().await.map(|body| body.to_bytes()).unwrap_or_default();
+                stand_in.respond(Request::from_parts(parts, body)).map(Full::new)
+            }
+        })
+        .await;
+    }
+
+    /// Answers one request. Its webhooks go out meanwhile, so either may arrive first.
+    pub fn respond(&self, request: Request<Bytes>) -> Response<Bytes> {
+        let call = Call::new(self.origin(), request);
+        let mut world = self.world();
+        let answer = route(&mut world, &call);
+        if world.webhooks != Webhooks::Held && !world.outbox.is_empty() {
+            let stand_in = self.clone();
+            tokio::spawn(async move { stand_in.deliver_all().await });
+        }
+        drop(world);
+        if call.method() != "GET" {
+            self.save();
+        }
+        answer.unwrap_or_else(|refusal| *refusal)
+    }
+
+    /// Returns once every webhook so far has had its one attempt.
+    pub async fn deliver_all(&self) {
+        let _turn = self.0.delivering.lock().await;
+        let events = std::mem::take(&mut self.world().outbox);
+        for event in events {
+            self.deliver(event).await;
+        }
+        self.save();
+    }
+
+    /// Makes one attempt, records it, and returns its status if there was an answer.
+    pub async fn deliver(&self, event: Event) -> Option<u16> {
+        let (app, webhooks) = {
+            let world = self.world();
+            (world.app.clone()?, world.webhooks)
+        };
+        let url = app.webhook_url.filter(|_| app.webhook_active)?;
+        let body = event.payload.to_string();
+        let secret = app.webhook_secret.map(|secret| ("GITHUB_WEBHOOK_SECRET", secret));
+        let secret = Settings::from_iter(secret).load::<WebhookSecret>();
+
+        let mut request = self.0.client.post(&url).header("content-type", "application/json");
+        if let Ok(secret) = secret {
+            request = request.header("x-hub-signature-256", secret.sign(body.as_bytes()));
+        }
+        let request =
+            request.header("x-github-event", &event.name).header("x-github-delivery", &event.guid);
+        // A stand-in never calls out of this machine.
+        let is_local = url.parse().is_ok_and(|url| shared::config::is_loopback(&url));
+        let status = if is_local && webhooks != Webhooks::Lost {
+            request.body(body).send().await.ok().map(|response| response.status().as_u16())
+        } else {
+            None
+        };
+        self.world().record_attempt(event, status);
+        status
+    }
+
+    fn save(&self) {
+        let Some(file) = &self.0.file else { return };
+        let world = self.world();
+        let json = serde_json::to_vec(&*world).map_err(Into::into);
+        if let Err(error) = json.and_then(|json| private_files::write(file, json)) {
+            eprintln!("warning: {error:#}");
+        }
+    }
+}
+
+fn route(world: &mut World, call: &Call) -> Answer {
+    let path: Vec<_> = call.path().split('/').skip(1).collect();
+    if path.first() == Some(&"api") && call.header("user-agent").is_none() {
+        return Err(refuse(403, "Please make sure your request has a User-Agent header"));
+    }
+    match (call.method(), &path[..]) {
+        ("GET", ["login", "oauth", "authorize"]) => oauth::authorize_page(world, call),
+        ("POST", ["login", "oauth", "authorize"]) => oauth::authorize(world, call),
+        ("POST", ["login", "oauth", "access_token"]) => Ok(oauth::access_token(world, call)),
+        (_, ["apps" | "github-apps", slug, "installations", "new", ..]) => {
+            install::page(world, call, slug)
+        }
+        ("POST", [.., "settings", "apps", "new"]) => manifest::confirm(world, call),
+        ("POST", ["api", "graphql"]) => graphql::answer(world, call),
+        (method, ["api", "v3", path @ ..]) => rest(world, call, method, path),
+        _ => Err(not_found()),
+    }
+}
+
+fn rest(world: &mut World, call: &Call, method: &str, path: &[&str]) -> Answer {
+    if call.header("x-github-api-version").is_some_and(|version| version != "2022-11-28") {
+        return Err(refuse(400, "That API version is not supported"));
+    }
+    match (method, path) {
+        ("POST", ["app-manifests", code, "conversions"]) => manifest::convert(world, code),
+        ("DELETE", ["applications", client_id, "token"]) => oauth::revoke(world, call, client_id),
+        ("GET", ["user", path @ ..]) => user_api::answer(world, call, path),
+        ("GET", ["installation", "repositories"]) => app_api::repositories(world, call),
+        (_, ["app", path @ ..]) => app_api::answer(world, call, path),
+        _ => Err(not_found()),
+    }
+}

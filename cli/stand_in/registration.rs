@@ -1,0 +1,89 @@
+use std::collections::BTreeMap;
+
+use anyhow::Result;
+use josekit::jws::RS256;
+use josekit::jwt;
+use serde::{Deserialize, Serialize};
+use shared::config::Site;
+use shared::http::routes;
+
+use super::world::{now, random_text};
+
+/// The one app that the stand-in knows.
+#[derive(Clone, Deserialize, Serialize)]
+pub struct Registration {
+    pub id: i64,
+    pub slug: String,
+    pub client_id: String,
+    pub client_secret: String,
+    /// PKCS#1, as GitHub hands it out.
+    pub private_key: String,
+    pub public_key: String,
+    pub callback_urls: Vec<String>,
+    pub setup_url: Option<String>,
+    pub webhook_url: Option<String>,
+    pub webhook_active: bool,
+    pub webhook_secret: Option<String>,
+    pub permissions: BTreeMap<String, String>,
+    pub events: Vec<String>,
+    /// In seconds. `None` for an app that opted out of expiry.
+    pub token_lifetime: Option<i64>,
+    pub request_oauth_on_install: bool,
+}
+
+impl Registration {
+    pub fn generate() -> Result<Self> {
+        let keys = RS256.generate_key_pair(2048)?;
+        let permissions = ["metadata", "members", "contents", "issues", "pull_requests"];
+        Ok(Self {
+            id: 1 + i64::from(u16::from_le_bytes(shared::crypto::random())),
+            slug: "hubgate-sample".into(),
+            client_id: random_text("Iv23")[..20].into(),
+            client_secret: random_text(""),
+            private_key: String::from_utf8(keys.to_traditional_pem_private_key())?,
+            public_key: String::from_utf8(keys.to_pem_public_key())?,
+            callback_urls: Vec::new(),
+            setup_url: None,
+            webhook_url: None,
+            webhook_active: false,
+            webhook_secret: None,
+            permissions: permissions.map(|name| (name.into(), "read".into())).into(),
+            events: ["installation_target", "organization", "repository"].map(String::from).into(),
+            token_lifetime: Some(28800),
+            request_oauth_on_install: false,
+        })
+    }
+
+    /// Sets the app's URLs to a Hubgate's.
+    pub fn point_at(&mut self, site: &Site) {
+        self.callback_urls = vec![site.url(routes::AUTH.path).into()];
+        self.setup_url = Some(site.url(routes::INSTALL_CALLBACK.path).into());
+        self.webhook_url = Some(site.url(routes::WEBHOOK.path).into());
+        self.webhook_active = true;
+    }
+
+    /// What Hubgate needs in order to be this app.
+    pub fn settings(&self) -> [(&'static str, String); 5] {
+        [
+            ("GITHUB_APP_ID", self.id.to_string()),
+            ("GITHUB_APP_NAME", self.slug.clone()),
+            ("GITHUB_CLIENT_ID", self.client_id.clone()),
+            ("GITHUB_CLIENT_SECRET", self.client_secret.clone()),
+            ("GITHUB_PRIVATE_KEY", self.private_key.clone()),
+        ]
+    }
+
+    /// Whether an app JWT is this app's, already issued, and good for at most 10 minutes more.
+    pub(super) fn accepts(&self, token: &str) -> bool {
+        let check = || {
+            let verifier = RS256.verifier_from_pem(&self.public_key).ok()?;
+            let (claims, _) = jwt::decode_with_verifier(token, &verifier).ok()?;
+            let (issued, expires) =
+                (claims.claim("iat")?.as_i64()?, claims.claim("exp")?.as_i64()?);
+            let is_ours =
+                [&self.id.to_string(), &self.client_id].contains(&&claims.issuer()?.into());
+            Some(is_ours && issued <= now() && (1..=600).contains(&(expires - now())))
+        };
+        check() == Some(true)
+    }
+}

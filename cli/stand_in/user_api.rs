@@ -1,0 +1,40 @@
+//! REST with a user's token.
+
+use serde_json::json;
+
+use super::World;
+use super::call::{Answer, Call, not_found, refuse, reply};
+
+pub fn answer(world: &World, call: &Call, path: &[&str]) -> Answer {
+    let user = &world.accounts[&world.user_of(call)?];
+    let reachable =
+        world.installations.values().filter(|found| world.belongs(user.id, found.account));
+    match path {
+        [] => {
+            let mut body = world.account_json(user.id);
+            body["name"] = user.name.clone().into();
+            body["email"] = user.email.clone().into();
+            Ok(reply(200, &body))
+        }
+        ["emails"] if world.app()?.permissions.contains_key("emails") => {
+            let email = format!("{}@example.com", user.login);
+            Ok(reply(200, &json!([{ "email": email, "primary": true, "verified": true }])))
+        }
+        ["emails"] => Err(refuse(403, "Resource not accessible by integration")),
+        ["installations"] => {
+            let all: Vec<_> = reachable.collect();
+            Ok(call.page(Some("installations"), &all, |found| world.installation_json(found)))
+        }
+        ["installations", id, "repositories"] => {
+            let installation = reachable.into_iter().find(|found| id.parse() == Ok(found.id));
+            let installation = installation.ok_or_else(not_found)?;
+            if installation.suspended {
+                return Err(refuse(403, "This installation has been suspended"));
+            }
+            let mut readable = world.covered(installation);
+            readable.retain(|repository| world.can_read(user.id, repository));
+            Ok(call.page(Some("repositories"), &readable, |found| world.repository_json(found)))
+        }
+        _ => Err(not_found()),
+    }
+}
