@@ -2,6 +2,7 @@
 
 mod cipher;
 mod cron_secret;
+mod jws;
 mod signature;
 
 use std::sync::Arc;
@@ -10,6 +11,7 @@ use base64::Engine;
 use base64::prelude::BASE64_URL_SAFE_NO_PAD;
 pub use cipher::{Cipher, Sealed};
 pub use cron_secret::CronSecret;
+pub(crate) use jws::{Hs256, Rs256};
 use secrecy::{ExposeSecret, SecretString};
 use serde::Deserialize;
 use sha2::{Digest, Sha256};

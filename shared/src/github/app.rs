@@ -5,8 +5,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Instant;
 
 use http::{Method, StatusCode};
-use josekit::jws::alg::rsassa::RsassaJwsSigner;
-use josekit::jws::{self, JwsHeader, RS256};
+use josekit::jws::{self, JwsHeader};
 use serde::{Deserialize, Serialize};
 use serde_json::json;
 use time::{Duration, OffsetDateTime};
@@ -14,7 +13,7 @@ use time::{Duration, OffsetDateTime};
 use super::client::{Answer, send, unavailable};
 use super::{GitHub, GraphqlAnswer, TOKEN_LAG};
 use crate::config::{All, Load, Problems, Settings, pem_blocks};
-use crate::crypto::Token;
+use crate::crypto::{Rs256, Token};
 use crate::model::{Attempt, Installation, Listing, Repository};
 use crate::{Code, Error, Result};
 
@@ -49,7 +48,7 @@ struct InstallationToken {
 pub struct App {
     github: Arc<GitHub>,
     id: u64,
-    key: RsassaJwsSigner,
+    key: Rs256,
     tokens: Mutex<HashMap<i64, InstallationToken>>,
 }
 
@@ -61,7 +60,7 @@ impl Load for App {
                 id.parse().map_err(|_| "must be the app's numeric id")
             }),
             settings.required("GITHUB_PRIVATE_KEY", |text| {
-                let key = pem_blocks(text).iter().find_map(|der| RS256.signer_from_der(der).ok());
+                let key = pem_blocks(text).iter().find_map(|der| Rs256::from_der(der));
                 key.ok_or("must be the whole text of the app's .pem file")
             }),
         )

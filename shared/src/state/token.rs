@@ -1,8 +1,8 @@
-use josekit::jws::alg::hmac::{HmacJwsSigner, HmacJwsVerifier};
-use josekit::jws::{self, HS256, JwsHeader};
+use josekit::jws::{self, JwsHeader};
 use serde::{Deserialize, Serialize};
 
 use crate::config::{All, Load, Problems, Settings};
+use crate::crypto::Hs256;
 use crate::{Code, Result};
 
 pub(super) const LIFETIME_SECONDS: i64 = 600;
@@ -65,26 +65,24 @@ struct Payload<C> {
 
 /// Signs with `AUTH_SESSION_SECRET`, and verifies with that or the previous secret.
 pub struct StateKey {
-    signer: HmacJwsSigner,
-    verifiers: Vec<HmacJwsVerifier>,
+    current: Hs256,
+    previous: Option<Hs256>,
 }
 
 impl Load for StateKey {
     fn load(settings: &Settings) -> Result<Self, Problems> {
-        let ((signer, current), previous) = (
+        let (current, previous) = (
             settings.required("AUTH_SESSION_SECRET", parse_secret),
             settings.optional("AUTH_SESSION_SECRET_PREVIOUS", parse_secret),
         )
             .all()?;
-        let previous = previous.map(|(_, verifier)| verifier);
-        Ok(Self { signer, verifiers: [current].into_iter().chain(previous).collect() })
+        Ok(Self { current, previous })
     }
 }
 
-fn parse_secret(text: &str) -> Result<(HmacJwsSigner, HmacJwsVerifier), &'static str> {
-    let keys = HS256.signer_from_bytes(text).ok().zip(HS256.verifier_from_bytes(text).ok());
-    keys.filter(|_| text.chars().count() >= 32)
-        .ok_or("must be 32 or more characters; `openssl rand -hex 32` makes one")
+fn parse_secret(text: &str) -> Result<Hs256, &'static str> {
+    let key = Hs256::new(text).filter(|_| text.chars().count() >= 32);
+    key.ok_or("must be 32 or more characters; `openssl rand -hex 32` makes one")
 }
 
 impl StateKey {
@@ -92,14 +90,14 @@ impl StateKey {
     pub fn sign(&self, claims: &Claims, now: i64) -> Result<String> {
         let payload = Payload { claims, iat: Some(now), exp: now + LIFETIME_SECONDS };
         let payload = serde_json::to_vec(&payload).map_err(|_| Code::Internal)?;
-        jws::serialize_compact(&payload, &JwsHeader::new(), &self.signer)
+        jws::serialize_compact(&payload, &JwsHeader::new(), &self.current)
             .map_err(|_| Code::Internal.into())
     }
 
     /// Reads a token, or fails with [`Code::InvalidState`].
     pub fn verify(&self, token: &str, now: i64) -> Result<Verified> {
-        let mut verifiers = self.verifiers.iter();
-        let signed = verifiers.find_map(|verifier| jws::deserialize_compact(token, verifier).ok());
+        let mut keys = [&self.current].into_iter().chain(&self.previous);
+        let signed = keys.find_map(|key| jws::deserialize_compact(token, key).ok());
         let payload: Payload<Claims> = signed
             .and_then(|(payload, _)| serde_json::from_slice(&payload).ok())
             .ok_or(Code::InvalidState)?;

@@ -1,0 +1,213 @@
+// The account page. Markup comes only from its templates; all else is set as text.
+
+import { Hubgate, HubgateError, OPERATIONS } from "./hubgate.js";
+import { explain } from "./messages.js";
+
+/** @import { Device, Installation, User, Variables } from "./hubgate.js" */
+
+const hubgate = new Hubgate();
+
+/**
+ * @param {string} selector
+ * @param {ParentNode} [within]
+ */
+function find(selector, within = document) {
+  const element = within.querySelector(selector);
+  if (!(element instanceof HTMLElement)) throw new Error(`The page has no ${selector}`);
+  return element;
+}
+
+/**
+ * A copy of a template, with text in the parts that `texts` names by class.
+ *
+ * @param {string} id
+ * @param {Record<string, string>} texts
+ */
+function fill(id, texts) {
+  const template = /** @type {HTMLTemplateElement} */ (find(`#${id}`));
+  const copy = find("*", document.importNode(template.content, true));
+  for (const [name, text] of Object.entries(texts)) find(`.${name}`, copy).textContent = text;
+  return copy;
+}
+
+/** @param {string} text */
+function notify(text, isError = true) {
+  const notice = find("#notice");
+  notice.textContent = text;
+  notice.classList.toggle("error", isError);
+  notice.scrollIntoView({ block: "nearest" });
+}
+
+/** @param {"signed-in" | "signed-out" | "unavailable"} view */
+function show(view) {
+  for (const id of ["loading", "signed-in", "signed-out", "unavailable"]) {
+    find(`#${id}`).hidden = id !== view;
+  }
+}
+
+/** @param {unknown} error */
+function report(error) {
+  const code = error instanceof HubgateError ? error.code : "offline";
+  if (code === "unauthenticated" || code === "reauthenticate") show("signed-out");
+  notify(explain(code));
+}
+
+/**
+ * Runs `action` on an event, one at a time, and reports its failure.
+ *
+ * @param {HTMLElement} element
+ * @param {() => Promise<void>} action
+ */
+function on(element, action, type = "click") {
+  element.addEventListener(type, async (event) => {
+    event.preventDefault();
+    if (element.ariaBusy) return;
+    element.ariaBusy = "true";
+    find("#notice").textContent = "";
+    await action().catch(report);
+    element.ariaBusy = null;
+  });
+}
+
+/** @param {User} user */
+function showUser(user) {
+  find("#avatar").setAttribute("src", user.avatarUrl);
+  find("#name").textContent = user.name || user.login;
+  find("#login").textContent = [`@${user.login}`, user.email].filter(Boolean).join(" · ");
+}
+
+async function showInstallations(refresh = false) {
+  const installations = await hubgate.installations({ refresh });
+  find("#installations").replaceChildren(...installations.map(installationItem));
+  find("#no-installations").hidden = installations.length > 0;
+  const organization = installations.find(({ account }) => account?.type === "Organization");
+  for (const input of document.querySelectorAll("[name=login], [name=owner]")) {
+    input.setAttribute("value", organization?.account?.login ?? "");
+  }
+}
+
+/** @param {Installation} installation */
+function installationItem({ id, account, repositorySelection, suspended }) {
+  const selection = repositorySelection === "all" ? "All repositories" : "Selected repositories";
+  const item = fill("installation", {
+    title: account?.login ?? `Installation ${id}`,
+    detail: [account?.type, selection].filter(Boolean).join(" · "),
+    badge: suspended ? "Suspended" : "",
+  });
+  if (account?.avatarUrl) find("img", item).setAttribute("src", account.avatarUrl);
+
+  const more = find("button", item);
+  let page = 1;
+  on(more, async () => {
+    const { repositories, totalCount, nextPage } = await hubgate.repositories(id, page);
+    for (const repository of repositories) {
+      const badge = repository.private ? "Private" : "";
+      find("ul", item).append(fill("repository", { title: repository.fullName, badge }));
+    }
+    find(".empty", item).hidden = totalCount > 0;
+    more.hidden = nextPage === null;
+    page = nextPage ?? page;
+  });
+  find("details", item).addEventListener("toggle", () => more.click(), { once: true });
+  return item;
+}
+
+async function showSessions() {
+  find("#sessions").replaceChildren(...(await hubgate.sessions()).map(sessionItem));
+}
+
+/** @param {Device} device */
+function sessionItem({ id, userAgent, createdAt, current }) {
+  const title = describeBrowser(userAgent ?? "");
+  const when = new Date(createdAt).toLocaleString([], { dateStyle: "medium", timeStyle: "short" });
+  const badge = current ? "This browser" : "";
+  const item = fill("session", { title, badge, detail: `Signed in ${when}` });
+  const end = find("button", item);
+  end.hidden = current;
+  end.ariaLabel = `End the session of ${title} from ${when}`;
+  on(end, async () => {
+    await hubgate.signOut({ sessionId: id });
+    await showSessions();
+    find("#sessions-title").focus();
+  });
+  return item;
+}
+
+/** @param {string} agent */
+function describeBrowser(agent) {
+  /** @param {Record<string, string>} names */
+  const first = (names) => Object.entries(names).find(([mark]) => agent.includes(mark))?.[1];
+  const browser = first({ Edg: "Edge", Firefox: "Firefox", Chrome: "Chrome", Safari: "Safari" });
+  const system = first({
+    Android: "Android",
+    "like Mac": "iOS",
+    Mac: "macOS",
+    Windows: "Windows",
+    Linux: "Linux",
+  });
+  return [browser, system].filter(Boolean).join(" on ") || agent || "Unknown device";
+}
+
+async function signOut(everywhere = false) {
+  await hubgate.signOut({ everywhere });
+  show("signed-out");
+  notify("You are signed out.", false);
+  find("#sign-in").focus();
+}
+
+function setUpExplorer() {
+  const form = /** @type {HTMLFormElement} */ (find("#explorer"));
+  const select = /** @type {HTMLSelectElement} */ (find("#operation"));
+  const chosen = () => /** @type {keyof Variables} */ (select.value);
+  const showFields = () => {
+    for (const input of form.querySelectorAll("input")) {
+      input.disabled = !OPERATIONS[chosen()].some((name) => name === input.name);
+    }
+  };
+  select.append(...Object.keys(OPERATIONS).map((name) => new Option(name)));
+  select.addEventListener("change", showFields);
+  showFields();
+
+  const run = async () => {
+    const given = [...new FormData(form)].filter(([, value]) => value !== "");
+    const entries = given.map(([name, value]) => [name, name === "first" ? Number(value) : value]);
+    const answer = await hubgate.query(chosen(), Object.fromEntries(entries));
+    find("#result").textContent = JSON.stringify(answer, null, 2);
+    find("#outcome").textContent = answer.errors
+      ? `GitHub answered with errors: ${answer.errors[0]?.message}`
+      : `GitHub answered ${chosen()}.`;
+  };
+  on(form, run, "submit");
+}
+
+function explainArrival() {
+  const query = new URLSearchParams(location.search);
+  const code = query.get("authError") ?? query.get("installError");
+  if (code !== null) {
+    notify(explain(code));
+  } else if (query.get("install") === "pending") {
+    notify("Your request is sent. The installation shows here once an owner approves it.", false);
+  }
+  history.replaceState(null, "", location.pathname);
+}
+
+async function load() {
+  const session = await hubgate.session().catch((error) => {
+    show("unavailable");
+    throw error;
+  });
+  if (!session) return show("signed-out");
+  showUser(session.user);
+  show("signed-in");
+  await Promise.all([showInstallations(), showSessions()]);
+}
+
+find("#sign-in").setAttribute("href", hubgate.signInUrl());
+find("#install").setAttribute("href", hubgate.installUrl());
+on(find("#retry"), load);
+on(find("#refresh"), () => showInstallations(true));
+on(find("#sign-out"), () => signOut());
+on(find("#sign-out-everywhere"), () => signOut(true));
+setUpExplorer();
+explainArrival();
+load().catch(report);

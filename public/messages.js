@@ -1,0 +1,46 @@
+// Each error code in words, for the person looking at the account page.
+
+const MESSAGES = new Map(
+  Object.entries({
+    access_denied: "You cancelled on GitHub, so you are not signed in.",
+    invalid_state:
+      "That link was already used, or was opened in another browser. Allow cookies for this site, and start again.",
+    expired_state: "That took longer than 10 minutes. Please start again.",
+    bad_code: "GitHub did not accept that sign-in. Please start again.",
+    unverified_email: "Verify your primary e-mail address on GitHub, then sign in again.",
+    unauthenticated: "Your session has ended. Please sign in.",
+    reauthenticate: "GitHub has withdrawn this session's access. Please sign in again.",
+    session_corrupt: "This session can no longer be read. Sign out, and then in again.",
+    session_mismatch: "Your session changed during the install. Please start it again.",
+    not_accessible: "That installation is suspended, gone, or not one that you can access.",
+    github_unavailable: "GitHub is not answering properly. Try again in a moment.",
+    github_timeout: "GitHub took too long to answer. Try again in a moment.",
+    github_rate_limited: "GitHub is limiting your requests. Wait a little, then try again.",
+    rate_limited: "You have made too many requests. Wait a minute, then try again.",
+    database_unavailable: "Our database is not answering. Nothing is lost; try again in a moment.",
+    schema_outdated: "This site's database needs an update. Please tell whoever runs it.",
+    misconfigured: "This site's GitHub App is set up wrongly. Please tell whoever runs it.",
+    origin_not_allowed: "This page is not at the site's own address. Open it there, and try again.",
+    https_required: "This site only works over HTTPS.",
+    operation_not_allowed: "That operation is not on the list of allowed ones.",
+    forbidden: "Your account may not do that.",
+    bad_request: "That request was incomplete or malformed. Please start again.",
+    body_too_large: "That request was too large.",
+    not_found: "There is nothing at that address.",
+    method_not_allowed: "That address cannot be used in this way.",
+    bad_signature: "That delivery was not signed by GitHub.",
+    bad_cron_secret: "Only the scheduler may do that.",
+    timeout: "That took too long. Try again in a moment.",
+    internal: "Something went wrong on our side. Please try again.",
+    offline: "The server cannot be reached. Check your connection, and try again.",
+  }),
+);
+
+/**
+ * An unknown code is never shown: anyone can write one into a link.
+ *
+ * @param {string} code
+ */
+export function explain(code) {
+  return MESSAGES.get(code) ?? "Something went wrong. Please try again.";
+}
