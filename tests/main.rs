@@ -1,1 +1,61 @@
+//! Hubgate's behaviour, against real Postgres and the built binaries. Start it with `tests/run`.
 
+#![allow(clippy::panic, clippy::unwrap_used, reason = "that is how a test fails")]
+
+/// Runs each `async fn(App)` on `hubgate dev`, on Vercel's runtime and on Lambda's.
+macro_rules! on_every_host {
+    ($($test:ident),* $(,)?) => {$(
+        mod $test {
+            use crate::harness::{App, Host};
+
+            #[tokio::test]
+            async fn dev() {
+                super::$test(App::on(Host::Dev).await).await;
+            }
+
+            #[tokio::test]
+            async fn vercel() {
+                super::$test(App::on(Host::Vercel).await).await;
+            }
+
+            #[tokio::test]
+            async fn lambda() {
+                super::$test(App::on(Host::Lambda).await).await;
+            }
+        }
+    )*};
+}
+
+mod browser;
+mod database_outages;
+mod deployment_files;
+mod dev;
+mod doctor;
+mod env_files;
+mod examples;
+mod formats;
+mod github_outages;
+mod graphql;
+mod harness;
+mod hosted_postgres;
+mod http;
+mod install;
+mod leaks;
+mod limits;
+mod main_job;
+mod migrations;
+mod openapi;
+mod platforms;
+mod properties;
+mod query;
+mod reconcile;
+mod refresh;
+mod rotation;
+mod round_trips;
+mod row_security;
+mod sessions;
+mod settings;
+mod setup;
+mod sign_in;
+mod webhook_effects;
+mod webhooks;

@@ -40,8 +40,7 @@ impl Settings {
 
     /// The value under `name` or its alias. An empty value counts as missing.
     pub fn get(&self, name: &str) -> Option<&str> {
-        let alias = || ALIASES.iter().find(|(main, _)| *main == name).map(|(_, alias)| *alias);
-        self.values.get(name).or_else(|| self.values.get(alias()?)).map(String::as_str)
+        self.values.get(name).map(String::as_str)
     }
 
     /// Every name and value.
@@ -80,15 +79,21 @@ impl Settings {
 /// Of two values with one name, the later stands.
 impl<N: Into<String>, V: AsRef<str>> FromIterator<(N, V)> for Settings {
     fn from_iter<I: IntoIterator<Item = (N, V)>>(pairs: I) -> Self {
-        let values = pairs
+        let mut values: BTreeMap<String, String> = pairs
             .into_iter()
-            .map(|(name, value)| (name.into(), unwrap(value.as_ref()).to_owned()))
-            .filter(|(_, value)| !value.is_empty());
-        Self { values: values.collect(), ..Self::default() }
+            .map(|(name, value)| (name.into(), as_meant(value.as_ref()).to_owned()))
+            .filter(|(_, value)| !value.is_empty())
+            .collect();
+        for (name, alias) in ALIASES {
+            if let Some(value) = values.get(alias).cloned() {
+                values.entry(name.into()).or_insert(value);
+            }
+        }
+        Self { values, ..Self::default() }
     }
 }
 
-fn unwrap(value: &str) -> &str {
+fn as_meant(value: &str) -> &str {
     let value = value.trim();
     let unquoted = ['"', '\''].iter().find_map(|&q| value.strip_prefix(q)?.strip_suffix(q));
     unquoted.unwrap_or(value).trim()

@@ -29,7 +29,7 @@ use crate::config::{DatabaseUrl, Load, Problems, Settings};
 use crate::{Code, Error, Result, tls};
 
 /// Leaves time to answer 503 within 5 s.
-const PATIENCE: Duration = Duration::from_millis(4500);
+pub(crate) const PATIENCE: Duration = Duration::from_secs(4);
 
 type Parameters<'a> = [(&'a (dyn ToSql + Sync), Type)];
 

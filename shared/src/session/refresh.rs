@@ -9,13 +9,14 @@ use tokio::time::{Instant, sleep, sleep_until, timeout};
 
 use super::{SessionHash, Tokens};
 use crate::crypto::{Token, random_text};
+use crate::db::PATIENCE;
 use crate::db::tokens::{Lease, SealedPair, TokenRow};
 use crate::github::TOKEN_LAG;
 use crate::{Code, Error, Result, log, scope};
 
 /// A token is refreshed this many seconds before it expires.
 const EARLY: f64 = 300.0;
-/// Outlasts the claim (4.5 s) and the call to GitHub (8 s) together.
+/// Outlasts the claim (4 s) and the call to GitHub (8 s) together.
 const LEASE: Duration = Duration::from_secs(14);
 /// A request that has waited this long for a refresh that failed does not begin its own.
 const SECOND_CHANCE: Duration = Duration::from_secs(2);
@@ -239,7 +240,7 @@ impl Refresh {
 
         // The request answers 503 in time, while the attempts to store go on.
         let stored = scope::detach(self.store(pair.clone(), issued.access_token));
-        match timeout(Duration::from_millis(4500), stored).await {
+        match timeout(PATIENCE, stored).await {
             Ok(Ok(stored)) => {
                 stored.map(|()| Some(Stored { pair, lease: Lease::Free, settles_at }))
             }

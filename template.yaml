@@ -1,0 +1,456 @@
+AWSTemplateFormatVersion: "2010-09-09"
+Transform: AWS::Serverless-2016-10-31
+Description: Hubgate, the back end of a GitHub App. See docs/deploy-aws.md.
+
+Parameters:
+  SettingsSecret:
+    Type: String
+    Default: hubgate
+    Description: The name of the Secrets Manager secret that holds the output of `hubgate env`.
+  SettingsVersion:
+    Type: String
+    Default: none
+    Description: That secret's VersionId. With `none`, only the API is made, to learn its URL.
+  RequestsPerSecond:
+    Type: Number
+    Default: 100
+    Description: The throttle on each route, which also bounds connections to Postgres.
+  LogRetentionDays:
+    Type: Number
+    Default: 30
+  SubnetIds:
+    Type: CommaDelimitedList
+    Default: ""
+    Description: For a database in a VPC. The subnets need a NAT gateway to reach GitHub.
+  SecurityGroupIds:
+    Type: CommaDelimitedList
+    Default: ""
+
+Conditions:
+  HasSettings: !Not [!Equals [!Ref SettingsVersion, none]]
+  InVpc: !Not [!Equals [!Join ["", !Ref SubnetIds], ""]]
+
+Globals:
+  Function:
+    Runtime: provided.al2023
+    Handler: bootstrap
+    CodeUri: .
+    Architectures: [x86_64]
+    MemorySize: 256
+    Timeout: 29
+    LoggingConfig:
+      LogGroup: !Ref Logs
+    VpcConfig: !If
+      - InVpc
+      - { SubnetIds: !Ref SubnetIds, SecurityGroupIds: !Ref SecurityGroupIds }
+      - !Ref AWS::NoValue
+    Environment:
+      Variables:
+        NEXT_PUBLIC_APP_URL: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:NEXT_PUBLIC_APP_URL::${SettingsVersion}}}"
+        ALLOWED_ORIGINS: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:ALLOWED_ORIGINS::${SettingsVersion}}}"
+
+Resources:
+  Api:
+    Type: AWS::ApiGatewayV2::Api
+    Properties:
+      Name: !Ref AWS::StackName
+      ProtocolType: HTTP
+
+  Stage:
+    Type: AWS::ApiGatewayV2::Stage
+    Properties:
+      ApiId: !Ref Api
+      StageName: $default
+      AutoDeploy: true
+      DefaultRouteSettings:
+        ThrottlingRateLimit: !Ref RequestsPerSecond
+        ThrottlingBurstLimit: !Ref RequestsPerSecond
+
+  Logs:
+    Type: AWS::Logs::LogGroup
+    Properties:
+      RetentionInDays: !Ref LogRetentionDays
+
+  AuthStart:
+    Type: AWS::Serverless::Function
+    Condition: HasSettings
+    Metadata:
+      BuildMethod: rust-cargolambda
+      BuildProperties: { Binary: auth-start }
+    Properties:
+      Environment:
+        Variables:
+          AUTH_SESSION_SECRET: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:AUTH_SESSION_SECRET::${SettingsVersion}}}"
+          AUTH_SESSION_SECRET_PREVIOUS: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:AUTH_SESSION_SECRET_PREVIOUS::${SettingsVersion}}}"
+          GITHUB_CLIENT_ID: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:GITHUB_CLIENT_ID::${SettingsVersion}}}"
+          GITHUB_SERVER_URL: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:GITHUB_SERVER_URL::${SettingsVersion}}}"
+          GITHUB_API_URL: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:GITHUB_API_URL::${SettingsVersion}}}"
+          GITHUB_GRAPHQL_URL: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:GITHUB_GRAPHQL_URL::${SettingsVersion}}}"
+  AuthStartIntegration:
+    Type: AWS::ApiGatewayV2::Integration
+    Condition: HasSettings
+    Properties: { ApiId: !Ref Api, IntegrationType: AWS_PROXY, IntegrationUri: !GetAtt AuthStart.Arn, PayloadFormatVersion: "2.0" }
+  AuthStartRoute:
+    Type: AWS::ApiGatewayV2::Route
+    Condition: HasSettings
+    Properties: { ApiId: !Ref Api, RouteKey: ANY /api/auth/start, Target: !Sub "integrations/${AuthStartIntegration}" }
+  AuthStartPermission:
+    Type: AWS::Lambda::Permission
+    Condition: HasSettings
+    Properties:
+      FunctionName: !Ref AuthStart
+      Action: lambda:InvokeFunction
+      Principal: apigateway.amazonaws.com
+      SourceArn: !Sub "arn:${AWS::Partition}:execute-api:${AWS::Region}:${AWS::AccountId}:${Api}/*"
+
+  Auth:
+    Type: AWS::Serverless::Function
+    Condition: HasSettings
+    Metadata:
+      BuildMethod: rust-cargolambda
+      BuildProperties: { Binary: auth }
+    Properties:
+      Environment:
+        Variables:
+          DATABASE_URL: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:DATABASE_URL::${SettingsVersion}}}"
+          DATABASE_CA_CERT: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:DATABASE_CA_CERT::${SettingsVersion}}}"
+          AUTH_SESSION_SECRET: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:AUTH_SESSION_SECRET::${SettingsVersion}}}"
+          AUTH_SESSION_SECRET_PREVIOUS: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:AUTH_SESSION_SECRET_PREVIOUS::${SettingsVersion}}}"
+          TOKEN_ENCRYPTION_KEY: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:TOKEN_ENCRYPTION_KEY::${SettingsVersion}}}"
+          TOKEN_ENCRYPTION_KEY_PREVIOUS: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:TOKEN_ENCRYPTION_KEY_PREVIOUS::${SettingsVersion}}}"
+          GITHUB_CLIENT_ID: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:GITHUB_CLIENT_ID::${SettingsVersion}}}"
+          GITHUB_CLIENT_SECRET: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:GITHUB_CLIENT_SECRET::${SettingsVersion}}}"
+          GITHUB_SERVER_URL: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:GITHUB_SERVER_URL::${SettingsVersion}}}"
+          GITHUB_API_URL: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:GITHUB_API_URL::${SettingsVersion}}}"
+          GITHUB_GRAPHQL_URL: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:GITHUB_GRAPHQL_URL::${SettingsVersion}}}"
+  AuthIntegration:
+    Type: AWS::ApiGatewayV2::Integration
+    Condition: HasSettings
+    Properties: { ApiId: !Ref Api, IntegrationType: AWS_PROXY, IntegrationUri: !GetAtt Auth.Arn, PayloadFormatVersion: "2.0" }
+  AuthRoute:
+    Type: AWS::ApiGatewayV2::Route
+    Condition: HasSettings
+    Properties: { ApiId: !Ref Api, RouteKey: ANY /api/auth, Target: !Sub "integrations/${AuthIntegration}" }
+  AuthPermission:
+    Type: AWS::Lambda::Permission
+    Condition: HasSettings
+    Properties:
+      FunctionName: !Ref Auth
+      Action: lambda:InvokeFunction
+      Principal: apigateway.amazonaws.com
+      SourceArn: !Sub "arn:${AWS::Partition}:execute-api:${AWS::Region}:${AWS::AccountId}:${Api}/*"
+
+  AuthSession:
+    Type: AWS::Serverless::Function
+    Condition: HasSettings
+    Metadata:
+      BuildMethod: rust-cargolambda
+      BuildProperties: { Binary: auth-session }
+    Properties:
+      Environment:
+        Variables:
+          DATABASE_URL: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:DATABASE_URL::${SettingsVersion}}}"
+          DATABASE_CA_CERT: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:DATABASE_CA_CERT::${SettingsVersion}}}"
+  AuthSessionIntegration:
+    Type: AWS::ApiGatewayV2::Integration
+    Condition: HasSettings
+    Properties: { ApiId: !Ref Api, IntegrationType: AWS_PROXY, IntegrationUri: !GetAtt AuthSession.Arn, PayloadFormatVersion: "2.0" }
+  AuthSessionRoute:
+    Type: AWS::ApiGatewayV2::Route
+    Condition: HasSettings
+    Properties: { ApiId: !Ref Api, RouteKey: ANY /api/auth/session, Target: !Sub "integrations/${AuthSessionIntegration}" }
+  AuthSessionPermission:
+    Type: AWS::Lambda::Permission
+    Condition: HasSettings
+    Properties:
+      FunctionName: !Ref AuthSession
+      Action: lambda:InvokeFunction
+      Principal: apigateway.amazonaws.com
+      SourceArn: !Sub "arn:${AWS::Partition}:execute-api:${AWS::Region}:${AWS::AccountId}:${Api}/*"
+
+  AuthLogout:
+    Type: AWS::Serverless::Function
+    Condition: HasSettings
+    Metadata:
+      BuildMethod: rust-cargolambda
+      BuildProperties: { Binary: auth-logout }
+    Properties:
+      Environment:
+        Variables:
+          DATABASE_URL: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:DATABASE_URL::${SettingsVersion}}}"
+          DATABASE_CA_CERT: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:DATABASE_CA_CERT::${SettingsVersion}}}"
+          TOKEN_ENCRYPTION_KEY: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:TOKEN_ENCRYPTION_KEY::${SettingsVersion}}}"
+          TOKEN_ENCRYPTION_KEY_PREVIOUS: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:TOKEN_ENCRYPTION_KEY_PREVIOUS::${SettingsVersion}}}"
+          GITHUB_CLIENT_ID: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:GITHUB_CLIENT_ID::${SettingsVersion}}}"
+          GITHUB_CLIENT_SECRET: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:GITHUB_CLIENT_SECRET::${SettingsVersion}}}"
+          GITHUB_SERVER_URL: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:GITHUB_SERVER_URL::${SettingsVersion}}}"
+          GITHUB_API_URL: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:GITHUB_API_URL::${SettingsVersion}}}"
+          GITHUB_GRAPHQL_URL: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:GITHUB_GRAPHQL_URL::${SettingsVersion}}}"
+  AuthLogoutIntegration:
+    Type: AWS::ApiGatewayV2::Integration
+    Condition: HasSettings
+    Properties: { ApiId: !Ref Api, IntegrationType: AWS_PROXY, IntegrationUri: !GetAtt AuthLogout.Arn, PayloadFormatVersion: "2.0" }
+  AuthLogoutRoute:
+    Type: AWS::ApiGatewayV2::Route
+    Condition: HasSettings
+    Properties: { ApiId: !Ref Api, RouteKey: ANY /api/auth/logout, Target: !Sub "integrations/${AuthLogoutIntegration}" }
+  AuthLogoutPermission:
+    Type: AWS::Lambda::Permission
+    Condition: HasSettings
+    Properties:
+      FunctionName: !Ref AuthLogout
+      Action: lambda:InvokeFunction
+      Principal: apigateway.amazonaws.com
+      SourceArn: !Sub "arn:${AWS::Partition}:execute-api:${AWS::Region}:${AWS::AccountId}:${Api}/*"
+
+  InstallStart:
+    Type: AWS::Serverless::Function
+    Condition: HasSettings
+    Metadata:
+      BuildMethod: rust-cargolambda
+      BuildProperties: { Binary: install-start }
+    Properties:
+      Environment:
+        Variables:
+          DATABASE_URL: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:DATABASE_URL::${SettingsVersion}}}"
+          DATABASE_CA_CERT: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:DATABASE_CA_CERT::${SettingsVersion}}}"
+          AUTH_SESSION_SECRET: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:AUTH_SESSION_SECRET::${SettingsVersion}}}"
+          AUTH_SESSION_SECRET_PREVIOUS: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:AUTH_SESSION_SECRET_PREVIOUS::${SettingsVersion}}}"
+          GITHUB_APP_NAME: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:GITHUB_APP_NAME::${SettingsVersion}}}"
+          GITHUB_SERVER_URL: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:GITHUB_SERVER_URL::${SettingsVersion}}}"
+          GITHUB_API_URL: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:GITHUB_API_URL::${SettingsVersion}}}"
+          GITHUB_GRAPHQL_URL: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:GITHUB_GRAPHQL_URL::${SettingsVersion}}}"
+  InstallStartIntegration:
+    Type: AWS::ApiGatewayV2::Integration
+    Condition: HasSettings
+    Properties: { ApiId: !Ref Api, IntegrationType: AWS_PROXY, IntegrationUri: !GetAtt InstallStart.Arn, PayloadFormatVersion: "2.0" }
+  InstallStartRoute:
+    Type: AWS::ApiGatewayV2::Route
+    Condition: HasSettings
+    Properties: { ApiId: !Ref Api, RouteKey: ANY /api/install/start, Target: !Sub "integrations/${InstallStartIntegration}" }
+  InstallStartPermission:
+    Type: AWS::Lambda::Permission
+    Condition: HasSettings
+    Properties:
+      FunctionName: !Ref InstallStart
+      Action: lambda:InvokeFunction
+      Principal: apigateway.amazonaws.com
+      SourceArn: !Sub "arn:${AWS::Partition}:execute-api:${AWS::Region}:${AWS::AccountId}:${Api}/*"
+
+  InstallCallback:
+    Type: AWS::Serverless::Function
+    Condition: HasSettings
+    Metadata:
+      BuildMethod: rust-cargolambda
+      BuildProperties: { Binary: install-callback }
+    Properties:
+      Environment:
+        Variables:
+          DATABASE_URL: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:DATABASE_URL::${SettingsVersion}}}"
+          DATABASE_CA_CERT: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:DATABASE_CA_CERT::${SettingsVersion}}}"
+          AUTH_SESSION_SECRET: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:AUTH_SESSION_SECRET::${SettingsVersion}}}"
+          AUTH_SESSION_SECRET_PREVIOUS: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:AUTH_SESSION_SECRET_PREVIOUS::${SettingsVersion}}}"
+          TOKEN_ENCRYPTION_KEY: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:TOKEN_ENCRYPTION_KEY::${SettingsVersion}}}"
+          TOKEN_ENCRYPTION_KEY_PREVIOUS: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:TOKEN_ENCRYPTION_KEY_PREVIOUS::${SettingsVersion}}}"
+          GITHUB_CLIENT_ID: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:GITHUB_CLIENT_ID::${SettingsVersion}}}"
+          GITHUB_CLIENT_SECRET: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:GITHUB_CLIENT_SECRET::${SettingsVersion}}}"
+          GITHUB_SERVER_URL: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:GITHUB_SERVER_URL::${SettingsVersion}}}"
+          GITHUB_API_URL: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:GITHUB_API_URL::${SettingsVersion}}}"
+          GITHUB_GRAPHQL_URL: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:GITHUB_GRAPHQL_URL::${SettingsVersion}}}"
+  InstallCallbackIntegration:
+    Type: AWS::ApiGatewayV2::Integration
+    Condition: HasSettings
+    Properties: { ApiId: !Ref Api, IntegrationType: AWS_PROXY, IntegrationUri: !GetAtt InstallCallback.Arn, PayloadFormatVersion: "2.0" }
+  InstallCallbackRoute:
+    Type: AWS::ApiGatewayV2::Route
+    Condition: HasSettings
+    Properties: { ApiId: !Ref Api, RouteKey: ANY /api/install/callback, Target: !Sub "integrations/${InstallCallbackIntegration}" }
+  InstallCallbackPermission:
+    Type: AWS::Lambda::Permission
+    Condition: HasSettings
+    Properties:
+      FunctionName: !Ref InstallCallback
+      Action: lambda:InvokeFunction
+      Principal: apigateway.amazonaws.com
+      SourceArn: !Sub "arn:${AWS::Partition}:execute-api:${AWS::Region}:${AWS::AccountId}:${Api}/*"
+
+  InstallStatus:
+    Type: AWS::Serverless::Function
+    Condition: HasSettings
+    Metadata:
+      BuildMethod: rust-cargolambda
+      BuildProperties: { Binary: install-status }
+    Properties:
+      Environment:
+        Variables:
+          DATABASE_URL: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:DATABASE_URL::${SettingsVersion}}}"
+          DATABASE_CA_CERT: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:DATABASE_CA_CERT::${SettingsVersion}}}"
+          TOKEN_ENCRYPTION_KEY: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:TOKEN_ENCRYPTION_KEY::${SettingsVersion}}}"
+          TOKEN_ENCRYPTION_KEY_PREVIOUS: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:TOKEN_ENCRYPTION_KEY_PREVIOUS::${SettingsVersion}}}"
+          GITHUB_CLIENT_ID: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:GITHUB_CLIENT_ID::${SettingsVersion}}}"
+          GITHUB_CLIENT_SECRET: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:GITHUB_CLIENT_SECRET::${SettingsVersion}}}"
+          GITHUB_SERVER_URL: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:GITHUB_SERVER_URL::${SettingsVersion}}}"
+          GITHUB_API_URL: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:GITHUB_API_URL::${SettingsVersion}}}"
+          GITHUB_GRAPHQL_URL: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:GITHUB_GRAPHQL_URL::${SettingsVersion}}}"
+  InstallStatusIntegration:
+    Type: AWS::ApiGatewayV2::Integration
+    Condition: HasSettings
+    Properties: { ApiId: !Ref Api, IntegrationType: AWS_PROXY, IntegrationUri: !GetAtt InstallStatus.Arn, PayloadFormatVersion: "2.0" }
+  InstallStatusRoute:
+    Type: AWS::ApiGatewayV2::Route
+    Condition: HasSettings
+    Properties: { ApiId: !Ref Api, RouteKey: ANY /api/install/status, Target: !Sub "integrations/${InstallStatusIntegration}" }
+  InstallStatusPermission:
+    Type: AWS::Lambda::Permission
+    Condition: HasSettings
+    Properties:
+      FunctionName: !Ref InstallStatus
+      Action: lambda:InvokeFunction
+      Principal: apigateway.amazonaws.com
+      SourceArn: !Sub "arn:${AWS::Partition}:execute-api:${AWS::Region}:${AWS::AccountId}:${Api}/*"
+
+  InstallWebhook:
+    Type: AWS::Serverless::Function
+    Condition: HasSettings
+    Metadata:
+      BuildMethod: rust-cargolambda
+      BuildProperties: { Binary: install-webhook }
+    Properties:
+      Environment:
+        Variables:
+          DATABASE_URL: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:DATABASE_URL::${SettingsVersion}}}"
+          DATABASE_CA_CERT: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:DATABASE_CA_CERT::${SettingsVersion}}}"
+          GITHUB_WEBHOOK_SECRET: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:GITHUB_WEBHOOK_SECRET::${SettingsVersion}}}"
+          GITHUB_WEBHOOK_SECRET_PREVIOUS: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:GITHUB_WEBHOOK_SECRET_PREVIOUS::${SettingsVersion}}}"
+  InstallWebhookIntegration:
+    Type: AWS::ApiGatewayV2::Integration
+    Condition: HasSettings
+    Properties: { ApiId: !Ref Api, IntegrationType: AWS_PROXY, IntegrationUri: !GetAtt InstallWebhook.Arn, PayloadFormatVersion: "2.0" }
+  InstallWebhookRoute:
+    Type: AWS::ApiGatewayV2::Route
+    Condition: HasSettings
+    Properties: { ApiId: !Ref Api, RouteKey: ANY /api/install/webhook, Target: !Sub "integrations/${InstallWebhookIntegration}" }
+  InstallWebhookPermission:
+    Type: AWS::Lambda::Permission
+    Condition: HasSettings
+    Properties:
+      FunctionName: !Ref InstallWebhook
+      Action: lambda:InvokeFunction
+      Principal: apigateway.amazonaws.com
+      SourceArn: !Sub "arn:${AWS::Partition}:execute-api:${AWS::Region}:${AWS::AccountId}:${Api}/*"
+
+  GithubGraphql:
+    Type: AWS::Serverless::Function
+    Condition: HasSettings
+    Metadata:
+      BuildMethod: rust-cargolambda
+      BuildProperties: { Binary: github-graphql }
+    Properties:
+      Environment:
+        Variables:
+          DATABASE_URL: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:DATABASE_URL::${SettingsVersion}}}"
+          DATABASE_CA_CERT: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:DATABASE_CA_CERT::${SettingsVersion}}}"
+          TOKEN_ENCRYPTION_KEY: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:TOKEN_ENCRYPTION_KEY::${SettingsVersion}}}"
+          TOKEN_ENCRYPTION_KEY_PREVIOUS: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:TOKEN_ENCRYPTION_KEY_PREVIOUS::${SettingsVersion}}}"
+          GITHUB_CLIENT_ID: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:GITHUB_CLIENT_ID::${SettingsVersion}}}"
+          GITHUB_CLIENT_SECRET: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:GITHUB_CLIENT_SECRET::${SettingsVersion}}}"
+          GITHUB_SERVER_URL: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:GITHUB_SERVER_URL::${SettingsVersion}}}"
+          GITHUB_API_URL: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:GITHUB_API_URL::${SettingsVersion}}}"
+          GITHUB_GRAPHQL_URL: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:GITHUB_GRAPHQL_URL::${SettingsVersion}}}"
+  GithubGraphqlIntegration:
+    Type: AWS::ApiGatewayV2::Integration
+    Condition: HasSettings
+    Properties: { ApiId: !Ref Api, IntegrationType: AWS_PROXY, IntegrationUri: !GetAtt GithubGraphql.Arn, PayloadFormatVersion: "2.0" }
+  GithubGraphqlRoute:
+    Type: AWS::ApiGatewayV2::Route
+    Condition: HasSettings
+    Properties: { ApiId: !Ref Api, RouteKey: ANY /api/github/graphql, Target: !Sub "integrations/${GithubGraphqlIntegration}" }
+  GithubGraphqlPermission:
+    Type: AWS::Lambda::Permission
+    Condition: HasSettings
+    Properties:
+      FunctionName: !Ref GithubGraphql
+      Action: lambda:InvokeFunction
+      Principal: apigateway.amazonaws.com
+      SourceArn: !Sub "arn:${AWS::Partition}:execute-api:${AWS::Region}:${AWS::AccountId}:${Api}/*"
+
+  CronSessionGc:
+    Type: AWS::Serverless::Function
+    Condition: HasSettings
+    Metadata:
+      BuildMethod: rust-cargolambda
+      BuildProperties: { Binary: cron-session-gc }
+    Properties:
+      Timeout: 60
+      Events:
+        Hourly:
+          Type: Schedule
+          Properties: { Schedule: rate(1 hour) }
+      Environment:
+        Variables:
+          DATABASE_URL: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:DATABASE_URL::${SettingsVersion}}}"
+          DATABASE_CA_CERT: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:DATABASE_CA_CERT::${SettingsVersion}}}"
+          CRON_SECRET: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:CRON_SECRET::${SettingsVersion}}}"
+
+  CronReconcile:
+    Type: AWS::Serverless::Function
+    Condition: HasSettings
+    Metadata:
+      BuildMethod: rust-cargolambda
+      BuildProperties: { Binary: cron-reconcile }
+    Properties:
+      Timeout: 60
+      Events:
+        Hourly:
+          Type: Schedule
+          Properties: { Schedule: rate(1 hour) }
+      Environment:
+        Variables:
+          DATABASE_URL: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:DATABASE_URL::${SettingsVersion}}}"
+          DATABASE_CA_CERT: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:DATABASE_CA_CERT::${SettingsVersion}}}"
+          CRON_SECRET: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:CRON_SECRET::${SettingsVersion}}}"
+          GITHUB_APP_ID: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:GITHUB_APP_ID::${SettingsVersion}}}"
+          GITHUB_PRIVATE_KEY: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:GITHUB_PRIVATE_KEY::${SettingsVersion}}}"
+          GITHUB_SERVER_URL: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:GITHUB_SERVER_URL::${SettingsVersion}}}"
+          GITHUB_API_URL: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:GITHUB_API_URL::${SettingsVersion}}}"
+          GITHUB_GRAPHQL_URL: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:GITHUB_GRAPHQL_URL::${SettingsVersion}}}"
+
+  Health:
+    Type: AWS::Serverless::Function
+    Condition: HasSettings
+    Metadata:
+      BuildMethod: rust-cargolambda
+      BuildProperties: { Binary: health }
+    Properties:
+      Environment:
+        Variables:
+          DATABASE_URL: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:DATABASE_URL::${SettingsVersion}}}"
+          DATABASE_CA_CERT: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:DATABASE_CA_CERT::${SettingsVersion}}}"
+          ENABLE_DEBUG_ROUTES: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:ENABLE_DEBUG_ROUTES::${SettingsVersion}}}"
+          DEBUG_USER_IDS: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:DEBUG_USER_IDS::${SettingsVersion}}}"
+  HealthIntegration:
+    Type: AWS::ApiGatewayV2::Integration
+    Condition: HasSettings
+    Properties: { ApiId: !Ref Api, IntegrationType: AWS_PROXY, IntegrationUri: !GetAtt Health.Arn, PayloadFormatVersion: "2.0" }
+  HealthRoute:
+    Type: AWS::ApiGatewayV2::Route
+    Condition: HasSettings
+    Properties: { ApiId: !Ref Api, RouteKey: ANY /api/health, Target: !Sub "integrations/${HealthIntegration}" }
+  HealthPermission:
+    Type: AWS::Lambda::Permission
+    Condition: HasSettings
+    Properties:
+      FunctionName: !Ref Health
+      Action: lambda:InvokeFunction
+      Principal: apigateway.amazonaws.com
+      SourceArn: !Sub "arn:${AWS::Partition}:execute-api:${AWS::Region}:${AWS::AccountId}:${Api}/*"
+  # `health` also has /api/debug, the account page and the 404.
+  DefaultRoute:
+    Type: AWS::ApiGatewayV2::Route
+    Condition: HasSettings
+    Properties: { ApiId: !Ref Api, RouteKey: $default, Target: !Sub "integrations/${HealthIntegration}" }
+
+Outputs:
+  PublicUrl:
+    Description: Give this to `hubgate setup --url`, unless you put a domain of your own in front.
+    Value: !GetAtt Api.ApiEndpoint

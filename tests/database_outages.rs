@@ -1,0 +1,104 @@
+use futures_util::future::join_all;
+
+use crate::harness::*;
+
+/// Every route that needs the database says so within 5 s, by the function's own clock.
+async fn assert_unavailable(app: &App, browser: &Browser) {
+    let callback = app.browser();
+    let requests = [
+        browser.get("/api/auth/session"),
+        browser.get("/api/install/status"),
+        browser.get("/api/health"),
+        browser.get("/api/cron/session-gc").bearer(&app.setting("CRON_SECRET")),
+        browser.viewer(),
+        browser.logout(""),
+        app.delivery("ping", "{}"),
+        browser.get("/api/install/start"),
+        callback.get(&callback.begin_sign_in("", OWNER).await),
+    ];
+    for reply in join_all(requests.map(Outgoing::into_future)).await {
+        match reply.status {
+            302 => assert!(reply.location().ends_with("Error=database_unavailable")),
+            _ => drop(reply.assert_error(503, "database_unavailable")),
+        }
+        assert!(reply.cookies().iter().all(|cookie| cookie.name() != "gh_session"));
+        let entry = app.log().entry_with(reply.header("x-request-id")).await;
+        assert!(entry["duration_ms"].as_f64().unwrap() < 5000.0, "{entry}");
+    }
+}
+
+async fn assert_working(app: &App, browser: &Browser) {
+    assert!(browser.is_signed_in().await);
+    browser.viewer().await.ok();
+    browser.get("/api/health").await.ok();
+    app.delivery("ping", "{}").await.ok();
+}
+
+#[tokio::test]
+async fn recovers_from_a_restart() {
+    let mut cluster = Cluster::own(vec![]).await;
+    let app =
+        App::with(Options { db: Some(cluster.migrated_db().await), ..Options::default() }).await;
+    let browser = app.signed_in(OWNER).await;
+    assert_working(&app, &browser).await;
+    cluster.stop();
+    assert_unavailable(&app, &browser).await;
+    cluster.resume();
+    assert_working(&app, &browser).await;
+}
+
+#[tokio::test]
+async fn recovers_from_a_hang_and_from_refused_connections() {
+    for host in [Host::Vercel, Host::Lambda] {
+        let (app, chaos) = App::behind_chaos(host).await;
+        let browser = app.signed_in(OWNER).await;
+        for link in [Link::Silent, Link::Cut] {
+            assert_working(&app, &browser).await;
+            chaos.set(link, link).await;
+            assert_unavailable(&app, &browser).await;
+            chaos.set(Link::Up, Link::Up).await;
+        }
+        assert_working(&app, &browser).await;
+    }
+}
+
+#[tokio::test]
+async fn no_request_notices_idle_connections_that_died() {
+    for host in [Host::Vercel, Host::Lambda] {
+        let (app, chaos) = App::behind_chaos(host).await;
+        let browser = app.signed_in(OWNER).await;
+        for link in [Link::Cut, Link::Silent] {
+            at_once(10, browser.get("/api/auth/session")).await;
+            chaos.set(link, Link::Up).await;
+            assert!(browser.is_signed_in().await);
+        }
+        app.db.run("select pg_terminate_backend(pid) from pg_stat_activity where usename = 'runtime' and datname = current_database()").await;
+        assert!(browser.is_signed_in().await);
+    }
+}
+
+#[tokio::test]
+async fn health_names_the_cause() {
+    let app = App::start().await;
+    let cause = async |url: String, code| {
+        app.redeploy(env([("DATABASE_URL", &url)])).await;
+        app.browser().get("/api/health").await.assert_error(503, code)
+    };
+    let url = app.setting("DATABASE_URL");
+    assert!(
+        cause(url.replace("runtime-password", "wrong"), "database_unavailable")
+            .await
+            .contains("refused the login")
+    );
+    assert!(cause(url.clone() + "_x", "database_unavailable").await.contains("does not exist"));
+    assert!(
+        cause(Cluster::shared().empty_db().await.owner_url(), "schema_outdated")
+            .await
+            .contains("hubgate migrate")
+    );
+    app.db.run("delete from hubgate.migrations where version > 1").await;
+    cause(url, "schema_outdated").await;
+    // Old code keeps running on a newer schema.
+    app.db.run("insert into hubgate.migrations values (9999, 'later', '')").await;
+    app.browser().get("/api/health").await.ok();
+}

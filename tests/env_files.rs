@@ -1,0 +1,86 @@
+use hubgate_cli::env_file::{self, EnvFile};
+
+use crate::harness::*;
+
+const CLEAN: &str =
+    "APP_URL=https://app.test\nSECRET='p$a\\ss #wörd'\nKEY='line one\nline two'\nCOST=a$HOME${b}\n";
+
+fn read(bytes: impl AsRef<[u8]>) -> Vec<(String, String)> {
+    let settings = EnvFile::parse(bytes.as_ref()).unwrap().settings();
+    settings.iter().map(|(name, value)| (name.into(), value.into())).collect()
+}
+
+fn utf16(text: &str, order: fn(u16) -> [u8; 2]) -> Vec<u8> {
+    text.encode_utf16().flat_map(order).collect()
+}
+
+#[test]
+fn a_file_means_the_same_however_it_was_saved() {
+    let expected = env([
+        ("APP_URL", "https://app.test"),
+        ("SECRET", "p$a\\ss #wörd"),
+        ("KEY", "line one\nline two"),
+        ("COST", "a$HOME${b}"),
+    ]);
+    let (marked, windows) = (format!("\u{FEFF}{CLEAN}"), CLEAN.replace('\n', "\r\n"));
+    for saved in [
+        CLEAN.into(),
+        CLEAN.trim_end().into(),
+        CLEAN.replace('\n', "\r").into(),
+        CLEAN.replace('\'', "\"").into(),
+        CLEAN.replace('=', " = ").into(),
+        CLEAN
+            .replace("APP_URL", "\n\n  export APP_URL")
+            .replace("test\n", "test  # it's here \n")
+            .into(),
+        format!("# Don't \"quote\nAPP_URL=old\nEMPTY=\n{marked}\u{1A}").into(),
+        [b"# caf\xe9\n", CLEAN.as_bytes()].concat(),
+        utf16(&format!("\u{FEFF}{windows}"), u16::to_le_bytes),
+        utf16(&marked, u16::to_be_bytes),
+        utf16(CLEAN, u16::to_le_bytes),
+        marked.into_bytes(),
+        windows.into_bytes(),
+    ] {
+        assert_eq!(Env::from_iter(read(&saved)), expected, "{:?}", String::from_utf8_lossy(&saved));
+    }
+}
+
+#[test]
+fn what_hubgate_writes_it_reads_back() {
+    for value in
+        ["plain", "a b#c", "it's $5 \"or\" so", "a\\nb", "two\nlines", "ends in \\", "x\\$y", "é😊"]
+    {
+        assert_eq!(read(env_file::render([("A", value)])), [("A".into(), value.into())]);
+    }
+}
+
+#[tokio::test]
+async fn a_broken_file_gets_a_message_with_the_cause_and_no_value() {
+    for (saved, cause) in [
+        (&b"A=1\nSECRET=\"canary\nB=2\n"[..], "line 2 is not NAME=value"),
+        (b"A=1\n\nSECRET=canary and more\n", "line 3 is not NAME=value"),
+        (b"SECRET: canary\n", "line 1 is not NAME=value"),
+        ("CRON_SECRET=“canary”\n".as_bytes(), "CRON_SECRET is in curly quotes"),
+        (b"CRON_SECRET=canary-in-latin-\xe9-one\n", "CRON_SECRET is not valid UTF-8"),
+        (b"A=1\nB\0=\0canary", "mixes encodings"),
+    ] {
+        let folder = Folder::new();
+        folder.write(".env", saved);
+        assert!(!folder.run(&["check"]).await.assert_fails_with(cause).stderr.contains("canary"));
+    }
+    Folder::new()
+        .run(&["check", "--env-file", "typo"])
+        .await
+        .assert_fails_with("typo does not exist");
+}
+
+#[tokio::test]
+async fn the_environment_wins_over_the_file_also_under_an_alias() {
+    let folder = Folder::with_settings(&env([("DATABASE_URL", "file"), ("CRON_SECRET", "file")]));
+    let given = env([("POSTGRES_URL", "environment"), ("CRON_SECRET", "")]);
+    let all = folder.run_with(&["env"], &given).await.json();
+    assert_eq!(
+        (&all["DATABASE_URL"], &all["CRON_SECRET"]),
+        (&json!("environment"), &json!("file"))
+    );
+}

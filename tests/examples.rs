@@ -1,0 +1,53 @@
+use std::collections::BTreeSet;
+
+use futures_util::future::join_all;
+use tokio::process::Command;
+
+use crate::harness::*;
+
+fn example(name: &str, settings: &Env) -> Command {
+    let mut command = Command::new(binary("health").with_file_name("examples").join(name));
+    command.env_clear().envs(settings);
+    command
+}
+
+#[tokio::test]
+async fn a_function_of_your_own_gets_the_session() {
+    let (app, port) = (App::start().await, free_port());
+    let mut command = example("own_function", &app.gateway.env());
+    let _function = Process::spawn(command.env("VERCEL_DEV_PORT", port.to_string()), app.log())
+        .listening_on(port)
+        .await;
+    let url = format!("http://127.0.0.1:{port}/api/hello");
+    assert_eq!(app.signed_in(OWNER).await.get(&url).await.ok(), json!({ "hello": "sample-owner" }));
+    app.browser().get(&url).await.assert_error(401, "unauthenticated");
+}
+
+#[tokio::test]
+async fn consumers_handle_each_event_once() {
+    let app = App::start().await;
+    app.delivery("push", r#"{"a":"\u0000"}"#).await.ok();
+    app.db.run("insert into hubgate.webhook_events (guid, event, payload) select n, 'push', '{}' from generate_series(1, 499) n").await;
+    let login = format!("consumer_{}", app.db.name);
+    let create =
+        format!("create role {login} login password '{login}-password' in role hubgate_app");
+    app.db.connect(&app.db.owner_url()).await.batch_execute(&create).await.unwrap();
+
+    let settings = env([("DATABASE_URL", &app.db.url_as(&login, app.db.port))]);
+    let consume =
+        async |()| Output::of(&mut example("event_consumer", &settings)).await.assert_ok().stdout;
+    let handled = join_all([(); 3].map(consume)).await.concat();
+    assert_eq!(
+        (handled.lines().count(), handled.lines().collect::<BTreeSet<_>>().len()),
+        (500, 500)
+    );
+    assert_eq!(consume(()).await, "");
+}
+
+#[tokio::test]
+async fn server_code_queries_as_an_installation() {
+    let app = App::start().await;
+    app.install(ACME).await;
+    let output = Output::of(&mut example("installation_query", &app.gateway.env())).await;
+    assert_eq!(output.assert_ok().stdout, "acme has 4 repositories\n");
+}

@@ -1,0 +1,236 @@
+use std::path::PathBuf;
+use std::sync::LazyLock;
+
+use hubgate_cli::migrations;
+use hubgate_cli::postgres::{Account, Binaries, Server, download};
+use shared::config::Settings;
+use shared::db::Database;
+use tokio::sync::OnceCell;
+use tokio_postgres::{Client, NoTls, SimpleQueryMessage};
+
+use super::{Folder, free_port, random_hex, tool};
+
+/// Like a hosted database's: no superuser and no `BYPASSRLS`, but `CREATEROLE`.
+const OWNER: &str = "create role owner login createrole password 'owner-password'";
+/// As `docs/database.md` has it.
+const RUNTIME: &str =
+    "create role runtime login password 'runtime-password' in role hubgate_runtime";
+
+pub struct Cluster {
+    server: Option<Server>,
+    binaries: Binaries,
+    folder: PathBuf,
+    options: Vec<String>,
+    pub port: u16,
+    has_owner: OnceCell<()>,
+    has_template: OnceCell<()>,
+    scratch: Option<Folder>,
+}
+
+impl Cluster {
+    /// Its server stops when the tests end, and the next run clears its folder.
+    pub fn shared() -> &'static Self {
+        static SHARED: LazyLock<Cluster> = LazyLock::new(|| {
+            let home = PathBuf::from(env!("CARGO_TARGET_TMPDIR")).join("postgres");
+            std::fs::create_dir_all(env!("CARGO_TARGET_TMPDIR")).unwrap();
+            let home = Account::for_postgres().unwrap().reachable_folder(&home).unwrap();
+            for old in std::fs::read_dir(&home).unwrap().flatten() {
+                let age = old.metadata().and_then(|old| old.modified()).map(|at| at.elapsed());
+                if !old.path().join("data/postmaster.pid").exists()
+                    && age.is_ok_and(|a| a.is_ok_and(|a| a.as_secs() > 30))
+                {
+                    std::fs::remove_dir_all(old.path()).ok();
+                }
+            }
+            Cluster::start(Cluster::installed(), home.join(&random_hex()[..8]), &[], None)
+        });
+        &SHARED
+    }
+
+    pub fn installed() -> Binaries {
+        Binaries::installed(&Settings::from_env(), None).expect("tests/run installs Postgres")
+    }
+
+    /// A cluster for one test, of the installed version.
+    pub async fn own(options: Vec<String>) -> Self {
+        Self::in_scratch(|_| Self::installed(), options).await
+    }
+
+    pub async fn newest() -> Self {
+        let archive = std::fs::read(tool("postgres-newest.tgz")).unwrap();
+        Self::in_scratch(
+            move |folder| download::unpack(&archive, &folder.path("bin")).unwrap(),
+            vec![],
+        )
+        .await
+    }
+
+    async fn in_scratch(
+        binaries: impl FnOnce(&Folder) -> Binaries + Send + 'static,
+        options: Vec<String>,
+    ) -> Self {
+        let start = move || {
+            let folder = Folder::new();
+            Self::start(binaries(&folder), folder.path("cluster"), &options, Some(folder))
+        };
+        tokio::task::spawn_blocking(start).await.unwrap()
+    }
+
+    fn start(
+        binaries: Binaries,
+        folder: PathBuf,
+        options: &[String],
+        scratch: Option<Folder>,
+    ) -> Self {
+        let options = [&["fsync=off".into(), "max_connections=400".into()], options].concat();
+        let (has_owner, has_template) = Default::default();
+        let port = free_port();
+        let mut cluster = Self {
+            server: None,
+            binaries,
+            folder,
+            options,
+            port,
+            has_owner,
+            has_template,
+            scratch,
+        };
+        cluster.resume();
+        cluster
+    }
+
+    pub fn stop(&mut self) {
+        self.server = None;
+    }
+
+    pub fn resume(&mut self) {
+        let options: Vec<_> = self.options.iter().map(String::as_str).collect();
+        self.server =
+            Some(Server::start(&self.binaries, &self.folder, self.port, &options).unwrap());
+    }
+
+    pub fn major(&self) -> u32 {
+        self.binaries.major
+    }
+
+    /// As the superuser.
+    pub async fn run(&self, sql: &str) {
+        connect(&self.server.as_ref().unwrap().url()).await.batch_execute(sql).await.unwrap();
+    }
+
+    pub async fn empty_db(&self) -> Db {
+        self.create(&format!("test_{}", &random_hex()[..12]), "template0").await
+    }
+
+    pub async fn migrated_db(&self) -> Db {
+        let make_template = || async {
+            let template = self.create("migrated", "template0").await;
+            template.migrate().await;
+            connect(&template.owner_url()).await.batch_execute(RUNTIME).await.unwrap();
+            self.run(
+                "select pg_terminate_backend(pid) from pg_stat_activity where datname = 'migrated'",
+            )
+            .await;
+        };
+        self.has_template.get_or_init(make_template).await;
+        self.create(&format!("test_{}", &random_hex()[..12]), "migrated").await
+    }
+
+    async fn create(&self, name: &str, template: &str) -> Db {
+        self.has_owner.get_or_init(|| self.run(OWNER)).await;
+        self.run(&format!("create database {name} owner owner template {template}")).await;
+        let password = self.server.as_ref().unwrap().password.clone();
+        Db { name: name.into(), port: self.port, password, client: Default::default() }
+    }
+}
+
+/// The server must stop before its folder goes.
+impl Drop for Cluster {
+    fn drop(&mut self) {
+        self.stop();
+        self.scratch.take();
+    }
+}
+
+async fn connect(url: &str) -> Client {
+    let (client, connection) = tokio_postgres::connect(url, NoTls).await.unwrap();
+    tokio::spawn(connection);
+    client
+}
+
+/// One database. Its queries run as the superuser, who sees every row.
+pub struct Db {
+    pub name: String,
+    pub port: u16,
+    password: String,
+    client: OnceCell<Client>,
+}
+
+impl Db {
+    pub fn url_as(&self, login: &str, port: u16) -> String {
+        format!("postgres://{login}:{login}-password@127.0.0.1:{port}/{}", self.name)
+    }
+
+    pub fn owner_url(&self) -> String {
+        self.url_as("owner", self.port)
+    }
+
+    pub fn runtime_url_at(&self, port: u16) -> String {
+        self.url_as("runtime", port)
+    }
+
+    pub fn superuser_url(&self) -> String {
+        format!("postgres://postgres:{}@127.0.0.1:{}/{}", self.password, self.port, self.name)
+    }
+
+    pub async fn migrate(&self) {
+        let settings = Settings::from_iter([("DATABASE_URL", self.owner_url())]);
+        settings.load::<Database>().unwrap().migrate(&migrations::all().unwrap()).await.unwrap();
+    }
+
+    pub async fn connect(&self, url: &str) -> Client {
+        connect(url).await
+    }
+
+    /// The first column of each row.
+    pub async fn try_texts(&self, sql: &str) -> Result<Vec<String>, tokio_postgres::Error> {
+        let client = self.client.get_or_init(async || connect(&self.superuser_url()).await).await;
+        let rows =
+            client.simple_query(sql).await?.into_iter().filter_map(|message| match message {
+                SimpleQueryMessage::Row(row) => Some(row.get(0).unwrap_or("null").into()),
+                _ => None,
+            });
+        Ok(rows.collect())
+    }
+
+    pub async fn texts(&self, sql: &str) -> Vec<String> {
+        self.try_texts(sql).await.unwrap()
+    }
+
+    pub async fn run(&self, sql: &str) {
+        self.texts(sql).await;
+    }
+
+    /// Takes a table of schema `hubgate`, with or without a `where`.
+    pub async fn count(&self, from: &str) -> usize {
+        self.texts(&format!("select count(*) from hubgate.{from}")).await[0].parse().unwrap()
+    }
+
+    pub async fn tables(&self) -> Vec<String> {
+        self.texts("select tablename from pg_tables where schemaname = 'hubgate' order by 1").await
+    }
+
+    /// Every row of every table but `migrations`, as text.
+    pub async fn contents(&self) -> Vec<String> {
+        let mut rows = Vec::new();
+        for table in self.tables().await.iter().filter(|table| *table != "migrations") {
+            rows.extend(
+                self.texts(&format!(
+                    "select '{table}' || t::text from hubgate.{table} t order by 1"
+                ))
+                .await,
+            );
+        }
+        rows
+    }
+}

@@ -1,0 +1,148 @@
+//! The platform's front door: routes each path to its own processes, and starts them on demand.
+
+use std::collections::HashMap;
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::{Arc, Mutex};
+
+use bytes::Bytes;
+use http::{Request, Response};
+use http_body_util::{BodyExt, Full};
+use hubgate_cli::server;
+use hyper::body::Incoming;
+use nix::sys::signal::Signal;
+use serde_json::Value;
+use shared::http::routes;
+use tokio::process::Command;
+
+use super::lambda::{self, Invocation, RuntimeApi};
+use super::{Env, Folder, Log, Process, binary, client, free_port};
+
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub enum Host {
+    Dev,
+    #[default]
+    Vercel,
+    Lambda,
+}
+
+/// The settings that `template.yaml` gives a function. Under test it gets no others.
+pub fn settings_in_template(binary: &str) -> Vec<&'static str> {
+    let template = include_str!("../../template.yaml");
+    let (globals, resources) = template.split_once("\nResources:").unwrap();
+    let function =
+        resources.split("\n\n").find(|block| block.contains(&format!("Binary: {binary} ")));
+    let lines = globals.lines().chain(function.unwrap_or_else(|| panic!("no {binary}")).lines());
+    lines
+        .filter(|line| line.contains("{{resolve:"))
+        .map(|line| line.trim().split_once(':').unwrap().0)
+        .collect()
+}
+
+struct Instance {
+    process: Process,
+    port: u16,
+    runtime_api: Option<RuntimeApi>,
+}
+
+pub struct Gateway {
+    pub origin: String,
+    pub host: Host,
+    pub log: Log,
+    processes: usize,
+    env: Mutex<Env>,
+    instances: tokio::sync::Mutex<HashMap<(String, usize), Arc<Instance>>>,
+    turn: AtomicUsize,
+    folder: Folder,
+    client: reqwest::Client,
+}
+
+impl Gateway {
+    pub async fn start(host: Host, processes: usize) -> Arc<Self> {
+        let (listener, origin) = server::listen(0).await.unwrap();
+        let (log, env, instances, turn) = Default::default();
+        let (folder, client) = (Folder::new(), client::http());
+        let gateway =
+            Arc::new(Self { origin, host, log, processes, env, instances, turn, folder, client });
+        let served = gateway.clone();
+        tokio::spawn(server::serve(listener, move |request| served.clone().forward(request)));
+        gateway
+    }
+
+    pub fn env(&self) -> Env {
+        self.env.lock().unwrap().clone()
+    }
+
+    pub async fn redeploy(&self, changes: Env) {
+        self.env.lock().unwrap().extend(changes);
+        self.kill().await;
+    }
+
+    /// Kills every process without warning. The next request starts a new one.
+    pub async fn kill(&self) {
+        for (_, instance) in self.instances.lock().await.drain() {
+            instance.process.signal(Signal::SIGKILL);
+        }
+    }
+
+    /// The origin of a function's own server, past the gateway.
+    pub async fn direct(&self, path: &str) -> String {
+        format!("http://127.0.0.1:{}", self.instance(path).await.port)
+    }
+
+    pub async fn invoke(&self, path: &str, event: Value) -> Invocation {
+        self.instance(path).await.runtime_api.as_ref().unwrap().invoke(event).await
+    }
+
+    async fn forward(self: Arc<Self>, request: Request<Incoming>) -> Response<Full<Bytes>> {
+        let (mut parts, body) = request.into_parts();
+        let body = body.collect().await.map(|body| body.to_bytes()).unwrap_or_default();
+        if self.host == Host::Lambda {
+            let invocation = self.invoke(parts.uri.path(), lambda::event(&parts, &body)).await;
+            return invocation.into_response().map(Full::new);
+        }
+        let instance = self.instance(parts.uri.path()).await;
+        parts.headers.remove("transfer-encoding");
+        let url = format!("http://127.0.0.1:{}{}", instance.port, parts.uri);
+        let request = self.client.request(parts.method, url).headers(parts.headers).body(body);
+        let crashed = |_| Response::builder().status(502).body(Bytes::new()).unwrap();
+        client::fetch(request).await.unwrap_or_else(crashed).map(Full::new)
+    }
+
+    async fn instance(&self, path: &str) -> Arc<Instance> {
+        let route = routes::ALL.iter().find(|route| route.path == path).unwrap_or(&routes::HEALTH);
+        let name = if self.host == Host::Dev { "hubgate".into() } else { route.binary() };
+        let key = (name, self.turn.fetch_add(1, Ordering::Relaxed) % self.processes);
+        let mut instances = self.instances.lock().await;
+        if !instances.contains_key(&key) {
+            instances.insert(key.clone(), Arc::new(self.spawn(&key.0).await));
+        }
+        instances[&key].clone()
+    }
+
+    async fn spawn(&self, name: &str) -> Instance {
+        let (mut env, port) = (self.env(), free_port());
+        let mut command = if self.host == Host::Dev {
+            self.folder.command(&["dev", "--port", &port.to_string()], &env)
+        } else {
+            env.retain(|setting, _| settings_in_template(name).contains(&setting.as_str()));
+            // Every function runs under the memory cap of the smallest Lambda.
+            let mut command = Command::new("/bin/sh");
+            command
+                .args(["-c", r#"ulimit -d 131072 && exec "$0""#])
+                .arg(binary(name))
+                .env_clear()
+                .envs(env);
+            command
+        };
+        if self.host == Host::Lambda {
+            let runtime_api = RuntimeApi::start(&mut command).await;
+            return Instance {
+                process: Process::spawn(&mut command, &self.log),
+                port,
+                runtime_api: Some(runtime_api),
+            };
+        }
+        let process = Process::spawn(command.env("VERCEL_DEV_PORT", port.to_string()), &self.log);
+        Instance { process: process.listening_on(port).await, port, runtime_api: None }
+    }
+}

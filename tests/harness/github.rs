@@ -1,0 +1,145 @@
+//! The stand-in, behind a layer that records calls and breaks them on request.
+
+use std::io;
+use std::ops::Deref;
+use std::sync::{Arc, LazyLock, Mutex};
+use std::time::Duration;
+
+use bytes::Bytes;
+use futures_util::{StreamExt, stream};
+use http::{Request, Response};
+use http_body_util::combinators::UnsyncBoxBody;
+use http_body_util::{BodyExt, Full, StreamBody};
+use hubgate_cli::server;
+use hubgate_cli::stand_in::{Registration, StandIn, World};
+use hyper::body::{Frame, Incoming};
+
+use super::until;
+
+/// How a refresh appears among the calls.
+pub const REFRESH: &str = "POST /login/oauth/access_token (refresh)";
+
+pub fn registration() -> Registration {
+    static APP: LazyLock<Registration> = LazyLock::new(|| Registration::generate().unwrap());
+    APP.clone()
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Fault {
+    /// This status, headers and body, instead of the real answer.
+    Answer(u16, &'static [(&'static str, &'static str)], &'static str),
+    /// A 200 that breaks off. The call has no effect.
+    Truncated,
+    /// The call takes effect, and its answer breaks off.
+    AnswerLost,
+    /// The call waits until `heal`, and is dropped if the caller has gone by then.
+    Stalled,
+    /// The call takes effect, and its answer waits until `heal`.
+    AnswerHeld,
+}
+
+impl Fault {
+    pub const DOWN: Self = Self::Answer(500, &[], r#"{"message":"Server Error"}"#);
+    pub const HTML: Self = Self::Answer(200, &[("content-type", "text/html")], "<h1>Unicorn!</h1>");
+    pub const USED_UP: Self =
+        Self::Answer(403, &[("x-ratelimit-remaining", "0"), ("x-ratelimit-reset", "1")], "{}");
+    pub const UNAUTHORIZED: Self = Self::Answer(401, &[], r#"{"message":"Bad credentials"}"#);
+}
+
+#[derive(Clone)]
+pub struct GitHub {
+    stand_in: StandIn,
+    calls: Arc<Mutex<Vec<(String, Bytes)>>>,
+    faults: Arc<Mutex<Vec<(String, Fault)>>>,
+}
+
+impl Deref for GitHub {
+    type Target = StandIn;
+
+    fn deref(&self) -> &StandIn {
+        &self.stand_in
+    }
+}
+
+impl GitHub {
+    pub async fn start() -> Self {
+        let (listener, origin) = server::listen(0).await.unwrap();
+        let stand_in = StandIn::new(origin, World::sample(), None).unwrap();
+        let github = Self { stand_in, calls: Arc::default(), faults: Arc::default() };
+        let served = github.clone();
+        tokio::spawn(server::serve(listener, move |request| served.clone().answer(request)));
+        github
+    }
+
+    /// Breaks every call whose `METHOD /path?query$` holds `pattern`.
+    pub fn fail(&self, pattern: &str, fault: Fault) {
+        self.faults.lock().unwrap().insert(0, (pattern.into(), fault));
+    }
+
+    pub fn heal(&self) {
+        self.faults.lock().unwrap().clear();
+    }
+
+    pub fn bodies(&self, pattern: &str) -> Vec<Bytes> {
+        let calls = self.calls.lock().unwrap();
+        calls
+            .iter()
+            .filter(|(line, _)| line.contains(pattern))
+            .map(|(_, body)| body.clone())
+            .collect()
+    }
+
+    pub fn lines(&self) -> Vec<String> {
+        self.calls.lock().unwrap().iter().map(|(line, _)| line.clone()).collect()
+    }
+
+    pub fn calls(&self, pattern: &str) -> usize {
+        self.bodies(pattern).len()
+    }
+
+    pub async fn wait_for(&self, pattern: &str, calls: usize) {
+        until(|| self.calls(pattern) >= calls).await;
+    }
+
+    fn fault_for(&self, line: &str) -> Option<Fault> {
+        let faults = self.faults.lock().unwrap();
+        faults.iter().find(|(pattern, _)| line.contains(pattern)).map(|(_, fault)| *fault)
+    }
+
+    async fn answer(self, request: Request<Incoming>) -> Response<UnsyncBoxBody<Bytes, io::Error>> {
+        let (parts, body) = request.into_parts();
+        let body = body.collect().await.map(|body| body.to_bytes()).unwrap_or_default();
+        let is_refresh = String::from_utf8_lossy(&body).contains("grant_type=refresh_token");
+        let line =
+            if is_refresh { REFRESH.into() } else { format!("{} {}$", parts.method, parts.uri) };
+        self.calls.lock().unwrap().push((line.clone(), body.clone()));
+
+        let real = || self.stand_in.respond(Request::from_parts(parts, body));
+        let healed = until(|| self.fault_for(&line).is_none());
+        let response = match self.fault_for(&line) {
+            None => real(),
+            Some(Fault::Answer(status, headers, body)) => {
+                let response = Response::builder().status(status);
+                headers
+                    .iter()
+                    .fold(response, |r, (name, value)| r.header(*name, *value))
+                    .body(body.into())
+                    .unwrap()
+            }
+            Some(Fault::Truncated) => return broken_off(),
+            Some(Fault::AnswerLost) => return (real(), broken_off()).1,
+            Some(Fault::Stalled) => (healed.await, real()).1,
+            Some(Fault::AnswerHeld) => (real(), healed.await).0,
+        };
+        response.map(|body| Full::new(body).map_err(io::Error::other).boxed_unsync())
+    }
+}
+
+fn broken_off() -> Response<UnsyncBoxBody<Bytes, io::Error>> {
+    let start = stream::once(async { Ok(Frame::data(Bytes::from(r#"{"data":{"#))) });
+    let end = stream::once(async {
+        tokio::time::sleep(Duration::from_millis(20)).await;
+        Err(io::ErrorKind::BrokenPipe.into())
+    });
+    Response::new(StreamBody::new(start.chain(end)).boxed_unsync())
+}

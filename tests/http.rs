@@ -1,0 +1,113 @@
+//! What every route does alike.
+
+use ::http::Method;
+use shared::http::{CONTENT_SECURITY_POLICY, routes};
+
+use crate::harness::*;
+
+on_every_host!(
+    every_answer_has_the_common_headers_and_a_log_line,
+    an_https_site_is_strict,
+    only_allowed_origins_get_cors,
+    serves_the_account_page_and_no_source,
+);
+
+async fn every_answer_has_the_common_headers_and_a_log_line(app: App) {
+    let browser = app.browser();
+    for route in routes::ALL {
+        let wrong = browser.request(Method::PUT, route.path).await;
+        wrong.assert_error(405, "method_not_allowed");
+        assert_eq!(wrong.header("allow"), route.methods);
+
+        let method = route.methods.split(',').next().unwrap().parse().unwrap();
+        for reply in
+            [wrong, browser.request(method, &format!("{}?private=query", route.path)).await]
+        {
+            let headers = [
+                "cache-control",
+                "x-content-type-options",
+                "referrer-policy",
+                "strict-transport-security",
+            ];
+            assert_eq!(
+                headers.map(|name| reply.header(name)),
+                ["no-store", "nosniff", "no-referrer", ""]
+            );
+            let line =
+                format!(r#""event":"request","request_id":"{}""#, reply.header("x-request-id"));
+            let entry = app.log().entry_with(&line).await;
+            assert_eq!(
+                (&entry["route"], &entry["status"]),
+                (&json!(route.path), &json!(reply.status))
+            );
+            assert!(
+                entry["duration_ms"].is_number()
+                    && (reply.status < 400 || entry["error"].is_string())
+            );
+        }
+    }
+    assert!(!app.log().text().contains("private"));
+}
+
+async fn an_https_site_is_strict(app: App) {
+    app.redeploy(env([("NEXT_PUBLIC_APP_URL", "https://app.test/")])).await;
+    let browser = Browser::new("https://app.test", &app.gateway.origin);
+    let start = browser.get("/api/auth/start").await;
+    let cookie = &start.cookies()[0];
+    assert!(cookie.name().starts_with("__Host-gh_auth_csrf"));
+    assert_eq!((cookie.secure(), cookie.http_only()), (Some(true), Some(true)));
+    assert_eq!(cookie.max_age().unwrap().whole_minutes(), 10);
+    assert!(start.header("strict-transport-security").starts_with("max-age="));
+
+    let plain = |request: Outgoing| {
+        request.header("x-forwarded-proto", "http").header("host", "other.test")
+    };
+    let moved = plain(browser.get("/api/auth/session?all=1")).await;
+    assert_eq!(
+        (moved.status, moved.header("location")),
+        (308, "https://app.test/api/auth/session?all=1")
+    );
+    plain(browser.logout("")).await.assert_error(403, "https_required");
+    plain(app.delivery("ping", "{}")).await.assert_error(403, "https_required");
+    assert_eq!(app.db.count("webhook_events").await, 0);
+}
+
+async fn only_allowed_origins_get_cors(app: App) {
+    app.redeploy(env([("ALLOWED_ORIGINS", "https://a.test, https://B.test:443/")])).await;
+    let browser = app.signed_in(OWNER).await;
+    let preflight = browser
+        .request(Method::OPTIONS, "/api/github/graphql")
+        .header("access-control-request-method", "POST");
+    for (request, status) in [(preflight, 204), (browser.viewer(), 200)] {
+        let allowed = request.clone().header("origin", "https://b.test").await;
+        assert_eq!(allowed.status, status);
+        assert_eq!(allowed.header("access-control-allow-origin"), "https://b.test");
+        assert_eq!(allowed.header("access-control-allow-credentials"), "true");
+
+        let other = request.header("origin", "https://b.test.other.test").await;
+        assert_eq!((other.status, other.header("access-control-allow-origin")), (403, ""));
+    }
+}
+
+async fn serves_the_account_page_and_no_source(app: App) {
+    let browser = app.browser();
+    for path in ["/", "/account"] {
+        let page = browser.get(path).await;
+        assert_eq!(page.body, include_str!("../public/account.html"));
+        assert_eq!(page.header("content-security-policy"), CONTENT_SECURITY_POLICY);
+    }
+    assert!(browser.get("/hubgate.js").await.header("content-type").starts_with("text/javascript"));
+    for path in ["/Cargo.toml", "/api/auth.rs", "/..%2fCargo.toml", "/.env", "/api/nothing"] {
+        browser.get(path).await.assert_error(404, "not_found");
+    }
+}
+
+#[test]
+fn the_account_page_explains_every_error_code() {
+    for code in shared::Code::ALL {
+        assert!(
+            include_str!("../public/messages.js").contains(&format!(" {}:", code.name())),
+            "{code:?}"
+        );
+    }
+}

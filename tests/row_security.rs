@@ -1,0 +1,219 @@
+use shared::config::Settings;
+use shared::db::Database;
+use tokio::process::Command;
+use tokio_postgres::error::SqlState;
+
+use crate::harness::*;
+
+/// Two users with a session each and one installation each, and in every table that expires, one
+/// more row that has. Returns the first user's session hash.
+async fn fill(app: &App) -> String {
+    app.install(ACME).await;
+    app.install(GLOBEX).await;
+    let (member, outsider) = (app.signed_in(MEMBER).await, app.signed_in(OUTSIDER).await);
+    member.viewer().await.ok();
+    outsider.viewer().await.ok();
+    app.delivery("push", r#"{"a":"\u0000'\\"}"#).await.ok();
+    app.db.run(
+        "insert into hubgate.auth_sessions (id, user_id, github_token_encrypted, github_token_iv, github_token_tag, expires_at)
+           values ('old', 103, '', '', '', now());
+         insert into hubgate.rate_counters values (7, now(), 1);
+         update hubgate.webhook_events set received_at = now() - interval '8 days' where event = 'push';
+         insert into hubgate.failed_deliveries values ('guid', now())",
+    )
+    .await;
+    member.session().await["id"].as_str().unwrap().into()
+}
+
+/// How many rows a statement reaches under a role, or `-` if it is refused. Nothing is kept.
+async fn reach(app: &App, role: &str, session: &str, statement: &str) -> String {
+    let enter = if role == "session" {
+        format!("select hubgate.enter('{session}');")
+    } else {
+        String::new()
+    };
+    let sql = format!(
+        "begin; set local role hubgate_{role}; {enter} with x as ({statement}) select count(*) from x"
+    );
+    let outcome = app.db.try_texts(&sql).await;
+    app.db.run("rollback").await;
+    match outcome {
+        Ok(mut rows) => rows.pop().unwrap(),
+        Err(error) if error.code() == Some(&SqlState::INSUFFICIENT_PRIVILEGE) => "-".into(),
+        // It was allowed, and only then met the row that it copies.
+        Err(error) if error.code().unwrap().code().starts_with("23") => "+".into(),
+        Err(error) => panic!("{sql}: {error:?}"),
+    }
+}
+
+#[tokio::test]
+async fn each_role_reaches_only_its_rows_even_without_a_where() {
+    // For each role, the rows that are: counted, read whole, updated, deleted; then whether a copy
+    // of another user's row may be inserted.
+    let expected = "
+        table                      session    webhook    cron       monitor    app        runtime
+        auth_sessions              1,1,1,1,-  3,-,-,3,-  1,-,-,1,-  3,-,-,-,-  -,-,-,-,-  -,-,-,-,-
+        failed_deliveries          -,-,-,-,-  1,1,-,-,-  1,1,1,1,+  -,-,-,-,-  -,-,-,-,-  -,-,-,-,-
+        installation_repositories  -,-,-,-,-  6,6,6,6,+  6,6,6,6,+  6,-,-,-,-  6,6,-,-,-  -,-,-,-,-
+        installation_sync          -,-,-,-,-  2,2,2,-,+  2,2,2,-,+  -,-,-,-,-  -,-,-,-,-  -,-,-,-,-
+        installations              1,1,-,-,-  2,2,2,2,+  2,2,2,2,+  2,-,-,-,-  2,2,-,-,-  -,-,-,-,-
+        migrations                 -,-,-,-,-  -,-,-,-,-  -,-,-,-,-  N,-,-,-,-  -,-,-,-,-  -,-,-,-,-
+        rate_counters              1,1,1,-,-  -,-,-,-,-  1,-,-,1,-  -,-,-,-,-  -,-,-,-,-  -,-,-,-,-
+        user_installations         1,1,-,1,-  2,2,-,2,-  -,-,-,-,-  -,-,-,-,-  -,-,-,-,-  -,-,-,-,-
+        users                      1,1,1,-,-  2,-,-,-,-  -,-,-,-,-  2,-,-,-,-  -,-,-,-,-  -,-,-,-,-
+        webhook_events             -,-,-,-,-  3,-,-,-,+  1,-,-,1,-  3,-,-,-,-  3,3,-,-,-  -,-,-,-,-"
+        .replace('N', &shared::db::SCHEMA_VERSION.to_string());
+    let mut lines = expected.trim().lines().map(|line| line.split_whitespace().collect::<Vec<_>>());
+    let (roles, lines) = (lines.next().unwrap(), lines.collect::<Vec<_>>());
+    let app = App::start().await;
+    let session = fill(&app).await;
+    assert_eq!(app.db.tables().await, lines.iter().map(|line| line[0]).collect::<Vec<_>>());
+
+    for line in lines {
+        let table = format!("hubgate.{}", line[0]);
+        let row = app
+            .db
+            .texts(&format!(
+                "select quote_literal(t::text) from {table} t where t::text !~ '[(,]102,' limit 1"
+            ))
+            .await
+            .remove(0);
+        let column = app.db.texts(&format!("select attname from pg_attribute where attrelid = '{table}'::regclass and attnum = 2")).await.remove(0);
+        for (role, expected) in roles.iter().zip(&line).skip(1) {
+            let mut found = Vec::new();
+            for statement in [
+                format!("select 1 from {table}"),
+                format!("select t::text from {table} t"),
+                format!("update {table} set {column} = {column} returning 1"),
+                format!("delete from {table} returning 1"),
+                format!("insert into {table} select ({row}::{table}).* returning 1"),
+            ] {
+                found.push(reach(&app, role, &session, &statement).await);
+            }
+            assert_eq!(found.join(","), *expected, "{role} on {table}");
+        }
+    }
+    for role in &roles[2..] {
+        for column in ["github_token_encrypted", "github_refresh_token_encrypted", "id"] {
+            assert_eq!(
+                reach(&app, role, "", &format!("select {column} from hubgate.auth_sessions")).await,
+                "-"
+            );
+        }
+    }
+    assert_eq!(reach(&app, "session", "unknown", "select from hubgate.users").await, "0");
+    assert_eq!(
+        reach(
+            &app,
+            "session",
+            &session,
+            "update hubgate.auth_sessions set user_id = 103 returning 1"
+        )
+        .await,
+        "-"
+    );
+    assert_eq!(
+        reach(
+            &app,
+            "cron",
+            "",
+            "update hubgate.auth_sessions set expires_at = 'infinity' returning 1"
+        )
+        .await,
+        "-"
+    );
+    assert_eq!(
+        reach(&app, "app", "", "update hubgate.webhook_events set handled_at = now() returning 1")
+            .await,
+        "3"
+    );
+}
+
+#[tokio::test]
+async fn every_table_has_forced_rls_and_every_function_is_closed() {
+    let db = Cluster::shared().migrated_db().await;
+    let database: Database =
+        Settings::from_iter([("DATABASE_URL", db.owner_url())]).load().unwrap();
+    assert_eq!(database.unprotected_tables().await.unwrap(), [""; 0]);
+    db.run("create table hubgate.added (); alter table hubgate.added enable row level security")
+        .await;
+    assert_eq!(database.unprotected_tables().await.unwrap(), ["added"]);
+
+    let open = "select proname from pg_proc where pronamespace = 'hubgate'::regnamespace and (
+        has_function_privilege('public', oid, 'execute') or has_function_privilege('hubgate_app', oid, 'execute')
+        or (has_function_privilege('hubgate_runtime', oid, 'execute') and not prosecdef)
+        or (prosecdef and (proconfig is null or proowner::regrole::text !~ '^hubgate_')))";
+    assert_eq!(db.texts(open).await, [""; 0]);
+}
+
+#[tokio::test]
+async fn supabases_roles_reach_nothing_even_with_default_privileges() {
+    let cluster = Cluster::own(vec![]).await;
+    let db = cluster.empty_db().await;
+    db.run("create role anon; create role authenticated; alter role owner bypassrls").await;
+    for kind in ["tables", "functions", "schemas"] {
+        db.run(&format!(
+            "alter default privileges for role owner grant all on {kind} to anon, authenticated"
+        ))
+        .await;
+    }
+    db.migrate().await;
+    for role in ["anon", "authenticated"] {
+        for target in ["users", "auth_sessions", "report()"] {
+            let error = db
+                .try_texts(&format!("set local role {role}; select from hubgate.{target}"))
+                .await
+                .unwrap_err();
+            assert_eq!(error.code(), Some(&SqlState::INSUFFICIENT_PRIVILEGE));
+        }
+    }
+}
+
+#[tokio::test]
+async fn policies_bind_requests_made_with_the_owners_or_a_superusers_url() {
+    let app = App::start().await;
+    let browser = app.signed_in(OWNER).await;
+    app.db.run("alter policy session on hubgate.users using (false)").await;
+    for url in [app.db.owner_url(), app.db.superuser_url()] {
+        app.redeploy(env([("DATABASE_URL", &url)])).await;
+        assert!(!browser.is_signed_in().await);
+    }
+}
+
+#[tokio::test]
+async fn no_identity_stays_on_a_pooled_connection() {
+    let app = App::start().await;
+    let pooler = PgBouncer::before(&app.db, 1).await;
+    let url = app.db.url_as("owner", pooler.port);
+    app.redeploy(env([("DATABASE_URL", &url)])).await;
+    app.signed_in(OWNER).await.viewer().await.ok();
+
+    // There is one server connection, so this is the one that served those requests.
+    let left = "select current_user::text || '|' || current_setting('hubgate.session') || current_setting('hubgate.user_id')";
+    let rows = app.db.connect(&url).await.query_typed(left, &[]).await.unwrap();
+    assert_eq!(rows[0].get::<_, &str>(0), "owner|");
+}
+
+#[tokio::test]
+async fn the_documented_backup_and_restore_keep_every_row() {
+    let (app, restored) = (App::start().await, Cluster::shared().empty_db().await);
+    fill(&app).await;
+    let browser = app.signed_in(OWNER).await;
+    let manual = include_str!("../docs/database.md").split_once("## Backup and restore").unwrap().1;
+    let script = manual.split("```").nth(1).unwrap().trim_start_matches("sh");
+
+    let path = [binary("hubgate"), Cluster::installed().path("pg_dump")]
+        .map(|program| program.parent().unwrap().to_owned());
+    let (folder, mut shell) = (Folder::new(), Command::new("/bin/sh"));
+    shell
+        .args(["-ec", script])
+        .current_dir(folder.path(""))
+        .env("PATH", std::env::join_paths(path).unwrap());
+    Output::of(shell.env("OLD_URL", app.db.owner_url()).env("NEW_URL", restored.owner_url()))
+        .await
+        .assert_ok();
+
+    assert_eq!(restored.contents().await, app.db.contents().await);
+    app.redeploy(env([("DATABASE_URL", &restored.runtime_url_at(restored.port))])).await;
+    browser.viewer().await.ok();
+}

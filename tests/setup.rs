@@ -1,0 +1,159 @@
+use std::os::unix::fs::PermissionsExt;
+
+use hubgate_cli::env_file::EnvFile;
+use nix::sys::signal::Signal;
+
+use crate::harness::*;
+
+const CONVERSION: &str = "/conversions";
+
+fn arguments<'a>(github: &'a GitHub, url: &'a str) -> Vec<&'a str> {
+    vec!["setup", "--url", url, "--github-url", github.origin(), "--owner", "acme"]
+}
+
+/// Presses the two buttons, without a real browser.
+async fn confirm(setup: &Running) {
+    let browser = Browser::at(&setup.url);
+    let page = browser.get(&setup.url).await.body;
+    let attribute = |name: &str| {
+        let value = page.split_once(&format!("{name}=\"")).unwrap().1.split('"').next().unwrap();
+        html_escape::decode_html_entities(value).into_owned()
+    };
+    let form = format!("confirmed=1&manifest={}", encoded(&attribute("value")));
+    let back = browser.post(&attribute("action"), form).await.location();
+    assert_eq!(browser.get(&with_parameter(&back, "state", "forged")).await.status, 400);
+    assert_eq!(browser.get(&back).await.status, 200);
+}
+
+async fn set_up(folder: &Folder, arguments: &[&str]) -> bool {
+    let setup = folder.start(arguments, &Env::new()).await;
+    confirm(&setup).await;
+    setup.finish().await
+}
+
+#[track_caller]
+fn assert_has_the_app(folder: &Folder, github: &GitHub) {
+    let saved = EnvFile::read(&folder.path(".env")).unwrap().settings();
+    let app = github.world().app.clone().unwrap();
+    assert_eq!(saved.get("GITHUB_CLIENT_SECRET"), Some(&*app.client_secret));
+    assert!(
+        app.webhook_secret.is_none_or(|secret| saved.get("GITHUB_WEBHOOK_SECRET") == Some(&secret))
+    );
+    assert!(!folder.path(".hubgate/setup.json").exists());
+}
+
+#[tokio::test]
+async fn takes_a_newcomer_from_nothing_to_an_audited_app_in_a_real_browser() {
+    let (folder, github, db) =
+        (Folder::new(), GitHub::start().await, Cluster::shared().empty_db().await);
+    let port = free_port().to_string();
+    let url = format!("http://localhost:{port}");
+    let setup =
+        folder.start(&arguments(&github, &url), &env([("DATABASE_URL", &db.owner_url())])).await;
+    assert_eq!(node("browser/setup.js", json!({ "url": setup.url })).await, "The app is created");
+    for step in ["hubgate dev --port", "vercel deploy --prod", "sam deploy"] {
+        setup.process.log.line_with(step).await;
+    }
+    let printed = setup.process.log.text();
+    assert!(setup.finish().await);
+    assert!(!printed.contains(&github.world().app.as_ref().unwrap().client_secret));
+    assert_eq!(folder.path(".env").metadata().unwrap().permissions().mode() & 0o777, 0o600);
+
+    folder.run(&["migrate"]).await.assert_ok();
+    let _dev = folder.start(&["dev", "--port", &port], &Env::new()).await;
+    assert_eq!(node("browser/main-job.js", json!({ "url": url })).await["installation"], "acme");
+    let audit = folder.run(&["doctor", "--url", &url, "--json"]).await.assert_ok().json();
+    let open = audit["checks"].as_array().unwrap().iter().filter(|line| line["status"] != "pass");
+    let open: Vec<_> = open.map(|line| line["check"].as_str().unwrap()).collect();
+    assert_eq!(
+        open,
+        ["webhook_deliveries", "webhook_url", "callback_urls", "public_files", "database_tls"]
+    );
+}
+
+#[tokio::test]
+async fn registers_the_right_urls_events_and_read_only_permissions() {
+    let (folder, github) = (Folder::new(), GitHub::start().await);
+    assert!(set_up(&folder, &arguments(&github, "https://app.test/")).await);
+    let app = github.world().app.clone().unwrap();
+    assert_eq!(app.callback_urls, ["https://app.test/api/auth"]);
+    assert_eq!(app.setup_url.unwrap(), "https://app.test/api/install/callback");
+    assert_eq!(
+        (app.webhook_url.unwrap().as_str(), app.webhook_active),
+        ("https://app.test/api/install/webhook", true)
+    );
+    assert_eq!((app.events, app.permissions), (registration().events, registration().permissions));
+    assert_eq!(github.calls("POST /organizations/acme/settings/apps/new"), 1);
+    assert_eq!(github.calls("POST /api/v3/app-manifests/"), 1);
+    assert_has_the_app(&folder, &github);
+}
+
+#[tokio::test]
+async fn a_second_setup_destroys_nothing() {
+    let (folder, github) = (Folder::new(), GitHub::start().await);
+    let mine = format!(
+        "# Mine\nOTHER=1\nGITHUB_WEBHOOK_SECRET=chosen\nTOKEN_ENCRYPTION_KEY={}\n{}",
+        random_hex(),
+        "CRON_SECRET="
+    );
+    folder.write(".env", &mine);
+    let mut arguments = arguments(&github, "https://app.test");
+    assert!(set_up(&folder, &arguments).await);
+    let first = folder.read(".env");
+    assert!(first.starts_with(&mine));
+    assert_has_the_app(&folder, &github);
+
+    assert!(folder.run(&arguments).await.assert_ok().stdout.contains("--replace"));
+    assert_eq!((folder.read(".env"), github.calls(CONVERSION)), (first.clone(), 1));
+
+    arguments.push("--replace");
+    assert!(set_up(&folder, &arguments).await);
+    assert_has_the_app(&folder, &github);
+    assert!(folder.read(".env").contains(mine.lines().nth(3).unwrap()));
+    let mut files = folder.path("").read_dir().unwrap().flatten();
+    assert!(files.any(|file| std::fs::read_to_string(file.path()).is_ok_and(|text| text == first)));
+}
+
+#[tokio::test]
+async fn ctrl_c_writes_nothing_before_the_app_exists_and_loses_nothing_after() {
+    let (folder, github) = (Folder::new(), GitHub::start().await);
+    let arguments = arguments(&github, "https://app.test");
+    assert!(!folder.start(&arguments, &Env::new()).await.stop(Signal::SIGINT).await);
+    assert!(!folder.path(".env").exists());
+
+    github.fail(CONVERSION, Fault::AnswerHeld);
+    let setup = folder.start(&arguments, &Env::new()).await;
+    confirm(&setup).await;
+    github.wait_for(CONVERSION, 1).await;
+    setup.process.signal(Signal::SIGINT);
+    github.heal();
+    assert!(setup.finish().await);
+    assert_has_the_app(&folder, &github);
+}
+
+#[tokio::test]
+async fn carries_on_after_github_or_the_file_failed() {
+    let (folder, github) = (Folder::new(), GitHub::start().await);
+    github.fail(CONVERSION, Fault::DOWN);
+    assert!(!set_up(&folder, &arguments(&github, "https://app.test")).await);
+    assert!(!folder.path(".env").exists());
+
+    github.heal();
+    folder.write(".env", "NEXT_PUBLIC_APP_URL=https://edited.test\n");
+    folder.run(&["setup"]).await.assert_fails_with("the credentials are safe");
+    folder.write(".env", "");
+    folder.run(&["setup"]).await.assert_ok();
+    assert_has_the_app(&folder, &github);
+}
+
+#[tokio::test]
+async fn refuses_bad_answers_before_anything_is_created() {
+    let folder = Folder::with_settings(&env([("NEXT_PUBLIC_APP_URL", "https://old.test")]));
+    folder
+        .run(&["setup", "--url", "http://app.test"])
+        .await
+        .assert_fails_with("must start with https://");
+    folder.run(&["setup", "--url", "https://new.test"]).await.assert_fails_with("--replace");
+    folder.run(&["setup", "--owner", "a/b"]).await.assert_fails_with("must be a login");
+    Folder::new().run(&["setup"]).await.assert_fails_with("--url");
+}
