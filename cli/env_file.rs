@@ -4,16 +4,19 @@ use std::fs;
 use std::io::ErrorKind;
 use std::path::Path;
 
-use anyhow::{Context, Result, anyhow, bail, ensure};
+use anyhow::{Context, Result, bail, ensure};
 use encoding_rs::{UTF_8, UTF_16BE, UTF_16LE};
 use shared::config::Settings;
 
 pub const DEFAULT: &str = ".env";
 
 /// The parser would expand `$NAME` and most backslashes, and so change a password without a word.
-/// It sees these private-use characters in their place.
+/// It sees these private-use characters in their place, except in `\$` and `\"`.
 const DOLLAR: &str = "\u{F0024}";
 const BACKSLASH: &str = "\u{F005C}";
+
+/// The longest value is a bundle of certificates.
+const MAX_LINES: u32 = 5000;
 
 #[derive(Default)]
 pub struct EnvFile {
@@ -53,15 +56,29 @@ impl EnvFile {
         let text = text.replace(['\u{FEFF}', '\u{1A}'], "");
         ensure!(!text.contains('\0'), "it is binary, or mixes encodings; save it as UTF-8");
 
-        let masked = text.replace("\\$", "$").replace('$', DOLLAR).replace('\\', BACKSLASH);
-        let masked = masked.replace(&format!("{BACKSLASH}\""), "\\\"");
-        let mut pairs = Vec::new();
-        for pair in dotenvy::from_read_iter(masked.as_bytes()) {
-            let (name, value) = pair.map_err(|error| explain(&masked, &error))?;
-            if value.starts_with(['“', '‘', '„']) {
-                bail!("{name} is in curly quotes; use straight ones");
-            }
-            pairs.push((name, value.replace(DOLLAR, "$").replace(BACKSLASH, "\\")));
+        let (mut pairs, mut lines) = (Vec::new(), text.lines().zip(1..));
+        while let Some((line, number)) = lines.next() {
+            // A quoted value may go on for more lines.
+            let mut statement = line.to_owned();
+            let pair = loop {
+                match parse_statement(&statement) {
+                    Ok(pair) => break pair,
+                    // The parser's own message would print the line, and with it a secret.
+                    Err(_) => match lines.next().filter(|(_, next)| next - number < MAX_LINES) {
+                        Some((line, _)) => statement.extend(["\n", line]),
+                        None => bail!(
+                            "line {number} is not NAME=value; put quotes around a value that has \
+                             spaces, quotes or several lines, and close them"
+                        ),
+                    },
+                }
+            };
+            let Some((name, value)) = pair else { continue };
+            ensure!(
+                !value.starts_with(['“', '‘', '„']),
+                "{name} is in curly quotes; use straight ones"
+            );
+            pairs.push((name, value));
         }
         Ok(Self { text, pairs })
     }
@@ -71,19 +88,19 @@ impl EnvFile {
     }
 }
 
-/// The parser's own message would print the line, and with it a secret.
-fn explain(text: &str, error: &dotenvy::Error) -> anyhow::Error {
-    let start = match error {
-        dotenvy::Error::LineParse(fragment, _) => text.find(fragment.trim()),
-        _ => None,
-    };
-    let place = start.map_or("a line".into(), |start| {
-        format!("line {}", text[..start].matches('\n').count() + 1)
-    });
-    anyhow!(
-        "{place} is not NAME=value; put quotes around a value that has spaces, quotes or several \
-         lines, and close them"
-    )
+/// `None` for a blank line or a comment.
+fn parse_statement(statement: &str) -> dotenvy::Result<Option<(String, String)>> {
+    let masked = statement.replace('$', DOLLAR).replace('\\', BACKSLASH);
+    let masked = masked.replace(&format!("{BACKSLASH}{DOLLAR}"), "\\$");
+    let masked = masked.replace(&format!("{BACKSLASH}\""), "\\\"");
+    let parse = |text: &str| dotenvy::from_read_iter(text.trim_end().as_bytes()).next().transpose();
+
+    // The parser can take an apostrophe in a comment for a quote, so comments are cut off first.
+    let before_hashes = masked.match_indices('#').map(|(at, _)| &masked[..at]);
+    let mut uncommented = before_hashes.filter(|start| start.ends_with([' ', '\t']));
+    let pair =
+        uncommented.find_map(|start| parse(start).ok()).map_or_else(|| parse(&masked), Ok)?;
+    Ok(pair.map(|(name, value)| (name, value.replace(DOLLAR, "$").replace(BACKSLASH, "\\"))))
 }
 
 /// Lines that Hubgate, a shell and Node's `dotenv` all read alike.

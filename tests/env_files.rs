@@ -3,7 +3,7 @@ use hubgate_cli::env_file::{self, EnvFile};
 use crate::harness::*;
 
 const CLEAN: &str =
-    "APP_URL=https://app.test\nSECRET='p$a\\ss #wörd'\nKEY='line one\nline two'\nCOST=a$HOME${b}\n";
+    "SITE=https://app.test\nSECRET='p$a\\ss #wörd'\nKEY='line one\nline two'\nCOST=a$HOME${b}\n";
 
 fn read(bytes: impl AsRef<[u8]>) -> Vec<(String, String)> {
     let settings = EnvFile::parse(bytes.as_ref()).unwrap().settings();
@@ -17,7 +17,7 @@ fn utf16(text: &str, order: fn(u16) -> [u8; 2]) -> Vec<u8> {
 #[test]
 fn a_file_means_the_same_however_it_was_saved() {
     let expected = env([
-        ("APP_URL", "https://app.test"),
+        ("SITE", "https://app.test"),
         ("SECRET", "p$a\\ss #wörd"),
         ("KEY", "line one\nline two"),
         ("COST", "a$HOME${b}"),
@@ -29,11 +29,8 @@ fn a_file_means_the_same_however_it_was_saved() {
         CLEAN.replace('\n', "\r").into(),
         CLEAN.replace('\'', "\"").into(),
         CLEAN.replace('=', " = ").into(),
-        CLEAN
-            .replace("APP_URL", "\n\n  export APP_URL")
-            .replace("test\n", "test  # it's here \n")
-            .into(),
-        format!("# Don't \"quote\nAPP_URL=old\nEMPTY=\n{marked}\u{1A}").into(),
+        CLEAN.replace("SITE", "\n\n  export SITE").replace("test\n", "test  # it's here \n").into(),
+        format!("# Don't \"quote\nSITE=old\nEMPTY=\n{marked}\u{1A}").into(),
         [b"# caf\xe9\n", CLEAN.as_bytes()].concat(),
         utf16(&format!("\u{FEFF}{windows}"), u16::to_le_bytes),
         utf16(&marked, u16::to_be_bytes),

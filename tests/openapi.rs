@@ -69,8 +69,8 @@ async fn schemathesis_finds_no_fault() {
             .arg("run")
             .arg(root().join("docs/openapi.json"))
             .args(["--url", &app.url, filter, paths]);
-        Output::of(command.args(["--header", &format!("Authorization: Bearer {credential}")]))
-            .await
-            .assert_ok();
+        command.args(["--header", &format!("Authorization: Bearer {credential}")]);
+        command.args(["--header", &format!("Cookie: gh_session={credential}")]);
+        Output::of(&mut command).await.assert_ok();
     }
 }

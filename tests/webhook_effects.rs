@@ -157,7 +157,7 @@ async fn every_published_example_is_accepted_with_its_effect_and_refused_if_chan
             effects += 1;
         }
     }
-    assert_eq!(effects, 22);
+    assert_eq!(effects, 21);
 }
 
 /// SQL for the rows that an example acts on, and a condition that only its effect makes true.

@@ -191,3 +191,43 @@ fn history(app: &App, random: &mut TestRng, count: usize) -> Vec<hubgate_cli::st
     }
     std::mem::take(&mut world.outbox)
 }
+
+#[tokio::test]
+async fn a_signed_payload_of_any_shape_is_kept() {
+    fn pointers(value: &Value, at: &str) -> Vec<String> {
+        let children: Vec<_> = match value {
+            Value::Object(fields) => {
+                fields.iter().map(|(name, value)| (name.clone(), value)).collect()
+            }
+            Value::Array(items) => items.iter().take(1).map(|item| ("0".into(), item)).collect(),
+            _ => vec![],
+        };
+        let below =
+            children.into_iter().flat_map(|(name, child)| pointers(child, &format!("{at}/{name}")));
+        below.chain([at.into()]).collect()
+    }
+
+    let app = App::start().await;
+    let mut random = TestRng::deterministic_rng(RngAlgorithm::ChaCha);
+    let odd = json!([
+        null,
+        "",
+        "\0",
+        "9999-12-31T23:59:59-23:00",
+        -1,
+        i64::MAX,
+        u64::MAX,
+        1.5,
+        [],
+        [null],
+        {},
+        true
+    ]);
+    for event in history(&app, &mut random, 600) {
+        let (mut payload, places) = (event.payload.clone(), pointers(&event.payload, ""));
+        let place = &places[random.random_range(0..places.len())];
+        *payload.pointer_mut(place).unwrap() = odd[random.random_range(0..12_usize)].clone();
+        assert_eq!(app.delivery(&event.name, payload.to_string()).await.status, 200, "{payload}");
+    }
+    assert_eq!(app.db.count("webhook_events").await, 600);
+}

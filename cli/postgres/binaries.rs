@@ -30,7 +30,9 @@ impl Binaries {
     }
 
     pub fn in_folder(folder: &Path) -> Option<Self> {
-        folder.join("initdb").metadata().ok()?;
+        // If this is a link, the server's other programs are beside its target.
+        let initdb = folder.join("initdb").canonicalize().ok()?;
+        let folder = initdb.parent()?;
         let output = Command::new(folder.join("postgres")).arg("--version").output().ok()?;
         let version = String::from_utf8(output.stdout).ok()?;
         let major = version.split(|c: char| !c.is_ascii_digit()).find_map(|n| n.parse().ok())?;

@@ -43,8 +43,8 @@ impl Browser {
         }
     }
 
-    pub fn at(origin: &str) -> Self {
-        Self::new(origin, origin)
+    pub fn at(url: &str) -> Self {
+        Self::new(url, &Url::parse(url).unwrap().origin().ascii_serialization())
     }
 
     pub fn request(&self, method: Method, url: &str) -> Outgoing {

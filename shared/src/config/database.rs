@@ -40,7 +40,9 @@ impl DatabaseUrl {
             return Err("still holds the placeholder [YOUR-PASSWORD]");
         }
         let url = Url::parse(text).map_err(|_| SHAPE)?;
-        let stray_password = url.fragment().is_some() || url.path().contains('@');
+        // An unescaped password ends the host early, and leaves the real one further on.
+        let in_query = url.username().is_empty() && url.port().is_some() && text.contains('@');
+        let stray_password = url.fragment().is_some() || url.path().contains('@') || in_query;
         if !matches!(url.scheme(), "postgres" | "postgresql") || stray_password {
             return Err(SHAPE);
         }

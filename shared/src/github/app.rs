@@ -142,7 +142,11 @@ impl App {
     pub async fn redeliver(&self, attempt: &Attempt) -> Result<bool> {
         let path = format!("/app/hook/deliveries/{}/attempts", attempt.id);
         let answer = self.call(Method::POST, &path).await?;
-        if answer.status.is_client_error() { Ok(false) } else { answer.success().map(|()| true) }
+        match answer.status {
+            StatusCode::ACCEPTED => Ok(true),
+            status if status.is_client_error() => Ok(false),
+            _ => Err(unavailable("GitHub did not take a request to deliver again. Try again.")),
+        }
     }
 
     /// What GitHub says of the app.

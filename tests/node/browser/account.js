@@ -14,7 +14,12 @@ async function press(page, text) {
 
 const seen = await withPage({ viewport: { width: 320, height: 640 } }, async (page) => {
   const notices = [];
-  for (const query of ["authError=expired_state", "installError=not_accessible", "authError=<b>", "install=pending"]) {
+  for (const query of [
+    "authError=expired_state",
+    "installError=not_accessible",
+    "authError=<b>",
+    "install=pending",
+  ]) {
     await page.goto(`${input.url}/account?${query}`);
     notices.push(await page.getByRole("alert").textContent());
   }
@@ -25,7 +30,9 @@ const seen = await withPage({ viewport: { width: 320, height: 640 } }, async (pa
   const name = await page.locator("#name").textContent();
   await press(page, "Run");
   const result = JSON.parse(await page.locator("#result:not(:empty)").textContent());
-  const overflowsPhone = await page.evaluate(() => document.documentElement.scrollWidth > innerWidth);
+  const overflowsPhone = await page.evaluate(
+    () => document.documentElement.scrollWidth > innerWidth,
+  );
   await press(page, "End");
   await page.locator("#sessions li").nth(1).waitFor({ state: "detached" });
 
@@ -33,6 +40,13 @@ const seen = await withPage({ viewport: { width: 320, height: 640 } }, async (pa
     const { Hubgate } = await import("/hubgate.js");
     return new Hubgate().query("Unlisted").catch(({ code, status }) => ({ code, status }));
   });
-  return { notices, name, otherSession, viewer: result.data.viewer.login, overflowsPhone, clientError };
+  return {
+    notices,
+    name,
+    otherSession,
+    viewer: result.data.viewer.login,
+    overflowsPhone,
+    clientError,
+  };
 });
 output(seen);

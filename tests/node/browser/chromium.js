@@ -5,7 +5,9 @@ import { chromium } from "playwright-core";
 
 function findChromium() {
   const names = ["chromium", "google-chrome", "chromium-browser"];
-  const onPath = names.flatMap((name) => process.env.PATH.split(delimiter).map((dir) => join(dir, name)));
+  const onPath = names.flatMap((name) =>
+    process.env.PATH.split(delimiter).map((dir) => join(dir, name)),
+  );
   return process.env.CHROMIUM ?? onPath.find(existsSync);
 }
 
