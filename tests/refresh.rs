@@ -31,7 +31,7 @@ async fn many_requests_in_many_processes_cause_one_refresh_at_each_expiry() {
 }
 
 #[tokio::test]
-async fn so_do_a_null_expiry_an_early_refresh_and_a_revoked_token_while_new_tokens_lag() {
+async fn a_null_expiry_an_early_refresh_and_a_revoked_token_each_cause_one() {
     for expiry in ["null", "now() + interval '299 s'", "now() + interval '1 hour'"] {
         let (app, browser) = with_processes(4).await;
         app.db.run(&format!("{SET} {expiry}")).await;
@@ -46,7 +46,7 @@ async fn so_do_a_null_expiry_an_early_refresh_and_a_revoked_token_while_new_toke
 }
 
 #[tokio::test]
-async fn so_does_pgbouncer() {
+async fn many_requests_through_pgbouncer_cause_one_refresh() {
     let (app, browser) = with_processes(4).await;
     let pooler = PgBouncer::before(&app.db, 2).await;
     app.redeploy(env([("DATABASE_URL", &app.db.runtime_url_at(pooler.port))])).await;

@@ -1,0 +1,191 @@
+//! The programs under measure, and what each is asked.
+
+use std::fs::{self, File};
+use std::net::{TcpListener, TcpStream};
+use std::path::{Path, PathBuf};
+use std::process::{Child, Command};
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::time::Duration;
+
+use base64::Engine;
+use base64::prelude::BASE64_STANDARD;
+use hmac::{Hmac, KeyInit, Mac};
+use sha2::{Digest, Sha256};
+use shared::github::Operation;
+
+use crate::stage::{SECRET, Stage};
+
+/// The same for everyone, and `pg`'s default.
+const POOL_SIZE: &str = "10";
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Job {
+    Session,
+    Proxy,
+    Webhook,
+}
+
+#[derive(Clone, Copy)]
+pub struct Contestant {
+    pub name: &'static str,
+    job: Job,
+    program: &'static str,
+}
+
+/// A request, and text that only the right answer holds.
+pub struct Call<'a> {
+    pub method: &'static str,
+    pub path: &'static str,
+    pub headers: Vec<(&'static str, String)>,
+    pub body: &'a str,
+    pub expected: String,
+}
+
+pub fn binary(name: &str) -> PathBuf {
+    Path::new(env!("CARGO_BIN_EXE_hubgate")).with_file_name(name)
+}
+
+impl Job {
+    /// Hubgate comes first.
+    pub fn contestants(self) -> Vec<Contestant> {
+        let list: &[_] = match self {
+            Self::Session => &[
+                ("Hubgate", "auth-session"),
+                ("Auth.js", "authjs.mjs"),
+                ("Better Auth", "better-auth.mjs"),
+            ],
+            Self::Proxy => &[("Hubgate", "github-graphql"), ("plain Node", "plain-proxy.mjs")],
+            Self::Webhook => &[("Hubgate", "install-webhook"), ("Octokit", "octokit.mjs")],
+        };
+        list.iter().map(|&(name, program)| Contestant { name, job: self, program }).collect()
+    }
+}
+
+impl Contestant {
+    pub fn command(self, stage: &Stage, database_url: &str) -> Command {
+        command(stage, self.program, database_url)
+    }
+
+    /// The next call, for a user from `1..=users` in a scattered order.
+    pub fn call(self, stage: &Stage, users: u64) -> Call<'_> {
+        static CALLS: AtomicU64 = AtomicU64::new(0);
+        let number = CALLS.fetch_add(1, Ordering::Relaxed);
+        let user = number * 2_654_435_761 % users + 1;
+        let id = hex::encode(Sha256::digest(user.to_string()));
+        let json = ("content-type", "application/json".into());
+        let read = |path, cookie| Call {
+            method: "GET",
+            path,
+            headers: vec![("cookie", cookie)],
+            body: "",
+            expected: format!("\"user-{user}@example.com\""),
+        };
+        match (self.job, self.name) {
+            (Job::Session, "Auth.js") => {
+                read("/api/auth/session", format!("authjs.session-token={id}"))
+            }
+            (Job::Session, "Better Auth") => {
+                let mac =
+                    Hmac::<Sha256>::new_from_slice(SECRET.as_bytes()).unwrap().chain_update(&id);
+                let signature = BASE64_STANDARD.encode(mac.finalize().into_bytes());
+                read("/api/auth/get-session", format!("better-auth.session_token={id}.{signature}"))
+            }
+            (Job::Session, _) => read("/api/auth/session", format!("gh_session={id}")),
+            (Job::Proxy, _) => Call {
+                method: "POST",
+                path: "/api/github/graphql",
+                headers: vec![json, ("cookie", format!("gh_session={id}"))],
+                body: r#"{"operationName":"OrgRepositories","variables":{"login":"acme","first":10}}"#,
+                expected: "\"acme/repository-9\"".into(),
+            },
+            (Job::Webhook, _) => {
+                let payload = &stage.payloads[number as usize % stage.payloads.len()];
+                let headers = vec![
+                    json,
+                    ("x-github-event", payload.event.clone()),
+                    ("x-github-delivery", format!("{id:.12}{number:024}")),
+                    ("x-hub-signature-256", payload.signature.clone()),
+                ];
+                Call {
+                    method: "POST",
+                    path: "/api/install/webhook",
+                    headers,
+                    body: &payload.body,
+                    expected: r#"{"ok":true}"#.into(),
+                }
+            }
+        }
+    }
+}
+
+pub fn command(stage: &Stage, program: &str, database_url: &str) -> Command {
+    let (mut command, url) = if program.ends_with(".mjs") {
+        let mut node = Command::new("node");
+        node.arg(stage.path(program));
+        (node, database_url.into())
+    } else {
+        (Command::new(binary(program)), format!("{database_url}?connection_limit={POOL_SIZE}"))
+    };
+    let secrets = [
+        "TOKEN_ENCRYPTION_KEY",
+        "AUTH_SESSION_SECRET",
+        "CRON_SECRET",
+        "GITHUB_WEBHOOK_SECRET",
+        "GITHUB_CLIENT_SECRET",
+    ];
+    command.env_clear().envs(secrets.map(|name| (name, SECRET))).envs([
+        ("PATH", std::env::var("PATH").unwrap().as_str()),
+        ("NODE_ENV", "production"),
+        ("NEXT_PUBLIC_APP_URL", "http://localhost:3000"),
+        ("DATABASE_URL", &url),
+        ("POOL_SIZE", POOL_SIZE),
+        ("GITHUB_CLIENT_ID", "id"),
+        ("GITHUB_GRAPHQL_URL", &format!("http://127.0.0.1:{}/graphql", stage.github_port)),
+        ("QUERY", Operation::named("OrgRepositories").unwrap().query),
+    ]);
+    command.stdout(File::options().create(true).append(true).open(stage.path("log")).unwrap());
+    command
+}
+
+/// A process, killed on drop.
+pub struct Running {
+    pub child: Child,
+    pub port: u16,
+}
+
+impl Running {
+    /// Returns as soon as the server takes connections.
+    pub fn serve(command: &mut Command) -> Self {
+        let port = TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap().port();
+        let mut running =
+            Self { child: command.env("VERCEL_DEV_PORT", port.to_string()).spawn().unwrap(), port };
+        while TcpStream::connect(("127.0.0.1", port)).is_err() {
+            assert!(running.child.try_wait().unwrap().is_none(), "{command:?} ended");
+            std::thread::sleep(Duration::from_micros(100));
+        }
+        running
+    }
+
+    /// The most that has been resident, in MB.
+    pub fn peak_memory(&self) -> f64 {
+        let status = fs::read_to_string(format!("/proc/{}/status", self.child.id())).unwrap();
+        let mut words = status.split_whitespace().skip_while(|word| *word != "VmHWM:");
+        words.nth(1).unwrap().parse::<f64>().unwrap() * 1.024e-3
+    }
+
+    /// The processor time that it has used, in microseconds.
+    pub fn processor_time(&self) -> f64 {
+        let stat = fs::read_to_string(format!("/proc/{}/stat", self.child.id())).unwrap();
+        stat.split_whitespace()
+            .skip(13)
+            .take(2)
+            .map(|ticks| ticks.parse::<f64>().unwrap() * 1e4)
+            .sum()
+    }
+}
+
+impl Drop for Running {
+    fn drop(&mut self) {
+        self.child.kill().and_then(|()| self.child.wait()).ok();
+    }
+}

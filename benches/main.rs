@@ -1,0 +1,43 @@
+//! Hubgate's release binaries beside their Node peers: `cargo bench`, or `cargo bench -- NAME…`
+//! for some of the measures. `docs/performance.md` has the method.
+
+#![allow(clippy::panic, clippy::unwrap_used, reason = "a wrong answer must stop the run")]
+
+mod cold;
+mod contestant;
+mod load;
+mod measures;
+mod report;
+mod stage;
+mod wire;
+
+use contestant::Job;
+use stage::Stage;
+
+#[tokio::main(flavor = "current_thread")]
+async fn main() {
+    let names: Vec<_> = std::env::args().skip(1).filter(|name| !name.starts_with('-')).collect();
+    let wanted = |name: &str| names.is_empty() || names.iter().any(|given| given == name);
+    let stage = Stage::set().await;
+    if wanted("size") {
+        measures::sizes();
+    }
+    if wanted("cold") {
+        cold::measure(&stage).await;
+    }
+    for (name, job) in [("session", Job::Session), ("proxy", Job::Proxy), ("webhook", Job::Webhook)]
+    {
+        if wanted(name) {
+            measures::throughput(&stage, job).await;
+        }
+    }
+    if wanted("latency") {
+        measures::latency(&stage).await;
+    }
+    if wanted("scale") {
+        measures::scale(&stage).await;
+    }
+    if wanted("gc") {
+        measures::garbage(&stage).await;
+    }
+}

@@ -1,0 +1,179 @@
+//! What all contestants share: one Postgres, its rows, the payloads and a GitHub stub.
+
+use std::fs::{self, Permissions};
+use std::os::unix::fs::PermissionsExt;
+use std::path::{Path, PathBuf};
+use std::process::Command;
+
+use hubgate_cli::migrations;
+use hubgate_cli::postgres::{Account, Binaries, Server};
+use serde_json::Value;
+use shared::config::Settings;
+use shared::crypto::{Cipher, WebhookSecret};
+use shared::db::Database;
+use tempfile::TempDir;
+
+use crate::wire;
+
+pub const SESSIONS: u64 = 100_000;
+pub const SECRET: &str = "5f1c0b7e9a3d4c68b2e1f0a9d8c7b6a55f4e3d2c1b0a99887766554433221100";
+pub const TOKEN: &str = "ghu_sampleSampleSampleSampleSampleSample";
+
+pub struct Payload {
+    pub event: String,
+    pub body: String,
+    pub signature: String,
+}
+
+pub struct Stage {
+    pub postgres: Server,
+    pub binaries: Binaries,
+    pub payloads: Vec<Payload>,
+    pub github_port: u16,
+    folder: TempDir,
+}
+
+pub fn run(command: &mut Command) -> String {
+    let output = command.output().unwrap();
+    assert!(output.status.success(), "{command:?}: {}", String::from_utf8_lossy(&output.stderr));
+    String::from_utf8(output.stdout).unwrap()
+}
+
+impl Stage {
+    pub async fn set() -> Self {
+        // Not /tmp, which may be memory: commits must reach a disk.
+        let folder = tempfile::Builder::new()
+            .permissions(Permissions::from_mode(0o755))
+            .tempdir_in("/var/tmp")
+            .unwrap();
+        let peers = Path::new(env!("CARGO_MANIFEST_DIR")).join("benches/peers");
+        if !peers.join("node_modules").exists() {
+            run(Command::new("npm").args(["ci", "--ignore-scripts"]).current_dir(&peers));
+        }
+        run(Command::new("node").arg("build.js").arg(folder.path()).current_dir(&peers));
+
+        let binaries = Binaries::installed(&Settings::from_env(), None)
+            .expect("install Postgres, with pgbench");
+        let postgres = start_postgres(&binaries, folder.path());
+        let stage = Self {
+            postgres,
+            binaries,
+            payloads: payloads(&peers),
+            github_port: wire::github_stub().await,
+            folder,
+        };
+        stage.sql("postgres", "create role plain login superuser; create role secure login superuser password 'password'").await;
+        stage.create_database("main", SESSIONS).await;
+        stage.sql("main", include_str!("peers/schema.sql")).await;
+        stage.settle("main").await;
+        let node = run(Command::new("node").arg("--version"));
+        println!(
+            "{} cores, Postgres {}, Node {}",
+            std::thread::available_parallelism().unwrap(),
+            stage.binaries.major,
+            node.trim()
+        );
+        stage
+    }
+
+    pub fn path(&self, name: &str) -> PathBuf {
+        self.folder.path().join(name)
+    }
+
+    /// Without TLS or a password.
+    pub fn url(&self, database: &str) -> String {
+        format!("postgres://plain@127.0.0.1:{}/{database}", self.postgres.port)
+    }
+
+    fn database(&self, name: &str) -> Database {
+        let url = format!("{}/{name}", self.postgres.url().rsplit_once('/').unwrap().0);
+        Settings::from_iter([("DATABASE_URL", url)]).load().unwrap()
+    }
+
+    pub async fn sql(&self, database: &str, sql: &str) {
+        self.database(database).connection().await.unwrap().batch_execute(sql).await.unwrap();
+    }
+
+    pub async fn count(&self, table: &str) -> u64 {
+        let connection = self.database("main").connection().await.unwrap();
+        let row = connection.query_one(&format!("select count(*) from hubgate.{table}"), &[]).await;
+        row.unwrap().get::<_, i64>(0).unsigned_abs()
+    }
+
+    pub async fn settle(&self, database: &str) {
+        self.sql(database, "vacuum analyze").await;
+        self.sql(database, "checkpoint").await;
+    }
+
+    /// Users `1..=users`, each with one session and two installations.
+    pub async fn create_database(&self, name: &str, users: u64) {
+        self.sql("postgres", &format!("create database {name}")).await;
+        self.database(name).migrate(&migrations::all().unwrap()).await.unwrap();
+        let rows = format!(
+            "create function session_id(n bigint) returns text return encode(sha256(n::text::bytea), 'hex');
+             insert into hubgate.users select n, 'user-' || n, 'User ' || n, 'https://avatars.test/u/' || n,
+               'user-' || n || '@example.com', now() from generate_series(1, {users}) n;
+             insert into hubgate.installation_sync (id) select generate_series(0, 1999);
+             insert into hubgate.installations select id, id, 'org-' || id, 'Organization', '', 'all', '{{}}', false
+               from hubgate.installation_sync;
+             insert into hubgate.user_installations select id, id % 1000 * 2 + k from hubgate.users, generate_series(0, 1) k"
+        );
+        self.sql(name, &rows).await;
+        self.add_sessions(name, 1, users, "now() + interval '1 day'").await;
+    }
+
+    pub async fn add_sessions(&self, database: &str, first: u64, count: u64, expires_at: &str) {
+        let cipher: Cipher =
+            Settings::from_iter([("TOKEN_ENCRYPTION_KEY", SECRET)]).load().unwrap();
+        let sealed = cipher.seal(&TOKEN.to_owned().into());
+        let token = format!("'{}', '{}', '{}'", sealed.encrypted, sealed.iv, sealed.tag);
+        let insert = format!(
+            "insert into hubgate.auth_sessions
+             select encode(sha256(session_id(n)::bytea), 'hex'), (n - 1) % (select max(id) from hubgate.users) + 1, {token}, {token},
+               now() + interval '8 hours', null, null, null, repeat('agent ', 20), now(), {expires_at}
+             from generate_series({first}, {first} + {count} - 1) n"
+        );
+        self.sql(database, &insert).await;
+    }
+}
+
+fn start_postgres(binaries: &Binaries, folder: &Path) -> Server {
+    let certificates = "key='-x509 -newkey rsa:2048 -nodes -days 2'
+        openssl req $key -subj /CN=CA -keyout ca.key -out ca.pem
+        openssl req $key -subj /CN=localhost -keyout server.key -out server.pem -CA ca.pem -CAkey ca.key \
+          -addext subjectAltName=DNS:localhost -addext basicConstraints=CA:FALSE";
+    run(Command::new("sh").args(["-ec", certificates]).current_dir(folder));
+    Account::for_postgres().unwrap().own(&folder.join("server.key")).unwrap();
+    fs::write(
+        folder.join("hba"),
+        "host all plain 127.0.0.1/32 trust\nhost all all 127.0.0.1/32 scram-sha-256\n",
+    )
+    .unwrap();
+    let files =
+        [("hba_file", "hba"), ("ssl_cert_file", "server.pem"), ("ssl_key_file", "server.key")];
+    let files = files.map(|(option, name)| format!("{option}={}", folder.join(name).display()));
+    let options = ["ssl=on", "shared_buffers=2GB", "max_wal_size=8GB", "autovacuum=off"];
+    let options: Vec<_> = options.into_iter().chain(files.iter().map(String::as_str)).collect();
+    Server::start(binaries, &folder.join("postgres"), 0, &options).unwrap()
+}
+
+fn payloads(peers: &Path) -> Vec<Payload> {
+    let index =
+        fs::read(peers.join("node_modules/@octokit/webhooks-examples/api.github.com/index.json"));
+    let secret: WebhookSecret =
+        Settings::from_iter([("GITHUB_WEBHOOK_SECRET", SECRET)]).load().unwrap();
+    let events: Vec<Value> = serde_json::from_slice(&index.unwrap()).unwrap();
+    let examples = events
+        .iter()
+        .flat_map(|event| event["examples"].as_array().unwrap().iter().map(move |e| (event, e)));
+    examples
+        .map(|(event, example)| {
+            let body = example.to_string();
+            Payload {
+                event: event["name"].as_str().unwrap().into(),
+                signature: secret.sign(body.as_bytes()),
+                body,
+            }
+        })
+        .collect()
+}
