@@ -37,13 +37,13 @@ pub async fn measure(stage: &Stage) {
                 // Lets the last process and its Postgres backend finish dying.
                 tokio::time::sleep(Duration::from_millis(20)).await;
                 let began = Instant::now();
-                let process = if name.ends_with("Lambda") {
-                    invoke(command, &call).await
+                let (time, resident) = if name.ends_with("Lambda") {
+                    invoke(command, &call, began).await
                 } else {
-                    request(command, &call).await
+                    request(command, &call, began).await
                 };
-                times.0.push(began.elapsed().as_secs_f64() * 1000.0);
-                memory.0.push(process.peak_memory());
+                times.0.push(time.as_secs_f64() * 1000.0);
+                memory.0.push(resident);
             }
         }
         let how = if ca.is_empty() { "" } else { ", with TLS and SCRAM" };
@@ -59,14 +59,14 @@ pub async fn measure(stage: &Stage) {
     }
 }
 
-async fn request(mut command: Command, call: &Call<'_>) -> Running {
+async fn request(mut command: Command, call: &Call<'_>, began: Instant) -> (Duration, f64) {
     let process = Running::serve(&mut command);
     Connection::to(process.port).await.call(call).await;
-    process
+    (began.elapsed(), process.peak_memory())
 }
 
 /// Plays the Lambda Runtime API for one invocation.
-async fn invoke(mut command: Command, call: &Call<'_>) -> Running {
+async fn invoke(mut command: Command, call: &Call<'_>, began: Instant) -> (Duration, f64) {
     let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
     let address = listener.local_addr().unwrap();
     command.env("AWS_LAMBDA_RUNTIME_API", address.to_string());
@@ -74,6 +74,8 @@ async fn invoke(mut command: Command, call: &Call<'_>) -> Running {
         ["NAME", "MEMORY_SIZE", "VERSION"]
             .map(|name| (format!("AWS_LAMBDA_FUNCTION_{name}"), "128")),
     );
+    // Declared first, so that it closes only once the process is gone.
+    let mut connection;
     let process = Running { child: command.spawn().unwrap(), port: address.port() };
 
     let event = json!({
@@ -87,7 +89,7 @@ async fn invoke(mut command: Command, call: &Call<'_>) -> Running {
         "lambda-runtime-deadline-ms",
         "lambda-runtime-invoked-function-arn",
     ];
-    let mut connection = Connection::from(listener.accept().await.unwrap().0);
+    connection = Connection::from(listener.accept().await.unwrap().0);
     connection.receive().await.unwrap();
     connection
         .send("HTTP/1.1 200 OK", &context.map(|name| (name, "1".into())), &event.to_string())
@@ -99,5 +101,5 @@ async fn invoke(mut command: Command, call: &Call<'_>) -> Running {
         answer["statusCode"] == 200 && answer["body"].as_str().unwrap().contains(&call.expected),
         "{answer}"
     );
-    process
+    (began.elapsed(), process.peak_memory())
 }

@@ -73,11 +73,9 @@ async fn a_broken_file_gets_a_message_with_the_cause_and_no_value() {
 
 #[tokio::test]
 async fn the_environment_wins_over_the_file_also_under_an_alias() {
-    let folder = Folder::with_settings(&env([("DATABASE_URL", "file"), ("CRON_SECRET", "file")]));
-    let given = env([("POSTGRES_URL", "environment"), ("CRON_SECRET", "")]);
-    let all = folder.run_with(&["env"], &given).await.json();
-    assert_eq!(
-        (&all["DATABASE_URL"], &all["CRON_SECRET"]),
-        (&json!("environment"), &json!("file"))
-    );
+    let saved = App::start().await.gateway.env();
+    let given = env([("POSTGRES_URL", "postgres://db.test/given"), ("CRON_SECRET", "")]);
+    let all = Folder::with_settings(&saved).run_with(&["env"], &given).await.assert_ok().json();
+    assert_eq!(all["DATABASE_URL"], given["POSTGRES_URL"]);
+    assert_eq!(all["CRON_SECRET"], saved["CRON_SECRET"]);
 }

@@ -169,6 +169,10 @@ async fn env_hands_every_setting_to_a_secret_store() {
         settings["CRON_SECRET"]
     );
     assert_eq!(folder.run(&["env", "--names"]).await.stdout.lines().count(), settings.len());
+    folder
+        .run_with(&["env"], &env([("CRON_SECRET", "short")]))
+        .await
+        .assert_fails_with("16 or more");
     let all = folder.run(&["env"]).await.assert_ok().json();
     for name in routes::ALL.iter().flat_map(|route| settings_in_template(&route.binary())) {
         assert!(all[name].is_string(), "{name}");

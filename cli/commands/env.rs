@@ -5,6 +5,8 @@ use anyhow::{Context, Result, ensure};
 use serde_json::Value;
 use shared::config::Settings;
 
+use crate::functions::Functions;
+
 /// Every setting that a function reads.
 pub const NAMES: &[&str] = &[
     "NEXT_PUBLIC_APP_URL",
@@ -42,6 +44,8 @@ pub struct Args {
 }
 
 pub fn run(args: &Args, settings: &Settings) -> Result<ExitCode> {
+    // On AWS nothing else would catch a bad setting before the functions fail to start.
+    Functions::load(settings)?;
     if args.names {
         NAMES
             .iter()
