@@ -17,11 +17,14 @@ pub async fn measure(stage: &Stage) {
     let ca = std::fs::read_to_string(stage.path("ca.pem")).unwrap();
     let secure = format!("postgres://secure:password@localhost:{}/main", stage.postgres.port);
     let plain = stage.url("main");
-    for (job, url, ca) in [
-        (Job::Session, &plain, ""),
-        (Job::Proxy, &plain, ""),
-        (Job::Webhook, &plain, ""),
-        (Job::Session, &secure, &ca),
+    let pooler = stage.start_pooler().await;
+    let pooled = format!("postgres://plain@127.0.0.1:{}/main", pooler.port);
+    for (job, how, url, ca) in [
+        (Job::Session, "", &plain, ""),
+        (Job::Proxy, "", &plain, ""),
+        (Job::Webhook, "", &plain, ""),
+        (Job::Session, ", with TLS and SCRAM", &secure, &ca),
+        (Job::Session, ", through PgBouncer", &pooled, ""),
     ] {
         let contestants = job.contestants();
         let mut entries: Vec<_> =
@@ -29,8 +32,11 @@ pub async fn measure(stage: &Stage) {
         entries.insert(1, ("Hubgate on Lambda", contestants[0]));
         let mut results = vec![[Samples::default(), Samples::default()]; entries.len()];
 
-        for _ in 0..STARTS {
-            for ((name, contestant), [times, memory]) in entries.iter().zip(&mut results) {
+        for round in 0..STARTS {
+            let mut order: Vec<_> = entries.iter().zip(&mut results).collect();
+            // A start is slower just after a large process, so the two runtimes take turns first.
+            order.swap(0, round % 2);
+            for ((name, contestant), [times, memory]) in order {
                 let (mut command, call) =
                     (contestant.command(stage, url), contestant.call(stage, SESSIONS));
                 command.env("DATABASE_CA_CERT", ca);
@@ -46,7 +52,6 @@ pub async fn measure(stage: &Stage) {
                 memory.0.push(resident);
             }
         }
-        let how = if ca.is_empty() { "" } else { ", with TLS and SCRAM" };
         for (index, title) in
             ["ms from start to first answer", "MB resident after the first answer"]
                 .iter()
@@ -57,6 +62,18 @@ pub async fn measure(stage: &Stage) {
             compare(&format!("{job:?}{how}: {title}"), &Better::Lower, rows);
         }
     }
+
+    let mut alone = Samples::default();
+    for _ in 0..STARTS {
+        tokio::time::sleep(Duration::from_millis(20)).await;
+        let began = Instant::now();
+        let (client, connection) =
+            tokio_postgres::connect(&plain, tokio_postgres::NoTls).await.unwrap();
+        tokio::spawn(connection);
+        client.batch_execute("select hubgate.read_session('')").await.unwrap();
+        alone.0.push(began.elapsed().as_secs_f64() * 1000.0);
+    }
+    println!("\nPostgres's own ms for a new connection and its first read: {alone}");
 }
 
 async fn request(mut command: Command, call: &Call<'_>, began: Instant) -> (Duration, f64) {

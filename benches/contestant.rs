@@ -15,9 +15,6 @@ use shared::github::Operation;
 
 use crate::stage::{SECRET, Stage};
 
-/// The same for everyone, and `pg`'s default.
-const POOL_SIZE: &str = "10";
-
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Job {
     Session,
@@ -119,13 +116,9 @@ impl Contestant {
 }
 
 pub fn command(stage: &Stage, program: &str, database_url: &str) -> Command {
-    let (mut command, url) = if program.ends_with(".mjs") {
-        let mut node = Command::new("node");
-        node.arg(stage.path(program));
-        (node, database_url.into())
-    } else {
-        (Command::new(binary(program)), format!("{database_url}?connection_limit={POOL_SIZE}"))
-    };
+    let is_peer = program.ends_with(".mjs");
+    let mut command = Command::new(if is_peer { "node".into() } else { binary(program) });
+    command.args(is_peer.then(|| stage.path(program)));
     let secrets = [
         "TOKEN_ENCRYPTION_KEY",
         "AUTH_SESSION_SECRET",
@@ -137,8 +130,7 @@ pub fn command(stage: &Stage, program: &str, database_url: &str) -> Command {
         ("PATH", std::env::var("PATH").unwrap().as_str()),
         ("NODE_ENV", "production"),
         ("NEXT_PUBLIC_APP_URL", "http://localhost:3000"),
-        ("DATABASE_URL", &url),
-        ("POOL_SIZE", POOL_SIZE),
+        ("DATABASE_URL", database_url),
         ("GITHUB_CLIENT_ID", "id"),
         ("GITHUB_GRAPHQL_URL", &format!("http://127.0.0.1:{}/graphql", stage.github_port)),
         ("QUERY", Operation::named("OrgRepositories").unwrap().query),

@@ -70,8 +70,7 @@ pub async fn throughput(stage: &Stage, job: Job) {
 /// pgbench cannot hash, so Postgres makes each session's hash.
 fn pgbench(stage: &Stage) -> f64 {
     let hash = "encode(sha256(encode(sha256(:n::text::bytea), 'hex')::bytea), 'hex')";
-    let script =
-        format!("\\set n random(1, {SESSIONS})\nselect * from hubgate.read_session({hash})");
+    let script = format!("\\set n random(1, {SESSIONS})\nselect hubgate.read_session({hash})");
     std::fs::write(stage.path("read.sql"), script).unwrap();
     let mut pgbench = Command::new(stage.binaries.path("pgbench"));
     pgbench.args([

@@ -13,6 +13,7 @@ use shared::crypto::{Cipher, WebhookSecret};
 use shared::db::Database;
 use tempfile::TempDir;
 
+use crate::contestant::Running;
 use crate::wire;
 
 pub const SESSIONS: u64 = 100_000;
@@ -80,6 +81,27 @@ impl Stage {
         self.folder.path().join(name)
     }
 
+    /// A transaction pooler, whose server connections stay warm as they do in production.
+    pub async fn start_pooler(&self) -> Running {
+        let port = std::net::TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap().port();
+        let settings = format!(
+            "[databases]\nmain = host=127.0.0.1 port={} user=plain\n[pgbouncer]\nlisten_addr = 127.0.0.1\n\
+             listen_port = {port}\nunix_socket_dir =\nauth_type = any\npool_mode = transaction\n",
+            self.postgres.port
+        );
+        fs::write(self.path("pgbouncer.ini"), settings).unwrap();
+        let mut command = Account::for_postgres().unwrap().command("pgbouncer");
+        command.env("PATH", std::env::var("PATH").unwrap() + ":/usr/sbin");
+        let child = command
+            .arg("--quiet")
+            .arg(self.path("pgbouncer.ini"))
+            .spawn()
+            .expect("install PgBouncer");
+        let pooler = Running { child, port };
+        tokio::time::sleep(std::time::Duration::from_secs(1)).await;
+        pooler
+    }
+
     /// Without TLS or a password.
     pub fn url(&self, database: &str) -> String {
         format!("postgres://plain@127.0.0.1:{}/{database}", self.postgres.port)
@@ -112,11 +134,11 @@ impl Stage {
         let rows = format!(
             "create function session_id(n bigint) returns text return encode(sha256(n::text::bytea), 'hex');
              insert into hubgate.users select n, 'user-' || n, 'User ' || n, 'https://avatars.test/u/' || n,
-               'user-' || n || '@example.com', now() from generate_series(1, {users}) n;
+               'user-' || n || '@example.com', array[n % 1000, n % 1000 + 1000], now()
+               from generate_series(1, {users}) n;
              insert into hubgate.installation_sync (id) select generate_series(0, 1999);
              insert into hubgate.installations select id, id, 'org-' || id, 'Organization', '', 'all', '{{}}', false
-               from hubgate.installation_sync;
-             insert into hubgate.user_installations select id, id % 1000 * 2 + k from hubgate.users, generate_series(0, 1) k"
+               from hubgate.installation_sync"
         );
         self.sql(name, &rows).await;
         self.add_sessions(name, 1, users, "now() + interval '1 day'").await;

@@ -43,9 +43,12 @@ create table hubgate.users (
   name text,
   avatar_url text not null,
   email text,
+  -- Here and not in a table of links, because every session read wants them.
+  installation_ids bigint[] not null default '{}',
   -- Null when the next status call must ask GitHub.
   installations_listed_at timestamptz
 );
+create index on hubgate.users using gin (installation_ids);
 
 create table hubgate.auth_sessions (
   -- Hex SHA-256 of the session id.
@@ -113,13 +116,6 @@ create table hubgate.installation_repositories (
 );
 create index on hubgate.installation_repositories (id);
 
-create table hubgate.user_installations (
-  user_id bigint references hubgate.users on delete cascade,
-  installation_id bigint references hubgate.installations on delete cascade,
-  primary key (user_id, installation_id)
-);
-create index on hubgate.user_installations (installation_id);
-
 create table hubgate.webhook_events (
   guid text collate "C" primary key,
   event text not null,
@@ -129,7 +125,7 @@ create table hubgate.webhook_events (
   payload json not null,
   received_at timestamptz not null default now(),
   handled_at timestamptz
-);
+) with (toast_tuple_target = 8160); -- Most payloads then stay in the row, which saves writes.
 create index on hubgate.webhook_events (received_at);
 create index on hubgate.webhook_events (received_at) where handled_at is null;
 
@@ -171,7 +167,6 @@ revoke all on all tables in schema hubgate from public;
 -- hubgate_session. Both settings last for one transaction; hubgate.enter sets them.
 grant select, insert, update on hubgate.users, hubgate.rate_counters to hubgate_session;
 grant select, insert, update, delete on hubgate.auth_sessions to hubgate_session;
-grant select, insert, delete on hubgate.user_installations to hubgate_session;
 grant select on hubgate.installations to hubgate_session;
 create policy session on hubgate.auth_sessions to hubgate_session
   using (id = current_setting('hubgate.session', true)
@@ -181,10 +176,8 @@ create policy session on hubgate.users to hubgate_session
   using (id = nullif(current_setting('hubgate.user_id', true), '')::bigint);
 create policy session on hubgate.rate_counters to hubgate_session
   using (user_id = nullif(current_setting('hubgate.user_id', true), '')::bigint);
-create policy session on hubgate.user_installations to hubgate_session
-  using (user_id = nullif(current_setting('hubgate.user_id', true), '')::bigint);
 create policy session on hubgate.installations to hubgate_session
-  using (exists (select from hubgate.user_installations where installation_id = id));
+  using (id in (select unnest(installation_ids) from hubgate.users));
 
 -- hubgate_webhook and hubgate_cron both keep the installation tables.
 grant select, insert, update on hubgate.installation_sync to hubgate_webhook, hubgate_cron;
@@ -195,17 +188,16 @@ create policy upkeep on hubgate.installations to hubgate_webhook, hubgate_cron u
 create policy upkeep on hubgate.installation_repositories to hubgate_webhook, hubgate_cron
   using (true);
 
--- hubgate_webhook can end sessions and drop links, but reads no token, profile or payload.
+-- hubgate_webhook can end sessions and withdraw installations, but reads no token, profile or payload.
 grant select (guid), insert on hubgate.webhook_events to hubgate_webhook;
 grant select on hubgate.failed_deliveries to hubgate_webhook;
 grant select (user_id, created_at), delete on hubgate.auth_sessions to hubgate_webhook;
-grant select (id), update (installations_listed_at) on hubgate.users to hubgate_webhook;
-grant select, delete on hubgate.user_installations to hubgate_webhook;
+grant select (id, installation_ids), update (installation_ids, installations_listed_at)
+  on hubgate.users to hubgate_webhook;
 create policy webhook on hubgate.webhook_events to hubgate_webhook using (true);
 create policy webhook on hubgate.failed_deliveries to hubgate_webhook using (true);
 create policy webhook on hubgate.auth_sessions to hubgate_webhook using (true);
 create policy webhook on hubgate.users to hubgate_webhook using (true);
-create policy webhook on hubgate.user_installations to hubgate_webhook using (true);
 
 -- hubgate_cron sees only what has expired. SKIP LOCKED needs an UPDATE right, which each
 -- policy's check makes useless for anything else.
@@ -259,6 +251,8 @@ begin
   if p_runs_as is not null then
     execute format(
       'alter function %s security definer set search_path = pg_catalog, pg_temp', v_function);
+    -- A request that has given up leaves no backend waiting behind a lock.
+    execute format('alter function %s set lock_timeout = 4000', v_function);
     -- Postgres hands a function only to a role that could have created it.
     execute format('grant create on schema hubgate to %I', p_runs_as);
     execute format('alter function %s owner to %I', v_function, p_runs_as);

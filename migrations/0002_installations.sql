@@ -52,6 +52,15 @@ begin
   return v_removed + v_written;
 end $$;
 
+-- Says whether there was one to remove.
+create function hubgate.remove_installation(p_id bigint) returns boolean language plpgsql as $$
+begin
+  update hubgate.users set installation_ids = array_remove(installation_ids, p_id)
+  where installation_ids @> array[p_id];
+  delete from hubgate.installations where id = p_id;
+  return found;
+end $$;
+
 -- Takes in a user's listing that began p_age seconds ago, and returns the ids that still exist.
 -- A webhook that arrived meanwhile knows better.
 create function hubgate.note_installations(p_installations jsonb, p_age float8) returns bigint[]
@@ -65,7 +74,7 @@ begin
     select i from jsonb_array_elements(p_installations) i order by (i ->> 'id')::bigint
   loop
     v_sync := hubgate.lock_installation((v_installation ->> 'id')::bigint);
-    continue when v_sync.deleted;
+    continue when v_sync.deleted or v_sync.id = v_ids[cardinality(v_ids)];
     if v_sync.changed_at < now() - make_interval(secs => p_age)
       or not exists (select from hubgate.installations where id = v_sync.id)
     then
@@ -101,8 +110,7 @@ begin
   end if;
   repositories_changed := 0;
   if p_installation is null then
-    delete from hubgate.installations where id = p_id;
-    installation_changed := found;
+    installation_changed := hubgate.remove_installation(p_id);
   else
     installation_changed := hubgate.put_installation(p_installation);
     if p_repositories is not null then
@@ -112,7 +120,7 @@ begin
   end if;
   update hubgate.installation_sync set
     deleted = p_installation is null,
-    needs_reconcile = p_installation is not null and p_repositories is null,
+    needs_reconcile = false,
     repository_selection = v_sync.repository_selection,
     repaired_at = v_asked_at,
     repaired_version = (p_installation ->> 'github_updated_at')::timestamptz
@@ -130,6 +138,7 @@ $$;
 call hubgate.expose('hubgate.lock_installation', '{hubgate_webhook, hubgate_cron}');
 call hubgate.expose('hubgate.put_installation', '{hubgate_webhook, hubgate_cron}');
 call hubgate.expose('hubgate.put_repositories', '{hubgate_webhook, hubgate_cron}');
+call hubgate.expose('hubgate.remove_installation', '{hubgate_cron}', 'hubgate_webhook');
 call hubgate.expose('hubgate.note_installations', '{hubgate_session}', 'hubgate_webhook');
 call hubgate.expose('hubgate.installations_to_repair', '{hubgate_runtime}', 'hubgate_cron');
 call hubgate.expose('hubgate.repair_installation', '{hubgate_runtime}', 'hubgate_cron');

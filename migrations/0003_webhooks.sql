@@ -52,7 +52,8 @@ begin
       v_sync.repository_selection := v_new.repository_selection;
     end if;
   else
-    v_complete := not v_late and not v_sync.needs_reconcile
+    -- No event tells of what changed during a suspension.
+    v_complete := not v_late and not v_sync.needs_reconcile and v_old.suspended is false
       and v_sync.repository_selection is not distinct from v_new.repository_selection;
     if p_effect ? 'added' then
       -- On a switch from all repositories to selected ones, GitHub names only those that remain.
@@ -112,7 +113,7 @@ begin
     perform hubgate.apply_installation_change(p_guid, p_effect);
   when 'installation_deleted' then
     if hubgate.admit_event(p_id, p_guid) then
-      delete from hubgate.installations where id = p_id;
+      perform hubgate.remove_installation(p_id);
       update hubgate.installation_sync set deleted = true, needs_reconcile = false where id = p_id;
     end if;
   when 'account_renamed' then
@@ -125,11 +126,12 @@ begin
   when 'repository_changed', 'repository_transferred', 'repository_deleted' then
     perform hubgate.apply_repository_change(p_guid, p_id, p_effect);
   when 'member_removed' then
-    update hubgate.users set installations_listed_at = null where id = v_user;
-    delete from hubgate.user_installations
-    where user_id = v_user and installation_id in (
-      select id from hubgate.installations
-      where account_id = (p_effect ->> 'organization_id')::bigint);
+    update hubgate.users set installations_listed_at = null, installation_ids = array(
+      select unnest(installation_ids)
+      except select id from hubgate.installations
+      where account_id = (p_effect ->> 'organization_id')::bigint
+      order by 1)
+    where id = v_user;
   when 'authorization_revoked' then
     -- A redelivery spares the sessions of a user who has authorized the app again since.
     delete from hubgate.auth_sessions

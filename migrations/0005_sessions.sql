@@ -17,18 +17,17 @@ begin
   return v_session;
 end $$;
 
-create function hubgate.read_session(p_session text) returns table (
-  user_id bigint, login text, name text, avatar_url text, email text,
-  installation_ids bigint[], created_at timestamptz, expires_at timestamptz
-) language plpgsql as $$
+-- One value, not a table: the statement that calls it is planned anew each time, and that is
+-- cheaper for a plain call.
+create function hubgate.read_session(p_session text) returns json language plpgsql as $$
 declare
   v_session hubgate.auth_sessions := hubgate.enter(p_session);
+  v_answer record;
 begin
-  return query
-  select u.id, u.login, u.name, u.avatar_url, u.email,
-    array(select l.installation_id from hubgate.user_installations l where l.user_id = u.id),
+  select id, login, name, avatar_url, email, installation_ids,
     v_session.created_at, v_session.expires_at
-  from hubgate.users u where u.id = v_session.user_id;
+  into v_answer from hubgate.users where id = v_session.user_id;
+  return case when found then row_to_json(v_answer) end;
 end $$;
 
 create function hubgate.list_sessions(p_session text)
@@ -42,7 +41,7 @@ begin
   where s.user_id = v_user and s.expires_at > now() order by s.created_at desc;
 end $$;
 
--- Replaces the user's links with a complete listing that began p_age seconds ago.
+-- Replaces the user's installations with a complete listing that began p_age seconds ago.
 create function hubgate.link_installations(p_session text, p_installations jsonb, p_age float8)
 returns boolean language plpgsql as $$
 declare
@@ -55,12 +54,8 @@ begin
   end if;
   v_ids := hubgate.note_installations(p_installations, p_age);
   -- Of two listings that overlap, the later one stands.
-  update hubgate.users set installations_listed_at = v_listed_at
+  update hubgate.users set installation_ids = v_ids, installations_listed_at = v_listed_at
   where id = v_user and coalesce(installations_listed_at <= v_listed_at, true);
-  if found then
-    delete from hubgate.user_installations where user_id = v_user and installation_id <> all (v_ids);
-    insert into hubgate.user_installations select v_user, unnest(v_ids) on conflict do nothing;
-  end if;
   return true;
 end $$;
 
@@ -73,8 +68,7 @@ begin
   return query
   select coalesce(u.installations_listed_at > now() - interval '5 minutes', false), (
     select coalesce(jsonb_agg(i order by i.id), '[]')
-    from hubgate.user_installations l join hubgate.installations i on i.id = l.installation_id
-    where l.user_id = u.id)
+    from hubgate.installations i where i.id = any (u.installation_ids))
   from hubgate.users u where u.id = v_user;
 end $$;
 
@@ -91,7 +85,8 @@ begin
 
   perform set_config('hubgate.user_id', v_user.id::text, true);
   -- This also locks the user, so sign-ins at the same moment cannot leave more than ten sessions.
-  insert into hubgate.users select v_user.*
+  insert into hubgate.users (id, login, name, avatar_url, email)
+  values (v_user.id, v_user.login, v_user.name, v_user.avatar_url, v_user.email)
   on conflict (id) do update set
     login = excluded.login, name = excluded.name, avatar_url = excluded.avatar_url,
     email = excluded.email, installations_listed_at = null;

@@ -2,16 +2,15 @@
 -- serves as the pair's version. Times are seconds from now: only the database's clock counts.
 
 -- With p_limit, also counts a request against the user's limit for the minute, and sets
--- retry_after once that is used up. No row without a session.
-create function hubgate.read_tokens(p_session text, p_limit integer) returns table (
-  encrypted text, iv text, tag text, refresh_encrypted text, refresh_iv text, refresh_tag text,
-  expires_in float8, refreshed_ago float8, lease_left float8, retry_after float8
-) language plpgsql as $$
+-- retry_after once that is used up. Null without a session.
+create function hubgate.read_tokens(p_session text, p_limit integer) returns json
+language plpgsql as $$
 declare
   v_session hubgate.auth_sessions := hubgate.enter(p_session);
+  v_retry_after float8;
 begin
   if v_session.id is null then
-    return;
+    return null;
   end if;
   if p_limit is not null then
     insert into hubgate.rate_counters as c values (v_session.user_id, now() + interval '1 minute', 1)
@@ -19,18 +18,18 @@ begin
       requests = case when c.expires_at > now() then c.requests + 1 else 1 end,
       expires_at = case when c.expires_at > now() then c.expires_at else excluded.expires_at end
     returning case when c.requests > p_limit then date_part('epoch', c.expires_at - now()) end
-    into retry_after;
+    into v_retry_after;
   end if;
-  encrypted := v_session.github_token_encrypted;
-  iv := v_session.github_token_iv;
-  tag := v_session.github_token_tag;
-  refresh_encrypted := v_session.github_refresh_token_encrypted;
-  refresh_iv := v_session.github_refresh_token_iv;
-  refresh_tag := v_session.github_refresh_token_tag;
-  expires_in := date_part('epoch', v_session.github_access_token_expires_at - now());
-  refreshed_ago := date_part('epoch', now() - v_session.refreshed_at);
-  lease_left := date_part('epoch', v_session.refresh_lease_expires_at - now());
-  return next;
+  return json_build_object(
+    'access', array[
+      v_session.github_token_encrypted, v_session.github_token_iv, v_session.github_token_tag],
+    'refresh', array[
+      v_session.github_refresh_token_encrypted, v_session.github_refresh_token_iv,
+      v_session.github_refresh_token_tag],
+    'expires_in', date_part('epoch', v_session.github_access_token_expires_at - now()),
+    'refreshed_ago', date_part('epoch', now() - v_session.refreshed_at),
+    'lease_left', date_part('epoch', v_session.refresh_lease_expires_at - now()),
+    'retry_after', v_retry_after);
 end $$;
 
 -- A lease, not a lock: no connection is held while GitHub answers, and a dead holder's runs out.

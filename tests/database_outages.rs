@@ -1,4 +1,7 @@
+use std::time::Duration;
+
 use futures_util::future::join_all;
+use tokio::time::{sleep, timeout};
 
 use crate::harness::*;
 
@@ -101,4 +104,23 @@ async fn health_names_the_cause() {
     // Old code keeps running on a newer schema.
     app.db.run("insert into hubgate.migrations values (9999, 'later', '')").await;
     app.browser().get("/api/health").await.ok();
+}
+
+#[tokio::test]
+async fn requests_behind_a_lock_fail_in_time_and_leave_no_backend_waiting() {
+    let app = App::start().await;
+    let browser = app.signed_in(OWNER).await;
+    let locker = app.db.connect(&app.db.owner_url()).await;
+    locker.batch_execute("begin; lock hubgate.users").await.unwrap();
+    browser.get("/api/auth/session").await.assert_error(503, "database_unavailable");
+
+    let waiting = "select pid from pg_stat_activity where datname = current_database() and wait_event_type = 'Lock'";
+    let drained = async {
+        while !app.db.texts(waiting).await.is_empty() {
+            sleep(Duration::from_millis(100)).await;
+        }
+    };
+    timeout(Duration::from_secs(30), drained).await.expect("a backend still waits");
+    locker.batch_execute("rollback").await.unwrap();
+    assert!(browser.is_signed_in().await);
 }

@@ -148,10 +148,15 @@ async fn a_webhook_may_be_25_mib_and_no_more() {
     for size in [20_000_000, 25 * MIB] {
         app.delivery("push", padded(size)).await.ok();
     }
+    let dense = format!(
+        r#"{{"action":"revoked","sender":{{"id":1}},"other":[{}0]}}"#,
+        "0,".repeat(10_000_000)
+    );
+    app.delivery("github_app_authorization", dense).await.ok();
     app.delivery("push", padded(25 * MIB + 1)).await.assert_error(413, "body_too_large");
     let sizes =
         app.db.texts("select length(payload::text) from hubgate.webhook_events order by 1").await;
-    assert_eq!(sizes, ["20000000", "26214400"]);
+    assert_eq!(sizes, ["20000000", "20000050", "26214400"]);
 }
 
 #[tokio::test]

@@ -57,5 +57,6 @@ mod sessions;
 mod settings;
 mod setup;
 mod sign_in;
+mod stand_in;
 mod webhook_effects;
 mod webhooks;

@@ -48,6 +48,9 @@ async fn redelivers_exact_ids_from_every_page_but_none_too_old() {
         1
     );
 
+    // Failing again does not make a delivery young again.
+    app.github.world().webhooks = Webhooks::Lost;
+    app.github.deliver_all().await;
     app.github.world().attempts[..100].iter_mut().for_each(|attempt| attempt.at -= 4 * 86400);
     assert_eq!(app.cron("reconcile").await.ok()["redelivered"], 30);
 }

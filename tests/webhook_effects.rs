@@ -86,6 +86,10 @@ async fn a_removed_member_loses_the_link_and_a_revoking_user_every_session() {
     assert_eq!(member.session().await["installationIds"], json!([]));
     assert_eq!(owner.session().await["installationIds"], json!([id]));
 
+    app.github.world().uninstall(id);
+    app.github.deliver_all().await;
+    assert_eq!(owner.session().await["installationIds"], json!([]));
+
     app.github.world().revoke_authorization(MEMBER);
     app.github.deliver_all().await;
     assert!(

@@ -14,12 +14,15 @@ use shared::http::routes::RECONCILE;
 use shared::http::{Request, Response};
 use shared::model::Attempt;
 use shared::{Code, Error, Result, log, platform};
-use tokio::time::timeout_at;
+use tokio::time::{timeout, timeout_at};
 
 // Each step ends by its own time, within the 60 s that both platforms are set to allow.
 const LIST_DELIVERIES_BY: Duration = Duration::from_secs(10);
 const REPAIR_BY: Duration = Duration::from_secs(40);
 const REDELIVER_BY: Duration = Duration::from_secs(48);
+
+/// How long the list of installations may take, out of the time for repairs.
+const LISTING_TIME: Duration = Duration::from_secs(15);
 
 /// GitHub's secondary rate limits punish wide concurrency.
 const AT_ONCE: usize = 4;
@@ -66,7 +69,15 @@ pub async fn handle((secret, database, app): &Needs, request: Request) -> Result
 
 async fn repair_all(database: &Database, app: &App, report: &mut Report) -> Result<()> {
     let known = database.installations_to_repair().await?;
-    let listed: BTreeSet<i64> = app.installations().await?.items.iter().map(|i| i.id).collect();
+    // Without GitHub's list, the installations that are known can still be repaired.
+    let listed: BTreeSet<i64> = match timeout(LISTING_TIME, app.installations()).await {
+        Ok(Ok(listing)) => listing.items.iter().map(|installation| installation.id).collect(),
+        Ok(Err(error)) => report.fail(error).map(|()| BTreeSet::new())?,
+        Err(_elapsed) => {
+            report.more = true;
+            BTreeSet::new()
+        }
+    };
     let known_ids: HashSet<i64> = known.iter().map(|(id, _)| *id).collect();
     let new = listed.iter().copied().filter(|id| !known_ids.contains(id));
     let old =

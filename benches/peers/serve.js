@@ -7,7 +7,6 @@ export const { env } = process;
 
 export const pool = new pg.Pool({
   connectionString: env.DATABASE_URL,
-  max: Number(env.POOL_SIZE),
   ssl: env.DATABASE_CA_CERT && { ca: env.DATABASE_CA_CERT },
 });
 

@@ -92,6 +92,7 @@ fn attempt_json(attempt: &Attempt) -> Value {
         "id": attempt.id,
         "guid": attempt.event.guid,
         "event": attempt.event.name,
+        "redelivery": attempt.redelivery,
         "status": status,
         "status_code": attempt.status.unwrap_or(0),
         "delivered_at": timestamp(attempt.at),

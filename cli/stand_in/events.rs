@@ -25,6 +25,7 @@ pub struct Attempt {
     /// `None` if there was no answer.
     pub status: Option<u16>,
     pub at: i64,
+    pub redelivery: bool,
 }
 
 /// What becomes of webhooks.
@@ -45,7 +46,8 @@ impl World {
 
     pub(super) fn record_attempt(&mut self, event: Event, status: Option<u16>) {
         let id = FIRST_ATTEMPT + self.attempts.len() as u64;
-        self.attempts.push(Attempt { id, event, status, at: now() });
+        let redelivery = self.attempts.iter().any(|attempt| attempt.event.guid == event.guid);
+        self.attempts.push(Attempt { id, event, status, at: now(), redelivery });
     }
 
     /// Installs the app on an account, for all its repositories or the selected ones.

@@ -158,6 +158,9 @@ pub struct Attempt {
     pub guid: String,
     /// `OK`, or what went wrong.
     pub status: String,
+    /// Whether it was not the first.
+    #[serde(default)]
+    pub redelivery: bool,
     /// When GitHub tried.
     #[serde(with = "time::serde::rfc3339")]
     pub delivered_at: OffsetDateTime,

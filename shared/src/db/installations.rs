@@ -10,6 +10,7 @@ use crate::Result;
 use crate::model::{Account, Installation, Listing, Repository};
 
 /// A user's installations, as last listed.
+#[non_exhaustive]
 pub struct Linked {
     /// In order of id.
     pub installations: Vec<Installation>,
@@ -30,6 +31,7 @@ pub struct Repair {
 }
 
 /// What a [`Repair`] changed.
+#[non_exhaustive]
 pub struct Repaired {
     /// Whether the installation's own row was added, changed or removed.
     pub installation: bool,

@@ -18,10 +18,11 @@ use deadpool_postgres::{Manager, Object, Pool, PoolError};
 pub use installations::{Linked, Repair, Repaired};
 pub use migrate::{MigrateError, Migration};
 use scopeguard::ScopeGuard;
+use serde::de::DeserializeOwned;
 use serde_json::Value;
 use tokio::time::{Instant, timeout_at};
 use tokio_postgres::Row;
-use tokio_postgres::types::{FromSql, ToSql, Type};
+use tokio_postgres::types::{FromSql, Json, ToSql, Type};
 use tokio_postgres_rustls::MakeRustlsConnect;
 pub use upkeep::{Expiring, SCHEMA_VERSION, Sweep};
 
@@ -68,6 +69,16 @@ impl Database {
 
     async fn call_one(&self, sql: &'static str, parameters: &Parameters<'_>) -> Result<Row> {
         self.call(sql, parameters).await?.pop().ok_or_else(|| Code::Internal.into())
+    }
+
+    /// For a function that returns `json`, or null.
+    async fn call_json<T: DeserializeOwned>(
+        &self,
+        sql: &'static str,
+        parameters: &Parameters<'_>,
+    ) -> Result<Option<T>> {
+        let value = self.call_one(sql, parameters).await?.try_get::<_, Option<Json<T>>>(0);
+        Ok(value.map_err(|_| Code::SchemaOutdated)?.map(|Json(value)| value))
     }
 
     /// Tries at most twice, which is safe because every function can be repeated.

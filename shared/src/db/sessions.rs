@@ -1,5 +1,7 @@
+use serde::Deserialize;
 use serde_json::{Value, json};
 use time::OffsetDateTime;
+use time::serde::rfc3339;
 use tokio_postgres::types::{Json, Type};
 
 use super::tokens::SealedPair;
@@ -8,10 +10,14 @@ use crate::Result;
 use crate::crypto::Sealed;
 use crate::model::User;
 
+#[derive(Deserialize)]
 pub(crate) struct SessionRow {
+    #[serde(flatten)]
     pub user: User,
     pub installation_ids: Vec<i64>,
+    #[serde(with = "rfc3339")]
     pub created_at: OffsetDateTime,
+    #[serde(with = "rfc3339")]
     pub expires_at: OffsetDateTime,
 }
 
@@ -29,24 +35,7 @@ pub(crate) struct Ended {
 
 impl Database {
     pub(crate) async fn read_session(&self, session: &str) -> Result<Option<SessionRow>> {
-        let sql = "select * from hubgate.read_session($1)";
-        let Some(row) = self.call(sql, &[(&session, Type::TEXT)]).await?.pop() else {
-            return Ok(None);
-        };
-        let mut installation_ids: Vec<i64> = column(&row, "installation_ids")?;
-        installation_ids.sort_unstable();
-        Ok(Some(SessionRow {
-            user: User {
-                id: column(&row, "user_id")?,
-                login: column(&row, "login")?,
-                name: column(&row, "name")?,
-                avatar_url: column(&row, "avatar_url")?,
-                email: column(&row, "email")?,
-            },
-            installation_ids,
-            created_at: column(&row, "created_at")?,
-            expires_at: column(&row, "expires_at")?,
-        }))
+        self.call_json("select hubgate.read_session($1)", &[(&session, Type::TEXT)]).await
     }
 
     pub(crate) async fn list_sessions(&self, session: &str) -> Result<Vec<DeviceRow>> {

@@ -1,7 +1,7 @@
 use std::fmt;
 use std::time::Duration;
 
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 use tokio_postgres::types::{Json, Type};
 
 use super::{Database, column};
@@ -31,12 +31,49 @@ pub(crate) enum Lease {
     Abandoned,
 }
 
+#[derive(Deserialize)]
+#[serde(from = "Columns")]
 pub(crate) struct TokenRow {
     pub pair: SealedPair,
     pub refreshed_ago: Option<Duration>,
     pub lease: Lease,
     /// Set when the user is over the limit.
     pub retry_after: Option<Duration>,
+}
+
+#[derive(Deserialize)]
+struct Columns {
+    access: [Option<String>; 3],
+    refresh: [Option<String>; 3],
+    expires_in: Option<f64>,
+    refreshed_ago: Option<f64>,
+    lease_left: Option<f64>,
+    retry_after: Option<f64>,
+}
+
+impl From<Columns> for TokenRow {
+    fn from(columns: Columns) -> Self {
+        let duration = |seconds| Duration::try_from_secs_f64(seconds).unwrap_or_default();
+        // A part that is missing fails the tag check later, as any other damage does.
+        let sealed = |parts: [Option<String>; 3]| {
+            let [encrypted, iv, tag] = parts.map(Option::unwrap_or_default);
+            Sealed { encrypted, iv, tag }
+        };
+        Self {
+            pair: SealedPair {
+                access: sealed(columns.access),
+                refresh: columns.refresh[0].is_some().then(|| sealed(columns.refresh)),
+                expires_in: columns.expires_in,
+            },
+            refreshed_ago: columns.refreshed_ago.map(duration),
+            lease: match columns.lease_left.map(duration) {
+                None => Lease::Free,
+                Some(Duration::ZERO) => Lease::Abandoned,
+                Some(_) => Lease::Held,
+            },
+            retry_after: columns.retry_after.map(duration),
+        }
+    }
 }
 
 impl Database {
@@ -46,39 +83,8 @@ impl Database {
         session: &str,
         limit: Option<i32>,
     ) -> Result<Option<TokenRow>> {
-        let sql = "select * from hubgate.read_tokens($1, $2)";
-        let parameters = [(&session as _, Type::TEXT), (&limit as _, Type::INT4)];
-        let Some(row) = self.call(sql, &parameters).await?.pop() else { return Ok(None) };
-        // A part that is missing fails the tag check later, as any other damage does.
-        let text = |name| column::<Option<String>>(&row, name).map(Option::unwrap_or_default);
-        let duration = |name| {
-            let seconds = column::<Option<f64>>(&row, name);
-            seconds.map(|s| s.map(|s| Duration::try_from_secs_f64(s).unwrap_or_default()))
-        };
-        let refresh = match column(&row, "refresh_encrypted")? {
-            Some(encrypted) => {
-                Some(Sealed { encrypted, iv: text("refresh_iv")?, tag: text("refresh_tag")? })
-            }
-            None => None,
-        };
-        Ok(Some(TokenRow {
-            pair: SealedPair {
-                access: Sealed {
-                    encrypted: text("encrypted")?,
-                    iv: text("iv")?,
-                    tag: text("tag")?,
-                },
-                refresh,
-                expires_in: column(&row, "expires_in")?,
-            },
-            refreshed_ago: duration("refreshed_ago")?,
-            lease: match duration("lease_left")? {
-                None => Lease::Free,
-                Some(Duration::ZERO) => Lease::Abandoned,
-                Some(_) => Lease::Held,
-            },
-            retry_after: duration("retry_after")?,
-        }))
+        let sql = "select hubgate.read_tokens($1, $2)";
+        self.call_json(sql, &[(&session, Type::TEXT), (&limit, Type::INT4)]).await
     }
 
     pub(crate) async fn claim_refresh(

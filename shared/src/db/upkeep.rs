@@ -1,6 +1,6 @@
 use serde_json::{Map, Value};
 use time::OffsetDateTime;
-use tokio_postgres::types::{Json, Type};
+use tokio_postgres::types::Type;
 
 use super::{Database, column};
 use crate::{Code, Result};
@@ -82,7 +82,6 @@ impl Database {
 
     /// The schema's version, row counts and recent deliveries.
     pub async fn report(&self) -> Result<Map<String, Value>> {
-        let row = self.call_one("select hubgate.report() as report", &[]).await?;
-        column(&row, "report").map(|Json(report)| report)
+        Ok(self.call_json("select hubgate.report()", &[]).await?.unwrap_or_default())
     }
 }

@@ -110,7 +110,7 @@ impl App {
     /// The flag is true if `deadline` came before the end of GitHub's list.
     pub async fn failed_deliveries(&self, deadline: Instant) -> Result<(Vec<Attempt>, bool)> {
         let horizon = OffsetDateTime::now_utc() - Duration::days(3);
-        let (mut succeeded, mut failed) = (HashSet::new(), HashMap::new());
+        let (mut settled, mut failed) = (HashSet::new(), Vec::new());
         let jwt = self.jwt()?;
         // The list is newest first, so even a part of it shows every success that follows a failure.
         let mut next = Some(self.github.endpoint("/app/hook/deliveries?per_page=100"));
@@ -121,15 +121,14 @@ impl App {
                 if attempt.delivered_at <= horizon {
                     next = None;
                 } else if attempt.status == "OK" {
-                    succeeded.insert(attempt.guid);
-                } else {
-                    failed.insert(attempt.guid.clone(), attempt);
+                    settled.insert(attempt.guid);
+                } else if !attempt.redelivery {
+                    failed.push(attempt);
                 }
             }
         }
-        let mut failed: Vec<_> =
-            failed.into_values().filter(|a| !succeeded.contains(&a.guid)).collect();
-        failed.sort_by_key(|attempt| (attempt.delivered_at, attempt.id));
+        failed.reverse();
+        failed.retain(|attempt| settled.insert(attempt.guid.clone()));
         Ok((failed, next.is_some()))
     }
 

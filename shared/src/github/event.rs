@@ -1,10 +1,10 @@
 //! From a signed body to a typed delivery.
 
 use std::borrow::Cow;
+use std::collections::HashMap;
 
 use serde::Deserialize;
 use serde::de::IgnoredAny;
-use serde_json::Value;
 use serde_json::value::RawValue;
 use url::form_urlencoded;
 
@@ -40,10 +40,8 @@ impl<'a> Delivery<'a> {
         };
         let action: Option<String> = envelope.action.and_then(read);
         let installation_id = envelope.installation.and_then(read).map(|Identified { id }| id);
-        let effect = reader(event, action.as_deref().unwrap_or("")).map(|read_effect| {
-            let payload = serde_json::from_str(&payload).ok();
-            payload.as_ref().and_then(read_effect).unwrap_or(Effect::Unclear)
-        });
+        let reader = reader(event, action.as_deref().unwrap_or(""));
+        let effect = reader.map(|read_effect| read_effect(&payload).unwrap_or(Effect::Unclear));
         Ok(Self { guid, event, action, installation_id, payload, effect })
     }
 }
@@ -80,7 +78,7 @@ fn not_json() -> Error {
 
 /// How to read an event's effect, if it has one. A reader gives `None` for a payload that lacks
 /// what it needs.
-fn reader(event: &str, action: &str) -> Option<fn(&Value) -> Option<Effect>> {
+fn reader(event: &str, action: &str) -> Option<fn(&str) -> Option<Effect>> {
     Some(match (event, action) {
         ("installation", "created") => |payload| {
             Some(Effect::InstallationCreated {
@@ -93,7 +91,7 @@ fn reader(event: &str, action: &str) -> Option<fn(&Value) -> Option<Effect>> {
             |payload| at(payload, "/installation/id").map(|_: i64| Effect::InstallationDeleted)
         }
         ("installation", "suspend" | "unsuspend") => |payload| {
-            let suspended = payload["action"] == "suspend";
+            let suspended = at::<String>(payload, "/action")? == "suspend";
             Some(Effect::InstallationChanged(Installation {
                 suspended,
                 ..at(payload, "/installation")?
@@ -144,6 +142,11 @@ fn reader(event: &str, action: &str) -> Option<fn(&Value) -> Option<Effect>> {
     })
 }
 
-fn at<'a, T: Deserialize<'a>>(payload: &'a Value, pointer: &str) -> Option<T> {
-    T::deserialize(payload.pointer(pointer)?).ok()
+/// The value at a path such as `/sender/id`. Only that is built, however large the rest is.
+fn at<'a, T: Deserialize<'a>>(payload: &'a str, path: &str) -> Option<T> {
+    let value = path.split('/').skip(1).try_fold(payload, |object, name| {
+        let fields: HashMap<String, &RawValue> = serde_json::from_str(object).ok()?;
+        fields.get(name).copied().map(RawValue::get)
+    });
+    serde_json::from_str(value?).ok()
 }

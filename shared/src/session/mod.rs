@@ -9,8 +9,8 @@ use std::sync::Arc;
 pub use id::{SessionHash, SessionId};
 pub use refresh::Authorized;
 use serde::Serialize;
-use time::OffsetDateTime;
 use time::serde::rfc3339;
+use time::{OffsetDateTime, UtcOffset};
 pub use tokens::{SignOut, Tokens};
 
 use crate::config::{Load, Problems, Settings};
@@ -83,8 +83,8 @@ impl Sessions {
             id,
             user: row.user,
             installation_ids: row.installation_ids,
-            created_at: row.created_at,
-            expires_at: row.expires_at,
+            created_at: row.created_at.to_offset(UtcOffset::UTC),
+            expires_at: row.expires_at.to_offset(UtcOffset::UTC),
         }))
     }
 

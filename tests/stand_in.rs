@@ -1,0 +1,70 @@
+//! The other tests mean little unless the stand-in refuses what GitHub refuses.
+
+use bytes::Bytes;
+
+use crate::harness::*;
+
+const TOKEN: &str = "/login/oauth/access_token";
+
+fn api(app: &App, path: &str) -> Outgoing {
+    app.browser().get(&format!("{}/api/v3{path}", app.github.origin()))
+}
+
+fn post(app: &App, path: &str, body: String) -> Outgoing {
+    app.browser().post(&format!("{}{path}", app.github.origin()), body)
+}
+
+#[tokio::test]
+async fn a_refresh_token_works_once_and_errors_come_as_a_form_with_status_200() {
+    let app = App::start().await;
+    app.signed_in(OWNER).await;
+    let (old, client) = (app.github.world().grants[0].clone(), registration());
+    let form = format!(
+        "grant_type=refresh_token&client_id={}&client_secret={}&refresh_token={}",
+        client.client_id,
+        client.client_secret,
+        old.refresh_token.unwrap()
+    );
+    assert!(post(&app, TOKEN, form.clone()).await.body.contains("expires_in=28800"));
+    let again = post(&app, TOKEN, form).await;
+    assert_eq!((again.status, again.body.as_str()), (200, "error=bad_refresh_token"));
+    assert_eq!(api(&app, "/user").bearer(&old.access_token).await.status, 401);
+}
+
+#[tokio::test]
+async fn the_api_wants_a_user_agent_a_real_jwt_and_small_pages() {
+    let app = App::start().await;
+    app.signed_in(OWNER).await;
+    let token = app.github.world().grants[0].access_token.clone();
+    let bare =
+        ::http::Request::get("/api/v3/user").header("authorization", format!("Bearer {token}"));
+    assert_eq!(app.github.respond(bare.body(Bytes::new()).unwrap()).status(), 403);
+    assert_eq!(api(&app, "/app").bearer(&token).await.status, 401);
+
+    let wide = "repositories(first: 100) { nodes { pullRequests(first: 100) { nodes { reviews(first: 100) { totalCount } } } } }";
+    for (fields, complaint) in
+        [("organizations(first: 101) { totalCount }", "1 to 100"), (wide, "500,000")]
+    {
+        let query = json!({ "query": format!("{{ viewer {{ {fields} }} }}") });
+        let answer = post(&app, "/api/graphql", query.to_string()).bearer(&token).await.ok();
+        assert!(answer["errors"][0]["message"].as_str().unwrap().contains(complaint));
+    }
+}
+
+#[tokio::test]
+async fn a_manifest_is_refused_as_github_refuses_it() {
+    let app = App::start().await;
+    for (hook, event, status) in [
+        ("https://app.test/hook", "repository", 200),
+        ("http://localhost/hook", "repository", 422),
+        ("https://app.test/hook", "installation", 422),
+        ("https://app.test/hook", "organization", 422),
+    ] {
+        let manifest = json!({
+            "url": "https://app.test", "hook_attributes": { "url": hook },
+            "default_events": [event], "default_permissions": { "metadata": "read" },
+        });
+        let form = format!("manifest={}", encoded(&manifest.to_string()));
+        assert_eq!(post(&app, "/settings/apps/new", form).await.status, status);
+    }
+}
