@@ -63,11 +63,12 @@ impl Contestant {
         command(stage, self.program, database_url)
     }
 
-    /// The next call, for a user from `1..=users` in a scattered order.
+    /// The next call, for one of `users` users, in a scattered order.
     pub fn call(self, stage: &Stage, users: u64) -> Call<'_> {
         static CALLS: AtomicU64 = AtomicU64::new(0);
         let number = CALLS.fetch_add(1, Ordering::Relaxed);
-        let user = number * 2_654_435_761 % users + 1;
+        // One of the example payloads revokes user 1's authorization, which ends their session.
+        let user = number * 2_654_435_761 % (users - 1) + 2;
         let id = hex::encode(Sha256::digest(user.to_string()));
         let json = ("content-type", "application/json".into());
         let read = |path, cookie| Call {
@@ -130,7 +131,8 @@ pub fn command(stage: &Stage, program: &str, database_url: &str) -> Command {
         ("PATH", std::env::var("PATH").unwrap().as_str()),
         ("NODE_ENV", "production"),
         ("NEXT_PUBLIC_APP_URL", "http://localhost:3000"),
-        ("DATABASE_URL", database_url),
+        // Ten is the default of `pg`, which ignores this parameter.
+        ("DATABASE_URL", &format!("{database_url}?connection_limit=10")),
         ("GITHUB_CLIENT_ID", "id"),
         ("GITHUB_GRAPHQL_URL", &format!("http://127.0.0.1:{}/graphql", stage.github_port)),
         ("QUERY", Operation::named("OrgRepositories").unwrap().query),

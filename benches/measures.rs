@@ -70,7 +70,7 @@ pub async fn throughput(stage: &Stage, job: Job) {
 /// pgbench cannot hash, so Postgres makes each session's hash.
 fn pgbench(stage: &Stage) -> f64 {
     let hash = "encode(sha256(encode(sha256(:n::text::bytea), 'hex')::bytea), 'hex')";
-    let script = format!("\\set n random(1, {SESSIONS})\nselect hubgate.read_session({hash})");
+    let script = format!("\\set n random(2, {SESSIONS})\nselect hubgate.read_session({hash})");
     std::fs::write(stage.path("read.sql"), script).unwrap();
     let mut pgbench = Command::new(stage.binaries.path("pgbench"));
     pgbench.args([
@@ -177,7 +177,7 @@ pub async fn garbage(stage: &Stage) {
         let ((), during) = tokio::join!(collect, reader.load_while(CONNECTIONS, || !is_done.get()));
         let (seconds, before, during) =
             (began.elapsed().as_secs_f64(), before.quantile(0.99), during.latencies.quantile(0.99));
-        assert_eq!(stage.count("auth_sessions").await, SESSIONS);
+        assert_eq!(stage.count("auth_sessions where expires_at < now()").await, 0);
         let (memory, ratio) = (collector.peak_memory(), during / before);
         println!(
             "  {rows:>9} rows  {seconds:5.1} s  {memory:.1} MB  {before:.2} ms, {during:.2} ms: {ratio:.2} times"
