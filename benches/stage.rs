@@ -133,9 +133,6 @@ impl Stage {
         self.database(name).migrate(&migrations::all().unwrap()).await.unwrap();
         let rows = format!(
             "create function session_id(n bigint) returns text return encode(sha256(n::text::bytea), 'hex');
-             insert into hubgate.users select n, 'user-' || n, 'User ' || n, 'https://avatars.test/u/' || n,
-               'user-' || n || '@example.com', array[n % 1000, n % 1000 + 1000], now()
-               from generate_series(1, {users}) n;
              insert into hubgate.installation_sync (id) select generate_series(0, 1999);
              insert into hubgate.installations select id, id, 'org-' || id, 'Organization', '', 'all', '{{}}', false
                from hubgate.installation_sync"
@@ -151,8 +148,10 @@ impl Stage {
         let token = format!("'{}', '{}', '{}'", sealed.encrypted, sealed.iv, sealed.tag);
         let insert = format!(
             "insert into hubgate.auth_sessions
-             select encode(sha256(session_id(n)::bytea), 'hex'), (n - 1) % (select max(id) from hubgate.users) + 1, {token}, {token},
-               now() + interval '8 hours', null, null, null, repeat('agent ', 20), now(), {expires_at}
+             select encode(sha256(session_id(n)::bytea), 'hex'), n, {token}, {token},
+               now() + interval '8 hours', null, null, null, repeat('agent ', 20), now(), {expires_at},
+               'user-' || n, 'User ' || n, 'https://avatars.test/u/' || n, 'user-' || n || '@example.com',
+               array[n % 1000, n % 1000 + 1000], now()
              from generate_series({first}, {first} + {count} - 1) n"
         );
         self.sql(database, &insert).await;

@@ -37,23 +37,12 @@ begin
   end loop;
 end $$;
 
-create table hubgate.users (
-  id bigint primary key,
-  login text not null,
-  name text,
-  avatar_url text not null,
-  email text,
-  -- Here and not in a table of links, because every session read wants them.
-  installation_ids bigint[] not null default '{}',
-  -- Null when the next status call must ask GitHub.
-  installations_listed_at timestamptz
-);
-create index on hubgate.users using gin (installation_ids);
-
+-- Each of a user's sessions, ten at most, has a copy of their profile. A request then needs one
+-- lookup, and nothing is kept about someone who has no session.
 create table hubgate.auth_sessions (
   -- Hex SHA-256 of the session id.
   id text collate "C" primary key,
-  user_id bigint not null references hubgate.users on delete cascade,
+  user_id bigint not null,
   github_token_encrypted text not null,
   github_token_iv text not null,
   github_token_tag text not null,
@@ -66,10 +55,18 @@ create table hubgate.auth_sessions (
   refresh_lease_expires_at timestamptz,
   user_agent text,
   created_at timestamptz not null default now(),
-  expires_at timestamptz not null default now() + interval '24 hours'
+  expires_at timestamptz not null default now() + interval '24 hours',
+  login text not null default '',
+  name text,
+  avatar_url text not null default '',
+  email text,
+  installation_ids bigint[] not null default '{}',
+  -- Null when the next status call must ask GitHub.
+  installations_listed_at timestamptz
 );
 create index on hubgate.auth_sessions (user_id);
 create index on hubgate.auth_sessions (expires_at);
+create index on hubgate.auth_sessions using gin (installation_ids);
 
 -- Unlogged, so that a proxy call waits for no disk. A crash forgets one minute's counts.
 create unlogged table hubgate.rate_counters (
@@ -165,19 +162,17 @@ revoke all on schema hubgate from public;
 revoke all on all tables in schema hubgate from public;
 
 -- hubgate_session. Both settings last for one transaction; hubgate.enter sets them.
-grant select, insert, update on hubgate.users, hubgate.rate_counters to hubgate_session;
+grant select, insert, update on hubgate.rate_counters to hubgate_session;
 grant select, insert, update, delete on hubgate.auth_sessions to hubgate_session;
 grant select on hubgate.installations to hubgate_session;
 create policy session on hubgate.auth_sessions to hubgate_session
   using (id = current_setting('hubgate.session', true)
     or user_id = nullif(current_setting('hubgate.user_id', true), '')::bigint)
   with check (user_id = nullif(current_setting('hubgate.user_id', true), '')::bigint);
-create policy session on hubgate.users to hubgate_session
-  using (id = nullif(current_setting('hubgate.user_id', true), '')::bigint);
 create policy session on hubgate.rate_counters to hubgate_session
   using (user_id = nullif(current_setting('hubgate.user_id', true), '')::bigint);
 create policy session on hubgate.installations to hubgate_session
-  using (id in (select unnest(installation_ids) from hubgate.users));
+  using (id in (select unnest(installation_ids) from hubgate.auth_sessions));
 
 -- hubgate_webhook and hubgate_cron both keep the installation tables.
 grant select, insert, update on hubgate.installation_sync to hubgate_webhook, hubgate_cron;
@@ -191,13 +186,12 @@ create policy upkeep on hubgate.installation_repositories to hubgate_webhook, hu
 -- hubgate_webhook can end sessions and withdraw installations, but reads no token, profile or payload.
 grant select (guid), insert on hubgate.webhook_events to hubgate_webhook;
 grant select on hubgate.failed_deliveries to hubgate_webhook;
-grant select (user_id, created_at), delete on hubgate.auth_sessions to hubgate_webhook;
-grant select (id, installation_ids), update (installation_ids, installations_listed_at)
-  on hubgate.users to hubgate_webhook;
+grant select (user_id, created_at, installation_ids),
+  update (installation_ids, installations_listed_at), delete
+  on hubgate.auth_sessions to hubgate_webhook;
 create policy webhook on hubgate.webhook_events to hubgate_webhook using (true);
 create policy webhook on hubgate.failed_deliveries to hubgate_webhook using (true);
 create policy webhook on hubgate.auth_sessions to hubgate_webhook using (true);
-create policy webhook on hubgate.users to hubgate_webhook using (true);
 
 -- hubgate_cron sees only what has expired. SKIP LOCKED needs an UPDATE right, which each
 -- policy's check makes useless for anything else.
@@ -216,13 +210,11 @@ create policy cron on hubgate.failed_deliveries to hubgate_cron using (true);
 
 -- hubgate_monitor
 grant select (version) on hubgate.migrations to hubgate_monitor;
-grant select (id) on hubgate.users, hubgate.installations, hubgate.installation_repositories
-  to hubgate_monitor;
-grant select (expires_at) on hubgate.auth_sessions to hubgate_monitor;
+grant select (id) on hubgate.installations, hubgate.installation_repositories to hubgate_monitor;
+grant select (user_id) on hubgate.auth_sessions to hubgate_monitor;
 grant select (guid, event, action, installation_id, received_at) on hubgate.webhook_events
   to hubgate_monitor;
 create policy monitor on hubgate.migrations for select to hubgate_monitor using (true);
-create policy monitor on hubgate.users for select to hubgate_monitor using (true);
 create policy monitor on hubgate.auth_sessions for select to hubgate_monitor using (true);
 create policy monitor on hubgate.installations for select to hubgate_monitor using (true);
 create policy monitor on hubgate.installation_repositories for select to hubgate_monitor

@@ -55,7 +55,7 @@ end $$;
 -- Says whether there was one to remove.
 create function hubgate.remove_installation(p_id bigint) returns boolean language plpgsql as $$
 begin
-  update hubgate.users set installation_ids = array_remove(installation_ids, p_id)
+  update hubgate.auth_sessions set installation_ids = array_remove(installation_ids, p_id)
   where installation_ids @> array[p_id];
   delete from hubgate.installations where id = p_id;
   return found;

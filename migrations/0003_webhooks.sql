@@ -126,12 +126,12 @@ begin
   when 'repository_changed', 'repository_transferred', 'repository_deleted' then
     perform hubgate.apply_repository_change(p_guid, p_id, p_effect);
   when 'member_removed' then
-    update hubgate.users set installations_listed_at = null, installation_ids = array(
+    update hubgate.auth_sessions set installations_listed_at = null, installation_ids = array(
       select unnest(installation_ids)
       except select id from hubgate.installations
       where account_id = (p_effect ->> 'organization_id')::bigint
       order by 1)
-    where id = v_user;
+    where user_id = v_user;
   when 'authorization_revoked' then
     -- A redelivery spares the sessions of a user who has authorized the app again since.
     delete from hubgate.auth_sessions
@@ -146,7 +146,7 @@ begin
 
   -- Whoever installed the app sees it on their next status call, by way of GitHub's own listing.
   if p_effect ->> 'kind' = 'installation_created' then
-    update hubgate.users set installations_listed_at = null where id = v_user;
+    update hubgate.auth_sessions set installations_listed_at = null where user_id = v_user;
   end if;
 end $$;
 

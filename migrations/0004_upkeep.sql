@@ -33,7 +33,7 @@ create function hubgate.report() returns json language sql as $$
   select json_build_object(
     'schemaVersion', (select max(version) from hubgate.migrations),
     'rowCounts', json_build_object(
-      'users', (select count(*) from hubgate.users),
+      'users', (select count(distinct user_id) from hubgate.auth_sessions),
       'sessions', (select count(*) from hubgate.auth_sessions),
       'installations', (select count(*) from hubgate.installations),
       'repositories', (select count(*) from hubgate.installation_repositories),

@@ -17,17 +17,24 @@ begin
   return v_session;
 end $$;
 
+-- Whatever writes several of one user's sessions takes turns.
+create function hubgate.lock_user(p_user bigint) returns void language sql as $$
+  select pg_advisory_xact_lock(hashtextextended('hubgate.user', p_user))
+$$;
+
 -- One value, not a table: the statement that calls it is planned anew each time, and that is
 -- cheaper for a plain call.
 create function hubgate.read_session(p_session text) returns json language plpgsql as $$
 declare
   v_session hubgate.auth_sessions := hubgate.enter(p_session);
-  v_answer record;
 begin
-  select id, login, name, avatar_url, email, installation_ids,
-    v_session.created_at, v_session.expires_at
-  into v_answer from hubgate.users where id = v_session.user_id;
-  return case when found then row_to_json(v_answer) end;
+  return case when v_session.id is not null then json_build_object(
+    'user', json_build_object(
+      'id', v_session.user_id, 'login', v_session.login, 'name', v_session.name,
+      'avatar_url', v_session.avatar_url, 'email', v_session.email),
+    'installation_ids', v_session.installation_ids,
+    'created_at', v_session.created_at,
+    'expires_at', v_session.expires_at) end;
 end $$;
 
 create function hubgate.list_sessions(p_session text)
@@ -53,9 +60,10 @@ begin
     return false;
   end if;
   v_ids := hubgate.note_installations(p_installations, p_age);
+  perform hubgate.lock_user(v_user);
   -- Of two listings that overlap, the later one stands.
-  update hubgate.users set installation_ids = v_ids, installations_listed_at = v_listed_at
-  where id = v_user and coalesce(installations_listed_at <= v_listed_at, true);
+  update hubgate.auth_sessions set installation_ids = v_ids, installations_listed_at = v_listed_at
+  where user_id = v_user and coalesce(installations_listed_at <= v_listed_at, true);
   return true;
 end $$;
 
@@ -63,47 +71,45 @@ end $$;
 create function hubgate.read_installations(p_session text)
 returns table (fresh boolean, installations jsonb) language plpgsql as $$
 declare
-  v_user bigint := (hubgate.enter(p_session)).user_id;
+  v_session hubgate.auth_sessions := hubgate.enter(p_session);
 begin
   return query
-  select coalesce(u.installations_listed_at > now() - interval '5 minutes', false), (
+  select coalesce(v_session.installations_listed_at > now() - interval '5 minutes', false), (
     select coalesce(jsonb_agg(i order by i.id), '[]')
-    from hubgate.installations i where i.id = any (u.installation_ids))
-  from hubgate.users u where u.id = v_user;
+    from hubgate.installations i where i.id = any (v_session.installation_ids))
+  where v_session.id is not null;
 end $$;
 
 create function hubgate.sign_in(
   p_session text, p_replaces text, p_user jsonb, p_tokens jsonb, p_user_agent text
 ) returns void language plpgsql as $$
 declare
-  v_user hubgate.users := jsonb_populate_record(null::hubgate.users, p_user);
+  v_user bigint := p_user ->> 'id';
 begin
+  perform hubgate.lock_user(v_user);
   if p_replaces is not null then
     perform hubgate.enter(p_replaces);
     delete from hubgate.auth_sessions where id = p_replaces;
   end if;
 
-  perform set_config('hubgate.user_id', v_user.id::text, true);
-  -- This also locks the user, so sign-ins at the same moment cannot leave more than ten sessions.
-  insert into hubgate.users (id, login, name, avatar_url, email)
-  values (v_user.id, v_user.login, v_user.name, v_user.avatar_url, v_user.email)
-  on conflict (id) do update set
-    login = excluded.login, name = excluded.name, avatar_url = excluded.avatar_url,
-    email = excluded.email, installations_listed_at = null;
-
+  perform set_config('hubgate.user_id', v_user::text, true);
   insert into hubgate.auth_sessions (
     id, user_id, user_agent, github_token_encrypted, github_token_iv, github_token_tag,
     github_refresh_token_encrypted, github_refresh_token_iv, github_refresh_token_tag,
     github_access_token_expires_at
   ) values (
-    p_session, v_user.id, p_user_agent,
+    p_session, v_user, p_user_agent,
     p_tokens #>> '{access,encrypted}', p_tokens #>> '{access,iv}', p_tokens #>> '{access,tag}',
     p_tokens #>> '{refresh,encrypted}', p_tokens #>> '{refresh,iv}', p_tokens #>> '{refresh,tag}',
     now() + make_interval(secs => (p_tokens ->> 'expires_in')::float8)
   ) on conflict do nothing;
+  update hubgate.auth_sessions set
+    login = p_user ->> 'login', name = p_user ->> 'name',
+    avatar_url = p_user ->> 'avatar_url', email = p_user ->> 'email'
+  where user_id = v_user;
 
   delete from hubgate.auth_sessions where id in (
-    select id from hubgate.auth_sessions where user_id = v_user.id and id <> p_session
+    select id from hubgate.auth_sessions where user_id = v_user and id <> p_session
     order by created_at desc offset 9);
   perform hubgate.sweep('auth_sessions', null, 100);
 end $$;
@@ -118,6 +124,7 @@ begin
   if v_user is null then
     return;
   end if;
+  perform hubgate.lock_user(v_user);
   return query
   with ended as (
     delete from hubgate.auth_sessions s
@@ -128,6 +135,7 @@ begin
 end $$;
 
 call hubgate.expose('hubgate.enter', '{hubgate_session}');
+call hubgate.expose('hubgate.lock_user', '{hubgate_session}');
 call hubgate.expose('hubgate.read_session', '{hubgate_runtime}', 'hubgate_session');
 call hubgate.expose('hubgate.list_sessions', '{hubgate_runtime}', 'hubgate_session');
 call hubgate.expose('hubgate.link_installations', '{hubgate_runtime}', 'hubgate_session');

@@ -111,7 +111,7 @@ async fn requests_behind_a_lock_fail_in_time_and_leave_no_backend_waiting() {
     let app = App::start().await;
     let browser = app.signed_in(OWNER).await;
     let locker = app.db.connect(&app.db.owner_url()).await;
-    locker.batch_execute("begin; lock hubgate.users").await.unwrap();
+    locker.batch_execute("begin; lock hubgate.auth_sessions").await.unwrap();
     browser.get("/api/auth/session").await.assert_error(503, "database_unavailable");
 
     let waiting = "select pid from pg_stat_activity where datname = current_database() and wait_event_type = 'Lock'";

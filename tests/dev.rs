@@ -93,7 +93,7 @@ async fn migrates_a_local_database_but_never_a_remote_one_and_keeps_the_stand_in
     let dev =
         folder.start(&["dev", "--port", "0"], &env([("DATABASE_URL", &db.owner_url())])).await;
     Browser::at(&dev.url).sign_in(OWNER).await;
-    assert_eq!(db.count("users").await, 1);
+    assert_eq!(db.count("auth_sessions").await, 1);
 }
 
 #[tokio::test]

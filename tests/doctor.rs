@@ -165,7 +165,7 @@ async fn point_7_secrets_and_sources_in_public() {
 #[tokio::test]
 async fn the_database_checks() {
     let clinic @ Clinic { app, .. } = &Clinic::new().await;
-    app.db.run("alter table hubgate.users no force row level security").await;
+    app.db.run("alter table hubgate.auth_sessions no force row level security").await;
     let fix = clinic.assert_failing(Env::new(), &["row_level_security"]).await;
     app.db.run(fix.split_once("run: ").unwrap().1).await;
 

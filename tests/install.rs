@@ -16,7 +16,7 @@ async fn refuses_an_installation_that_is_someone_elses(app: App) {
     let callback =
         with_parameter(&browser.begin_install("", GLOBEX).await, "installation_id", &theirs);
     browser.get(&callback).await.assert_goes_to("/account?installError=not_accessible");
-    assert_eq!(app.db.count("users, unnest(installation_ids)").await, 0);
+    assert_eq!(app.db.count("auth_sessions, unnest(installation_ids)").await, 0);
 
     let path = format!("/api/install/status?installationId={theirs}");
     browser.get(&path).await.assert_error(404, "not_accessible");
@@ -41,7 +41,7 @@ async fn refuses_state_of_another_browser_session_or_type(app: App) {
     other.get(&callback).await.assert_goes_to("/account?installError=invalid_state");
     browser.set_cookie("gh_session", &other.session_id());
     browser.get(&callback).await.assert_goes_to("/account?installError=session_mismatch");
-    assert_eq!(app.db.count("users, unnest(installation_ids)").await, 0);
+    assert_eq!(app.db.count("auth_sessions, unnest(installation_ids)").await, 0);
     assert_eq!(app.github.calls("/user/installations"), listings);
 }
 
@@ -102,7 +102,7 @@ async fn a_request_for_approval_links_nothing() {
             .await
             .assert_goes_to("/account?install=pending");
     }
-    assert_eq!(app.db.count("users, unnest(installation_ids)").await, 0);
+    assert_eq!(app.db.count("auth_sessions, unnest(installation_ids)").await, 0);
 }
 
 #[tokio::test]
@@ -124,11 +124,11 @@ async fn finds_the_last_of_101_and_a_failed_page_removes_nothing() {
     }
     let browser = app.signed_in(OWNER).await;
     browser.get(&browser.begin_install("", ACME).await).await.assert_goes_to("/account");
-    assert_eq!(app.db.count("users, unnest(installation_ids)").await, 101);
+    assert_eq!(app.db.count("auth_sessions, unnest(installation_ids)").await, 101);
 
     app.github.fail("&page=2", Fault::DOWN);
     browser.get("/api/install/status?refresh=1").await.assert_error(502, "github_unavailable");
-    assert_eq!(app.db.count("users, unnest(installation_ids)").await, 101);
+    assert_eq!(app.db.count("auth_sessions, unnest(installation_ids)").await, 101);
 }
 
 #[tokio::test]
@@ -144,7 +144,9 @@ async fn status_asks_github_again_after_five_minutes() {
         json!({ "installed": false, "installations": [] })
     );
 
-    app.db.run("update hubgate.users set installations_listed_at = now() - interval '301 s'").await;
+    app.db
+        .run("update hubgate.auth_sessions set installations_listed_at = now() - interval '301 s'")
+        .await;
     let mut found = browser.get("/api/install/status").await.ok()["installations"][0].take();
     assert!(found["account"]["avatarUrl"].take().is_string());
     let account =

@@ -37,7 +37,7 @@ async fn a_later_migration_sees_every_row_and_a_failing_one_changes_nothing() {
     let rename = Migration {
         version: 9001,
         name: "rename",
-        sql: "update hubgate.users set login = 'migrated'",
+        sql: "update hubgate.auth_sessions set login = 'migrated'",
     };
     let broken = Migration { version: 9002, name: "broken", sql: "select 1 / 0" };
 

@@ -59,7 +59,6 @@ async fn each_role_reaches_only_its_rows_even_without_a_where() {
         installations              1,1,-,-,-  2,2,2,2,+  2,2,2,2,+  2,-,-,-,-  2,2,-,-,-  -,-,-,-,-
         migrations                 -,-,-,-,-  -,-,-,-,-  -,-,-,-,-  N,-,-,-,-  -,-,-,-,-  -,-,-,-,-
         rate_counters              1,1,1,-,-  -,-,-,-,-  1,-,-,1,-  -,-,-,-,-  -,-,-,-,-  -,-,-,-,-
-        users                      1,1,1,-,-  2,-,-,-,-  -,-,-,-,-  2,-,-,-,-  -,-,-,-,-  -,-,-,-,-
         webhook_events             -,-,-,-,-  3,-,-,-,+  1,-,-,1,-  3,-,-,-,-  3,3,-,-,-  -,-,-,-,-"
         .replace('N', &shared::db::SCHEMA_VERSION.to_string());
     let mut lines = expected.trim().lines().map(|line| line.split_whitespace().collect::<Vec<_>>());
@@ -100,7 +99,7 @@ async fn each_role_reaches_only_its_rows_even_without_a_where() {
             );
         }
     }
-    assert_eq!(reach(&app, "session", "unknown", "select from hubgate.users").await, "0");
+    assert_eq!(reach(&app, "session", "unknown", "select from hubgate.auth_sessions").await, "0");
     assert_eq!(
         reach(
             &app,
@@ -158,7 +157,7 @@ async fn supabases_roles_reach_nothing_even_with_default_privileges() {
     }
     db.migrate().await;
     for role in ["anon", "authenticated"] {
-        for target in ["users", "auth_sessions", "report()"] {
+        for target in ["installations", "auth_sessions", "report()"] {
             let error = db
                 .try_texts(&format!("set local role {role}; select from hubgate.{target}"))
                 .await
@@ -172,7 +171,7 @@ async fn supabases_roles_reach_nothing_even_with_default_privileges() {
 async fn policies_bind_requests_made_with_the_owners_or_a_superusers_url() {
     let app = App::start().await;
     let browser = app.signed_in(OWNER).await;
-    app.db.run("alter policy session on hubgate.users using (false)").await;
+    app.db.run("alter policy session on hubgate.auth_sessions using (false)").await;
     for url in [app.db.owner_url(), app.db.superuser_url()] {
         app.redeploy(env([("DATABASE_URL", &url)])).await;
         assert!(!browser.is_signed_in().await);

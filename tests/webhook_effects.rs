@@ -135,7 +135,7 @@ async fn every_published_example_is_accepted_with_its_effect_and_refused_if_chan
         if let Some((before, after)) = &effect {
             app.db
                 .run(&format!(
-                    "truncate hubgate.installation_sync, hubgate.users cascade; {before}"
+                    "truncate hubgate.installation_sync, hubgate.auth_sessions cascade; {before}"
                 ))
                 .await;
             assert_eq!(app.db.texts(&format!("select {after}")).await, ["f"], "{event} {index}");
@@ -214,10 +214,8 @@ fn expected_effect(event: &str, payload: &Value) -> Option<(String, String)> {
         }
         ("github_app_authorization", _) => {
             let user = &payload["sender"]["id"];
-            let session = format!(
-                "insert into hubgate.users values ({user}, 'user', null, '');
-                 insert into hubgate.auth_sessions values ('id', {user}, '', '', '')"
-            );
+            let session =
+                format!("insert into hubgate.auth_sessions values ('id', {user}, '', '', '')");
             (session, none_left("auth_sessions"))
         }
         _ => return None,

@@ -28,9 +28,9 @@ create table verification (
   "expiresAt" timestamptz not null, "createdAt" timestamptz not null, "updatedAt" timestamptz not null
 );
 
-insert into users select id, name, email, null, avatar_url from hubgate.users;
-insert into "user" (id, name, email, image) select id, name, email, avatar_url from hubgate.users;
+insert into users select user_id, name, email, null, avatar_url from hubgate.auth_sessions;
+insert into "user" (id, name, email, image) select id, name, email, image from users;
 insert into sessions ("userId", expires, "sessionToken")
-  select id, now() + interval '30 days', session_id(id) from hubgate.users;
+  select id, now() + interval '30 days', session_id(id) from users;
 insert into session (id, "userId", "expiresAt", token)
-  select id, id, now() + interval '7 days', session_id(id) from hubgate.users;
+  select id, id, now() + interval '7 days', session_id(id) from users;

@@ -12,7 +12,6 @@ use crate::model::User;
 
 #[derive(Deserialize)]
 pub(crate) struct SessionRow {
-    #[serde(flatten)]
     pub user: User,
     pub installation_ids: Vec<i64>,
     #[serde(with = "rfc3339")]
