@@ -131,13 +131,12 @@ impl Stage {
     pub async fn create_database(&self, name: &str, users: u64) {
         self.sql("postgres", &format!("create database {name}")).await;
         self.database(name).migrate(&migrations::all().unwrap()).await.unwrap();
-        let rows = format!(
+        let rows =
             "create function session_id(n bigint) returns text return encode(sha256(n::text::bytea), 'hex');
              insert into hubgate.installation_sync (id) select generate_series(0, 1999);
-             insert into hubgate.installations select id, id, 'org-' || id, 'Organization', '', 'all', '{{}}', false
-               from hubgate.installation_sync"
-        );
-        self.sql(name, &rows).await;
+             insert into hubgate.installations select id, id, 'org-' || id, 'Organization', '', 'all', '{}', false
+               from hubgate.installation_sync";
+        self.sql(name, rows).await;
         self.add_sessions(name, 1, users, "now() + interval '1 day'").await;
     }
 

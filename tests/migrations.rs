@@ -1,5 +1,6 @@
 use futures_util::future::join_all;
 use hubgate_cli::migrations;
+use sha2::{Digest, Sha256};
 use shared::config::Settings;
 use shared::db::{Database, Migration, SCHEMA_VERSION};
 
@@ -57,4 +58,14 @@ async fn a_later_migration_sees_every_row_and_a_failing_one_changes_nothing() {
 #[test]
 fn the_code_needs_a_version_that_exists() {
     assert!(migrations::all().unwrap().iter().any(|migration| migration.version == SCHEMA_VERSION));
+}
+
+/// A database that has one of these would refuse to migrate. Add a line for each new file.
+#[test]
+fn no_released_migration_has_changed() {
+    let checksum = |sql: &str| hex::encode(Sha256::digest(sql.replace("\r\n", "\n")));
+    let lines =
+        migrations::all().unwrap().into_iter().map(|m| format!("{}  {}", checksum(m.sql), m.name));
+    let released = include_str!("cases/released-migrations.sha256").lines();
+    assert_eq!(lines.collect::<Vec<_>>(), released.collect::<Vec<_>>());
 }
