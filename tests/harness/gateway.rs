@@ -42,6 +42,8 @@ struct Instance {
     process: Process,
     port: u16,
     runtime_api: Option<RuntimeApi>,
+    /// Its own, because a `hubgate dev` that was just killed may still hold the lock on its folder.
+    _folder: Folder,
 }
 
 pub struct Gateway {
@@ -52,7 +54,6 @@ pub struct Gateway {
     env: Mutex<Env>,
     instances: tokio::sync::Mutex<HashMap<(String, usize), Arc<Instance>>>,
     turn: AtomicUsize,
-    folder: Folder,
     client: reqwest::Client,
 }
 
@@ -60,9 +61,8 @@ impl Gateway {
     pub async fn start(host: Host, processes: usize) -> Arc<Self> {
         let (listener, origin) = server::listen(0).await.unwrap();
         let (log, env, instances, turn) = Default::default();
-        let (folder, client) = (Folder::new(), client::http());
-        let gateway =
-            Arc::new(Self { origin, host, log, processes, env, instances, turn, folder, client });
+        let client = client::http();
+        let gateway = Arc::new(Self { origin, host, log, processes, env, instances, turn, client });
         let served = gateway.clone();
         tokio::spawn(server::serve(listener, move |request| served.clone().forward(request)));
         gateway
@@ -120,9 +120,9 @@ impl Gateway {
     }
 
     async fn spawn(&self, name: &str) -> Instance {
-        let (mut env, port) = (self.env(), free_port());
+        let (mut env, port, folder) = (self.env(), free_port(), Folder::new());
         let mut command = if self.host == Host::Dev {
-            self.folder.command(&["dev", "--port", &port.to_string()], &env)
+            folder.command(&["dev", "--port", &port.to_string()], &env)
         } else {
             env.retain(|setting, _| settings_in_template(name).contains(&setting.as_str()));
             // Every function runs under the memory cap of the smallest Lambda.
@@ -140,9 +140,15 @@ impl Gateway {
                 process: Process::spawn(&mut command, &self.log),
                 port,
                 runtime_api: Some(runtime_api),
+                _folder: folder,
             };
         }
         let process = Process::spawn(command.env("VERCEL_DEV_PORT", port.to_string()), &self.log);
-        Instance { process: process.listening_on(port).await, port, runtime_api: None }
+        Instance {
+            process: process.listening_on(port).await,
+            port,
+            runtime_api: None,
+            _folder: folder,
+        }
     }
 }
