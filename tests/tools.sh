@@ -33,10 +33,11 @@ python_tools() {
   echo "$*" >"$folder/installed"
 }
 
-# node_tools FOLDER: the packages of its lock file.
+# node_tools FOLDER: the packages of its lock file. `npm ci` would refuse the one for `vercel`,
+# which lacks some optional packages for other platforms.
 node_tools() {
   [ "$1/node_modules/.package-lock.json" -nt "$1/package-lock.json" ] ||
-    npm ci --prefix "$1" --silent --ignore-scripts
+    npm install --prefix "$1" --no-save --ignore-scripts --no-audit --no-fund --loglevel=error
 }
 
 # postgres_archive NAME VERSION
