@@ -31,7 +31,7 @@ pub fn settings(named: Option<&Path>) -> Result<Settings> {
         ensure!(path.exists(), "{} does not exist", path.display());
     }
     let file = EnvFile::read(named.unwrap_or(DEFAULT.as_ref()))?.settings();
-    Ok(file.iter().chain(Settings::from_env().iter()).collect())
+    Ok(file.with(Settings::from_env().iter()))
 }
 
 impl EnvFile {
@@ -104,8 +104,9 @@ fn parse_statement(statement: &str) -> dotenvy::Result<Option<(String, String)>>
 }
 
 /// Lines that Hubgate, a shell and Node's `dotenv` all read alike.
-pub fn render<'a>(pairs: impl IntoIterator<Item = (&'a str, &'a str)>) -> String {
-    let line = |(name, value): (&str, &str)| {
+pub fn render<N: AsRef<str>, V: AsRef<str>>(pairs: impl IntoIterator<Item = (N, V)>) -> String {
+    let line = |(name, value): (N, V)| {
+        let (name, value) = (name.as_ref(), value.as_ref());
         if value.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-_.:/@,".contains(&byte)) {
             format!("{name}={value}\n")
         } else if value.contains('\'') {

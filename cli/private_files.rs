@@ -1,7 +1,7 @@
 //! Files that hold secrets.
 
 use std::fs::{self, DirBuilder, File};
-use std::io::Write;
+use std::io::{self, Write};
 use std::os::unix::fs::DirBuilderExt;
 use std::path::{self, Path, PathBuf};
 
@@ -24,8 +24,7 @@ pub fn folder() -> Result<PathBuf> {
 /// Replaces a file, whole or not at all, with one of mode 600.
 pub fn write(path: &Path, contents: impl AsRef<[u8]>) -> Result<()> {
     let attempt = || -> Result<()> {
-        // Write through a symbolic link, not over it.
-        let path = fs::canonicalize(path).or_else(|_| path::absolute(path))?;
+        let path = target(path)?;
         let folder = path.parent().context("it is not in a folder")?;
         let mut file = NamedTempFile::with_prefix_in(".env.partial-", folder)?;
         file.write_all(contents.as_ref())?;
@@ -38,9 +37,14 @@ pub fn write(path: &Path, contents: impl AsRef<[u8]>) -> Result<()> {
 
 /// Fails now if [`write`] would fail later.
 pub fn check_writable(path: &Path) -> Result<()> {
-    let path = fs::canonicalize(path).or_else(|_| path::absolute(path))?;
+    let path = target(path)?;
     let probe = tempfile::tempfile_in(path.parent().unwrap_or(&path));
     probe.map(drop).with_context(|| format!("cannot write {}", path.display()))
+}
+
+/// Where a write lands: through a symbolic link, not over it.
+fn target(path: &Path) -> io::Result<PathBuf> {
+    fs::canonicalize(path).or_else(|_| path::absolute(path))
 }
 
 /// 32 random bytes in hex, which suits every secret that Hubgate has.

@@ -56,8 +56,7 @@ impl Defaults<'_> {
     }
 
     fn settings(&self) -> Settings {
-        let supplied = self.supplied.iter().map(|(name, value)| (*name, value.as_str()));
-        supplied.chain(self.given.iter()).collect()
+        self.given.with(&self.supplied)
     }
 }
 
@@ -123,8 +122,7 @@ fn kept_secrets(folder: &Path) -> Result<[String; 4]> {
     let kept = EnvFile::read(&path)?.settings();
     let secrets =
         SECRETS.map(|name| kept.get(name).map_or_else(private_files::new_secret, String::from));
-    let pairs = SECRETS.into_iter().zip(secrets.iter().map(String::as_str));
-    private_files::write(&path, env_file::render(pairs))?;
+    private_files::write(&path, env_file::render(SECRETS.iter().zip(&secrets)))?;
     Ok(secrets)
 }
 

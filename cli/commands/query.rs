@@ -54,7 +54,8 @@ pub async fn run(args: &Args, settings: &Settings) -> Result<ExitCode> {
             writeln!(stdout(), "{body:#}")?;
         }
         ensure!(body["errors"].is_null(), "GitHub's answer has errors");
-        let Some(cursor) = answer.next_cursor()?.filter(|_| args.paginate) else {
+        let next = if args.paginate { answer.next_cursor()? } else { None };
+        let Some(cursor) = next else {
             return Ok(ExitCode::SUCCESS);
         };
         let previous = variables.insert("after".into(), cursor.as_str().into());

@@ -85,10 +85,7 @@ impl Folder {
 
     pub fn with_settings(settings: &Env) -> Self {
         let folder = Self::new();
-        folder.write(
-            ".env",
-            env_file::render(settings.iter().map(|(n, v)| (n.as_str(), v.as_str()))),
-        );
+        folder.write(".env", env_file::render(settings));
         folder
     }
 

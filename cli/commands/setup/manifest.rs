@@ -20,9 +20,7 @@ use crate::{private_files, server};
 
 /// Serves the form that sends the manifest to GitHub, and returns the code that comes back.
 pub async fn have_user_create_app(plan: &Plan, settings: &Settings, open: bool) -> Result<String> {
-    let planned = plan.values.iter().map(|(name, value)| (name.as_str(), value.as_str()));
-    let (site, hosts): (Site, Hosts) =
-        settings.iter().chain(planned).collect::<Settings>().load()?;
+    let (site, hosts): (Site, Hosts) = settings.with(&plan.values).load()?;
     let (listener, origin) = server::listen(0).await?;
     // Another user of this machine who cannot see our output cannot hand us an app of theirs.
     let state = private_files::new_secret();

@@ -60,7 +60,7 @@ pub async fn run(args: Args, path: &Path) -> Result<ExitCode> {
     let file = EnvFile::read(path)?;
     private_files::check_writable(path)?;
     let saved = file.settings();
-    let settings: Settings = saved.iter().chain(Settings::from_env().iter()).collect();
+    let settings = saved.with(Settings::from_env().iter());
     let unfinished = Progress::load()?;
 
     if unfinished.is_none() && !args.replace && APP_SETTINGS.iter().any(|n| saved.get(n).is_some())
@@ -96,7 +96,7 @@ pub async fn run(args: Args, path: &Path) -> Result<ExitCode> {
     values.insert(WEBHOOK_SECRET.into(), secret.clone());
     let written = save(path, values, progress.replace).map_err(|error| progress.rescue(error))?;
 
-    let settings: Settings = settings.iter().chain(written.iter()).collect();
+    let settings = settings.with(written.iter());
     let site: Site = settings.load()?;
     if issued_secret.as_ref() != Some(&secret) && !is_loopback(&site.url("/")) {
         let told = settings.load::<App>()?.set_hook_secret(&secret).await;
@@ -135,7 +135,7 @@ fn save(path: &Path, mut values: Values, replace: bool) -> Result<Settings> {
     if !text.is_empty() && !text.ends_with('\n') {
         text.push('\n');
     }
-    text += &env_file::render(values.iter().map(|(name, value)| (name.as_str(), value.as_str())));
+    text += &env_file::render(&values);
     private_files::write(path, &text)?;
     println!("Wrote {} settings to {}.", values.len(), path.display());
     Ok(EnvFile::parse(text.as_bytes())?.settings())

@@ -65,8 +65,7 @@ impl Progress {
         if let Some(code) = &self.code {
             // If a save fails, `.env` may still be written, and `rescue` is there if it is not.
             self.save().ok();
-            let planned = self.values.iter().map(|(name, value)| (name.as_str(), value.as_str()));
-            let values = convert(code, &settings.iter().chain(planned).collect()).await?;
+            let values = convert(code, &settings.with(&self.values)).await?;
             self.values.extend(values);
             self.code = None;
             self.save().ok();
@@ -80,7 +79,7 @@ impl Progress {
             return error
                 .context("the credentials are safe in .hubgate; mend this and run setup again");
         }
-        println!("{}", env_file::render(self.values.iter().map(|(n, v)| (n.as_str(), v.as_str()))));
+        println!("{}", env_file::render(&self.values));
         error.context(
             "no file could be written; save the credentials above, which exist nowhere else",
         )

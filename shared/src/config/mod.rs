@@ -33,6 +33,16 @@ impl Settings {
             .collect()
     }
 
+    /// A copy in which each of `overrides` that has a value stands.
+    pub fn with<N: AsRef<str>, V: AsRef<str>>(
+        &self,
+        overrides: impl IntoIterator<Item = (N, V)>,
+    ) -> Self {
+        let overrides: Vec<_> = overrides.into_iter().collect();
+        let overrides = overrides.iter().map(|(name, value)| (name.as_ref(), value.as_ref()));
+        self.iter().chain(overrides).collect()
+    }
+
     /// Builds `T` from the settings that it uses.
     pub fn load<T: Load>(&self) -> Result<T, Problems> {
         T::load(self)

@@ -25,8 +25,6 @@ pub struct AppProfile {
     pub slug: String,
     /// Older servers leave it out.
     pub client_id: Option<String>,
-    /// Its home page.
-    pub external_url: Option<String>,
 }
 
 /// Where GitHub sends the app's webhooks.
