@@ -6,13 +6,15 @@ use shared::db::Migration;
 
 static FILES: Dir<'_> = include_dir!("$CARGO_MANIFEST_DIR/migrations");
 
-/// Every migration, in order.
+/// Hubgate's migrations in order, then the user's own in theirs.
 pub fn all() -> Result<Vec<Migration<'static>>> {
-    let files = FILES.files().filter(|file| file.path().extension().is_some_and(|e| e == "sql"));
+    let files = FILES.files().chain(FILES.get_dir("own").into_iter().flat_map(Dir::files));
+    let files = files.filter(|file| file.path().extension().is_some_and(|e| e == "sql"));
     let mut migrations = files.map(read).collect::<Result<Vec<_>>>()?;
-    migrations.sort_by_key(|migration| migration.version);
+    let place = |migration: &Migration<'_>| (migration.is_own(), migration.version);
+    migrations.sort_by_key(place);
     for [a, b] in migrations.array_windows() {
-        ensure!(a.version != b.version, "{} and {} have the same number", a.name, b.name);
+        ensure!(place(a) != place(b), "{} and {} have the same number", a.name, b.name);
     }
     Ok(migrations)
 }
@@ -20,7 +22,7 @@ pub fn all() -> Result<Vec<Migration<'static>>> {
 fn read(file: &'static File<'static>) -> Result<Migration<'static>> {
     let parse = || {
         let name = file.path().to_str()?;
-        let version = name.split_once('_')?.0.parse().ok()?;
+        let version = file.path().file_name()?.to_str()?.split_once('_')?.0.parse().ok()?;
         Some(Migration { version, name, sql: file.contents_utf8()? })
     };
     parse().with_context(|| {

@@ -99,11 +99,12 @@ async fn health_names_the_cause() {
             .await
             .contains("hubgate migrate")
     );
-    app.db.run("delete from hubgate.migrations where version > 1").await;
-    cause(url, "schema_outdated").await;
-    // Old code keeps running on a newer schema.
-    app.db.run("insert into hubgate.migrations values (9999, 'later', '')").await;
+    // Old code keeps running on a newer schema, but a high number alone proves nothing.
+    app.db.run("insert into hubgate.migrations values (9999, 'hubgate/later', '')").await;
+    app.redeploy(env([("DATABASE_URL", &url)])).await;
     app.browser().get("/api/health").await.ok();
+    app.db.run("delete from hubgate.migrations where version between 2 and 9998").await;
+    cause(url, "schema_outdated").await;
 }
 
 #[tokio::test]

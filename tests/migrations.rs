@@ -1,8 +1,7 @@
 use futures_util::future::join_all;
 use hubgate_cli::migrations;
 use sha2::{Digest, Sha256};
-use shared::config::Settings;
-use shared::db::{Database, Migration, SCHEMA_VERSION};
+use shared::db::{Migration, SCHEMA_VERSION};
 
 use crate::harness::*;
 
@@ -33,8 +32,7 @@ async fn refuses_an_edited_migration() {
 async fn a_later_migration_sees_every_row_and_a_failing_one_changes_nothing() {
     let app = App::start().await;
     let browser = app.signed_in(OWNER).await;
-    let database: Database =
-        Settings::from_iter([("DATABASE_URL", app.db.owner_url())]).load().unwrap();
+    let database = app.db.as_owner();
     let rename = Migration {
         version: 9001,
         name: "rename",
@@ -55,17 +53,80 @@ async fn a_later_migration_sees_every_row_and_a_failing_one_changes_nothing() {
     assert_eq!(browser.session().await["user"]["login"], "migrated");
 }
 
+fn hubgates() -> Vec<Migration<'static>> {
+    migrations::all().unwrap().into_iter().filter(|migration| !migration.is_own()).collect()
+}
+
+/// Migrates with these beside Hubgate's, and returns those of them that were applied.
+async fn migrate_with(db: &Db, own: &[Migration<'static>]) -> Result<Vec<&'static str>, String> {
+    let applied = db.as_owner().migrate(&[&hubgates(), own].concat()).await;
+    let is_own = |name: &&str| own.iter().any(|migration| migration.name == *name);
+    Ok(applied.map_err(|error| error.to_string())?.into_iter().filter(is_own).collect())
+}
+
+const NOTES: Migration<'_> = Migration {
+    version: 1,
+    name: "own/0001_notes.sql",
+    sql: "create table hubgate.notes (text text)",
+};
+
+#[tokio::test]
+async fn a_users_migrations_have_their_own_numbers() {
+    let db = Cluster::shared().migrated_db().await;
+    assert_eq!(migrate_with(&db, &[NOTES]).await.unwrap(), [NOTES.name]);
+    assert_eq!(migrate_with(&db, &[NOTES]).await.unwrap(), [""; 0]);
+    let edited = Migration { sql: "select 1", ..NOTES };
+    assert!(
+        migrate_with(&db, &[edited]).await.unwrap_err().contains("own/0001_notes.sql was edited")
+    );
+}
+
+#[tokio::test]
+async fn a_users_migration_that_was_recorded_as_7_is_not_run_again_and_fools_no_one() {
+    let seventh = Migration { version: 7, name: "0007_notes.sql", ..NOTES };
+    let far = Migration {
+        version: 9001,
+        name: "9001_note.sql",
+        sql: "insert into hubgate.notes values ('once')",
+    };
+    let moved = Migration { name: "own/0007_notes.sql", ..seventh };
+    // The files are gone, left in place, moved, or moved and renumbered.
+    for files in [&[][..], &[seventh, far], &[moved], &[NOTES]] {
+        let db = Cluster::shared().released_db().await;
+        db.apply_as_released(&seventh).await.unwrap();
+        db.apply_as_released(&far).await.unwrap();
+        let app = App::with(Options { db: Some(db), ..Options::default() }).await;
+        app.browser().get("/api/health").await.assert_error(503, "schema_outdated");
+
+        for _ in 0..2 {
+            assert_eq!(migrate_with(&app.db, files).await.unwrap(), [""; 0]);
+        }
+        app.browser().get("/api/health").await.ok();
+        assert_eq!(
+            app.db.texts("select hubgate.schema_version()").await,
+            [SCHEMA_VERSION.to_string()]
+        );
+        let edited = Migration { sql: "select 1", ..moved };
+        assert!(migrate_with(&app.db, &[edited]).await.unwrap_err().contains("was edited"));
+        let other = Migration { version: 7, name: "own/0007_other.sql", sql: "select 1" };
+        assert_eq!(migrate_with(&app.db, &[other]).await.unwrap(), [other.name]);
+
+        // Nor does the older command run one again.
+        app.db.apply_as_released(&far).await.unwrap_err();
+        assert_eq!(app.db.count("notes").await, 1);
+    }
+}
+
 #[test]
-fn the_code_needs_a_version_that_exists() {
-    assert!(migrations::all().unwrap().iter().any(|migration| migration.version == SCHEMA_VERSION));
+fn the_code_needs_the_last_migration() {
+    assert!(hubgates().iter().map(|migration| migration.version).eq(1..=SCHEMA_VERSION));
 }
 
 /// A database that has one of these would refuse to migrate. Add a line for each new file.
 #[test]
 fn no_released_migration_has_changed() {
     let checksum = |sql: &str| hex::encode(Sha256::digest(sql.replace("\r\n", "\n")));
-    let lines =
-        migrations::all().unwrap().into_iter().map(|m| format!("{}  {}", checksum(m.sql), m.name));
+    let lines = hubgates().into_iter().map(|m| format!("{}  {}", checksum(m.sql), m.name));
     let released = include_str!("cases/released-migrations.sha256").lines();
     assert_eq!(lines.collect::<Vec<_>>(), released.collect::<Vec<_>>());
 }

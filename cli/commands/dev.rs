@@ -182,7 +182,11 @@ async fn prepare_schema(database: &Database, is_remote: bool) -> Result<()> {
     }
     match database.migrate(&migrations::all()?).await {
         // A runtime login may not migrate, and need not.
-        Err(MigrateError::Refused(_)) if database.check_schema().await.is_ok() => Ok(()),
+        Err(MigrateError::Refused(why))
+            if why.starts_with("permission denied") && database.check_schema().await.is_ok() =>
+        {
+            Ok(())
+        }
         outcome => Ok(outcome.map(drop)?),
     }
 }

@@ -3,8 +3,9 @@ use std::sync::LazyLock;
 
 use hubgate_cli::migrations;
 use hubgate_cli::postgres::{Account, Binaries, Server, download};
+use sha2::{Digest, Sha256};
 use shared::config::Settings;
-use shared::db::Database;
+use shared::db::{Database, Migration};
 use tokio::sync::OnceCell;
 use tokio_postgres::{Client, NoTls, SimpleQueryMessage};
 
@@ -136,6 +137,20 @@ impl Cluster {
         self.create(&format!("test_{}", &random_hex()[..12]), "migrated").await
     }
 
+    /// Schema 6 with no rows, as `hubgate migrate` of format version 1 leaves it.
+    pub async fn released_db(&self) -> Db {
+        self.migrated_db().await;
+        let db = self.empty_db().await;
+        let ledger = "create schema hubgate; create table hubgate.migrations (
+            version integer primary key, name text not null, checksum text not null,
+            applied_at timestamptz not null default now())";
+        connect(&db.owner_url()).await.batch_execute(ledger).await.unwrap();
+        for migration in &migrations::all().unwrap()[..6] {
+            db.apply_as_released(migration).await.unwrap();
+        }
+        db
+    }
+
     async fn create(&self, name: &str, template: &str) -> Db {
         self.has_owner.get_or_init(|| self.run(OWNER)).await;
         self.run(&format!("create database {name} owner owner template {template}")).await;
@@ -184,8 +199,24 @@ impl Db {
     }
 
     pub async fn migrate(&self) {
-        let settings = Settings::from_iter([("DATABASE_URL", self.owner_url())]);
-        settings.load::<Database>().unwrap().migrate(&migrations::all().unwrap()).await.unwrap();
+        self.as_owner().migrate(&migrations::all().unwrap()).await.unwrap();
+    }
+
+    pub fn as_owner(&self) -> Database {
+        Settings::from_iter([("DATABASE_URL", self.owner_url())]).load().unwrap()
+    }
+
+    /// Runs and records a migration as format version 1 does.
+    pub async fn apply_as_released(
+        &self,
+        migration: &Migration<'_>,
+    ) -> Result<(), tokio_postgres::Error> {
+        let Migration { version, name, sql } = migration;
+        let checksum = hex::encode(Sha256::digest(sql));
+        let record = format!(
+            "insert into hubgate.migrations (version, name, checksum) values ({version}, '{name}', '{checksum}')"
+        );
+        connect(&self.owner_url()).await.batch_execute(&format!("{sql};\n{record}")).await
     }
 
     pub async fn connect(&self, url: &str) -> Client {

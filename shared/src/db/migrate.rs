@@ -1,11 +1,33 @@
+//! Applying migrations, and the ledger of those that were.
+//!
+//! In `hubgate.migrations`, a row of Hubgate's has a `version` and a user's an `own_version`. A row
+//! with neither is a user's from when both shared one numbering, and is known by its checksum.
+
 use tokio_postgres::types::Type;
 use tokio_postgres::{IsolationLevel, Transaction};
 
-use super::{Database, failure};
+use super::{Database, Parameters, failure};
 use crate::Error;
 use crate::crypto::sha256;
 
+/// Hubgate's migrations, in order. Any other is the user's own.
+const HUBGATES: &[&str] = &[
+    "0001_tables_and_roles.sql",
+    "0002_installations.sql",
+    "0003_webhooks.sql",
+    "0004_upkeep.sql",
+    "0005_sessions.sql",
+    "0006_tokens.sql",
+    "0007_own_migrations.sql",
+];
+
+/// The last migration that this code needs.
+pub const SCHEMA_VERSION: i32 = HUBGATES.len() as i32;
+
 /// The lock is for a transaction, not a session, so that it works through a pooler.
+///
+/// The first six rows are always Hubgate's. Its later ones are told by a prefix that no file's name
+/// can have, which also holds for those of a release that is newer than this one.
 const PREPARE: &str = "
     select pg_advisory_xact_lock(hashtext('hubgate.migrate'));
     set local statement_timeout = 0;
@@ -21,20 +43,45 @@ const PREPARE: &str = "
           applied_at timestamptz not null default now()
         );
       end if;
-    end $$";
+      if not exists (
+        select from pg_attribute
+        where attrelid = 'hubgate.migrations'::regclass and attname = 'own_version'
+      ) then
+        alter table hubgate.migrations drop constraint migrations_pkey;
+        alter table hubgate.migrations alter version drop not null, add unique (version),
+          add own_version integer unique, add primary key (name);
+      end if;
+    end $$;
+    update hubgate.migrations set version = null where version > 6 and name not like 'hubgate/%'";
 
-/// One file of `migrations/`.
+/// The checksums that a migration must have if it was applied.
+const RECORDED: &str = "
+    select checksum from hubgate.migrations
+    where version = $1 or own_version = $2 or (
+      $2 is not null and version is null and own_version is null
+      and (checksum = $4 or $3 in (name, 'own/' || name)))";
+
+const RECORD: &str = "
+    insert into hubgate.migrations (version, own_version, name, checksum)
+    values ($1, $2, case when $1 is null then $3 else 'hubgate/' || $3 end, $4)";
+
+/// One file of `migrations/` or `migrations/own/`.
 #[derive(Clone, Copy, Debug)]
 pub struct Migration<'a> {
     /// The number that its name starts with.
     pub version: i32,
-    /// The file's name.
+    /// The file's path within `migrations/`.
     pub name: &'a str,
     /// The file's text.
     pub sql: &'a str,
 }
 
 impl Migration<'_> {
+    /// Whether it is the user's and not Hubgate's. The two are numbered apart.
+    pub fn is_own(&self) -> bool {
+        !HUBGATES.contains(&self.name)
+    }
+
     /// The same for a checkout with Windows line ends.
     fn checksum(&self) -> String {
         hex::encode(sha256(&self.sql.replace("\r\n", "\n")))
@@ -90,20 +137,24 @@ async fn apply(
     transaction: &Transaction<'_>,
     migration: &Migration<'_>,
 ) -> Result<bool, MigrateError> {
-    let (version, checksum) = (migration.version, migration.checksum());
-    let sql = "select checksum from hubgate.migrations where version = $1";
-    if let Some(row) = transaction.query_typed(sql, &[(&version, Type::INT4)]).await?.pop() {
-        if row.try_get::<_, &str>(0)? != checksum {
-            return Err(MigrateError::Edited(migration.name.into()));
-        }
+    let (version, own_version) = match migration.is_own() {
+        true => (None, Some(migration.version)),
+        false => (Some(migration.version), None),
+    };
+    let checksum = migration.checksum();
+    let row: &Parameters<'_> = &[
+        (&version, Type::INT4),
+        (&own_version, Type::INT4),
+        (&migration.name, Type::TEXT),
+        (&checksum, Type::TEXT),
+    ];
+    let recorded = transaction.query_typed(RECORDED, row).await?;
+    if recorded.iter().any(|row| row.try_get(0).is_ok_and(|found: &str| found == checksum)) {
         return Ok(false);
+    } else if !recorded.is_empty() {
+        return Err(MigrateError::Edited(migration.name.into()));
     }
     transaction.batch_execute(migration.sql).await?;
-    transaction
-        .query_typed(
-            "insert into hubgate.migrations (version, name, checksum) values ($1, $2, $3)",
-            &[(&version, Type::INT4), (&migration.name, Type::TEXT), (&checksum, Type::TEXT)],
-        )
-        .await?;
+    transaction.query_typed(RECORD, row).await?;
     Ok(true)
 }

@@ -16,7 +16,7 @@ use std::time::Duration;
 
 use deadpool_postgres::{Manager, Object, Pool, PoolError};
 pub use installations::{Linked, Repair, Repaired};
-pub use migrate::{MigrateError, Migration};
+pub use migrate::{MigrateError, Migration, SCHEMA_VERSION};
 use scopeguard::ScopeGuard;
 use serde::de::DeserializeOwned;
 use serde_json::Value;
@@ -24,7 +24,7 @@ use tokio::time::{Instant, timeout_at};
 use tokio_postgres::Row;
 use tokio_postgres::types::{FromSql, Json, ToSql, Type};
 use tokio_postgres_rustls::MakeRustlsConnect;
-pub use upkeep::{Expiring, SCHEMA_VERSION, Sweep};
+pub use upkeep::{Expiring, Sweep};
 
 use crate::config::{DatabaseUrl, Load, Problems, Settings};
 use crate::{Code, Error, Result, tls};

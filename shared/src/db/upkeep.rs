@@ -2,11 +2,8 @@ use serde_json::{Map, Value};
 use time::OffsetDateTime;
 use tokio_postgres::types::Type;
 
-use super::{Database, column};
+use super::{Database, SCHEMA_VERSION, column};
 use crate::{Code, Result};
-
-/// The last migration that this code needs.
-pub const SCHEMA_VERSION: i32 = 6;
 
 /// Small enough that a batch holds a core for about a millisecond.
 const BATCH: i32 = 500;
@@ -73,11 +70,9 @@ impl Database {
     /// Succeeds if the database answers and has every migration that this code needs. A newer
     /// schema is fine: old code runs on it during a deploy.
     pub async fn check_schema(&self) -> Result<()> {
-        let row = self.call_one("select hubgate.schema_version() as version", &[]).await?;
-        match column(&row, "version")? {
-            Some(SCHEMA_VERSION..) => Ok(()),
-            _ => Err(Code::SchemaOutdated.into()),
-        }
+        let sql = "select hubgate.has_migration($1) as found";
+        let row = self.call_one(sql, &[(&SCHEMA_VERSION, Type::INT4)]).await?;
+        if column(&row, "found")? { Ok(()) } else { Err(Code::SchemaOutdated.into()) }
     }
 
     /// The schema's version, row counts and recent deliveries.
