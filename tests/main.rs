@@ -50,6 +50,7 @@ mod properties;
 mod query;
 mod reconcile;
 mod refresh;
+mod released;
 mod rotation;
 mod round_trips;
 mod row_security;

@@ -1,6 +1,7 @@
 //! The platform's front door: routes each path to its own processes, and starts them on demand.
 
 use std::collections::HashMap;
+use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex};
 
@@ -52,6 +53,8 @@ pub struct Gateway {
     pub log: Log,
     processes: usize,
     env: Mutex<Env>,
+    /// A folder of other binaries than those under test.
+    release: Mutex<Option<PathBuf>>,
     instances: tokio::sync::Mutex<HashMap<(String, usize), Arc<Instance>>>,
     turn: AtomicUsize,
     client: reqwest::Client,
@@ -60,9 +63,10 @@ pub struct Gateway {
 impl Gateway {
     pub async fn start(host: Host, processes: usize) -> Arc<Self> {
         let (listener, origin) = server::listen(0).await.unwrap();
-        let (log, env, instances, turn) = Default::default();
+        let (log, env, release, instances, turn) = Default::default();
         let client = client::http();
-        let gateway = Arc::new(Self { origin, host, log, processes, env, instances, turn, client });
+        let gateway =
+            Arc::new(Self { origin, host, log, processes, env, release, instances, turn, client });
         let served = gateway.clone();
         tokio::spawn(server::serve(listener, move |request| served.clone().forward(request)));
         gateway
@@ -74,6 +78,11 @@ impl Gateway {
 
     pub async fn redeploy(&self, changes: Env) {
         self.env.lock().unwrap().extend(changes);
+        self.kill().await;
+    }
+
+    pub async fn run_binaries_of(&self, release: Option<&Path>) {
+        *self.release.lock().unwrap() = release.map(Path::to_owned);
         self.kill().await;
     }
 
@@ -121,15 +130,20 @@ impl Gateway {
 
     async fn spawn(&self, name: &str) -> Instance {
         let (mut env, port, folder) = (self.env(), free_port(), Folder::new());
+        let release = self.release.lock().unwrap().clone();
+        let program = release.as_ref().map_or_else(|| binary(name), |folder| folder.join(name));
         let mut command = if self.host == Host::Dev {
-            folder.command(&["dev", "--port", &port.to_string()], &env)
+            let mut command = Command::new(program);
+            command.args(["dev", "--port", &port.to_string()]);
+            command.current_dir(folder.path("")).env_clear().envs(env);
+            command
         } else {
             env.retain(|setting, _| settings_in_template(name).contains(&setting.as_str()));
             // Every function runs under the memory cap of the smallest Lambda.
             let mut command = Command::new("/bin/sh");
             command
                 .args(["-c", r#"ulimit -d 131072 && exec "$0""#])
-                .arg(binary(name))
+                .arg(program)
                 .env_clear()
                 .envs(env);
             command
