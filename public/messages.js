@@ -30,6 +30,7 @@ const MESSAGES = new Map(
     method_not_allowed: "That address cannot be used in this way.",
     bad_signature: "That delivery was not signed by GitHub.",
     bad_cron_secret: "Only the scheduler may do that.",
+    prefetch: "That link was loaded ahead of time. Please follow it again.",
     timeout: "That took too long. Try again in a moment.",
     internal: "Something went wrong on our side. Please try again.",
     offline: "The server cannot be reached. Check your connection, and try again.",

@@ -8,6 +8,7 @@ use crate::harness::*;
 on_every_host!(
     every_answer_has_the_common_headers_and_a_log_line,
     an_https_site_is_strict,
+    a_prefetch_has_no_effect,
     only_allowed_origins_get_cors,
     serves_the_account_page_and_no_source,
 );
@@ -110,4 +111,37 @@ fn the_account_page_explains_every_error_code() {
             "{code:?}"
         );
     }
+}
+
+#[tokio::test]
+async fn a_path_that_is_no_route_is_not_logged_as_one() {
+    let app = App::start().await;
+    for (path, name) in [("/private", "/*"), ("/account", "/*"), ("/api/debug", "/api/debug")] {
+        let reply = app.browser().get(path).await;
+        assert_eq!(app.log().entry_with(reply.header("x-request-id")).await["route"], name);
+    }
+}
+
+async fn a_prefetch_has_no_effect(app: App) {
+    let browser = app.signed_in(OWNER).await;
+    let (install, sign_in) =
+        (browser.begin_install("", ACME).await, browser.begin_sign_in("", OWNER).await);
+    for (name, value) in [
+        ("sec-purpose", "prefetch"),
+        ("sec-purpose", "prefetch;prerender"),
+        ("purpose", "Prefetch"),
+        ("x-moz", "prefetch"),
+        ("next-router-prefetch", "1"),
+        ("rsc", "1"),
+    ] {
+        for url in ["/api/auth/start", &sign_in, "/api/install/start", &install] {
+            let reply = browser.get(url).header(name, value).await;
+            reply.assert_error(503, "prefetch");
+            assert!(reply.cookies().is_empty());
+            assert_eq!(app.log().entry_with(reply.header("x-request-id")).await["level"], "INFO");
+        }
+        browser.get("/api/auth/session").header(name, value).await.ok();
+    }
+    browser.get(&install).await.assert_goes_to("/account");
+    browser.get(&sign_in).await.assert_goes_to("/account");
 }

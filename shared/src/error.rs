@@ -107,6 +107,7 @@ codes! {
     GitHubUnavailable = BAD_GATEWAY "github_unavailable" "GitHub gave no usable answer. Try again.",
     DatabaseUnavailable = SERVICE_UNAVAILABLE "database_unavailable" "The database did not answer in time. Try again.",
     SchemaOutdated = SERVICE_UNAVAILABLE "schema_outdated" "The database's schema is missing or old. Run `hubgate migrate`.",
+    Prefetch = SERVICE_UNAVAILABLE "prefetch" "This route has effects, so it cannot be prefetched. Visit it.",
     GitHubTimeout = GATEWAY_TIMEOUT "github_timeout" "GitHub did not answer in time. Try again.",
     Timeout = GATEWAY_TIMEOUT "timeout" "The request ran out of time. Try again.",
 }

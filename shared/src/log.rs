@@ -50,7 +50,7 @@ pub(crate) fn request(
     if let Some(event) = security_event(cause.code()) {
         tracing::warn!(event, request_id, route, error);
     }
-    if cause.code().status().is_server_error() {
+    if cause.code().status().is_server_error() && cause.code() != Code::Prefetch {
         tracing::error!(event, request_id, route, status, duration_ms, error, %cause);
     } else {
         tracing::info!(event, request_id, route, status, duration_ms, error);

@@ -35,7 +35,27 @@ pub(super) fn intercept(site: &Site, route: &Route, request: &Parts) -> Result<O
     if !route.methods.split(", ").any(|method| method == request.method) {
         return Err(Code::MethodNotAllowed.into());
     }
+    if route.error_parameter.is_some() && is_prefetch(&request.headers) {
+        return Err(Code::Prefetch.into());
+    }
     Ok(None)
+}
+
+/// Whether this is anything but the visit itself. Next.js's router also fetches a link that was
+/// clicked, and visits it once that is refused.
+fn is_prefetch(headers: &HeaderMap) -> bool {
+    const PURPOSES: [&str; 4] = ["sec-purpose", "purpose", "x-purpose", "x-moz"];
+    const NEXT_JS: [&str; 5] = [
+        "rsc",
+        "next-router-prefetch",
+        "next-router-segment-prefetch",
+        "next-router-state-tree",
+        "x-middleware-prefetch",
+    ];
+    let purposes = PURPOSES.iter().flat_map(|name| headers.get_all(*name));
+    let mut purposes = purposes.filter_map(|value| value.to_str().ok()).map(str::to_lowercase);
+    purposes.any(|purpose| ["prefetch", "prerender", "preview"].iter().any(|p| purpose.contains(p)))
+        || NEXT_JS.iter().any(|name| headers.contains_key(*name))
 }
 
 /// The first entry is the client's own connection; proxies append theirs.

@@ -10,7 +10,7 @@ use http::header::{ALLOW, SET_COOKIE};
 use hyper::body::Body;
 
 use super::request::Jar;
-use super::{Request, Response, Route, body, guard};
+use super::{Request, Response, Route, body, guard, routes};
 use crate::config::{Load, Problems, Settings, Site};
 use crate::scope::{Host, Scope};
 use crate::state::ReturnTo;
@@ -78,6 +78,7 @@ impl Service {
         scope.run(async move {
             let began = Instant::now();
             let cors_origin = guard::trusted_origin(&self.site, request.headers());
+            let route = self.log_name(request.uri().path());
             let jar = Jar::default();
 
             let handled = AssertUnwindSafe(self.handle(request, jar.clone())).catch_unwind();
@@ -96,8 +97,7 @@ impl Service {
             for cookie in jar.lock().unwrap_or_else(PoisonError::into_inner).drain(..) {
                 headers.append(SET_COOKIE, cookie);
             }
-            let (route, status) = (self.route.path, response.status());
-            log::request(&request_id, route, status, began.elapsed(), error.as_ref());
+            log::request(&request_id, route, response.status(), began.elapsed(), error.as_ref());
             response
         })
     }
@@ -117,12 +117,25 @@ impl Service {
         (self.handler)(Request::new(parts, body, &self.site, jar)).await
     }
 
+    /// `health` also gets every path that is no route. A stranger chose those, so none is logged.
+    fn log_name(&self, path: &str) -> &'static str {
+        match path {
+            _ if self.route.path != routes::HEALTH.path || path == self.route.path => {
+                self.route.path
+            }
+            routes::DEBUG_PATH => routes::DEBUG_PATH,
+            _ => "/*",
+        }
+    }
+
     fn explain(&self, error: &Error) -> Response {
         match (error.code(), self.route.error_parameter) {
             (Code::MethodNotAllowed, _) => {
                 Response::from(error).header(ALLOW, HeaderValue::from_static(self.route.methods))
             }
-            (Code::HttpsRequired | Code::OriginNotAllowed, _) | (_, None) => error.into(),
+            (Code::HttpsRequired | Code::OriginNotAllowed | Code::Prefetch, _) | (_, None) => {
+                error.into()
+            }
             (code, Some(parameter)) => {
                 ReturnTo::new(&self.site, None).redirect_with(parameter, for_people(code).name())
             }
