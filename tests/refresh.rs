@@ -210,11 +210,42 @@ async fn a_failed_refresh_ends_no_session_and_a_valid_token_is_still_used() {
 }
 
 #[tokio::test]
-async fn a_dead_pair_ends_the_session_after_one_refresh_and_one_retry() {
+async fn an_api_that_refuses_good_tokens_ends_no_session_and_costs_one_refresh_a_minute() {
+    let (app, browser) = with_processes(2).await;
+    app.github.world().app.as_mut().unwrap().token_lifetime = None;
+    let lasting = app.signed_in(MEMBER).await;
+    app.github.world().app.as_mut().unwrap().token_lifetime = Some(28800);
+    app.github.fail("/api/graphql", Fault::UNAUTHORIZED);
+    app.github.fail("/user/installations", Fault::UNAUTHORIZED);
+    for (age, refreshes) in [(0, 1), (55, 1), (61, 2)] {
+        app.db.run(&format!("update hubgate.auth_sessions set refreshed_at = now() - interval '{age} s' where refreshed_at is not null")).await;
+        for request in
+            [browser.viewer(), browser.get("/api/install/status?refresh=1"), lasting.viewer()]
+        {
+            for reply in at_once(10, request).await {
+                reply.assert_error(502, "github_unavailable");
+            }
+        }
+        assert_eq!(app.github.calls(REFRESH), refreshes);
+    }
+    // Nor does a token check that fails.
+    for (fault, status) in [(Fault::DOWN, 502), (Fault::UNAUTHORIZED, 500), (Fault::USED_UP, 429)] {
+        app.github.fail("POST /api/v3/applications/", fault);
+        assert_eq!(lasting.viewer().await.status, status);
+    }
+    app.github.heal();
+    browser.viewer().await.ok();
+    lasting.viewer().await.ok();
+}
+
+#[tokio::test]
+async fn a_dead_pair_ends_the_session_also_just_after_a_refresh() {
     let (app, browser) = with_processes(1).await;
-    app.github.fail("graphql", Fault::UNAUTHORIZED);
+    app.expire_tokens().await;
+    browser.viewer().await.ok();
+    app.github.world().grants.clear();
     browser.viewer().await.assert_error(401, "reauthenticate");
-    assert_eq!((app.github.calls(REFRESH), app.github.calls("graphql")), (1, 2));
+    assert_eq!((app.github.calls(REFRESH), app.github.calls("graphql")), (1, 3));
     assert!(!browser.is_signed_in().await);
 
     let (app, browser) = with_processes(2).await;

@@ -164,7 +164,9 @@ fn rest(world: &mut World, call: &Call, method: &str, path: &[&str]) -> Answer {
     }
     match (method, path) {
         ("POST", ["app-manifests", code, "conversions"]) => manifest::convert(world, code),
-        ("DELETE", ["applications", client_id, "token"]) => oauth::revoke(world, call, client_id),
+        ("POST" | "DELETE", ["applications", client_id, "token"]) => {
+            oauth::token(world, call, client_id)
+        }
         ("GET", ["user", path @ ..]) => user_api::answer(world, call, path),
         ("GET", ["installation", "repositories"]) => app_api::repositories(world, call),
         (_, ["app", path @ ..]) => app_api::answer(world, call, path),

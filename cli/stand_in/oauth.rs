@@ -12,6 +12,7 @@ use url::form_urlencoded;
 use super::call::{
     Answer, Call, Refusal, empty, not_found, redirect, refuse, reply, web_page, with_header,
 };
+use super::shapes::timestamp;
 use super::world::{Code, Grant, now, now_ms, random_text};
 use super::{Kind, World};
 use crate::html::escape;
@@ -143,7 +144,8 @@ fn redeem(world: &mut World, call: &Call) -> Result<i64, &'static str> {
     }
 }
 
-pub fn revoke(world: &mut World, call: &Call, client_id: &str) -> Answer {
+/// `DELETE` revokes a token, and `POST` checks it.
+pub fn token(world: &mut World, call: &Call, client_id: &str) -> Answer {
     let app = world.app()?;
     let basic = BASE64_STANDARD.encode(format!("{}:{}", app.client_id, app.client_secret));
     if client_id != app.client_id || call.header("authorization") != Some(&format!("Basic {basic}"))
@@ -152,8 +154,24 @@ pub fn revoke(world: &mut World, call: &Call, client_id: &str) -> Answer {
     }
     let body = call.json()?;
     let grant = world.grants.iter().position(|grant| body["access_token"] == *grant.access_token);
-    world.grants.remove(grant.ok_or_else(not_found)?);
-    Ok(empty(204))
+    let place = grant.ok_or_else(not_found)?;
+    if call.method() == "DELETE" {
+        world.grants.remove(place);
+        return Ok(empty(204));
+    }
+    let grant =
+        Some(&world.grants[place]).filter(|grant| grant.expires_at.is_none_or(|at| at > now()));
+    let Grant { access_token, issued_at_ms, expires_at, .. } = grant.ok_or_else(not_found)?;
+    let issued_at = timestamp(issued_at_ms / 1000);
+    Ok(reply(
+        200,
+        &json!({
+            "id": place, "url": call.origin, "token": access_token, "scopes": [],
+            "app": { "client_id": app.client_id, "name": app.slug, "url": call.origin },
+            "token_last_eight": null, "hashed_token": null, "fingerprint": null, "note": null, "note_url": null,
+            "created_at": issued_at, "updated_at": issued_at, "expires_at": expires_at.and_then(timestamp),
+        }),
+    ))
 }
 
 impl World {

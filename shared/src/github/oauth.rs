@@ -72,18 +72,32 @@ impl OAuth {
     }
 
     pub(crate) async fn revoke(&self, token: &Token) -> Result<()> {
+        self.about_token(Method::DELETE, token).await.map(drop)
+    }
+
+    /// Why the API refuses a token: [`Code::Reauthenticate`] only if it is dead.
+    pub(crate) async fn explain_refusal(&self, token: &Token) -> Error {
+        match self.about_token(Method::POST, token).await {
+            Ok(true) => unavailable("GitHub refuses a token that it says is good. Try again."),
+            Ok(false) => Code::Reauthenticate.into(),
+            Err(error) => error,
+        }
+    }
+
+    /// Checks or revokes a token. False if GitHub does not know it.
+    async fn about_token(&self, method: Method, token: &Token) -> Result<bool> {
         let url = self.github.hosts.api(&format!("/applications/{}/token", self.client_id));
         let request = self
             .github
-            .rest(Method::DELETE, url)
+            .rest(method, url)
             .basic_auth(&self.client_id, Some(self.client_secret.expose_secret()))
             .json(&json!({ "access_token": token.expose_secret() }))
             .timeout(Duration::from_secs(3));
         let answer = send(request).await?;
         match answer.status.as_u16() {
-            404 => Ok(()),
+            404 => Ok(false),
             401 => Err(Code::Misconfigured.into()),
-            _ => answer.success(),
+            _ => answer.success().map(|()| true),
         }
     }
 

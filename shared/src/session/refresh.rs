@@ -20,6 +20,8 @@ const EARLY: f64 = 300.0;
 const LEASE: Duration = Duration::from_secs(14);
 /// A request that has waited this long for a refresh that failed does not begin its own.
 const SECOND_CHANCE: Duration = Duration::from_secs(2);
+/// A 401 to a pair that is younger than this causes no refresh: an app has 2,000 an hour.
+const REST: Duration = Duration::from_secs(60);
 /// How long a new pair is held in memory for a database that is away.
 const KEEP_TRYING: Duration = Duration::from_secs(25);
 
@@ -37,12 +39,16 @@ struct Stored {
     lease: Lease,
     /// Until then a 401 may only mean that the token is too new.
     settles_at: Option<Instant>,
+    /// Whether a 401 is worth a refresh.
+    is_renewable: bool,
 }
 
 impl From<TokenRow> for Stored {
     fn from(row: TokenRow) -> Self {
         let lag_left = row.refreshed_ago.and_then(|age| TOKEN_LAG.checked_sub(age));
         Self {
+            is_renewable: row.pair.refresh.is_some()
+                && row.refreshed_ago.is_none_or(|age| age > REST),
             pair: row.pair,
             lease: row.lease,
             settles_at: lag_left.map(|left| Instant::now() + left),
@@ -78,8 +84,8 @@ impl<'a> Authorized<'a> {
         &self.session
     }
 
-    /// Runs `call` with a working token: once, or twice if GitHub refuses the first. Only a pair
-    /// that is truly dead ends the session.
+    /// Runs `call` with a working token: once, or twice if GitHub refuses the first. The API also
+    /// refuses good tokens during incidents, so only GitHub's token endpoints can end the session.
     pub async fn with_token<T, F>(&self, call: impl Fn(Token) -> F) -> Result<T>
     where
         F: Future<Output = Result<T>>,
@@ -118,9 +124,13 @@ impl<'a> Authorized<'a> {
             Err(error) => return Err(self.give_up(used, error).await),
         };
         sleep_until(next.settles_at.unwrap_or_else(Instant::now)).await;
-        match call(open(&next)?).await {
-            Err(error) => Err(self.give_up(&next, error).await),
-            success => success,
+        let token = open(&next)?;
+        match call(token.clone()).await {
+            Err(error) if error.code() == Code::Reauthenticate => {
+                let verdict = Box::pin(self.tokens.oauth.explain_refusal(&token)).await;
+                Err(self.give_up(&next, verdict).await)
+            }
+            outcome => outcome,
         }
     }
 
@@ -131,7 +141,7 @@ impl<'a> Authorized<'a> {
         renewal: Option<&Result<Stored>>,
     ) -> Result<Stored> {
         let latest = self.watch(refused).await?;
-        if latest.version() != refused.version() || refused.settles_at.is_some() {
+        if latest.version() != refused.version() || !latest.is_renewable {
             return Ok(latest);
         }
         match renewal {
@@ -241,9 +251,9 @@ impl Refresh {
         // The request answers 503 in time, while the attempts to store go on.
         let stored = scope::detach(self.store(pair.clone(), issued.access_token));
         match timeout(PATIENCE, stored).await {
-            Ok(Ok(stored)) => {
-                stored.map(|()| Some(Stored { pair, lease: Lease::Free, settles_at }))
-            }
+            Ok(Ok(stored)) => stored.map(|()| {
+                Some(Stored { pair, lease: Lease::Free, settles_at, is_renewable: false })
+            }),
             _ => Err(Code::DatabaseUnavailable.into()),
         }
     }
