@@ -8,6 +8,14 @@ async fn a_hot_path_takes_one_round_trip_and_a_refusal_none() {
         let created = json!({ "action": "created", "installation": { "id": 1, "repository_selection": "all" } });
         for (request, status, trips) in [
             (browser.get("/api/auth/session"), 200, 1),
+            (
+                browser.get("/api/auth/session").header(
+                    "cookie",
+                    format!("gh_session={}; {}", random_hex(), browser.cookie_header()),
+                ),
+                200,
+                1,
+            ),
             (browser.viewer(), 200, 1),
             (browser.get("/api/install/status"), 200, 1),
             (app.delivery("installation", created.to_string()), 200, 1),

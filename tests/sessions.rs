@@ -9,6 +9,7 @@ on_every_host!(
     an_expired_session_is_refused_and_deleted,
     ends_one_session_or_all_but_only_the_users_own,
     refuses_a_cookie_post_from_another_origin,
+    of_several_cookies_the_live_one_counts_and_logout_ends_all,
     session_gc_deletes_only_what_has_expired,
     debug_is_closed_until_it_is_opened_to_named_users,
 );
@@ -161,4 +162,40 @@ async fn a_corrupt_record_is_reported_kept_and_can_be_signed_out() {
     }
     app.log().line_with("corrupt_record").await;
     assert_eq!(app.github.calls("graphql"), 0);
+}
+
+async fn of_several_cookies_the_live_one_counts_and_logout_ends_all(app: App) {
+    let with = |request: Outgoing, ids: &[&String]| {
+        let cookies: Vec<_> = ids.iter().map(|id| format!("gh_session={id}")).collect();
+        request.header("cookie", cookies.join("; "))
+    };
+    let (browser, stale) = (app.browser(), random_hex());
+    let login = async |ids: &[&String]| {
+        with(browser.get("/api/auth/session"), ids).await.ok()["session"]["user"]["login"].take()
+    };
+    for order in [[0, 1], [1, 0]] {
+        let live = app.signed_in(OWNER).await.session_id();
+        let ids = order.map(|n| [&stale, &live][n]);
+        assert_eq!(login(&ids).await, "sample-owner");
+        with(browser.viewer(), &ids).await.ok();
+        with(browser.get("/api/install/status"), &ids).await.ok();
+        with(browser.logout(""), &ids).await.ok();
+        assert_eq!(app.db.count("auth_sessions").await, 0);
+    }
+
+    let [a, b, planted] =
+        &[app.signed_in(OWNER).await, app.signed_in(OWNER).await, app.signed_in(MEMBER).await]
+            .map(|browser| browser.session_id());
+    assert_eq!(login(&[a, b, a]).await, "sample-owner");
+    assert_eq!(login(&[a, planted]).await, Value::Null);
+    with(browser.viewer(), &[planted, a]).await.assert_error(401, "unauthenticated");
+    with(browser.logout(""), &[a, planted, b]).await.ok();
+    assert_eq!((app.db.count("auth_sessions").await, app.github.world().grants.len()), (0, 0));
+
+    // A new sign-in is the way out too.
+    let (browser, planted) = (app.signed_in(OWNER).await, app.signed_in(MEMBER).await.session_id());
+    let callback = browser.get(&browser.begin_sign_in("", OWNER).await);
+    callback.header("cookie", format!("gh_session={planted}; {}", browser.cookie_header())).await;
+    assert_eq!(login(&[&planted, &browser.session_id()]).await, "sample-owner");
+    assert_eq!(app.db.count("auth_sessions").await, 1);
 }

@@ -37,6 +37,16 @@ impl Database {
         self.call_json("select hubgate.read_session($1)", &[(&session, Type::TEXT)]).await
     }
 
+    /// An answer for each, in order.
+    pub(crate) async fn read_sessions(
+        &self,
+        sessions: Vec<&str>,
+    ) -> Result<Vec<Option<SessionRow>>> {
+        let sql = "select json_agg(hubgate.read_session(id) order by place)
+                   from unnest($1) with ordinality as given (id, place)";
+        Ok(self.call_json(sql, &[(&sessions, Type::TEXT_ARRAY)]).await?.unwrap_or_default())
+    }
+
     pub(crate) async fn list_sessions(&self, session: &str) -> Result<Vec<DeviceRow>> {
         let sql = "select * from hubgate.list_sessions($1)";
         let rows = self.call(sql, &[(&session, Type::TEXT)]).await?;

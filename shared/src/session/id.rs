@@ -7,6 +7,8 @@ use crate::http::Request;
 use crate::{Code, Result};
 
 const COOKIE: &str = "gh_session";
+/// More than a browser keeps for one site.
+const MAX_COOKIES: usize = 200;
 
 /// The credential. It is never stored, and `Debug` hides it.
 #[derive(Debug)]
@@ -21,18 +23,20 @@ impl SessionId {
         Self(hex::encode(random::<32>()).into())
     }
 
-    /// The id in `Authorization`, or else in the cookie, which only a trusted origin may use.
-    pub(super) fn presented(request: &Request) -> Result<Option<Self>> {
+    /// The id in `Authorization`, or else those in cookies, which only a trusted origin may use.
+    pub(super) fn presented(request: &Request) -> Result<Vec<SessionHash>> {
         match request.bearer() {
-            Some(bearer) => Ok(Self::parse(bearer)),
+            Some(bearer) => Ok(Self::parse(bearer).iter().map(Self::hash).collect()),
             None if request.may_be_forged() => Err(Code::OriginNotAllowed.into()),
-            None => Ok(Self::from_cookie(request)),
+            None => Ok(Self::in_cookies(request)),
         }
     }
 
-    pub(super) fn from_cookie(request: &Request) -> Option<Self> {
-        let mut cookies = request.cookies().filter(|(name, _)| *name == COOKIE);
-        cookies.find_map(|(_, value)| Self::parse(value))
+    /// A browser has several if another back end set one with a `Domain` or a `Path`.
+    pub(super) fn in_cookies(request: &Request) -> Vec<SessionHash> {
+        let cookies = request.cookies().filter(|(name, _)| *name == COOKIE);
+        let ids = cookies.filter_map(|(_, value)| Self::parse(value));
+        ids.take(MAX_COOKIES).map(|id| id.hash()).collect()
     }
 
     fn parse(text: &str) -> Option<Self> {

@@ -1,5 +1,6 @@
 //! Who is asking, and acting on GitHub in their name.
 
+mod choice;
 mod id;
 mod refresh;
 mod tokens;
@@ -14,6 +15,7 @@ use time::{OffsetDateTime, UtcOffset};
 pub use tokens::{SignOut, Tokens};
 
 use crate::config::{Load, Problems, Settings};
+use crate::db::sessions::SessionRow;
 use crate::db::{Database, Linked};
 use crate::http::Request;
 use crate::model::{Installation, Listing, User};
@@ -37,6 +39,18 @@ pub struct Session {
     /// 24 hours later.
     #[serde(with = "rfc3339")]
     pub expires_at: OffsetDateTime,
+}
+
+impl Session {
+    fn new(id: SessionHash, row: SessionRow) -> Self {
+        Self {
+            id,
+            user: row.user,
+            installation_ids: row.installation_ids,
+            created_at: row.created_at.to_offset(UtcOffset::UTC),
+            expires_at: row.expires_at.to_offset(UtcOffset::UTC),
+        }
+    }
 }
 
 /// One of a user's sessions, as they see it in a list.
@@ -66,10 +80,8 @@ impl Load for Sessions {
 impl Sessions {
     /// The request's session, if it has a live one.
     pub async fn find(&self, request: &Request) -> Result<Option<Session>> {
-        match SessionId::presented(request)? {
-            Some(id) => self.get(id.hash()).await,
-            None => Ok(None),
-        }
+        let found = choice::newest(&self.database, SessionId::presented(request)?).await?;
+        Ok(found.map(|(id, row)| Session::new(id, row)))
     }
 
     /// The request's session, or 401.
@@ -79,13 +91,7 @@ impl Sessions {
 
     /// The session with this hash, if it is live.
     pub async fn get(&self, id: SessionHash) -> Result<Option<Session>> {
-        Ok(self.database.read_session(id.as_str()).await?.map(|row| Session {
-            id,
-            user: row.user,
-            installation_ids: row.installation_ids,
-            created_at: row.created_at.to_offset(UtcOffset::UTC),
-            expires_at: row.expires_at.to_offset(UtcOffset::UTC),
-        }))
+        Ok(self.database.read_session(id.as_str()).await?.map(|row| Session::new(id, row)))
     }
 
     /// All of this user's sessions, newest first.
@@ -103,8 +109,8 @@ impl Sessions {
 
     /// The installations that the request's user had at the last listing, or 401.
     pub async fn installations(&self, request: &Request) -> Result<Linked> {
-        let id = SessionId::presented(request)?.ok_or(Code::Unauthenticated)?;
-        let linked = self.database.read_installations(id.hash().as_str()).await?;
+        let id = choice::meant(&self.database, request).await?.ok_or(Code::Unauthenticated)?;
+        let linked = self.database.read_installations(id.as_str()).await?;
         linked.ok_or_else(|| Code::Unauthenticated.into())
     }
 

@@ -3,10 +3,11 @@ use std::sync::Arc;
 use futures_util::future::join_all;
 use http::header::USER_AGENT;
 
-use super::{Authorized, SessionHash, SessionId};
+use super::{Authorized, SessionHash, SessionId, choice};
 use crate::config::{Load, Problems, Settings};
 use crate::crypto::Cipher;
 use crate::db::Database;
+use crate::db::sessions::Ended;
 use crate::db::tokens::SealedPair;
 use crate::github::{OAuth, TokenPair};
 use crate::http::Request;
@@ -43,7 +44,7 @@ impl Load for Tokens {
 }
 
 impl Tokens {
-    /// Starts a session under a new id, and ends the one that this browser had.
+    /// Starts a session under a new id, and ends any that this browser had.
     pub async fn sign_in(
         &self,
         request: &Request,
@@ -51,47 +52,65 @@ impl Tokens {
         pair: &TokenPair,
     ) -> Result<SessionId> {
         let id = SessionId::generate();
-        let replaced = SessionId::from_cookie(request).map(|id| id.hash());
-        let replaced = replaced.as_ref().map(SessionHash::as_str);
+        let replaced = self.maybe_live(SessionId::in_cookies(request)).await?;
+        let mut replaced = replaced.iter().map(SessionHash::as_str);
         let agent = request.header(USER_AGENT);
         let agent = agent.map(|agent| &agent[..agent.floor_char_boundary(USER_AGENT_BYTES)]);
-        self.database.sign_in(id.hash().as_str(), replaced, user, &self.seal(pair), agent).await?;
+        let (hash, pair) = (id.hash(), self.seal(pair));
+        self.database.sign_in(hash.as_str(), replaced.next(), user, &pair, agent).await?;
+        for other in replaced {
+            self.database.end_sessions(other, Some(other)).await?;
+        }
         log::event("sign_in", Some(user.id));
         Ok(id)
     }
 
     /// Ends sessions, and revokes their tokens if GitHub is there to hear it.
     pub async fn sign_out(&self, request: &Request, which: SignOut) -> Result<()> {
-        let own = SessionId::presented(request)?.map(|id| id.hash());
         let target = match &which {
-            SignOut::Here => own.as_ref(),
+            SignOut::Here => return self.sign_out_here(request).await,
             SignOut::One(handle) => Some(handle),
             SignOut::Everywhere => None,
         };
-        let ended = match &own {
-            Some(own) => {
-                self.database.end_sessions(own.as_str(), target.map(SessionHash::as_str)).await?
-            }
-            None => None,
-        };
         // Without a session there is no telling whose other sessions are meant.
-        if ended.is_none() && !matches!(which, SignOut::Here) {
-            return Err(Code::Unauthenticated.into());
-        }
-        if target.is_none() || target == own.as_ref() {
+        let own = choice::meant(&self.database, request).await?.ok_or(Code::Unauthenticated)?;
+        let ended = self.database.end_sessions(own.as_str(), target.map(SessionHash::as_str));
+        let ended = ended.await?.ok_or(Code::Unauthenticated)?;
+        if target.is_none_or(|target| *target == own) {
             SessionId::clear_cookie(request);
         }
-        let Some(ended) = ended.filter(|ended| !ended.tokens.is_empty()) else { return Ok(()) };
+        self.revoke(&[ended]).await;
+        Ok(())
+    }
 
-        log::event("sign_out", Some(ended.user_id));
-        let revocations = ended
-            .tokens
-            .iter()
-            .map(|sealed| async { self.oauth.revoke(&self.cipher.open(sealed)?).await });
+    async fn sign_out_here(&self, request: &Request) -> Result<()> {
+        let mut ended = Vec::new();
+        for hash in self.maybe_live(SessionId::presented(request)?).await? {
+            ended.extend(self.database.end_sessions(hash.as_str(), Some(hash.as_str())).await?);
+        }
+        SessionId::clear_cookie(request);
+        self.revoke(&ended).await;
+        Ok(())
+    }
+
+    /// Drops the dead ones of several, so that a heap of them costs one round trip.
+    async fn maybe_live(&self, hashes: Vec<SessionHash>) -> Result<Vec<SessionHash>> {
+        if hashes.len() <= 1 {
+            return Ok(hashes);
+        }
+        Ok(choice::live(&self.database, hashes).await?.into_iter().map(|(hash, _)| hash).collect())
+    }
+
+    async fn revoke(&self, ended: &[Ended]) {
+        for ended in ended.iter().filter(|ended| !ended.tokens.is_empty()) {
+            log::event("sign_out", Some(ended.user_id));
+        }
+        let tokens = ended.iter().flat_map(|ended| &ended.tokens);
+        let revocations =
+            tokens.map(|sealed| async { self.oauth.revoke(&self.cipher.open(sealed)?).await });
         for error in join_all(revocations).await.into_iter().filter_map(Result::err) {
             log::tolerated("token_not_revoked", &error);
         }
-        Ok(())
     }
 
     /// The request's right to act on GitHub as its user, or 401.
@@ -105,7 +124,7 @@ impl Tokens {
     }
 
     async fn read(&self, request: &Request, limit: Option<i32>) -> Result<Authorized<'_>> {
-        let session = SessionId::presented(request)?.ok_or(Code::Unauthenticated)?.hash();
+        let session = choice::meant(&self.database, request).await?.ok_or(Code::Unauthenticated)?;
         let row = self.database.read_tokens(session.as_str(), limit).await?;
         let row = row.ok_or(Code::Unauthenticated)?;
         match row.retry_after {

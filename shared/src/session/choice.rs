@@ -1,0 +1,39 @@
+//! Which session a request means, when its browser sends several cookies.
+
+use super::{SessionHash, SessionId};
+use crate::Result;
+use crate::db::Database;
+use crate::db::sessions::SessionRow;
+use crate::http::Request;
+
+/// Those of the sessions that are live, in one round trip.
+pub(super) async fn live(
+    database: &Database,
+    hashes: Vec<SessionHash>,
+) -> Result<Vec<(SessionHash, SessionRow)>> {
+    let rows = match &hashes[..] {
+        [] => Vec::new(),
+        [only] => vec![database.read_session(only.as_str()).await?],
+        all => database.read_sessions(all.iter().map(SessionHash::as_str).collect()).await?,
+    };
+    Ok(hashes.into_iter().zip(rows).filter_map(|(hash, row)| Some((hash, row?))).collect())
+}
+
+/// The newest live session, unless they are of different users: one of those was planted.
+pub(super) async fn newest(
+    database: &Database,
+    hashes: Vec<SessionHash>,
+) -> Result<Option<(SessionHash, SessionRow)>> {
+    let live = live(database, hashes).await?;
+    let is_one_users = live.array_windows().all(|[(_, a), (_, b)]| a.user.id == b.user.id);
+    Ok(live.into_iter().max_by_key(|(_, row)| row.created_at).filter(|_| is_one_users))
+}
+
+/// The session that a request means. The usual single one is not looked up, so it may be dead.
+pub(super) async fn meant(database: &Database, request: &Request) -> Result<Option<SessionHash>> {
+    let mut hashes = SessionId::presented(request)?;
+    if hashes.len() <= 1 {
+        return Ok(hashes.pop());
+    }
+    Ok(newest(database, hashes).await?.map(|(hash, _)| hash))
+}
