@@ -68,3 +68,16 @@ async fn a_manifest_is_refused_as_github_refuses_it() {
         assert_eq!(post(&app, "/settings/apps/new", form).await.status, status);
     }
 }
+
+#[tokio::test]
+async fn an_organizations_private_fields_show_only_where_the_app_is_installed() {
+    let app = App::start().await;
+    let browser = app.signed_in(OWNER).await;
+    let summary = || browser.graphql("OrganizationSummary", json!({ "login": "acme" }));
+    let closed = summary().await.ok();
+    assert_eq!(closed["errors"][0]["type"], "FORBIDDEN");
+    assert_eq!(closed["data"]["organization"]["teams"], Value::Null);
+    assert_eq!(closed["data"]["organization"]["repositories"]["totalCount"], 2);
+    app.install(ACME).await;
+    assert_eq!(summary().await.ok()["data"]["organization"]["teams"]["totalCount"], 2);
+}

@@ -5,7 +5,7 @@ use serde_json::{Value, json};
 
 use super::call::{Answer, Call, Refusal, not_found, refuse, reply, with_header};
 use super::shapes::timestamp;
-use super::world::{now, random_text};
+use super::world::{Actor, now, random_text};
 use super::{Attempt, Installation, World};
 
 pub fn answer(world: &mut World, call: &Call, path: &[&str]) -> Answer {
@@ -14,9 +14,7 @@ pub fn answer(world: &mut World, call: &Call, path: &[&str]) -> Answer {
         return Err(refuse(401, "A JSON web token could not be decoded"));
     }
     match (call.method(), path) {
-        ("GET", []) => {
-            Ok(reply(200, &json!({ "id": app.id, "slug": app.slug, "client_id": app.client_id })))
-        }
+        ("GET", []) => Ok(reply(200, &world.app_json(app))),
         ("GET", ["installations"]) => {
             let all: Vec<_> = world.installations.values().collect();
             Ok(call.page(None, &all, |found| world.installation_json(found)))
@@ -25,7 +23,9 @@ pub fn answer(world: &mut World, call: &Call, path: &[&str]) -> Answer {
             Ok(reply(200, &world.installation_json(find(world, id)?)))
         }
         ("POST", ["installations", id, "access_tokens"]) => issue_token(world, id),
-        ("GET", ["hook", "config"]) => Ok(reply(200, &json!({ "url": app.webhook_url }))),
+        ("GET", ["hook", "config"]) => {
+            Ok(reply(200, &json!({ "url": app.webhook_url.as_ref().ok_or_else(not_found)? })))
+        }
         ("PATCH", ["hook", "config"]) => {
             let app = world.app.as_mut().ok_or_else(not_found)?;
             app.webhook_secret = call.json()?["secret"].as_str().map(String::from);
@@ -46,8 +46,10 @@ pub fn answer(world: &mut World, call: &Call, path: &[&str]) -> Answer {
 }
 
 pub fn repositories(world: &World, call: &Call) -> Answer {
-    let covered = world.covered(world.installation_of(call)?);
-    Ok(call.page(Some("repositories"), &covered, |found| world.repository_json(found)))
+    let installation = world.installation_of(call)?;
+    world.enforce_policy(Actor::Installation(installation), installation.account)?;
+    let covered = world.covered(installation);
+    Ok(call.page(Some("repositories"), &covered, |found| world.whole_repository_json(found)))
 }
 
 fn find<'a>(world: &'a World, id: &str) -> Result<&'a Installation, Refusal> {
@@ -92,6 +94,10 @@ fn attempt_json(attempt: &Attempt) -> Value {
         "id": attempt.id,
         "guid": attempt.event.guid,
         "event": attempt.event.name,
+        "action": attempt.event.payload["action"].as_str(),
+        "installation_id": attempt.event.payload["installation"]["id"].as_i64(),
+        "repository_id": attempt.event.payload["repository"]["id"].as_i64(),
+        "duration": 0.1,
         "redelivery": attempt.redelivery,
         "status": status,
         "status_code": attempt.status.unwrap_or(0),

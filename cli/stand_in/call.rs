@@ -1,8 +1,11 @@
 //! A request to the stand-in, and the forms that its answers take.
 
+use std::collections::BTreeMap;
+
 use bytes::Bytes;
 use http::header::{CONTENT_TYPE, LINK, LOCATION};
 use http::{HeaderName, Request, Response, StatusCode};
+use serde::Serialize;
 use serde_json::{Value, json};
 use url::{Url, form_urlencoded};
 
@@ -11,6 +14,13 @@ use crate::html;
 /// `Err` only so that `?` can leave early.
 pub type Answer = Result<Response<Bytes>, Refusal>;
 pub type Refusal = Box<Response<Bytes>>;
+
+#[derive(Serialize)]
+struct Counted<'a, T> {
+    total_count: usize,
+    #[serde(flatten)]
+    page: BTreeMap<&'a str, Vec<T>>,
+}
 
 pub struct Call {
     pub origin: String,
@@ -60,20 +70,22 @@ impl Call {
     }
 
     /// One page of a list, as a bare array or under `key`. `next` is not the first link.
-    pub fn page<T>(
+    pub fn page<T, Shape: Serialize>(
         &self,
         key: Option<&str>,
         items: &[T],
-        shape: impl Fn(&T) -> Value,
+        shape: impl Fn(&T) -> Shape,
     ) -> Response<Bytes> {
         let size = self.per_page();
         let number = self.query("page").and_then(|n| n.parse().ok()).unwrap_or(1_usize).max(1);
         let last = items.len().div_ceil(size);
-        let page: Value =
+        let page: Vec<_> =
             items.iter().skip((number - 1).saturating_mul(size)).take(size).map(shape).collect();
-        let body = match key {
-            Some(key) => json!({ "total_count": items.len(), key: page }),
-            None => page,
+        let response = match key {
+            Some(key) => {
+                reply(200, &Counted { total_count: items.len(), page: [(key, page)].into() })
+            }
+            None => reply(200, &page),
         };
         let links = [
             (number > 1).then(|| ("prev", number - 1)),
@@ -83,8 +95,8 @@ impl Call {
         let links =
             links.into_iter().flatten().map(|(rel, page)| self.link(rel, &format!("page={page}")));
         match links.collect::<Vec<_>>().join(", ") {
-            links if links.is_empty() => reply(200, &body),
-            links => with_header(reply(200, &body), LINK, &links),
+            links if links.is_empty() => response,
+            links => with_header(response, LINK, &links),
         }
     }
 
@@ -109,8 +121,8 @@ pub fn empty(status: u16) -> Response<Bytes> {
     response
 }
 
-pub fn reply(status: u16, body: &Value) -> Response<Bytes> {
-    let response = empty(status).map(|_| body.to_string().into());
+pub fn reply(status: u16, body: &impl Serialize) -> Response<Bytes> {
+    let response = empty(status).map(|_| serde_json::to_vec(body).expect("JSON").into());
     with_header(response, CONTENT_TYPE, "application/json; charset=utf-8")
 }
 

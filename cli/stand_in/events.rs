@@ -112,12 +112,14 @@ impl World {
     }
 
     pub fn rename_repository(&mut self, id: i64, name: &str) {
+        self.remember_name(id);
         self.repositories.entry(id).and_modify(|repository| repository.name = name.into());
         self.emit_repository(id, "renamed");
     }
 
     /// Only the new owner is told.
     pub fn transfer_repository(&mut self, id: i64, owner: i64) {
+        self.remember_name(id);
         self.repositories.entry(id).and_modify(|repository| repository.owner = owner);
         self.emit_repository(id, "transferred");
     }
@@ -142,6 +144,10 @@ impl World {
         self.grants.retain(|grant| grant.user != user);
         let payload = json!({ "action": "revoked", "sender": self.account_json(user) });
         self.emit("github_app_authorization", payload);
+    }
+
+    fn remember_name(&mut self, id: i64) {
+        self.former_names.insert(self.full_name(&self.repositories[&id]), id);
     }
 
     fn update(&mut self, id: i64, change: impl FnOnce(&mut Installation)) -> Value {

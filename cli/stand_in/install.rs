@@ -22,7 +22,10 @@ pub fn page(world: &mut World, call: &Call, slug: &str) -> Answer {
         return submit(world, call, user);
     }
     let target = call.query("suggested_target_id").and_then(|id| id.parse().ok());
-    let accounts = world.accounts.values().filter(|account| world.belongs(user, account.id));
+    let accounts = world
+        .accounts
+        .values()
+        .filter(|account| world.belongs(user, account.id) && world.app_admits(account.id, false));
     let accounts = accounts.filter(|account| target.is_none_or(|id: i64| id == account.id));
     let forms: String = accounts.map(|account| form(world, user, account)).collect();
     Ok(web_page(&format!("Install {slug}"), &forms))
@@ -50,7 +53,7 @@ fn form(world: &World, user: i64, account: &Account) -> String {
 fn submit(world: &mut World, call: &Call, user: i64) -> Answer {
     let account = call.form("account").and_then(|id| id.parse().ok());
     let account = account.filter(|id| world.accounts.contains_key(id) && world.belongs(user, *id));
-    let account = account.ok_or_else(not_found)?;
+    let account = account.filter(|id| world.app_admits(*id, false)).ok_or_else(not_found)?;
     let ticked: BTreeSet<i64> =
         call.form_values("repository").filter_map(|id| id.parse().ok()).collect();
     let selected = Some(ticked).filter(|ticked| !ticked.is_empty());

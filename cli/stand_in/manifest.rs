@@ -8,7 +8,7 @@ use shared::config::is_loopback;
 
 use super::call::{Answer, Call, not_found, redirect, refuse, reply, web_page};
 use super::world::{now, random_text};
-use super::{Registration, World};
+use super::{Account, OWNER, Registration, World};
 use crate::html::escape;
 
 #[derive(Default, Deserialize)]
@@ -34,15 +34,17 @@ struct Hook {
 }
 
 pub fn confirm(world: &mut World, call: &Call) -> Answer {
-    if let Some(login) =
-        call.path().strip_prefix("/organizations/").and_then(|p| p.split('/').next())
-    {
-        world.account_named(login).ok_or_else(not_found)?;
-    }
+    let organization =
+        call.path().strip_prefix("/organizations/").and_then(|p| p.split('/').next());
+    let owner = organization.map_or(world.accounts.get(&OWNER), |login| world.account_named(login));
+    let &Account { id: owner, is_managed, .. } = owner.ok_or_else(not_found)?;
     let text = call.form("manifest").unwrap_or_default();
     let manifest: Manifest =
         serde_json::from_str(&text).map_err(|e| refuse(422, &e.to_string()))?;
     validate(&manifest).map_err(|problem| refuse(422, problem))?;
+    if is_managed && !manifest.public {
+        return Err(refuse(422, "A managed user cannot own a private app"));
+    }
     if call.form("confirmed").is_none() {
         let form = format!(
             "<form method=post><input type=hidden name=manifest value=\"{}\">\
@@ -64,8 +66,11 @@ pub fn confirm(world: &mut World, call: &Call) -> Answer {
         permissions: manifest.default_permissions,
         events: manifest.default_events,
         request_oauth_on_install: manifest.request_oauth_on_install,
+        owner,
+        is_private: !manifest.public,
         ..Registration::generate().map_err(|_| refuse(500, "No key could be made"))?
     });
+    world.emit("ping", json!({ "zen": "Sent before anything is deployed." }));
     let code = random_text("");
     world.manifest_codes = [(code.clone(), now() + 3600)].into();
     redirect(&manifest.redirect_url, &[("code", Some(code)), ("state", call.query("state"))])
@@ -103,13 +108,9 @@ pub fn convert(world: &mut World, code: &str) -> Answer {
         .filter(|expires_at| *expires_at > now())
         .ok_or_else(not_found)?;
     let app = world.app()?;
-    let body = json!({
-        "id": app.id,
-        "slug": app.slug,
-        "client_id": app.client_id,
-        "client_secret": app.client_secret,
-        "pem": app.private_key,
-        "webhook_secret": app.webhook_secret,
-    });
+    let mut body = world.app_json(app);
+    body["client_secret"] = json!(app.client_secret);
+    body["pem"] = json!(app.private_key);
+    body["webhook_secret"] = json!(app.webhook_secret);
     Ok(reply(201, &body))
 }

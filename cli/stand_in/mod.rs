@@ -8,6 +8,7 @@ mod install;
 mod manifest;
 mod oauth;
 mod registration;
+mod repository_api;
 mod sample;
 mod shapes;
 mod user_api;
@@ -77,8 +78,8 @@ impl StandIn {
 
     /// Answers one request. Its webhooks go out meanwhile, so either may arrive first.
     pub fn respond(&self, request: Request<Bytes>) -> Response<Bytes> {
-        let call = Call::new(self.origin(), request);
         let mut world = self.world();
+        let call = Call::new(world.own_origin.as_deref().unwrap_or(self.origin()), request);
         let answer = route(&mut world, &call);
         if world.webhooks != Webhooks::Held && !world.outbox.is_empty() {
             let stand_in = self.clone();
@@ -169,6 +170,10 @@ fn rest(world: &mut World, call: &Call, method: &str, path: &[&str]) -> Answer {
         }
         ("GET", ["user", path @ ..]) => user_api::answer(world, call, path),
         ("GET", ["installation", "repositories"]) => app_api::repositories(world, call),
+        ("GET", ["repos", owner, name]) => repository_api::by_name(world, call, owner, name),
+        ("GET", ["repositories", id]) => {
+            repository_api::by_id(world, call, id.parse().map_err(|_| not_found())?)
+        }
         (_, ["app", path @ ..]) => app_api::answer(world, call, path),
         _ => Err(not_found()),
     }

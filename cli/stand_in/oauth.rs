@@ -42,6 +42,9 @@ pub fn authorize(world: &mut World, call: &Call) -> Answer {
     let Some(user) = user.filter(|id| world.accounts.contains_key(id)) else {
         return redirect(&callback, &[("error", Some("access_denied".into())), state]);
     };
+    if !world.app_admits(user, true) {
+        return Err(not_found());
+    }
     let code = world.new_code(user, call.query("code_challenge"), &callback);
     let issuer = format!("{}/login/oauth", call.origin);
     let response = redirect(&callback, &[("code", Some(code)), ("iss", Some(issuer)), state])?;

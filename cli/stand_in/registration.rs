@@ -29,6 +29,15 @@ pub struct Registration {
     /// In seconds. `None` for an app that opted out of expiry.
     pub token_lifetime: Option<i64>,
     pub request_oauth_on_install: bool,
+    #[serde(default = "sample_owner")]
+    pub owner: i64,
+    /// Only its owner can install it, and only that account or its members sign in.
+    #[serde(default)]
+    pub is_private: bool,
+}
+
+fn sample_owner() -> i64 {
+    super::OWNER
 }
 
 impl Registration {
@@ -51,6 +60,8 @@ impl Registration {
             events: ["installation_target", "organization", "repository"].map(String::from).into(),
             token_lifetime: Some(28800),
             request_oauth_on_install: false,
+            owner: sample_owner(),
+            is_private: false,
         })
     }
 

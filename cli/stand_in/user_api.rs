@@ -4,25 +4,27 @@ use serde_json::json;
 
 use super::World;
 use super::call::{Answer, Call, not_found, refuse, reply};
+use super::world::Actor;
 
 pub fn answer(world: &World, call: &Call, path: &[&str]) -> Answer {
     let user = &world.accounts[&world.user_of(call)?];
     let reachable =
         world.installations.values().filter(|found| world.belongs(user.id, found.account));
     match path {
-        [] => {
-            let mut body = world.account_json(user.id);
-            body["name"] = user.name.clone().into();
-            body["email"] = user.email.clone().into();
-            Ok(reply(200, &body))
-        }
+        [] => Ok(reply(200, &world.profile_json(user))),
+        // An app's token sees none here.
+        ["orgs"] => Ok(reply(200, &json!([]))),
         ["emails"] if world.app()?.permissions.contains_key("emails") => {
             let email = format!("{}@example.com", user.login);
-            Ok(reply(200, &json!([{ "email": email, "primary": true, "verified": true }])))
+            Ok(reply(
+                200,
+                &json!([{ "email": email, "primary": true, "verified": true, "visibility": null }]),
+            ))
         }
         ["emails"] => Err(refuse(403, "Resource not accessible by integration")),
         ["installations"] => {
-            let all: Vec<_> = reachable.collect();
+            let all: Vec<_> =
+                reachable.filter(|found| !world.accounts[&found.account].saml).collect();
             Ok(call.page(Some("installations"), &all, |found| world.installation_json(found)))
         }
         ["installations", id, "repositories"] => {
@@ -31,9 +33,11 @@ pub fn answer(world: &World, call: &Call, path: &[&str]) -> Answer {
             if installation.suspended {
                 return Err(refuse(403, "This installation has been suspended"));
             }
+            world.enforce_policy(Actor::User(user.id), installation.account)?;
             let mut readable = world.covered(installation);
             readable.retain(|repository| world.can_read(user.id, repository));
-            Ok(call.page(Some("repositories"), &readable, |found| world.repository_json(found)))
+            Ok(call
+                .page(Some("repositories"), &readable, |found| world.whole_repository_json(found)))
         }
         _ => Err(not_found()),
     }

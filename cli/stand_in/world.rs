@@ -23,6 +23,12 @@ pub struct World {
     pub webhooks: Webhooks,
     /// For how many milliseconds a new user token is refused.
     pub token_lag: i64,
+    /// The origin in its links, if it does not know the one by which it is reached.
+    pub own_origin: Option<String>,
+    /// A GraphQL query that may reach more nodes than this times out.
+    pub node_capacity: Option<u64>,
+    /// What repositories were called, as `owner/name`.
+    pub(super) former_names: BTreeMap<String, i64>,
     pub(super) codes: BTreeMap<String, Code>,
     pub(super) token_requests: Vec<i64>,
     /// Each one's installation and expiry.
@@ -40,6 +46,7 @@ pub enum Kind {
 }
 
 #[derive(Clone, Default, Deserialize, Serialize)]
+#[serde(default)]
 pub struct Account {
     pub id: i64,
     pub kind: Kind,
@@ -52,6 +59,10 @@ pub struct Account {
     pub members: BTreeSet<i64>,
     /// Its data is closed to user tokens, as under SAML enforcement.
     pub saml: bool,
+    /// Its data is closed to every token, as by an IP allow list that lacks our address.
+    pub ip_allow_list: bool,
+    /// An enterprise manages this user.
+    pub is_managed: bool,
 }
 
 #[derive(Clone, Default, Deserialize, Serialize)]
@@ -91,6 +102,13 @@ pub(super) struct Code {
     pub challenge: Option<String>,
     pub redirect_uri: String,
     pub expires_at: i64,
+}
+
+/// Whose token a call has.
+#[derive(Clone, Copy)]
+pub(super) enum Actor<'a> {
+    User(i64),
+    Installation(&'a Installation),
 }
 
 pub(super) fn now() -> i64 {
@@ -141,6 +159,12 @@ impl World {
             || self.belongs(user, repository.owner) && !repository.restricted
     }
 
+    /// Whether the app is open to this account, or with `is_member` to this user.
+    pub(super) fn app_admits(&self, account: i64, is_member: bool) -> bool {
+        let app = self.app.as_ref().filter(|app| app.is_private);
+        app.is_none_or(|app| app.owner == account || is_member && self.belongs(account, app.owner))
+    }
+
     pub(super) fn user_of(&self, call: &Call) -> Result<i64, Refusal> {
         let grant = self.grants.iter().find(|grant| Some(&*grant.access_token) == call.bearer());
         let grant = grant.filter(|grant| {
@@ -159,6 +183,53 @@ impl World {
             }
             found => found.ok_or_else(|| refuse(401, "Bad credentials")),
         }
+    }
+
+    /// A user's token, or else an installation's.
+    pub(super) fn actor_of(&self, call: &Call) -> Result<Actor<'_>, Refusal> {
+        self.user_of(call)
+            .map(Actor::User)
+            .or_else(|_| self.installation_of(call).map(Actor::Installation))
+    }
+
+    /// A private repository needs the installation, and with a user's token that user's access too.
+    pub(super) fn can_see(&self, actor: Actor<'_>, repository: &Repository) -> bool {
+        let installation = self.installation_for(actor, repository.owner);
+        let is_reader = match actor {
+            Actor::User(user) => self.can_read(user, repository),
+            Actor::Installation(_) => true,
+        };
+        !repository.private || is_reader && installation.is_some_and(|i| i.covers(repository))
+    }
+
+    /// The installation through which the actor sees what an account keeps private.
+    pub(super) fn installation_for(&self, actor: Actor<'_>, account: i64) -> Option<&Installation> {
+        self.installation_on(account).filter(|found| {
+            !found.suspended
+                && match actor {
+                    Actor::User(user) => self.belongs(user, account),
+                    Actor::Installation(own) => own.id == found.id,
+                }
+        })
+    }
+
+    /// The message with which an account's policy refuses the actor.
+    pub(super) fn policy(&self, actor: Actor<'_>, account: i64) -> Option<&'static str> {
+        match &self.accounts[&account] {
+            Account { ip_allow_list: true, .. } => Some(
+                "Although you appear to have the correct authorization credentials, the \
+                 organization has an IP allow list enabled, and your IP address is not permitted \
+                 to access this resource.",
+            ),
+            Account { saml: true, .. } if matches!(actor, Actor::User(_)) => {
+                Some("Resource protected by organization SAML enforcement.")
+            }
+            _ => None,
+        }
+    }
+
+    pub(super) fn enforce_policy(&self, actor: Actor<'_>, account: i64) -> Result<(), Refusal> {
+        self.policy(actor, account).map_or(Ok(()), |message| Err(refuse(403, message)))
     }
 }
 

@@ -7,6 +7,7 @@ use std::time::Duration;
 
 use bytes::Bytes;
 use futures_util::{StreamExt, stream};
+use http::request::Parts;
 use http::{Request, Response};
 use http_body_util::combinators::UnsyncBoxBody;
 use http_body_util::{BodyExt, Full, StreamBody};
@@ -14,7 +15,7 @@ use hubgate_cli::server;
 use hubgate_cli::stand_in::{Registration, StandIn, World};
 use hyper::body::{Frame, Incoming};
 
-use super::until;
+use super::{Value, json, until};
 
 /// How a refresh appears among the calls.
 pub const REFRESH: &str = "POST /login/oauth/access_token (refresh)";
@@ -51,6 +52,7 @@ pub struct GitHub {
     stand_in: StandIn,
     calls: Arc<Mutex<Vec<(String, Bytes)>>>,
     faults: Arc<Mutex<Vec<(String, Fault)>>>,
+    exchanges: Arc<Mutex<Vec<Value>>>,
 }
 
 impl Deref for GitHub {
@@ -65,7 +67,8 @@ impl GitHub {
     pub async fn start() -> Self {
         let (listener, origin) = server::listen(0).await.unwrap();
         let stand_in = StandIn::new(origin, World::sample(), None).unwrap();
-        let github = Self { stand_in, calls: Arc::default(), faults: Arc::default() };
+        let (calls, faults, exchanges) = Default::default();
+        let github = Self { stand_in, calls, faults, exchanges };
         let served = github.clone();
         tokio::spawn(server::serve(listener, move |request| served.clone().answer(request)));
         github
@@ -87,6 +90,25 @@ impl GitHub {
             .filter(|(line, _)| line.contains(pattern))
             .map(|(_, body)| body.clone())
             .collect()
+    }
+
+    /// The first 200 REST calls that reached the stand-in, with its answers.
+    pub fn exchanges(&self) -> Vec<Value> {
+        self.exchanges.lock().unwrap().clone()
+    }
+
+    fn ask_stand_in(&self, parts: Parts, body: Bytes) -> Response<Bytes> {
+        let response = self.stand_in.respond(Request::from_parts(parts.clone(), body.clone()));
+        let mut exchanges = self.exchanges.lock().unwrap();
+        if parts.uri.path().starts_with("/api/v3/") && exchanges.len() < 200 {
+            let text = String::from_utf8_lossy;
+            exchanges.push(json!({
+                "method": parts.method.as_str(), "url": parts.uri.to_string(), "body": text(&body),
+                "credential": parts.headers.get("authorization").map_or("".into(), |value| text(value.as_bytes())),
+                "status": response.status().as_u16(), "answer": text(response.body()),
+            }));
+        }
+        response
     }
 
     pub fn lines(&self) -> Vec<String> {
@@ -114,7 +136,7 @@ impl GitHub {
             if is_refresh { REFRESH.into() } else { format!("{} {}$", parts.method, parts.uri) };
         self.calls.lock().unwrap().push((line.clone(), body.clone()));
 
-        let real = || self.stand_in.respond(Request::from_parts(parts, body));
+        let real = || self.ask_stand_in(parts, body);
         let healed = until(|| self.fault_for(&line).is_none());
         let response = match self.fault_for(&line) {
             None => real(),

@@ -5,7 +5,8 @@ use base64::prelude::BASE64_STANDARD;
 use serde_json::{Value, json};
 
 use crate::stand_in::shapes::{avatar, timestamp};
-use crate::stand_in::{Account, Installation, Kind, Repository, World};
+use crate::stand_in::world::Actor;
+use crate::stand_in::{Account, Kind, Repository, World};
 
 pub const CONNECTIONS: [&str; 10] = [
     "history",
@@ -23,11 +24,6 @@ pub const CONNECTIONS: [&str; 10] = [
 const LANGUAGES: [(&str, &str); 3] =
     [("Rust", "#dea584"), ("Go", "#00ADD8"), ("TypeScript", "#3178c6")];
 
-pub enum Actor<'a> {
-    User(i64),
-    Installation(&'a Installation),
-}
-
 pub enum Fault {
     /// Fails the whole query.
     Unknown,
@@ -37,7 +33,7 @@ pub enum Fault {
 
 pub struct Graph<'a> {
     pub world: &'a World,
-    pub actor: Actor<'a>,
+    pub(in crate::stand_in) actor: Actor<'a>,
 }
 
 impl Graph<'_> {
@@ -59,7 +55,10 @@ impl Graph<'_> {
         let text = |name: &str| arguments[name].as_str().unwrap_or_default();
         let organizations = || world.accounts.values().filter(|a| a.kind == Kind::Organization);
         let repositories_of = |owner: i64| {
-            world.repositories.values().filter(move |r| r.owner == owner && self.can_see(r))
+            world
+                .repositories
+                .values()
+                .filter(move |r| r.owner == owner && world.can_see(self.actor, r))
         };
         Ok(match (parent["__typename"].as_str().unwrap_or_default(), name) {
             ("Query", "viewer") => match self.actor {
@@ -72,18 +71,10 @@ impl Graph<'_> {
             }
             ("Query", "organization") => {
                 let found = organizations().find(|a| a.login.eq_ignore_ascii_case(text("login")));
-                match found.ok_or(MISSING)? {
-                    found if found.saml && matches!(self.actor, Actor::User(_)) => {
-                        return Err(Fault::Refused(
-                            "FORBIDDEN",
-                            "Resource protected by organization SAML enforcement.",
-                        ));
-                    }
-                    found => account(found),
-                }
+                account(self.open(found.ok_or(MISSING)?)?)
             }
             ("Query", "repository") => {
-                let owner = world.account_named(text("owner")).ok_or(MISSING)?;
+                let owner = self.open(world.account_named(text("owner")).ok_or(MISSING)?)?;
                 self.repository(
                     repositories_of(owner.id).find(|r| r.name == text("name")).ok_or(MISSING)?,
                 )
@@ -97,6 +88,11 @@ impl Graph<'_> {
                     all.sort_by_key(|repository| &repository.name);
                 }
                 all.into_iter().map(|repository| self.repository(repository)).collect()
+            }
+            ("Organization", "membersWithRole" | "teams")
+                if world.installation_for(self.actor, id).is_none() =>
+            {
+                return Err(Fault::Refused("FORBIDDEN", "Resource not accessible by integration"));
             }
             ("Organization", "membersWithRole") => self.people(&world.accounts[&id].members),
             ("Organization", "teams") => {
@@ -120,19 +116,9 @@ impl Graph<'_> {
         })
     }
 
-    /// A private repository needs the installation, and with a user's token that user's access too.
-    fn can_see(&self, repository: &Repository) -> bool {
-        let covers = |installation: &Installation| {
-            !installation.suspended && installation.covers(repository)
-        };
-        !repository.private
-            || match self.actor {
-                Actor::Installation(installation) => covers(installation),
-                Actor::User(user) => {
-                    self.world.can_read(user, repository)
-                        && self.world.installation_on(repository.owner).is_some_and(covers)
-                }
-            }
+    fn open<'a>(&self, account: &'a Account) -> Result<&'a Account, Fault> {
+        let policy = self.world.policy(self.actor, account.id);
+        policy.map_or(Ok(account), |message| Err(Fault::Refused("FORBIDDEN", message)))
     }
 
     fn people<'a>(&self, ids: impl IntoIterator<Item = &'a i64>) -> Value {

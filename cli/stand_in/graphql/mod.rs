@@ -2,7 +2,7 @@
 
 mod graph;
 
-use graph::{Actor, Fault, Graph};
+use graph::{Fault, Graph};
 use graphql_parser::query::{
     self as ast, Definition, OperationDefinition, Selection, TypeCondition,
 };
@@ -10,7 +10,7 @@ use http::HeaderName;
 use serde_json::{Map, Value, json};
 
 use super::World;
-use super::call::{Answer, Call, reply, with_header};
+use super::call::{Answer, Call, empty, reply, with_header};
 use super::world::now;
 
 const MAX_NODES: u64 = 500_000;
@@ -19,12 +19,11 @@ type Set<'a> = ast::SelectionSet<'a, &'a str>;
 type Field<'a> = ast::Field<'a, &'a str>;
 
 pub fn answer(world: &World, call: &Call) -> Answer {
-    let actor = match world.user_of(call) {
-        Ok(user) => Actor::User(user),
-        Err(_) => Actor::Installation(world.installation_of(call)?),
+    let body = match run(&Graph { world, actor: world.actor_of(call)? }, &call.json()?) {
+        Ok(Some(body)) => body,
+        Ok(None) => return Ok(empty(502).map(|_| "<h1>We couldn't respond in time</h1>".into())),
+        Err(message) => json!({ "errors": [{ "message": message }] }),
     };
-    let body = run(&Graph { world, actor }, &call.json()?)
-        .unwrap_or_else(|message| json!({ "errors": [{ "message": message }] }));
     let headers = [
         ("x-ratelimit-limit", "5000"),
         ("x-ratelimit-remaining", "4999"),
@@ -37,7 +36,8 @@ pub fn answer(world: &World, call: &Call) -> Answer {
     }))
 }
 
-fn run(graph: &Graph<'_>, body: &Value) -> Result<Value, String> {
+/// `None` if it takes too long.
+fn run(graph: &Graph<'_>, body: &Value) -> Result<Option<Value>, String> {
     let text = body["query"].as_str().ok_or("A query attribute must be specified")?;
     let document = ast::parse_query::<&str>(text).map_err(|error| error.to_string())?;
     let (declared, root) = match &document.definitions[..] {
@@ -68,15 +68,19 @@ fn run(graph: &Graph<'_>, body: &Value) -> Result<Value, String> {
         }
         run.variables.insert(variable.name.into(), value);
     }
-    if run.count_nodes(root)? > MAX_NODES {
+    let nodes = run.count_nodes(root)?;
+    if nodes > MAX_NODES {
         return Err("This query exceeds the maximum limit of 500,000 possible nodes".into());
     }
+    if graph.world.node_capacity.is_some_and(|capacity| nodes > capacity) {
+        return Ok(None);
+    }
     let data = run.select(&json!({ "__typename": "Query" }), root)?;
-    Ok(if run.errors.is_empty() {
+    Ok(Some(if run.errors.is_empty() {
         json!({ "data": data })
     } else {
         json!({ "data": data, "errors": run.errors })
-    })
+    }))
 }
 
 struct Run<'a> {
