@@ -134,6 +134,28 @@ async fn every_form_of_rate_limit_is_a_429_with_retry_after() {
             Fault::Answer(403, &[], r#"{"message":"You have exceeded a secondary rate limit"}"#),
             "60",
         ),
+        (Fault::Answer(200, &[("retry-after", "7")], r#"{"message":"Wait."}"#), "7"),
+        (
+            Fault::Answer(200, &[], r#"{"message":"You have exceeded a secondary rate limit"}"#),
+            "60",
+        ),
+        (
+            Fault::Answer(
+                200,
+                &[],
+                r#"{"errors":[{"message":"API rate limit already exceeded"}]}"#,
+            ),
+            "60",
+        ),
+        (
+            Fault::Answer(
+                403,
+                &[],
+                r#"{"message":"You have triggered an abuse detection mechanism"}"#,
+            ),
+            "60",
+        ),
+        (Fault::Answer(429, &[("retry-after", "Wed, 21 Oct 2015 07:28:00 GMT")], ""), "1"),
         (Fault::Answer(429, &[], "<html>"), "60"),
         (Fault::USED_UP, "1"),
     ] {
@@ -143,4 +165,7 @@ async fn every_form_of_rate_limit_is_a_429_with_retry_after() {
         assert_eq!(reply.header("retry-after"), wait);
     }
     assert!(browser.is_signed_in().await);
+    let quoting = r#"{"errors":[{"type":"NOT_FOUND","message":"No login 'rate limit'"}]}"#;
+    app.github.fail("graphql", Fault::Answer(200, &[], quoting));
+    browser.viewer().await.ok();
 }

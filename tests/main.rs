@@ -34,6 +34,7 @@ mod doctor;
 mod env_files;
 mod examples;
 mod formats;
+mod github_as_it_is;
 mod github_outages;
 mod graphql;
 mod harness;

@@ -15,7 +15,7 @@ async fn one_run_repairs_all_that_lost_webhooks_missed(app: App) {
     app.github.deliver_all().await;
     app.github.world().webhooks = Webhooks::Held;
 
-    let counts = json!({ "checked": 3, "repaired": 2, "removed": 1, "repositories": 5, "redelivered": 4, "more": false });
+    let counts = json!({ "checked": 3, "repaired": 2, "removed": 1, "repositories": 5, "redelivered": 4, "blocked": 0, "more": false });
     assert_eq!(app.cron("reconcile").await.ok(), counts);
     app.assert_tables_match_github().await;
 

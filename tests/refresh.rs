@@ -194,6 +194,7 @@ async fn a_failed_refresh_ends_no_session_and_a_valid_token_is_still_used() {
             500,
             "misconfigured",
         ),
+        (Fault::Answer(200, &[], r#"{"error":"too_many_requests"}"#), 429, "github_rate_limited"),
         (Fault::UNAUTHORIZED, 500, "misconfigured"),
     ] {
         let (app, browser) = with_processes(1).await;

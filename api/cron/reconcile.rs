@@ -36,6 +36,7 @@ struct Report {
     removed: u32,
     repositories: i32,
     redelivered: u32,
+    blocked: u32,
     more: bool,
     /// One failure does not stop the other repairs, but it does fail the run.
     #[serde(skip)]
@@ -142,6 +143,7 @@ impl Report {
     fn fail(&mut self, error: Error) -> Result<()> {
         match error.code() {
             Code::GitHubRateLimited | Code::Misconfigured => return Err(error),
+            _ if error.is_policy() => self.blocked += 1,
             // It was suspended or deleted just now.
             Code::NotAccessible => self.more = true,
             _ => {

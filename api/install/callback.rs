@@ -44,12 +44,14 @@ pub async fn handle(needs: &Needs, request: Request) -> Result<Response> {
         return Err(Code::SessionMismatch.into());
     }
     // Anyone can write an `installation_id` into a URL. Only GitHub's own list is believed.
-    let listing =
-        user.with_token(|token| async move { github.user_installations(&token).await }).await?;
-    if !listing.items.iter().any(|installation| installation.id == id) {
-        return Err(Code::NotAccessible.into());
-    }
-    sessions.link(user.session(), &listing).await?;
+    let list = |token| async move {
+        let listing = github.user_installations(&token).await?;
+        if listing.items.iter().any(|installation| installation.id == id) {
+            return Ok(listing);
+        }
+        Err(github.explain_absence(&token, id).await)
+    };
+    sessions.link(user.session(), &user.with_token(list).await?).await?;
     Ok(return_to.redirect())
 }
 

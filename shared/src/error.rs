@@ -37,6 +37,11 @@ impl Error {
         self.code
     }
 
+    /// Whether GitHub refused on an organization's policy, which is no outage.
+    pub fn is_policy(&self) -> bool {
+        matches!(self.code, Code::SsoRequired | Code::IpNotAllowed)
+    }
+
     /// How long a rate limit lasts.
     pub fn wait(&self) -> Option<Duration> {
         self.retry_after
@@ -96,6 +101,8 @@ codes! {
     BadSignature = FORBIDDEN "bad_signature" "X-Hub-Signature-256 is missing or does not match the body and GITHUB_WEBHOOK_SECRET.",
     OperationNotAllowed = FORBIDDEN "operation_not_allowed" "`operationName` must name one of the allowed operations.",
     Forbidden = FORBIDDEN "forbidden" "This user may not do that.",
+    SsoRequired = FORBIDDEN "sso_required" "The organization requires SAML single sign-on. Open its SSO page on GitHub, /orgs/NAME/sso, then sign in here again.",
+    IpNotAllowed = FORBIDDEN "ip_not_allowed" "The organization's IP allow list shuts this server out. Give the server a fixed address, and have an owner allow it.",
     NotFound = NOT_FOUND "not_found" "There is nothing at this path.",
     NotAccessible = NOT_FOUND "not_accessible" "That installation does not exist, is suspended, or is not yours.",
     MethodNotAllowed = METHOD_NOT_ALLOWED "method_not_allowed" "Use a method that the Allow header lists.",

@@ -156,6 +156,9 @@ pub struct Attempt {
     pub id: u64,
     /// The same for every attempt at one delivery.
     pub guid: String,
+    /// Such as `push`.
+    #[serde(default)]
+    pub event: String,
     /// `OK`, or what went wrong.
     pub status: String,
     /// Whether it was not the first.

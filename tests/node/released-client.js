@@ -23,6 +23,12 @@ const served = await import(`data:text/javascript,${encodeURIComponent(source)}`
 const names = (client) => [
   ...Object.keys(client),
   ...Object.getOwnPropertyNames(client.Hubgate.prototype),
-  ...Object.entries(client.OPERATIONS).flatMap(([name, all]) => [name, ...all.map((v) => name + v)]),
+  ...Object.entries(client.OPERATIONS).flatMap(([name, all]) => [
+    name,
+    ...all.map((v) => name + v),
+  ]),
 ];
-output({ released: seen, lacking: names(released).filter((name) => !names(served).includes(name)) });
+output({
+  released: seen,
+  lacking: names(released).filter((name) => !names(served).includes(name)),
+});

@@ -6,11 +6,12 @@ use std::time::Instant;
 
 use http::{Method, StatusCode};
 use josekit::jws::{self, JwsHeader};
+use serde::de::IgnoredAny;
 use serde::{Deserialize, Serialize};
 use serde_json::json;
 use time::{Duration, OffsetDateTime};
 
-use super::client::{Answer, send, unavailable};
+use super::answer::{Answer, send, unavailable};
 use super::{GitHub, GraphqlAnswer, TOKEN_LAG};
 use crate::config::{All, Load, Problems, Settings, pem_blocks};
 use crate::crypto::{Rs256, Token};
@@ -90,6 +91,18 @@ impl App {
             self.github.list(&token, path, |page: Page| page.repositories).await
         };
         Ok(self.as_installation(installation_id, list).await?.items)
+    }
+
+    /// Succeeds if GitHub lets the app act as this installation, from this address.
+    pub async fn try_installation(&self, installation_id: i64) -> Result<()> {
+        let path = "/installation/repositories?per_page=1";
+        let ask = |token| async move { self.github.get::<IgnoredAny>(&token, path).await };
+        self.as_installation(installation_id, ask).await.map(drop)
+    }
+
+    /// The first `count` installations, at most 100.
+    pub async fn some_installations(&self, count: u8) -> Result<Vec<Installation>> {
+        self.call(Method::GET, &format!("/app/installations?per_page={count}")).await?.json()
     }
 
     /// Every installation of the app.

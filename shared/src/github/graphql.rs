@@ -3,17 +3,20 @@ use std::time::Duration;
 use bytes::Bytes;
 use http::{HeaderName, HeaderValue};
 use secrecy::ExposeSecret;
-use serde::de::DeserializeOwned;
+use serde::de::{DeserializeOwned, IgnoredAny};
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
 use super::GitHub;
-use super::client::{send, unavailable};
+use super::answer::{Answer, send, tells_of_rate_limit, unavailable};
 use crate::crypto::Token;
-use crate::{Error, Result};
+use crate::{Code, Error, Result};
 
 /// GitHub itself gives up after 10 s.
 const TIMEOUT: Duration = Duration::from_secs(12);
+
+const TOO_HEAVY: &str = "GitHub did not finish the query in time. If that repeats, the query is \
+                         too heavy and waiting will not help: ask for a smaller `first`.";
 
 /// GitHub's 200, unchanged. It may hold `errors`, with `data` partial, null or absent.
 #[derive(Debug)]
@@ -48,12 +51,27 @@ struct Call<'a, V> {
 
 #[derive(Deserialize)]
 struct Outline {
+    data: Option<IgnoredAny>,
     errors: Option<Vec<Fault>>,
+    message: Option<String>,
 }
 
 #[derive(Deserialize)]
 struct Fault {
     r#type: Option<String>,
+    message: Option<String>,
+}
+
+impl Outline {
+    fn is_rate_limit(&self, answer: &Answer) -> bool {
+        let faults = || self.errors.iter().flatten();
+        // A fault that has a type may quote the caller's own text.
+        let untyped = faults().filter(|fault| fault.r#type.is_none());
+        let mut messages = untyped.filter_map(|fault| fault.message.as_ref()).chain(&self.message);
+        faults().any(|fault| matches!(fault.r#type.as_deref(), Some("RATE_LIMITED" | "RATE_LIMIT")))
+            || self.data.is_none()
+                && (answer.asks_to_wait() || messages.any(|text| tells_of_rate_limit(text)))
+    }
 }
 
 impl GitHub {
@@ -65,17 +83,23 @@ impl GitHub {
         variables: impl Serialize,
     ) -> Result<GraphqlAnswer> {
         let request = self.post(self.hosts.graphql().clone()).bearer_auth(token.expose_secret());
-        let answer = send(request.json(&Call { query, variables }).timeout(TIMEOUT)).await?;
+        let answer = send(request.json(&Call { query, variables }).timeout(TIMEOUT)).await;
+        let answer = match answer {
+            Ok(answer) if matches!(answer.status.as_u16(), 502 | 504) => {
+                return Err(unavailable(TOO_HEAVY));
+            }
+            Err(error) if error.code() == Code::GitHubTimeout => {
+                return Err(Error::new(Code::GitHubTimeout, TOO_HEAVY));
+            }
+            answer => answer?,
+        };
         answer.success()?;
 
         let text =
             str::from_utf8(&answer.body).ok().filter(|text| text.trim_start().starts_with('{'));
         let outline: Outline =
             text.and_then(|text| serde_json::from_str(text).ok()).ok_or_else(not_json)?;
-        let mut faults = outline.errors.iter().flatten();
-        if faults
-            .any(|fault| matches!(fault.r#type.as_deref(), Some("RATE_LIMITED" | "RATE_LIMIT")))
-        {
+        if outline.is_rate_limit(&answer) {
             return Err(answer.rate_limit());
         }
 

@@ -55,12 +55,26 @@ impl Hosts {
         &self.graphql
     }
 
+    /// Whether this is GHE.com, where every user is managed by an enterprise.
+    pub fn is_ghe_com(&self) -> bool {
+        self.web.domain().is_some_and(|host| host.ends_with(".ghe.com"))
+    }
+
+    /// Whether every call goes to GitHub's own servers, whose certificates are public ones.
+    pub fn are_githubs_own(&self) -> bool {
+        [&self.web, &self.api, &self.graphql].iter().all(|url| {
+            url.domain().is_some_and(|host| {
+                matches!(host, "github.com" | "api.github.com") || host.ends_with(".ghe.com")
+            })
+        })
+    }
+
     pub(super) fn is_github_com(&self) -> bool {
         self.web.domain() == Some("github.com")
     }
 
     pub(super) fn is_enterprise_server(&self) -> bool {
-        self.api == self.web("/api/v3")
+        cloud_api(&self.web).is_none() && self.api.path().ends_with("/api/v3")
     }
 
     pub(super) fn are_loopback(&self) -> bool {

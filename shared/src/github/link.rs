@@ -2,23 +2,35 @@ use url::Url;
 
 use crate::{Code, Error, Result};
 
-/// The `next` link of a `Link` header. One that leaves the origin of `current` is an error,
-/// because a token would follow it.
+/// The `next` link of a `Link` header, always on the origin of `current`, because a token follows it.
+///
+/// A server behind a proxy may not know the name or path by which we reach it. Of a link to another
+/// origin, only the query is taken.
 pub fn next_page(header: &str, current: &Url) -> Result<Option<Url>> {
     // A URL may hold commas and semicolons, but never an angle bracket.
     let mut links = header.split('<').skip(1).filter_map(|link| link.split_once('>'));
     let Some((target, _)) = links.find(|(_, parameters)| is_next(parameters)) else {
         return Ok(None);
     };
-    match current.join(target) {
-        Ok(url) if url.scheme() == current.scheme() && url.authority() == current.authority() => {
-            Ok(Some(url))
-        }
-        _ => Err(Error::new(
+    let link = current.join(target).ok();
+    let next = link.map(|link| {
+        let mut here = current.clone();
+        here.set_query(link.query());
+        if same_origin(&link, current) { link } else { here }
+    });
+    let leads_on =
+        |next: &Url| next != current && (next.query().is_some() || next.path() != current.path());
+    match next.filter(leads_on) {
+        None => Err(Error::new(
             Code::GitHubUnavailable,
-            "GitHub's next page is on another host. Check GITHUB_API_URL.",
+            "GitHub's link to the next page leads nowhere.",
         )),
+        next => Ok(next),
     }
+}
+
+pub(super) fn same_origin(a: &Url, b: &Url) -> bool {
+    a.scheme() == b.scheme() && a.authority() == b.authority()
 }
 
 fn is_next(parameters: &str) -> bool {

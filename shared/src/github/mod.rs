@@ -1,5 +1,6 @@
 //! Talking to GitHub, and understanding its webhooks.
 
+mod answer;
 mod app;
 mod client;
 mod event;

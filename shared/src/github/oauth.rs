@@ -9,7 +9,7 @@ use serde_json::json;
 use url::Url;
 
 use super::GitHub;
-use super::client::{send, unavailable};
+use super::answer::{send, tells_of_rate_limit, unavailable};
 use super::pages::client_id;
 use crate::config::{All, Load, Problems, Settings};
 use crate::crypto::Token;
@@ -119,6 +119,9 @@ impl OAuth {
         match serde_json::from_slice(&answer.body) {
             Ok(Refusal { error }) if error == "bad_refresh_token" => {
                 Err(Code::Reauthenticate.into())
+            }
+            Ok(Refusal { .. }) if tells_of_rate_limit(&String::from_utf8_lossy(&answer.body)) => {
+                Err(answer.rate_limit())
             }
             Ok(Refusal { error }) => Err(callback_error(&error)),
             // This 401 is about the client, and must not end a session.

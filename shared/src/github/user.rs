@@ -3,11 +3,11 @@
 use http::{Method, StatusCode};
 use serde::{Deserialize, Serialize};
 
-use super::client::{send, unavailable};
+use super::answer::{send, unavailable};
 use super::{GitHub, TOKEN_LAG};
 use crate::crypto::Token;
 use crate::model::{Installation, Listing, Repository, User};
-use crate::{Code, Result};
+use crate::{Code, Error, Result};
 
 /// Up to 100 of the repositories that a user can reach through one installation.
 #[derive(Debug, Deserialize, Serialize)]
@@ -62,6 +62,13 @@ impl GitHub {
             installations: Vec<Installation>,
         }
         self.list(token, "/user/installations", |page: Page| page.installations).await
+    }
+
+    /// Why an installation is not among the user's. GitHub hides one whose organization wants
+    /// single sign-on or shuts our address out, and says so only when asked about that one.
+    pub async fn explain_absence(&self, token: &Token, installation_id: i64) -> Error {
+        let refusal = self.user_repositories(token, installation_id, 1).await.err();
+        refusal.filter(Error::is_policy).unwrap_or_else(|| Code::NotAccessible.into())
     }
 
     /// One page of what the user can reach through an installation.

@@ -1,0 +1,153 @@
+//! Sending one request to GitHub, and what its answer means whichever call it was.
+
+use std::time::{Duration, Instant};
+
+use bytes::Bytes;
+use http::header::{LINK, LOCATION, RETRY_AFTER};
+use http::{HeaderMap, Method, StatusCode};
+use reqwest::{Request, RequestBuilder};
+use serde::de::DeserializeOwned;
+use time::OffsetDateTime;
+use time::format_description::well_known::Rfc2822;
+use url::Url;
+
+use super::link::{next_page, same_origin};
+use crate::{Code, Error, Result};
+
+const MAX_REDIRECTS: usize = 3;
+
+/// A whole answer that is no redirect, rate limit or refusal on an organization's policy.
+pub(super) struct Answer {
+    pub status: StatusCode,
+    pub headers: HeaderMap,
+    pub body: Bytes,
+}
+
+/// reqwest's own following of redirects would turn a POST into a GET, and drop its body.
+pub(super) async fn send(request: RequestBuilder) -> Result<Answer> {
+    let (client, request) = request.build_split();
+    let mut request = request.map_err(|error| transport_error(&error))?;
+    let deadline = request.timeout().map(|timeout| Instant::now() + *timeout);
+    for _ in 0..=MAX_REDIRECTS {
+        let copy = request.try_clone().ok_or(Code::Internal)?;
+        let mut response = client.execute(copy).await.map_err(|error| transport_error(&error))?;
+        let (status, headers) = (response.status(), std::mem::take(response.headers_mut()));
+        let body = response.bytes().await.map_err(|error| transport_error(&error))?;
+        let answer = Answer { status, headers, body };
+        let Some(url) = answer.moved_to(&request)? else {
+            return answer.refusal().map_or(Ok(answer), Err);
+        };
+        *request.url_mut() = url;
+        *request.timeout_mut() = deadline.map(|at| at.saturating_duration_since(Instant::now()));
+    }
+    Err(unavailable("GitHub's redirects do not end."))
+}
+
+/// reqwest's own text names the URL, so it is not passed on.
+fn transport_error(error: &reqwest::Error) -> Error {
+    if error.is_timeout() {
+        Code::GitHubTimeout.into()
+    } else if error.is_connect() {
+        unavailable(
+            "GitHub cannot be reached. Try again; for a server with its own certificate \
+             authority, set GITHUB_CA_CERT.",
+        )
+    } else {
+        unavailable("GitHub's answer broke off. Try again.")
+    }
+}
+
+pub(super) fn unavailable(message: &'static str) -> Error {
+    Error::new(Code::GitHubUnavailable, message)
+}
+
+/// Some rate limits show in nothing but their message.
+pub(super) fn tells_of_rate_limit(message: &str) -> bool {
+    let message = message.to_lowercase().replace('_', " ");
+    let marks = ["rate limit", "abuse detection", "too many requests", "too quickly", "slow down"];
+    marks.iter().any(|mark| message.contains(mark))
+}
+
+impl Answer {
+    pub fn success(&self) -> Result<()> {
+        match self.status {
+            status if status.is_success() => Ok(()),
+            StatusCode::UNAUTHORIZED => Err(Code::Reauthenticate.into()),
+            status => {
+                Err(Error::new(Code::GitHubUnavailable, format!("GitHub answered {status}.")))
+            }
+        }
+    }
+
+    pub fn json<T: DeserializeOwned>(&self) -> Result<T> {
+        self.success()?;
+        serde_json::from_slice(&self.body)
+            .map_err(|_| unavailable("GitHub's answer was not the JSON expected. Try again."))
+    }
+
+    pub fn next_page(&self, current: &Url) -> Result<Option<Url>> {
+        let lines = self.headers.get_all(LINK).iter();
+        let links: Vec<_> = lines.map(|line| String::from_utf8_lossy(line.as_bytes())).collect();
+        next_page(&links.join(","), current)
+    }
+
+    /// Whether the headers say to wait.
+    pub fn asks_to_wait(&self) -> bool {
+        self.headers.contains_key(RETRY_AFTER) || self.is_used_up()
+    }
+
+    pub fn rate_limit(&self) -> Error {
+        let until = |at: i64| at.saturating_sub(OffsetDateTime::now_utc().unix_timestamp());
+        let date = |text| OffsetDateTime::parse(text, &Rfc2822).ok();
+        let seconds = self
+            .number("retry-after")
+            .or_else(|| Some(until(date(self.text("retry-after")?)?.unix_timestamp())))
+            .or_else(|| self.number("x-ratelimit-reset").filter(|_| self.is_used_up()).map(until));
+        let wait = Duration::from_secs(seconds.unwrap_or(60).max(0).unsigned_abs());
+        Error::from(Code::GitHubRateLimited).retry_after(wait)
+    }
+
+    fn moved_to(&self, request: &Request) -> Result<Option<Url>> {
+        let is_moved = matches!(self.status.as_u16(), 301 | 307 | 308)
+            || self.status == StatusCode::FOUND && request.method() == Method::GET;
+        let Some(target) = self.text(LOCATION.as_str()).filter(|_| is_moved) else {
+            return Ok(None);
+        };
+        match request.url().join(target) {
+            Ok(url) if same_origin(&url, request.url()) => Ok(Some(url)),
+            _ => Err(unavailable(
+                "GitHub redirects to another host, where no token may go. Check \
+                 GITHUB_SERVER_URL and GITHUB_API_URL.",
+            )),
+        }
+    }
+
+    fn refusal(&self) -> Option<Error> {
+        match self.status {
+            StatusCode::TOO_MANY_REQUESTS => return Some(self.rate_limit()),
+            StatusCode::FORBIDDEN => {}
+            _ => return None,
+        }
+        let message = String::from_utf8_lossy(&self.body).to_lowercase();
+        let needs_sso = self.text("x-github-sso").is_some_and(|sso| sso.starts_with("required"));
+        if message.contains("ip allow list") {
+            Some(Code::IpNotAllowed.into())
+        } else if needs_sso || message.contains("saml enforcement") {
+            Some(Code::SsoRequired.into())
+        } else {
+            (self.asks_to_wait() || tells_of_rate_limit(&message)).then(|| self.rate_limit())
+        }
+    }
+
+    fn is_used_up(&self) -> bool {
+        self.number("x-ratelimit-remaining") == Some(0)
+    }
+
+    fn number(&self, header: &str) -> Option<i64> {
+        self.text(header)?.parse().ok()
+    }
+
+    fn text(&self, header: &str) -> Option<&str> {
+        self.headers.get(header)?.to_str().ok()
+    }
+}
