@@ -1,7 +1,7 @@
 // The account page. Markup comes only from its templates; all else is set as text.
 
 import { Hubgate, HubgateError, OPERATIONS } from "./hubgate.js";
-import { explain } from "./messages.js";
+import { explain, refusingPolicy } from "./messages.js";
 
 /** @import { Device, Installation, User, Variables } from "./hubgate.js" */
 
@@ -171,7 +171,13 @@ function setUpExplorer() {
   const run = async () => {
     const given = [...new FormData(form)].filter(([, value]) => value !== "");
     const entries = given.map(([name, value]) => [name, name === "first" ? Number(value) : value]);
-    const answer = await hubgate.query(chosen(), Object.fromEntries(entries));
+    const answer = await hubgate.query(chosen(), Object.fromEntries(entries)).catch((error) => {
+      const mayBeHeavy = ["github_unavailable", "github_timeout"].includes(error.code);
+      find("#outcome").textContent = mayBeHeavy ? "If this repeats, try a smaller page size." : "";
+      throw error;
+    });
+    const policy = refusingPolicy(answer.errors);
+    if (policy) notify(explain(policy));
     find("#result").textContent = JSON.stringify(answer, null, 2);
     find("#outcome").textContent = answer.errors
       ? `GitHub answered with errors: ${answer.errors[0]?.message}`

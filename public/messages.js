@@ -13,6 +13,10 @@ const MESSAGES = new Map(
     session_corrupt: "This session can no longer be read. Sign out, and then in again.",
     session_mismatch: "Your session changed during the install. Please start it again.",
     not_accessible: "That installation is suspended, gone, or not one that you can access.",
+    sso_required:
+      "That organization uses single sign-on. Open its page on GitHub and complete the single sign-on there, then sign out here and in again.",
+    ip_not_allowed:
+      "That organization's IP allow list shuts this site out. Ask an owner to allow this site's address, which whoever runs it can tell them.",
     github_unavailable: "GitHub is not answering properly. Try again in a moment.",
     github_timeout: "GitHub took too long to answer. Try again in a moment.",
     github_rate_limited: "GitHub is limiting your requests. Wait a little, then try again.",
@@ -44,4 +48,15 @@ const MESSAGES = new Map(
  */
 export function explain(code) {
   return MESSAGES.get(code) ?? "Something went wrong. Please try again.";
+}
+
+/**
+ * The code of an organization's policy, if a GraphQL answer's errors tell of one.
+ *
+ * @param {{ type?: string, message: string }[]} errors
+ */
+export function refusingPolicy(errors = []) {
+  const refusals = errors.filter(({ type }) => type === "FORBIDDEN").map(({ message }) => message);
+  if (refusals.some((text) => text.includes("IP allow list"))) return "ip_not_allowed";
+  return refusals.some((text) => text.includes("SAML")) ? "sso_required" : null;
 }

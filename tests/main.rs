@@ -47,6 +47,7 @@ mod main_job;
 mod migrations;
 mod openapi;
 mod platforms;
+mod policies;
 mod properties;
 mod query;
 mod reconcile;

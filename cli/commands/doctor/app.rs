@@ -1,18 +1,23 @@
 //! What GitHub says of the app.
 
+use std::collections::BTreeSet;
+
+use futures_util::future::join_all;
 use shared::Code;
 use shared::config::{Settings, Site, is_loopback};
 use shared::github::App;
 use shared::http::routes;
+use shared::model::Attempt;
 use url::Url;
 
-use super::{Finding, fail, not_checked, pass};
+use super::{Finding, fail, not_checked, pass, warn};
 
 pub struct Findings {
     pub identity: Finding,
     pub webhook_url: Finding,
     pub deliveries: Finding,
     pub callback_urls: Finding,
+    pub policies: Finding,
 }
 
 pub async fn audit(settings: &Settings) -> Findings {
@@ -24,16 +29,21 @@ pub async fn audit(settings: &Settings) -> Findings {
             webhook_url: unknown(),
             deliveries: unknown(),
             callback_urls: unknown(),
+            policies: unknown(),
         };
     };
-    let (identity, webhook_url, deliveries) =
-        tokio::join!(identity(&app, settings), webhook_url(&app, &site), deliveries(&app));
+    let (identity, webhook_url, deliveries, policies) = tokio::join!(
+        identity(&app, settings),
+        webhook_url(&app, &site),
+        deliveries(&app),
+        policies(&app)
+    );
     let callback_urls = not_checked(format!(
         "GitHub does not tell them. The callback URL must be {} and the setup URL {}.",
         site.url(routes::AUTH.path),
         site.url(routes::INSTALL_CALLBACK.path),
     ));
-    Findings { identity, webhook_url, deliveries, callback_urls }
+    Findings { identity, webhook_url, deliveries, callback_urls, policies }
 }
 
 async fn identity(app: &App, settings: &Settings) -> Finding {
@@ -84,13 +94,18 @@ async fn webhook_url(app: &App, site: &Site) -> Finding {
 }
 
 async fn deliveries(app: &App) -> Finding {
-    let attempts = match app.recent_deliveries().await {
-        Ok(attempts) if attempts.is_empty() => {
-            return not_checked("GitHub has made no delivery yet.");
-        }
+    let mut attempts = match app.recent_deliveries().await {
         Ok(attempts) => attempts,
         Err(error) => return not_checked(error.to_string()),
     };
+    // GitHub pings an app when it is created, before anything can be deployed.
+    let is_first_ping = |attempt: &Attempt| attempt.event == "ping" && attempt.status != "OK";
+    if let Some(ping) = attempts.last().filter(|oldest| is_first_ping(oldest)).cloned() {
+        attempts.retain(|attempt| attempt.guid != ping.guid || attempt.status == "OK");
+    }
+    if attempts.is_empty() {
+        return not_checked("GitHub has made no delivery since the app was created.");
+    }
     let arrived = |guid: &str| attempts.iter().any(|a| a.guid == guid && a.status == "OK");
     match attempts.iter().find(|attempt| !arrived(&attempt.guid)) {
         None => pass("Recent deliveries succeeded, so GitHub has the same secret."),
@@ -99,5 +114,37 @@ async fn deliveries(app: &App) -> Finding {
             "If that says 403, make GITHUB_WEBHOOK_SECRET and the app's webhook secret the same. \
              Then call /api/cron/reconcile, which asks for the delivery again.",
         ),
+    }
+}
+
+/// Each takes a token, and GitHub limits how many are made in a minute.
+const POLICIES_TRIED: u8 = 30;
+
+async fn policies(app: &App) -> Finding {
+    let mut installations = match app.some_installations(POLICIES_TRIED).await {
+        Ok(installations) => installations,
+        Err(error) => return not_checked(error.to_string()),
+    };
+    installations.retain(|installation| !installation.suspended);
+    let outcomes = join_all(installations.iter().map(|found| app.try_installation(found.id))).await;
+    let refusals = installations.iter().zip(outcomes).filter_map(|(found, outcome)| {
+        let name = found.account.as_ref().map_or(found.id.to_string(), |a| a.login.clone());
+        Some((name.escape_debug().to_string(), outcome.err()?))
+    });
+    let (blocked, failed): (Vec<_>, Vec<_>) = refusals.partition(|(_, error)| error.is_policy());
+    if !blocked.is_empty() {
+        let names: Vec<_> = blocked.iter().map(|(name, _)| name.as_str()).collect();
+        let cures: BTreeSet<_> = blocked.iter().map(|(_, error)| error.to_string()).collect();
+        let detail = format!("An organization's policy shuts the app out of {}.", names.join(", "));
+        return warn(detail, Vec::from_iter(cures).join(" "));
+    }
+    match failed.first() {
+        Some((_, error)) => not_checked(error.to_string()),
+        None if installations.is_empty() => not_checked("The app is not installed anywhere yet."),
+        None => pass(format!(
+            "No IP allow list shuts this machine out of the {} installations tried. SAML strikes \
+             each user alone, and shows as sso_required.",
+            installations.len()
+        )),
     }
 }

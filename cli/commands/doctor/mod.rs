@@ -57,6 +57,10 @@ fn fail(detail: impl Into<String>, fix: impl Into<String>) -> Finding {
     Finding { status: Status::Fail, detail: detail.into(), fix: Some(fix.into()) }
 }
 
+fn warn(detail: impl Into<String>, fix: impl Into<String>) -> Finding {
+    Finding { status: Status::Warn, ..fail(detail, fix) }
+}
+
 fn not_checked(why: impl Into<String>) -> Finding {
     Finding { status: Status::NotChecked, detail: why.into(), fix: None }
 }
@@ -88,6 +92,7 @@ pub async fn run(args: &Args, given: &Settings) -> Result<ExitCode> {
         (None, "row_level_security", database.row_level_security),
         (None, "database_tls", database.tls),
         (None, "allowed_origins", settings::allowed_origins(given)),
+        (None, "org_policies", app.policies),
         (None, "health", live.health),
     ]
     .map(|(point, check, finding)| Line { point, check, finding });

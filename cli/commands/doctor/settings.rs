@@ -7,7 +7,7 @@ use shared::crypto::{Cipher, WebhookSecret};
 use shared::state::StateKey;
 use url::Url;
 
-use super::{Finding, Status, fail, pass};
+use super::{Finding, fail, pass, warn};
 use crate::functions::Functions;
 
 const PLACEHOLDERS: [&str; 10] = [
@@ -85,13 +85,10 @@ pub fn allowed_origins(settings: &Settings) -> Finding {
     let own = site_of(site.origin());
     match site.allowed_origins().iter().find(|origin| site_of(origin) != own) {
         None => pass("No allowed origin is plainly on another site."),
-        Some(origin) => Finding {
-            status: Status::Warn,
-            ..fail(
-                format!("{origin} is another site, so browsers there send no session cookie."),
-                "Have that front end proxy /api to Hubgate, as docs/front-end.md shows.",
-            )
-        },
+        Some(origin) => warn(
+            format!("{origin} is another site, so browsers there send no session cookie."),
+            "Have that front end proxy /api to Hubgate, as docs/front-end.md shows.",
+        ),
     }
 }
 
