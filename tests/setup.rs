@@ -7,13 +7,16 @@ use crate::harness::*;
 
 const CONVERSION: &str = "/conversions";
 
-fn arguments<'a>(github: &'a GitHub, url: &'a str) -> Vec<&'a str> {
+pub fn arguments<'a>(github: &'a GitHub, url: &'a str) -> Vec<&'a str> {
     vec!["setup", "--url", url, "--github-url", github.origin(), "--owner", "acme"]
 }
 
 /// Presses the two buttons, without a real browser.
 async fn confirm(setup: &Running) {
-    let browser = Browser::at(&setup.url);
+    confirm_on(setup, Browser::at(&setup.url)).await;
+}
+
+async fn confirm_on(setup: &Running, browser: Browser) {
     let page = browser.get(&setup.url).await.body;
     let attribute = |name: &str| {
         let value = page.split_once(&format!("{name}=\"")).unwrap().1.split('"').next().unwrap();
@@ -25,7 +28,7 @@ async fn confirm(setup: &Running) {
     assert_eq!(browser.get(&back).await.status, 200);
 }
 
-async fn set_up(folder: &Folder, arguments: &[&str]) -> bool {
+pub async fn set_up(folder: &Folder, arguments: &[&str]) -> bool {
     let setup = folder.start(arguments, &Env::new()).await;
     confirm(&setup).await;
     setup.finish().await
@@ -156,4 +159,61 @@ async fn refuses_bad_answers_before_anything_is_created() {
     folder.run(&["setup", "--url", "https://new.test"]).await.assert_fails_with("--replace");
     folder.run(&["setup", "--owner", "a/b"]).await.assert_fails_with("must be a login");
     Folder::new().run(&["setup"]).await.assert_fails_with("--url");
+}
+
+#[tokio::test]
+async fn says_whom_a_private_app_shuts_out_and_the_stand_in_does_shut_them_out() {
+    let (folder, github) = (Folder::new(), GitHub::start().await);
+    let url = format!("http://localhost:{}", free_port());
+    let setup = folder.start(&arguments(&github, &url), &Env::new()).await;
+    let notice = "only members of acme can sign in";
+    assert!(setup.process.log.text().contains(notice));
+    assert!(Browser::at(&setup.url).get(&setup.url).await.body.contains(notice));
+    confirm(&setup).await;
+    assert!(setup.finish().await);
+
+    let client_id = github.world().app.clone().unwrap().client_id;
+    let page = format!("{}/login/oauth/authorize?client_id={client_id}", github.origin());
+    for (user, status) in [(MEMBER, 302), (OUTSIDER, 404)] {
+        assert_eq!(Browser::at(&url).post(&page, format!("user={user}")).await.status, status);
+    }
+}
+
+#[tokio::test]
+async fn works_for_a_managed_user_on_ghe_com() {
+    let (folder, github) = (Folder::new(), GitHub::start().await);
+    github.world().accounts.get_mut(&OWNER).unwrap().is_managed = true;
+    let api = env([("GITHUB_API_URL", &format!("{}/api/v3", github.origin()))]);
+    let arguments = [
+        "setup",
+        "--url",
+        "https://app.test",
+        "--name",
+        "Mine",
+        "--github-url",
+        "https://x.ghe.com",
+    ];
+    let setup = folder.start(&arguments, &api).await;
+    assert!(setup.process.log.text().contains("will be public"));
+    // This browser finds that host at the stand-in.
+    confirm_on(&setup, Browser::new("https://x.ghe.com", github.origin())).await;
+    assert!(setup.finish().await);
+    let saved = EnvFile::read(&folder.path(".env")).unwrap().settings();
+    let page = saved.load::<shared::github::InstallPage>().unwrap().url("s", None);
+    assert_eq!(page.as_str(), "https://x.ghe.com/apps/sample-owner/mine/installations/new?state=s");
+}
+
+#[tokio::test]
+async fn doctor_passes_a_new_app_whose_first_ping_failed() {
+    let (folder, github, db) =
+        (Folder::new(), GitHub::start().await, Cluster::shared().migrated_db().await);
+    assert!(set_up(&folder, &arguments(&github, "https://app.test")).await);
+    github.deliver_all().await;
+    assert_eq!(github.world().attempts[0].event.name, "ping");
+    let database = env([("DATABASE_URL", &db.runtime_url_at(db.port))]);
+    folder.run_with(&["doctor"], &database).await.assert_ok();
+
+    github.world().emit("push", json!({}));
+    github.deliver_all().await;
+    assert!(!folder.run_with(&["doctor"], &database).await.ok);
 }

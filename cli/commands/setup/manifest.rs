@@ -14,7 +14,7 @@ use shared::http::routes;
 use tokio::sync::mpsc;
 use url::form_urlencoded;
 
-use super::questions::Plan;
+use super::questions::{Plan, audience};
 use crate::html::{escape, page};
 use crate::{private_files, server};
 
@@ -30,10 +30,11 @@ pub async fn have_user_create_app(plan: &Plan, settings: &Settings, open: bool) 
     let mut action = hosts.web(&format!("{owner}/settings/apps/new"));
     action.query_pairs_mut().append_pair("state", &state);
     let form = format!(
-        "<p>GitHub will ask you to confirm an app for {}. It may only read.</p>\
+        "<p>GitHub will ask you to confirm an app for {}. It may only read.</p><p>{}</p>\
          <form method=post action=\"{}\"><input type=hidden name=manifest value=\"{}\">\
          <button autofocus>Continue to GitHub</button></form>",
         escape(site.origin()),
+        escape(&audience(plan.public, plan.owner.as_deref())),
         escape(action.as_str()),
         escape(&manifest(plan, &site, &format!("{origin}/created")).to_string()),
     );

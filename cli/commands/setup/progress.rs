@@ -92,9 +92,10 @@ impl Progress {
 
 async fn convert(code: &str, settings: &Settings) -> Result<Values> {
     const RETRY: &str = "GitHub did not hand over the credentials; run setup again within the hour";
-    let url = settings.load::<Hosts>()?.api(&format!("/app-manifests/{code}/conversions"));
+    let hosts: Hosts = settings.load()?;
+    let url = hosts.api(&format!("/app-manifests/{code}/conversions"));
     let client = shared::tls::http_client(settings)?.timeout(Duration::from_secs(30)).build()?;
-    let request = client.post(url.clone()).header("accept", "application/vnd.github+json").body("");
+    let request = client.post(url).header("accept", "application/vnd.github+json").body("");
     let response = request.send().await.map_err(reqwest::Error::without_url).context(RETRY)?;
     if response.status() == StatusCode::NOT_FOUND {
         Progress::finish()?;
@@ -105,8 +106,9 @@ async fn convert(code: &str, settings: &Settings) -> Result<Values> {
     let issued = async { response.error_for_status()?.json::<Issued>().await };
     let issued = issued.await.map_err(reqwest::Error::without_url).context(RETRY)?;
 
-    let slug = match issued.owner["login"].as_str() {
-        Some(owner) if url.domain().is_some_and(|host| host.ends_with(".ghe.com")) => {
+    // An enterprise has a slug in place of a login.
+    let slug = match issued.owner["login"].as_str().or(issued.owner["slug"].as_str()) {
+        Some(owner) if hosts.is_ghe_com() => {
             format!("{owner}/{}", issued.slug)
         }
         _ => issued.slug,

@@ -4,6 +4,7 @@ use std::io::{IsTerminal, Write, stdin, stdout};
 
 use anyhow::{Context, Result, anyhow, ensure};
 use shared::config::{DatabaseUrl, Settings, parse_origin};
+use shared::github::Hosts;
 
 use super::{Args, Values};
 
@@ -19,7 +20,7 @@ pub struct Plan {
 pub fn ask(args: &Args, settings: &Settings, saved: &Settings) -> Result<Plan> {
     let known = |name| settings.get(name).map(String::from);
     let is_scripted = args.url.is_some() || !stdin().is_terminal();
-    let prompt = |question| if is_scripted { Ok(None) } else { prompt(question) };
+    let prompt = |question: &str| if is_scripted { Ok(None) } else { prompt(question) };
 
     let url = match args.url.clone().or_else(|| known("NEXT_PUBLIC_APP_URL")) {
         None if !is_scripted => {
@@ -64,9 +65,35 @@ pub fn ask(args: &Args, settings: &Settings, saved: &Settings) -> Result<Plan> {
         settings.load::<DatabaseUrl>()?;
     }
 
+    // A managed user cannot own a private app, and on GHE.com a public one stays in the enterprise.
+    let must_be_public = owner.is_none() && settings.with(&values).load::<Hosts>()?.is_ghe_com();
+    let mut public = args.public || must_be_public;
+    println!("{}", audience(public, owner.as_deref()));
+    if !public {
+        let answer = prompt("Make it public instead? [y/N]")?;
+        public = answer.is_some_and(|answer| answer.to_lowercase().starts_with('y'));
+    }
+
     // Names are unique across GitHub.
     let name = format!("Hubgate {}", hex::encode(shared::crypto::random::<3>()));
-    Ok(Plan { name: args.name.clone().unwrap_or(name), owner, public: args.public, values })
+    Ok(Plan { name: args.name.clone().unwrap_or(name), owner, public, values })
+}
+
+/// Who can use the app, in words for the terminal and for the page.
+pub fn audience(public: bool, owner: Option<&str>) -> String {
+    match (public, owner) {
+        (true, _) => "The app will be public: any account can install it and sign in, or for \
+                      managed users any account of their enterprise."
+            .into(),
+        (false, Some(owner)) => format!(
+            "The app will be private: it can be installed only on {owner}, and only members of \
+             {owner} can sign in. For anyone else, use --public."
+        ),
+        (false, None) => "The app will be private: it can be installed only on your own account, \
+                          and no one else can sign in. For others, use --owner ORG or --public. A \
+                          managed user, whose login ends in _SHORTCODE, needs one of the two."
+            .into(),
+    }
 }
 
 fn prompt(question: &str) -> Result<Option<String>> {
