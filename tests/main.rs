@@ -35,6 +35,7 @@ mod env_files;
 mod examples;
 mod formats;
 mod github_as_it_is;
+mod github_description;
 mod github_outages;
 mod graphql;
 mod harness;

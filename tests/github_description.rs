@@ -1,0 +1,73 @@
+//! Hubgate's calls and the stand-in's answers, against GitHub's own OpenAPI description.
+
+use shared::crypto::Token;
+
+use crate::harness::*;
+use crate::{main_job, setup};
+
+#[tokio::test]
+async fn each_call_exists_and_is_open_to_apps_and_each_answer_has_githubs_types() {
+    let app = App::start().await;
+    main_job::run(&app).await;
+    Folder::new().run_with(&["doctor"], &app.gateway.env()).await.assert_ok();
+
+    app.github.world().app.as_mut().unwrap().permissions.insert("emails".into(), "read".into());
+    app.github.world().accounts.get_mut(&GLOBEX).unwrap().kind =
+        hubgate_cli::stand_in::Kind::Enterprise;
+    app.github.world().webhooks = Webhooks::Lost;
+    let suspended = app.install(GLOBEX).await;
+    app.github.world().set_suspended(suspended, true);
+    app.cron("reconcile").await.ok();
+    let member = app.signed_in(MEMBER).await;
+    member
+        .get(&format!(
+            "/api/install/status?installationId={}",
+            member.session().await["installationIds"][0]
+        ))
+        .await
+        .ok();
+    app.github.fail("graphql", Fault::UNAUTHORIZED);
+    member.viewer().await;
+    let token = Token::from(app.github.world().grants[0].access_token.clone());
+    let client: shared::github::GitHub = app.settings().load().unwrap();
+    client.get::<Value>(&token, "/repos/acme/api").await.unwrap();
+
+    let folder = Folder::with_settings(&env([("GITHUB_WEBHOOK_SECRET", "chosen")]));
+    assert!(setup::set_up(&folder, &setup::arguments(&app.github, "https://app.test")).await);
+
+    let mut exchanges = app.github.exchanges();
+    let report = node("github-description.js", json!(exchanges)).await;
+    assert_eq!(report["problems"], json!([]));
+    // A call that is added to Hubgate must be made above, and added here.
+    assert_eq!(
+        report["operations"],
+        json!([
+            "apps/check-token",
+            "apps/create-from-manifest",
+            "apps/create-installation-access-token",
+            "apps/delete-token",
+            "apps/get-authenticated",
+            "apps/get-installation",
+            "apps/get-webhook-config-for-app",
+            "apps/list-installation-repos-for-authenticated-user",
+            "apps/list-installations",
+            "apps/list-installations-for-authenticated-user",
+            "apps/list-repos-accessible-to-installation",
+            "apps/list-webhook-deliveries",
+            "apps/redeliver-webhook-delivery",
+            "apps/update-webhook-config-for-app",
+            "repos/get",
+            "users/get-authenticated",
+            "users/list-emails-for-authenticated-user",
+        ])
+    );
+
+    exchanges.truncate(1);
+    exchanges[0]["answer"] = json!(r#"{"id":"101"}"#);
+    exchanges.push(json!({ "method": "GET", "url": "/api/v3/user/teams", "credential": "ghs_", "status": 404 }));
+    exchanges.push(
+        json!({ "method": "GET", "url": "/api/v3/nothing", "credential": "ghu_", "status": 404 }),
+    );
+    let report = node("github-description.js", json!(exchanges)).await;
+    assert_eq!(report["problems"].as_array().unwrap().len(), 3, "{report}");
+}
