@@ -28,6 +28,7 @@ macro_rules! on_every_host {
 
 mod browser;
 mod database_outages;
+mod database_urls;
 mod deployment_files;
 mod dev;
 mod doctor;

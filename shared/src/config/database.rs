@@ -1,25 +1,31 @@
-use std::collections::HashMap;
 use std::net::IpAddr;
+use std::time::Duration;
 
-use percent_encoding::percent_decode_str;
 use rustls::RootCertStore;
-use tokio_postgres::config::{ChannelBinding, Config, SslMode, SslNegotiation};
-use url::Url;
+use tokio_postgres::config::{
+    ChannelBinding, Config, Host, LoadBalanceHosts, SslMode, SslNegotiation, TargetSessionAttrs,
+};
 
+use super::database_uri::Keywords;
 use super::{All, Load, Problems, Settings};
 use crate::tls;
 
 /// Small, because there are many instances. Connections open only when they are needed.
 const POOL_SIZE: usize = 5;
 
-/// `DATABASE_URL` as hosts print it, which is more than `tokio-postgres` reads.
+/// How long one of several servers may stay silent before the next is tried.
+const FAILOVER: Duration = Duration::from_secs(2);
+
+/// `DATABASE_URL` as `psql` reads it, which is more than `tokio-postgres` does. Parameters meant
+/// for other drivers, such as `pgbouncer` and `supa`, are left unread.
 #[derive(Clone)]
 pub struct DatabaseUrl {
     pub(crate) config: Config,
     pub(crate) pool_size: usize,
     /// The user's own authority, trusted instead of the public ones.
     pub(crate) roots: Option<RootCertStore>,
-    local: bool,
+    pub(crate) connect_timeout: Option<Duration>,
+    root_file: Option<String>,
 }
 
 impl Load for DatabaseUrl {
@@ -34,93 +40,47 @@ impl Load for DatabaseUrl {
 
 impl DatabaseUrl {
     fn parse(text: &str, has_roots: bool) -> Result<Self, &'static str> {
-        const SHAPE: &str = "must look like postgres://user:password@host:5432/database, \
-                             with any / ? # or % in the password percent-encoded";
         if text.contains("[YOUR-PASSWORD]") {
             return Err("still holds the placeholder [YOUR-PASSWORD]");
         }
-        let url = Url::parse(text).map_err(|_| SHAPE)?;
-        // An unescaped password ends the host early, and leaves the real one further on.
-        let in_query = url.username().is_empty() && url.port().is_some() && text.contains('@');
-        let stray_password = url.fragment().is_some() || url.path().contains('@') || in_query;
-        if !matches!(url.scheme(), "postgres" | "postgresql") || stray_password {
-            return Err(SHAPE);
-        }
-        let decode = |part| match percent_decode_str(part).decode_utf8() {
-            Ok(part) if !part.contains('\0') => Ok(part),
-            _ => Err(SHAPE),
-        };
-        // Parameters meant for other drivers, such as `pgbouncer` and `supa`, are left unread.
-        let parameters: HashMap<_, _> = url.query_pairs().collect();
-        let parameter = |name| parameters.get(name).map(AsRef::as_ref);
-
-        let host = decode(url.host_str().unwrap_or_default().trim_matches(['[', ']']))?;
-        let (user, password) = (decode(url.username())?, decode(url.password().unwrap_or(""))?);
-        let host = parameter("host").unwrap_or(&host);
-        let user = parameter("user").unwrap_or(&user);
-        let password = parameter("password").unwrap_or(&password);
-        let port = parameter("port").map(str::parse).transpose().map_err(|_| SHAPE)?;
-        let database = decode(url.path().trim_start_matches('/'))?;
-        if host.is_empty() {
-            return Err(SHAPE);
-        }
-        let local = host.starts_with('/')
-            || host.eq_ignore_ascii_case("localhost")
-            || host.parse().is_ok_and(|address: IpAddr| address.is_loopback());
-
+        let keywords = Keywords::parse(text)?;
+        refuse_unsupported(&keywords)?;
         let mut config = Config::new();
-        config.host(host).port(port.or(url.port()).unwrap_or(5432));
-        config.application_name(parameter("application_name").unwrap_or("hubgate"));
-        if !user.is_empty() {
-            config.user(user);
-        }
-        if !password.is_empty() {
-            config.password(password);
-        }
-        if !database.is_empty() {
-            config.dbname(database);
-        }
-        if let Some(options) = parameter("options") {
-            config.options(options);
-        }
-        if parameter("channel_binding") == Some("require") {
-            config.channel_binding(ChannelBinding::Require);
-        }
-        if parameter("sslnegotiation") == Some("direct") {
-            config.ssl_negotiation(SslNegotiation::Direct);
-        }
+        set_servers(&mut config, &keywords)?;
+        set_login(&mut config, &keywords)?;
 
-        let roots = match parameter("sslrootcert") {
-            Some(path) if path != "system" && !has_roots => {
-                Some(tls::roots_from_file(path).ok_or(
-                    "has an sslrootcert that is no readable PEM file; set DATABASE_CA_CERT instead",
-                )?)
-            }
-            _ => None,
-        };
-        let wants_tls = !local || has_roots || roots.is_some() || parameter("ssl") == Some("true");
-        config.ssl_mode(match parameter("sslmode") {
-            Some("disable") => SslMode::Disable,
-            None | Some("allow" | "prefer") if !wants_tls => SslMode::Disable,
-            None | Some("allow" | "prefer" | "require" | "verify-ca" | "verify-full") => {
-                SslMode::Require
-            }
-            Some(_) => {
-                return Err("has an unsupported sslmode; use verify-full, and set \
-                            DATABASE_CA_CERT if the server has its own authority");
-            }
-        });
+        let root_file = keywords.get("sslrootcert").filter(|path| *path != "system" && !has_roots);
+        let unreadable =
+            "has an sslrootcert that is no readable PEM file; set DATABASE_CA_CERT instead";
+        let roots = root_file.map(|path| tls::roots_from_file(path).ok_or(unreadable));
+        set_tls(&mut config, &keywords, has_roots || root_file.is_some())?;
 
-        let pool_size = parameter("connection_limit").map_or(Some(POOL_SIZE), |n| n.parse().ok());
+        let pool_size = keywords.get("connection_limit").map_or(Ok(POOL_SIZE), str::parse).ok();
         let pool_size = pool_size
             .filter(|size| (1..=1000).contains(size))
             .ok_or("has a connection_limit that is not a number from 1 to 1000")?;
-        Ok(Self { config, pool_size, roots, local })
+        let seconds = keywords.get("connect_timeout").map_or(Ok(0), |n| n.trim().parse::<i32>());
+        let seconds = seconds.map_err(|_| "has a connect_timeout that is no number of seconds")?;
+        Ok(Self {
+            config,
+            pool_size,
+            roots: roots.transpose()?,
+            connect_timeout: u64::try_from(seconds)
+                .ok()
+                .filter(|n| *n > 0)
+                .map(Duration::from_secs),
+            root_file: root_file.map(Into::into),
+        })
     }
 
-    /// Whether the server is on this machine.
+    /// Whether every server is on this machine.
     pub fn is_local(&self) -> bool {
-        self.local
+        is_local(&self.config)
+    }
+
+    /// Whether a server is reached through a socket file.
+    pub fn uses_socket(&self) -> bool {
+        self.config.get_hosts().iter().any(|host| !matches!(host, Host::Tcp(_)))
     }
 
     /// Whether connections use TLS, which is always verified.
@@ -128,8 +88,126 @@ impl DatabaseUrl {
         self.config.get_ssl_mode() == SslMode::Require
     }
 
+    /// The file named by `sslrootcert`, unless `DATABASE_CA_CERT` takes its place.
+    pub fn root_file(&self) -> Option<&str> {
+        self.root_file.as_deref()
+    }
+
     /// What the URL means to the driver.
     pub fn config(&self) -> &Config {
         &self.config
     }
+}
+
+/// What would send `psql` to another server, or let it in by other means.
+fn refuse_unsupported(keywords: &Keywords) -> Result<(), &'static str> {
+    let has = |name| keywords.get(name).is_some();
+    if has("service") {
+        Err("names a service, whose file is not read; put its host and login in the URL")
+    } else if keywords.get("gssencmode") == Some("require") {
+        Err("requires GSSAPI, which is not supported; use a password and TLS")
+    } else if has("passfile") && !has("password") {
+        Err("has a passfile, which is not read; put the password in the URL")
+    } else if (has("sslcert") || has("oauth_issuer")) && !has("password") {
+        Err("logs in by client certificate or OAuth, which is not supported; use a password")
+    } else {
+        Ok(())
+    }
+}
+
+fn set_servers(config: &mut Config, keywords: &Keywords) -> Result<(), &'static str> {
+    let (names, addresses) = (keywords.list("host"), keywords.list("hostaddr"));
+    let hosts = if names.is_empty() { &addresses } else { &names };
+    let ports = keywords.list("port");
+    if hosts.is_empty() || hosts.contains(&"") {
+        return Err("names no host, and there is no default; add one, or ?host=/SOCKET/FOLDER");
+    } else if hosts.iter().any(|host| host.starts_with('@')) {
+        return Err("names an abstract socket, which is not supported");
+    } else if ![0, 1, hosts.len()].contains(&ports.len())
+        || ![0, hosts.len()].contains(&addresses.len())
+    {
+        return Err("has a different number of ports or hostaddr values than of hosts");
+    }
+    for (index, host) in hosts.iter().enumerate() {
+        let port = ports.get(index).or(ports.first()).filter(|port| !port.is_empty());
+        let port = port.map_or(Ok(5432), |port| port.trim().parse());
+        config.host(*host).port(port.map_err(|_| "has a port that is no number up to 65535")?);
+    }
+    for address in &addresses {
+        config.hostaddr(address.parse().map_err(|_| "has a hostaddr that is no IP address")?);
+    }
+
+    match (keywords.get("target_session_attrs"), hosts.len()) {
+        (None | Some("any"), _) | (Some("read-write" | "primary" | "prefer-standby"), 1) => {}
+        (Some("read-write" | "primary"), _) => {
+            config.target_session_attrs(TargetSessionAttrs::ReadWrite);
+        }
+        _ => return Err("has a target_session_attrs that asks for no server that can be written"),
+    }
+    if keywords.get("load_balance_hosts") == Some("random") {
+        config.load_balance_hosts(LoadBalanceHosts::Random);
+    }
+    if hosts.len() > 1 {
+        config.connect_timeout(FAILOVER);
+    }
+    Ok(())
+}
+
+fn set_login(config: &mut Config, keywords: &Keywords) -> Result<(), &'static str> {
+    let (user, options) = (keywords.get("user"), keywords.get("options"));
+    let names_project = user.is_some_and(|user| user.contains('.'))
+        || options.is_some_and(|options| options.contains("reference="));
+    if !names_project && keywords.get("host").is_some_and(|h| h.ends_with(".pooler.supabase.com")) {
+        return Err("must have its user as ROLE.PROJECT-REF, as Supabase's pooler requires");
+    }
+    config.application_name(keywords.get("application_name").unwrap_or("hubgate"));
+    if let Some(user) = user {
+        config.user(user);
+    }
+    if let Some(password) = keywords.get("password") {
+        config.password(password);
+    }
+    if let Some(database) = keywords.get("dbname") {
+        config.dbname(database);
+    }
+    if let Some(options) = options {
+        config.options(options);
+    }
+    Ok(())
+}
+
+fn set_tls(config: &mut Config, keywords: &Keywords, has_roots: bool) -> Result<(), &'static str> {
+    let only_sockets = !config.get_hosts().iter().any(|host| matches!(host, Host::Tcp(_)));
+    let is_optional = is_local(config) && !has_roots;
+    config.ssl_mode(match keywords.get("sslmode") {
+        Some("disable") => SslMode::Disable,
+        // Postgres offers no TLS on a socket.
+        _ if only_sockets => SslMode::Disable,
+        None | Some("allow" | "prefer") if is_optional => SslMode::Disable,
+        None | Some("allow" | "prefer" | "require" | "verify-ca" | "verify-full") => {
+            SslMode::Require
+        }
+        Some(_) => {
+            return Err("has an unsupported sslmode; use verify-full, and set DATABASE_CA_CERT \
+                        if the server has its own authority");
+        }
+    });
+    if keywords.get("channel_binding") == Some("require") {
+        config.channel_binding(ChannelBinding::Require);
+    }
+    if keywords.get("sslnegotiation") == Some("direct") {
+        config.ssl_negotiation(SslNegotiation::Direct);
+    }
+    Ok(())
+}
+
+fn is_local(config: &Config) -> bool {
+    let is_here = |host: &Host| match host {
+        Host::Tcp(name) => {
+            name.eq_ignore_ascii_case("localhost")
+                || name.parse().is_ok_and(|address: IpAddr| address.is_loopback())
+        }
+        _socket => true,
+    };
+    config.get_hosts().iter().all(is_here) && config.get_hostaddrs().iter().all(IpAddr::is_loopback)
 }

@@ -1,6 +1,7 @@
 //! Settings, and the only code that reads the environment.
 
 mod database;
+mod database_uri;
 mod debug;
 mod site;
 
