@@ -4,6 +4,7 @@
 #![doc(hidden)]
 
 pub mod commands;
+mod database;
 pub mod env_file;
 pub mod functions;
 mod html;

@@ -5,14 +5,13 @@ use tokio::time::{sleep, timeout};
 
 use crate::harness::*;
 
-/// Every route that needs the database says so within 5 s, by the function's own clock.
+/// Every request that needs the database says so within 5 s, by the function's own clock.
 async fn assert_unavailable(app: &App, browser: &Browser) {
     let callback = app.browser();
     let requests = [
         browser.get("/api/auth/session"),
         browser.get("/api/install/status"),
         browser.get("/api/health"),
-        browser.get("/api/cron/session-gc").bearer(&app.setting("CRON_SECRET")),
         browser.viewer(),
         browser.logout(""),
         app.delivery("ping", "{}"),
@@ -123,5 +122,60 @@ async fn requests_behind_a_lock_fail_in_time_and_leave_no_backend_waiting() {
     };
     timeout(Duration::from_secs(30), drained).await.expect("a backend still waits");
     locker.batch_execute("rollback").await.unwrap();
+    assert!(browser.is_signed_in().await);
+}
+
+#[tokio::test]
+async fn commands_and_crons_wait_for_a_database_that_sleeps() {
+    let (app, chaos) = App::behind_chaos(Host::Lambda).await;
+    chaos.set(Link::Cut, Link::Cut).await;
+    let folder = Folder::with_settings(&app.gateway.env());
+    let owner = env([("DATABASE_URL", &app.db.url_as("owner", chaos.port))]);
+    let wake_up = async {
+        sleep(Duration::from_secs(7)).await;
+        chaos.set(Link::Up, Link::Up).await;
+    };
+    let (migrate, doctor, gc, reconcile, ()) = tokio::join!(
+        folder.run_with(&["migrate"], &owner),
+        folder.run(&["doctor"]),
+        app.cron("session-gc"),
+        app.cron("reconcile"),
+        wake_up,
+    );
+    assert!(migrate.assert_ok().stderr.contains("Waiting, in case it sleeps"));
+    assert!(doctor.stdout.contains("The schema is current."), "{doctor:?}");
+    gc.ok();
+    reconcile.ok();
+}
+
+#[tokio::test]
+async fn connect_timeout_ends_the_wait_and_a_wrong_password_begins_none() {
+    let (app, chaos) = App::behind_chaos(Host::Vercel).await;
+    let url = app.db.url_as("owner", chaos.port);
+    let migrate =
+        async |url: &str| Folder::new().run_with(&["migrate"], &env([("DATABASE_URL", url)])).await;
+    migrate(&url.replace("-password", "")).await.assert_fails_with("refused the login");
+    assert!(chaos.round_trips() <= 3, "it tried again");
+
+    chaos.set(Link::Silent, Link::Silent).await;
+    let hasty = url + "?connect_timeout=1";
+    assert!(!migrate(&hasty).await.assert_fails_with("database").stderr.contains("Waiting"));
+    app.redeploy(env([("DATABASE_URL", &hasty)])).await;
+    app.cron("session-gc").await.assert_error(503, "database_unavailable");
+}
+
+#[tokio::test]
+async fn a_running_process_closes_idle_connections() {
+    let app = App::start().await;
+    let browser = app.signed_in(OWNER).await;
+    at_once(10, browser.get("/api/auth/session")).await;
+    let open = "select pid from pg_stat_activity where datname = current_database() and usename = 'runtime'";
+    assert!(app.db.texts(open).await.len() > 1);
+    let closed = async {
+        while !app.db.texts(open).await.is_empty() {
+            sleep(Duration::from_millis(500)).await;
+        }
+    };
+    timeout(Duration::from_secs(60), closed).await.expect("a connection stays open");
     assert!(browser.is_signed_in().await);
 }

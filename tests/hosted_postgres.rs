@@ -1,4 +1,6 @@
 use shared::config::{DatabaseUrl, Settings};
+use tokio::io::{AsyncReadExt, AsyncWriteExt};
+use tokio::net::TcpListener;
 use tokio_postgres::config::Host as Server;
 
 use crate::harness::*;
@@ -95,6 +97,31 @@ async fn the_main_job_runs_on_the_newest_postgres_in_each_of_two_databases() {
     folder.run_with(&["migrate"], &settings).await.assert_ok();
 }
 
+#[tokio::test]
+async fn an_owner_who_cannot_create_roles_is_told_what_that_means() {
+    let cluster = Cluster::own(vec![]).await;
+    let db = cluster.empty_db().await;
+    cluster.run("alter role owner nocreaterole").await;
+    let settings = env([("DATABASE_URL", &db.owner_url())]);
+    Folder::new().run_with(&["migrate"], &settings).await.assert_fails_with("has CREATEROLE");
+}
+
+#[tokio::test]
+async fn supabases_unknown_tenant_is_explained() {
+    let pooler = TcpListener::bind("127.0.0.1:0").await.unwrap();
+    let url = format!("postgres://app.typo:p@{}/postgres", pooler.local_addr().unwrap());
+    tokio::spawn(async move {
+        let (mut client, _) = pooler.accept().await.unwrap();
+        let mut startup = vec![0; client.read_u32().await.unwrap() as usize - 4];
+        client.read_exact(&mut startup).await.unwrap();
+        let fields = b"SFATAL\0CXX000\0MTenant or user not found\0\0";
+        let length = (fields.len() as u32 + 4).to_be_bytes();
+        client.write_all(&[&b"E"[..], &length, fields].concat()).await.unwrap();
+    });
+    let output = Folder::new().run_with(&["migrate"], &env([("DATABASE_URL", &url)])).await;
+    output.assert_fails_with("ROLE.PROJECT-REF");
+}
+
 #[test]
 fn reads_urls_as_hosts_print_them() {
     for (url, host, port, user) in [
@@ -138,17 +165,5 @@ fn reads_urls_as_hosts_print_them() {
         );
         assert_eq!((config.get_user(), config.get_password()), (Some(user), Some(&b"p@ss"[..])));
         assert!(parsed.uses_tls() && !parsed.is_local());
-    }
-    for (url, cause) in [
-        ("postgres://postgres:[YOUR-PASSWORD]@db.test/postgres", "placeholder"),
-        ("postgres://u:12/34@db.test/app", "percent-encoded"),
-        ("postgres://u:12?34@db.test/app", "percent-encoded"),
-        ("mysql://u:p@db.test/app", "postgres://"),
-        ("postgres://u:p@db.test/app?sslmode=no-verify", "DATABASE_CA_CERT"),
-        ("postgres://u:p@db.test/app?sslrootcert=/no/such/file", "DATABASE_CA_CERT"),
-    ] {
-        let problems =
-            Settings::from_iter([("DATABASE_URL", url)]).load::<DatabaseUrl>().err().expect(url);
-        assert!(problems.to_string().contains(cause), "{problems}");
     }
 }

@@ -46,6 +46,7 @@ struct Report {
 pub async fn handle((secret, database, app): &Needs, request: Request) -> Result<Response> {
     request.require_cron(secret)?;
     let began = Instant::now();
+    database.wake(REPAIR_BY).await?;
     let mut report = Report::default();
 
     // Noted before the repairs, so that none of these can undo one when it arrives.

@@ -19,6 +19,7 @@ pub type Needs = (CronSecret, Arc<Database>);
 pub async fn handle((secret, database): &Needs, request: Request) -> Result<Response> {
     request.require_cron(secret)?;
     let deadline = Instant::now() + BUDGET;
+    database.wake(BUDGET).await?;
 
     let tables = [Expiring::Sessions, Expiring::Counters, Expiring::Events, Expiring::Deliveries];
     let mut sweeps = tables.map(|rows| database.sweep(rows));

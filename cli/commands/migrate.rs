@@ -5,6 +5,7 @@ use serde_json::json;
 use shared::config::Settings;
 use shared::db::Database;
 
+use crate::database::wake;
 use crate::migrations;
 
 #[derive(clap::Args)]
@@ -15,7 +16,9 @@ pub struct Args {
 }
 
 pub async fn run(args: &Args, settings: &Settings) -> Result<ExitCode> {
-    let applied = settings.load::<Database>()?.migrate(&migrations::all()?).await?;
+    let (database, migrations) = (settings.load::<Database>()?, migrations::all()?);
+    wake(&database).await?;
+    let applied = database.migrate(&migrations).await?;
     if args.json {
         println!("{}", json!({ "applied": applied }));
     } else {

@@ -1,8 +1,10 @@
+use futures_util::TryFutureExt;
 use shared::Code;
 use shared::config::{DatabaseUrl, Settings};
 use shared::db::Database;
 
 use super::{Finding, fail, not_checked, pass};
+use crate::database::wake;
 
 pub struct Findings {
     pub migrations: Finding,
@@ -19,7 +21,7 @@ pub async fn audit(settings: &Settings) -> Findings {
             tls: unknown,
         };
     };
-    let schema = database.check_schema().await;
+    let schema = wake(&database).and_then(|()| database.check_schema()).await;
     let answered = !matches!(&schema, Err(error) if error.code() == Code::DatabaseUnavailable);
 
     let tls = match (url.uses_tls(), url.is_local()) {

@@ -13,6 +13,19 @@ pub(super) fn is_transient(error: &tokio_postgres::Error) -> bool {
     error.code().is_none_or(|state| ["08", "40", "57P"].iter().any(|c| state.code().starts_with(c)))
 }
 
+/// Whether a server that is waking up could have caused this.
+pub(super) fn may_pass(error: &tokio_postgres::Error) -> bool {
+    use io::ErrorKind::*;
+    match (error.code(), io_cause(error).map(io::Error::kind)) {
+        (Some(state), _) => is_transient(error) || *state == SqlState::TOO_MANY_CONNECTIONS,
+        (None, Some(kind)) => matches!(
+            kind,
+            ConnectionRefused | ConnectionReset | BrokenPipe | TimedOut | UnexpectedEof
+        ),
+        (None, None) => error.is_closed(),
+    }
+}
+
 pub(super) fn explain(error: &tokio_postgres::Error) -> Error {
     let unavailable = |message: &'static str| Error::new(Code::DatabaseUnavailable, message);
     let Some(state) = error.code() else { return unavailable(connection_fault(error)) };
@@ -32,6 +45,11 @@ pub(super) fn explain(error: &tokio_postgres::Error) -> Error {
         SqlState::TOO_MANY_CONNECTIONS => {
             unavailable("The database has too many connections. Connect through its pooler.")
         }
+        SqlState::INTERNAL_ERROR if mentions(error, "tenant") => unavailable(
+            "The pooler knows no such project or user. On Supabase, write the user in \
+             DATABASE_URL as ROLE.PROJECT-REF, take the pooler's host from the project's own \
+             page, and see that the project is not paused.",
+        ),
         SqlState::STATEMENT_TOO_COMPLEX => {
             Error::bad_request("The body is nested too deep to store.")
         }
@@ -42,9 +60,16 @@ pub(super) fn explain(error: &tokio_postgres::Error) -> Error {
     }
 }
 
+fn mentions(error: &tokio_postgres::Error, word: &str) -> bool {
+    error.as_db_error().is_some_and(|error| error.message().to_lowercase().contains(word))
+}
+
+fn io_cause(error: &tokio_postgres::Error) -> Option<&io::Error> {
+    error.source()?.downcast_ref()
+}
+
 fn connection_fault(error: &tokio_postgres::Error) -> &'static str {
-    let io = error.source().and_then(|source| source.downcast_ref::<io::Error>());
-    match io.and_then(io::Error::get_ref).and_then(|inner| inner.downcast_ref()) {
+    match io_cause(error).and_then(io::Error::get_ref).and_then(|inner| inner.downcast_ref()) {
         Some(rustls::Error::InvalidCertificate(_)) => {
             "The database's TLS certificate is not trusted, or not for this host. Set \
              DATABASE_CA_CERT to your provider's CA certificate, as PEM, and use the host that \
@@ -54,6 +79,9 @@ fn connection_fault(error: &tokio_postgres::Error) -> &'static str {
             "The database did not complete a TLS handshake. Turn TLS on there, or on a private \
              network add sslmode=disable to DATABASE_URL."
         }
-        _ => "The database cannot be reached. Try again, or check DATABASE_URL.",
+        _ => {
+            "The database cannot be reached. Try again, or check DATABASE_URL; a private \
+             database can be reached only from inside its network."
+        }
     }
 }

@@ -106,7 +106,11 @@ pub enum MigrateError {
 impl From<tokio_postgres::Error> for MigrateError {
     fn from(error: tokio_postgres::Error) -> Self {
         let Some(refusal) = error.as_db_error() else { return failure::explain(&error).into() };
-        let hint = refusal.hint().map(|hint| format!("\n{hint}")).unwrap_or_default();
+        let needs_roles = refusal.message().contains("create role").then_some(
+            "Hubgate's row-level security needs roles. Migrate as a login that has CREATEROLE; a \
+             host that offers none, such as Prisma Postgres, cannot run Hubgate.",
+        );
+        let hint = refusal.hint().or(needs_roles).map(|h| format!("\n{h}")).unwrap_or_default();
         Self::Refused(format!("{}{hint}", refusal.message()))
     }
 }

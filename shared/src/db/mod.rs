@@ -4,6 +4,7 @@
 //! one transaction, and nothing left on the connection, as a transaction pooler requires.
 
 mod audit;
+mod connect;
 mod events;
 mod failure;
 mod installations;
@@ -12,9 +13,11 @@ pub(crate) mod sessions;
 pub(crate) mod tokens;
 mod upkeep;
 
+use std::sync::Once;
 use std::time::Duration;
 
-use deadpool_postgres::{Manager, Object, Pool, PoolError};
+use deadpool::managed::QueueMode;
+use deadpool_postgres::{Manager, Object, Pool};
 pub use installations::{Linked, Repair, Repaired};
 pub use migrate::{MigrateError, Migration, SCHEMA_VERSION};
 use scopeguard::ScopeGuard;
@@ -37,32 +40,26 @@ type Parameters<'a> = [(&'a (dyn ToSql + Sync), Type)];
 /// A pool of connections, opened as they are needed.
 pub struct Database {
     pool: Pool,
+    connect_timeout: Option<Duration>,
+    closing_idle: Once,
 }
 
 impl Load for Database {
     fn load(settings: &Settings) -> Result<Self, Problems> {
         let url: DatabaseUrl = settings.load()?;
         let tls = MakeRustlsConnect::new(tls::config(url.roots.unwrap_or_else(tls::public_roots)));
-        let pool = Pool::builder(Manager::new(url.config, tls)).max_size(url.pool_size).build();
-        Ok(Self { pool: pool.expect("a pool without timeouts needs no runtime") })
+        let pool = Pool::builder(Manager::new(url.config, tls)).max_size(url.pool_size);
+        // Reusing the newest connection lets those that a burst opened fall idle.
+        let pool = pool.queue_mode(QueueMode::Lifo).build();
+        Ok(Self {
+            pool: pool.expect("a pool without timeouts needs no runtime"),
+            connect_timeout: url.connect_timeout,
+            closing_idle: Once::new(),
+        })
     }
 }
 
 impl Database {
-    /// A connection for SQL of your own, with the rights of the login in `DATABASE_URL`.
-    /// Behind a transaction pooler, use the `query_typed` methods: the others prepare by name.
-    pub async fn connection(&self) -> Result<Object> {
-        self.connect_by(Instant::now() + PATIENCE).await
-    }
-
-    async fn connect_by(&self, deadline: Instant) -> Result<Object> {
-        match timeout_at(deadline, self.pool.get()).await {
-            Ok(Ok(connection)) => Ok(connection),
-            Ok(Err(PoolError::Backend(error))) => Err(failure::explain(&error)),
-            _ => Err(Code::DatabaseUnavailable.into()),
-        }
-    }
-
     async fn call(&self, sql: &'static str, parameters: &Parameters<'_>) -> Result<Vec<Row>> {
         self.call_within(PATIENCE, sql, parameters).await
     }

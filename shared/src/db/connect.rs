@@ -1,0 +1,71 @@
+//! Opening connections, waiting for a database that sleeps, and closing what is idle.
+
+use std::time::Duration;
+
+use deadpool_postgres::{Object, PoolError};
+use tokio::time::{Instant, sleep, timeout, timeout_at};
+
+use super::{Database, PATIENCE, failure, query};
+use crate::{Code, Error, Result};
+
+/// A paused Aurora Serverless takes about 15 s.
+const WAKING: Duration = Duration::from_secs(30);
+const RETRY: Duration = Duration::from_millis(500);
+
+/// A small plan has few slots, and every instance would otherwise keep its own for good.
+const IDLE: Duration = Duration::from_secs(10);
+
+impl Database {
+    /// A connection for SQL of your own, with the rights of the login in `DATABASE_URL`.
+    /// Behind a transaction pooler, use the `query_typed` methods: the others prepare by name.
+    pub async fn connection(&self) -> Result<Object> {
+        self.connect_by(Instant::now() + PATIENCE).await
+    }
+
+    /// Waits until the database answers: for 30 s or the URL's `connect_timeout`, but no longer
+    /// than `at_most`. What waiting cannot cure, such as a wrong password, fails at once.
+    pub async fn wake(&self, at_most: Duration) -> Result<()> {
+        // One that died in a freeze would pass for a database that sleeps.
+        self.pool.retain(|_, metrics| metrics.last_used() < IDLE);
+        let mut cause = Error::from(Code::DatabaseUnavailable);
+        let attempts = async {
+            loop {
+                // A pooler accepts at once, and only a query shows what is behind it.
+                let error = match self.pool.get().await {
+                    Ok(connection) => query(connection, "select", &[]).await.err(),
+                    Err(PoolError::Backend(error)) => Some(error),
+                    Err(_) => return Err(Code::DatabaseUnavailable.into()),
+                };
+                match error {
+                    None => return Ok(()),
+                    Some(error) if failure::may_pass(&error) => cause = failure::explain(&error),
+                    Some(error) => return Err(failure::explain(&error)),
+                }
+                sleep(RETRY).await;
+            }
+        };
+        let patience = self.connect_timeout.unwrap_or(WAKING).min(at_most);
+        timeout(patience, attempts).await.unwrap_or(Err(cause))
+    }
+
+    pub(super) async fn connect_by(&self, deadline: Instant) -> Result<Object> {
+        self.closing_idle.call_once(|| self.keep_closing_idle());
+        let deadline = self.connect_timeout.map_or(deadline, |t| deadline.min(Instant::now() + t));
+        match timeout_at(deadline, self.pool.get()).await {
+            Ok(Ok(connection)) => Ok(connection),
+            Ok(Err(PoolError::Backend(error))) => Err(failure::explain(&error)),
+            _ => Err(Code::DatabaseUnavailable.into()),
+        }
+    }
+
+    fn keep_closing_idle(&self) {
+        let pool = self.pool.weak();
+        tokio::spawn(async move {
+            loop {
+                sleep(IDLE / 2).await;
+                let Some(pool) = pool.upgrade() else { return };
+                pool.retain(|_, metrics| metrics.last_used() < IDLE);
+            }
+        });
+    }
+}
