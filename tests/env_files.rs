@@ -1,4 +1,8 @@
 use hubgate_cli::env_file::{self, EnvFile};
+use proptest::collection::vec;
+use proptest::sample::select;
+use proptest::strategy::{Strategy, ValueTree};
+use proptest::test_runner::TestRunner;
 
 use crate::harness::*;
 
@@ -42,21 +46,91 @@ fn a_file_means_the_same_however_it_was_saved() {
     }
 }
 
+#[tokio::test]
+async fn a_file_means_what_it_means_to_nodes_dotenv() {
+    let starts = ["A=", "B = ", "export C=", "\tD.e-f=", "G: ", "H:", "# ", "not a name=", ""];
+    let pieces = [
+        "x",
+        "y z",
+        " ",
+        "\t",
+        "é",
+        "\u{A0}",
+        "'",
+        "\"",
+        "`",
+        "'",
+        "\"",
+        " #",
+        "=",
+        ":",
+        "$A",
+        "${B}",
+        "\\n",
+        "\\r",
+        "\\'",
+        "\\t",
+        "\n",
+        "<a@b.test>",
+        ",",
+    ];
+    let line =
+        (select(starts.to_vec()), vec(select(pieces.to_vec()), 0..6), select(vec!["\n", "\r\n"]));
+    let line = line.prop_map(|(start, pieces, end)| format!("{start}{}{end}", pieces.concat()));
+    let (file, mut runner) = (vec(line, 1..5), TestRunner::deterministic());
+    let files: Vec<_> =
+        (0..5000).map(|_| file.new_tree(&mut runner).unwrap().current().concat()).collect();
+
+    let expected = node("dotenv.js", json!(files)).await;
+    for (text, expected) in files.iter().zip(expected.as_array().unwrap()) {
+        assert_eq!(json!(EnvFile::parse(text.as_bytes()).unwrap().values()), *expected, "{text:?}");
+    }
+}
+
+#[test]
+fn ordinary_lines_and_the_three_exceptions() {
+    for (written, value) in [
+        (r#""0123456789abcdef0123\n""#, "0123456789abcdef0123"),
+        (r#""it's pulled\n""#, "it's pulled"),
+        ("https://a.test, https://b.test", "https://a.test, https://b.test"),
+        ("a$HOME${b}", "a$HOME${b}"),
+        ("a#b # comment", "a#b"),
+        ("\"a\"#b", "a#b"),
+        (r#""\$a \"b\" c""#, r#"$a "b" c"#),
+    ] {
+        let text = format!(
+            "FROM=My App <hi@app.test>\nODD=\"open\nif [ x ]; then\nCRON_SECRET={written}\n"
+        );
+        let settings = EnvFile::parse(text.as_bytes()).unwrap().settings();
+        assert_eq!(settings.get("CRON_SECRET"), Some(value));
+    }
+}
+
 #[test]
 fn what_hubgate_writes_it_reads_back() {
-    for value in
-        ["plain", "a b#c", "it's $5 \"or\" so", "a\\nb", "two\nlines", "ends in \\", "x\\$y", "é😊"]
-    {
-        assert_eq!(read(env_file::render([("A", value)])), [("A".into(), value.into())]);
+    for value in [
+        "plain",
+        "a b#c",
+        "it's $5 \"or\" so",
+        "a\\nb",
+        "two\nlines",
+        "it's a\\nb",
+        "it's \\\"",
+        "ends in \\",
+        "x\\$y",
+        "é😊",
+    ] {
+        assert_eq!(
+            read(env_file::render([("CRON_SECRET", value)])),
+            [("CRON_SECRET".into(), value.into())]
+        );
     }
 }
 
 #[tokio::test]
 async fn a_broken_file_gets_a_message_with_the_cause_and_no_value() {
     for (saved, cause) in [
-        (&b"A=1\nSECRET=\"canary\nB=2\n"[..], "line 2 is not NAME=value"),
-        (b"A=1\n\nSECRET=canary and more\n", "line 3 is not NAME=value"),
-        (b"SECRET: canary\n", "line 1 is not NAME=value"),
+        (&b"A=1\nCRON_SECRET=\"canary\nB=2\n"[..], "line 2: CRON_SECRET has a quote that is never"),
         ("CRON_SECRET=“canary”\n".as_bytes(), "CRON_SECRET is in curly quotes"),
         (b"CRON_SECRET=canary-in-latin-\xe9-one\n", "CRON_SECRET is not valid UTF-8"),
         (b"A=1\nB\0=\0canary", "mixes encodings"),
@@ -75,7 +149,12 @@ async fn a_broken_file_gets_a_message_with_the_cause_and_no_value() {
 async fn the_environment_wins_over_the_file_also_under_an_alias() {
     let saved = App::start().await.gateway.env();
     let given = env([("POSTGRES_URL", "postgres://db.test/given"), ("CRON_SECRET", "")]);
-    let all = Folder::with_settings(&saved).run_with(&["env"], &given).await.assert_ok().json();
+    let output = Folder::with_settings(&saved).run_with(&["env"], &given).await.assert_ok();
+    assert_eq!(
+        output.stderr,
+        "note: POSTGRES_URL in the environment overrides DATABASE_URL in .env\n"
+    );
+    let all = output.json();
     assert_eq!(all["DATABASE_URL"], given["POSTGRES_URL"]);
     assert_eq!(all["CRON_SECRET"], saved["CRON_SECRET"]);
 }

@@ -113,6 +113,8 @@ async fn a_second_setup_destroys_nothing() {
     assert!(set_up(&folder, &arguments).await);
     assert_has_the_app(&folder, &github);
     assert!(folder.read(".env").contains(mine.lines().nth(3).unwrap()));
+    assert!(folder.read(".env").starts_with(mine.lines().next().unwrap()));
+    assert_eq!(folder.read(".env").matches("GITHUB_PRIVATE_KEY").count(), 1);
     let mut files = folder.path("").read_dir().unwrap().flatten();
     assert!(files.any(|file| std::fs::read_to_string(file.path()).is_ok_and(|text| text == first)));
 }

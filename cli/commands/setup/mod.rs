@@ -60,7 +60,7 @@ pub async fn run(args: Args, path: &Path) -> Result<ExitCode> {
     let file = EnvFile::read(path)?;
     private_files::check_writable(path)?;
     let saved = file.settings();
-    let settings = saved.with(Settings::from_env().iter());
+    let settings = env_file::under_environment(&saved, path);
     let unfinished = Progress::load()?;
 
     if unfinished.is_none() && !args.replace && APP_SETTINGS.iter().any(|n| saved.get(n).is_some())
@@ -125,7 +125,7 @@ fn save(path: &Path, mut values: Values, replace: bool) -> Result<Settings> {
             .with_added_extension(format!("before-{}", OffsetDateTime::now_utc().unix_timestamp()));
         private_files::write(&backup, fs::read(path)?)?;
         println!("The old file is now {}.", backup.display());
-        env_file::render(saved.iter().filter(|(name, _)| !values.contains_key(*name)))
+        file.without(&changed)
     } else {
         bail!("{} has other values for {}; remove them", path.display(), changed.join(", "));
     };

@@ -16,7 +16,8 @@ pub use database::DatabaseUrl;
 pub use debug::DebugAccess;
 pub use site::{Site, is_loopback, parse_origin, parse_secure_url};
 
-const ALIASES: [(&str, &str); 2] =
+/// Settings that have a second name, which counts where the first is not set.
+pub const ALIASES: [(&str, &str); 2] =
     [("NEXT_PUBLIC_APP_URL", "APP_URL"), ("DATABASE_URL", "POSTGRES_URL")];
 
 /// Named values as people paste them. It has no `Debug`: it holds every secret.
