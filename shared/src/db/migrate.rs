@@ -19,6 +19,7 @@ const HUBGATES: &[&str] = &[
     "0005_sessions.sql",
     "0006_tokens.sql",
     "0007_own_migrations.sql",
+    "0008_cron_rights.sql",
 ];
 
 /// The last migration that this code needs.
