@@ -133,6 +133,25 @@ async fn session_gc_deletes_only_what_has_expired(app: App) {
     }
 }
 
+#[tokio::test]
+async fn session_gc_says_when_more_remains_and_the_next_run_finishes() {
+    let app = App::start().await;
+    app.db.run(
+        "insert into hubgate.rate_counters select n, now(), 1 from generate_series(1, 20000) n;
+         create function slowly() returns trigger language plpgsql as 'begin perform pg_sleep(1.5); return null; end';
+         create trigger slowly after delete on hubgate.rate_counters execute function slowly()",
+    )
+    .await;
+    let first = app.cron("session-gc").await.ok();
+    let left = app.db.count("rate_counters").await;
+    assert!(first["more"] == true && left > 0);
+    assert_eq!(first["deleted"]["counters"], 20000 - left);
+
+    app.db.run("drop trigger slowly on hubgate.rate_counters").await;
+    let second = app.cron("session-gc").await.ok();
+    assert_eq!((&second["more"], &second["deleted"]["counters"]), (&json!(false), &json!(left)));
+}
+
 async fn debug_is_closed_until_it_is_opened_to_named_users(app: App) {
     let (owner, member) = (app.signed_in(OWNER).await, app.signed_in(MEMBER).await);
     app.install(ACME).await;
