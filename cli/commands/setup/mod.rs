@@ -158,20 +158,21 @@ fn print_next_steps(path: &Path, site: &Site, has_database: bool) {
         );
     }
     if !has_database {
-        println!("\nTo deploy, first add DATABASE_URL to {}.", path.display());
+        println!("\nTo deploy, first add DATABASE_URL to {} (docs/database.md).", path.display());
     }
     println!(
         r#"
-On Vercel (docs/deploy-vercel.md):
-  {hubgate} migrate
-  vercel link
-  for name in $({hubgate} env --names); do {hubgate} env "$name" | vercel env add "$name" production; done
+Migrate as the database's owner, whose URL no deployed function needs:
+  DATABASE_URL="$OWNER_URL" {hubgate} migrate
+
+On Vercel, in the project that has this URL (docs/deploy-vercel.md):
+  for name in $({hubgate} env --names); do {hubgate} env "$name" | vercel env add "$name" production --force; done
   vercel deploy --prod
 
 On AWS (docs/deploy-aws.md):
-  {hubgate} migrate
-  version=$({hubgate} env | aws secretsmanager create-secret --name hubgate --secret-string file:///dev/stdin --query VersionId --output text)
-  sam build && sam deploy --parameter-overrides SettingsVersion="$version"
+  aws secretsmanager describe-secret --secret-id hubgate || aws secretsmanager create-secret --name hubgate
+  version=$({hubgate} env | aws secretsmanager put-secret-value --secret-id hubgate --secret-string file:///dev/stdin --query VersionId --output text) &&
+    sam build && sam deploy --parameter-overrides SettingsVersion="$version"
 
 Then:
   {hubgate} doctor --url {}"#,
