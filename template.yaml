@@ -44,10 +44,6 @@ Globals:
       - InVpc
       - { SubnetIds: !Ref SubnetIds, SecurityGroupIds: !Ref SecurityGroupIds }
       - !Ref AWS::NoValue
-    Environment:
-      Variables:
-        NEXT_PUBLIC_APP_URL: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:NEXT_PUBLIC_APP_URL::${SettingsVersion}}}"
-        ALLOWED_ORIGINS: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:ALLOWED_ORIGINS::${SettingsVersion}}}"
 
 Resources:
   Api:
@@ -80,12 +76,7 @@ Resources:
     Properties:
       Environment:
         Variables:
-          AUTH_SESSION_SECRET: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:AUTH_SESSION_SECRET::${SettingsVersion}}}"
-          AUTH_SESSION_SECRET_PREVIOUS: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:AUTH_SESSION_SECRET_PREVIOUS::${SettingsVersion}}}"
-          GITHUB_CLIENT_ID: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:GITHUB_CLIENT_ID::${SettingsVersion}}}"
-          GITHUB_SERVER_URL: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:GITHUB_SERVER_URL::${SettingsVersion}}}"
-          GITHUB_API_URL: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:GITHUB_API_URL::${SettingsVersion}}}"
-          GITHUB_GRAPHQL_URL: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:GITHUB_GRAPHQL_URL::${SettingsVersion}}}"
+          HUBGATE_SETTINGS: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:auth-start::${SettingsVersion}}}"
   AuthStartIntegration:
     Type: AWS::ApiGatewayV2::Integration
     Condition: HasSettings
@@ -112,17 +103,7 @@ Resources:
     Properties:
       Environment:
         Variables:
-          DATABASE_URL: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:DATABASE_URL::${SettingsVersion}}}"
-          DATABASE_CA_CERT: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:DATABASE_CA_CERT::${SettingsVersion}}}"
-          AUTH_SESSION_SECRET: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:AUTH_SESSION_SECRET::${SettingsVersion}}}"
-          AUTH_SESSION_SECRET_PREVIOUS: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:AUTH_SESSION_SECRET_PREVIOUS::${SettingsVersion}}}"
-          TOKEN_ENCRYPTION_KEY: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:TOKEN_ENCRYPTION_KEY::${SettingsVersion}}}"
-          TOKEN_ENCRYPTION_KEY_PREVIOUS: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:TOKEN_ENCRYPTION_KEY_PREVIOUS::${SettingsVersion}}}"
-          GITHUB_CLIENT_ID: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:GITHUB_CLIENT_ID::${SettingsVersion}}}"
-          GITHUB_CLIENT_SECRET: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:GITHUB_CLIENT_SECRET::${SettingsVersion}}}"
-          GITHUB_SERVER_URL: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:GITHUB_SERVER_URL::${SettingsVersion}}}"
-          GITHUB_API_URL: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:GITHUB_API_URL::${SettingsVersion}}}"
-          GITHUB_GRAPHQL_URL: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:GITHUB_GRAPHQL_URL::${SettingsVersion}}}"
+          HUBGATE_SETTINGS: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:auth::${SettingsVersion}}}"
   AuthIntegration:
     Type: AWS::ApiGatewayV2::Integration
     Condition: HasSettings
@@ -149,8 +130,7 @@ Resources:
     Properties:
       Environment:
         Variables:
-          DATABASE_URL: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:DATABASE_URL::${SettingsVersion}}}"
-          DATABASE_CA_CERT: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:DATABASE_CA_CERT::${SettingsVersion}}}"
+          HUBGATE_SETTINGS: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:auth-session::${SettingsVersion}}}"
   AuthSessionIntegration:
     Type: AWS::ApiGatewayV2::Integration
     Condition: HasSettings
@@ -177,15 +157,7 @@ Resources:
     Properties:
       Environment:
         Variables:
-          DATABASE_URL: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:DATABASE_URL::${SettingsVersion}}}"
-          DATABASE_CA_CERT: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:DATABASE_CA_CERT::${SettingsVersion}}}"
-          TOKEN_ENCRYPTION_KEY: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:TOKEN_ENCRYPTION_KEY::${SettingsVersion}}}"
-          TOKEN_ENCRYPTION_KEY_PREVIOUS: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:TOKEN_ENCRYPTION_KEY_PREVIOUS::${SettingsVersion}}}"
-          GITHUB_CLIENT_ID: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:GITHUB_CLIENT_ID::${SettingsVersion}}}"
-          GITHUB_CLIENT_SECRET: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:GITHUB_CLIENT_SECRET::${SettingsVersion}}}"
-          GITHUB_SERVER_URL: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:GITHUB_SERVER_URL::${SettingsVersion}}}"
-          GITHUB_API_URL: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:GITHUB_API_URL::${SettingsVersion}}}"
-          GITHUB_GRAPHQL_URL: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:GITHUB_GRAPHQL_URL::${SettingsVersion}}}"
+          HUBGATE_SETTINGS: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:auth-logout::${SettingsVersion}}}"
   AuthLogoutIntegration:
     Type: AWS::ApiGatewayV2::Integration
     Condition: HasSettings
@@ -212,14 +184,7 @@ Resources:
     Properties:
       Environment:
         Variables:
-          DATABASE_URL: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:DATABASE_URL::${SettingsVersion}}}"
-          DATABASE_CA_CERT: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:DATABASE_CA_CERT::${SettingsVersion}}}"
-          AUTH_SESSION_SECRET: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:AUTH_SESSION_SECRET::${SettingsVersion}}}"
-          AUTH_SESSION_SECRET_PREVIOUS: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:AUTH_SESSION_SECRET_PREVIOUS::${SettingsVersion}}}"
-          GITHUB_APP_NAME: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:GITHUB_APP_NAME::${SettingsVersion}}}"
-          GITHUB_SERVER_URL: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:GITHUB_SERVER_URL::${SettingsVersion}}}"
-          GITHUB_API_URL: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:GITHUB_API_URL::${SettingsVersion}}}"
-          GITHUB_GRAPHQL_URL: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:GITHUB_GRAPHQL_URL::${SettingsVersion}}}"
+          HUBGATE_SETTINGS: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:install-start::${SettingsVersion}}}"
   InstallStartIntegration:
     Type: AWS::ApiGatewayV2::Integration
     Condition: HasSettings
@@ -246,17 +211,7 @@ Resources:
     Properties:
       Environment:
         Variables:
-          DATABASE_URL: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:DATABASE_URL::${SettingsVersion}}}"
-          DATABASE_CA_CERT: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:DATABASE_CA_CERT::${SettingsVersion}}}"
-          AUTH_SESSION_SECRET: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:AUTH_SESSION_SECRET::${SettingsVersion}}}"
-          AUTH_SESSION_SECRET_PREVIOUS: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:AUTH_SESSION_SECRET_PREVIOUS::${SettingsVersion}}}"
-          TOKEN_ENCRYPTION_KEY: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:TOKEN_ENCRYPTION_KEY::${SettingsVersion}}}"
-          TOKEN_ENCRYPTION_KEY_PREVIOUS: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:TOKEN_ENCRYPTION_KEY_PREVIOUS::${SettingsVersion}}}"
-          GITHUB_CLIENT_ID: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:GITHUB_CLIENT_ID::${SettingsVersion}}}"
-          GITHUB_CLIENT_SECRET: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:GITHUB_CLIENT_SECRET::${SettingsVersion}}}"
-          GITHUB_SERVER_URL: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:GITHUB_SERVER_URL::${SettingsVersion}}}"
-          GITHUB_API_URL: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:GITHUB_API_URL::${SettingsVersion}}}"
-          GITHUB_GRAPHQL_URL: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:GITHUB_GRAPHQL_URL::${SettingsVersion}}}"
+          HUBGATE_SETTINGS: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:install-callback::${SettingsVersion}}}"
   InstallCallbackIntegration:
     Type: AWS::ApiGatewayV2::Integration
     Condition: HasSettings
@@ -283,15 +238,7 @@ Resources:
     Properties:
       Environment:
         Variables:
-          DATABASE_URL: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:DATABASE_URL::${SettingsVersion}}}"
-          DATABASE_CA_CERT: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:DATABASE_CA_CERT::${SettingsVersion}}}"
-          TOKEN_ENCRYPTION_KEY: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:TOKEN_ENCRYPTION_KEY::${SettingsVersion}}}"
-          TOKEN_ENCRYPTION_KEY_PREVIOUS: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:TOKEN_ENCRYPTION_KEY_PREVIOUS::${SettingsVersion}}}"
-          GITHUB_CLIENT_ID: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:GITHUB_CLIENT_ID::${SettingsVersion}}}"
-          GITHUB_CLIENT_SECRET: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:GITHUB_CLIENT_SECRET::${SettingsVersion}}}"
-          GITHUB_SERVER_URL: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:GITHUB_SERVER_URL::${SettingsVersion}}}"
-          GITHUB_API_URL: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:GITHUB_API_URL::${SettingsVersion}}}"
-          GITHUB_GRAPHQL_URL: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:GITHUB_GRAPHQL_URL::${SettingsVersion}}}"
+          HUBGATE_SETTINGS: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:install-status::${SettingsVersion}}}"
   InstallStatusIntegration:
     Type: AWS::ApiGatewayV2::Integration
     Condition: HasSettings
@@ -318,10 +265,7 @@ Resources:
     Properties:
       Environment:
         Variables:
-          DATABASE_URL: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:DATABASE_URL::${SettingsVersion}}}"
-          DATABASE_CA_CERT: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:DATABASE_CA_CERT::${SettingsVersion}}}"
-          GITHUB_WEBHOOK_SECRET: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:GITHUB_WEBHOOK_SECRET::${SettingsVersion}}}"
-          GITHUB_WEBHOOK_SECRET_PREVIOUS: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:GITHUB_WEBHOOK_SECRET_PREVIOUS::${SettingsVersion}}}"
+          HUBGATE_SETTINGS: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:install-webhook::${SettingsVersion}}}"
   InstallWebhookIntegration:
     Type: AWS::ApiGatewayV2::Integration
     Condition: HasSettings
@@ -348,15 +292,7 @@ Resources:
     Properties:
       Environment:
         Variables:
-          DATABASE_URL: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:DATABASE_URL::${SettingsVersion}}}"
-          DATABASE_CA_CERT: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:DATABASE_CA_CERT::${SettingsVersion}}}"
-          TOKEN_ENCRYPTION_KEY: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:TOKEN_ENCRYPTION_KEY::${SettingsVersion}}}"
-          TOKEN_ENCRYPTION_KEY_PREVIOUS: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:TOKEN_ENCRYPTION_KEY_PREVIOUS::${SettingsVersion}}}"
-          GITHUB_CLIENT_ID: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:GITHUB_CLIENT_ID::${SettingsVersion}}}"
-          GITHUB_CLIENT_SECRET: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:GITHUB_CLIENT_SECRET::${SettingsVersion}}}"
-          GITHUB_SERVER_URL: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:GITHUB_SERVER_URL::${SettingsVersion}}}"
-          GITHUB_API_URL: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:GITHUB_API_URL::${SettingsVersion}}}"
-          GITHUB_GRAPHQL_URL: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:GITHUB_GRAPHQL_URL::${SettingsVersion}}}"
+          HUBGATE_SETTINGS: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:github-graphql::${SettingsVersion}}}"
   GithubGraphqlIntegration:
     Type: AWS::ApiGatewayV2::Integration
     Condition: HasSettings
@@ -388,9 +324,7 @@ Resources:
           Properties: { Schedule: rate(1 hour) }
       Environment:
         Variables:
-          DATABASE_URL: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:DATABASE_URL::${SettingsVersion}}}"
-          DATABASE_CA_CERT: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:DATABASE_CA_CERT::${SettingsVersion}}}"
-          CRON_SECRET: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:CRON_SECRET::${SettingsVersion}}}"
+          HUBGATE_SETTINGS: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:cron-session-gc::${SettingsVersion}}}"
 
   CronReconcile:
     Type: AWS::Serverless::Function
@@ -406,14 +340,7 @@ Resources:
           Properties: { Schedule: rate(1 hour) }
       Environment:
         Variables:
-          DATABASE_URL: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:DATABASE_URL::${SettingsVersion}}}"
-          DATABASE_CA_CERT: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:DATABASE_CA_CERT::${SettingsVersion}}}"
-          CRON_SECRET: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:CRON_SECRET::${SettingsVersion}}}"
-          GITHUB_APP_ID: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:GITHUB_APP_ID::${SettingsVersion}}}"
-          GITHUB_PRIVATE_KEY: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:GITHUB_PRIVATE_KEY::${SettingsVersion}}}"
-          GITHUB_SERVER_URL: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:GITHUB_SERVER_URL::${SettingsVersion}}}"
-          GITHUB_API_URL: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:GITHUB_API_URL::${SettingsVersion}}}"
-          GITHUB_GRAPHQL_URL: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:GITHUB_GRAPHQL_URL::${SettingsVersion}}}"
+          HUBGATE_SETTINGS: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:cron-reconcile::${SettingsVersion}}}"
 
   Health:
     Type: AWS::Serverless::Function
@@ -424,10 +351,7 @@ Resources:
     Properties:
       Environment:
         Variables:
-          DATABASE_URL: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:DATABASE_URL::${SettingsVersion}}}"
-          DATABASE_CA_CERT: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:DATABASE_CA_CERT::${SettingsVersion}}}"
-          ENABLE_DEBUG_ROUTES: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:ENABLE_DEBUG_ROUTES::${SettingsVersion}}}"
-          DEBUG_USER_IDS: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:DEBUG_USER_IDS::${SettingsVersion}}}"
+          HUBGATE_SETTINGS: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:health::${SettingsVersion}}}"
   HealthIntegration:
     Type: AWS::ApiGatewayV2::Integration
     Condition: HasSettings

@@ -27,28 +27,43 @@ mod session_gc;
 #[path = "../api/install/webhook.rs"]
 mod webhook;
 
+use std::collections::BTreeSet;
+
 use shared::config::{Problems, Settings};
-use shared::http::{Service, routes};
+use shared::http::{Route, Service, routes};
+
+type Loader = fn(&Settings, Route) -> Result<&'static Service, Problems>;
+
+const ALL: &[(Route, Loader)] = &[
+    (routes::HEALTH, |settings, route| Service::new(settings, route, health::handle)),
+    (routes::AUTH_START, |settings, route| Service::new(settings, route, auth_start::handle)),
+    (routes::AUTH, |settings, route| Service::new(settings, route, auth::handle)),
+    (routes::SESSION, |settings, route| Service::new(settings, route, session::handle)),
+    (routes::LOGOUT, |settings, route| Service::new(settings, route, logout::handle)),
+    (routes::INSTALL_START, |settings, route| Service::new(settings, route, install_start::handle)),
+    (routes::INSTALL_CALLBACK, |settings, route| {
+        Service::new(settings, route, install_callback::handle)
+    }),
+    (routes::INSTALL_STATUS, |settings, route| {
+        Service::new(settings, route, install_status::handle)
+    }),
+    (routes::WEBHOOK, |settings, route| Service::new(settings, route, webhook::handle)),
+    (routes::GRAPHQL, |settings, route| Service::new(settings, route, graphql::handle)),
+    (routes::SESSION_GC, |settings, route| Service::new(settings, route, session_gc::handle)),
+    (routes::RECONCILE, |settings, route| Service::new(settings, route, reconcile::handle)),
+];
+
+/// Each function's binary, and the settings that it reads.
+pub fn settings_read(settings: &Settings) -> impl Iterator<Item = (String, BTreeSet<String>)> {
+    ALL.iter().map(|(route, load)| (route.binary(), settings.read_by(|s| load(s, *route))))
+}
 
 /// Every function, loaded as it would load itself.
 pub struct Functions(Vec<&'static Service>);
 
 impl Functions {
     pub fn load(settings: &Settings) -> Result<Self, Problems> {
-        let services = [
-            Service::new(settings, routes::HEALTH, health::handle),
-            Service::new(settings, routes::AUTH_START, auth_start::handle),
-            Service::new(settings, routes::AUTH, auth::handle),
-            Service::new(settings, routes::SESSION, session::handle),
-            Service::new(settings, routes::LOGOUT, logout::handle),
-            Service::new(settings, routes::INSTALL_START, install_start::handle),
-            Service::new(settings, routes::INSTALL_CALLBACK, install_callback::handle),
-            Service::new(settings, routes::INSTALL_STATUS, install_status::handle),
-            Service::new(settings, routes::WEBHOOK, webhook::handle),
-            Service::new(settings, routes::GRAPHQL, graphql::handle),
-            Service::new(settings, routes::SESSION_GC, session_gc::handle),
-            Service::new(settings, routes::RECONCILE, reconcile::handle),
-        ];
+        let services: Vec<_> = ALL.iter().map(|(route, load)| load(settings, *route)).collect();
         let problems: Problems =
             services.iter().filter_map(|s| s.as_ref().err().cloned()).collect();
         if problems.is_empty() {

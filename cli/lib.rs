@@ -8,6 +8,7 @@ mod database;
 pub mod env_file;
 pub mod functions;
 mod html;
+mod local_files;
 pub mod migrations;
 pub mod postgres;
 mod private_files;

@@ -29,6 +29,7 @@ macro_rules! on_every_host {
 mod browser;
 mod database_outages;
 mod database_urls;
+mod deployed_settings;
 mod deployment_files;
 mod dev;
 mod doctor;

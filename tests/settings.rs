@@ -37,14 +37,10 @@ async fn a_function_refuses_to_start_and_names_exactly_the_settings_that_it_lack
             .env("VERCEL_DEV_PORT", "0")
             .envs(REQUIRED.map(|name| (name, " ")));
         let output = Output::of(&mut command).await.assert_fails_with("is not set");
-        let given = settings_in_template(&route.binary());
-        let needed: Vec<_> = REQUIRED.into_iter().filter(|name| given.contains(name)).collect();
+        let given = settings_of(&route.binary());
+        let needed: Vec<_> = REQUIRED.into_iter().filter(|name| given.contains(*name)).collect();
         assert_eq!(named_in(&output.stderr), needed, "{}", route.path);
     }
-    let webhook = settings_in_template("install-webhook").concat();
-    assert!(
-        !webhook.contains("TOKEN") && !webhook.contains("CLIENT") && !webhook.contains("PRIVATE")
-    );
 }
 
 #[tokio::test]
@@ -174,9 +170,7 @@ async fn env_hands_every_setting_to_a_secret_store() {
         .await
         .assert_fails_with("16 or more");
     let all = folder.run(&["env"]).await.assert_ok().json();
-    for name in routes::ALL.iter().flat_map(|route| settings_in_template(&route.binary())) {
-        assert!(all[name].is_string(), "{name}");
-    }
+    assert!(NAMES.iter().all(|name| all[name].is_string()));
     folder
         .run_with(&["check", "--env-file", "/dev/null"], &serde_json::from_value(all).unwrap())
         .await

@@ -1,20 +1,26 @@
 use std::process::ExitCode;
 
 use serde_json::json;
-use shared::config::Settings;
+use shared::config::{Problems, Settings};
 
 use crate::functions::Functions;
+use crate::local_files;
 
 #[derive(clap::Args)]
 pub struct Args {
     /// Report as JSON
     #[arg(long)]
     json: bool,
+
+    /// Also refuse settings that name a file of the project, as a platform's build must
+    #[arg(long)]
+    deployed: bool,
 }
 
 /// Loads every function as it would load itself, so the two cannot disagree.
 pub fn run(args: &Args, settings: &Settings) -> ExitCode {
-    let problems = Functions::load(settings).err().unwrap_or_default();
+    let of_files = args.deployed.then(|| local_files::problems_in_build(settings));
+    let problems: Problems = of_files.into_iter().chain(Functions::load(settings).err()).collect();
     if args.json {
         let list =
             problems.iter().map(|(name, problem)| json!({ "setting": name, "problem": problem }));

@@ -2,10 +2,14 @@ use std::io::{IsTerminal, stdout};
 use std::process::ExitCode;
 
 use anyhow::{Context, Result, ensure};
-use serde_json::Value;
-use shared::config::Settings;
+use serde_json::{Map, Value, json};
+use shared::config::{PACKED, Settings};
 
-use crate::functions::Functions;
+use crate::functions::{self, Functions};
+use crate::local_files;
+
+/// For all of a Lambda function's environment, measured as JSON.
+const LAMBDA_LIMIT: usize = 4096;
 
 /// Every setting that a function reads.
 pub const NAMES: &[&str] = &[
@@ -27,6 +31,7 @@ pub const NAMES: &[&str] = &[
     "GITHUB_SERVER_URL",
     "GITHUB_API_URL",
     "GITHUB_GRAPHQL_URL",
+    "GITHUB_CA_CERT",
     "ALLOWED_ORIGINS",
     "ENABLE_DEBUG_ROUTES",
     "DEBUG_USER_IDS",
@@ -35,7 +40,7 @@ pub const NAMES: &[&str] = &[
 #[derive(clap::Args)]
 #[group(multiple = false)]
 pub struct Args {
-    /// Write this one value. Without it, all are written as a JSON object
+    /// Write this one value. Without it, all are written as the JSON secret for AWS
     name: Option<String>,
 
     /// List the names that have a value
@@ -46,6 +51,7 @@ pub struct Args {
 pub fn run(args: &Args, settings: &Settings) -> Result<ExitCode> {
     // On AWS nothing else would catch a bad setting before the functions fail to start.
     Functions::load(settings)?;
+    let settings = &local_files::carried(settings)?;
     if args.names {
         NAMES
             .iter()
@@ -60,9 +66,36 @@ pub fn run(args: &Args, settings: &Settings) -> Result<ExitCode> {
     if let Some(name) = &args.name {
         print!("{}", settings.get(name).with_context(|| format!("{name} is not set"))?);
     } else {
-        // CloudFormation fails on an absent key. A space is a value to it, and none to a function.
-        let all = NAMES.iter().map(|name| (*name, settings.get(name).unwrap_or(" ")));
-        println!("{}", all.collect::<Value>());
+        println!("{}", aws_secret(settings)?);
     }
     Ok(ExitCode::SUCCESS)
+}
+
+/// Each function's settings, packed under its name. Each setting also stands under its own name,
+/// for a template that refers to them one by one.
+fn aws_secret(settings: &Settings) -> Result<Value> {
+    // CloudFormation fails on an absent key. A space is a value to it, and none to a function.
+    let each =
+        NAMES.iter().map(|name| (name.to_string(), settings.get(name).unwrap_or(" ").into()));
+    let mut secret: Map<_, _> = each.collect();
+    for (function, names) in functions::settings_read(settings) {
+        let packed = settings.pack(&names);
+        let size = json!({ PACKED: packed }).to_string().len();
+        ensure!(size <= LAMBDA_LIMIT, too_large(&function, size, &Settings::unpack(&packed)));
+        secret.insert(function, packed.into());
+    }
+    Ok(secret.into())
+}
+
+fn too_large(function: &str, size: usize, settings: &Settings) -> String {
+    let mut sizes: Vec<_> = settings.iter().map(|(name, value)| (value.len(), name)).collect();
+    sizes.sort_by(|a, b| b.cmp(a));
+    let largest: Vec<_> = sizes.iter().take(3).map(|(n, name)| format!("{name} ({n})")).collect();
+    format!(
+        "the settings of the function {function} take {size} bytes, and Lambda allows \
+         {LAMBDA_LIMIT}. The largest are {}. Keep only the one root certificate that signs your \
+         server's, not a bundle; an RSA-2048 or ECC root is smaller than an RSA-4096 one. Give a \
+         certificate or key as PEM, not as base64 of the file.",
+        largest.join(", ")
+    )
 }

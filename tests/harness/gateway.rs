@@ -1,17 +1,18 @@
 //! The platform's front door: routes each path to its own processes, and starts them on demand.
 
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicUsize, Ordering};
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, LazyLock, Mutex};
 
 use bytes::Bytes;
 use http::{Request, Response};
 use http_body_util::{BodyExt, Full};
-use hubgate_cli::server;
+use hubgate_cli::{functions, server};
 use hyper::body::Incoming;
 use nix::sys::signal::Signal;
 use serde_json::Value;
+use shared::config::{PACKED, Settings};
 use shared::http::routes;
 use tokio::process::Command;
 
@@ -26,17 +27,11 @@ pub enum Host {
     Lambda,
 }
 
-/// The settings that `template.yaml` gives a function. Under test it gets no others.
-pub fn settings_in_template(binary: &str) -> Vec<&'static str> {
-    let template = include_str!("../../template.yaml");
-    let (globals, resources) = template.split_once("\nResources:").unwrap();
-    let function =
-        resources.split("\n\n").find(|block| block.contains(&format!("Binary: {binary} ")));
-    let lines = globals.lines().chain(function.unwrap_or_else(|| panic!("no {binary}")).lines());
-    lines
-        .filter(|line| line.contains("{{resolve:"))
-        .map(|line| line.trim().split_once(':').unwrap().0)
-        .collect()
+/// The settings that `hubgate env` gives a function on AWS. Under test it gets no others.
+pub fn settings_of(binary: &str) -> &'static BTreeSet<String> {
+    static READ: LazyLock<HashMap<String, BTreeSet<String>>> =
+        LazyLock::new(|| functions::settings_read(&Settings::default()).collect());
+    &READ[binary]
 }
 
 struct Instance {
@@ -138,7 +133,10 @@ impl Gateway {
             command.current_dir(folder.path("")).env_clear().envs(env);
             command
         } else {
-            env.retain(|setting, _| settings_in_template(name).contains(&setting.as_str()));
+            env.retain(|setting, _| settings_of(name).contains(setting));
+            if self.host == Host::Lambda && release.is_none() {
+                env = [(PACKED.into(), Settings::from_iter(&env).pack(env.keys()))].into();
+            }
             // Every function runs under the memory cap of the smallest Lambda.
             let mut command = Command::new("/bin/sh");
             command

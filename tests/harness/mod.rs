@@ -20,7 +20,7 @@ pub use chaos::{ChaosProxy, Link};
 pub use client::{Browser, Outgoing, Reply};
 pub use command::{Folder, Output, Running, node, root, tool};
 pub use database::{Cluster, Db};
-pub use gateway::{Gateway, Host, settings_in_template};
+pub use gateway::{Gateway, Host, settings_of};
 pub use github::{Fault, GitHub, REFRESH, registration};
 pub use hubgate_cli::stand_in::{ACME, GLOBEX, MEMBER, OUTSIDER, OWNER, Webhooks};
 pub use pgbouncer::PgBouncer;

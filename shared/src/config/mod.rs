@@ -3,10 +3,11 @@
 mod database;
 mod database_uri;
 mod debug;
+mod packed;
 mod site;
 
 use std::any::{Any, TypeId};
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::fmt;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
@@ -14,6 +15,7 @@ use base64::Engine;
 use base64::prelude::BASE64_STANDARD;
 pub use database::DatabaseUrl;
 pub use debug::DebugAccess;
+pub use packed::PACKED;
 pub use site::{Site, is_loopback, parse_origin, parse_secure_url};
 
 /// Settings that have a second name, which counts where the first is not set.
@@ -25,14 +27,20 @@ pub const ALIASES: [(&str, &str); 2] =
 pub struct Settings {
     values: BTreeMap<String, String>,
     shared: Mutex<HashMap<TypeId, Arc<dyn Any + Send + Sync>>>,
+    /// The names asked for, while [`Self::read_by`] watches.
+    asked: Option<Mutex<BTreeSet<String>>>,
 }
 
 impl Settings {
-    /// The process's environment.
+    /// The process's environment, over what [`PACKED`] holds in it.
     pub fn from_env() -> Self {
-        std::env::vars_os()
+        let environment: Self = std::env::vars_os()
             .map(|(name, value)| (name.display().to_string(), value.display().to_string()))
-            .collect()
+            .collect();
+        match environment.get(PACKED) {
+            Some(packed) => Self::unpack(packed).with(environment.iter()),
+            None => environment,
+        }
     }
 
     /// A copy in which each of `overrides` that has a value stands.
@@ -50,8 +58,19 @@ impl Settings {
         T::load(self)
     }
 
+    /// The names that `load` asks for, whether or not they have a value.
+    pub fn read_by<T>(&self, load: impl FnOnce(&Self) -> T) -> BTreeSet<String> {
+        let watched =
+            Self { values: self.values.clone(), asked: Some(Mutex::default()), ..Self::default() };
+        load(&watched);
+        watched.asked.and_then(|asked| asked.into_inner().ok()).unwrap_or_default()
+    }
+
     /// The value under `name` or its alias. An empty value counts as missing.
     pub fn get(&self, name: &str) -> Option<&str> {
+        if let Some(Ok(mut asked)) = self.asked.as_ref().map(Mutex::lock) {
+            asked.insert(name.into());
+        }
         self.values.get(name).map(String::as_str)
     }
 
