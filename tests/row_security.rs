@@ -178,6 +178,25 @@ async fn policies_bind_requests_made_with_the_owners_or_a_superusers_url() {
     }
 }
 
+/// What `docs/security.md` warns of. If this ever fails, that page can promise more.
+#[tokio::test]
+async fn the_runtime_login_alone_can_act_as_a_user() {
+    let app = App::start().await;
+    let victim = app.signed_in(OWNER).await.session().await["id"].take();
+    let (id, runtime) = (random_hex(), app.db.connect(&app.setting("DATABASE_URL")).await);
+    let sql = format!(
+        r#"select hubgate.sign_in(encode(sha256('{id}'), 'hex'), null, '{{"id":7,"login":"x","avatar_url":""}}',
+             jsonb_build_object('access', jsonb_build_object('encrypted', t ->> 0, 'iv', t ->> 1, 'tag', t ->> 2)), null)
+           from (select hubgate.read_tokens('{}', null) -> 'access' as t) stolen"#,
+        victim.as_str().unwrap()
+    );
+    runtime.batch_execute(&sql).await.unwrap();
+    assert_eq!(
+        app.browser().viewer().bearer(&id).await.ok()["data"]["viewer"]["login"],
+        "sample-owner"
+    );
+}
+
 #[tokio::test]
 async fn no_identity_stays_on_a_pooled_connection() {
     let app = App::start().await;

@@ -97,13 +97,13 @@ impl GitHub {
         self.exchanges.lock().unwrap().clone()
     }
 
-    fn ask_stand_in(&self, parts: Parts, body: Bytes) -> Response<Bytes> {
+    fn ask_stand_in(&self, parts: &Parts, body: &Bytes) -> Response<Bytes> {
         let response = self.stand_in.respond(Request::from_parts(parts.clone(), body.clone()));
         let mut exchanges = self.exchanges.lock().unwrap();
         if parts.uri.path().starts_with("/api/v3/") && exchanges.len() < 200 {
             let text = String::from_utf8_lossy;
             exchanges.push(json!({
-                "method": parts.method.as_str(), "url": parts.uri.to_string(), "body": text(&body),
+                "method": parts.method.as_str(), "url": parts.uri.to_string(), "body": text(body),
                 "credential": parts.headers.get("authorization").map_or("".into(), |value| text(value.as_bytes())),
                 "status": response.status().as_u16(), "answer": text(response.body()),
             }));
@@ -136,7 +136,7 @@ impl GitHub {
             if is_refresh { REFRESH.into() } else { format!("{} {}$", parts.method, parts.uri) };
         self.calls.lock().unwrap().push((line.clone(), body.clone()));
 
-        let real = || self.ask_stand_in(parts, body);
+        let real = || self.ask_stand_in(&parts, &body);
         let healed = until(|| self.fault_for(&line).is_none());
         let response = match self.fault_for(&line) {
             None => real(),
