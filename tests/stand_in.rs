@@ -38,7 +38,7 @@ async fn the_api_wants_a_user_agent_a_real_jwt_and_small_pages() {
     let token = app.github.world().grants[0].access_token.clone();
     let bare =
         ::http::Request::get("/api/v3/user").header("authorization", format!("Bearer {token}"));
-    assert_eq!(app.github.respond(bare.body(Bytes::new()).unwrap()).status(), 403);
+    assert_eq!(app.github.respond(bare.body(Bytes::new()).unwrap()).await.status(), 403);
     assert_eq!(api(&app, "/app").bearer(&token).await.status, 401);
 
     let wide = "repositories(first: 100) { nodes { pullRequests(first: 100) { nodes { reviews(first: 100) { totalCount } } } } }";
@@ -80,4 +80,22 @@ async fn an_organizations_private_fields_show_only_where_the_app_is_installed() 
     assert_eq!(closed["data"]["organization"]["repositories"]["totalCount"], 2);
     app.install(ACME).await;
     assert_eq!(summary().await.ok()["data"]["organization"]["teams"]["totalCount"], 2);
+}
+
+#[tokio::test]
+async fn enforces_the_secondary_limits() {
+    let app = App::start().await;
+    let client: shared::github::App = app.settings().load().unwrap();
+    let id = app.install(ACME).await;
+    app.github.world().latency = 3000;
+    let at_once = futures_util::future::join_all((0..101).map(|_| client.profile())).await;
+    assert_eq!(at_once.iter().filter(|answer| answer.is_err()).count(), 1);
+
+    app.github.world().latency = 0;
+    app.github.world().limits.spent.resize(895, std::time::Instant::now());
+    let refusal = client.try_installation(id).await.unwrap_err();
+    assert_eq!(
+        (refusal.code().name(), app.github.calls("/repositories")),
+        ("github_rate_limited", 1)
+    );
 }

@@ -1,12 +1,11 @@
 //! REST with the app's JWT or an installation's token.
 
-use http::header::LINK;
-use serde_json::{Value, json};
+use serde_json::json;
 
-use super::call::{Answer, Call, Refusal, not_found, refuse, reply, with_header};
+use super::call::{Answer, Call, Refusal, not_found, refuse, reply};
 use super::shapes::timestamp;
 use super::world::{Actor, now, random_text};
-use super::{Attempt, Installation, World};
+use super::{Installation, World, log_api};
 
 pub fn answer(world: &mut World, call: &Call, path: &[&str]) -> Answer {
     let app = world.app()?;
@@ -31,16 +30,9 @@ pub fn answer(world: &mut World, call: &Call, path: &[&str]) -> Answer {
             app.webhook_secret = call.json()?["secret"].as_str().map(String::from);
             Ok(reply(200, &json!({ "url": app.webhook_url })))
         }
-        ("GET", ["hook", "deliveries"]) => deliveries(world, call),
-        ("POST", ["hook", "deliveries", id, "attempts"]) => {
-            let attempt = world.attempts.iter().find(|attempt| id.parse() == Ok(attempt.id));
-            let attempt = attempt.ok_or_else(not_found)?;
-            if attempt.at < now() - 3 * 86400 {
-                return Err(refuse(422, "That delivery is too old"));
-            }
-            world.outbox.push(attempt.event.clone());
-            Ok(reply(202, &json!({})))
-        }
+        ("GET", ["hook", "deliveries"]) => log_api::list(world, call),
+        ("GET", ["hook", "deliveries", id]) => log_api::one(world, id),
+        ("POST", ["hook", "deliveries", id, "attempts"]) => log_api::redeliver(world, id),
         _ => Err(not_found()),
     }
 }
@@ -67,40 +59,4 @@ fn issue_token(world: &mut World, id: &str) -> Answer {
     world.installation_tokens.retain(|_, (_, expires_at)| *expires_at > now());
     world.installation_tokens.insert(token.clone(), (id, expires_at));
     Ok(reply(201, &json!({ "token": token, "expires_at": timestamp(expires_at) })))
-}
-
-/// Newest first, a row for each attempt, paged by a cursor.
-fn deliveries(world: &World, call: &Call) -> Answer {
-    let cursor = call.query("cursor").map(|cursor| cursor.trim_start_matches("v1_").parse());
-    let cursor = cursor.transpose().map_err(|_| refuse(400, "That cursor is not valid"))?;
-    let mut rest = world.attempts.iter().rev().filter(|a| cursor.is_none_or(|id: u64| a.id <= id));
-    let page: Value = rest.by_ref().take(call.per_page()).map(attempt_json).collect();
-    let response = reply(200, &page);
-    Ok(match rest.next() {
-        Some(next) => {
-            with_header(response, LINK, &call.link("next", &format!("cursor=v1_{}", next.id)))
-        }
-        None => response,
-    })
-}
-
-fn attempt_json(attempt: &Attempt) -> Value {
-    let status = match attempt.status {
-        Some(200..300) => "OK".into(),
-        Some(code) => format!("Invalid HTTP Response: {code}"),
-        None => "failed to connect to host".into(),
-    };
-    json!({
-        "id": attempt.id,
-        "guid": attempt.event.guid,
-        "event": attempt.event.name,
-        "action": attempt.event.payload["action"].as_str(),
-        "installation_id": attempt.event.payload["installation"]["id"].as_i64(),
-        "repository_id": attempt.event.payload["repository"]["id"].as_i64(),
-        "duration": 0.1,
-        "redelivery": attempt.redelivery,
-        "status": status,
-        "status_code": attempt.status.unwrap_or(0),
-        "delivered_at": timestamp(attempt.at),
-    })
 }

@@ -26,6 +26,9 @@ pub struct Attempt {
     pub status: Option<u16>,
     pub at: i64,
     pub redelivery: bool,
+    /// The log has it without its payload.
+    #[serde(default)]
+    pub lacks_payload: bool,
 }
 
 /// What becomes of webhooks.
@@ -45,9 +48,20 @@ impl World {
     }
 
     pub(super) fn record_attempt(&mut self, event: Event, status: Option<u16>) {
-        let id = FIRST_ATTEMPT + self.attempts.len() as u64;
         let redelivery = self.attempts.iter().any(|attempt| attempt.event.guid == event.guid);
-        self.attempts.push(Attempt { id, event, status, at: now(), redelivery });
+        self.log_attempt(event, status, now()).redelivery = redelivery;
+    }
+
+    pub fn log_attempt(&mut self, event: Event, status: Option<u16>, at: i64) -> &mut Attempt {
+        let id = self.attempts.last().map_or(FIRST_ATTEMPT, |last| last.id + 1);
+        self.attempts.push_mut(Attempt {
+            id,
+            event,
+            status,
+            at,
+            redelivery: false,
+            lacks_payload: false,
+        })
     }
 
     /// Installs the app on an account, for all its repositories or the selected ones.
@@ -109,6 +123,22 @@ impl World {
         self.accounts.entry(account).and_modify(|account| account.login = login.into());
         let payload = json!({ "action": "renamed", "account": self.account_json(account) });
         self.emit_for(account, "installation_target", payload);
+    }
+
+    /// Makes a repository on an account that has the app for all of them.
+    pub fn create_repository(&mut self, owner: i64, name: &str) -> i64 {
+        let repository = self.add_repository(owner, name).clone();
+        if let Some(installation) = self.installation_on(owner).filter(|i| i.covers(&repository)) {
+            let payload = json!({
+                "action": "added",
+                "repository_selection": "all",
+                "installation": self.installation_json(installation),
+                "repositories_added": [self.repository_json(&repository)],
+                "repositories_removed": [],
+            });
+            self.emit("installation_repositories", payload);
+        }
+        repository.id
     }
 
     pub fn rename_repository(&mut self, id: i64, name: &str) {

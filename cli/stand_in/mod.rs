@@ -3,8 +3,11 @@
 mod app_api;
 mod call;
 mod events;
+mod fleet;
 mod graphql;
 mod install;
+mod limits;
+mod log_api;
 mod manifest;
 mod oauth;
 mod registration;
@@ -25,6 +28,7 @@ pub use events::{Attempt, Event, Webhooks};
 use http::{Request, Response};
 use http_body_util::{BodyExt, Full};
 use hyper::body::Incoming;
+pub use limits::Limits;
 pub use registration::Registration;
 pub use sample::*;
 use shared::config::Settings;
@@ -44,6 +48,8 @@ struct Inner {
     file: Option<PathBuf>,
     client: reqwest::Client,
     delivering: tokio::sync::Mutex<()>,
+    /// Each call that is under way holds a clone.
+    in_flight: Arc<()>,
 }
 
 impl StandIn {
@@ -51,7 +57,14 @@ impl StandIn {
         let client = shared::tls::http_client(&Settings::default())?.no_proxy();
         let client = client.timeout(Duration::from_secs(10)).build()?;
         let (world, delivering) = (Mutex::new(world), tokio::sync::Mutex::default());
-        let stand_in = Self(Arc::new(Inner { origin, world, file, client, delivering }));
+        let stand_in = Self(Arc::new(Inner {
+            origin,
+            world,
+            file,
+            client,
+            delivering,
+            in_flight: Arc::default(),
+        }));
         stand_in.save();
         Ok(stand_in)
     }
@@ -70,17 +83,27 @@ impl StandIn {
             async move {
                 let (parts, body) = request.into_parts();
                 let body = body.collect().await.map(|body| body.to_bytes()).unwrap_or_default();
-                stand_in.respond(Request::from_parts(parts, body)).map(Full::new)
+                stand_in.respond(Request::from_parts(parts, body)).await.map(Full::new)
             }
         })
         .await;
     }
 
     /// Answers one request. Its webhooks go out meanwhile, so either may arrive first.
-    pub fn respond(&self, request: Request<Bytes>) -> Response<Bytes> {
+    pub async fn respond(&self, request: Request<Bytes>) -> Response<Bytes> {
+        let in_flight = self.0.in_flight.clone();
+        let response = self.respond_now(request, Arc::strong_count(&in_flight) - 1);
+        let latency = self.world().latency;
+        if latency > 0 {
+            tokio::time::sleep(Duration::from_millis(latency)).await;
+        }
+        response
+    }
+
+    fn respond_now(&self, request: Request<Bytes>, in_flight: usize) -> Response<Bytes> {
         let mut world = self.world();
         let call = Call::new(world.own_origin.as_deref().unwrap_or(self.origin()), request);
-        let answer = route(&mut world, &call);
+        let answer = world.limits.charge(&call, in_flight).and_then(|()| route(&mut world, &call));
         if world.webhooks != Webhooks::Held && !world.outbox.is_empty() {
             let stand_in = self.clone();
             tokio::spawn(async move { stand_in.deliver_all().await });

@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use time::OffsetDateTime;
 
 use super::call::{Call, Refusal, not_found, refuse};
-use super::{Attempt, Event, Registration, Webhooks};
+use super::{Attempt, Event, Limits, Registration, Webhooks};
 
 #[derive(Default, Deserialize, Serialize)]
 #[serde(default)]
@@ -27,6 +27,12 @@ pub struct World {
     pub own_origin: Option<String>,
     /// A GraphQL query that may reach more nodes than this times out.
     pub node_capacity: Option<u64>,
+    /// How many milliseconds each call takes.
+    pub latency: u64,
+    /// It ignores `status=failure`.
+    pub is_old_server: bool,
+    #[serde(skip)]
+    pub limits: Limits,
     /// What repositories were called, as `owner/name`.
     pub(super) former_names: BTreeMap<String, i64>,
     pub(super) codes: BTreeMap<String, Code>,

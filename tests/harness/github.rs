@@ -97,8 +97,9 @@ impl GitHub {
         self.exchanges.lock().unwrap().clone()
     }
 
-    fn ask_stand_in(&self, parts: &Parts, body: &Bytes) -> Response<Bytes> {
-        let response = self.stand_in.respond(Request::from_parts(parts.clone(), body.clone()));
+    async fn ask_stand_in(&self, parts: &Parts, body: &Bytes) -> Response<Bytes> {
+        let response =
+            self.stand_in.respond(Request::from_parts(parts.clone(), body.clone())).await;
         let mut exchanges = self.exchanges.lock().unwrap();
         if parts.uri.path().starts_with("/api/v3/") && exchanges.len() < 200 {
             let text = String::from_utf8_lossy;
@@ -139,7 +140,7 @@ impl GitHub {
         let real = || self.ask_stand_in(&parts, &body);
         let healed = until(|| self.fault_for(&line).is_none());
         let response = match self.fault_for(&line) {
-            None => real(),
+            None => real().await,
             Some(Fault::Answer(status, headers, body)) => {
                 let response = Response::builder().status(status);
                 headers
@@ -149,9 +150,9 @@ impl GitHub {
                     .unwrap()
             }
             Some(Fault::Truncated) => return broken_off(),
-            Some(Fault::AnswerLost) => return (real(), broken_off()).1,
-            Some(Fault::Stalled) => (healed.await, real()).1,
-            Some(Fault::AnswerHeld) => (real(), healed.await).0,
+            Some(Fault::AnswerLost) => return (real().await, broken_off()).1,
+            Some(Fault::Stalled) => (healed.await, real().await).1,
+            Some(Fault::AnswerHeld) => (real().await, healed.await).0,
         };
         response.map(|body| Full::new(body).map_err(io::Error::other).boxed_unsync())
     }
