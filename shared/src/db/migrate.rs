@@ -20,6 +20,9 @@ const HUBGATES: &[&str] = &[
     "0006_tokens.sql",
     "0007_own_migrations.sql",
     "0008_cron_rights.sql",
+    "0009_recovery.sql",
+    "0010_checks.sql",
+    "0011_runs.sql",
 ];
 
 /// The last migration that this code needs.
