@@ -102,6 +102,14 @@ pub struct Listing<T> {
     pub(crate) asked_at: std::time::Instant,
 }
 
+/// One page of a list.
+pub(crate) struct Page<T> {
+    pub items: Vec<T>,
+    /// The next page's number or cursor.
+    pub next: Option<String>,
+    pub asked_at: std::time::Instant,
+}
+
 /// What a webhook changes in Hubgate's tables.
 #[derive(Debug)]
 pub(crate) enum Effect {
@@ -167,6 +175,13 @@ pub struct Attempt {
     /// When GitHub tried.
     #[serde(with = "time::serde::rfc3339")]
     pub delivered_at: OffsetDateTime,
+}
+
+impl Attempt {
+    /// Whether the app took it.
+    pub fn succeeded(&self) -> bool {
+        self.status == "OK"
+    }
 }
 
 fn is_set<'de, D: Deserializer<'de>>(deserializer: D) -> Result<bool, D::Error> {

@@ -5,13 +5,14 @@ use std::time::{Duration, Instant};
 use bytes::Bytes;
 use http::header::{LINK, LOCATION, RETRY_AFTER};
 use http::{HeaderMap, Method, StatusCode};
-use reqwest::{Request, RequestBuilder};
-use serde::de::DeserializeOwned;
+use reqwest::{Request, RequestBuilder, Response};
+use serde::Deserialize;
 use time::OffsetDateTime;
 use time::format_description::well_known::Rfc2822;
 use url::Url;
 
 use super::link::{next_page, same_origin};
+use crate::model::Page;
 use crate::{Code, Error, Result};
 
 const MAX_REDIRECTS: usize = 3;
@@ -23,8 +24,12 @@ pub(super) struct Answer {
     pub body: Bytes,
 }
 
-/// reqwest's own following of redirects would turn a POST into a GET, and drop its body.
 pub(super) async fn send(request: RequestBuilder) -> Result<Answer> {
+    send_up_to(request, usize::MAX).await
+}
+
+/// reqwest's own following of redirects would turn a POST into a GET, and drop its body.
+pub(super) async fn send_up_to(request: RequestBuilder, limit: usize) -> Result<Answer> {
     let (client, request) = request.build_split();
     let mut request = request.map_err(|error| transport_error(&error))?;
     let deadline = request.timeout().map(|timeout| Instant::now() + *timeout);
@@ -32,7 +37,7 @@ pub(super) async fn send(request: RequestBuilder) -> Result<Answer> {
         let copy = request.try_clone().ok_or(Code::Internal)?;
         let mut response = client.execute(copy).await.map_err(|error| transport_error(&error))?;
         let (status, headers) = (response.status(), std::mem::take(response.headers_mut()));
-        let body = response.bytes().await.map_err(|error| transport_error(&error))?;
+        let body = read(response, limit).await?;
         let answer = Answer { status, headers, body };
         let Some(url) = answer.moved_to(&request)? else {
             return answer.refusal().map_or(Ok(answer), Err);
@@ -41,6 +46,18 @@ pub(super) async fn send(request: RequestBuilder) -> Result<Answer> {
         *request.timeout_mut() = deadline.map(|at| at.saturating_duration_since(Instant::now()));
     }
     Err(unavailable("GitHub's redirects do not end."))
+}
+
+/// Into one buffer as it comes, since gathering the chunks first would take twice the memory.
+async fn read(mut response: Response, limit: usize) -> Result<Bytes> {
+    let mut body = Vec::new();
+    while let Some(chunk) = response.chunk().await.map_err(|error| transport_error(&error))? {
+        if body.len() + chunk.len() > limit {
+            return Err(Error::new(Code::BodyTooLarge, "GitHub's answer is too large."));
+        }
+        body.extend_from_slice(&chunk);
+    }
+    Ok(body.into())
 }
 
 /// reqwest's own text names the URL, so it is not passed on.
@@ -79,7 +96,7 @@ impl Answer {
         }
     }
 
-    pub fn json<T: DeserializeOwned>(&self) -> Result<T> {
+    pub fn json<'a, T: Deserialize<'a>>(&'a self) -> Result<T> {
         self.success()?;
         serde_json::from_slice(&self.body)
             .map_err(|_| unavailable("GitHub's answer was not the JSON expected. Try again."))
@@ -89,6 +106,23 @@ impl Answer {
         let lines = self.headers.get_all(LINK).iter();
         let links: Vec<_> = lines.map(|line| String::from_utf8_lossy(line.as_bytes())).collect();
         next_page(&links.join(","), current)
+    }
+
+    /// The page of these items, with the value that `parameter` has in the link to the next.
+    pub fn page<T>(
+        &self,
+        items: Vec<T>,
+        url: &Url,
+        parameter: &str,
+        asked_at: Instant,
+    ) -> Result<Page<T>> {
+        let link = self.next_page(url)?.filter(|_| !items.is_empty() || parameter == "cursor");
+        let next = link.map(|link| {
+            let value = link.query_pairs().find(|(name, _)| name == parameter);
+            let lacking = || unavailable("GitHub's link to the next page leads nowhere.");
+            value.map(|(_, value)| value.into_owned()).ok_or_else(lacking)
+        });
+        Ok(Page { items, next: next.transpose()?, asked_at })
     }
 
     /// Whether the headers say to wait.

@@ -1,6 +1,6 @@
 //! Acting as the app itself, and as its installations.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::HashMap;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Instant;
 
@@ -15,7 +15,7 @@ use super::answer::{Answer, send, unavailable};
 use super::{GitHub, GraphqlAnswer, TOKEN_LAG};
 use crate::config::{All, Load, Problems, Settings, pem_blocks};
 use crate::crypto::{Rs256, Token};
-use crate::model::{Attempt, Installation, Listing, Repository};
+use crate::model::{Installation, Listing, Page, Repository};
 use crate::{Code, Error, Result};
 
 /// The app as GitHub describes it.
@@ -36,6 +36,12 @@ pub struct HookConfig {
     pub url: Option<String>,
 }
 
+#[derive(Deserialize)]
+struct Covered {
+    total_count: i32,
+    repositories: Vec<Repository>,
+}
+
 #[derive(Clone, Deserialize)]
 struct InstallationToken {
     token: Token,
@@ -45,7 +51,7 @@ struct InstallationToken {
 
 /// The holder of the private key. It sees all that an installation covers, whoever is asking.
 pub struct App {
-    github: Arc<GitHub>,
+    pub(super) github: Arc<GitHub>,
     id: u64,
     key: Rs256,
     tokens: Mutex<HashMap<i64, InstallationToken>>,
@@ -82,15 +88,33 @@ impl App {
 
     /// Every repository that an installation covers.
     pub async fn repositories(&self, installation_id: i64) -> Result<Vec<Repository>> {
-        #[derive(Deserialize)]
-        struct Page {
-            repositories: Vec<Repository>,
-        }
         let list = |token| async move {
             let path = "/installation/repositories";
-            self.github.list(&token, path, |page: Page| page.repositories).await
+            self.github.list(&token, path, |page: Covered| page.repositories).await
         };
         Ok(self.as_installation(installation_id, list).await?.items)
+    }
+
+    /// One page of them, and how many there are in all.
+    pub(crate) async fn repository_page(
+        &self,
+        installation_id: i64,
+        number: i32,
+    ) -> Result<(Page<Repository>, i32)> {
+        let url = &self
+            .github
+            .endpoint(&format!("/installation/repositories?per_page=100&page={number}"));
+        let ask = |token| async move {
+            let asked_at = Instant::now();
+            let answer = send(self.github.authorized(Method::GET, url.clone(), &token)).await?;
+            // It was suspended since the token was made.
+            if answer.status == StatusCode::FORBIDDEN {
+                return Err(Code::NotAccessible.into());
+            }
+            let Covered { total_count, repositories } = answer.json()?;
+            Ok((answer.page(repositories, url, "page", asked_at)?, total_count))
+        };
+        self.as_installation(installation_id, ask).await
     }
 
     /// Succeeds if GitHub lets the app act as this installation, from this address.
@@ -111,52 +135,18 @@ impl App {
         self.github.list(&jwt, "/app/installations", |page| page).await.map_err(blame_key)
     }
 
+    /// One page of them.
+    pub(crate) async fn installation_page(&self, number: &str) -> Result<Page<Installation>> {
+        let (path, asked_at) =
+            (format!("/app/installations?per_page=100&page={number}"), Instant::now());
+        let answer = self.call(Method::GET, &path).await?;
+        answer.page(answer.json()?, &self.github.endpoint(&path), "page", asked_at)
+    }
+
     /// One installation, or `None` if GitHub answers 404.
     pub async fn installation(&self, id: i64) -> Result<Option<Installation>> {
         let answer = self.call(Method::GET, &format!("/app/installations/{id}")).await?;
         if answer.status == StatusCode::NOT_FOUND { Ok(None) } else { answer.json().map(Some) }
-    }
-
-    /// The first attempt at each delivery of the last 3 days that never succeeded, oldest first.
-    /// The flag is true if `deadline` came before the end of GitHub's list.
-    pub async fn failed_deliveries(&self, deadline: Instant) -> Result<(Vec<Attempt>, bool)> {
-        let horizon = OffsetDateTime::now_utc() - Duration::days(3);
-        let (mut settled, mut failed) = (HashSet::new(), Vec::new());
-        let jwt = self.jwt()?;
-        // The list is newest first, so even a part of it shows every success that follows a failure.
-        let mut next = Some(self.github.endpoint("/app/hook/deliveries?per_page=100"));
-        while let Some(url) = next.take_if(|_| Instant::now() < deadline) {
-            let page: Vec<Attempt>;
-            (page, next) = self.github.page(&jwt, &url).await.map_err(blame_key)?;
-            for attempt in page {
-                if attempt.delivered_at <= horizon {
-                    next = None;
-                } else if attempt.status == "OK" {
-                    settled.insert(attempt.guid);
-                } else if !attempt.redelivery {
-                    failed.push(attempt);
-                }
-            }
-        }
-        failed.reverse();
-        failed.retain(|attempt| settled.insert(attempt.guid.clone()));
-        Ok((failed, next.is_some()))
-    }
-
-    /// The latest attempts at delivery, newest first.
-    pub async fn recent_deliveries(&self) -> Result<Vec<Attempt>> {
-        self.call(Method::GET, "/app/hook/deliveries?per_page=30").await?.json()
-    }
-
-    /// Asks GitHub to deliver again. False if GitHub no longer can.
-    pub async fn redeliver(&self, attempt: &Attempt) -> Result<bool> {
-        let path = format!("/app/hook/deliveries/{}/attempts", attempt.id);
-        let answer = self.call(Method::POST, &path).await?;
-        match answer.status {
-            StatusCode::ACCEPTED => Ok(true),
-            status if status.is_client_error() => Ok(false),
-            _ => Err(unavailable("GitHub did not take a request to deliver again. Try again.")),
-        }
     }
 
     /// What GitHub says of the app.
@@ -177,7 +167,7 @@ impl App {
         send(request.json(&json!({ "secret": secret }))).await?.success().map_err(blame_key)
     }
 
-    async fn call(&self, method: Method, path: &str) -> Result<Answer> {
+    pub(super) async fn call(&self, method: Method, path: &str) -> Result<Answer> {
         let url = self.github.endpoint(path);
         let answer = send(self.github.authorized(method, url, &self.jwt()?)).await?;
         match answer.status {
@@ -186,7 +176,7 @@ impl App {
         }
     }
 
-    fn jwt(&self) -> Result<Token> {
+    pub(super) fn jwt(&self) -> Result<Token> {
         // Dated a minute back, since GitHub's clock may be behind ours.
         let now = OffsetDateTime::now_utc().unix_timestamp();
         let claims = json!({ "iat": now - 60, "exp": now + 540, "iss": self.id.to_string() });
@@ -216,9 +206,8 @@ impl App {
     }
 
     async fn token(&self, id: i64) -> Result<Token> {
-        let soon = OffsetDateTime::now_utc() + Duration::minutes(5);
-        if let Some(cached) = self.cache().get(&id).filter(|cached| cached.expires_at > soon) {
-            return Ok(cached.token.clone());
+        if let Some(token) = self.cached_token(id) {
+            return Ok(token);
         }
         let answer =
             self.call(Method::POST, &format!("/app/installations/{id}/access_tokens")).await?;
@@ -226,8 +215,15 @@ impl App {
             return Err(Code::NotAccessible.into());
         }
         let issued: InstallationToken = answer.json()?;
-        self.cache().insert(id, issued.clone());
+        let mut cache = self.cache();
+        cache.retain(|_, cached| cached.expires_at > OffsetDateTime::now_utc());
+        cache.insert(id, issued.clone());
         Ok(issued.token)
+    }
+
+    pub(crate) fn cached_token(&self, id: i64) -> Option<Token> {
+        let soon = OffsetDateTime::now_utc() + Duration::minutes(5);
+        Some(self.cache().get(&id).filter(|cached| cached.expires_at > soon)?.token.clone())
     }
 
     fn cache(&self) -> MutexGuard<'_, HashMap<i64, InstallationToken>> {
@@ -235,7 +231,7 @@ impl App {
     }
 }
 
-fn blame_key(error: Error) -> Error {
+pub(super) fn blame_key(error: Error) -> Error {
     match error.code() {
         Code::Reauthenticate => {
             Error::new(Code::Misconfigured, "GitHub refused GITHUB_APP_ID or GITHUB_PRIVATE_KEY.")

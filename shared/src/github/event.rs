@@ -32,7 +32,10 @@ impl<'a> Delivery<'a> {
     pub fn parse(request: &'a Request, body: Signed<'a>) -> Result<Self> {
         let (event, guid) =
             (label(request, "x-github-event")?, label(request, "x-github-delivery")?);
-        let payload = payload(request, body)?;
+        Self::of(guid, event, payload(request, body)?)
+    }
+
+    pub(super) fn of(guid: &'a str, event: &'a str, payload: Cow<'a, str>) -> Result<Self> {
         let envelope = match serde_json::from_str(&payload) {
             Ok(envelope) if payload.trim_start().starts_with('{') => envelope,
             _ if serde_json::from_str::<IgnoredAny>(&payload).is_ok() => Envelope::default(),

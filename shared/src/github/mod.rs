@@ -3,6 +3,7 @@
 mod answer;
 mod app;
 mod client;
+pub(crate) mod deliveries;
 mod event;
 mod graphql;
 mod hosts;

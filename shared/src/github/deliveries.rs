@@ -1,0 +1,123 @@
+//! GitHub's log of the app's webhook deliveries.
+
+use std::collections::HashSet;
+use std::time::{Duration, Instant};
+
+use http::{Method, StatusCode};
+use serde::Deserialize;
+use serde_json::value::RawValue;
+use time::OffsetDateTime;
+
+use super::App;
+use super::answer::{Answer, send_up_to, unavailable};
+use super::app::blame_key;
+use crate::Result;
+use crate::model::{Attempt, Delivery, Page};
+
+/// How far back the log goes.
+pub(crate) const LOG_KEPT: Duration = Duration::from_secs(3 * 86400);
+
+/// A slow megabyte a second brings in the largest payload.
+const LARGE_TIMEOUT: Duration = Duration::from_secs(30);
+
+/// One attempt in full, as the log has it.
+pub(crate) struct Logged(Answer);
+
+impl Logged {
+    /// `None` if the log has no payload. It needs no signature: it was asked of GitHub itself.
+    pub fn delivery<'a>(&'a self, guid: &'a str) -> Result<Option<Delivery<'a>>> {
+        #[derive(Deserialize)]
+        struct Entry<'a> {
+            event: &'a str,
+            #[serde(borrow)]
+            request: Sent<'a>,
+        }
+        #[derive(Deserialize)]
+        struct Sent<'a> {
+            #[serde(borrow)]
+            payload: Option<&'a RawValue>,
+        }
+        let Entry { event, request } = self.0.json()?;
+        request.payload.map(|payload| Delivery::of(guid, event, payload.get().into())).transpose()
+    }
+}
+
+impl App {
+    /// The first attempt at each delivery of the last 3 days that never succeeded, oldest first.
+    /// The flag is true if `deadline` came before the end of GitHub's list.
+    pub async fn failed_deliveries(&self, deadline: Instant) -> Result<(Vec<Attempt>, bool)> {
+        let horizon = OffsetDateTime::now_utc() - LOG_KEPT;
+        let (mut settled, mut failed) = (HashSet::new(), Vec::new());
+        let jwt = self.jwt()?;
+        // The list is newest first, so even a part of it shows every success that follows a failure.
+        let mut next = Some(self.github.endpoint("/app/hook/deliveries?per_page=100"));
+        while let Some(url) = next.take_if(|_| Instant::now() < deadline) {
+            let page: Vec<Attempt>;
+            (page, next) = self.github.page(&jwt, &url).await.map_err(blame_key)?;
+            for attempt in page {
+                if attempt.delivered_at <= horizon {
+                    next = None;
+                } else if attempt.succeeded() {
+                    settled.insert(attempt.guid);
+                } else if !attempt.redelivery {
+                    failed.push(attempt);
+                }
+            }
+        }
+        failed.reverse();
+        failed.retain(|attempt| settled.insert(attempt.guid.clone()));
+        Ok((failed, next.is_some()))
+    }
+
+    /// The latest attempts at delivery, newest first.
+    pub async fn recent_deliveries(&self) -> Result<Vec<Attempt>> {
+        self.call(Method::GET, "/app/hook/deliveries?per_page=30").await?.json()
+    }
+
+    /// Asks GitHub to deliver again. False if GitHub no longer can.
+    pub async fn redeliver(&self, attempt: &Attempt) -> Result<bool> {
+        self.redeliver_attempt(&attempt.id.to_string()).await
+    }
+
+    pub(crate) async fn redeliver_attempt(&self, id: &str) -> Result<bool> {
+        let path = format!("/app/hook/deliveries/{id}/attempts");
+        let answer = self.call(Method::POST, &path).await?;
+        match answer.status {
+            StatusCode::ACCEPTED => Ok(true),
+            status if status.is_client_error() => Ok(false),
+            _ => Err(unavailable("GitHub did not take a request to deliver again. Try again.")),
+        }
+    }
+
+    /// A page of the log, newest first. `None` if GitHub no longer knows the cursor.
+    pub(crate) async fn log_page(
+        &self,
+        only_failures: bool,
+        cursor: Option<&str>,
+    ) -> Result<Option<Page<Attempt>>> {
+        let mut url = self.github.endpoint("/app/hook/deliveries?per_page=100");
+        url.query_pairs_mut()
+            .extend_pairs(only_failures.then_some(("status", "failure")))
+            .extend_pairs(cursor.map(|cursor| ("cursor", cursor)));
+        let (path, asked_at) =
+            (format!("/app/hook/deliveries?{}", url.query().unwrap_or("")), Instant::now());
+        let answer = self.call(Method::GET, &path).await?;
+        match answer.status.as_u16() {
+            400 | 422 if cursor.is_some() => Ok(None),
+            // The app has no webhook.
+            404 => answer.page(Vec::new(), &url, "cursor", asked_at).map(Some),
+            _ => answer.page(answer.json()?, &url, "cursor", asked_at).map(Some),
+        }
+    }
+
+    /// `None` if the log no longer has it. One of over `limit` bytes is `body_too_large`.
+    pub(crate) async fn logged(&self, attempt_id: &str, limit: usize) -> Result<Option<Logged>> {
+        let url = self.github.endpoint(&format!("/app/hook/deliveries/{attempt_id}"));
+        let request = self.github.authorized(Method::GET, url, &self.jwt()?);
+        let request = if limit > 1 << 20 { request.timeout(LARGE_TIMEOUT) } else { request };
+        match send_up_to(request, limit).await? {
+            answer if answer.status == StatusCode::NOT_FOUND => Ok(None),
+            answer => answer.success().map_err(blame_key).map(|()| Some(Logged(answer))),
+        }
+    }
+}
