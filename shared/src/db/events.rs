@@ -41,7 +41,7 @@ impl Database {
 }
 
 /// An effect as `hubgate.apply_effect` reads it.
-fn describe(effect: &Effect) -> Value {
+pub(super) fn describe(effect: &Effect) -> Value {
     match effect {
         Effect::InstallationCreated { installation, repositories, sender_id } => json!({
             "kind": "installation_created",

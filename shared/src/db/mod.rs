@@ -4,11 +4,14 @@
 //! one transaction, and nothing left on the connection, as a transaction pooler requires.
 
 mod audit;
+pub(crate) mod checks;
 mod connect;
 mod events;
 mod failure;
 mod installations;
 mod migrate;
+pub(crate) mod recovery;
+mod runs;
 pub(crate) mod sessions;
 pub(crate) mod tokens;
 mod upkeep;
@@ -20,6 +23,7 @@ use deadpool::managed::QueueMode;
 use deadpool_postgres::{Manager, Object, Pool};
 pub use installations::{Linked, Repair, Repaired};
 pub use migrate::{MigrateError, Migration, SCHEMA_VERSION};
+pub use runs::{ReconcileStatus, RunReport};
 use scopeguard::ScopeGuard;
 use serde::de::DeserializeOwned;
 use serde_json::Value;

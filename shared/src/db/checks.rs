@@ -1,0 +1,124 @@
+//! The queue of installations to check, and the steps of a check.
+
+use std::time::Instant;
+
+use time::OffsetDateTime;
+use tokio_postgres::Row;
+use tokio_postgres::types::Type;
+
+use super::installations::{installation_row, repository_rows};
+use super::{Database, PATIENCE, column, storable_json};
+use crate::model::{Installation, Page, Repository};
+use crate::{Code, Result};
+
+/// What a step of a check did.
+pub(crate) struct Step {
+    pub changed: u32,
+    pub is_done: bool,
+    /// `None` if it is done, or if an event or another run came first.
+    pub next: Option<Bookmark>,
+}
+
+/// The page that a listing is waiting for.
+#[derive(Clone, Copy)]
+pub(crate) struct Bookmark {
+    listing_began_at: OffsetDateTime,
+    pub page: i32,
+}
+
+impl Step {
+    fn read(row: &Row) -> Result<Self> {
+        let listing = column::<Option<_>>(row, "listing_began_at")?;
+        let next = listing.zip(column(row, "next_page")?);
+        Ok(Self {
+            changed: column::<i32>(row, "changed")?.unsigned_abs(),
+            is_done: column(row, "is_done")?,
+            next: next.map(|(listing_began_at, page)| Bookmark { listing_began_at, page }),
+        })
+    }
+}
+
+impl Database {
+    /// Returns how many were new or changed.
+    pub(crate) async fn note_listed_installations(&self, page: &Page<Installation>) -> Result<u32> {
+        let rows = storable_json(page.items.iter().map(installation_row).collect());
+        let row = self
+            .call_one(
+                "select hubgate.note_listed_installations($1, $2) as changed",
+                &[(&rows, Type::JSONB), (&age(page.asked_at), Type::FLOAT8)],
+            )
+            .await?;
+        column(&row, "changed").map(i32::unsigned_abs)
+    }
+
+    pub(crate) async fn due_installations(
+        &self,
+        run: OffsetDateTime,
+        routine_since: OffsetDateTime,
+        busy: &[i64],
+        count: i32,
+    ) -> Result<Vec<i64>> {
+        let rows = self
+            .call(
+                "select id from hubgate.due_installations($1, $2, $3, $4) id",
+                &[
+                    (&run, Type::TIMESTAMPTZ),
+                    (&routine_since, Type::TIMESTAMPTZ),
+                    (&busy, Type::INT8_ARRAY),
+                    (&count, Type::INT4),
+                ],
+            )
+            .await?;
+        rows.iter().map(|row| column(row, "id")).collect()
+    }
+
+    /// `installation` is `None` only if GitHub answered 404 for it.
+    pub(crate) async fn begin_check(
+        &self,
+        id: i64,
+        installation: Option<&Installation>,
+        asked_at: Instant,
+    ) -> Result<Step> {
+        let row = installation.map(installation_row).map(storable_json);
+        let step = self
+            .call_one(
+                "select * from hubgate.begin_check($1, $2, $3)",
+                &[(&id, Type::INT8), (&row, Type::JSONB), (&age(asked_at), Type::FLOAT8)],
+            )
+            .await?;
+        Step::read(&step)
+    }
+
+    pub(crate) async fn store_page(
+        &self,
+        id: i64,
+        at: Bookmark,
+        page: &Page<Repository>,
+        total: i32,
+    ) -> Result<Step> {
+        let rows = self
+            .call_within(
+                2 * PATIENCE,
+                "select * from hubgate.store_page($1, $2, $3, $4, $5, $6, $7)",
+                &[
+                    (&id, Type::INT8),
+                    (&at.listing_began_at, Type::TIMESTAMPTZ),
+                    (&at.page, Type::INT4),
+                    (&storable_json(repository_rows(&page.items)), Type::JSONB),
+                    (&total, Type::INT4),
+                    (&page.next.is_none(), Type::BOOL),
+                    (&age(page.asked_at), Type::FLOAT8),
+                ],
+            )
+            .await?;
+        Step::read(rows.first().ok_or(Code::Internal)?)
+    }
+
+    pub(crate) async fn fail_check(&self, id: i64) -> Result<()> {
+        self.call("select hubgate.fail_check($1)", &[(&id, Type::INT8)]).await.map(drop)
+    }
+}
+
+fn age(asked_at: Instant) -> f64 {
+    asked_at.elapsed().as_secs_f64()
+}

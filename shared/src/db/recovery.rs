@@ -1,0 +1,119 @@
+//! The queue of failed deliveries.
+
+use std::time::Duration;
+
+use serde_json::{Value, json};
+use time::OffsetDateTime;
+use time::format_description::well_known::Rfc3339;
+use tokio_postgres::types::Type;
+
+use super::events::describe;
+use super::{Database, PATIENCE, column, storable, storable_json};
+use crate::Result;
+use crate::model::{Attempt, Delivery};
+
+/// The most of a payload that one statement carries.
+const PART: usize = 1 << 20;
+
+/// A delivery that failed.
+pub(crate) struct Due {
+    pub guid: String,
+    pub attempt_id: String,
+    /// It has arrived by now, or cannot be had in any way.
+    pub is_needless: bool,
+}
+
+/// What became of a [`Due`].
+#[derive(Clone, Copy)]
+pub(crate) enum Outcome {
+    Settled,
+    LacksPayload,
+    Again,
+}
+
+impl Database {
+    /// Those of these deliveries that are stored, however they came.
+    pub async fn stored_among(&self, guids: &[&str]) -> Result<Vec<String>> {
+        let guids: Vec<_> = guids.iter().copied().map(storable).collect();
+        let sql = "select guid from unnest($1) guid where hubgate.has_event(guid)";
+        let rows = self.call(sql, &[(&guids, Type::TEXT_ARRAY)]).await?;
+        rows.iter().map(|row| column(row, "guid")).collect()
+    }
+
+    pub(crate) async fn note_attempts(&self, attempts: &[Attempt]) -> Result<()> {
+        let rows = attempts.iter().map(|attempt| {
+            json!({
+                "guid": storable(&attempt.guid),
+                "id": attempt.id.to_string(),
+                "at": attempt.delivered_at.format(&Rfc3339).ok(),
+                "ok": attempt.succeeded(),
+            })
+        });
+        let rows: Value = rows.collect();
+        self.call("select hubgate.note_attempts($1)", &[(&rows, Type::JSONB)]).await.map(drop)
+    }
+
+    pub(crate) async fn due_deliveries(
+        &self,
+        run: OffsetDateTime,
+        lacks_payload: bool,
+        count: i32,
+    ) -> Result<Vec<Due>> {
+        let rows = self
+            .call(
+                "select * from hubgate.due_deliveries($1, $2, $3)",
+                &[(&run, Type::TIMESTAMPTZ), (&lacks_payload, Type::BOOL), (&count, Type::INT4)],
+            )
+            .await?;
+        let due = |row| {
+            Ok(Due {
+                guid: column(row, "guid")?,
+                attempt_id: column(row, "attempt_id")?,
+                is_needless: column(row, "is_needless")?,
+            })
+        };
+        rows.iter().map(due).collect()
+    }
+
+    pub(crate) async fn note_outcomes(&self, outcomes: &[(&Due, Outcome)]) -> Result<()> {
+        let name = |outcome| match outcome {
+            Outcome::Settled => "settled",
+            Outcome::LacksPayload => "lacks_payload",
+            Outcome::Again => "again",
+        };
+        let (guids, names): (Vec<_>, Vec<_>) =
+            outcomes.iter().map(|(due, outcome)| (&due.guid, name(*outcome))).unzip();
+        let sql = "select hubgate.note_outcomes($1, $2)";
+        self.call(sql, &[(&guids, Type::TEXT_ARRAY), (&names, Type::TEXT_ARRAY)]).await.map(drop)
+    }
+
+    /// [`Self::receive`] for a noted delivery, in little memory. False if it was already stored.
+    pub(crate) async fn recover(&self, delivery: &Delivery<'_>) -> Result<bool> {
+        let (mut rest, mut number) = (&*delivery.payload, 0_i32);
+        while rest.len() > PART {
+            let part;
+            (part, rest) = rest.split_at(rest.floor_char_boundary(PART));
+            self.call(
+                "select hubgate.store_payload_part($1, $2, $3)",
+                &[(&delivery.guid, Type::TEXT), (&number, Type::INT4), (&part, Type::TEXT)],
+            )
+            .await?;
+            number += 1;
+        }
+        let rows = self
+            .call_within(
+                PATIENCE + Duration::from_millis(200) * number.unsigned_abs(),
+                "select hubgate.recover_event($1, $2, $3, $4, $5, $6) as is_new",
+                &[
+                    (&delivery.guid, Type::TEXT),
+                    (&storable(delivery.event), Type::TEXT),
+                    (&delivery.action.as_deref().map(storable), Type::TEXT),
+                    (&delivery.installation_id, Type::INT8),
+                    (&rest, Type::TEXT),
+                    (&delivery.effect.as_ref().map(describe).map(storable_json), Type::JSONB),
+                ],
+            )
+            .await?;
+        rows.first().map_or(Ok(false), |row| column(row, "is_new"))
+    }
+}
