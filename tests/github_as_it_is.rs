@@ -13,7 +13,8 @@ async fn pages_on_a_server_that_does_not_know_its_public_name() {
         let mut world = app.github.world();
         world.add_organization(id, &format!("org-{id}"), OWNER, &[]);
         world.add_repository(5000, &format!("repository-{id}"));
-        world.install(OWNER, id, None);
+        let installation = world.install(OWNER, id, None);
+        world.set_suspended(installation, id > 5000);
     }
     app.github.world().own_origin = Some(format!("{}/inner", elsewhere.origin()));
     let browser = app.signed_in(OWNER).await;

@@ -17,6 +17,8 @@ async fn each_call_exists_and_is_open_to_apps_and_each_answer_has_githubs_types(
     app.github.world().webhooks = Webhooks::Lost;
     let suspended = app.install(GLOBEX).await;
     app.github.world().set_suspended(suspended, true);
+    app.github.world().stage_deliveries(2, 0, |_| Some(500));
+    app.github.world().attempts.last_mut().unwrap().lacks_payload = true;
     app.cron("reconcile").await.ok();
     let member = app.signed_in(MEMBER).await;
     member
@@ -49,6 +51,7 @@ async fn each_call_exists_and_is_open_to_apps_and_each_answer_has_githubs_types(
             "apps/get-authenticated",
             "apps/get-installation",
             "apps/get-webhook-config-for-app",
+            "apps/get-webhook-delivery",
             "apps/list-installation-repos-for-authenticated-user",
             "apps/list-installations",
             "apps/list-installations-for-authenticated-user",

@@ -86,11 +86,13 @@ async fn reconcile_fails_clearly_and_removes_nothing() {
         "GET /api/v3/app/installations/",
         "/access_tokens",
         "/installation/repositories",
+        "GET /api/v3/app/hook/deliveries/",
         "/attempts",
     ];
     join_all(calls.map(|call| {
         under_each_fault(async move |app, fault, status, code| {
-            app.github.world().attempts[0].status = None;
+            app.github.world().stage_deliveries(1, 0, |_| None);
+            app.github.world().attempts[1].lacks_payload = true;
             app.github.fail(call, fault);
             app.cron("reconcile").await.assert_error(status, code);
             app.assert_tables_match_github().await;

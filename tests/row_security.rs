@@ -10,6 +10,7 @@ use crate::harness::*;
 async fn fill(app: &App) -> String {
     app.install(ACME).await;
     app.install(GLOBEX).await;
+    app.cron("reconcile").await.ok();
     let (member, outsider) = (app.signed_in(MEMBER).await, app.signed_in(OUTSIDER).await);
     member.viewer().await.ok();
     outsider.viewer().await.ok();
@@ -19,7 +20,9 @@ async fn fill(app: &App) -> String {
            values ('old', 103, '', '', '', now());
          insert into hubgate.rate_counters values (7, now(), 1);
          update hubgate.webhook_events set received_at = now() - interval '8 days' where event = 'push';
-         insert into hubgate.failed_deliveries values ('guid', now())",
+         insert into hubgate.failed_deliveries values ('guid', now());
+         insert into hubgate.payload_parts values ('guid', 0, '{');
+         insert into hubgate.listed_pages select min(id), 1, '{}' from hubgate.installations",
     )
     .await;
     member.session().await["id"].as_str().unwrap().into()
@@ -57,8 +60,13 @@ async fn each_role_reaches_only_its_rows_even_without_a_where() {
         installation_repositories  -,-,-,-,-  6,6,6,6,+  6,6,6,6,+  6,-,-,-,-  6,6,-,-,-  -,-,-,-,-
         installation_sync          -,-,-,-,-  2,2,2,-,+  2,2,2,-,+  -,-,-,-,-  -,-,-,-,-  -,-,-,-,-
         installations              1,1,-,-,-  2,2,2,2,+  2,2,2,-,+  2,-,-,-,-  2,2,-,-,-  -,-,-,-,-
+        listed_pages               -,-,-,-,-  -,-,-,-,-  1,1,-,1,+  -,-,-,-,-  -,-,-,-,-  -,-,-,-,-
         migrations                 -,-,-,-,-  -,-,-,-,-  -,-,-,-,-  N,-,-,-,-  -,-,-,-,-  -,-,-,-,-
+        payload_parts              -,-,-,-,-  1,1,-,1,+  -,-,-,-,-  -,-,-,-,-  -,-,-,-,-  -,-,-,-,-
         rate_counters              1,1,1,-,-  -,-,-,-,-  1,-,-,1,-  -,-,-,-,-  -,-,-,-,-  -,-,-,-,-
+        reconcile_pace             -,-,-,-,-  -,-,-,-,-  1,1,1,-,+  -,-,-,-,-  -,-,-,-,-  -,-,-,-,-
+        reconcile_places           -,-,-,-,-  -,-,-,-,-  3,3,3,-,+  -,-,-,-,-  -,-,-,-,-  -,-,-,-,-
+        reconcile_runs             -,-,-,-,-  -,-,-,-,-  1,1,1,-,+  -,-,-,-,-  -,-,-,-,-  -,-,-,-,-
         webhook_events             -,-,-,-,-  3,-,-,-,+  1,-,-,1,-  3,-,-,-,-  3,3,-,-,-  -,-,-,-,-"
         .replace('N', &shared::db::SCHEMA_VERSION.to_string());
     let mut lines = expected.trim().lines().map(|line| line.split_whitespace().collect::<Vec<_>>());

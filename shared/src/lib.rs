@@ -29,6 +29,7 @@ pub mod http;
 pub mod log;
 pub mod model;
 pub mod platform;
+pub mod reconcile;
 mod scope;
 pub mod session;
 pub mod state;

@@ -247,6 +247,23 @@ impl Db {
         self.texts(&format!("select count(*) from hubgate.{from}")).await[0].parse().unwrap()
     }
 
+    /// From here on, notes each repository that is removed.
+    pub async fn watch_removals(&self) {
+        self.run(
+            "create table public.removed (id bigint);
+             create function public.note() returns trigger security definer language plpgsql
+               as 'begin insert into public.removed values (old.id); return null; end';
+             create trigger note after delete on hubgate.installation_repositories
+               for each row execute function public.note()",
+        )
+        .await;
+    }
+
+    pub async fn removals(&self) -> Vec<i64> {
+        let ids = self.texts("select distinct id from public.removed order by 1").await;
+        ids.iter().map(|id| id.parse().unwrap()).collect()
+    }
+
     pub async fn tables(&self) -> Vec<String> {
         self.texts("select tablename from pg_tables where schemaname = 'hubgate' order by 1").await
     }

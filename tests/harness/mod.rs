@@ -176,6 +176,12 @@ impl App {
         }
     }
 
+    /// As if a minute had passed, for GitHub's secondary limits and for our pace.
+    pub async fn next_minute(&self) {
+        self.github.world().limits.spent.clear();
+        self.db.run("update hubgate.reconcile_pace set burst_spent = 0, steady_at = now()").await;
+    }
+
     /// Makes every access token expire, here and on GitHub.
     pub async fn expire_tokens(&self) {
         self.github.world().grants.iter_mut().for_each(|grant| grant.expires_at = Some(0));

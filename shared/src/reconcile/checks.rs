@@ -1,0 +1,140 @@
+//! Checking installations and their repositories, in turns of a few pages.
+
+use std::collections::VecDeque;
+use std::sync::atomic::{AtomicU32, Ordering};
+use std::time::{Duration, Instant};
+
+use futures_util::future::try_join_all;
+use tokio::sync::Mutex;
+
+use super::lists::List;
+use super::run::{GET, POST, Run, ends_a_run};
+use crate::db::checks::{Bookmark, Step};
+use crate::{Code, Error, Result};
+
+/// A page of repositories is half a megabyte.
+const AT_ONCE: i32 = 12;
+/// Then a large installation goes to the back of its queue.
+const PAGES_A_TURN: usize = 20;
+/// What is left to each list that is being read. Its pages come one by one, so it cannot compete.
+const KEPT_FOR_A_LIST: i32 = 150;
+/// How many rate limits a run takes for an installation's own.
+const OWN_LIMITS: u32 = 3;
+
+#[derive(Default)]
+struct Queue {
+    waiting: VecDeque<i64>,
+    /// Those that are having their turn.
+    busy: Vec<i64>,
+}
+
+struct Checks<'a> {
+    run: &'a Run<'a>,
+    by: Duration,
+    queue: Mutex<Queue>,
+    /// Checks book their points one at a time, so that other work never waits behind them all.
+    booking: Mutex<()>,
+    limited: AtomicU32,
+}
+
+impl Run<'_> {
+    pub(super) async fn check(&self, by: Duration) -> Result<()> {
+        let (queue, booking, limited) = Default::default();
+        let checks = Checks { run: self, by, queue, booking, limited };
+        try_join_all((0..AT_ONCE).map(|_| checks.work())).await.map(drop)
+    }
+}
+
+impl Checks<'_> {
+    async fn work(&self) -> Result<()> {
+        while let Some(id) = self.next().await? {
+            match self.take_turn(id).await {
+                Ok(true) => {}
+                Ok(false) => break,
+                Err(error) => self.fail(id, error).await?,
+            }
+            self.queue.lock().await.busy.retain(|other| *other != id);
+        }
+        Ok(())
+    }
+
+    /// While none is due, waits for what the list of installations may still bring.
+    async fn next(&self) -> Result<Option<i64>> {
+        let Run { database, began_at, routine_since, unread, .. } = self.run;
+        let mut unread = unread.subscribe();
+        loop {
+            let is_listing = unread.borrow_and_update().contains(&List::Installations);
+            let mut queue = self.queue.lock().await;
+            if queue.waiting.is_empty() {
+                let due =
+                    database.due_installations(*began_at, *routine_since, &queue.busy, AT_ONCE);
+                queue.waiting = due.await?.into();
+            }
+            let id = queue.waiting.pop_front();
+            queue.busy.extend(id);
+            drop(queue);
+            if id.is_some() || !is_listing || unread.changed().await.is_err() {
+                return Ok(id);
+            }
+        }
+    }
+
+    /// False if the run has no time or points left.
+    async fn take_turn(&self, id: i64) -> Result<bool> {
+        let Run { database, app, .. } = self.run;
+        // With the first page, so that no turn is paid for in part and then dropped.
+        let token = if app.cached_token(id).is_some() { 0 } else { POST };
+        if !self.afford(GET + token + GET).await? {
+            return Ok(false);
+        }
+        let asked_at = Instant::now();
+        let installation = app.installation(id).await?;
+        let mut step = database.begin_check(id, installation.as_ref(), asked_at).await?;
+        self.run.count(|report| match installation {
+            Some(_) => report.repaired += step.changed,
+            None => report.removed += step.changed,
+        });
+        for page in 0..PAGES_A_TURN {
+            let Some(at) = step.next else { break };
+            if page > 0 && !self.afford(GET).await? {
+                return Ok(false);
+            }
+            step = self.read_page(id, at).await?;
+        }
+        self.run.count(|report| report.checked += u32::from(step.is_done));
+        Ok(true)
+    }
+
+    async fn read_page(&self, id: i64, at: Bookmark) -> Result<Step> {
+        let Run { database, app, .. } = self.run;
+        let (page, total) = app.repository_page(id, at.page).await?;
+        let step = database.store_page(id, at, &page, total).await?;
+        self.run.count(|report| report.repositories += step.changed);
+        Ok(step)
+    }
+
+    async fn afford(&self, points: i32) -> Result<bool> {
+        let _turn = self.booking.lock().await;
+        let keep = KEPT_FOR_A_LIST * self.run.unread.borrow().len() as i32;
+        self.run.afford(points, keep, self.by).await
+    }
+
+    async fn fail(&self, id: i64, error: Error) -> Result<()> {
+        // Each installation has an hourly limit of its own, which must hold up no other. A limit
+        // that is the whole app's soon shows in several.
+        let is_own_limit = error.code() == Code::GitHubRateLimited
+            && self.run.app.cached_token(id).is_some()
+            && self.limited.fetch_add(1, Ordering::Relaxed) < OWN_LIMITS;
+        if is_own_limit || !ends_a_run(&error) {
+            self.run.database.fail_check(id).await?;
+        }
+        match error.code() {
+            _ if is_own_limit => self.run.fail_alone(error),
+            _ if error.is_policy() => self.run.count(|report| report.blocked += 1),
+            // It was suspended or deleted just now.
+            Code::NotAccessible => self.run.count(|report| report.more = true),
+            _ => self.run.fail(error),
+        }
+        Ok(())
+    }
+}

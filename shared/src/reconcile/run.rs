@@ -1,0 +1,106 @@
+//! What the steps of one run share: its clock, its pace and its tally.
+
+use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::time::Duration;
+
+use time::OffsetDateTime;
+use tokio::sync::watch;
+use tokio::time::{Instant, sleep};
+
+use super::lists::List;
+use super::{Ended, Goal, Reconciler, Round};
+use crate::db::{Database, RunReport};
+use crate::github::App;
+use crate::{Code, Error, Result, log};
+
+/// What GitHub's secondary rate limit charges.
+pub(super) const GET: i32 = 1;
+pub(super) const POST: i32 = 5;
+
+pub(super) struct Run<'a> {
+    pub database: &'a Database,
+    pub app: &'a App,
+    /// By the database's clock.
+    pub began_at: OffsetDateTime,
+    /// What was read or checked since then is not due again, unless something marks it.
+    pub routine_since: OffsetDateTime,
+    /// The lists that this run is not done with. It also signals each page.
+    pub unread: watch::Sender<Vec<List>>,
+    began: Instant,
+    round: Round,
+    tally: Mutex<Tally>,
+}
+
+#[derive(Default)]
+struct Tally {
+    report: RunReport,
+    failure: Option<Error>,
+    is_stopped: bool,
+}
+
+impl<'a> Run<'a> {
+    pub async fn begin(reconciler: &'a Reconciler, began: Instant, goal: Goal) -> Result<Self> {
+        let Reconciler { database, app } = reconciler;
+        let held = if let Goal::EndOf(Some(Round(round))) = goal { Some(round) } else { None };
+        let (began_at, round) = database.begin_run(held).await?;
+        Ok(Self {
+            database,
+            app,
+            began_at,
+            routine_since: if matches!(goal, Goal::Everything) { began_at } else { round },
+            unread: watch::Sender::new(vec![List::Log, List::Installations]),
+            began,
+            round: Round(round),
+            tally: Mutex::default(),
+        })
+    }
+
+    pub async fn end(self) -> Result<Ended> {
+        let Tally { mut report, failure, .. } = std::mem::take(&mut *self.tally());
+        report.error = failure.as_ref().map(|error| error.code().name().into());
+        report.more |= self.database.end_run(self.round.0, &report).await?;
+        Ok(Ended { report, failure, round: self.round })
+    }
+
+    /// Waits until GitHub's limit has room for `points`, leaving `keep` of its burst to others.
+    /// False if that would be over `by` into the run, or if the run has stopped.
+    pub async fn afford(&self, points: i32, keep: i32, by: Duration) -> Result<bool> {
+        let Some(patience) = by.checked_sub(self.began.elapsed()) else { return Ok(false) };
+        if self.tally().is_stopped {
+            return Ok(false);
+        }
+        let Some(wait) = self.database.book_points(points, keep, patience).await? else {
+            return Ok(false);
+        };
+        sleep(wait).await;
+        Ok(!self.tally().is_stopped)
+    }
+
+    pub fn count(&self, change: impl FnOnce(&mut RunReport)) {
+        change(&mut self.tally().report);
+    }
+
+    /// Keeps a failure for the end, and stops the run if no other call would fare better.
+    pub fn fail(&self, error: Error) {
+        self.tally().is_stopped |= ends_a_run(&error);
+        self.fail_alone(error);
+    }
+
+    /// Keeps a failure that says nothing about other calls.
+    pub fn fail_alone(&self, error: Error) {
+        log::tolerated("reconcile_step_failed", &error);
+        let mut tally = self.tally();
+        if !tally.failure.as_ref().is_some_and(ends_a_run) {
+            tally.failure = Some(error);
+        }
+    }
+
+    fn tally(&self) -> MutexGuard<'_, Tally> {
+        self.tally.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+/// Such a failure is not the fault of what was asked about, which keeps its place.
+pub(super) fn ends_a_run(error: &Error) -> bool {
+    matches!(error.code(), Code::GitHubRateLimited | Code::Misconfigured)
+}
