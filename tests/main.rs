@@ -54,6 +54,8 @@ mod policies;
 mod properties;
 mod query;
 mod reconcile;
+mod reconcile_at_size;
+mod recovery;
 mod refresh;
 mod released;
 mod rotation;
