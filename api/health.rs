@@ -4,6 +4,7 @@ use std::process::ExitCode;
 use std::sync::Arc;
 
 use include_dir::{Dir, include_dir};
+use serde_json::json;
 use shared::config::DebugAccess;
 use shared::db::Database;
 use shared::http::routes::{DEBUG_PATH, HEALTH};
@@ -33,6 +34,7 @@ async fn debug((database, sessions, access): &Needs, request: &Request) -> Resul
     }
     let mut report = database.report().await?;
     report.insert("version".into(), env!("CARGO_PKG_VERSION").into());
+    report.insert("reconcile".into(), json!(database.reconcile_status().await?));
     Response::json(&report)
 }
 

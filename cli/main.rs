@@ -4,7 +4,7 @@ use std::path::PathBuf;
 use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
-use hubgate_cli::commands::{check, dev, doctor, env, migrate, query, setup, stand_in};
+use hubgate_cli::commands::{check, dev, doctor, env, migrate, query, reconcile, setup, stand_in};
 use hubgate_cli::env_file;
 
 /// The sign-in, install, webhook and GraphQL back end of a GitHub App.
@@ -33,6 +33,8 @@ enum Command {
     Doctor(doctor::Args),
     /// Run a GraphQL file as an installation
     Query(query::Args),
+    /// Bring in failed deliveries and repair the tables, to the end
+    Reconcile(reconcile::Args),
     /// Pipe the settings into a platform's secret store
     Env(env::Args),
     /// Run the GitHub stand-in by itself, to try `setup` without GitHub
@@ -57,6 +59,7 @@ async fn run(cli: Cli) -> anyhow::Result<ExitCode> {
         Command::Check(args) => Ok(check::run(&args, &settings()?)),
         Command::Doctor(args) => doctor::run(&args, &settings()?).await,
         Command::Query(args) => query::run(&args, &settings()?).await,
+        Command::Reconcile(args) => reconcile::run(&args, &settings()?).await,
         Command::Env(args) => env::run(&args, &settings()?),
         Command::StandIn(args) => stand_in::run(&args).await,
     }

@@ -55,6 +55,7 @@ mod properties;
 mod query;
 mod reconcile;
 mod reconcile_at_size;
+mod reconcile_command;
 mod recovery;
 mod refresh;
 mod released;

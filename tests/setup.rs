@@ -70,7 +70,14 @@ async fn takes_a_newcomer_from_nothing_to_an_audited_app_in_a_real_browser() {
     let open: Vec<_> = open.map(|line| line["check"].as_str().unwrap()).collect();
     assert_eq!(
         open,
-        ["webhook_deliveries", "webhook_url", "callback_urls", "public_files", "database_tls"]
+        [
+            "webhook_deliveries",
+            "webhook_url",
+            "callback_urls",
+            "public_files",
+            "database_tls",
+            "reconcile"
+        ]
     );
 }
 

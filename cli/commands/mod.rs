@@ -6,5 +6,6 @@ pub mod doctor;
 pub mod env;
 pub mod migrate;
 pub mod query;
+pub mod reconcile;
 pub mod setup;
 pub mod stand_in;

@@ -5,6 +5,7 @@ use std::collections::BTreeSet;
 use futures_util::future::join_all;
 use shared::Code;
 use shared::config::{Settings, Site, is_loopback};
+use shared::db::Database;
 use shared::github::App;
 use shared::http::routes;
 use shared::model::Attempt;
@@ -35,7 +36,7 @@ pub async fn audit(settings: &Settings) -> Findings {
     let (identity, webhook_url, deliveries, policies) = tokio::join!(
         identity(&app, settings),
         webhook_url(&app, &site),
-        deliveries(&app),
+        deliveries(&app, settings),
         policies(&app)
     );
     let callback_urls = not_checked(format!(
@@ -93,28 +94,44 @@ async fn webhook_url(app: &App, site: &Site) -> Finding {
     }
 }
 
-async fn deliveries(app: &App) -> Finding {
+async fn deliveries(app: &App, settings: &Settings) -> Finding {
     let mut attempts = match app.recent_deliveries().await {
         Ok(attempts) => attempts,
         Err(error) => return not_checked(error.to_string()),
     };
     // GitHub pings an app when it is created, before anything can be deployed.
-    let is_first_ping = |attempt: &Attempt| attempt.event == "ping" && attempt.status != "OK";
+    let is_first_ping = |attempt: &Attempt| attempt.event == "ping" && !attempt.succeeded();
     if let Some(ping) = attempts.last().filter(|oldest| is_first_ping(oldest)).cloned() {
-        attempts.retain(|attempt| attempt.guid != ping.guid || attempt.status == "OK");
+        attempts.retain(|attempt| attempt.guid != ping.guid || attempt.succeeded());
     }
     if attempts.is_empty() {
         return not_checked("GitHub has made no delivery since the app was created.");
     }
-    let arrived = |guid: &str| attempts.iter().any(|a| a.guid == guid && a.status == "OK");
-    match attempts.iter().find(|attempt| !arrived(&attempt.guid)) {
-        None => pass("Recent deliveries succeeded, so GitHub has the same secret."),
-        Some(attempt) => fail(
-            format!("A recent delivery failed with {:?}.", attempt.status),
-            "If that says 403, make GITHUB_WEBHOOK_SECRET and the app's webhook secret the same. \
-             Then call /api/cron/reconcile, which asks for the delivery again.",
-        ),
+    let arrived = |guid: &str| attempts.iter().any(|a| a.guid == guid && a.succeeded());
+    let failed: Vec<_> = attempts.iter().filter(|attempt| !arrived(&attempt.guid)).collect();
+    if failed.is_empty() {
+        return pass("Recent deliveries succeeded, so GitHub has the same secret.");
     }
+    let recovered = recovered_among(&failed, settings).await.unwrap_or_default();
+    let same_secret = "make GITHUB_WEBHOOK_SECRET and the app's webhook secret the same.";
+    match failed.iter().find(|attempt| !recovered.contains(&attempt.guid)) {
+        Some(lost) => fail(
+            format!("A recent delivery failed with {:?}.", lost.status),
+            format!("If that says 403, {same_secret} Then `hubgate reconcile` brings it in."),
+        ),
+        None if attempts[0].status.ends_with("403") => warn(
+            "The latest delivery was refused, and came in only through reconcile.",
+            format!("If you have not yet done so, {same_secret}"),
+        ),
+        None => pass(format!("Recent deliveries are stored, {} through reconcile.", failed.len())),
+    }
+}
+
+async fn recovered_among(failed: &[&Attempt], settings: &Settings) -> Option<Vec<String>> {
+    let database: Database = settings.load().ok()?;
+    let guids: Vec<_> = failed.iter().map(|attempt| attempt.guid.as_str()).collect();
+    database.wake(std::time::Duration::MAX).await.ok()?;
+    database.stored_among(&guids).await.ok()
 }
 
 /// Each takes a token, and GitHub limits how many are made in a minute.

@@ -3,13 +3,14 @@ use shared::Code;
 use shared::config::{DatabaseUrl, Settings};
 use shared::db::Database;
 
-use super::{Finding, fail, not_checked, pass};
+use super::{Finding, fail, not_checked, pass, reconcile};
 use crate::database::wake;
 
 pub struct Findings {
     pub migrations: Finding,
     pub row_level_security: Finding,
     pub tls: Finding,
+    pub reconcile: Finding,
 }
 
 pub async fn audit(settings: &Settings) -> Findings {
@@ -18,6 +19,7 @@ pub async fn audit(settings: &Settings) -> Findings {
         return Findings {
             migrations: unknown.clone(),
             row_level_security: unknown.clone(),
+            reconcile: unknown.clone(),
             tls: unknown,
         };
     };
@@ -32,16 +34,17 @@ pub async fn audit(settings: &Settings) -> Findings {
             fail("The connection is not encrypted.", "Remove sslmode=disable from DATABASE_URL.")
         }
     };
-    let row_level_security = match &schema {
-        Ok(()) => row_level_security(&database).await,
-        Err(_) => not_checked("The schema is not current, or could not be read."),
+    let unread = || not_checked("The schema is not current, or could not be read.");
+    let (row_level_security, reconcile) = match &schema {
+        Ok(()) => tokio::join!(row_level_security(&database), reconcile::audit(&database)),
+        Err(_) => (unread(), unread()),
     };
     let migrations = match schema {
         Ok(()) => pass("The schema is current."),
         Err(_) if answered => fail("The schema is missing or old.", "Run `hubgate migrate`."),
         Err(error) => fail("The database cannot be used.", error.to_string()),
     };
-    Findings { migrations, row_level_security, tls }
+    Findings { migrations, row_level_security, tls, reconcile }
 }
 
 async fn row_level_security(database: &Database) -> Finding {

@@ -4,6 +4,7 @@ mod app;
 mod database;
 mod deployment;
 mod leaks;
+mod reconcile;
 mod settings;
 
 use std::process::ExitCode;
@@ -91,6 +92,7 @@ pub async fn run(args: &Args, given: &Settings) -> Result<ExitCode> {
         (None, "migrations", database.migrations),
         (None, "row_level_security", database.row_level_security),
         (None, "database_tls", database.tls),
+        (None, "reconcile", database.reconcile),
         (None, "allowed_origins", settings::allowed_origins(given)),
         (None, "org_policies", app.policies),
         (None, "health", live.health),

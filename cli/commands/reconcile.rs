@@ -1,0 +1,107 @@
+use std::process::ExitCode;
+use std::sync::Arc;
+use std::time::Duration;
+
+use anyhow::{Result, bail};
+use indicatif::{ProgressBar, ProgressStyle};
+use serde_json::json;
+use shared::Code;
+use shared::config::Settings;
+use shared::db::{Database, RunReport};
+use shared::reconcile::{Goal, Reconciler};
+use tokio::time::sleep;
+
+use crate::database::wake;
+use crate::server;
+
+/// Runs in a row that may fail without getting anywhere.
+const TRIES: u32 = 3;
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// Report as JSON
+    #[arg(long)]
+    json: bool,
+}
+
+pub async fn run(args: &Args, settings: &Settings) -> Result<ExitCode> {
+    let (reconciler, database): (Reconciler, Arc<Database>) = settings.load()?;
+    wake(&database).await?;
+    database.check_schema().await?;
+
+    let bar = ProgressBar::no_length();
+    bar.set_style(ProgressStyle::with_template("{bar:40} {pos} of {len} installations{msg}")?);
+    let total = tokio::select! {
+        () = server::interruption()? => bail!("interrupted; run it again to carry on from here"),
+        never = show_progress(&database, &bar) => match never {},
+        total = run_to_the_end(&reconciler, &bar) => total?,
+    };
+    bar.finish_and_clear();
+
+    if args.json {
+        println!("{}", json!(total));
+        return Ok(ExitCode::SUCCESS);
+    }
+    let RunReport {
+        checked, repaired, removed, repositories, recovered, redelivered, blocked, ..
+    } = total;
+    println!(
+        "Installations: {checked} checked, {repaired} repaired, {removed} removed, {blocked} blocked.\n\
+         Repositories:  {repositories} repaired.\n\
+         Deliveries:    {recovered} recovered, {redelivered} asked for again."
+    );
+    Ok(ExitCode::SUCCESS)
+}
+
+async fn run_to_the_end(reconciler: &Reconciler, bar: &ProgressBar) -> Result<RunReport> {
+    let (mut total, mut round, mut fruitless) = (RunReport::default(), None, 0);
+    loop {
+        let ended = reconciler.run(Goal::EndOf(round)).await?;
+        let RunReport { checked, repaired, repositories, recovered, .. } = ended.report;
+        round = Some(ended.round);
+        add(&mut total, &ended.report);
+        let got_somewhere = checked + repaired + repositories + recovered > 0;
+        fruitless = if got_somewhere || ended.failure.is_none() { 0 } else { fruitless + 1 };
+
+        let Some(failure) = ended.failure else {
+            if ended.report.more {
+                continue;
+            }
+            return Ok(total);
+        };
+        let wait = match failure.wait() {
+            Some(wait) => {
+                fruitless = 0;
+                wait + Duration::from_secs(1)
+            }
+            None if failure.code() == Code::Misconfigured => return Err(failure.into()),
+            None if fruitless == TRIES => bail!("{failure} All that was done so far is kept."),
+            None => Duration::from_secs(1 << fruitless),
+        };
+        let cause = failure.code().name();
+        bar.suspend(|| eprintln!("Waiting {} s after {cause}.", wait.as_secs()));
+        sleep(wait).await;
+    }
+}
+
+fn add(total: &mut RunReport, run: &RunReport) {
+    total.checked += run.checked;
+    total.repaired += run.repaired;
+    total.removed += run.removed;
+    total.repositories += run.repositories;
+    total.recovered += run.recovered;
+    total.redelivered += run.redelivered;
+    // Each run tries the blocked ones again.
+    total.blocked = total.blocked.max(run.blocked);
+}
+
+async fn show_progress(database: &Database, bar: &ProgressBar) -> std::convert::Infallible {
+    loop {
+        sleep(Duration::from_millis(500)).await;
+        if let Ok(Some(status)) = database.reconcile_status().await {
+            bar.set_length(status.installations);
+            bar.set_position(status.installations.saturating_sub(status.waiting_installations));
+            bar.set_message(format!(", {} deliveries waiting", status.waiting_deliveries));
+        }
+    }
+}
