@@ -7,6 +7,7 @@ mod cold;
 mod contestant;
 mod load;
 mod measures;
+mod reconcile;
 mod report;
 mod stage;
 mod wire;
@@ -39,5 +40,8 @@ async fn main() {
     }
     if wanted("gc") {
         measures::garbage(&stage).await;
+    }
+    if wanted("reconcile") {
+        reconcile::measure(&stage).await;
     }
 }

@@ -117,7 +117,11 @@ impl Stage {
     }
 
     pub async fn count(&self, table: &str) -> u64 {
-        let connection = self.database("main").connection().await.unwrap();
+        self.count_in("main", table).await
+    }
+
+    pub async fn count_in(&self, database: &str, table: &str) -> u64 {
+        let connection = self.database(database).connection().await.unwrap();
         let row = connection.query_one(&format!("select count(*) from hubgate.{table}"), &[]).await;
         row.unwrap().get::<_, i64>(0).unsigned_abs()
     }
@@ -127,10 +131,14 @@ impl Stage {
         self.sql(database, "checkpoint").await;
     }
 
-    /// Users `1..=users`, each with one session and two installations.
-    pub async fn create_database(&self, name: &str, users: u64) {
+    pub async fn create_empty_database(&self, name: &str) {
         self.sql("postgres", &format!("create database {name}")).await;
         self.database(name).migrate(&migrations::all().unwrap()).await.unwrap();
+    }
+
+    /// Users `1..=users`, each with one session and two installations.
+    pub async fn create_database(&self, name: &str, users: u64) {
+        self.create_empty_database(name).await;
         let rows =
             "create function session_id(n bigint) returns text return encode(sha256(n::text::bytea), 'hex');
              insert into hubgate.installation_sync (id) select generate_series(0, 1999);
