@@ -6,10 +6,11 @@ use std::time::{Duration, Instant};
 use serde_json::{Value, json};
 use tokio::net::TcpListener;
 
-use crate::contestant::{Call, Job, Running};
+use crate::contestant::Job;
+use crate::process::Running;
 use crate::report::{Better, Samples, compare};
 use crate::stage::{SESSIONS, Stage};
-use crate::wire::Connection;
+use crate::wire::{Call, Connection};
 
 const STARTS: usize = 31;
 

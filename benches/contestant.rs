@@ -1,11 +1,9 @@
 //! The programs under measure, and what each is asked.
 
-use std::fs::{self, File};
-use std::net::{TcpListener, TcpStream};
+use std::fs::File;
 use std::path::{Path, PathBuf};
-use std::process::{Child, Command};
+use std::process::Command;
 use std::sync::atomic::{AtomicU64, Ordering};
-use std::time::Duration;
 
 use base64::Engine;
 use base64::prelude::BASE64_STANDARD;
@@ -14,6 +12,7 @@ use sha2::{Digest, Sha256};
 use shared::github::Operation;
 
 use crate::stage::{SECRET, Stage};
+use crate::wire::Call;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Job {
@@ -27,15 +26,6 @@ pub struct Contestant {
     pub name: &'static str,
     job: Job,
     program: &'static str,
-}
-
-/// A request, and text that only the right answer holds.
-pub struct Call<'a> {
-    pub method: &'static str,
-    pub path: &'static str,
-    pub headers: Vec<(&'static str, String)>,
-    pub body: &'a str,
-    pub expected: String,
 }
 
 pub fn binary(name: &str) -> PathBuf {
@@ -139,47 +129,4 @@ pub fn command(stage: &Stage, program: &str, database_url: &str) -> Command {
     ]);
     command.stdout(File::options().create(true).append(true).open(stage.path("log")).unwrap());
     command
-}
-
-/// A process, killed on drop.
-pub struct Running {
-    pub child: Child,
-    pub port: u16,
-}
-
-impl Running {
-    /// Returns as soon as the server takes connections.
-    pub fn serve(command: &mut Command) -> Self {
-        let port = TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap().port();
-        let mut running =
-            Self { child: command.env("VERCEL_DEV_PORT", port.to_string()).spawn().unwrap(), port };
-        while TcpStream::connect(("127.0.0.1", port)).is_err() {
-            assert!(running.child.try_wait().unwrap().is_none(), "{command:?} ended");
-            std::thread::sleep(Duration::from_micros(100));
-        }
-        running
-    }
-
-    /// The most that has been resident, in MB.
-    pub fn peak_memory(&self) -> f64 {
-        let status = fs::read_to_string(format!("/proc/{}/status", self.child.id())).unwrap();
-        let mut words = status.split_whitespace().skip_while(|word| *word != "VmHWM:");
-        words.nth(1).unwrap().parse::<f64>().unwrap() * 1.024e-3
-    }
-
-    /// The processor time that it has used, in microseconds.
-    pub fn processor_time(&self) -> f64 {
-        let stat = fs::read_to_string(format!("/proc/{}/stat", self.child.id())).unwrap();
-        stat.split_whitespace()
-            .skip(13)
-            .take(2)
-            .map(|ticks| ticks.parse::<f64>().unwrap() * 1e4)
-            .sum()
-    }
-}
-
-impl Drop for Running {
-    fn drop(&mut self) {
-        self.child.kill().and_then(|()| self.child.wait()).ok();
-    }
 }

@@ -3,7 +3,8 @@ use std::time::{Duration, Instant};
 use futures_util::StreamExt;
 use futures_util::stream::FuturesUnordered;
 
-use crate::contestant::{Contestant, Running};
+use crate::contestant::Contestant;
+use crate::process::Running;
 use crate::report::Samples;
 use crate::stage::Stage;
 use crate::wire::Connection;

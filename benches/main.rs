@@ -7,6 +7,7 @@ mod cold;
 mod contestant;
 mod load;
 mod measures;
+mod process;
 mod reconcile;
 mod report;
 mod stage;

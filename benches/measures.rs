@@ -9,11 +9,12 @@ use std::time::{Duration, Instant};
 use serde_json::Value;
 use shared::http::routes;
 
-use crate::contestant::{Call, Job, Running, binary, command};
+use crate::contestant::{Job, binary, command};
 use crate::load::{CONNECTIONS, Target};
+use crate::process::Running;
 use crate::report::{Better, Samples, compare};
 use crate::stage::{SECRET, SESSIONS, Stage, run};
-use crate::wire::{Connection, slow_link};
+use crate::wire::{Call, Connection, slow_link};
 
 const WARM_UP_SECONDS: u64 = 10;
 const ROUNDS: usize = 5;

@@ -8,7 +8,8 @@ use hubgate_cli::stand_in::{Event, Registration, StandIn, World};
 use serde_json::{Value, json};
 use shared::http::routes;
 
-use crate::contestant::{Running, command};
+use crate::contestant::command;
+use crate::process::Running;
 use crate::stage::{SECRET, Stage};
 
 const LATENCY_MS: u64 = 300;

@@ -13,12 +13,11 @@ use shared::crypto::{Cipher, WebhookSecret};
 use shared::db::Database;
 use tempfile::TempDir;
 
-use crate::contestant::Running;
-use crate::wire;
+use crate::process::Running;
+use crate::wire::{self, TOKEN};
 
 pub const SESSIONS: u64 = 100_000;
 pub const SECRET: &str = "5f1c0b7e9a3d4c68b2e1f0a9d8c7b6a55f4e3d2c1b0a99887766554433221100";
-pub const TOKEN: &str = "ghu_sampleSampleSampleSampleSampleSample";
 
 pub struct Payload {
     pub event: String,

@@ -9,8 +9,16 @@ use serde_json::{Value, json};
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::{TcpListener, TcpStream};
 
-use crate::contestant::Call;
-use crate::stage::TOKEN;
+pub const TOKEN: &str = "ghu_sampleSampleSampleSampleSampleSample";
+
+/// A request, and text that only the right answer holds.
+pub struct Call<'a> {
+    pub method: &'static str,
+    pub path: &'static str,
+    pub headers: Vec<(&'static str, String)>,
+    pub body: &'a str,
+    pub expected: String,
+}
 
 pub struct Connection {
     stream: TcpStream,

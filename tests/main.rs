@@ -44,6 +44,7 @@ mod harness;
 mod hosted_postgres;
 mod http;
 mod install;
+mod layers;
 mod leaks;
 mod limits;
 mod main_job;

@@ -20,6 +20,7 @@
 
 #![warn(missing_docs)]
 
+mod certificates;
 pub mod config;
 pub mod crypto;
 pub mod db;
@@ -33,6 +34,11 @@ pub mod reconcile;
 mod scope;
 pub mod session;
 pub mod state;
-pub mod tls;
+
+/// TLS for calls of your own. Certificates are always verified.
+pub mod tls {
+    pub use crate::certificates::{certificates_in, is_public};
+    pub use crate::config::http_client::http_client;
+}
 
 pub use error::{Code, Error, Result};

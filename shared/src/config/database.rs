@@ -8,7 +8,7 @@ use tokio_postgres::config::{
 
 use super::database_uri::Keywords;
 use super::{All, Load, Problems, Settings};
-use crate::tls;
+use crate::certificates;
 
 /// Small, because there are many instances. Connections open only when they are needed.
 const POOL_SIZE: usize = 5;
@@ -30,7 +30,7 @@ pub struct DatabaseUrl {
 
 impl Load for DatabaseUrl {
     fn load(settings: &Settings) -> Result<Self, Problems> {
-        let roots = settings.optional("DATABASE_CA_CERT", tls::roots_from_text);
+        let roots = settings.optional("DATABASE_CA_CERT", certificates::roots_from_text);
         let has_roots = settings.get("DATABASE_CA_CERT").is_some();
         let url = settings.required("DATABASE_URL", |text| Self::parse(text, has_roots));
         let (url, roots) = (url, roots).all()?;
@@ -52,7 +52,7 @@ impl DatabaseUrl {
         let root_file = keywords.get("sslrootcert").filter(|path| *path != "system" && !has_roots);
         let unreadable =
             "has an sslrootcert that is no readable PEM file; set DATABASE_CA_CERT instead";
-        let roots = root_file.map(|path| tls::roots_from_file(path).ok_or(unreadable));
+        let roots = root_file.map(|path| certificates::roots_from_file(path).ok_or(unreadable));
         set_tls(&mut config, &keywords, has_roots || root_file.is_some())?;
 
         let pool_size = keywords.get("connection_limit").map_or(Ok(POOL_SIZE), str::parse).ok();

@@ -3,6 +3,7 @@
 mod database;
 mod database_uri;
 mod debug;
+pub(crate) mod http_client;
 mod packed;
 mod site;
 
@@ -11,8 +12,6 @@ use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::fmt;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
-use base64::Engine;
-use base64::prelude::BASE64_STANDARD;
 pub use database::DatabaseUrl;
 pub use debug::DebugAccess;
 pub use packed::PACKED;
@@ -128,20 +127,6 @@ fn as_meant(value: &str) -> &str {
     let value = value.trim();
     let unquoted = ['"', '\''].iter().find_map(|&q| value.strip_prefix(q)?.strip_suffix(q));
     unquoted.unwrap_or(value).trim()
-}
-
-/// The contents of a PEM file, whether its line ends survived, were escaped or became spaces, and
-/// also if the whole file is in base64.
-pub(crate) fn pem_blocks(text: &str) -> Vec<Vec<u8>> {
-    let decode = |text: &str| BASE64_STANDARD.decode(text.split_whitespace().collect::<String>());
-    let text = decode(text)
-        .map_or_else(|_| text.into(), |file| String::from_utf8_lossy(&file).into_owned());
-    text.replace("\\r", "")
-        .replace("\\n", "\n")
-        .split("-----BEGIN ")
-        .skip(1)
-        .filter_map(|block| decode(block.split_once("-----")?.1.split_once("-----END ")?.0).ok())
-        .collect()
 }
 
 /// Something that a function builds from its settings at start.

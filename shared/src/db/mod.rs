@@ -34,7 +34,7 @@ use tokio_postgres_rustls::MakeRustlsConnect;
 pub use upkeep::{Expiring, Sweep};
 
 use crate::config::{DatabaseUrl, Load, Problems, Settings};
-use crate::{Code, Error, Result, tls};
+use crate::{Code, Error, Result, certificates};
 
 /// Leaves time to answer 503 within 5 s.
 pub(crate) const PATIENCE: Duration = Duration::from_secs(4);
@@ -51,7 +51,9 @@ pub struct Database {
 impl Load for Database {
     fn load(settings: &Settings) -> Result<Self, Problems> {
         let url: DatabaseUrl = settings.load()?;
-        let tls = MakeRustlsConnect::new(tls::config(url.roots.unwrap_or_else(tls::public_roots)));
+        let tls = MakeRustlsConnect::new(certificates::config(
+            url.roots.unwrap_or_else(certificates::public_roots),
+        ));
         let pool = Pool::builder(Manager::new(url.config, tls)).max_size(url.pool_size);
         // Reusing the newest connection lets those that a burst opened fall idle.
         let pool = pool.queue_mode(QueueMode::Lifo).build();

@@ -13,7 +13,8 @@ use time::{Duration, OffsetDateTime};
 
 use super::answer::{Answer, send, unavailable};
 use super::{GitHub, GraphqlAnswer, TOKEN_LAG};
-use crate::config::{All, Load, Problems, Settings, pem_blocks};
+use crate::certificates::pem_blocks;
+use crate::config::{All, Load, Problems, Settings};
 use crate::crypto::{Rs256, Token};
 use crate::model::{Installation, Listing, Page, Repository};
 use crate::{Code, Error, Result};

@@ -9,10 +9,11 @@ use url::Url;
 
 use super::Hosts;
 use super::answer::{send, unavailable};
+use crate::Result;
+use crate::config::http_client::http_client;
 use crate::config::{All, Load, Problems, Settings};
 use crate::crypto::Token;
 use crate::model::Listing;
-use crate::{Result, tls};
 
 /// How long a REST or OAuth call may take.
 pub(crate) const TIMEOUT: Duration = Duration::from_secs(8);
@@ -28,7 +29,7 @@ pub struct GitHub {
 
 impl Load for GitHub {
     fn load(settings: &Settings) -> Result<Self, Problems> {
-        let (hosts, builder) = (Hosts::load(settings), tls::http_client(settings)).all()?;
+        let (hosts, builder) = (Hosts::load(settings), http_client(settings)).all()?;
         let builder = if hosts.are_loopback() { builder.no_proxy() } else { builder };
         // Connections that idle through a freeze are often dead on waking.
         let http = builder.pool_idle_timeout(Duration::from_secs(20)).build();

@@ -10,6 +10,7 @@ use serde_json::Value;
 use super::GitHub;
 use super::answer::{Answer, send, tells_of_rate_limit, unavailable};
 use crate::crypto::Token;
+use crate::http::Response;
 use crate::{Code, Error, Result};
 
 /// GitHub itself gives up after 10 s.
@@ -40,6 +41,13 @@ impl GraphqlAnswer {
         let answer: Value = self.json()?;
         let info = page_info(&answer["data"]).filter(|info| info["hasNextPage"] == true);
         Ok(info.and_then(|info| info["endCursor"].as_str()).map(String::from))
+    }
+}
+
+impl From<GraphqlAnswer> for Response {
+    fn from(answer: GraphqlAnswer) -> Self {
+        let headers = answer.rate_limit.into_iter();
+        headers.fold(Self::from_json(answer.body), |all, (name, value)| all.header(name, value))
     }
 }
 

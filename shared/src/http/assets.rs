@@ -6,7 +6,9 @@ use include_dir::Dir;
 use super::Response;
 use crate::{Code, Result};
 
-/// The account page's policy. `vercel.json` repeats it.
+pub(crate) const ACCOUNT_PAGE: &str = "/account";
+
+/// The account page's policy.
 pub const CONTENT_SECURITY_POLICY: &str = "default-src 'none'; script-src 'self'; \
     style-src 'self'; img-src 'self' https: data:; connect-src 'self'; base-uri 'none'; \
     form-action 'none'; frame-ancestors 'none'; require-trusted-types-for 'script'";

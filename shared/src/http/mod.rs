@@ -9,6 +9,7 @@ mod route;
 pub mod routes;
 mod service;
 
+pub(crate) use assets::ACCOUNT_PAGE;
 pub use assets::{CONTENT_SECURITY_POLICY, asset};
 pub use request::Request;
 pub(crate) use request::Scheduled;

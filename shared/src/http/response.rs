@@ -5,7 +5,6 @@ use serde::Serialize;
 use serde_json::json;
 use url::Url;
 
-use crate::github::GraphqlAnswer;
 use crate::{Code, Error, Result};
 
 /// An answer. The headers that every route sends are added to it afterwards.
@@ -53,7 +52,7 @@ impl Response {
         Self(response).header(CONTENT_TYPE, HeaderValue::from_static(media_type))
     }
 
-    fn from_json(body: impl Into<Bytes>) -> Self {
+    pub(crate) fn from_json(body: impl Into<Bytes>) -> Self {
         Self::content("application/json", body)
     }
 }
@@ -70,14 +69,6 @@ impl From<&Error> for Response {
         if code.status() == StatusCode::UNAUTHORIZED {
             response = response.header(WWW_AUTHENTICATE, HeaderValue::from_static("Bearer"));
         }
-        response
-    }
-}
-
-impl From<GraphqlAnswer> for Response {
-    fn from(answer: GraphqlAnswer) -> Self {
-        let mut response = Self::from_json(answer.body);
-        response.0.headers_mut().extend(answer.rate_limit);
         response
     }
 }

@@ -9,11 +9,11 @@ use http::HeaderValue;
 use http::header::{ALLOW, SET_COOKIE};
 use hyper::body::Body;
 
+use super::assets::ACCOUNT_PAGE;
 use super::request::Jar;
 use super::{Request, Response, Route, body, guard, routes};
 use crate::config::{Load, Problems, Settings, Site};
 use crate::scope::{Host, Scope};
-use crate::state::ReturnTo;
 use crate::{Code, Error, Result, log};
 
 /// An `async fn(&App, Request) -> Result<Response>`, where `App` is what it needs from the settings.
@@ -137,7 +137,9 @@ impl Service {
                 error.into()
             }
             (code, Some(parameter)) => {
-                ReturnTo::new(&self.site, None).redirect_with(parameter, for_people(code).name())
+                let mut page = self.site.url(ACCOUNT_PAGE);
+                page.query_pairs_mut().append_pair(parameter, for_people(code).name());
+                Response::redirect(&page)
             }
         }
     }

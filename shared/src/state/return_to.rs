@@ -1,9 +1,8 @@
 use url::Url;
 
 use crate::config::Site;
-use crate::http::{Response, routes};
+use crate::http::{ACCOUNT_PAGE, Response, routes};
 
-const DEFAULT: &str = "/account";
 const MAX_BYTES: usize = 2048;
 
 /// Where a browser goes after a flow: always on the app's origin or an allowed one.
@@ -18,7 +17,7 @@ impl ReturnTo {
     /// Checks a path or URL. Anything that would lead elsewhere becomes the account page.
     pub fn new(site: &Site, text: Option<&str>) -> Self {
         text.and_then(|text| Some(Self { text: text.into(), url: resolve(site, text)? }))
-            .unwrap_or_else(|| Self { text: DEFAULT.into(), url: site.url(DEFAULT) })
+            .unwrap_or_else(|| Self { text: ACCOUNT_PAGE.into(), url: site.url(ACCOUNT_PAGE) })
     }
 
     /// The path or URL as it was given.

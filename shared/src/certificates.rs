@@ -2,11 +2,11 @@
 
 use std::sync::Arc;
 
+use base64::Engine;
+use base64::prelude::BASE64_STANDARD;
 use rustls::pki_types::CertificateDer;
 use rustls::pki_types::pem::PemObject;
 use rustls::{ClientConfig, RootCertStore};
-
-use crate::config::{All, Problems, Settings, pem_blocks};
 
 /// Trusts the public authorities, which are compiled in: the system's take up to 20 ms to read.
 pub(crate) fn public_roots() -> RootCertStore {
@@ -51,18 +51,16 @@ pub(crate) fn config(roots: RootCertStore) -> ClientConfig {
         .with_no_client_auth()
 }
 
-/// An HTTP client that trusts the public authorities, `GITHUB_CA_CERT` and `SSL_CERT_FILE`, and
-/// follows no redirect, so that a token goes only where it was sent.
-pub fn http_client(settings: &Settings) -> Result<reqwest::ClientBuilder, Problems> {
-    let mut roots = public_roots();
-    let given = settings.optional("GITHUB_CA_CERT", roots_from_text);
-    let in_file = settings.optional("SSL_CERT_FILE", |path| {
-        roots_from_file(path).ok_or("must name a readable file of PEM certificates")
-    });
-    let (given, in_file) = (given, in_file).all()?;
-    roots.extend(given.into_iter().chain(in_file).flat_map(|own| own.roots));
-    Ok(reqwest::Client::builder()
-        .tls_backend_preconfigured(config(roots))
-        .redirect(reqwest::redirect::Policy::none())
-        .user_agent(concat!("hubgate/", env!("CARGO_PKG_VERSION"))))
+/// The contents of a PEM file, whether its line ends survived, were escaped or became spaces, and
+/// also if the whole file is in base64.
+pub(crate) fn pem_blocks(text: &str) -> Vec<Vec<u8>> {
+    let decode = |text: &str| BASE64_STANDARD.decode(text.split_whitespace().collect::<String>());
+    let text = decode(text)
+        .map_or_else(|_| text.into(), |file| String::from_utf8_lossy(&file).into_owned());
+    text.replace("\\r", "")
+        .replace("\\n", "\n")
+        .split("-----BEGIN ")
+        .skip(1)
+        .filter_map(|block| decode(block.split_once("-----")?.1.split_once("-----END ")?.0).ok())
+        .collect()
 }

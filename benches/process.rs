@@ -1,0 +1,47 @@
+use std::fs;
+use std::net::{TcpListener, TcpStream};
+use std::process::{Child, Command};
+use std::time::Duration;
+
+/// A process, killed on drop.
+pub struct Running {
+    pub child: Child,
+    pub port: u16,
+}
+
+impl Running {
+    /// Returns as soon as the server takes connections.
+    pub fn serve(command: &mut Command) -> Self {
+        let port = TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap().port();
+        let mut running =
+            Self { child: command.env("VERCEL_DEV_PORT", port.to_string()).spawn().unwrap(), port };
+        while TcpStream::connect(("127.0.0.1", port)).is_err() {
+            assert!(running.child.try_wait().unwrap().is_none(), "{command:?} ended");
+            std::thread::sleep(Duration::from_micros(100));
+        }
+        running
+    }
+
+    /// The most that has been resident, in MB.
+    pub fn peak_memory(&self) -> f64 {
+        let status = fs::read_to_string(format!("/proc/{}/status", self.child.id())).unwrap();
+        let mut words = status.split_whitespace().skip_while(|word| *word != "VmHWM:");
+        words.nth(1).unwrap().parse::<f64>().unwrap() * 1.024e-3
+    }
+
+    /// The processor time that it has used, in microseconds.
+    pub fn processor_time(&self) -> f64 {
+        let stat = fs::read_to_string(format!("/proc/{}/stat", self.child.id())).unwrap();
+        stat.split_whitespace()
+            .skip(13)
+            .take(2)
+            .map(|ticks| ticks.parse::<f64>().unwrap() * 1e4)
+            .sum()
+    }
+}
+
+impl Drop for Running {
+    fn drop(&mut self) {
+        self.child.kill().and_then(|()| self.child.wait()).ok();
+    }
+}
