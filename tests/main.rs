@@ -63,6 +63,7 @@ mod released;
 mod rotation;
 mod round_trips;
 mod row_security;
+mod schema;
 mod sessions;
 mod settings;
 mod setup;

@@ -1,0 +1,1465 @@
+-- Today's schema, for reading; `owner` stands for the login that migrates.
+-- Written from Hubgate's migrations by `UPDATE_SCHEMA=1 tests/run schema::`.
+
+create role hubgate_app nologin;
+create role hubgate_cron nologin;
+create role hubgate_monitor nologin;
+create role hubgate_runtime nologin;
+create role hubgate_session nologin;
+create role hubgate_webhook nologin;
+
+create table hubgate.auth_sessions (
+  id text not null,
+  user_id bigint not null,
+  github_token_encrypted text not null,
+  github_token_iv text not null,
+  github_token_tag text not null,
+  github_refresh_token_encrypted text,
+  github_refresh_token_iv text,
+  github_refresh_token_tag text,
+  github_access_token_expires_at timestamp with time zone,
+  refreshed_at timestamp with time zone,
+  refresh_lease text,
+  refresh_lease_expires_at timestamp with time zone,
+  user_agent text,
+  created_at timestamp with time zone not null default now(),
+  expires_at timestamp with time zone not null default (now() + '24:00:00'::interval),
+  login text not null default ''::text,
+  name text,
+  avatar_url text not null default ''::text,
+  email text,
+  installation_ids bigint[] not null default '{}'::bigint[],
+  installations_listed_at timestamp with time zone,
+  PRIMARY KEY (id)
+);
+CREATE INDEX auth_sessions_expires_at_idx ON hubgate.auth_sessions USING btree (expires_at);
+CREATE INDEX auth_sessions_installation_ids_idx ON hubgate.auth_sessions USING gin (installation_ids);
+CREATE INDEX auth_sessions_user_id_idx ON hubgate.auth_sessions USING btree (user_id);
+alter table hubgate.auth_sessions enable row level security, force row level security;
+create policy cron on hubgate.auth_sessions for all to hubgate_cron using ((expires_at <= now())) with check (false);
+create policy monitor on hubgate.auth_sessions for select to hubgate_monitor using (true);
+create policy owner on hubgate.auth_sessions for all to owner using (true);
+create policy session on hubgate.auth_sessions for all to hubgate_session using (((id = current_setting('hubgate.session'::text, true)) OR (user_id = (NULLIF(current_setting('hubgate.user_id'::text, true), ''::text))::bigint))) with check ((user_id = (NULLIF(current_setting('hubgate.user_id'::text, true), ''::text))::bigint));
+create policy webhook on hubgate.auth_sessions for all to hubgate_webhook using (true);
+grant delete, insert, select, update on hubgate.auth_sessions to hubgate_session;
+grant delete, select (ctid, expires_at), update (expires_at) on hubgate.auth_sessions to hubgate_cron;
+grant delete, select (user_id, created_at, installation_ids), update (installation_ids, installations_listed_at) on hubgate.auth_sessions to hubgate_webhook;
+grant select (user_id) on hubgate.auth_sessions to hubgate_monitor;
+
+create type hubgate.check_step as (
+  changed integer,
+  is_done boolean,
+  listing_began_at timestamp with time zone,
+  next_page integer
+);
+
+create table hubgate.failed_deliveries (
+  guid text not null,
+  attempted_at timestamp with time zone not null,
+  noted_at timestamp with time zone not null default now(),
+  attempt_id text,
+  next_try_at timestamp with time zone,
+  tries integer not null default 0,
+  lacks_payload boolean not null default false,
+  succeeded boolean not null default false,
+  PRIMARY KEY (guid)
+);
+CREATE INDEX failed_deliveries_lacks_payload_attempted_at_attempt_id_idx ON hubgate.failed_deliveries USING btree (lacks_payload, attempted_at, attempt_id) WHERE (next_try_at IS NOT NULL);
+alter table hubgate.failed_deliveries enable row level security, force row level security;
+create policy cron on hubgate.failed_deliveries for all to hubgate_cron using (true);
+create policy owner on hubgate.failed_deliveries for all to owner using (true);
+create policy webhook on hubgate.failed_deliveries for all to hubgate_webhook using (true);
+grant delete, insert, select, update on hubgate.failed_deliveries to hubgate_cron;
+grant select on hubgate.failed_deliveries to hubgate_webhook;
+
+create table hubgate.installation_repositories (
+  installation_id bigint not null,
+  id bigint not null,
+  name text not null,
+  full_name text not null,
+  private boolean not null,
+  PRIMARY KEY (installation_id, id),
+  FOREIGN KEY (installation_id) REFERENCES hubgate.installations(id) ON DELETE CASCADE
+);
+CREATE INDEX installation_repositories_id_idx ON hubgate.installation_repositories USING btree (id);
+alter table hubgate.installation_repositories enable row level security, force row level security;
+create policy app on hubgate.installation_repositories for select to hubgate_app using (true);
+create policy monitor on hubgate.installation_repositories for select to hubgate_monitor using (true);
+create policy owner on hubgate.installation_repositories for all to owner using (true);
+create policy upkeep on hubgate.installation_repositories for all to hubgate_cron, hubgate_webhook using (true);
+grant delete, insert, select, update on hubgate.installation_repositories to hubgate_cron;
+grant delete, insert, select, update on hubgate.installation_repositories to hubgate_webhook;
+grant select (id) on hubgate.installation_repositories to hubgate_monitor;
+grant select on hubgate.installation_repositories to hubgate_app;
+
+create table hubgate.installation_sync (
+  id bigint not null,
+  deleted boolean not null default false,
+  needs_reconcile boolean not null default true,
+  repository_selection text,
+  changed_at timestamp with time zone not null default '-infinity'::timestamp with time zone,
+  repaired_at timestamp with time zone not null default '-infinity'::timestamp with time zone,
+  repaired_version timestamp with time zone,
+  checked_at timestamp with time zone not null default '-infinity'::timestamp with time zone,
+  turn_at timestamp with time zone not null default '-infinity'::timestamp with time zone,
+  is_failing boolean not null default false,
+  next_page integer,
+  listing_began_at timestamp with time zone,
+  listing_total integer,
+  listing_shifted boolean not null default false,
+  listing_grew boolean not null default false,
+  listing_is_repeat boolean not null default false,
+  missing_ids bigint[] not null default '{}'::bigint[],
+  PRIMARY KEY (id)
+);
+CREATE INDEX installation_sync_checked_at_idx ON hubgate.installation_sync USING btree (checked_at) WHERE (NOT deleted);
+CREATE INDEX installation_sync_urgency_turn_at_id_idx ON hubgate.installation_sync USING btree (hubgate.urgency(installation_sync.*), turn_at, id);
+alter table hubgate.installation_sync enable row level security, force row level security;
+create policy owner on hubgate.installation_sync for all to owner using (true);
+create policy upkeep on hubgate.installation_sync for all to hubgate_cron, hubgate_webhook using (true);
+grant insert, select, update on hubgate.installation_sync to hubgate_cron;
+grant insert, select, update on hubgate.installation_sync to hubgate_webhook;
+
+create table hubgate.installations (
+  id bigint not null,
+  account_id bigint,
+  account_login text,
+  account_type text,
+  account_avatar_url text,
+  repository_selection text not null,
+  permissions jsonb not null,
+  suspended boolean not null,
+  github_updated_at timestamp with time zone,
+  PRIMARY KEY (id),
+  FOREIGN KEY (id) REFERENCES hubgate.installation_sync(id)
+);
+CREATE INDEX installations_account_id_idx ON hubgate.installations USING btree (account_id);
+alter table hubgate.installations enable row level security, force row level security;
+create policy app on hubgate.installations for select to hubgate_app using (true);
+create policy monitor on hubgate.installations for select to hubgate_monitor using (true);
+create policy owner on hubgate.installations for all to owner using (true);
+create policy session on hubgate.installations for all to hubgate_session using ((id IN ( SELECT unnest(auth_sessions.installation_ids) AS unnest
+   FROM hubgate.auth_sessions)));
+create policy upkeep on hubgate.installations for all to hubgate_cron, hubgate_webhook using (true);
+grant delete, insert, select, update on hubgate.installations to hubgate_webhook;
+grant insert, select, update on hubgate.installations to hubgate_cron;
+grant select (id) on hubgate.installations to hubgate_monitor;
+grant select on hubgate.installations to hubgate_app;
+grant select on hubgate.installations to hubgate_session;
+
+create table hubgate.listed_pages (
+  installation_id bigint not null,
+  number integer not null,
+  repository_ids bigint[] not null,
+  PRIMARY KEY (installation_id, number),
+  FOREIGN KEY (installation_id) REFERENCES hubgate.installations(id) ON DELETE CASCADE
+);
+alter table hubgate.listed_pages enable row level security, force row level security;
+create policy cron on hubgate.listed_pages for all to hubgate_cron using (true);
+create policy owner on hubgate.listed_pages for all to owner using (true);
+grant delete, insert, select on hubgate.listed_pages to hubgate_cron;
+
+create table hubgate.migrations (
+  version integer,
+  name text not null,
+  checksum text not null,
+  applied_at timestamp with time zone not null default now(),
+  own_version integer,
+  UNIQUE (own_version),
+  UNIQUE (version),
+  PRIMARY KEY (name)
+);
+alter table hubgate.migrations enable row level security, force row level security;
+create policy monitor on hubgate.migrations for select to hubgate_monitor using (true);
+create policy owner on hubgate.migrations for all to owner using (true);
+grant select (version, name) on hubgate.migrations to hubgate_monitor;
+
+create table hubgate.payload_parts (
+  guid text not null,
+  number integer not null,
+  part text not null,
+  PRIMARY KEY (guid, number),
+  FOREIGN KEY (guid) REFERENCES hubgate.failed_deliveries(guid) ON DELETE CASCADE
+);
+alter table hubgate.payload_parts enable row level security, force row level security;
+create policy owner on hubgate.payload_parts for all to owner using (true);
+create policy webhook on hubgate.payload_parts for all to hubgate_webhook using (true);
+grant delete, insert, select on hubgate.payload_parts to hubgate_webhook;
+
+create unlogged table hubgate.rate_counters (
+  user_id bigint not null,
+  expires_at timestamp with time zone not null,
+  requests integer not null,
+  PRIMARY KEY (user_id)
+);
+alter table hubgate.rate_counters enable row level security, force row level security;
+create policy cron on hubgate.rate_counters for all to hubgate_cron using ((expires_at <= now())) with check (false);
+create policy owner on hubgate.rate_counters for all to owner using (true);
+create policy session on hubgate.rate_counters for all to hubgate_session using ((user_id = (NULLIF(current_setting('hubgate.user_id'::text, true), ''::text))::bigint));
+grant delete, select (ctid, expires_at), update (expires_at) on hubgate.rate_counters to hubgate_cron;
+grant insert, select, update on hubgate.rate_counters to hubgate_session;
+
+create unlogged table hubgate.reconcile_pace (
+  is_only_row boolean not null default true,
+  burst_spent integer not null default 0,
+  burst_at timestamp with time zone not null default '-infinity'::timestamp with time zone,
+  steady_at timestamp with time zone not null default '-infinity'::timestamp with time zone,
+  PRIMARY KEY (is_only_row),
+  CHECK (is_only_row)
+);
+alter table hubgate.reconcile_pace enable row level security, force row level security;
+create policy cron on hubgate.reconcile_pace for all to hubgate_cron using (true);
+create policy owner on hubgate.reconcile_pace for all to owner using (true);
+grant insert, select, update on hubgate.reconcile_pace to hubgate_cron;
+
+create table hubgate.reconcile_places (
+  list text not null,
+  read_at timestamp with time zone,
+  place jsonb not null,
+  PRIMARY KEY (list)
+);
+alter table hubgate.reconcile_places enable row level security, force row level security;
+create policy cron on hubgate.reconcile_places for all to hubgate_cron using (true);
+create policy owner on hubgate.reconcile_places for all to owner using (true);
+grant insert, select, update on hubgate.reconcile_places to hubgate_cron;
+
+create table hubgate.reconcile_runs (
+  is_only_row boolean not null default true,
+  round_began_at timestamp with time zone,
+  caught_up_at timestamp with time zone,
+  last_run_at timestamp with time zone not null,
+  previous_run_at timestamp with time zone,
+  last_report jsonb,
+  PRIMARY KEY (is_only_row),
+  CHECK (is_only_row)
+);
+alter table hubgate.reconcile_runs enable row level security, force row level security;
+create policy cron on hubgate.reconcile_runs for all to hubgate_cron using (true);
+create policy owner on hubgate.reconcile_runs for all to owner using (true);
+grant insert, select, update on hubgate.reconcile_runs to hubgate_cron;
+
+create table hubgate.webhook_events (
+  guid text not null,
+  event text not null,
+  action text,
+  installation_id bigint,
+  payload json not null,
+  received_at timestamp with time zone not null default now(),
+  handled_at timestamp with time zone,
+  PRIMARY KEY (guid)
+);
+CREATE INDEX webhook_events_received_at_idx ON hubgate.webhook_events USING btree (received_at);
+CREATE INDEX webhook_events_received_at_idx1 ON hubgate.webhook_events USING btree (received_at) WHERE (handled_at IS NULL);
+alter table hubgate.webhook_events enable row level security, force row level security;
+create policy app on hubgate.webhook_events for all to hubgate_app using (true);
+create policy cron on hubgate.webhook_events for all to hubgate_cron using ((received_at <= (now() - '7 days'::interval))) with check (false);
+create policy monitor on hubgate.webhook_events for select to hubgate_monitor using (true);
+create policy owner on hubgate.webhook_events for all to owner using (true);
+create policy webhook on hubgate.webhook_events for all to hubgate_webhook using (true);
+grant delete, select (ctid, received_at), update (received_at) on hubgate.webhook_events to hubgate_cron;
+grant insert, select (guid) on hubgate.webhook_events to hubgate_webhook;
+grant select (guid, event, action, installation_id, received_at) on hubgate.webhook_events to hubgate_monitor;
+grant select, update (handled_at) on hubgate.webhook_events to hubgate_app;
+
+CREATE OR REPLACE FUNCTION hubgate.admit_event(p_id bigint, p_guid text, p_version timestamp with time zone DEFAULT NULL::timestamp with time zone)
+ RETURNS boolean
+ LANGUAGE plpgsql
+AS $function$
+declare
+  v_sync hubgate.installation_sync := hubgate.lock_installation(p_id);
+  v_failed hubgate.failed_deliveries;
+begin
+  if v_sync.deleted or p_version < v_sync.repaired_version then
+    return false;
+  end if;
+  select * into v_failed from hubgate.failed_deliveries where guid = p_guid;
+  if not found then
+    update hubgate.installation_sync set changed_at = clock_timestamp() where id = p_id;
+    return true;
+  end if;
+  -- GitHub's times are whole seconds on another clock, so a check follows either way.
+  update hubgate.installation_sync set
+    needs_reconcile = true,
+    turn_at = '-infinity',
+    changed_at = greatest(changed_at, least(v_failed.attempted_at, now()))
+  where id = p_id;
+  return v_failed.attempted_at >= greatest(v_sync.changed_at, v_sync.repaired_at)
+    and v_failed.noted_at > v_sync.repaired_at;
+end $function$;
+grant execute on function hubgate.admit_event to hubgate_webhook;
+
+CREATE OR REPLACE FUNCTION hubgate.apply_effect(p_guid text, p_id bigint, p_effect jsonb)
+ RETURNS void
+ LANGUAGE plpgsql
+AS $function$
+declare
+  v_user bigint := p_effect ->> 'user_id';
+begin
+  case p_effect ->> 'kind'
+  when 'installation_created', 'installation_changed' then
+    perform hubgate.apply_installation_change(p_guid, p_effect);
+  when 'installation_deleted' then
+    if hubgate.admit_event(p_id, p_guid) then
+      perform hubgate.remove_installation(p_id);
+      update hubgate.installation_sync set deleted = true, needs_reconcile = false where id = p_id;
+    end if;
+  when 'account_renamed' then
+    if hubgate.admit_event(p_id, p_guid) then
+      update hubgate.installations set account_login = p_effect ->> 'login' where id = p_id;
+      update hubgate.installation_repositories set full_name = (p_effect ->> 'login') || '/' || name
+      where installation_id = p_id;
+      update hubgate.installation_sync set needs_reconcile = true where id = p_id;
+    end if;
+  when 'repository_changed', 'repository_transferred', 'repository_deleted' then
+    perform hubgate.apply_repository_change(p_guid, p_id, p_effect);
+  when 'member_removed' then
+    update hubgate.auth_sessions set installations_listed_at = null, installation_ids = array(
+      select unnest(installation_ids)
+      except select id from hubgate.installations
+      where account_id = (p_effect ->> 'organization_id')::bigint
+      order by 1)
+    where user_id = v_user;
+  when 'authorization_revoked' then
+    -- A redelivery spares the sessions of a user who has authorized the app again since.
+    delete from hubgate.auth_sessions
+    where user_id = v_user and created_at <= coalesce(
+      (select attempted_at + interval '1 second' from hubgate.failed_deliveries where guid = p_guid),
+      'infinity');
+  when 'unclear' then
+    if p_id is not null and hubgate.admit_event(p_id, p_guid) then
+      update hubgate.installation_sync set needs_reconcile = true where id = p_id;
+    end if;
+  end case;
+
+  -- Whoever installed the app sees it on their next status call, by way of GitHub's own listing.
+  if p_effect ->> 'kind' = 'installation_created' then
+    update hubgate.auth_sessions set installations_listed_at = null where user_id = v_user;
+  end if;
+end $function$;
+grant execute on function hubgate.apply_effect to hubgate_webhook;
+
+CREATE OR REPLACE FUNCTION hubgate.apply_installation_change(p_guid text, p_effect jsonb)
+ RETURNS void
+ LANGUAGE plpgsql
+AS $function$
+declare
+  v_new hubgate.installations :=
+    jsonb_populate_record(null::hubgate.installations, p_effect -> 'installation');
+  v_created boolean := p_effect ->> 'kind' = 'installation_created';
+  v_old hubgate.installations;
+  v_sync hubgate.installation_sync;
+  v_late boolean;
+  v_narrowed boolean;
+  v_complete boolean;
+begin
+  if not hubgate.admit_event(v_new.id, p_guid, v_new.github_updated_at) then
+    return;
+  end if;
+  select * into v_sync from hubgate.installation_sync where id = v_new.id;
+  select * into v_old from hubgate.installations where id = v_new.id;
+
+  -- Whatever made the row is newer than `created`.
+  v_late := v_old.id is not null
+    and (v_created or coalesce(v_new.github_updated_at < v_old.github_updated_at, false));
+  if not v_late then
+    perform hubgate.put_installation(p_effect -> 'installation');
+  end if;
+
+  if v_created then
+    v_complete := not v_late and (p_effect ->> 'complete')::boolean;
+    if v_sync.repaired_at = '-infinity'
+      and v_new.repository_selection
+        = coalesce(v_sync.repository_selection, v_new.repository_selection)
+    then
+      perform hubgate.put_repositories(v_new.id, p_effect -> 'repositories', false);
+      v_sync.repository_selection := v_new.repository_selection;
+    end if;
+  else
+    -- No event tells of what changed during a suspension.
+    v_complete := not v_late and not v_sync.needs_reconcile and v_old.suspended is false
+      and v_sync.repository_selection is not distinct from v_new.repository_selection;
+    if p_effect ? 'added' then
+      -- On a switch from all repositories to selected ones, GitHub names only those that remain.
+      v_narrowed := not v_late and v_new.repository_selection = 'selected'
+        and v_sync.repository_selection is not distinct from 'all' and p_effect -> 'removed' = '[]';
+      perform hubgate.put_repositories(v_new.id, p_effect -> 'added', v_narrowed);
+      delete from hubgate.installation_repositories
+      where installation_id = v_new.id
+        and id in (select jsonb_array_elements(p_effect -> 'removed')::bigint);
+      if not v_late then
+        v_sync.repository_selection := v_new.repository_selection;
+      end if;
+    end if;
+  end if;
+  update hubgate.installation_sync
+  set needs_reconcile = not v_complete, repository_selection = v_sync.repository_selection
+  where id = v_new.id;
+end $function$;
+grant execute on function hubgate.apply_installation_change to hubgate_webhook;
+
+CREATE OR REPLACE FUNCTION hubgate.apply_repository_change(p_guid text, p_told bigint, p_effect jsonb)
+ RETURNS void
+ LANGUAGE plpgsql
+AS $function$
+declare
+  v_id bigint := p_effect #>> '{repository,id}';
+  v_kind text := p_effect ->> 'kind';
+  v_installation record;
+begin
+  for v_installation in
+    select id, account_id from hubgate.installations
+    where id in (
+      select installation_id from hubgate.installation_repositories where id = v_id
+      union select p_told where v_kind = 'repository_transferred')
+    order by id
+  loop
+    continue when not hubgate.admit_event(v_installation.id, p_guid);
+    if v_kind = 'repository_deleted' or (v_kind = 'repository_transferred'
+      and v_installation.account_id is distinct from (p_effect ->> 'owner_id')::bigint)
+    then
+      delete from hubgate.installation_repositories
+      where installation_id = v_installation.id and id = v_id;
+    else
+      perform hubgate.put_repositories(
+        v_installation.id, jsonb_build_array(p_effect -> 'repository'), false);
+      -- Two renames can arrive in either order, and nothing in them says which was last.
+      update hubgate.installation_sync set needs_reconcile = true where id = v_installation.id;
+    end if;
+  end loop;
+end $function$;
+grant execute on function hubgate.apply_repository_change to hubgate_webhook;
+
+CREATE OR REPLACE FUNCTION hubgate.begin_check(p_id bigint, p_installation jsonb, p_age double precision)
+ RETURNS hubgate.check_step
+ LANGUAGE plpgsql
+ SECURITY DEFINER
+ SET search_path TO 'pg_catalog', 'pg_temp'
+ SET lock_timeout TO '4000'
+AS $function$
+declare
+  v_asked_at timestamptz := now() - make_interval(secs => p_age);
+  v_sync hubgate.installation_sync := hubgate.lock_installation(p_id);
+  v_step hubgate.check_step := (0, false, null, null);
+begin
+  if greatest(v_sync.changed_at, v_sync.repaired_at) > v_asked_at then
+    return v_step;
+  end if;
+  v_step.changed := case when p_installation is null then hubgate.remove_installation(p_id)
+    else hubgate.put_installation(p_installation) end::integer;
+  update hubgate.installation_sync set
+    deleted = p_installation is null,
+    repaired_at = v_asked_at,
+    repaired_version = (p_installation ->> 'github_updated_at')::timestamptz
+  where id = p_id;
+
+  -- GitHub does not list a suspended installation's repositories.
+  if p_installation is null or (p_installation ->> 'suspended')::boolean then
+    delete from hubgate.listed_pages where installation_id = p_id;
+    update hubgate.installation_sync set
+      needs_reconcile = false, is_failing = false, next_page = null,
+      checked_at = now(), turn_at = now()
+    where id = p_id;
+    v_step.is_done := true;
+    return v_step;
+  elsif v_sync.next_page is null or v_sync.deleted then
+    perform hubgate.begin_listing(p_id, false);
+  end if;
+  select listing_began_at, next_page into v_step.listing_began_at, v_step.next_page
+  from hubgate.installation_sync where id = p_id;
+  return v_step;
+end $function$;
+alter function hubgate.begin_check owner to hubgate_cron;
+grant execute on function hubgate.begin_check to hubgate_runtime;
+
+CREATE OR REPLACE FUNCTION hubgate.begin_listing(p_id bigint, p_is_repeat boolean)
+ RETURNS void
+ LANGUAGE sql
+AS $function$
+  delete from hubgate.listed_pages where installation_id = p_id;
+  -- The listing stands for the mark from here on, so that a new mark outlasts it.
+  update hubgate.installation_sync set
+    checked_at = case when needs_reconcile then '-infinity' else checked_at end,
+    needs_reconcile = false, next_page = 1, listing_began_at = clock_timestamp(),
+    listing_total = null, listing_shifted = false, listing_grew = false,
+    listing_is_repeat = p_is_repeat
+  where id = p_id;
+$function$;
+grant execute on function hubgate.begin_listing to hubgate_cron;
+
+CREATE OR REPLACE FUNCTION hubgate.begin_run(p_round timestamp with time zone, OUT began_at timestamp with time zone, OUT round timestamp with time zone)
+ RETURNS record
+ LANGUAGE sql
+ SECURITY DEFINER
+ SET search_path TO 'pg_catalog', 'pg_temp'
+ SET lock_timeout TO '4000'
+AS $function$
+  insert into hubgate.reconcile_pace default values on conflict do nothing;
+  insert into hubgate.reconcile_runs as r (round_began_at, last_run_at) values (now(), now())
+  on conflict (is_only_row) do update set
+    round_began_at = coalesce(r.round_began_at, case when p_round is null then now() end),
+    previous_run_at = r.last_run_at, last_run_at = now(), last_report = null
+  returning now(), coalesce(p_round, round_began_at);
+$function$;
+alter function hubgate.begin_run owner to hubgate_cron;
+grant execute on function hubgate.begin_run to hubgate_runtime;
+
+CREATE OR REPLACE FUNCTION hubgate.book_points(p_points integer, p_keep integer, p_patience double precision)
+ RETURNS double precision
+ LANGUAGE plpgsql
+ SECURITY DEFINER
+ SET search_path TO 'pg_catalog', 'pg_temp'
+ SET lock_timeout TO '4000'
+AS $function$
+declare
+  v_pace hubgate.reconcile_pace;
+  v_wait float8;
+begin
+  select * into v_pace from hubgate.reconcile_pace for update;
+  v_wait := date_part('epoch', greatest(v_pace.steady_at, now()) - now());
+  if v_pace.burst_at < now() - interval '62 seconds' then
+    v_pace.burst_spent := 0;
+  end if;
+  if v_wait > 0 and v_pace.burst_spent + p_points + p_keep <= 580 then
+    update hubgate.reconcile_pace set burst_spent = v_pace.burst_spent + p_points, burst_at = now()
+    where is_only_row;
+    return 0;
+  elsif v_wait > p_patience then
+    return null;
+  end if;
+  update hubgate.reconcile_pace
+  set steady_at = now() + make_interval(secs => v_wait + p_points / 4.5) where is_only_row;
+  return v_wait;
+end $function$;
+alter function hubgate.book_points owner to hubgate_cron;
+grant execute on function hubgate.book_points to hubgate_runtime;
+
+CREATE OR REPLACE FUNCTION hubgate.claim_refresh(p_session text, p_iv text, p_lease text, p_seconds double precision)
+ RETURNS boolean
+ LANGUAGE plpgsql
+ SECURITY DEFINER
+ SET search_path TO 'pg_catalog', 'pg_temp'
+ SET lock_timeout TO '4000'
+AS $function$
+begin
+  perform hubgate.enter(p_session);
+  update hubgate.auth_sessions
+  set refresh_lease = p_lease, refresh_lease_expires_at = now() + make_interval(secs => p_seconds)
+  where id = p_session and github_token_iv = p_iv
+    and (refresh_lease is null or refresh_lease = p_lease or refresh_lease_expires_at <= now());
+  return found;
+end $function$;
+alter function hubgate.claim_refresh owner to hubgate_session;
+grant execute on function hubgate.claim_refresh to hubgate_runtime;
+
+CREATE OR REPLACE FUNCTION hubgate.due_deliveries(p_run timestamp with time zone, p_lacks_payload boolean, p_count integer)
+ RETURNS TABLE(guid text, attempt_id text, is_needless boolean)
+ LANGUAGE sql
+ SECURITY DEFINER
+ SET search_path TO 'pg_catalog', 'pg_temp'
+ SET lock_timeout TO '4000'
+AS $function$
+  select guid, attempt_id, hubgate.has_event(guid) or lacks_payload and succeeded
+  from hubgate.failed_deliveries
+  where next_try_at < p_run and lacks_payload = p_lacks_payload
+    and attempted_at > now() - interval '3 days'
+  order by attempted_at, attempt_id limit p_count
+$function$;
+alter function hubgate.due_deliveries owner to hubgate_cron;
+grant execute on function hubgate.due_deliveries to hubgate_runtime;
+
+CREATE OR REPLACE FUNCTION hubgate.due_installations(p_run timestamp with time zone, p_routine timestamp with time zone, p_busy bigint[], p_count integer)
+ RETURNS SETOF bigint
+ LANGUAGE sql
+ SECURITY DEFINER
+ SET search_path TO 'pg_catalog', 'pg_temp'
+ SET lock_timeout TO '4000'
+AS $function$
+  select id from (
+    select id, queue, place
+    from generate_series(1, 5) queue, lateral (
+      select id, row_number() over (order by turn_at, id) as place from hubgate.installation_sync s
+      where hubgate.urgency(s) = queue and id <> all (p_busy)
+        and turn_at < case queue when 3 then 'infinity' when 4 then p_routine else p_run end
+      order by turn_at, id limit p_count) due
+    -- The last two queues share what is left evenly.
+    order by place > 1, least(queue, 4), place limit p_count) chosen
+  order by queue, place
+$function$;
+alter function hubgate.due_installations owner to hubgate_cron;
+grant execute on function hubgate.due_installations to hubgate_runtime;
+
+CREATE OR REPLACE FUNCTION hubgate.end_dead_session(p_session text, p_iv text)
+ RETURNS boolean
+ LANGUAGE plpgsql
+ SECURITY DEFINER
+ SET search_path TO 'pg_catalog', 'pg_temp'
+ SET lock_timeout TO '4000'
+AS $function$
+begin
+  perform hubgate.enter(p_session);
+  delete from hubgate.auth_sessions
+  where id = p_session and github_token_iv = p_iv
+    and coalesce(refresh_lease_expires_at <= now(), true);
+  return not exists (select from hubgate.auth_sessions where id = p_session);
+end $function$;
+alter function hubgate.end_dead_session owner to hubgate_session;
+grant execute on function hubgate.end_dead_session to hubgate_runtime;
+
+CREATE OR REPLACE FUNCTION hubgate.end_listing(p_sync hubgate.installation_sync)
+ RETURNS integer
+ LANGUAGE plpgsql
+AS $function$
+declare
+  v_seen bigint[] := array(
+    select distinct unnest(repository_ids) from hubgate.listed_pages
+    where installation_id = p_sync.id);
+  v_lacking bigint[] := array(
+    select id from hubgate.installation_repositories where installation_id = p_sync.id
+    except select unnest(v_seen));
+  v_is_one_page boolean := p_sync.next_page = 2;
+  v_is_whole boolean := not p_sync.listing_shifted and cardinality(v_seen) = p_sync.listing_total
+    and (v_is_one_page or p_sync.changed_at < p_sync.listing_began_at);
+  v_doubtful bigint[] := '{}';
+  v_removed integer;
+begin
+  if not v_is_whole or p_sync.listing_grew and not v_is_one_page then
+    v_doubtful := array(select unnest(v_lacking) except select unnest(p_sync.missing_ids));
+  end if;
+  delete from hubgate.installation_repositories
+  where installation_id = p_sync.id
+    and id = any (array(select unnest(v_lacking) except select unnest(v_doubtful)));
+  get diagnostics v_removed = row_count;
+  update hubgate.installation_sync set missing_ids = v_doubtful where id = p_sync.id;
+
+  if (not v_is_whole or v_doubtful <> '{}') and not p_sync.listing_is_repeat then
+    perform hubgate.begin_listing(p_sync.id, true);
+  else
+    delete from hubgate.listed_pages where installation_id = p_sync.id;
+    update hubgate.installation_sync set
+      needs_reconcile = needs_reconcile or listing_shifted or v_doubtful <> '{}',
+      repository_selection =
+        (select i.repository_selection from hubgate.installations i where i.id = p_sync.id),
+      next_page = null, checked_at = now(),
+      turn_at = case when needs_reconcile then '-infinity' else listing_began_at end
+    where id = p_sync.id;
+  end if;
+  return v_removed;
+end $function$;
+grant execute on function hubgate.end_listing to hubgate_cron;
+
+CREATE OR REPLACE FUNCTION hubgate.end_run(p_round timestamp with time zone, p_report jsonb)
+ RETURNS boolean
+ LANGUAGE plpgsql
+ SECURITY DEFINER
+ SET search_path TO 'pg_catalog', 'pg_temp'
+ SET lock_timeout TO '4000'
+AS $function$
+declare
+  v_more boolean :=
+    (select count(*) < 3 from hubgate.reconcile_places where read_at >= p_round)
+    or (select min(checked_at) from hubgate.installation_sync where not deleted) < p_round is true
+    or (select min(hubgate.urgency(s)) from hubgate.installation_sync s) <= 2 is true
+    or exists (
+      select from hubgate.failed_deliveries
+      where next_try_at = '-infinity' and attempted_at > now() - interval '3 days');
+begin
+  update hubgate.reconcile_runs set
+    last_report = p_report || jsonb_build_object('more', v_more),
+    caught_up_at = case when v_more then caught_up_at else greatest(caught_up_at, p_round) end,
+    round_began_at = case when v_more or round_began_at > p_round then round_began_at end
+  where is_only_row;
+  return v_more;
+end $function$;
+alter function hubgate.end_run owner to hubgate_cron;
+grant execute on function hubgate.end_run to hubgate_runtime;
+
+CREATE OR REPLACE FUNCTION hubgate.end_sessions(p_session text, p_target text)
+ RETURNS TABLE(user_id bigint, tokens jsonb)
+ LANGUAGE plpgsql
+ SECURITY DEFINER
+ SET search_path TO 'pg_catalog', 'pg_temp'
+ SET lock_timeout TO '4000'
+AS $function$
+declare
+  v_user bigint := (hubgate.enter(p_session)).user_id;
+begin
+  if v_user is null then
+    return;
+  end if;
+  perform hubgate.lock_user(v_user);
+  return query
+  with ended as (
+    delete from hubgate.auth_sessions s
+    where s.user_id = v_user and s.id = coalesce(p_target, s.id)
+    returning s.github_token_encrypted as encrypted, s.github_token_iv as iv,
+      s.github_token_tag as tag)
+  select v_user, coalesce(jsonb_agg(ended), '[]') from ended;
+end $function$;
+alter function hubgate.end_sessions owner to hubgate_session;
+grant execute on function hubgate.end_sessions to hubgate_runtime;
+
+CREATE OR REPLACE FUNCTION hubgate.enter(p_session text)
+ RETURNS hubgate.auth_sessions
+ LANGUAGE plpgsql
+AS $function$
+declare
+  v_session hubgate.auth_sessions;
+  -- Assigning costs less than PERFORM, and this runs for every request.
+  v_unused text := set_config('hubgate.session', p_session, true);
+begin
+  select * into v_session from hubgate.auth_sessions where id = p_session;
+  if v_session.expires_at <= now() then
+    delete from hubgate.auth_sessions where id = p_session;
+    v_session := null;
+  end if;
+  v_unused := set_config('hubgate.user_id', coalesce(v_session.user_id::text, ''), true);
+  return v_session;
+end $function$;
+grant execute on function hubgate.enter to hubgate_session;
+
+CREATE OR REPLACE PROCEDURE hubgate.expose(IN p_function regproc, IN p_callers text[], IN p_runs_as text DEFAULT NULL::text)
+ LANGUAGE plpgsql
+AS $procedure$
+declare
+  v_function regprocedure := p_function::oid;
+  v_caller text;
+begin
+  execute format('revoke all on function %s from public', v_function);
+  foreach v_caller in array p_callers loop
+    execute format('grant execute on function %s to %I', v_function, v_caller);
+  end loop;
+  if p_runs_as is not null then
+    execute format(
+      'alter function %s security definer set search_path = pg_catalog, pg_temp', v_function);
+    -- A request that has given up leaves no backend waiting behind a lock.
+    execute format('alter function %s set lock_timeout = 4000', v_function);
+    -- Postgres hands a function only to a role that could have created it.
+    execute format('grant create on schema hubgate to %I', p_runs_as);
+    execute format('alter function %s owner to %I', v_function, p_runs_as);
+    execute format('revoke create on schema hubgate from %I', p_runs_as);
+  end if;
+end $procedure$;
+
+CREATE OR REPLACE FUNCTION hubgate.fail_check(p_id bigint)
+ RETURNS void
+ LANGUAGE sql
+ SECURITY DEFINER
+ SET search_path TO 'pg_catalog', 'pg_temp'
+ SET lock_timeout TO '4000'
+AS $function$
+  update hubgate.installation_sync set is_failing = true, checked_at = now(), turn_at = now()
+  where id = p_id
+$function$;
+alter function hubgate.fail_check owner to hubgate_cron;
+grant execute on function hubgate.fail_check to hubgate_runtime;
+
+CREATE OR REPLACE FUNCTION hubgate.has_event(p_guid text)
+ RETURNS boolean
+ LANGUAGE sql
+ STABLE SECURITY DEFINER
+ SET search_path TO 'pg_catalog', 'pg_temp'
+ SET lock_timeout TO '4000'
+AS $function$
+  select exists (select from hubgate.webhook_events where guid = p_guid)
+$function$;
+alter function hubgate.has_event owner to hubgate_monitor;
+grant execute on function hubgate.has_event to hubgate_cron;
+grant execute on function hubgate.has_event to hubgate_runtime;
+
+CREATE OR REPLACE FUNCTION hubgate.has_migration(p_version integer)
+ RETURNS boolean
+ LANGUAGE sql
+ SECURITY DEFINER
+ SET search_path TO 'pg_catalog', 'pg_temp'
+ SET lock_timeout TO '4000'
+AS $function$
+  select exists (select from hubgate.migrations where version = p_version and name like 'hubgate/%')
+$function$;
+alter function hubgate.has_migration owner to hubgate_monitor;
+grant execute on function hubgate.has_migration to hubgate_runtime;
+
+CREATE OR REPLACE FUNCTION hubgate.installations_to_repair()
+ RETURNS TABLE(id bigint, deleted boolean)
+ LANGUAGE sql
+ SECURITY DEFINER
+ SET search_path TO 'pg_catalog', 'pg_temp'
+ SET lock_timeout TO '4000'
+AS $function$
+  select id, deleted from hubgate.installation_sync order by needs_reconcile desc, repaired_at, id
+$function$;
+alter function hubgate.installations_to_repair owner to hubgate_cron;
+grant execute on function hubgate.installations_to_repair to hubgate_runtime;
+
+CREATE OR REPLACE FUNCTION hubgate.link_installations(p_session text, p_installations jsonb, p_age double precision)
+ RETURNS boolean
+ LANGUAGE plpgsql
+ SECURITY DEFINER
+ SET search_path TO 'pg_catalog', 'pg_temp'
+ SET lock_timeout TO '4000'
+AS $function$
+declare
+  v_user bigint := (hubgate.enter(p_session)).user_id;
+  v_listed_at timestamptz := now() - make_interval(secs => p_age);
+  v_ids bigint[];
+begin
+  if v_user is null then
+    return false;
+  end if;
+  v_ids := hubgate.note_installations(p_installations, p_age);
+  perform hubgate.lock_user(v_user);
+  -- Of two listings that overlap, the later one stands.
+  update hubgate.auth_sessions set installation_ids = v_ids, installations_listed_at = v_listed_at
+  where user_id = v_user and coalesce(installations_listed_at <= v_listed_at, true);
+  return true;
+end $function$;
+alter function hubgate.link_installations owner to hubgate_session;
+grant execute on function hubgate.link_installations to hubgate_runtime;
+
+CREATE OR REPLACE FUNCTION hubgate.list_sessions(p_session text)
+ RETURNS TABLE(id text, created_at timestamp with time zone, expires_at timestamp with time zone, user_agent text)
+ LANGUAGE plpgsql
+ SECURITY DEFINER
+ SET search_path TO 'pg_catalog', 'pg_temp'
+ SET lock_timeout TO '4000'
+AS $function$
+declare
+  v_user bigint := (hubgate.enter(p_session)).user_id;
+begin
+  return query
+  select s.id, s.created_at, s.expires_at, s.user_agent from hubgate.auth_sessions s
+  where s.user_id = v_user and s.expires_at > now() order by s.created_at desc;
+end $function$;
+alter function hubgate.list_sessions owner to hubgate_session;
+grant execute on function hubgate.list_sessions to hubgate_runtime;
+
+CREATE OR REPLACE FUNCTION hubgate.lock_installation(p_id bigint)
+ RETURNS hubgate.installation_sync
+ LANGUAGE plpgsql
+AS $function$
+declare
+  v_sync hubgate.installation_sync;
+begin
+  insert into hubgate.installation_sync (id) values (p_id) on conflict do nothing;
+  select * into v_sync from hubgate.installation_sync where id = p_id for no key update;
+  return v_sync;
+end $function$;
+grant execute on function hubgate.lock_installation to hubgate_cron;
+grant execute on function hubgate.lock_installation to hubgate_webhook;
+
+CREATE OR REPLACE FUNCTION hubgate.lock_user(p_user bigint)
+ RETURNS void
+ LANGUAGE sql
+AS $function$
+  select pg_advisory_xact_lock(hashtextextended('hubgate.user', p_user))
+$function$;
+grant execute on function hubgate.lock_user to hubgate_session;
+
+CREATE OR REPLACE FUNCTION hubgate.note_attempts(p_attempts jsonb)
+ RETURNS void
+ LANGUAGE sql
+ SECURITY DEFINER
+ SET search_path TO 'pg_catalog', 'pg_temp'
+ SET lock_timeout TO '4000'
+AS $function$
+  insert into hubgate.failed_deliveries as d (guid, attempted_at, attempt_id, next_try_at, succeeded)
+  select guid, min(at), min(id) filter (where not ok),
+    case when bool_or(not ok) then timestamptz '-infinity' end, bool_or(ok)
+  from jsonb_to_recordset(p_attempts) as a (guid text, id text, at timestamptz, ok boolean)
+  group by guid having not hubgate.has_event(guid) order by guid
+  on conflict (guid) do update set
+    attempted_at = least(d.attempted_at, excluded.attempted_at),
+    attempt_id = coalesce(d.attempt_id, excluded.attempt_id),
+    next_try_at = case when d.attempt_id is null then excluded.next_try_at else d.next_try_at end,
+    succeeded = d.succeeded or excluded.succeeded
+  where d.attempt_id is null or excluded.succeeded and not d.succeeded
+$function$;
+alter function hubgate.note_attempts owner to hubgate_cron;
+grant execute on function hubgate.note_attempts to hubgate_runtime;
+
+CREATE OR REPLACE FUNCTION hubgate.note_failed_deliveries(p_guids text[], p_attempted_at timestamp with time zone[])
+ RETURNS void
+ LANGUAGE sql
+ SECURITY DEFINER
+ SET search_path TO 'pg_catalog', 'pg_temp'
+ SET lock_timeout TO '4000'
+AS $function$
+  insert into hubgate.failed_deliveries (guid, attempted_at)
+  select * from unnest(p_guids, p_attempted_at) order by 1
+  on conflict do nothing
+$function$;
+alter function hubgate.note_failed_deliveries owner to hubgate_cron;
+grant execute on function hubgate.note_failed_deliveries to hubgate_runtime;
+
+CREATE OR REPLACE FUNCTION hubgate.note_installations(p_installations jsonb, p_age double precision)
+ RETURNS bigint[]
+ LANGUAGE plpgsql
+ SECURITY DEFINER
+ SET search_path TO 'pg_catalog', 'pg_temp'
+ SET lock_timeout TO '4000'
+AS $function$
+declare
+  v_installation jsonb;
+  v_sync hubgate.installation_sync;
+  v_ids bigint[] := '{}';
+begin
+  for v_installation in
+    select i from jsonb_array_elements(p_installations) i order by (i ->> 'id')::bigint
+  loop
+    v_sync := hubgate.lock_installation((v_installation ->> 'id')::bigint);
+    continue when v_sync.deleted or v_sync.id = v_ids[cardinality(v_ids)];
+    if v_sync.changed_at < now() - make_interval(secs => p_age)
+      or not exists (select from hubgate.installations where id = v_sync.id)
+    then
+      if hubgate.put_installation(v_installation) then
+        update hubgate.installation_sync set needs_reconcile = true where id = v_sync.id;
+      end if;
+    end if;
+    v_ids := v_ids || v_sync.id;
+  end loop;
+  return v_ids;
+end $function$;
+alter function hubgate.note_installations owner to hubgate_webhook;
+grant execute on function hubgate.note_installations to hubgate_session;
+
+CREATE OR REPLACE FUNCTION hubgate.note_listed_installations(p_installations jsonb, p_age double precision)
+ RETURNS integer
+ LANGUAGE plpgsql
+ SECURITY DEFINER
+ SET search_path TO 'pg_catalog', 'pg_temp'
+ SET lock_timeout TO '4000'
+AS $function$
+declare
+  v_new hubgate.installations;
+  v_sync hubgate.installation_sync;
+  v_changed integer := 0;
+begin
+  for v_new in
+    select * from jsonb_populate_recordset(null::hubgate.installations, p_installations) listed
+    where to_jsonb(listed) is distinct from
+      (select to_jsonb(i) from hubgate.installations i where i.id = listed.id)
+    order by id
+  loop
+    v_sync := hubgate.lock_installation(v_new.id);
+    continue when greatest(v_sync.changed_at, v_sync.repaired_at) > now() - make_interval(secs => p_age);
+    if not v_sync.deleted then
+      v_changed := v_changed + hubgate.put_installation(to_jsonb(v_new))::integer;
+    end if;
+    update hubgate.installation_sync set needs_reconcile = true where id = v_new.id;
+  end loop;
+  return v_changed;
+end $function$;
+alter function hubgate.note_listed_installations owner to hubgate_cron;
+grant execute on function hubgate.note_listed_installations to hubgate_runtime;
+
+CREATE OR REPLACE FUNCTION hubgate.note_outcomes(p_guids text[], p_outcomes text[])
+ RETURNS void
+ LANGUAGE sql
+ SECURITY DEFINER
+ SET search_path TO 'pg_catalog', 'pg_temp'
+ SET lock_timeout TO '4000'
+AS $function$
+  update hubgate.failed_deliveries d set
+    lacks_payload = d.lacks_payload or outcome = 'lacks_payload',
+    tries = d.tries + (outcome = 'again')::integer,
+    next_try_at = case outcome
+      when 'again' then now() + interval '10 minutes' * (2 ^ least(d.tries, 6) - 1)
+      when 'lacks_payload' then d.next_try_at end
+  from unnest(p_guids, p_outcomes) as o (guid, outcome)
+  where d.guid = o.guid and d.next_try_at is not null
+$function$;
+alter function hubgate.note_outcomes owner to hubgate_cron;
+grant execute on function hubgate.note_outcomes to hubgate_runtime;
+
+CREATE OR REPLACE FUNCTION hubgate.put_installation(p_installation jsonb)
+ RETURNS boolean
+ LANGUAGE plpgsql
+AS $function$
+begin
+  insert into hubgate.installations as i
+  select * from jsonb_populate_record(null::hubgate.installations, p_installation)
+  on conflict (id) do update set
+    account_id = excluded.account_id,
+    account_login = excluded.account_login,
+    account_type = excluded.account_type,
+    account_avatar_url = excluded.account_avatar_url,
+    repository_selection = excluded.repository_selection,
+    permissions = excluded.permissions,
+    suspended = excluded.suspended,
+    github_updated_at = excluded.github_updated_at
+  where i is distinct from excluded;
+  return found;
+end $function$;
+grant execute on function hubgate.put_installation to hubgate_cron;
+grant execute on function hubgate.put_installation to hubgate_webhook;
+
+CREATE OR REPLACE FUNCTION hubgate.put_repositories(p_id bigint, p_repositories jsonb, p_only boolean)
+ RETURNS integer
+ LANGUAGE plpgsql
+AS $function$
+declare
+  v_ids bigint[] := array(select (r ->> 'id')::bigint from jsonb_array_elements(p_repositories) r);
+  v_removed integer := 0;
+  v_written integer;
+begin
+  if p_only then
+    delete from hubgate.installation_repositories
+    where installation_id = p_id and id not in (select unnest(v_ids));
+    get diagnostics v_removed = row_count;
+  end if;
+  insert into hubgate.installation_repositories as r
+  select distinct on (id) p_id, id, name, full_name, private
+  from jsonb_populate_recordset(null::hubgate.installation_repositories, p_repositories)
+  on conflict (installation_id, id) do update
+    set name = excluded.name, full_name = excluded.full_name, private = excluded.private
+  where r is distinct from excluded;
+  get diagnostics v_written = row_count;
+  update hubgate.installation_sync
+  set missing_ids = array(select unnest(missing_ids) except select unnest(v_ids))
+  where id = p_id and missing_ids && v_ids;
+  return v_removed + v_written;
+end $function$;
+grant execute on function hubgate.put_repositories to hubgate_cron;
+grant execute on function hubgate.put_repositories to hubgate_webhook;
+
+CREATE OR REPLACE FUNCTION hubgate.read_installations(p_session text)
+ RETURNS TABLE(fresh boolean, installations jsonb)
+ LANGUAGE plpgsql
+ SECURITY DEFINER
+ SET search_path TO 'pg_catalog', 'pg_temp'
+ SET lock_timeout TO '4000'
+AS $function$
+declare
+  v_session hubgate.auth_sessions := hubgate.enter(p_session);
+begin
+  return query
+  select coalesce(v_session.installations_listed_at > now() - interval '5 minutes', false), (
+    select coalesce(jsonb_agg(i order by i.id), '[]')
+    from hubgate.installations i where i.id = any (v_session.installation_ids))
+  where v_session.id is not null;
+end $function$;
+alter function hubgate.read_installations owner to hubgate_session;
+grant execute on function hubgate.read_installations to hubgate_runtime;
+
+CREATE OR REPLACE FUNCTION hubgate.read_place(p_list text)
+ RETURNS json
+ LANGUAGE sql
+ SECURITY DEFINER
+ SET search_path TO 'pg_catalog', 'pg_temp'
+ SET lock_timeout TO '4000'
+AS $function$
+  select place::json from hubgate.reconcile_places where list = p_list
+$function$;
+alter function hubgate.read_place owner to hubgate_cron;
+grant execute on function hubgate.read_place to hubgate_runtime;
+
+CREATE OR REPLACE FUNCTION hubgate.read_session(p_session text)
+ RETURNS json
+ LANGUAGE plpgsql
+ SECURITY DEFINER
+ SET search_path TO 'pg_catalog', 'pg_temp'
+ SET lock_timeout TO '4000'
+AS $function$
+declare
+  v_session hubgate.auth_sessions := hubgate.enter(p_session);
+begin
+  return case when v_session.id is not null then json_build_object(
+    'user', json_build_object(
+      'id', v_session.user_id, 'login', v_session.login, 'name', v_session.name,
+      'avatar_url', v_session.avatar_url, 'email', v_session.email),
+    'installation_ids', v_session.installation_ids,
+    'created_at', v_session.created_at,
+    'expires_at', v_session.expires_at) end;
+end $function$;
+alter function hubgate.read_session owner to hubgate_session;
+grant execute on function hubgate.read_session to hubgate_runtime;
+
+CREATE OR REPLACE FUNCTION hubgate.read_tokens(p_session text, p_limit integer)
+ RETURNS json
+ LANGUAGE plpgsql
+ SECURITY DEFINER
+ SET search_path TO 'pg_catalog', 'pg_temp'
+ SET lock_timeout TO '4000'
+AS $function$
+declare
+  v_session hubgate.auth_sessions := hubgate.enter(p_session);
+  v_retry_after float8;
+begin
+  if v_session.id is null then
+    return null;
+  end if;
+  if p_limit is not null then
+    insert into hubgate.rate_counters as c values (v_session.user_id, now() + interval '1 minute', 1)
+    on conflict (user_id) do update set
+      requests = case when c.expires_at > now() then c.requests + 1 else 1 end,
+      expires_at = case when c.expires_at > now() then c.expires_at else excluded.expires_at end
+    returning case when c.requests > p_limit then date_part('epoch', c.expires_at - now()) end
+    into v_retry_after;
+  end if;
+  return json_build_object(
+    'access', array[
+      v_session.github_token_encrypted, v_session.github_token_iv, v_session.github_token_tag],
+    'refresh', array[
+      v_session.github_refresh_token_encrypted, v_session.github_refresh_token_iv,
+      v_session.github_refresh_token_tag],
+    'expires_in', date_part('epoch', v_session.github_access_token_expires_at - now()),
+    'refreshed_ago', date_part('epoch', now() - v_session.refreshed_at),
+    'lease_left', date_part('epoch', v_session.refresh_lease_expires_at - now()),
+    'retry_after', v_retry_after);
+end $function$;
+alter function hubgate.read_tokens owner to hubgate_session;
+grant execute on function hubgate.read_tokens to hubgate_runtime;
+
+CREATE OR REPLACE FUNCTION hubgate.receive_event(p_guid text, p_event text, p_action text, p_installation_id bigint, p_payload json, p_effect jsonb)
+ RETURNS boolean
+ LANGUAGE plpgsql
+ SECURITY DEFINER
+ SET search_path TO 'pg_catalog', 'pg_temp'
+ SET lock_timeout TO '4000'
+AS $function$
+begin
+  insert into hubgate.webhook_events (guid, event, action, installation_id, payload)
+  values (p_guid, p_event, p_action, p_installation_id, p_payload)
+  on conflict do nothing;
+  if not found then
+    return false;
+  end if;
+  if p_effect is not null then
+    perform hubgate.apply_effect(p_guid, p_installation_id, p_effect);
+  end if;
+  return true;
+end $function$;
+alter function hubgate.receive_event owner to hubgate_webhook;
+grant execute on function hubgate.receive_event to hubgate_runtime;
+
+CREATE OR REPLACE FUNCTION hubgate.reconcile_status()
+ RETURNS json
+ LANGUAGE sql
+ SECURITY DEFINER
+ SET search_path TO 'pg_catalog', 'pg_temp'
+ SET lock_timeout TO '4000'
+AS $function$
+  select json_build_object(
+    'lastRunAt', last_run_at,
+    'previousRunAt', previous_run_at,
+    'lastReport', last_report,
+    'behindSeconds',
+      date_part('epoch', now() - coalesce(caught_up_at, round_began_at))::bigint,
+    'installations', (select count(*) from hubgate.installation_sync where not deleted),
+    'waitingInstallations', (
+      select count(*) from hubgate.installation_sync s
+      where hubgate.urgency(s) <= 2 or not deleted and checked_at < round_began_at),
+    'failingInstallations',
+      (select count(*) from hubgate.installation_sync where is_failing and not deleted),
+    'waitingDeliveries', (
+      select count(*) from hubgate.failed_deliveries
+      where next_try_at is not null and attempted_at > now() - interval '3 days'
+        and not hubgate.has_event(guid)))
+  from hubgate.reconcile_runs
+$function$;
+alter function hubgate.reconcile_status owner to hubgate_cron;
+grant execute on function hubgate.reconcile_status to hubgate_runtime;
+
+CREATE OR REPLACE FUNCTION hubgate.recover_event(p_guid text, p_event text, p_action text, p_installation_id bigint, p_last_part text, p_effect jsonb)
+ RETURNS boolean
+ LANGUAGE plpgsql
+ SECURITY DEFINER
+ SET search_path TO 'pg_catalog', 'pg_temp'
+ SET lock_timeout TO '4000'
+AS $function$
+declare
+  v_beginning text;
+begin
+  with parts as (delete from hubgate.payload_parts where guid = p_guid returning number, part)
+  select string_agg(part, '' order by number) into v_beginning from parts;
+  -- An overlapping run may have taken the parts.
+  if exists (select from hubgate.webhook_events where guid = p_guid) then
+    return false;
+  end if;
+  return hubgate.receive_event(
+    p_guid, p_event, p_action, p_installation_id, concat(v_beginning, p_last_part)::json, p_effect);
+end $function$;
+alter function hubgate.recover_event owner to hubgate_webhook;
+grant execute on function hubgate.recover_event to hubgate_runtime;
+
+CREATE OR REPLACE FUNCTION hubgate.release_refresh(p_session text, p_lease text)
+ RETURNS void
+ LANGUAGE plpgsql
+ SECURITY DEFINER
+ SET search_path TO 'pg_catalog', 'pg_temp'
+ SET lock_timeout TO '4000'
+AS $function$
+begin
+  perform hubgate.enter(p_session);
+  update hubgate.auth_sessions set refresh_lease = null, refresh_lease_expires_at = null
+  where id = p_session and refresh_lease = p_lease;
+end $function$;
+alter function hubgate.release_refresh owner to hubgate_session;
+grant execute on function hubgate.release_refresh to hubgate_runtime;
+
+CREATE OR REPLACE FUNCTION hubgate.remove_installation(p_id bigint)
+ RETURNS boolean
+ LANGUAGE plpgsql
+ SECURITY DEFINER
+ SET search_path TO 'pg_catalog', 'pg_temp'
+ SET lock_timeout TO '4000'
+AS $function$
+begin
+  update hubgate.auth_sessions set installation_ids = array_remove(installation_ids, p_id)
+  where installation_ids @> array[p_id];
+  delete from hubgate.installations where id = p_id;
+  return found;
+end $function$;
+alter function hubgate.remove_installation owner to hubgate_webhook;
+grant execute on function hubgate.remove_installation to hubgate_cron;
+
+CREATE OR REPLACE FUNCTION hubgate.repair_installation(p_id bigint, p_installation jsonb, p_repositories jsonb, p_age double precision)
+ RETURNS TABLE(installation_changed boolean, repositories_changed integer)
+ LANGUAGE plpgsql
+ SECURITY DEFINER
+ SET search_path TO 'pg_catalog', 'pg_temp'
+ SET lock_timeout TO '4000'
+AS $function$
+declare
+  v_asked_at timestamptz := now() - make_interval(secs => p_age);
+  v_sync hubgate.installation_sync := hubgate.lock_installation(p_id);
+begin
+  if greatest(v_sync.changed_at, v_sync.repaired_at) > v_asked_at then
+    update hubgate.installation_sync set needs_reconcile = true where id = p_id;
+    return;
+  end if;
+  repositories_changed := 0;
+  if p_installation is null then
+    installation_changed := hubgate.remove_installation(p_id);
+  else
+    installation_changed := hubgate.put_installation(p_installation);
+    if p_repositories is not null then
+      repositories_changed := hubgate.put_repositories(p_id, p_repositories, true);
+      v_sync.repository_selection := p_installation ->> 'repository_selection';
+    end if;
+  end if;
+  update hubgate.installation_sync set
+    deleted = p_installation is null,
+    needs_reconcile = false,
+    repository_selection = v_sync.repository_selection,
+    repaired_at = v_asked_at,
+    repaired_version = (p_installation ->> 'github_updated_at')::timestamptz
+  where id = p_id;
+  return next;
+end $function$;
+alter function hubgate.repair_installation owner to hubgate_cron;
+grant execute on function hubgate.repair_installation to hubgate_runtime;
+
+CREATE OR REPLACE FUNCTION hubgate.report()
+ RETURNS json
+ LANGUAGE sql
+ SECURITY DEFINER
+ SET search_path TO 'pg_catalog', 'pg_temp'
+ SET lock_timeout TO '4000'
+AS $function$
+  select json_build_object(
+    'schemaVersion', (select max(version) from hubgate.migrations),
+    'rowCounts', json_build_object(
+      'users', (select count(distinct user_id) from hubgate.auth_sessions),
+      'sessions', (select count(*) from hubgate.auth_sessions),
+      'installations', (select count(*) from hubgate.installations),
+      'repositories', (select count(*) from hubgate.installation_repositories),
+      'events', (select count(*) from hubgate.webhook_events)),
+    'recentDeliveries', (
+      select coalesce(json_agg(recent), '[]') from (
+        select guid, event, action,
+          installation_id as "installationId", received_at as "receivedAt"
+        from hubgate.webhook_events order by received_at desc limit 20) recent))
+$function$;
+alter function hubgate.report owner to hubgate_monitor;
+grant execute on function hubgate.report to hubgate_runtime;
+
+CREATE OR REPLACE FUNCTION hubgate.save_place(p_list text, p_read_at timestamp with time zone, p_place jsonb)
+ RETURNS void
+ LANGUAGE sql
+ SECURITY DEFINER
+ SET search_path TO 'pg_catalog', 'pg_temp'
+ SET lock_timeout TO '4000'
+AS $function$
+  insert into hubgate.reconcile_places as p values (p_list, p_read_at, p_place)
+  on conflict (list) do update
+    set read_at = greatest(p.read_at, excluded.read_at), place = excluded.place
+$function$;
+alter function hubgate.save_place owner to hubgate_cron;
+grant execute on function hubgate.save_place to hubgate_runtime;
+
+CREATE OR REPLACE FUNCTION hubgate.schema_version()
+ RETURNS integer
+ LANGUAGE sql
+ SECURITY DEFINER
+ SET search_path TO 'pg_catalog', 'pg_temp'
+ SET lock_timeout TO '4000'
+AS $function$
+  select max(version) from hubgate.migrations
+$function$;
+alter function hubgate.schema_version owner to hubgate_monitor;
+grant execute on function hubgate.schema_version to hubgate_runtime;
+
+CREATE OR REPLACE FUNCTION hubgate.sign_in(p_session text, p_replaces text, p_user jsonb, p_tokens jsonb, p_user_agent text)
+ RETURNS void
+ LANGUAGE plpgsql
+ SECURITY DEFINER
+ SET search_path TO 'pg_catalog', 'pg_temp'
+ SET lock_timeout TO '4000'
+AS $function$
+declare
+  v_user bigint := p_user ->> 'id';
+begin
+  perform hubgate.lock_user(v_user);
+  if p_replaces is not null then
+    perform hubgate.enter(p_replaces);
+    delete from hubgate.auth_sessions where id = p_replaces;
+  end if;
+
+  perform set_config('hubgate.user_id', v_user::text, true);
+  insert into hubgate.auth_sessions (
+    id, user_id, user_agent, github_token_encrypted, github_token_iv, github_token_tag,
+    github_refresh_token_encrypted, github_refresh_token_iv, github_refresh_token_tag,
+    github_access_token_expires_at
+  ) values (
+    p_session, v_user, p_user_agent,
+    p_tokens #>> '{access,encrypted}', p_tokens #>> '{access,iv}', p_tokens #>> '{access,tag}',
+    p_tokens #>> '{refresh,encrypted}', p_tokens #>> '{refresh,iv}', p_tokens #>> '{refresh,tag}',
+    now() + make_interval(secs => (p_tokens ->> 'expires_in')::float8)
+  ) on conflict do nothing;
+  update hubgate.auth_sessions set
+    login = p_user ->> 'login', name = p_user ->> 'name',
+    avatar_url = p_user ->> 'avatar_url', email = p_user ->> 'email'
+  where user_id = v_user;
+
+  delete from hubgate.auth_sessions where id in (
+    select id from hubgate.auth_sessions where user_id = v_user and id <> p_session
+    order by created_at desc offset 9);
+  perform hubgate.sweep('auth_sessions', null, 100);
+end $function$;
+alter function hubgate.sign_in owner to hubgate_session;
+grant execute on function hubgate.sign_in to hubgate_runtime;
+
+CREATE OR REPLACE FUNCTION hubgate.store_page(p_id bigint, p_listing_began_at timestamp with time zone, p_number integer, p_repositories jsonb, p_total integer, p_is_last boolean, p_age double precision)
+ RETURNS hubgate.check_step
+ LANGUAGE plpgsql
+ SECURITY DEFINER
+ SET search_path TO 'pg_catalog', 'pg_temp'
+ SET lock_timeout TO '4000'
+AS $function$
+declare
+  v_asked_at timestamptz := now() - make_interval(secs => p_age);
+  v_sync hubgate.installation_sync := hubgate.lock_installation(p_id);
+  v_ids bigint[] := array(select (r ->> 'id')::bigint from jsonb_array_elements(p_repositories) r);
+  v_step hubgate.check_step := (0, false, null, null);
+begin
+  if v_sync.deleted or v_sync.changed_at > v_asked_at
+    or (v_sync.listing_began_at, v_sync.next_page) is distinct from (p_listing_began_at, p_number)
+  then
+    return v_step;
+  end if;
+  update hubgate.installation_sync set
+    listing_shifted = listing_shifted or coalesce(listing_total <> p_total, false),
+    listing_grew = listing_grew or cardinality(v_ids) > (
+      select count(*) from hubgate.installation_repositories r
+      where installation_id = p_id and r.id = any (v_ids)),
+    listing_total = p_total, next_page = p_number + 1, is_failing = false, turn_at = now(),
+    repaired_at = greatest(repaired_at, v_asked_at)
+  where id = p_id;
+  insert into hubgate.listed_pages values (p_id, p_number, v_ids);
+  v_step.changed := hubgate.put_repositories(p_id, p_repositories, false);
+  if p_is_last then
+    v_step.changed := v_step.changed + hubgate.end_listing(hubgate.lock_installation(p_id));
+  end if;
+  select next_page is null, listing_began_at, next_page
+  into v_step.is_done, v_step.listing_began_at, v_step.next_page
+  from hubgate.installation_sync where id = p_id;
+  return v_step;
+end $function$;
+alter function hubgate.store_page owner to hubgate_cron;
+grant execute on function hubgate.store_page to hubgate_runtime;
+
+CREATE OR REPLACE FUNCTION hubgate.store_payload_part(p_guid text, p_number integer, p_part text)
+ RETURNS void
+ LANGUAGE sql
+ SECURITY DEFINER
+ SET search_path TO 'pg_catalog', 'pg_temp'
+ SET lock_timeout TO '4000'
+AS $function$
+  insert into hubgate.payload_parts values (p_guid, p_number, p_part) on conflict do nothing
+$function$;
+alter function hubgate.store_payload_part owner to hubgate_webhook;
+grant execute on function hubgate.store_payload_part to hubgate_runtime;
+
+CREATE OR REPLACE FUNCTION hubgate.store_tokens(p_session text, p_iv text, p_tokens jsonb)
+ RETURNS boolean
+ LANGUAGE plpgsql
+ SECURITY DEFINER
+ SET search_path TO 'pg_catalog', 'pg_temp'
+ SET lock_timeout TO '4000'
+AS $function$
+begin
+  perform hubgate.enter(p_session);
+  update hubgate.auth_sessions set
+    github_token_encrypted = p_tokens #>> '{access,encrypted}',
+    github_token_iv = p_tokens #>> '{access,iv}',
+    github_token_tag = p_tokens #>> '{access,tag}',
+    github_refresh_token_encrypted = p_tokens #>> '{refresh,encrypted}',
+    github_refresh_token_iv = p_tokens #>> '{refresh,iv}',
+    github_refresh_token_tag = p_tokens #>> '{refresh,tag}',
+    github_access_token_expires_at =
+      now() + make_interval(secs => (p_tokens ->> 'expires_in')::float8),
+    refreshed_at = now(),
+    refresh_lease = null,
+    refresh_lease_expires_at = null
+  where id = p_session and github_token_iv = p_iv;
+  return exists (select from hubgate.auth_sessions where id = p_session);
+end $function$;
+alter function hubgate.store_tokens owner to hubgate_session;
+grant execute on function hubgate.store_tokens to hubgate_runtime;
+
+CREATE OR REPLACE FUNCTION hubgate.sweep(p_table text, p_from timestamp with time zone, p_batch integer, OUT deleted integer, OUT reached timestamp with time zone)
+ RETURNS record
+ LANGUAGE plpgsql
+ SECURITY DEFINER
+ SET search_path TO 'pg_catalog', 'pg_temp'
+ SET lock_timeout TO '4000'
+AS $function$
+declare
+  v_column text;
+  v_until timestamptz;
+begin
+  select time_column, now() - kept_for into strict v_column, v_until from (values
+    ('auth_sessions', 'expires_at', interval '0'),
+    ('rate_counters', 'expires_at', interval '0'),
+    ('webhook_events', 'received_at', interval '7 days'),
+    ('failed_deliveries', 'noted_at', interval '7 days')
+  ) as swept (name, time_column, kept_for) where name = p_table;
+  execute format(
+    'with gone as (
+       delete from hubgate.%1$I where ctid = any (array(
+         select ctid from hubgate.%1$I where %2$I between $1 and $2
+         order by %2$I limit $3 for update skip locked))
+       returning %2$I)
+     select count(*), max(%2$I) from gone', p_table, v_column)
+  into deleted, reached using coalesce(p_from, '-infinity'), v_until, p_batch;
+end $function$;
+alter function hubgate.sweep owner to hubgate_cron;
+grant execute on function hubgate.sweep to hubgate_runtime;
+grant execute on function hubgate.sweep to hubgate_session;
+
+CREATE OR REPLACE FUNCTION hubgate.urgency(p_sync hubgate.installation_sync)
+ RETURNS integer
+ LANGUAGE sql
+ IMMUTABLE
+AS $function$
+  select case
+    when p_sync.deleted and not p_sync.needs_reconcile then null
+    when p_sync.is_failing and p_sync.changed_at <= p_sync.turn_at then 5
+    when p_sync.next_page is not null then 3
+    when not p_sync.needs_reconcile then 4
+    when p_sync.changed_at > p_sync.repaired_at then 1 -- An event marked it.
+    else 2 -- It is new, or a list showed a change.
+  end
+$function$;
+grant execute on function hubgate.urgency to hubgate_cron;
+grant execute on function hubgate.urgency to hubgate_webhook;
