@@ -7,8 +7,14 @@ use tokio_postgres::config::{
 };
 
 use super::database_uri::Keywords;
-use super::{All, Load, Problems, Settings};
+use super::{All, Load, Problems, Setting, Settings};
 use crate::certificates;
+
+const URL: Setting = Setting::new("DATABASE_URL", "Postgres, as your host prints it");
+const CA_CERT: Setting = Setting::new(
+    "DATABASE_CA_CERT",
+    "the database's certificate authority, as PEM; replaces the public ones",
+);
 
 /// Small, because there are many instances. Connections open only when they are needed.
 const POOL_SIZE: usize = 5;
@@ -30,9 +36,9 @@ pub struct DatabaseUrl {
 
 impl Load for DatabaseUrl {
     fn load(settings: &Settings) -> Result<Self, Problems> {
-        let roots = settings.optional("DATABASE_CA_CERT", certificates::roots_from_text);
-        let has_roots = settings.get("DATABASE_CA_CERT").is_some();
-        let url = settings.required("DATABASE_URL", |text| Self::parse(text, has_roots));
+        let roots = settings.optional(CA_CERT, certificates::roots_from_text);
+        let has_roots = settings.get(CA_CERT.name).is_some();
+        let url = settings.required(URL, |text| Self::parse(text, has_roots));
         let (url, roots) = (url, roots).all()?;
         Ok(Self { roots: roots.or(url.roots), ..url })
     }

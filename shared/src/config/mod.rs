@@ -5,16 +5,18 @@ mod database_uri;
 mod debug;
 pub(crate) mod http_client;
 mod packed;
+mod setting;
 mod site;
 
 use std::any::{Any, TypeId};
-use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::collections::{BTreeMap, HashMap};
 use std::fmt;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 pub use database::DatabaseUrl;
 pub use debug::DebugAccess;
 pub use packed::PACKED;
+pub use setting::{Asked, Setting};
 pub use site::{Site, is_loopback, parse_origin, parse_secure_url};
 
 /// Settings that have a second name, which counts where the first is not set.
@@ -27,7 +29,7 @@ pub struct Settings {
     values: BTreeMap<String, String>,
     shared: Mutex<HashMap<TypeId, Arc<dyn Any + Send + Sync>>>,
     /// The names asked for, while [`Self::read_by`] watches.
-    asked: Option<Mutex<BTreeSet<String>>>,
+    asked: Option<Mutex<BTreeMap<String, Asked>>>,
 }
 
 impl Settings {
@@ -57,8 +59,8 @@ impl Settings {
         T::load(self)
     }
 
-    /// The names that `load` asks for, whether or not they have a value.
-    pub fn read_by<T>(&self, load: impl FnOnce(&Self) -> T) -> BTreeSet<String> {
+    /// The settings that `load` asks for, whether or not they have a value.
+    pub fn read_by<T>(&self, load: impl FnOnce(&Self) -> T) -> BTreeMap<String, Asked> {
         let watched =
             Self { values: self.values.clone(), asked: Some(Mutex::default()), ..Self::default() };
         load(&watched);
@@ -67,9 +69,7 @@ impl Settings {
 
     /// The value under `name` or its alias. An empty value counts as missing.
     pub fn get(&self, name: &str) -> Option<&str> {
-        if let Some(Ok(mut asked)) = self.asked.as_ref().map(Mutex::lock) {
-            asked.insert(name.into());
-        }
+        self.note(name, |_| {});
         self.values.get(name).map(String::as_str)
     }
 
@@ -81,9 +81,11 @@ impl Settings {
     /// Parses a setting that may be absent. A complaint is static, so it cannot quote the value.
     pub fn optional<T>(
         &self,
-        name: &'static str,
+        setting: impl Into<Setting>,
         parse: impl FnOnce(&str) -> Result<T, &'static str>,
     ) -> Result<Option<T>, Problems> {
+        let Setting { name, meaning } = setting.into();
+        self.note(name, |asked| asked.meaning = asked.meaning.max(meaning));
         let parsed = match self.get(name) {
             None => return Ok(None),
             Some(value) if value.contains(char::REPLACEMENT_CHARACTER) => Err("is not valid UTF-8"),
@@ -95,10 +97,18 @@ impl Settings {
     /// Parses a setting that has no default.
     pub fn required<T>(
         &self,
-        name: &'static str,
+        setting: impl Into<Setting>,
         parse: impl FnOnce(&str) -> Result<T, &'static str>,
     ) -> Result<T, Problems> {
-        self.optional(name, parse)?.ok_or_else(|| Problems::one(name, "is not set"))
+        let setting = setting.into();
+        self.note(setting.name, |asked| asked.is_required = true);
+        self.optional(setting, parse)?.ok_or_else(|| Problems::one(setting.name, "is not set"))
+    }
+
+    fn note(&self, name: &str, what: impl FnOnce(&mut Asked)) {
+        if let Some(Ok(mut asked)) = self.asked.as_ref().map(Mutex::lock) {
+            what(asked.entry(name.into()).or_default());
+        }
     }
 
     fn shared(&self) -> MutexGuard<'_, HashMap<TypeId, Arc<dyn Any + Send + Sync>>> {

@@ -1,6 +1,13 @@
 use url::{Host, Url};
 
-use super::{All, Load, Problems, Settings};
+use super::{All, Load, Problems, Setting, Settings};
+
+const PUBLIC_URL: Setting =
+    Setting::new("NEXT_PUBLIC_APP_URL", "the public origin; `https` unless loopback");
+const ALLOWED: Setting = Setting::new(
+    "ALLOWED_ORIGINS",
+    "other origins, with commas, that may call with credentials and be a `returnTo`",
+);
 
 /// The public origin, and the other origins that it trusts.
 #[derive(Clone, Debug)]
@@ -13,8 +20,8 @@ pub struct Site {
 impl Load for Site {
     fn load(settings: &Settings) -> Result<Self, Problems> {
         let (url, allowed) = (
-            settings.required("NEXT_PUBLIC_APP_URL", parse_origin),
-            settings.optional("ALLOWED_ORIGINS", |list| {
+            settings.required(PUBLIC_URL, parse_origin),
+            settings.optional(ALLOWED, |list| {
                 let items = list.split(',').map(str::trim).filter(|item| !item.is_empty());
                 items.map(parse_origin).collect::<Result<Vec<_>, _>>().map_err(
                     |_| "must be origins, such as https://example.com, with commas between",

@@ -4,8 +4,17 @@ use secrecy::ExposeSecret;
 use serde::{Deserialize, Serialize};
 
 use super::{Token, random};
-use crate::config::{All, Load, Problems, Settings};
+use crate::config::{All, Load, Problems, Setting, Settings};
 use crate::{Code, Result};
+
+const CURRENT: Setting = Setting::new(
+    "TOKEN_ENCRYPTION_KEY",
+    "64 or more hex characters, as from `openssl rand -hex 32`; the first 64 are the key",
+);
+const PREVIOUS: Setting = Setting::new(
+    "TOKEN_ENCRYPTION_KEY_PREVIOUS",
+    "the old value, still accepted during a rotation",
+);
 
 const IV_BYTES: usize = 12;
 const TAG_BYTES: usize = 16;
@@ -29,11 +38,9 @@ pub struct Cipher {
 
 impl Load for Cipher {
     fn load(settings: &Settings) -> Result<Self, Problems> {
-        let (current, previous) = (
-            settings.required("TOKEN_ENCRYPTION_KEY", parse_key),
-            settings.optional("TOKEN_ENCRYPTION_KEY_PREVIOUS", parse_key),
-        )
-            .all()?;
+        let (current, previous) =
+            (settings.required(CURRENT, parse_key), settings.optional(PREVIOUS, parse_key))
+                .all()?;
         Ok(Self { current, previous })
     }
 }

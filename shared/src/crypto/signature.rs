@@ -2,8 +2,14 @@ use hmac::{Hmac, KeyInit, Mac};
 use sha2::Sha256;
 use subtle::ConstantTimeEq;
 
-use crate::config::{All, Load, Problems, Settings};
+use crate::config::{All, Load, Problems, Setting, Settings};
 use crate::{Code, Result};
+
+const CURRENT: Setting = Setting::new("GITHUB_WEBHOOK_SECRET", "the same as the app's");
+const PREVIOUS: Setting = Setting::new(
+    "GITHUB_WEBHOOK_SECRET_PREVIOUS",
+    "the old value, still accepted during a rotation",
+);
 
 /// `GITHUB_WEBHOOK_SECRET`, and the previous one during a rotation.
 pub struct WebhookSecret {
@@ -24,11 +30,8 @@ impl<'a> Signed<'a> {
 impl Load for WebhookSecret {
     fn load(settings: &Settings) -> Result<Self, Problems> {
         let key = |text: &str| Hmac::new_from_slice(text.as_bytes()).map_err(|_| "is no HMAC key");
-        let (current, previous) = (
-            settings.required("GITHUB_WEBHOOK_SECRET", key),
-            settings.optional("GITHUB_WEBHOOK_SECRET_PREVIOUS", key),
-        )
-            .all()?;
+        let (current, previous) =
+            (settings.required(CURRENT, key), settings.optional(PREVIOUS, key)).all()?;
         Ok(Self { current, previous })
     }
 }

@@ -14,10 +14,16 @@ use time::{Duration, OffsetDateTime};
 use super::answer::{Answer, send, unavailable};
 use super::{GitHub, GraphqlAnswer, TOKEN_LAG};
 use crate::certificates::pem_blocks;
-use crate::config::{All, Load, Problems, Settings};
+use crate::config::{All, Load, Problems, Setting, Settings};
 use crate::crypto::{Rs256, Token};
 use crate::model::{Installation, Listing, Page, Repository};
 use crate::{Code, Error, Result};
+
+const APP_ID: Setting = Setting::new("GITHUB_APP_ID", "from the app's settings page");
+const PRIVATE_KEY: Setting = Setting::new(
+    "GITHUB_PRIVATE_KEY",
+    "PKCS#1 or PKCS#8, with real newlines, `\\n`, or as base64 of the file",
+);
 
 /// The app as GitHub describes it.
 #[derive(Debug, Deserialize)]
@@ -62,10 +68,8 @@ impl Load for App {
     fn load(settings: &Settings) -> Result<Self, Problems> {
         let (github, id, key) = (
             settings.load(),
-            settings.required("GITHUB_APP_ID", |id| {
-                id.parse().map_err(|_| "must be the app's numeric id")
-            }),
-            settings.required("GITHUB_PRIVATE_KEY", |text| {
+            settings.required(APP_ID, |id| id.parse().map_err(|_| "must be the app's numeric id")),
+            settings.required(PRIVATE_KEY, |text| {
                 let key = pem_blocks(text).iter().find_map(|der| Rs256::from_der(der));
                 key.ok_or("must be the whole text of the app's .pem file")
             }),

@@ -1,6 +1,15 @@
 use url::Url;
 
-use crate::config::{All, Load, Problems, Settings, is_loopback, parse_origin, parse_secure_url};
+use crate::config::{
+    All, Load, Problems, Setting, Settings, is_loopback, parse_origin, parse_secure_url,
+};
+
+const SERVER_URL: Setting =
+    Setting::new("GITHUB_SERVER_URL", "GitHub Enterprise Server or GHE.com");
+const API_URL: Setting =
+    Setting::new("GITHUB_API_URL", "only if it does not follow from the server's URL");
+const GRAPHQL_URL: Setting =
+    Setting::new("GITHUB_GRAPHQL_URL", "only if it does not follow from the server's URL");
 
 /// Where GitHub is: github.com, GHE.com or an Enterprise Server.
 #[derive(Clone, Debug)]
@@ -14,9 +23,9 @@ impl Load for Hosts {
     fn load(settings: &Settings) -> Result<Self, Problems> {
         let endpoint = |text: &str| parse_secure_url(text.trim_end_matches('/'));
         let (web, api, graphql) = (
-            settings.optional("GITHUB_SERVER_URL", parse_origin),
-            settings.optional("GITHUB_API_URL", endpoint),
-            settings.optional("GITHUB_GRAPHQL_URL", endpoint),
+            settings.optional(SERVER_URL, parse_origin),
+            settings.optional(API_URL, endpoint),
+            settings.optional(GRAPHQL_URL, endpoint),
         )
             .all()?;
         let web = web.unwrap_or_else(|| Url::parse("https://github.com").expect("a valid URL"));

@@ -11,9 +11,11 @@ use url::Url;
 use super::GitHub;
 use super::answer::{send, tells_of_rate_limit, unavailable};
 use super::pages::client_id;
-use crate::config::{All, Load, Problems, Settings};
+use crate::config::{All, Load, Problems, Setting, Settings};
 use crate::crypto::Token;
 use crate::{Code, Error, Result};
+
+const CLIENT_SECRET: Setting = Setting::new("GITHUB_CLIENT_SECRET", "from the app's settings page");
 
 /// What GitHub issues. An app that opted out of expiry gets only the access token.
 #[derive(Debug, Deserialize)]
@@ -33,7 +35,7 @@ pub struct OAuth {
 
 impl Load for OAuth {
     fn load(settings: &Settings) -> Result<Self, Problems> {
-        let secret = settings.required("GITHUB_CLIENT_SECRET", |text| Ok(text.into()));
+        let secret = settings.required(CLIENT_SECRET, |text| Ok(text.into()));
         let (github, client_id, client_secret) =
             (settings.load(), client_id(settings), secret).all()?;
         Ok(Self { github, client_id, client_secret })

@@ -3,8 +3,11 @@
 use url::Url;
 
 use super::Hosts;
-use crate::config::{All, Load, Problems, Settings, Site};
+use crate::config::{All, Load, Problems, Setting, Settings, Site};
 use crate::http::routes;
+
+const SLUG: Setting = Setting::new("GITHUB_APP_NAME", "the app's slug; on GHE.com, `OWNER/SLUG`");
+const CLIENT_ID: Setting = Setting::new("GITHUB_CLIENT_ID", "from the app's settings page");
 
 /// Where a user authorizes the app.
 pub struct AuthorizePage(Url);
@@ -37,7 +40,7 @@ pub struct InstallPage(Url);
 impl Load for InstallPage {
     fn load(settings: &Settings) -> Result<Self, Problems> {
         // On GHE.com the slug is `OWNER/SLUG`.
-        let slug = settings.required("GITHUB_APP_NAME", |text| {
+        let slug = settings.required(SLUG, |text| {
             let valid = text.splitn(2, '/').all(|part| is_name(part) && !part.contains('.'));
             valid
                 .then(|| text.to_owned())
@@ -63,7 +66,7 @@ impl InstallPage {
 }
 
 pub(super) fn client_id(settings: &Settings) -> Result<String, Problems> {
-    settings.required("GITHUB_CLIENT_ID", |text| {
+    settings.required(CLIENT_ID, |text| {
         is_name(text).then(|| text.into()).ok_or("must be the Client ID on the app's settings page")
     })
 }
