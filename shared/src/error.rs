@@ -77,7 +77,8 @@ macro_rules! codes {
                 match self { $(Self::$variant => StatusCode::$status,)* }
             }
 
-            fn message(self) -> &'static str {
+            /// What an error says unless it knows more.
+            pub fn message(self) -> &'static str {
                 match self { $(Self::$variant => $message,)* }
             }
         }

@@ -1,12 +1,13 @@
 //! Users, installations and repositories: read in GitHub's shape, and answered in Hubgate's.
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Deserializer, Serialize};
 use serde_json::{Map, Value};
 use time::OffsetDateTime;
 use time::format_description::well_known::Rfc3339;
 
 /// A GitHub user.
-#[derive(Clone, Debug, Deserialize, Serialize)]
+#[derive(Clone, Debug, Deserialize, JsonSchema, Serialize)]
 #[serde(rename_all(serialize = "camelCase"))]
 #[non_exhaustive]
 pub struct User {
@@ -23,7 +24,7 @@ pub struct User {
 }
 
 /// The app as installed on one account.
-#[derive(Clone, Debug, Deserialize, Serialize)]
+#[derive(Clone, Debug, Deserialize, JsonSchema, Serialize)]
 #[serde(rename_all(serialize = "camelCase"))]
 #[non_exhaustive]
 pub struct Installation {
@@ -32,18 +33,20 @@ pub struct Installation {
     /// Whose it is.
     pub account: Option<Account>,
     /// `all` or `selected`.
+    #[schemars(extend("enum" = ["all", "selected"]))]
     pub repository_selection: String,
     /// Whether the owner has suspended it.
     #[serde(rename(deserialize = "suspended_at"), default, deserialize_with = "is_set")]
     pub suspended: bool,
     #[serde(default, skip_serializing)]
     pub(crate) permissions: Map<String, Value>,
+    #[schemars(skip)]
     #[serde(default, skip_serializing, deserialize_with = "timestamp")]
     pub(crate) updated_at: Option<OffsetDateTime>,
 }
 
 /// A user, organization or enterprise.
-#[derive(Clone, Debug, Deserialize, Serialize)]
+#[derive(Clone, Debug, Deserialize, JsonSchema, Serialize)]
 #[serde(from = "AnyAccount", rename_all = "camelCase")]
 #[non_exhaustive]
 pub struct Account {
@@ -59,7 +62,7 @@ pub struct Account {
 }
 
 /// An enterprise has a `slug`, and neither `login` nor `type`.
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 struct AnyAccount {
     id: i64,
     login: Option<String>,
@@ -80,7 +83,7 @@ impl From<AnyAccount> for Account {
 }
 
 /// A repository that an installation covers.
-#[derive(Clone, Debug, Deserialize, Serialize)]
+#[derive(Clone, Debug, Deserialize, JsonSchema, Serialize)]
 #[serde(rename_all(serialize = "camelCase"))]
 #[non_exhaustive]
 pub struct Repository {

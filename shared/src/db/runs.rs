@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use schemars::JsonSchema;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use serde_json::json;
@@ -11,9 +12,10 @@ use tokio_postgres::types::Type;
 
 use super::{Database, column};
 use crate::Result;
+use crate::http::docs::Time;
 
 /// What one run of `reconcile` did.
-#[derive(Clone, Debug, Default, Deserialize, Serialize)]
+#[derive(Clone, Debug, Default, Deserialize, JsonSchema, Serialize)]
 #[serde(default)]
 #[non_exhaustive]
 pub struct RunReport {
@@ -39,15 +41,17 @@ pub struct RunReport {
 }
 
 /// When `reconcile` last ran, and how far behind it is.
-#[derive(Clone, Debug, Deserialize, Serialize)]
+#[derive(Clone, Debug, Deserialize, JsonSchema, Serialize)]
 #[serde(rename_all = "camelCase")]
 #[non_exhaustive]
 pub struct ReconcileStatus {
     /// When the last run began.
     #[serde(with = "rfc3339")]
+    #[schemars(with = "Time")]
     pub last_run_at: OffsetDateTime,
     /// When the one before it began.
     #[serde(with = "rfc3339::option")]
+    #[schemars(with = "Option<Time>")]
     pub previous_run_at: Option<OffsetDateTime>,
     /// Null while the last run goes on, and if it was killed.
     pub last_report: Option<RunReport>,

@@ -2,10 +2,11 @@ use std::time::Duration;
 
 use bytes::Bytes;
 use http::{HeaderName, HeaderValue};
+use schemars::JsonSchema;
 use secrecy::ExposeSecret;
 use serde::de::{DeserializeOwned, IgnoredAny};
 use serde::{Deserialize, Serialize};
-use serde_json::Value;
+use serde_json::{Map, Value};
 
 use super::GitHub;
 use super::answer::{Answer, send, tells_of_rate_limit, unavailable};
@@ -20,10 +21,20 @@ const TOO_HEAVY: &str = "GitHub did not finish the query in time. If that repeat
                          too heavy and waiting will not help: ask for a smaller `first`.";
 
 /// GitHub's 200, unchanged. It may hold `errors`, with `data` partial, null or absent.
-#[derive(Debug)]
+#[derive(Debug, JsonSchema)]
+#[schemars(with = "Shape")]
 pub struct GraphqlAnswer {
     pub(crate) body: Bytes,
     pub(crate) rate_limit: Vec<(HeaderName, HeaderValue)>,
+}
+
+#[derive(JsonSchema)]
+#[expect(dead_code, reason = "it only describes")]
+struct Shape {
+    #[serde(skip_serializing_if = "Option::is_none")]
+    data: Option<Map<String, Value>>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    errors: Vec<Map<String, Value>>,
 }
 
 impl GraphqlAnswer {

@@ -1,6 +1,7 @@
 //! What a user's own token may see.
 
 use http::{Method, StatusCode};
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::answer::{send, unavailable};
@@ -10,7 +11,7 @@ use crate::model::{Installation, Listing, Repository, User};
 use crate::{Code, Error, Result};
 
 /// Up to 100 of the repositories that a user can reach through one installation.
-#[derive(Debug, Deserialize, Serialize)]
+#[derive(Debug, Deserialize, JsonSchema, Serialize)]
 #[serde(rename_all(serialize = "camelCase"))]
 #[non_exhaustive]
 pub struct RepositoryPage {

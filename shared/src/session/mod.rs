@@ -9,6 +9,8 @@ use std::sync::Arc;
 
 pub use id::{SessionHash, SessionId};
 pub use refresh::Authorized;
+use schemars::JsonSchema;
+use secrecy::ExposeSecret;
 use serde::Serialize;
 use time::serde::rfc3339;
 use time::{OffsetDateTime, UtcOffset};
@@ -18,15 +20,17 @@ use crate::config::{Load, Problems, Settings};
 use crate::db::sessions::SessionRow;
 use crate::db::{Database, Linked};
 use crate::http::Request;
+use crate::http::docs::{Hex64, Time};
 use crate::model::{Installation, Listing, User};
 use crate::{Code, Result};
 
 /// A live session.
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug, JsonSchema, Serialize)]
 #[serde(rename_all = "camelCase")]
 #[non_exhaustive]
 pub struct Session {
     /// A handle, not a credential.
+    #[schemars(with = "Hex64")]
     pub id: SessionHash,
     /// Whose it is.
     pub user: User,
@@ -35,9 +39,11 @@ pub struct Session {
     pub installation_ids: Vec<i64>,
     /// When the user signed in.
     #[serde(with = "rfc3339")]
+    #[schemars(with = "Time")]
     pub created_at: OffsetDateTime,
     /// 24 hours later.
     #[serde(with = "rfc3339")]
+    #[schemars(with = "Time")]
     pub expires_at: OffsetDateTime,
 }
 
@@ -53,14 +59,34 @@ impl Session {
     }
 }
 
+/// A new session, for a client that keeps no cookie.
+#[derive(JsonSchema, Serialize)]
+#[serde(rename_all = "camelCase")]
+pub struct SignedIn {
+    /// To send as `Authorization: Bearer`.
+    #[schemars(with = "Hex64")]
+    session_token: String,
+    session: Session,
+}
+
+impl SignedIn {
+    /// Exposes the id, to be answered.
+    pub fn new(id: &SessionId, session: Session) -> Self {
+        Self { session_token: id.expose_secret().into(), session }
+    }
+}
+
 /// One of a user's sessions, as they see it in a list.
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug, JsonSchema, Serialize)]
 #[serde(rename_all = "camelCase")]
 pub struct Device {
+    #[schemars(with = "Hex64")]
     id: String,
     #[serde(with = "rfc3339")]
+    #[schemars(with = "Time")]
     created_at: OffsetDateTime,
     #[serde(with = "rfc3339")]
+    #[schemars(with = "Time")]
     expires_at: OffsetDateTime,
     user_agent: Option<String>,
     current: bool,

@@ -14,6 +14,10 @@ pub struct ReturnTo {
 }
 
 impl ReturnTo {
+    /// How a route describes the parameter.
+    pub const MEANING: &str = "A path, or a URL on the public origin or an allowed one, of up to \
+                               2,048 bytes. Anything else becomes /account.";
+
     /// Checks a path or URL. Anything that would lead elsewhere becomes the account page.
     pub fn new(site: &Site, text: Option<&str>) -> Self {
         text.and_then(|text| Some(Self { text: text.into(), url: resolve(site, text)? }))

@@ -1,9 +1,15 @@
 use josekit::jws::{self, JwsHeader};
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::config::{All, Load, Problems, Settings};
+use crate::config::{All, Load, Problems, Setting, Settings};
 use crate::crypto::Hs256;
 use crate::{Code, Result};
+
+const CURRENT: Setting =
+    Setting::new("AUTH_SESSION_SECRET", "32 or more characters; signs state tokens");
+const PREVIOUS: Setting =
+    Setting::new("AUTH_SESSION_SECRET_PREVIOUS", "the old value, still accepted during a rotation");
 
 pub(super) const LIFETIME_SECONDS: i64 = 600;
 
@@ -37,7 +43,7 @@ pub enum Purpose {
 }
 
 /// How a new session reaches its client.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, Serialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, JsonSchema, Serialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Mode {
     /// As a cookie.
@@ -71,11 +77,9 @@ pub struct StateKey {
 
 impl Load for StateKey {
     fn load(settings: &Settings) -> Result<Self, Problems> {
-        let (current, previous) = (
-            settings.required("AUTH_SESSION_SECRET", parse_secret),
-            settings.optional("AUTH_SESSION_SECRET_PREVIOUS", parse_secret),
-        )
-            .all()?;
+        let (current, previous) =
+            (settings.required(CURRENT, parse_secret), settings.optional(PREVIOUS, parse_secret))
+                .all()?;
         Ok(Self { current, previous })
     }
 }
