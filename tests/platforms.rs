@@ -49,6 +49,20 @@ async fn no_http_request_passes_for_a_schedule() {
         .assert_error(401, "bad_cron_secret");
 
     assert!(app.gateway.invoke("/api/cron/session-gc", json!({})).await.failed);
+    for (function, route) in
+        [("/api/health", "/api/debug"), ("/api/cron/session-gc", "/api/cron/reconcile")]
+    {
+        assert!(
+            app.gateway
+                .invoke(function, json!({ "source": "aws.events", "route": route }))
+                .await
+                .failed
+        );
+    }
+    // A schedule that names no route means the function's own.
+    assert!(
+        !app.gateway.invoke("/api/cron/session-gc", json!({ "source": "aws.events" })).await.failed
+    );
     assert!(app.gateway.invoke("/api/health", json!({ "source": "aws.events" })).await.failed);
 }
 

@@ -12,18 +12,30 @@ pub struct Operation {
 }
 
 impl Operation {
-    /// Every allowed operation.
+    /// Every operation that comes with the library.
     pub fn all() -> impl Iterator<Item = Self> {
-        files().filter_map(|(name, file)| Some(Self { name, query: file.contents_utf8()? }))
+        Self::all_in(&FILES)
+    }
+
+    /// Those of another folder that is compiled in.
+    pub fn all_in(folder: &'static Dir<'static>) -> impl Iterator<Item = Self> {
+        files(folder).filter_map(|(name, file)| Some(Self { name, query: file.contents_utf8()? }))
     }
 
     /// The operation with exactly this name.
     pub fn named(wanted: &str) -> Option<Self> {
-        let (name, file) = files().find(|(name, _)| *name == wanted)?;
+        Self::named_in(&FILES, wanted)
+    }
+
+    /// The same in another folder.
+    pub fn named_in(folder: &'static Dir<'static>, wanted: &str) -> Option<Self> {
+        let (name, file) = files(folder).find(|(name, _)| *name == wanted)?;
         Some(Self { name, query: file.contents_utf8()? })
     }
 }
 
-fn files() -> impl Iterator<Item = (&'static str, &'static include_dir::File<'static>)> {
-    FILES.files().filter_map(|file| Some((file.path().to_str()?.strip_suffix(".graphql")?, file)))
+fn files(
+    folder: &'static Dir<'static>,
+) -> impl Iterator<Item = (&'static str, &'static include_dir::File<'static>)> {
+    folder.files().filter_map(|file| Some((file.path().to_str()?.strip_suffix(".graphql")?, file)))
 }

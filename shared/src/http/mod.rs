@@ -2,15 +2,20 @@
 
 mod assets;
 mod body;
+pub mod docs;
+mod function;
 mod guard;
 mod request;
 mod response;
 mod route;
+#[rustfmt::skip]
 pub mod routes;
 mod service;
 
 pub(crate) use assets::ACCOUNT_PAGE;
 pub use assets::{CONTENT_SECURITY_POLICY, asset};
+pub use docs::Docs;
+pub use function::{Endpoint, Function};
 pub use request::Request;
 pub(crate) use request::Scheduled;
 pub use response::Response;

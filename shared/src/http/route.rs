@@ -1,17 +1,20 @@
 use std::time::Duration;
 
-/// Where a function answers, and the rules that hold before its handler runs.
+/// Where a handler answers, and the rules that hold before it runs.
 #[derive(Clone, Copy, Debug)]
 pub struct Route {
-    /// The URL's path. The function's source is that path with `.rs`.
+    /// The URL's path. The handler's source is that path with `.rs`, and with `_` before the
+    /// file's name if the route joins another's function.
     pub path: &'static str,
     /// The methods that it takes, as `Allow` lists them.
     pub methods: &'static str,
     pub(crate) body_limit: usize,
-    pub(crate) deadline: Duration,
     /// Set on a browser route, whose errors go to the account page in this query parameter.
     pub(crate) error_parameter: Option<&'static str>,
-    pub(crate) is_cron: bool,
+    /// Set on a cron.
+    pub(crate) minutes: Option<u32>,
+    pub(crate) joins: Option<&'static str>,
+    pub(crate) catches_all: bool,
 }
 
 impl Route {
@@ -21,10 +24,10 @@ impl Route {
             path,
             methods: "GET",
             body_limit: 0,
-            // API Gateway gives up at 30 s, with an answer that explains nothing.
-            deadline: Duration::from_secs(28),
             error_parameter: None,
-            is_cron: false,
+            minutes: None,
+            joins: None,
+            catches_all: false,
         }
     }
 
@@ -33,18 +36,65 @@ impl Route {
         Self { methods: "POST", body_limit, ..Self::get(path) }
     }
 
-    /// A route that a Lambda schedule may invoke. Its handler must call
+    /// A route that runs hourly on Lambda and daily on Vercel. Its handler must call
     /// [`Request::require_cron`](super::Request::require_cron).
     pub const fn cron(path: &'static str) -> Self {
-        Self { is_cron: true, deadline: Duration::from_secs(57), ..Self::get(path) }
+        Self::get(path).every_minutes(60)
     }
 
-    pub(super) const fn browser(path: &'static str, error_parameter: &'static str) -> Self {
+    /// A route that a browser visits. Its errors go to the account page, in `error_parameter`.
+    pub const fn browser(path: &'static str, error_parameter: &'static str) -> Self {
         Self { error_parameter: Some(error_parameter), ..Self::get(path) }
     }
 
-    /// The function's Cargo binary: `/api/auth/start` is `auth-start`.
+    /// Sets the methods, such as `"GET, HEAD"`.
+    pub const fn with_methods(self, methods: &'static str) -> Self {
+        Self { methods, ..self }
+    }
+
+    /// Sets a cron's first schedule on Lambda. One that is then changed in the template stays.
+    pub const fn every_minutes(self, minutes: u32) -> Self {
+        Self { minutes: Some(minutes), ..self }
+    }
+
+    /// Has another route's function, such as `"auth/session"`, serve this one too. That function
+    /// then gets the settings of both.
+    pub const fn joins(self, function: &'static str) -> Self {
+        Self { joins: Some(function), ..self }
+    }
+
+    /// Also takes every path that is no route, where the platform does not.
+    pub const fn catching_all(self) -> Self {
+        Self { catches_all: true, ..self }
+    }
+
+    /// The function that serves it, such as `auth/start`.
+    pub fn function(&self) -> &'static str {
+        self.joins.unwrap_or_else(|| self.path.trim_start_matches("/api/"))
+    }
+
+    /// That function's Cargo binary: `auth/start` is `auth-start`.
     pub fn binary(&self) -> String {
-        self.path.trim_start_matches("/api/").replace('/', "-")
+        self.function().replace('/', "-")
+    }
+
+    /// How often it runs, if it is a cron.
+    pub fn minutes(&self) -> Option<u32> {
+        self.minutes
+    }
+
+    /// Whether its errors are redirects to the account page.
+    pub fn is_for_browsers(&self) -> bool {
+        self.error_parameter.is_some()
+    }
+
+    /// Whether it takes every path that is no route.
+    pub fn catches_all(&self) -> bool {
+        self.catches_all
+    }
+
+    /// API Gateway gives up at 30 s, with an answer that explains nothing. A cron is allowed 60 s.
+    pub(crate) fn deadline(&self) -> Duration {
+        Duration::from_secs(if self.minutes.is_some() { 57 } else { 28 })
     }
 }

@@ -11,7 +11,7 @@ use hyper::body::Body;
 
 use super::assets::ACCOUNT_PAGE;
 use super::request::Jar;
-use super::{Request, Response, Route, body, guard, routes};
+use super::{Request, Response, Route, body, guard};
 use crate::config::{Load, Problems, Settings, Site};
 use crate::scope::{Host, Scope};
 use crate::{Code, Error, Result, log};
@@ -82,7 +82,7 @@ impl Service {
             let jar = Jar::default();
 
             let handled = AssertUnwindSafe(self.handle(request, jar.clone())).catch_unwind();
-            let outcome = match tokio::time::timeout(self.route.deadline, handled).await {
+            let outcome = match tokio::time::timeout(self.route.deadline(), handled).await {
                 Ok(Ok(outcome)) => outcome,
                 Ok(Err(_panic)) => Err(Code::Internal.into()),
                 Err(_elapsed) => Err(Code::Timeout.into()),
@@ -117,15 +117,9 @@ impl Service {
         (self.handler)(Request::new(parts, body, &self.site, jar)).await
     }
 
-    /// `health` also gets every path that is no route. A stranger chose those, so none is logged.
+    /// A stranger chose any path that is no route, so none is logged.
     fn log_name(&self, path: &str) -> &'static str {
-        match path {
-            _ if self.route.path != routes::HEALTH.path || path == self.route.path => {
-                self.route.path
-            }
-            routes::DEBUG_PATH => routes::DEBUG_PATH,
-            _ => "/*",
-        }
+        if self.route.catches_all && path != self.route.path { "/*" } else { self.route.path }
     }
 
     fn explain(&self, error: &Error) -> Response {

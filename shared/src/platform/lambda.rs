@@ -16,7 +16,7 @@ use percent_encoding::{AsciiSet, CONTROLS, utf8_percent_encode};
 use serde::{Deserialize, Serialize};
 
 use super::Failure;
-use crate::http::{Scheduled, Service};
+use crate::http::{Function, Scheduled};
 
 const NOT_IN_URI: &AsciiSet = &CONTROLS.add(b' ').add(b'"').add(b'#').add(b'<').add(b'>').add(b'`');
 
@@ -24,6 +24,8 @@ const NOT_IN_URI: &AsciiSet = &CONTROLS.add(b' ').add(b'"').add(b'#').add(b'<').
 #[serde(default, rename_all = "camelCase")]
 struct Event {
     source: Option<String>,
+    /// A schedule's route, if it is not the function's own.
+    route: Option<String>,
     request_context: Option<Context>,
     raw_path: String,
     raw_query_string: String,
@@ -54,19 +56,25 @@ struct Answer {
     is_base64_encoded: bool,
 }
 
-pub(super) async fn run(service: &'static Service) -> Result<(), Failure> {
-    lambda_runtime::run(service_fn(move |event: LambdaEvent<Event>| invoke(service, event.payload)))
-        .await
+pub(super) async fn run(function: &'static Function) -> Result<(), Failure> {
+    lambda_runtime::run(service_fn(move |event: LambdaEvent<Event>| {
+        invoke(function, event.payload)
+    }))
+    .await
 }
 
-async fn invoke(service: &'static Service, event: Event) -> Result<Answer, Failure> {
+async fn invoke(function: &'static Function, event: Event) -> Result<Answer, Failure> {
     // The gateway writes `requestContext` into every HTTP event, and a client writes no top-level
     // field, so a request cannot pass for a schedule.
     let is_schedule = event.request_context.is_none()
         && matches!(event.source.as_deref(), Some("aws.events" | "aws.scheduler"));
-    if !(is_schedule && service.route().is_cron) {
-        return Ok(service.call(event.into_request()?).await.into());
+    if !is_schedule {
+        let request = event.into_request()?;
+        return Ok(function.at(request.uri().path()).call(request).await.into());
     }
+    let service = event.route.map_or(Some(function.first()), |path| function.find(&path));
+    let service = service.filter(|service| service.route().minutes.is_some());
+    let service = service.ok_or("the schedule names no cron of this function")?;
     let request = Request::get(service.route().path).extension(Scheduled).body(Full::default())?;
     let answer = Answer::from(service.call(request).await);
     // Only a failed invocation is retried and shows in Lambda's error count.

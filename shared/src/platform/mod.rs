@@ -5,17 +5,38 @@ mod vercel;
 
 use std::process::ExitCode;
 
-use crate::config::{Load, Settings};
-use crate::http::{Handler, Route, Service};
+use crate::config::{Load, Problems, Settings};
+use crate::http::{Endpoint, Function, Handler, Route, Service};
 use crate::log;
 
 type Failure = Box<dyn std::error::Error + Send + Sync>;
 
+/// The `main` of a function in `api/`: it serves the file's `ROUTE` with its `handle`, and every
+/// route that joins it. The build script writes it.
+#[macro_export]
+macro_rules! main {
+    () => {
+        include!(concat!(env!("OUT_DIR"), "/main/", env!("CARGO_CRATE_NAME"), ".rs"));
+    };
+}
+
 /// A function's `main`: loads its settings, then serves whichever platform started it.
 pub fn serve<App: Load + Sync + 'static>(route: Route, handler: impl Handler<App>) -> ExitCode {
     let settings = Settings::from_env();
-    let service = Service::new(&settings, route, handler);
-    match service.map_err(Failure::from).and_then(|service| run(settings, service)) {
+    let function = Service::new(&settings, route, handler).map(Function::from);
+    start(route, settings, function)
+}
+
+/// The same for a function's own route, and after it those that join it.
+pub fn serve_all<const N: usize>(endpoints: [Endpoint; N]) -> ExitCode {
+    let settings = Settings::from_env();
+    let function = Function::load(&settings, &endpoints);
+    start(endpoints[0].0, settings, function)
+}
+
+fn start(route: Route, settings: Settings, function: Result<Function, Problems>) -> ExitCode {
+    let function = function.map(|function| &*Box::leak(Box::new(function)));
+    match function.map_err(Failure::from).and_then(|function| run(settings, function)) {
         Ok(()) => ExitCode::SUCCESS,
         Err(failure) => {
             eprintln!("{}: {failure}", route.path);
@@ -24,7 +45,7 @@ pub fn serve<App: Load + Sync + 'static>(route: Route, handler: impl Handler<App
     }
 }
 
-fn run(settings: Settings, service: &'static Service) -> Result<(), Failure> {
+fn run(settings: Settings, function: &'static Function) -> Result<(), Failure> {
     let is_set = |name| settings.get(name).is_some();
     let on_vercel = is_set("VERCEL_IPC_PATH") || is_set("VERCEL_DEV_PORT");
     let on_lambda = is_set("AWS_LAMBDA_RUNTIME_API");
@@ -35,9 +56,9 @@ fn run(settings: Settings, service: &'static Service) -> Result<(), Failure> {
     let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
     // Vercel comes first, since it may itself run on Lambda.
     if on_vercel {
-        runtime.block_on(vercel::run(service))
+        runtime.block_on(vercel::run(function))
     } else if on_lambda {
-        runtime.block_on(lambda::run(service))
+        runtime.block_on(lambda::run(function))
     } else {
         Err("neither Vercel nor Lambda started this; `hubgate dev` serves every route locally"
             .into())
