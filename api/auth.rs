@@ -1,18 +1,17 @@
 //! `GET /api/auth`: GitHub sends the browser back here, and a session begins.
 
-use std::process::ExitCode;
 use std::sync::Arc;
 use std::time::Duration;
 
-use secrecy::ExposeSecret;
-use serde_json::json;
 use shared::github::{GitHub, OAuth, callback_error};
-use shared::http::routes::{AUTH, INSTALL_CALLBACK};
-use shared::http::{Request, Response};
-use shared::session::{Sessions, Tokens};
+use shared::http::routes::INSTALL_CALLBACK;
+use shared::http::{Docs, Request, Response, Route};
+use shared::session::{Sessions, SignedIn, Tokens};
 use shared::state::{Flows, Mode};
-use shared::{Code, Result, log, platform};
+use shared::{Code, Result, log};
 use tokio::time::timeout;
+
+pub const ROUTE: Route = Route::browser("/api/auth", "authError");
 
 /// A slow listing must not use up the time of a sign-in that has already succeeded.
 const LISTING_TIME: Duration = Duration::from_secs(6);
@@ -36,7 +35,7 @@ pub async fn handle(needs: &Needs, request: Request) -> Result<Response> {
     oauth.check_issuer(request.query("iss"))?;
     let code = request.query("code").ok_or(Code::BadCode)?;
 
-    let pair = oauth.exchange(code, &flow.verifier, &request.site().url(AUTH.path)).await?;
+    let pair = oauth.exchange(code, &flow.verifier, &request.site().url(ROUTE.path)).await?;
     let user = github.identify(&pair.access_token).await?;
     let id = tokens.sign_in(&request, &user, &pair).await?;
 
@@ -56,11 +55,21 @@ pub async fn handle(needs: &Needs, request: Request) -> Result<Response> {
         }
         Mode::Mobile => {
             let session = sessions.get(id.hash()).await?.ok_or(Code::Unauthenticated)?;
-            Response::json(&json!({ "sessionToken": id.expose_secret(), "session": session }))
+            Response::json(&SignedIn::new(&id, session))
         }
     }
 }
 
-fn main() -> ExitCode {
-    platform::serve(AUTH, handle)
+pub fn describe() -> Docs {
+    Docs::new("finishSignIn", "The app's callback URL")
+        .query::<String>("code", "From GitHub.")
+        .query::<String>("state", "From GitHub.")
+        .query::<String>("error", "From GitHub.")
+        .query::<String>("iss", "From GitHub.")
+        .query::<String>("setup_action", "From GitHub.")
+        .query::<String>("installation_id", "From GitHub.")
+        .answers::<SignedIn>("For `mode=mobile`.")
+        .redirects("To `returnTo` with the session cookie, or to /account?authError=CODE.")
 }
+
+shared::main!();

@@ -1,80 +1,58 @@
-//! The functions of `api/`, compiled into the command. `dev` serves them and `check` loads them.
+//! The routes of `api/`, compiled into the command. `dev` serves them, `check` loads them, and
+//! `generate` writes what follows from them.
 
-#![expect(dead_code, reason = "each function has a `main` of its own")]
+#![allow(dead_code, unused_qualifications, reason = "a handler may have a `main` of its own")]
 
-#[path = "../api/auth.rs"]
-mod auth;
-#[path = "../api/auth/start.rs"]
-mod auth_start;
-#[path = "../api/github/graphql.rs"]
-mod graphql;
-#[path = "../api/health.rs"]
-mod health;
-#[path = "../api/install/callback.rs"]
-mod install_callback;
-#[path = "../api/install/start.rs"]
-mod install_start;
-#[path = "../api/install/status.rs"]
-mod install_status;
-#[path = "../api/auth/logout.rs"]
-mod logout;
-#[path = "../api/cron/reconcile.rs"]
-mod reconcile;
-#[path = "../api/auth/session.rs"]
-mod session;
-#[path = "../api/cron/session-gc.rs"]
-mod session_gc;
-#[path = "../api/install/webhook.rs"]
-mod webhook;
+use std::collections::BTreeMap;
+use std::sync::LazyLock;
 
-use std::collections::BTreeSet;
+use shared::config::{Asked, Problems, Settings};
+use shared::http::{Docs, Endpoint, Function, Route};
 
-use shared::config::{Problems, Settings};
-use shared::http::{Route, Service, routes};
+use crate::local_files::CERT_FILE;
 
-type Loader = fn(&Settings, Route) -> Result<&'static Service, Problems>;
+include!(concat!(env!("OUT_DIR"), "/routes.rs"));
 
-const ALL: &[(Route, Loader)] = &[
-    (routes::HEALTH, |settings, route| Service::new(settings, route, health::handle)),
-    (routes::AUTH_START, |settings, route| Service::new(settings, route, auth_start::handle)),
-    (routes::AUTH, |settings, route| Service::new(settings, route, auth::handle)),
-    (routes::SESSION, |settings, route| Service::new(settings, route, session::handle)),
-    (routes::LOGOUT, |settings, route| Service::new(settings, route, logout::handle)),
-    (routes::INSTALL_START, |settings, route| Service::new(settings, route, install_start::handle)),
-    (routes::INSTALL_CALLBACK, |settings, route| {
-        Service::new(settings, route, install_callback::handle)
-    }),
-    (routes::INSTALL_STATUS, |settings, route| {
-        Service::new(settings, route, install_status::handle)
-    }),
-    (routes::WEBHOOK, |settings, route| Service::new(settings, route, webhook::handle)),
-    (routes::GRAPHQL, |settings, route| Service::new(settings, route, graphql::handle)),
-    (routes::SESSION_GC, |settings, route| Service::new(settings, route, session_gc::handle)),
-    (routes::RECONCILE, |settings, route| Service::new(settings, route, reconcile::handle)),
-];
-
-/// Each function's binary, and the settings that it reads.
-pub fn settings_read(settings: &Settings) -> impl Iterator<Item = (String, BTreeSet<String>)> {
-    ALL.iter().map(|(route, load)| (route.binary(), settings.read_by(|s| load(s, *route))))
+pub struct Entry {
+    /// From the project's root.
+    pub file: &'static str,
+    pub endpoint: Endpoint,
+    pub docs: Option<fn() -> Docs>,
 }
 
-/// Every function, loaded as it would load itself.
-pub struct Functions(Vec<&'static Service>);
-
-impl Functions {
-    pub fn load(settings: &Settings) -> Result<Self, Problems> {
-        let services: Vec<_> = ALL.iter().map(|(route, load)| load(settings, *route)).collect();
-        let problems: Problems =
-            services.iter().filter_map(|s| s.as_ref().err().cloned()).collect();
-        if problems.is_empty() {
-            Ok(Self(services.into_iter().flatten().collect()))
-        } else {
-            Err(problems)
-        }
+impl Entry {
+    pub fn route(&self) -> Route {
+        self.endpoint.0
     }
+}
 
-    /// The function at a path. `health`, which comes first, has the account page and the 404.
-    pub fn at(&self, path: &str) -> &'static Service {
-        self.0.iter().find(|service| service.route().path == path).unwrap_or(&self.0[0])
+/// Every setting that a deployed function reads.
+pub static SETTINGS: LazyLock<BTreeMap<String, Asked>> = LazyLock::new(|| {
+    let mut asked = Settings::default().read_by(load);
+    asked.remove(CERT_FILE);
+    asked
+});
+
+/// Every route, loaded as its function would load it.
+pub fn load(settings: &Settings) -> Result<Function, Problems> {
+    Function::load(settings, &ALL.iter().map(|entry| entry.endpoint).collect::<Vec<_>>())
+}
+
+/// Each function by its binary, with its own route first.
+pub fn by_binary() -> BTreeMap<String, Vec<&'static Entry>> {
+    let mut entries: Vec<_> = ALL.iter().collect();
+    entries.sort_by_key(|entry| entry.file.contains("/_"));
+    let mut functions = BTreeMap::<_, Vec<_>>::new();
+    for entry in entries {
+        functions.entry(entry.route().binary()).or_default().push(entry);
     }
+    functions
+}
+
+/// Each function's binary, and the names of the settings that it reads.
+pub fn settings_read(settings: &Settings) -> impl Iterator<Item = (String, Vec<String>)> {
+    by_binary().into_iter().map(|(binary, entries)| {
+        let endpoints: Vec<_> = entries.iter().map(|entry| entry.endpoint).collect();
+        (binary, settings.read_by(|s| Function::load(s, &endpoints)).into_keys().collect())
+    })
 }

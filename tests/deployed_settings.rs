@@ -3,7 +3,6 @@
 use std::collections::BTreeSet;
 
 use shared::config::Settings;
-use shared::http::routes;
 
 use crate::harness::*;
 
@@ -17,7 +16,7 @@ async fn each_function_on_aws_gets_one_reference_and_only_its_own_secrets() {
     settings.extend(env([("GITHUB_CLIENT_SECRET", "a&b=c%41+é\nd")]));
     let secret = Folder::with_settings(&settings).run(&["env"]).await.assert_ok().json();
     let template = include_str!("../template.yaml");
-    assert_eq!(template.matches("{{resolve:").count(), routes::ALL.len());
+    assert_eq!(template.matches("{{resolve:").count(), hubgate_cli::functions::by_binary().len());
 
     let (database, state, cron) = ("DATABASE_URL", "AUTH_SESSION_SECRET", "CRON_SECRET");
     let (tokens, client) = ("TOKEN_ENCRYPTION_KEY", "GITHUB_CLIENT_SECRET");

@@ -113,9 +113,19 @@ async fn uses_a_given_setting_as_given_and_never_fills_in_half_an_app() {
 
 #[tokio::test]
 async fn every_command_has_help() {
-    for command in
-        ["dev", "setup", "migrate", "check", "doctor", "query", "env", "stand-in", "reconcile"]
-    {
+    for command in [
+        "dev",
+        "setup",
+        "migrate",
+        "check",
+        "doctor",
+        "query",
+        "env",
+        "stand-in",
+        "reconcile",
+        "generate",
+        "new",
+    ] {
         let help = Folder::new().run(&[command, "--help"]).await.assert_ok().stdout;
         assert!(help.contains(&format!("Usage: hubgate {command}")));
         let manual = include_str!("../docs/commands.md");

@@ -1,18 +1,20 @@
 //! `POST /api/auth/logout`: ends this session, another of the user's, or all of them.
 
-use std::process::ExitCode;
-
+use schemars::JsonSchema;
 use serde::Deserialize;
-use shared::http::routes::LOGOUT;
-use shared::http::{Request, Response};
+use shared::http::docs::{Credential, Done, Hex64};
+use shared::http::{Docs, Request, Response, Route};
 use shared::session::{SessionHash, SignOut, Tokens};
-use shared::{Error, Result, platform};
+use shared::{Code, Error, Result};
 
-/// A misspelt `everywhere` must not look like a success.
-#[derive(Default, Deserialize)]
+pub const ROUTE: Route = Route::post("/api/auth/logout", 4 << 10);
+
+// A misspelt `everywhere` must not look like a success.
+#[derive(Default, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields, rename_all = "camelCase")]
 struct Body {
     everywhere: bool,
+    #[schemars(with = "Option<Hex64>")]
     session_id: Option<String>,
 }
 
@@ -32,6 +34,12 @@ pub async fn handle(tokens: &Tokens, request: Request) -> Result<Response> {
     Ok(Response::ok())
 }
 
-fn main() -> ExitCode {
-    platform::serve(LOGOUT, handle)
+pub fn describe() -> Docs {
+    Docs::new("signOut", "End this session, another, or all")
+        .needs(Credential::MaybeSession)
+        .optional_body::<Body>()
+        .answers::<Done>("Done.")
+        .fails(&[Code::Unauthenticated])
 }
+
+shared::main!();

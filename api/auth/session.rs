@@ -1,18 +1,20 @@
 //! `GET /api/auth/session`: says who is signed in.
 
-use std::process::ExitCode;
-
+use schemars::JsonSchema;
 use serde::Serialize;
-use shared::http::routes::SESSION;
-use shared::http::{Request, Response};
+use shared::Result;
+use shared::http::docs::Credential;
+use shared::http::{Docs, Request, Response, Route};
 use shared::session::{Device, Session, Sessions};
-use shared::{Result, platform};
 
-#[derive(Serialize)]
+pub const ROUTE: Route = Route::get("/api/auth/session");
+
+#[derive(JsonSchema, Serialize)]
 struct Answer {
     authenticated: bool,
     session: Option<Session>,
     #[serde(skip_serializing_if = "Option::is_none")]
+    #[schemars(with = "Vec<Device>")]
     sessions: Option<Vec<Device>>,
 }
 
@@ -25,6 +27,11 @@ pub async fn handle(sessions: &Sessions, request: Request) -> Result<Response> {
     Response::json(&Answer { authenticated: session.is_some(), session, sessions: devices })
 }
 
-fn main() -> ExitCode {
-    platform::serve(SESSION, handle)
+pub fn describe() -> Docs {
+    Docs::new("getSession", "Who is signed in")
+        .needs(Credential::MaybeSession)
+        .query::<String>("all", "With `1`, also the user's sessions.")
+        .answers::<Answer>("With or without a session.")
 }
+
+shared::main!();

@@ -1,17 +1,16 @@
 //! `GET /api/auth/start`: sends the browser to GitHub to sign in.
 
-use std::process::ExitCode;
-
 use shared::github::AuthorizePage;
-use shared::http::routes::AUTH_START;
-use shared::http::{Request, Response};
-use shared::state::{Flows, Mode};
-use shared::{Error, Result, platform};
+use shared::http::{Docs, Request, Response, Route};
+use shared::state::{Flows, Mode, ReturnTo};
+use shared::{Error, Result};
+
+pub const ROUTE: Route = Route::browser("/api/auth/start", "authError");
 
 pub type Needs = (Flows, AuthorizePage);
 
 pub async fn handle((flows, page): &Needs, request: Request) -> Result<Response> {
-    if let Some(detour) = request.detour(AUTH_START.path, &["returnTo", "mode"]) {
+    if let Some(detour) = request.detour(ROUTE.path, &["returnTo", "mode"]) {
         return Ok(detour);
     }
     let mode = match request.query("mode") {
@@ -23,6 +22,11 @@ pub async fn handle((flows, page): &Needs, request: Request) -> Result<Response>
     Ok(Response::redirect(&page.url(&state, &challenge)))
 }
 
-fn main() -> ExitCode {
-    platform::serve(AUTH_START, handle)
+pub fn describe() -> Docs {
+    Docs::new("startSignIn", "Begin a sign-in")
+        .query::<String>("returnTo", ReturnTo::MEANING)
+        .query::<Mode>("mode", "With `mobile`, the callback answers JSON and sets no cookie.")
+        .redirects("To GitHub, or to /account?authError=CODE.")
 }
+
+shared::main!();

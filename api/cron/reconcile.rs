@@ -1,12 +1,13 @@
 //! `GET /api/cron/reconcile`: brings in failed deliveries, and makes the tables agree with GitHub.
 
-use std::process::ExitCode;
-
+use shared::Result;
 use shared::crypto::CronSecret;
-use shared::http::routes::RECONCILE;
-use shared::http::{Request, Response};
+use shared::db::RunReport;
+use shared::http::docs::Credential;
+use shared::http::{Docs, Request, Response, Route};
 use shared::reconcile::{Goal, Reconciler};
-use shared::{Result, platform};
+
+pub const ROUTE: Route = Route::cron("/api/cron/reconcile");
 
 pub type Needs = (CronSecret, Reconciler);
 
@@ -16,6 +17,11 @@ pub async fn handle((secret, reconciler): &Needs, request: Request) -> Result<Re
     ended.failure.map_or_else(|| Response::json(&ended.report), Err)
 }
 
-fn main() -> ExitCode {
-    platform::serve(RECONCILE, handle)
+pub fn describe() -> Docs {
+    Docs::new("reconcile", "Repair what webhooks missed")
+        .needs(Credential::CronSecret)
+        .answers::<RunReport>("What this run did.")
+        .calls_github()
 }
+
+shared::main!();

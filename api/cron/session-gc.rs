@@ -1,20 +1,37 @@
 //! `GET /api/cron/session-gc`: deletes what has expired, a small batch at a time.
 
-use std::process::ExitCode;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use serde_json::json;
+use schemars::JsonSchema;
+use serde::Serialize;
+use shared::Result;
 use shared::crypto::CronSecret;
 use shared::db::{Database, Expiring};
-use shared::http::routes::SESSION_GC;
-use shared::http::{Request, Response};
-use shared::{Result, platform};
+use shared::http::docs::Credential;
+use shared::http::{Docs, Request, Response, Route};
+
+pub const ROUTE: Route = Route::cron("/api/cron/session-gc");
 
 /// Both platforms are set to allow 60 s.
 const BUDGET: Duration = Duration::from_secs(45);
 
 pub type Needs = (CronSecret, Arc<Database>);
+
+#[derive(JsonSchema, Serialize)]
+struct Report {
+    deleted: Deleted,
+    /// Whether time ran out first.
+    more: bool,
+}
+
+#[derive(JsonSchema, Serialize)]
+struct Deleted {
+    sessions: u64,
+    counters: u64,
+    events: u64,
+    deliveries: u64,
+}
 
 pub async fn handle((secret, database): &Needs, request: Request) -> Result<Response> {
     request.require_cron(secret)?;
@@ -35,14 +52,13 @@ pub async fn handle((secret, database): &Needs, request: Request) -> Result<Resp
 
     let more = sweeps.iter().any(|sweep| !sweep.is_done);
     let [sessions, counters, events, deliveries] = sweeps.map(|sweep| sweep.deleted);
-    Response::json(&json!({
-        "deleted": {
-            "sessions": sessions, "counters": counters, "events": events, "deliveries": deliveries,
-        },
-        "more": more,
-    }))
+    Response::json(&Report { deleted: Deleted { sessions, counters, events, deliveries }, more })
 }
 
-fn main() -> ExitCode {
-    platform::serve(SESSION_GC, handle)
+pub fn describe() -> Docs {
+    Docs::new("collectGarbage", "Delete what has expired")
+        .needs(Credential::CronSecret)
+        .answers::<Report>("What this run did.")
 }
+
+shared::main!();

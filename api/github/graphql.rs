@@ -1,26 +1,34 @@
 //! `POST /api/github/graphql`: runs one allowed operation as the signed-in user.
 
-use std::process::ExitCode;
 use std::sync::Arc;
 
+use include_dir::{Dir, include_dir};
+use schemars::JsonSchema;
 use serde::Deserialize;
-use serde_json::Value;
 use serde_json::value::RawValue;
-use shared::github::{GitHub, Operation};
-use shared::http::routes::GRAPHQL;
-use shared::http::{Request, Response};
+use serde_json::{Map, Value};
+use shared::github::{GitHub, GraphqlAnswer, Operation};
+use shared::http::docs::Credential;
+use shared::http::{Docs, Request, Response, Route};
 use shared::session::Tokens;
-use shared::{Code, Error, Result, platform};
+use shared::{Code, Error, Result};
+
+pub const ROUTE: Route = Route::post("/api/github/graphql", 256 << 10);
+
+static OWN: Dir<'_> = include_dir!("$CARGO_MANIFEST_DIR/operations");
 
 pub type Needs = (Tokens, Arc<GitHub>);
 
-/// It has no field for a `query`: the server sends its own text.
-#[derive(Deserialize)]
+/// A `query` is ignored: the server sends its own text.
+#[derive(Deserialize, JsonSchema)]
 #[serde(rename_all = "camelCase")]
+#[schemars(extend("required" = ["operationName"]))]
 struct Call<'a> {
     #[serde(default)]
+    #[schemars(extend("$ref" = "#/components/schemas/OperationName"))]
     operation_name: Value,
     #[serde(borrow, default = "no_variables")]
+    #[schemars(with = "Map<String, Value>")]
     variables: &'a RawValue,
 }
 
@@ -31,7 +39,9 @@ fn no_variables<'a>() -> &'a RawValue {
 pub async fn handle((tokens, github): &Needs, request: Request) -> Result<Response> {
     let user = tokens.authorize_counted(&request).await?;
     let Call { operation_name, variables } = request.json()?;
-    let operation = operation_name.as_str().and_then(Operation::named);
+    let operation = operation_name
+        .as_str()
+        .and_then(|name| Operation::named(name).or_else(|| Operation::named_in(&OWN, name)));
     let operation = operation.ok_or(Code::OperationNotAllowed)?;
     if !variables.get().starts_with('{') {
         return Err(Error::bad_request("`variables` must be an object, or absent."));
@@ -40,6 +50,12 @@ pub async fn handle((tokens, github): &Needs, request: Request) -> Result<Respon
     Ok(user.with_token(run).await?.into())
 }
 
-fn main() -> ExitCode {
-    platform::serve(GRAPHQL, handle)
+pub fn describe() -> Docs {
+    Docs::new("runOperation", "Run an allowed operation as the user")
+        .needs(Credential::Session)
+        .body::<Call>()
+        .answers::<GraphqlAnswer>("GitHub's answer, with its x-ratelimit-* headers.")
+        .calls_github()
 }
+
+shared::main!();

@@ -1,14 +1,16 @@
 //! `GET /api/install/callback`: GitHub sends the browser back here after an install.
 
-use std::process::ExitCode;
 use std::sync::Arc;
 
 use shared::github::GitHub;
-use shared::http::routes::{AUTH_START, INSTALL_CALLBACK};
-use shared::http::{Request, Response};
+use shared::http::docs::Credential;
+use shared::http::routes::AUTH_START;
+use shared::http::{Docs, Request, Response, Route};
 use shared::session::{Sessions, Tokens};
 use shared::state::{Flows, Install, ReturnTo};
-use shared::{Code, Error, Result, platform};
+use shared::{Code, Error, Result};
+
+pub const ROUTE: Route = Route::browser("/api/install/callback", "installError");
 
 pub type Needs = (Flows, Tokens, Sessions, Arc<GitHub>);
 
@@ -55,6 +57,13 @@ pub async fn handle(needs: &Needs, request: Request) -> Result<Response> {
     Ok(return_to.redirect())
 }
 
-fn main() -> ExitCode {
-    platform::serve(INSTALL_CALLBACK, handle)
+pub fn describe() -> Docs {
+    Docs::new("finishInstall", "The app's setup URL")
+        .needs(Credential::MaybeSession)
+        .query::<String>("installation_id", "From GitHub.")
+        .query::<String>("setup_action", "From GitHub.")
+        .query::<String>("state", "From GitHub.")
+        .redirects("To `returnTo`, to a sign-in, or to /account?installError=CODE.")
 }
+
+shared::main!();

@@ -1,19 +1,20 @@
 //! `GET /api/install/start`: sends the browser to GitHub to install the app.
 
-use std::process::ExitCode;
-
+use shared::Result;
 use shared::github::InstallPage;
-use shared::http::routes::{AUTH_START, INSTALL_START};
-use shared::http::{Request, Response};
+use shared::http::docs::{Credential, Id};
+use shared::http::routes::AUTH_START;
+use shared::http::{Docs, Request, Response, Route};
 use shared::session::Sessions;
 use shared::state::{Flows, ReturnTo};
-use shared::{Result, platform};
 use url::Position;
+
+pub const ROUTE: Route = Route::browser("/api/install/start", "installError");
 
 pub type Needs = (Sessions, Flows, InstallPage);
 
 pub async fn handle((sessions, flows, page): &Needs, request: Request) -> Result<Response> {
-    if let Some(detour) = request.detour(INSTALL_START.path, &["returnTo", "targetId"]) {
+    if let Some(detour) = request.detour(ROUTE.path, &["returnTo", "targetId"]) {
         return Ok(detour);
     }
     let target_id = request.number("targetId")?;
@@ -26,13 +27,19 @@ pub async fn handle((sessions, flows, page): &Needs, request: Request) -> Result
 
 fn sign_in_and_come_back(request: &Request) -> Response {
     let return_to = ReturnTo::new(request.site(), request.query("returnTo"));
-    let mut here = request.forward_to(INSTALL_START.path, &["targetId"]);
+    let mut here = request.forward_to(ROUTE.path, &["targetId"]);
     here.query_pairs_mut().append_pair("returnTo", return_to.as_str());
     let mut sign_in = request.site().url(AUTH_START.path);
     sign_in.query_pairs_mut().append_pair("returnTo", &here[Position::BeforePath..]);
     Response::redirect(&sign_in)
 }
 
-fn main() -> ExitCode {
-    platform::serve(INSTALL_START, handle)
+pub fn describe() -> Docs {
+    Docs::new("startInstall", "Begin an install")
+        .needs(Credential::MaybeSession)
+        .query::<String>("returnTo", ReturnTo::MEANING)
+        .query::<Id>("targetId", "The account to preselect.")
+        .redirects("To GitHub, to a sign-in first, or to /account?installError=CODE.")
 }
+
+shared::main!();

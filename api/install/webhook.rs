@@ -1,14 +1,17 @@
 //! `POST /api/install/webhook`: verifies a delivery, and commits it with its effect.
 
-use std::process::ExitCode;
 use std::sync::Arc;
 
+use schemars::JsonSchema;
+use serde_json::Value;
+use shared::Result;
 use shared::crypto::WebhookSecret;
 use shared::db::Database;
-use shared::http::routes::WEBHOOK;
-use shared::http::{Request, Response};
+use shared::http::docs::Done;
+use shared::http::{Docs, Request, Response, Route};
 use shared::model::Delivery;
-use shared::{Result, platform};
+
+pub const ROUTE: Route = Route::post("/api/install/webhook", 25 << 20);
 
 pub type Needs = (WebhookSecret, Arc<Database>);
 
@@ -19,6 +22,23 @@ pub async fn handle((secret, database): &Needs, request: Request) -> Result<Resp
     Ok(Response::ok())
 }
 
-fn main() -> ExitCode {
-    platform::serve(WEBHOOK, handle)
+#[allow(dead_code, reason = "these types only describe")]
+pub fn describe() -> Docs {
+    #[derive(JsonSchema)]
+    struct Label(#[schemars(pattern("^[!-~]{1,128}$"))] String);
+    #[derive(JsonSchema)]
+    struct Signature(#[schemars(pattern("^sha256=[0-9a-f]{64}$"))] String);
+    #[derive(JsonSchema)]
+    struct Form {
+        payload: String,
+    }
+    Docs::new("receiveWebhook", "The app's webhook URL")
+        .header::<Label>("X-GitHub-Event", "Such as `push`.")
+        .header::<Label>("X-GitHub-Delivery", "The GUID, which a redelivery keeps.")
+        .header::<Signature>("X-Hub-Signature-256", "Of the exact bytes of the body.")
+        .body::<Value>()
+        .body_as::<Form>("application/x-www-form-urlencoded")
+        .answers::<Done>("Stored, now or before.")
 }
+
+shared::main!();

@@ -3,7 +3,7 @@ use std::process::ExitCode;
 use serde_json::json;
 use shared::config::{Problems, Settings};
 
-use crate::functions::Functions;
+use crate::functions;
 use crate::local_files;
 
 #[derive(clap::Args)]
@@ -20,7 +20,7 @@ pub struct Args {
 /// Loads every function as it would load itself, so the two cannot disagree.
 pub fn run(args: &Args, settings: &Settings) -> ExitCode {
     let of_files = args.deployed.then(|| local_files::problems_in_build(settings));
-    let problems: Problems = of_files.into_iter().chain(Functions::load(settings).err()).collect();
+    let problems: Problems = of_files.into_iter().chain(functions::load(settings).err()).collect();
     if args.json {
         let list =
             problems.iter().map(|(name, problem)| json!({ "setting": name, "problem": problem }));

@@ -10,9 +10,8 @@ use shared::config::{DatabaseUrl, Settings, Site};
 use shared::db::{Database, MigrateError};
 use shared::github::Hosts;
 
-use super::env::NAMES;
 use crate::env_file::{self, EnvFile};
-use crate::functions::Functions;
+use crate::functions::{self, SETTINGS};
 use crate::postgres::{Account, Binaries, Server, download};
 use crate::stand_in::{Registration, StandIn, World};
 use crate::{migrations, private_files, server};
@@ -101,9 +100,9 @@ async fn serve(args: &Args, given: &Settings) -> Result<()> {
     }
 
     let settings = defaults.settings();
-    let functions = Arc::new(Functions::load(&settings)?);
+    let functions = Arc::new(functions::load(&settings)?);
     prepare_schema(&*settings.load::<Arc<Database>>()?, is_remote).await?;
-    let in_use = NAMES.iter().filter_map(|name| Some((*name, settings.get(name)?)));
+    let in_use = SETTINGS.keys().filter_map(|name| Some((name, settings.get(name)?)));
     private_files::write(&folder.join("dev.env"), env_file::render(in_use))?;
     announce(&defaults, &origin, uses_stand_in)?;
 

@@ -5,37 +5,11 @@ use anyhow::{Context, Result, ensure};
 use serde_json::{Map, Value, json};
 use shared::config::{PACKED, Settings};
 
-use crate::functions::{self, Functions};
+use crate::functions::{self, SETTINGS};
 use crate::local_files;
 
 /// For all of a Lambda function's environment, measured as JSON.
 const LAMBDA_LIMIT: usize = 4096;
-
-/// Every setting that a function reads.
-pub const NAMES: &[&str] = &[
-    "NEXT_PUBLIC_APP_URL",
-    "DATABASE_URL",
-    "DATABASE_CA_CERT",
-    "GITHUB_APP_ID",
-    "GITHUB_APP_NAME",
-    "GITHUB_CLIENT_ID",
-    "GITHUB_CLIENT_SECRET",
-    "GITHUB_PRIVATE_KEY",
-    "GITHUB_WEBHOOK_SECRET",
-    "GITHUB_WEBHOOK_SECRET_PREVIOUS",
-    "TOKEN_ENCRYPTION_KEY",
-    "TOKEN_ENCRYPTION_KEY_PREVIOUS",
-    "AUTH_SESSION_SECRET",
-    "AUTH_SESSION_SECRET_PREVIOUS",
-    "CRON_SECRET",
-    "GITHUB_SERVER_URL",
-    "GITHUB_API_URL",
-    "GITHUB_GRAPHQL_URL",
-    "GITHUB_CA_CERT",
-    "ALLOWED_ORIGINS",
-    "ENABLE_DEBUG_ROUTES",
-    "DEBUG_USER_IDS",
-];
 
 #[derive(clap::Args)]
 #[group(multiple = false)]
@@ -50,11 +24,11 @@ pub struct Args {
 
 pub fn run(args: &Args, settings: &Settings) -> Result<ExitCode> {
     // On AWS nothing else would catch a bad setting before the functions fail to start.
-    Functions::load(settings)?;
+    functions::load(settings)?;
     let settings = &local_files::carried(settings)?;
     if args.names {
-        NAMES
-            .iter()
+        SETTINGS
+            .keys()
             .filter(|name| settings.get(name).is_some())
             .for_each(|name| println!("{name}"));
         return Ok(ExitCode::SUCCESS);
@@ -75,8 +49,7 @@ pub fn run(args: &Args, settings: &Settings) -> Result<ExitCode> {
 /// for a template that refers to them one by one.
 fn aws_secret(settings: &Settings) -> Result<Value> {
     // CloudFormation fails on an absent key. A space is a value to it, and none to a function.
-    let each =
-        NAMES.iter().map(|name| (name.to_string(), settings.get(name).unwrap_or(" ").into()));
+    let each = SETTINGS.keys().map(|name| (name.clone(), settings.get(name).unwrap_or(" ").into()));
     let mut secret: Map<_, _> = each.collect();
     for (function, names) in functions::settings_read(settings) {
         let packed = settings.pack(&names);

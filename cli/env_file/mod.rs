@@ -12,7 +12,7 @@ use encoding_rs::{UTF_8, UTF_16BE, UTF_16LE};
 use grammar::Statement;
 use shared::config::{ALIASES, Settings};
 
-use crate::commands::env::NAMES;
+use crate::functions::SETTINGS;
 
 pub const DEFAULT: &str = ".env";
 
@@ -35,12 +35,12 @@ pub fn settings(named: Option<&Path>) -> Result<Settings> {
 /// Says which values of the file give way, since a forgotten `export` would otherwise be deployed.
 pub fn under_environment(file: &Settings, path: &Path) -> Settings {
     let environment = Settings::from_env();
-    for name in NAMES {
+    for name in SETTINGS.keys().map(String::as_str) {
         let given = environment.get(name);
         if given.is_some() && file.get(name).is_some_and(|saved| given != Some(saved)) {
             let alias =
-                ALIASES.iter().find(|(n, alias)| n == name && environment.get(alias) == given);
-            let source = alias.map_or(*name, |(_, alias)| alias);
+                ALIASES.iter().find(|(n, alias)| *n == name && environment.get(alias) == given);
+            let source = alias.map_or(name, |(_, alias)| alias);
             eprintln!("note: {source} in the environment overrides {name} in {}", path.display());
         }
     }
@@ -48,7 +48,7 @@ pub fn under_environment(file: &Settings, path: &Path) -> Settings {
 }
 
 fn is_hubgates(name: &str) -> bool {
-    NAMES.contains(&name) || ALIASES.iter().any(|(_, alias)| *alias == name)
+    SETTINGS.contains_key(name) || ALIASES.iter().any(|(_, alias)| *alias == name)
 }
 
 impl EnvFile {

@@ -1,6 +1,6 @@
 //! The platform's front door: routes each path to its own processes, and starts them on demand.
 
-use std::collections::{BTreeSet, HashMap};
+use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, LazyLock, Mutex};
@@ -13,7 +13,7 @@ use hyper::body::Incoming;
 use nix::sys::signal::Signal;
 use serde_json::Value;
 use shared::config::{PACKED, Settings};
-use shared::http::routes;
+use shared::http::{Route, routes};
 use tokio::process::Command;
 
 use super::lambda::{self, Invocation, RuntimeApi};
@@ -28,10 +28,14 @@ pub enum Host {
 }
 
 /// The settings that `hubgate env` gives a function on AWS. Under test it gets no others.
-pub fn settings_of(binary: &str) -> &'static BTreeSet<String> {
-    static READ: LazyLock<HashMap<String, BTreeSet<String>>> =
+pub fn settings_of(binary: &str) -> &'static [String] {
+    static READ: LazyLock<HashMap<String, Vec<String>>> =
         LazyLock::new(|| functions::settings_read(&Settings::default()).collect());
     &READ[binary]
+}
+
+pub fn all_routes() -> impl Iterator<Item = Route> {
+    functions::ALL.iter().map(functions::Entry::route)
 }
 
 struct Instance {
@@ -113,7 +117,7 @@ impl Gateway {
     }
 
     async fn instance(&self, path: &str) -> Arc<Instance> {
-        let route = routes::ALL.iter().find(|route| route.path == path).unwrap_or(&routes::HEALTH);
+        let route = all_routes().find(|route| route.path == path).unwrap_or(routes::HEALTH);
         let name = if self.host == Host::Dev { "hubgate".into() } else { route.binary() };
         let key = (name, self.turn.fetch_add(1, Ordering::Relaxed) % self.processes);
         let mut instances = self.instances.lock().await;

@@ -20,9 +20,10 @@ pub use chaos::{ChaosProxy, Link};
 pub use client::{Browser, Outgoing, Reply};
 pub use command::{Folder, Output, Running, node, root, tool};
 pub use database::{Cluster, Db};
-pub use gateway::{Gateway, Host, settings_of};
+pub use gateway::{Gateway, Host, all_routes, settings_of};
 pub use github::{Fault, GitHub, REFRESH, registration};
 pub use hubgate_cli::stand_in::{ACME, GLOBEX, MEMBER, OUTSIDER, OWNER, Webhooks};
+pub use lambda::RuntimeApi;
 pub use pgbouncer::PgBouncer;
 pub use process::{Log, Process, binary, free_port};
 pub use serde_json::{Value, json};
@@ -169,7 +170,7 @@ impl App {
         let path = format!("/api/cron/{name}");
         match self.gateway.host {
             Host::Lambda => {
-                let event = json!({ "source": "aws.events", "detail-type": "Scheduled Event", "detail": {} });
+                let event = json!({ "source": "aws.events", "route": path });
                 self.gateway.invoke(&path, event).await.into()
             }
             _ => self.browser().get(&path).bearer(&self.setting("CRON_SECRET")).await,

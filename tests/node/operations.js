@@ -2,7 +2,6 @@
 
 import { schema as published } from "@octokit/graphql-schema";
 import { buildClientSchema, parse, TypeInfo, validate, visit, visitWithTypeInfo } from "graphql";
-import { OPERATIONS } from "../../public/hubgate.js";
 import { input, output } from "./io.js";
 
 const schema = buildClientSchema(published.json);
@@ -36,8 +35,7 @@ function check(name, text) {
   };
   visit(document, visitWithTypeInfo(types, { Field }));
 
-  const variables = operation.variableDefinitions.map(({ variable }) => variable.name.value);
-  return { problems, nodes, variables, inClient: OPERATIONS[name] };
+  return { problems, nodes };
 }
 
 output(Object.fromEntries(Object.entries(input).map(([name, text]) => [name, check(name, text)])));

@@ -8,7 +8,7 @@ use shared::state::StateKey;
 use url::Url;
 
 use super::{Finding, fail, pass, warn};
-use crate::functions::Functions;
+use crate::functions;
 
 const PLACEHOLDERS: [&str; 10] = [
     "change",
@@ -72,7 +72,7 @@ pub fn debug_routes(settings: &Settings) -> Finding {
 }
 
 pub fn complete(settings: &Settings) -> Finding {
-    match Functions::load(settings) {
+    match functions::load(settings) {
         Ok(_) => pass("Every required setting is present and well-formed."),
         Err(problems) => fail(sentences(&problems), "Set them as docs/settings.md describes."),
     }
