@@ -1,0 +1,80 @@
+//! The files that follow from the routes, settings and operations.
+
+mod client;
+mod manifest;
+mod openapi;
+pub mod operations;
+pub mod routes;
+mod settings;
+mod template;
+mod vercel;
+
+use std::fs;
+
+use anyhow::{Context, Result};
+
+const NOTICE: &str = "Written by `hubgate generate`";
+
+/// A file's path, and what it should hold.
+pub type File = (&'static str, String);
+
+/// Makes every file in memory, so that an error changes none.
+pub fn files() -> Result<Vec<File>> {
+    routes::validate()?;
+    let operations = operations::read()?;
+    let listed = client::operations(&operations);
+    Ok(vec![
+        update("Cargo.toml", manifest::update)?,
+        update("vercel.json", |old| vercel::update(old, &openapi::former_paths()))?,
+        update("template.yaml", template::update)?,
+        update("docs/settings.md", settings::update_manual)?,
+        (".env.example", settings::example()),
+        (openapi::PATH, openapi::describe(&operations)),
+        ("shared/src/http/routes.rs", routes::constants()),
+        ("public/hubgate.js", client::served(&listed)?),
+        ("client/src/operations.js", listed),
+    ])
+}
+
+/// For a file that also holds the user's own choices.
+fn update(path: &'static str, change: impl FnOnce(&str) -> Result<String>) -> Result<File> {
+    let updated = read(path).and_then(|old| change(&old));
+    Ok((path, updated.with_context(|| format!("cannot update {path}"))?))
+}
+
+/// With Unix line ends, whatever Git made of them.
+pub fn read(path: &str) -> Result<String> {
+    let text = fs::read_to_string(path).with_context(|| format!("cannot read {path}"))?;
+    Ok(text.replace("\r\n", "\n"))
+}
+
+/// A text cut around the lines between its two marks.
+struct Region<'a> {
+    before: &'a str,
+    inside: &'a str,
+    after: &'a str,
+}
+
+impl<'a> Region<'a> {
+    fn of(text: &'a str) -> Result<Self> {
+        const END: &str = "End of what `hubgate generate` writes";
+        let find = || {
+            let notice = text.find(NOTICE)?;
+            let start = notice + text[notice..].find('\n')? + 1;
+            let end = text[..start + text[start..].find(END)?].rfind('\n')? + 1;
+            Some(Self { before: &text[..start], inside: &text[start..end], after: &text[end..] })
+        };
+        find()
+            .with_context(|| format!("it needs a line with \"{NOTICE}\", then one with \"{END}\""))
+    }
+
+    fn with(&self, inside: &str) -> String {
+        [self.before, inside, self.after].concat()
+    }
+}
+
+/// `auth/start` is `AuthStart`.
+fn pascal_case(name: &str) -> String {
+    let words = name.split(['/', '-', '_']).filter_map(|word| word.split_at_checked(1));
+    words.map(|(first, rest)| first.to_uppercase() + rest).collect()
+}

@@ -1,0 +1,40 @@
+//! `.env.example`, and the manual's tables of settings.
+
+use anyhow::Result;
+use shared::config::{ALIASES, Asked};
+
+use super::{NOTICE, Region};
+use crate::functions::SETTINGS;
+
+fn groups() -> [(&'static str, Vec<(&'static String, &'static Asked)>); 2] {
+    let (required, optional) = SETTINGS.iter().partition(|(_, asked)| asked.is_required);
+    [("Required", required), ("Optional", optional)]
+}
+
+pub fn example() -> String {
+    let mut text = format!(
+        "# {NOTICE}. `hubgate setup` writes .env for you, and `hubgate dev` needs none.\n\
+         # An empty value counts as missing. See docs/settings.md.\n"
+    );
+    for (title, settings) in groups() {
+        text += &format!("\n## {title}\n");
+        for (name, Asked { meaning, .. }) in settings {
+            let comment = if meaning.is_empty() { String::new() } else { format!("# {meaning}\n") };
+            text += &format!("\n{comment}{name}=\n");
+        }
+    }
+    text
+}
+
+pub fn update_manual(old: &str) -> Result<String> {
+    let mut text = String::new();
+    for (title, settings) in groups() {
+        text += &format!("\n| {title} | Meaning |\n| --- | --- |\n");
+        for (name, Asked { meaning, .. }) in settings {
+            let alias = ALIASES.iter().find(|(known, _)| known == name);
+            let alias = alias.map(|(_, alias)| format!(" (or `{alias}`)")).unwrap_or_default();
+            text += &format!("| `{name}`{alias} | {meaning} |\n");
+        }
+    }
+    Ok(Region::of(old)?.with(&(text + "\n")))
+}

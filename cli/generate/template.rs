@@ -1,0 +1,153 @@
+//! The functions, routes and schedules of `template.yaml`.
+//!
+//! A user may change a schedule, raise a timeout, or add properties and variables to a function.
+//! Those are found by their indentation, as no YAML library keeps comments and tags as they were.
+
+use anyhow::Result;
+use shared::config::PACKED;
+use shared::http::Route;
+
+use super::{Region, pascal_case};
+use crate::functions;
+
+pub fn update(old: &str) -> Result<String> {
+    let region = Region::of(old)?;
+    let mut text = String::new();
+    for (binary, entries) in functions::by_binary() {
+        let routes: Vec<_> = entries.iter().map(|entry| entry.route()).collect();
+        let id = pascal_case(&binary);
+        text += &function(&id, &binary, &routes, Block(region.inside).at(&id).at("Properties"));
+        text += &http(&id, &routes);
+    }
+    Ok(region.with(&(text + "\n")))
+}
+
+fn function(id: &str, binary: &str, routes: &[Route], old: Block<'_>) -> String {
+    let crons: Vec<_> = routes.iter().filter(|route| route.minutes().is_some()).collect();
+    let is_too_short = |seconds: &str| seconds.parse().is_ok_and(|seconds: u32| seconds < 60);
+    let timeout = match old.value("Timeout") {
+        chosen if !crons.is_empty() && chosen.is_none_or(is_too_short) => Some("60"),
+        chosen => chosen,
+    };
+    let timeout = timeout.map(|seconds| format!("      Timeout: {seconds}\n")).unwrap_or_default();
+    let schedules: String = crons.iter().map(|cron| schedule(cron, old.at("Events"))).collect();
+    let events = schedules + &old.at("Events").others(|text| !text.contains("\"route\":"));
+    let events = if events.is_empty() { events } else { format!("      Events:\n{events}") };
+    let variables = old.at("Environment").at("Variables").others(|text| key_of(text) != PACKED);
+    let rest = old.others(|text| !["Timeout", "Events", "Environment"].contains(&key_of(text)));
+    format!(
+        r#"
+  {id}:
+    Type: AWS::Serverless::Function
+    Condition: HasSettings
+    Metadata:
+      BuildMethod: rust-cargolambda
+      BuildProperties: {{ Binary: {binary} }}
+    Properties:
+{rest}{timeout}{events}      Environment:
+        Variables:
+          {PACKED}: !Sub "{{{{resolve:secretsmanager:${{SettingsSecret}}:SecretString:{binary}::${{SettingsVersion}}}}}}"
+{variables}"#
+    )
+}
+
+fn schedule(cron: &Route, events: Block<'_>) -> String {
+    let (path, name) = (cron.path, id_of(cron));
+    let old = events.at(&name).at("Properties");
+    let usual = match cron.minutes().unwrap_or(60) {
+        1 => "rate(1 minute)".into(),
+        60 => "rate(1 hour)".into(),
+        minutes => format!("rate({minutes} minutes)"),
+    };
+    let rate = old.value("Schedule").unwrap_or(&usual);
+    let rest = old.others(|text| !["Schedule", "Input"].contains(&key_of(text)));
+    format!(
+        r#"        {name}:
+          Type: Schedule
+          Properties:
+            Schedule: {rate}
+            Input: '{{"source":"aws.events","route":"{path}"}}'
+{rest}"#
+    )
+}
+
+/// A cron's path gets no route, even in a function that has others.
+fn http(id: &str, routes: &[Route]) -> String {
+    let resource = |name: &str, kind: &str, properties: &str| {
+        format!(
+            "  {name}:\n    Type: AWS::{kind}\n    Condition: HasSettings\n    \
+             Properties: {{ {properties} }}\n"
+        )
+    };
+    let route = |name: &str, key: &str| {
+        let target = format!("!Sub \"integrations/${{{id}Integration}}\"");
+        let properties = format!("ApiId: !Ref Api, RouteKey: {key}, Target: {target}");
+        resource(&format!("{name}Route"), "ApiGatewayV2::Route", &properties)
+    };
+    let mut text = String::new();
+    for served in routes.iter().filter(|route| route.minutes().is_none()) {
+        text += &route(&id_of(served), &format!("ANY {}", served.path));
+        text.extend(served.catches_all().then(|| route("Default", "$default")));
+    }
+    if text.is_empty() {
+        return text;
+    }
+    let integration = format!(
+        "ApiId: !Ref Api, IntegrationType: AWS_PROXY, IntegrationUri: !GetAtt {id}.Arn, \
+         PayloadFormatVersion: \"2.0\""
+    );
+    let permission = format!(
+        "FunctionName: !Ref {id}, Action: \"lambda:InvokeFunction\", \
+         Principal: apigateway.amazonaws.com, SourceArn: !Sub \
+         \"arn:${{AWS::Partition}}:execute-api:${{AWS::Region}}:${{AWS::AccountId}}:${{Api}}/*\""
+    );
+    resource(&format!("{id}Integration"), "ApiGatewayV2::Integration", &integration)
+        + &resource(&format!("{id}Permission"), "Lambda::Permission", &permission)
+        + &text
+}
+
+fn id_of(route: &Route) -> String {
+    pascal_case(route.path.trim_start_matches("/api/"))
+}
+
+/// The lines of a YAML mapping.
+#[derive(Clone, Copy)]
+struct Block<'a>(&'a str);
+
+impl<'a> Block<'a> {
+    /// Each key's own line, with those that are indented under it.
+    fn entries(self) -> Vec<&'a str> {
+        let indent = |line: &str| line.find(|c: char| !c.is_whitespace());
+        let level = self.0.lines().filter_map(indent).min();
+        let (mut starts, mut offset) = (Vec::new(), 0);
+        for line in self.0.split_inclusive('\n') {
+            let is_key = level.is_some() && indent(line) == level && !line.trim().starts_with('-');
+            starts.extend(is_key.then_some(offset));
+            offset += line.len();
+        }
+        starts.push(offset);
+        starts.array_windows().map(|[start, end]| &self.0[*start..*end]).collect()
+    }
+
+    fn entry(self, key: &str) -> Option<(&'a str, &'a str)> {
+        self.entries().into_iter().find(|text| key_of(text) == key)?.split_once('\n')
+    }
+
+    fn at(self, key: &str) -> Self {
+        Self(self.entry(key).map_or("", |(_, below)| below))
+    }
+
+    fn value(self, key: &str) -> Option<&'a str> {
+        Some(self.entry(key)?.0.split_once(':')?.1.trim())
+    }
+
+    /// The entries that are the user's, as they stand.
+    fn others(self, is_users: impl Fn(&str) -> bool) -> String {
+        let kept = self.entries().into_iter().filter(|text| is_users(text));
+        kept.map(|text| format!("{}\n", text.trim_end())).collect()
+    }
+}
+
+fn key_of(entry: &str) -> &str {
+    entry.split(':').next().unwrap_or_default().trim()
+}
