@@ -4,7 +4,9 @@ use std::path::PathBuf;
 use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
-use hubgate_cli::commands::{check, dev, doctor, env, migrate, query, reconcile, setup, stand_in};
+use hubgate_cli::commands::{
+    check, dev, doctor, env, generate, migrate, new, query, reconcile, setup, stand_in,
+};
 use hubgate_cli::env_file;
 
 /// The sign-in, install, webhook and GraphQL back end of a GitHub App.
@@ -37,6 +39,11 @@ enum Command {
     Reconcile(reconcile::Args),
     /// Pipe the settings into a platform's secret store
     Env(env::Args),
+    /// Write the files that follow from the routes, settings and operations
+    Generate(generate::Args),
+    /// Make a function, an operation or a migration of your own
+    #[command(subcommand)]
+    New(new::Args),
     /// Run the GitHub stand-in by itself, to try `setup` without GitHub
     StandIn(stand_in::Args),
 }
@@ -61,6 +68,8 @@ async fn run(cli: Cli) -> anyhow::Result<ExitCode> {
         Command::Query(args) => query::run(&args, &settings()?).await,
         Command::Reconcile(args) => reconcile::run(&args, &settings()?).await,
         Command::Env(args) => env::run(&args, &settings()?),
+        Command::Generate(args) => generate::run(&args),
+        Command::New(args) => new::run(&args),
         Command::StandIn(args) => stand_in::run(&args).await,
     }
 }

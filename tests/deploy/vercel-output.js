@@ -1,27 +1,33 @@
 // Checks what `vercel build` wrote, and copies each function's binary into a folder.
 
 import assert from "node:assert/strict";
-import { copyFileSync, readFileSync } from "node:fs";
+import { copyFileSync, existsSync, readFileSync } from "node:fs";
 
-const [folder, ...functions] = process.argv.slice(2);
+const [folder] = process.argv.slice(2);
 const read = (path) => JSON.parse(readFileSync(`.vercel/output/${path}`));
+const isFunction = (path) => existsSync(`.vercel/output/functions${path}.func`);
 
 const { crons, routes } = read("config.json");
-assert.equal(functions.length, 12);
-assert.deepEqual(crons.map(({ path }) => path).sort(), [
-  "/api/cron/reconcile",
-  "/api/cron/session-gc",
-]);
+const paths = Object.keys(JSON.parse(readFileSync("docs/openapi.json")).paths);
+const isCron = (path) => path.startsWith("/api/cron/");
+assert.deepEqual(crons.map(({ path }) => path).sort(), paths.filter(isCron).sort());
 
-const matching = (path) => routes.filter(({ src }) => src && new RegExp(src).test(path));
-assert.equal(matching("/api/debug").find(({ dest }) => dest).dest, "/api/health");
-assert.equal(matching("/").find(({ dest }) => dest).dest, "/account");
+// Vercel looks for a function or a file, and then takes the first later route that matches.
+const matching = (list, path) => list.filter(({ src }) => src && new RegExp(src).test(path));
+const later = routes.slice(routes.findIndex(({ handle }) => handle === "filesystem"));
+const destination = (path) => (isFunction(path) ? path : matching(later, path)[0].dest);
+
+assert.equal(destination("/"), "/account");
 for (const page of ["/", "/account"]) {
-  assert(matching(page).some(({ headers }) => headers?.["Content-Security-Policy"]));
+  assert(matching(routes, page).some(({ headers }) => headers?.["Content-Security-Policy"]));
 }
 
-for (const name of functions) {
-  const { filePathMap, handler, maxDuration } = read(`functions/${name}.func/.vc-config.json`);
-  assert.equal(maxDuration, name.includes("cron") ? 60 : 45);
-  copyFileSync(filePathMap[handler], `${folder}/${name.slice("api/".length).replace("/", "-")}`);
+for (const path of paths) {
+  const joined = `.${path.replace(/[^/]+$/, "_$&")}.rs`;
+  const joins = existsSync(joined) && readFileSync(joined, "utf8").match(/joins\("(.+?)"\)/)[1];
+  const name = destination(path);
+  assert.equal(name, joins ? `/api/${joins}` : path);
+  const { filePathMap, handler, maxDuration } = read(`functions${name}.func/.vc-config.json`);
+  assert.equal(maxDuration, isCron(name) ? 60 : 45);
+  copyFileSync(filePathMap[handler], `${folder}/${name.slice("/api/".length).replace("/", "-")}`);
 }

@@ -1,0 +1,140 @@
+use std::fs;
+use std::path::Path;
+use std::process::ExitCode;
+
+use anyhow::{Context, Result, bail, ensure};
+
+use super::generate::require_checkout;
+use crate::functions::ALL;
+use crate::generate::{operations, routes};
+
+#[derive(clap::Subcommand)]
+pub enum Args {
+    /// A route at /api/NAME that needs a session
+    Function {
+        /// Such as `hello` or `reports/weekly`
+        name: String,
+
+        /// Be served by this function, such as `auth/session`, and not by a new one
+        #[arg(long, value_name = "FUNCTION")]
+        join: Option<String>,
+    },
+    /// A query that signed-in users may run
+    Operation {
+        /// Such as `OpenIssues`
+        name: String,
+    },
+    /// A migration of your own
+    Migration {
+        /// Such as `notes`
+        name: String,
+    },
+}
+
+pub fn run(args: &Args) -> Result<ExitCode> {
+    require_checkout()?;
+    let (file, text) = match args {
+        Args::Function { name, join } => function(name, join.as_deref())?,
+        Args::Operation { name } => operation(name)?,
+        Args::Migration { name } => migration(name)?,
+    };
+    let path = Path::new(&file);
+    ensure!(!path.exists(), "{file} already exists");
+    let new_folders: Vec<_> = path.ancestors().skip(1).take_while(|dir| !dir.exists()).collect();
+    let write =
+        || fs::create_dir_all(path.parent().unwrap_or(path)).and_then(|()| fs::write(path, text));
+    write().with_context(|| format!("cannot write {file}"))?;
+
+    let generated = super::generate::run(&Default::default());
+    if !matches!(generated, Ok(ExitCode::SUCCESS)) {
+        fs::remove_file(path)?;
+        new_folders.iter().try_for_each(fs::remove_dir)?;
+        generated?;
+        bail!("{file} was not made");
+    }
+    println!("Made {file}");
+    Ok(ExitCode::SUCCESS)
+}
+
+fn function(name: &str, join: Option<&str>) -> Result<(String, String)> {
+    let file = routes::file_for(name, join.is_some());
+    routes::check_name(name, &file.escape_debug().to_string(), ALL.iter())?;
+    let (joins, main) = match join {
+        Some(function) => {
+            let host = routes::file_for(function, false);
+            let is_function =
+                !host.contains("/_") && !host.contains("..") && Path::new(&host).exists();
+            ensure!(
+                is_function,
+                "{file}: it cannot join {function:?}, as there is no such function"
+            );
+            (format!(".joins({function:?})"), "")
+        }
+        None => (String::new(), "\nshared::main!();\n"),
+    };
+    let id = name.replace(['/', '-'], "_");
+    let text = format!(
+        r#"//! `GET /api/{name}`
+
+use schemars::JsonSchema;
+use serde::Serialize;
+use shared::Result;
+use shared::http::docs::Credential;
+use shared::http::{{Docs, Request, Response, Route}};
+use shared::session::Sessions;
+
+pub const ROUTE: Route = Route::get("/api/{name}"){joins};
+
+#[derive(JsonSchema, Serialize)]
+struct Answer {{
+    hello: String,
+}}
+
+pub async fn handle(sessions: &Sessions, request: Request) -> Result<Response> {{
+    let session = sessions.require(&request).await?;
+    Response::json(&Answer {{ hello: session.user.login }})
+}}
+
+pub fn describe() -> Docs {{
+    Docs::new("{id}", "Greet the signed-in user")
+        .needs(Credential::Session)
+        .answers::<Answer>("Their login.")
+}}
+{main}"#
+    );
+    Ok((file, text))
+}
+
+fn operation(name: &str) -> Result<(String, String)> {
+    let file = format!("operations/{name}.graphql");
+    operations::check_name(name, &file.escape_debug().to_string(), &operations::read()?)?;
+    Ok((file, format!("query {name} {{\n  viewer {{\n    login\n  }}\n}}\n")))
+}
+
+fn migration(name: &str) -> Result<(String, String)> {
+    let folders = ["migrations", "migrations/own"].map(fs::read_dir);
+    let files = folders.into_iter().flatten().flatten().flatten().map(|entry| entry.path());
+    let mut last = 0;
+    for path in files {
+        let file = path.strip_prefix("migrations")?.to_string_lossy();
+        let stem = path.file_stem().unwrap_or_default().to_string_lossy();
+        let Some((Ok(version), taken)) = stem.split_once('_').map(|(n, rest)| (n.parse(), rest))
+        else {
+            continue;
+        };
+        if (shared::db::Migration { version, name: &file, sql: "" }).is_own() {
+            ensure!(taken != name, "that name is taken by {}", path.display());
+            last = last.max(version);
+        }
+    }
+    let file = format!("migrations/own/{:04}_{name}.sql", last + 1);
+    ensure!(
+        (1..=60).contains(&name.len())
+            && name.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-_".contains(&byte)),
+        "{}: a migration's name has up to 60 letters, digits, - and _, such as add_notes",
+        file.escape_debug()
+    );
+    let text = "-- Write your SQL here before the next `hubgate dev` or `hubgate migrate`: once it is applied,\n\
+                -- it must not change. Keep the running version working on the new schema.\n";
+    Ok((file, text.into()))
+}

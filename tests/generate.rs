@@ -1,0 +1,222 @@
+//! `hubgate generate` and `hubgate new`, in a copy of the checkout.
+
+use std::path::PathBuf;
+
+use tokio::process::Command;
+
+use crate::harness::*;
+
+const GENERATED: [&str; 9] = [
+    ".env.example",
+    "Cargo.toml",
+    "client/src/operations.js",
+    "docs/openapi.json",
+    "docs/settings.md",
+    "public/hubgate.js",
+    "shared/src/http/routes.rs",
+    "template.yaml",
+    "vercel.json",
+];
+
+struct Checkout(Folder);
+
+impl Checkout {
+    async fn new() -> Self {
+        let checkout = Self(Folder::new());
+        let copy = format!(
+            "(cd '{}' && git ls-files -z -co --exclude-standard | tar -c --null --ignore-failed-read -T -) | tar -x
+             git init -q && git add -A",
+            root().display()
+        );
+        checkout.shell(&copy).await;
+        checkout
+    }
+
+    async fn shell(&self, script: &str) -> String {
+        let mut shell = Command::new("sh");
+        Output::of(shell.args(["-ec", script]).current_dir(self.0.path("")))
+            .await
+            .assert_ok()
+            .stdout
+    }
+
+    async fn changed(&self) -> Vec<String> {
+        let list = self.shell("git ls-files -mo --exclude-standard | LC_ALL=C sort").await;
+        list.lines().map(String::from).collect()
+    }
+
+    fn edit(&self, file: &str, from: &str, to: &str) {
+        let text = self.0.read(file);
+        assert!(text.contains(from), "{file} lacks {from}");
+        self.0.write(file, text.replacen(from, to, 1));
+    }
+}
+
+#[tokio::test]
+async fn check_names_each_stale_file_and_generate_mends_them() {
+    let checkout = Checkout::new().await;
+    checkout.0.run(&["generate", "--check"]).await.assert_ok();
+    let damage = [
+        ("Cargo.toml", "name = \"health\""),
+        ("template.yaml", "ANY /api/auth/logout"),
+        (".env.example", "CRON_SECRET="),
+        ("docs/openapi.json", "getSession"),
+        ("public/hubgate.js", "SearchUsers"),
+        ("vercel.json", "default-src"),
+    ];
+    damage.iter().for_each(|(file, text)| checkout.edit(file, text, "x"));
+    let refusal = checkout.0.run(&["generate", "--check"]).await.assert_fails_with("stale");
+    assert_eq!(refusal.stderr.lines().count(), 1 + damage.len());
+    assert!(damage.iter().all(|(file, _)| refusal.stderr.contains(file)));
+    assert_eq!(checkout.changed().await.len(), damage.len());
+
+    checkout.0.run(&["generate"]).await.assert_ok();
+    assert_eq!(checkout.changed().await, [""; 0]);
+    Folder::new().run(&["generate"]).await.assert_fails_with("root of a Hubgate checkout");
+}
+
+#[tokio::test]
+async fn keeps_a_users_own_choices() {
+    let checkout = Checkout::new().await;
+    let policies =
+        "      MemorySize: 1024\n      # Mine\n      Policies:\n      - AmazonS3ReadOnlyAccess\n";
+    for (file, from, to) in [
+        ("vercel.json", "17 3 * * *", "0 * * * *"),
+        ("vercel.json", "\"cleanUrls\"", "\"regions\": [\"fra1\"],\n\"cleanUrls\""),
+        ("vercel.json", "\"maxDuration\": 45", "\"maxDuration\": 90, \"memory\": 512"),
+        (
+            "vercel.json",
+            "\"destination\": \"/account\"",
+            "\"destination\": \"/\" }, { \"source\": \"/api/me\", \"destination\": \"/api/auth/session\"",
+        ),
+        ("Cargo.toml", "anyhow = \"1\"", "anyhow = \"1\"\nitoa = \"1\" # Mine"),
+        ("template.yaml", "rate(1 hour)", "cron(0/5 * * * ? *)"),
+        ("template.yaml", "MemorySize: 256", "MemorySize: 512"),
+        ("template.yaml", "      Timeout: 60\n", &format!("{policies}      Timeout: 120\n")),
+        (
+            "template.yaml",
+            "health::${SettingsVersion}}}\"\n",
+            "health::${SettingsVersion}}}\"\n          MINE: yes\n",
+        ),
+    ] {
+        checkout.edit(file, from, to);
+    }
+    checkout.shell("git add -A").await;
+    checkout.edit("template.yaml", "ANY /api/health", "x");
+    checkout.0.run(&["generate"]).await.assert_ok();
+    assert_eq!(checkout.changed().await, [""; 0]);
+}
+
+#[tokio::test]
+async fn a_bad_or_taken_name_or_a_malformed_operation_changes_nothing() {
+    let checkout = Checkout::new().await;
+    for (arguments, cause) in [
+        (&["function", "../up"][..], "api/../up.rs: a route's name"),
+        (&["function", "Hello\u{1b}"], "api/Hello\\u{1b}.rs"),
+        (&["function", "auth-start"], "taken by api/auth/start.rs"),
+        (&["function", "debug"], "taken by api/_debug.rs"),
+        (&["function", "health-route"], "taken by api/health.rs"),
+        (&["function", "hubgate"], "has a use for that name"),
+        (&["function", "hello", "--join", "nothing"], "api/_hello.rs: it cannot join"),
+        (&["operation", "two words"], "operations/two words.graphql"),
+        (&["operation", "viewerProfile"], "taken by shared/operations/ViewerProfile.graphql"),
+        (&["migration", "a/b"], "migrations/own/0001_a/b.sql"),
+    ] {
+        checkout.0.run(&[&["new"], arguments].concat()).await.assert_fails_with(cause);
+    }
+    for text in
+        ["query Mine { viewer {", "query Other { a }", "{ a }", "query Mine { a } query B { a }"]
+    {
+        checkout.0.write("operations/Mine.graphql", text);
+        for command in [&["generate"][..], &["new", "migration", "notes"]] {
+            checkout.0.run(command).await.assert_fails_with("operations/Mine.graphql");
+        }
+    }
+    assert_eq!(checkout.changed().await, ["operations/Mine.graphql"]);
+}
+
+#[tokio::test]
+async fn lists_operations_of_both_folders_and_numbers_migrations() {
+    let checkout = Checkout::new().await;
+    let left = "query Left($ids: [ID!]!, $first: Int = 5) { ...F } fragment F on Query { a }";
+    checkout.0.write("shared/operations/Left.graphql", left);
+    for arguments in [["operation", "Mine"], ["migration", "notes"], ["migration", "tags"]] {
+        checkout.0.run(&[&["new"][..], &arguments].concat()).await.assert_ok();
+    }
+    checkout.0.run(&["new", "migration", "notes"]).await.assert_fails_with("0001_notes.sql");
+    assert!(checkout.0.path("migrations/own/0002_tags.sql").exists());
+    let client = checkout.0.read("public/hubgate.js");
+    assert!(client.contains("{{ ids: Array<string>, first?: number | null }} Left"));
+    assert!(
+        client.contains("  Mine: [],") && checkout.0.read("docs/openapi.json").contains("\"Mine\"")
+    );
+}
+
+#[tokio::test]
+#[ignore = "it builds; tests/deploy/run runs it, and then has the vendors' tools check the result"]
+async fn one_of_each_works_at_once_on_every_host() {
+    let path = |name| PathBuf::from(std::env::var_os(name).unwrap());
+    let (checkout, built) = (path("HUBGATE_CHECKOUT"), path("CARGO_TARGET_DIR").join("release"));
+    let shell = async |script: &str| {
+        let mut shell = Command::new("sh");
+        Output::of(shell.args(["-ec", script]).current_dir(&checkout)).await.assert_ok()
+    };
+    let made = shell(
+        "hubgate() { cargo run --quiet --release -- \"$@\"; }
+         hubgate new operation Mine
+         hubgate new migration notes
+         echo 'create table public.notes ()' >> migrations/own/0001_notes.sql
+         echo 'query Left { viewer { login } }' > shared/operations/Left.graphql
+         hubgate new function reports/weekly --join cron/reconcile
+         hubgate new function hello
+         hubgate generate --check
+         rustfmt --check --edition 2024 api/hello.rs api/reports/_weekly.rs
+         cargo build --quiet --release --bins",
+    );
+    assert!(made.await.stderr.contains("there are 13 functions"));
+    let changed = shell("git diff --name-only").await.stdout;
+    assert_eq!(changed.lines().find(|file| !GENERATED.contains(file)), None);
+
+    let app = App::start().await;
+    app.github.world().webhooks = Webhooks::Held;
+    let session = app.signed_in(OWNER).await.session_id();
+    let hello = json!({ "hello": "sample-owner" });
+    let viewer = json!({ "data": { "viewer": { "login": "sample-owner" } } });
+    let calls = [
+        ("hello", "/api/hello", "", &hello),
+        ("cron-reconcile", "/api/reports/weekly", "", &hello),
+        ("github-graphql", "/api/github/graphql", r#"{"operationName":"Mine"}"#, &viewer),
+        ("github-graphql", "/api/github/graphql", r#"{"operationName":"Left"}"#, &viewer),
+    ];
+    for ((binary, path, body, expected), host) in calls
+        .iter()
+        .flat_map(|call| [Host::Dev, Host::Vercel, Host::Lambda].map(|host| (call, host)))
+    {
+        let (folder, port, log) = (Folder::new(), free_port(), Log::default());
+        let mut command =
+            Command::new(built.join(if host == Host::Dev { "hubgate" } else { binary }));
+        command.current_dir(folder.path("")).env_clear().envs(app.gateway.env());
+        command.env("DATABASE_URL", app.db.owner_url()).env("PORT", port.to_string());
+        let method = if body.is_empty() { "GET" } else { "POST" };
+        let (reply, _process) = if host == Host::Lambda {
+            let runtime = RuntimeApi::start(&mut command).await;
+            let process = Process::spawn(&mut command, &log);
+            let event = json!({
+                "rawPath": path, "requestContext": { "http": { "method": method } }, "body": body,
+                "headers": { "authorization": format!("Bearer {session}") },
+            });
+            (Reply::from(runtime.invoke(event).await), process)
+        } else {
+            let process = Process::spawn(command.env("VERCEL_DEV_PORT", port.to_string()), &log);
+            let process = process.listening_on(port).await;
+            let request = Browser::at(&format!("http://127.0.0.1:{port}"))
+                .request(method.parse().unwrap(), path);
+            (request.body(*body).bearer(&session).await, process)
+        };
+        assert_eq!(&reply.ok(), *expected, "{path} on {host:?}");
+        assert_eq!(log.entry_with("\"request\"").await["route"], *path);
+    }
+    assert_eq!(app.db.texts("select count(*) from public.notes").await, ["0"]);
+    let template = std::fs::read_to_string(checkout.join("template.yaml")).unwrap();
+    assert!(template.contains("ANY /api/reports/weekly") && !template.contains("ANY /api/cron/"));
+}
