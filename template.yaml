@@ -67,32 +67,7 @@ Resources:
     Properties:
       RetentionInDays: !Ref LogRetentionDays
 
-  AuthStart:
-    Type: AWS::Serverless::Function
-    Condition: HasSettings
-    Metadata:
-      BuildMethod: rust-cargolambda
-      BuildProperties: { Binary: auth-start }
-    Properties:
-      Environment:
-        Variables:
-          HUBGATE_SETTINGS: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:auth-start::${SettingsVersion}}}"
-  AuthStartIntegration:
-    Type: AWS::ApiGatewayV2::Integration
-    Condition: HasSettings
-    Properties: { ApiId: !Ref Api, IntegrationType: AWS_PROXY, IntegrationUri: !GetAtt AuthStart.Arn, PayloadFormatVersion: "2.0" }
-  AuthStartRoute:
-    Type: AWS::ApiGatewayV2::Route
-    Condition: HasSettings
-    Properties: { ApiId: !Ref Api, RouteKey: ANY /api/auth/start, Target: !Sub "integrations/${AuthStartIntegration}" }
-  AuthStartPermission:
-    Type: AWS::Lambda::Permission
-    Condition: HasSettings
-    Properties:
-      FunctionName: !Ref AuthStart
-      Action: lambda:InvokeFunction
-      Principal: apigateway.amazonaws.com
-      SourceArn: !Sub "arn:${AWS::Partition}:execute-api:${AWS::Region}:${AWS::AccountId}:${Api}/*"
+  # Written by `hubgate generate`. It keeps your schedules, and what you add to a function's Properties.
 
   Auth:
     Type: AWS::Serverless::Function
@@ -108,45 +83,14 @@ Resources:
     Type: AWS::ApiGatewayV2::Integration
     Condition: HasSettings
     Properties: { ApiId: !Ref Api, IntegrationType: AWS_PROXY, IntegrationUri: !GetAtt Auth.Arn, PayloadFormatVersion: "2.0" }
+  AuthPermission:
+    Type: AWS::Lambda::Permission
+    Condition: HasSettings
+    Properties: { FunctionName: !Ref Auth, Action: "lambda:InvokeFunction", Principal: apigateway.amazonaws.com, SourceArn: !Sub "arn:${AWS::Partition}:execute-api:${AWS::Region}:${AWS::AccountId}:${Api}/*" }
   AuthRoute:
     Type: AWS::ApiGatewayV2::Route
     Condition: HasSettings
     Properties: { ApiId: !Ref Api, RouteKey: ANY /api/auth, Target: !Sub "integrations/${AuthIntegration}" }
-  AuthPermission:
-    Type: AWS::Lambda::Permission
-    Condition: HasSettings
-    Properties:
-      FunctionName: !Ref Auth
-      Action: lambda:InvokeFunction
-      Principal: apigateway.amazonaws.com
-      SourceArn: !Sub "arn:${AWS::Partition}:execute-api:${AWS::Region}:${AWS::AccountId}:${Api}/*"
-
-  AuthSession:
-    Type: AWS::Serverless::Function
-    Condition: HasSettings
-    Metadata:
-      BuildMethod: rust-cargolambda
-      BuildProperties: { Binary: auth-session }
-    Properties:
-      Environment:
-        Variables:
-          HUBGATE_SETTINGS: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:auth-session::${SettingsVersion}}}"
-  AuthSessionIntegration:
-    Type: AWS::ApiGatewayV2::Integration
-    Condition: HasSettings
-    Properties: { ApiId: !Ref Api, IntegrationType: AWS_PROXY, IntegrationUri: !GetAtt AuthSession.Arn, PayloadFormatVersion: "2.0" }
-  AuthSessionRoute:
-    Type: AWS::ApiGatewayV2::Route
-    Condition: HasSettings
-    Properties: { ApiId: !Ref Api, RouteKey: ANY /api/auth/session, Target: !Sub "integrations/${AuthSessionIntegration}" }
-  AuthSessionPermission:
-    Type: AWS::Lambda::Permission
-    Condition: HasSettings
-    Properties:
-      FunctionName: !Ref AuthSession
-      Action: lambda:InvokeFunction
-      Principal: apigateway.amazonaws.com
-      SourceArn: !Sub "arn:${AWS::Partition}:execute-api:${AWS::Region}:${AWS::AccountId}:${Api}/*"
 
   AuthLogout:
     Type: AWS::Serverless::Function
@@ -162,126 +106,96 @@ Resources:
     Type: AWS::ApiGatewayV2::Integration
     Condition: HasSettings
     Properties: { ApiId: !Ref Api, IntegrationType: AWS_PROXY, IntegrationUri: !GetAtt AuthLogout.Arn, PayloadFormatVersion: "2.0" }
+  AuthLogoutPermission:
+    Type: AWS::Lambda::Permission
+    Condition: HasSettings
+    Properties: { FunctionName: !Ref AuthLogout, Action: "lambda:InvokeFunction", Principal: apigateway.amazonaws.com, SourceArn: !Sub "arn:${AWS::Partition}:execute-api:${AWS::Region}:${AWS::AccountId}:${Api}/*" }
   AuthLogoutRoute:
     Type: AWS::ApiGatewayV2::Route
     Condition: HasSettings
     Properties: { ApiId: !Ref Api, RouteKey: ANY /api/auth/logout, Target: !Sub "integrations/${AuthLogoutIntegration}" }
-  AuthLogoutPermission:
-    Type: AWS::Lambda::Permission
-    Condition: HasSettings
-    Properties:
-      FunctionName: !Ref AuthLogout
-      Action: lambda:InvokeFunction
-      Principal: apigateway.amazonaws.com
-      SourceArn: !Sub "arn:${AWS::Partition}:execute-api:${AWS::Region}:${AWS::AccountId}:${Api}/*"
 
-  InstallStart:
+  AuthSession:
     Type: AWS::Serverless::Function
     Condition: HasSettings
     Metadata:
       BuildMethod: rust-cargolambda
-      BuildProperties: { Binary: install-start }
+      BuildProperties: { Binary: auth-session }
     Properties:
       Environment:
         Variables:
-          HUBGATE_SETTINGS: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:install-start::${SettingsVersion}}}"
-  InstallStartIntegration:
+          HUBGATE_SETTINGS: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:auth-session::${SettingsVersion}}}"
+  AuthSessionIntegration:
     Type: AWS::ApiGatewayV2::Integration
     Condition: HasSettings
-    Properties: { ApiId: !Ref Api, IntegrationType: AWS_PROXY, IntegrationUri: !GetAtt InstallStart.Arn, PayloadFormatVersion: "2.0" }
-  InstallStartRoute:
-    Type: AWS::ApiGatewayV2::Route
-    Condition: HasSettings
-    Properties: { ApiId: !Ref Api, RouteKey: ANY /api/install/start, Target: !Sub "integrations/${InstallStartIntegration}" }
-  InstallStartPermission:
+    Properties: { ApiId: !Ref Api, IntegrationType: AWS_PROXY, IntegrationUri: !GetAtt AuthSession.Arn, PayloadFormatVersion: "2.0" }
+  AuthSessionPermission:
     Type: AWS::Lambda::Permission
     Condition: HasSettings
-    Properties:
-      FunctionName: !Ref InstallStart
-      Action: lambda:InvokeFunction
-      Principal: apigateway.amazonaws.com
-      SourceArn: !Sub "arn:${AWS::Partition}:execute-api:${AWS::Region}:${AWS::AccountId}:${Api}/*"
+    Properties: { FunctionName: !Ref AuthSession, Action: "lambda:InvokeFunction", Principal: apigateway.amazonaws.com, SourceArn: !Sub "arn:${AWS::Partition}:execute-api:${AWS::Region}:${AWS::AccountId}:${Api}/*" }
+  AuthSessionRoute:
+    Type: AWS::ApiGatewayV2::Route
+    Condition: HasSettings
+    Properties: { ApiId: !Ref Api, RouteKey: ANY /api/auth/session, Target: !Sub "integrations/${AuthSessionIntegration}" }
 
-  InstallCallback:
+  AuthStart:
     Type: AWS::Serverless::Function
     Condition: HasSettings
     Metadata:
       BuildMethod: rust-cargolambda
-      BuildProperties: { Binary: install-callback }
+      BuildProperties: { Binary: auth-start }
     Properties:
       Environment:
         Variables:
-          HUBGATE_SETTINGS: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:install-callback::${SettingsVersion}}}"
-  InstallCallbackIntegration:
+          HUBGATE_SETTINGS: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:auth-start::${SettingsVersion}}}"
+  AuthStartIntegration:
     Type: AWS::ApiGatewayV2::Integration
     Condition: HasSettings
-    Properties: { ApiId: !Ref Api, IntegrationType: AWS_PROXY, IntegrationUri: !GetAtt InstallCallback.Arn, PayloadFormatVersion: "2.0" }
-  InstallCallbackRoute:
-    Type: AWS::ApiGatewayV2::Route
-    Condition: HasSettings
-    Properties: { ApiId: !Ref Api, RouteKey: ANY /api/install/callback, Target: !Sub "integrations/${InstallCallbackIntegration}" }
-  InstallCallbackPermission:
+    Properties: { ApiId: !Ref Api, IntegrationType: AWS_PROXY, IntegrationUri: !GetAtt AuthStart.Arn, PayloadFormatVersion: "2.0" }
+  AuthStartPermission:
     Type: AWS::Lambda::Permission
     Condition: HasSettings
-    Properties:
-      FunctionName: !Ref InstallCallback
-      Action: lambda:InvokeFunction
-      Principal: apigateway.amazonaws.com
-      SourceArn: !Sub "arn:${AWS::Partition}:execute-api:${AWS::Region}:${AWS::AccountId}:${Api}/*"
+    Properties: { FunctionName: !Ref AuthStart, Action: "lambda:InvokeFunction", Principal: apigateway.amazonaws.com, SourceArn: !Sub "arn:${AWS::Partition}:execute-api:${AWS::Region}:${AWS::AccountId}:${Api}/*" }
+  AuthStartRoute:
+    Type: AWS::ApiGatewayV2::Route
+    Condition: HasSettings
+    Properties: { ApiId: !Ref Api, RouteKey: ANY /api/auth/start, Target: !Sub "integrations/${AuthStartIntegration}" }
 
-  InstallStatus:
+  CronReconcile:
     Type: AWS::Serverless::Function
     Condition: HasSettings
     Metadata:
       BuildMethod: rust-cargolambda
-      BuildProperties: { Binary: install-status }
+      BuildProperties: { Binary: cron-reconcile }
     Properties:
+      Timeout: 60
+      Events:
+        CronReconcile:
+          Type: Schedule
+          Properties:
+            Schedule: rate(1 hour)
+            Input: '{"source":"aws.events","route":"/api/cron/reconcile"}'
       Environment:
         Variables:
-          HUBGATE_SETTINGS: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:install-status::${SettingsVersion}}}"
-  InstallStatusIntegration:
-    Type: AWS::ApiGatewayV2::Integration
-    Condition: HasSettings
-    Properties: { ApiId: !Ref Api, IntegrationType: AWS_PROXY, IntegrationUri: !GetAtt InstallStatus.Arn, PayloadFormatVersion: "2.0" }
-  InstallStatusRoute:
-    Type: AWS::ApiGatewayV2::Route
-    Condition: HasSettings
-    Properties: { ApiId: !Ref Api, RouteKey: ANY /api/install/status, Target: !Sub "integrations/${InstallStatusIntegration}" }
-  InstallStatusPermission:
-    Type: AWS::Lambda::Permission
-    Condition: HasSettings
-    Properties:
-      FunctionName: !Ref InstallStatus
-      Action: lambda:InvokeFunction
-      Principal: apigateway.amazonaws.com
-      SourceArn: !Sub "arn:${AWS::Partition}:execute-api:${AWS::Region}:${AWS::AccountId}:${Api}/*"
+          HUBGATE_SETTINGS: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:cron-reconcile::${SettingsVersion}}}"
 
-  InstallWebhook:
+  CronSessionGc:
     Type: AWS::Serverless::Function
     Condition: HasSettings
     Metadata:
       BuildMethod: rust-cargolambda
-      BuildProperties: { Binary: install-webhook }
+      BuildProperties: { Binary: cron-session-gc }
     Properties:
+      Timeout: 60
+      Events:
+        CronSessionGc:
+          Type: Schedule
+          Properties:
+            Schedule: rate(1 hour)
+            Input: '{"source":"aws.events","route":"/api/cron/session-gc"}'
       Environment:
         Variables:
-          HUBGATE_SETTINGS: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:install-webhook::${SettingsVersion}}}"
-  InstallWebhookIntegration:
-    Type: AWS::ApiGatewayV2::Integration
-    Condition: HasSettings
-    Properties: { ApiId: !Ref Api, IntegrationType: AWS_PROXY, IntegrationUri: !GetAtt InstallWebhook.Arn, PayloadFormatVersion: "2.0" }
-  InstallWebhookRoute:
-    Type: AWS::ApiGatewayV2::Route
-    Condition: HasSettings
-    Properties: { ApiId: !Ref Api, RouteKey: ANY /api/install/webhook, Target: !Sub "integrations/${InstallWebhookIntegration}" }
-  InstallWebhookPermission:
-    Type: AWS::Lambda::Permission
-    Condition: HasSettings
-    Properties:
-      FunctionName: !Ref InstallWebhook
-      Action: lambda:InvokeFunction
-      Principal: apigateway.amazonaws.com
-      SourceArn: !Sub "arn:${AWS::Partition}:execute-api:${AWS::Region}:${AWS::AccountId}:${Api}/*"
+          HUBGATE_SETTINGS: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:cron-session-gc::${SettingsVersion}}}"
 
   GithubGraphql:
     Type: AWS::Serverless::Function
@@ -297,50 +211,14 @@ Resources:
     Type: AWS::ApiGatewayV2::Integration
     Condition: HasSettings
     Properties: { ApiId: !Ref Api, IntegrationType: AWS_PROXY, IntegrationUri: !GetAtt GithubGraphql.Arn, PayloadFormatVersion: "2.0" }
+  GithubGraphqlPermission:
+    Type: AWS::Lambda::Permission
+    Condition: HasSettings
+    Properties: { FunctionName: !Ref GithubGraphql, Action: "lambda:InvokeFunction", Principal: apigateway.amazonaws.com, SourceArn: !Sub "arn:${AWS::Partition}:execute-api:${AWS::Region}:${AWS::AccountId}:${Api}/*" }
   GithubGraphqlRoute:
     Type: AWS::ApiGatewayV2::Route
     Condition: HasSettings
     Properties: { ApiId: !Ref Api, RouteKey: ANY /api/github/graphql, Target: !Sub "integrations/${GithubGraphqlIntegration}" }
-  GithubGraphqlPermission:
-    Type: AWS::Lambda::Permission
-    Condition: HasSettings
-    Properties:
-      FunctionName: !Ref GithubGraphql
-      Action: lambda:InvokeFunction
-      Principal: apigateway.amazonaws.com
-      SourceArn: !Sub "arn:${AWS::Partition}:execute-api:${AWS::Region}:${AWS::AccountId}:${Api}/*"
-
-  CronSessionGc:
-    Type: AWS::Serverless::Function
-    Condition: HasSettings
-    Metadata:
-      BuildMethod: rust-cargolambda
-      BuildProperties: { Binary: cron-session-gc }
-    Properties:
-      Timeout: 60
-      Events:
-        Hourly:
-          Type: Schedule
-          Properties: { Schedule: rate(1 hour) }
-      Environment:
-        Variables:
-          HUBGATE_SETTINGS: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:cron-session-gc::${SettingsVersion}}}"
-
-  CronReconcile:
-    Type: AWS::Serverless::Function
-    Condition: HasSettings
-    Metadata:
-      BuildMethod: rust-cargolambda
-      BuildProperties: { Binary: cron-reconcile }
-    Properties:
-      Timeout: 60
-      Events:
-        Hourly:
-          Type: Schedule
-          Properties: { Schedule: rate(1 hour) }
-      Environment:
-        Variables:
-          HUBGATE_SETTINGS: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:cron-reconcile::${SettingsVersion}}}"
 
   Health:
     Type: AWS::Serverless::Function
@@ -356,23 +234,116 @@ Resources:
     Type: AWS::ApiGatewayV2::Integration
     Condition: HasSettings
     Properties: { ApiId: !Ref Api, IntegrationType: AWS_PROXY, IntegrationUri: !GetAtt Health.Arn, PayloadFormatVersion: "2.0" }
+  HealthPermission:
+    Type: AWS::Lambda::Permission
+    Condition: HasSettings
+    Properties: { FunctionName: !Ref Health, Action: "lambda:InvokeFunction", Principal: apigateway.amazonaws.com, SourceArn: !Sub "arn:${AWS::Partition}:execute-api:${AWS::Region}:${AWS::AccountId}:${Api}/*" }
   HealthRoute:
     Type: AWS::ApiGatewayV2::Route
     Condition: HasSettings
     Properties: { ApiId: !Ref Api, RouteKey: ANY /api/health, Target: !Sub "integrations/${HealthIntegration}" }
-  HealthPermission:
-    Type: AWS::Lambda::Permission
-    Condition: HasSettings
-    Properties:
-      FunctionName: !Ref Health
-      Action: lambda:InvokeFunction
-      Principal: apigateway.amazonaws.com
-      SourceArn: !Sub "arn:${AWS::Partition}:execute-api:${AWS::Region}:${AWS::AccountId}:${Api}/*"
-  # `health` also has /api/debug, the account page and the 404.
   DefaultRoute:
     Type: AWS::ApiGatewayV2::Route
     Condition: HasSettings
     Properties: { ApiId: !Ref Api, RouteKey: $default, Target: !Sub "integrations/${HealthIntegration}" }
+  DebugRoute:
+    Type: AWS::ApiGatewayV2::Route
+    Condition: HasSettings
+    Properties: { ApiId: !Ref Api, RouteKey: ANY /api/debug, Target: !Sub "integrations/${HealthIntegration}" }
+
+  InstallCallback:
+    Type: AWS::Serverless::Function
+    Condition: HasSettings
+    Metadata:
+      BuildMethod: rust-cargolambda
+      BuildProperties: { Binary: install-callback }
+    Properties:
+      Environment:
+        Variables:
+          HUBGATE_SETTINGS: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:install-callback::${SettingsVersion}}}"
+  InstallCallbackIntegration:
+    Type: AWS::ApiGatewayV2::Integration
+    Condition: HasSettings
+    Properties: { ApiId: !Ref Api, IntegrationType: AWS_PROXY, IntegrationUri: !GetAtt InstallCallback.Arn, PayloadFormatVersion: "2.0" }
+  InstallCallbackPermission:
+    Type: AWS::Lambda::Permission
+    Condition: HasSettings
+    Properties: { FunctionName: !Ref InstallCallback, Action: "lambda:InvokeFunction", Principal: apigateway.amazonaws.com, SourceArn: !Sub "arn:${AWS::Partition}:execute-api:${AWS::Region}:${AWS::AccountId}:${Api}/*" }
+  InstallCallbackRoute:
+    Type: AWS::ApiGatewayV2::Route
+    Condition: HasSettings
+    Properties: { ApiId: !Ref Api, RouteKey: ANY /api/install/callback, Target: !Sub "integrations/${InstallCallbackIntegration}" }
+
+  InstallStart:
+    Type: AWS::Serverless::Function
+    Condition: HasSettings
+    Metadata:
+      BuildMethod: rust-cargolambda
+      BuildProperties: { Binary: install-start }
+    Properties:
+      Environment:
+        Variables:
+          HUBGATE_SETTINGS: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:install-start::${SettingsVersion}}}"
+  InstallStartIntegration:
+    Type: AWS::ApiGatewayV2::Integration
+    Condition: HasSettings
+    Properties: { ApiId: !Ref Api, IntegrationType: AWS_PROXY, IntegrationUri: !GetAtt InstallStart.Arn, PayloadFormatVersion: "2.0" }
+  InstallStartPermission:
+    Type: AWS::Lambda::Permission
+    Condition: HasSettings
+    Properties: { FunctionName: !Ref InstallStart, Action: "lambda:InvokeFunction", Principal: apigateway.amazonaws.com, SourceArn: !Sub "arn:${AWS::Partition}:execute-api:${AWS::Region}:${AWS::AccountId}:${Api}/*" }
+  InstallStartRoute:
+    Type: AWS::ApiGatewayV2::Route
+    Condition: HasSettings
+    Properties: { ApiId: !Ref Api, RouteKey: ANY /api/install/start, Target: !Sub "integrations/${InstallStartIntegration}" }
+
+  InstallStatus:
+    Type: AWS::Serverless::Function
+    Condition: HasSettings
+    Metadata:
+      BuildMethod: rust-cargolambda
+      BuildProperties: { Binary: install-status }
+    Properties:
+      Environment:
+        Variables:
+          HUBGATE_SETTINGS: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:install-status::${SettingsVersion}}}"
+  InstallStatusIntegration:
+    Type: AWS::ApiGatewayV2::Integration
+    Condition: HasSettings
+    Properties: { ApiId: !Ref Api, IntegrationType: AWS_PROXY, IntegrationUri: !GetAtt InstallStatus.Arn, PayloadFormatVersion: "2.0" }
+  InstallStatusPermission:
+    Type: AWS::Lambda::Permission
+    Condition: HasSettings
+    Properties: { FunctionName: !Ref InstallStatus, Action: "lambda:InvokeFunction", Principal: apigateway.amazonaws.com, SourceArn: !Sub "arn:${AWS::Partition}:execute-api:${AWS::Region}:${AWS::AccountId}:${Api}/*" }
+  InstallStatusRoute:
+    Type: AWS::ApiGatewayV2::Route
+    Condition: HasSettings
+    Properties: { ApiId: !Ref Api, RouteKey: ANY /api/install/status, Target: !Sub "integrations/${InstallStatusIntegration}" }
+
+  InstallWebhook:
+    Type: AWS::Serverless::Function
+    Condition: HasSettings
+    Metadata:
+      BuildMethod: rust-cargolambda
+      BuildProperties: { Binary: install-webhook }
+    Properties:
+      Environment:
+        Variables:
+          HUBGATE_SETTINGS: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:install-webhook::${SettingsVersion}}}"
+  InstallWebhookIntegration:
+    Type: AWS::ApiGatewayV2::Integration
+    Condition: HasSettings
+    Properties: { ApiId: !Ref Api, IntegrationType: AWS_PROXY, IntegrationUri: !GetAtt InstallWebhook.Arn, PayloadFormatVersion: "2.0" }
+  InstallWebhookPermission:
+    Type: AWS::Lambda::Permission
+    Condition: HasSettings
+    Properties: { FunctionName: !Ref InstallWebhook, Action: "lambda:InvokeFunction", Principal: apigateway.amazonaws.com, SourceArn: !Sub "arn:${AWS::Partition}:execute-api:${AWS::Region}:${AWS::AccountId}:${Api}/*" }
+  InstallWebhookRoute:
+    Type: AWS::ApiGatewayV2::Route
+    Condition: HasSettings
+    Properties: { ApiId: !Ref Api, RouteKey: ANY /api/install/webhook, Target: !Sub "integrations/${InstallWebhookIntegration}" }
+
+  # End of what `hubgate generate` writes.
 
 Outputs:
   PublicUrl:

@@ -1,4 +1,30 @@
-// Hubgate's client: an ES module with no dependencies. Copy it into your own front end.
+// Written by `hubgate generate` from client/src.
+
+/**
+ * @typedef {object} Variables Each operation's variables.
+ * @property {Record<string, never>} ViewerProfile
+ * @property {{ login: string }} OrganizationSummary
+ * @property {{ search: string }} SearchUsers
+ * @property {{ login: string, first?: number | null, after?: string | null }} OrgRepositories
+ * @property {{ login: string, first?: number | null, after?: string | null }} OrgScoringData
+ * @property {{ login: string, first?: number | null, after?: string | null }} OrgTeamsData
+ * @property {{ login: string, first?: number | null, after?: string | null }} OrganizationRepositories
+ * @property {{ owner: string, name: string, first?: number | null, after?: string | null }} RepoScoringData
+ */
+
+/** The allowed operations, and the names of their variables. */
+export const OPERATIONS = /** @type {const} */ ({
+  ViewerProfile: [],
+  OrganizationSummary: ["login"],
+  SearchUsers: ["search"],
+  OrgRepositories: ["login", "first", "after"],
+  OrgScoringData: ["login", "first", "after"],
+  OrgTeamsData: ["login", "first", "after"],
+  OrganizationRepositories: ["login", "first", "after"],
+  RepoScoringData: ["owner", "name", "first", "after"],
+});
+// Hubgate's client: an ES module with no dependencies.
+
 
 /**
  * @typedef {object} User
@@ -35,16 +61,6 @@
  * @property {number | null} nextPage
  *
  * @typedef {{ first?: number, after?: string | null }} Paging
- *
- * @typedef {object} Variables Each operation's variables.
- * @property {Record<string, never>} ViewerProfile
- * @property {{ search: string }} SearchUsers
- * @property {{ login: string }} OrganizationSummary
- * @property {{ login: string } & Paging} OrgRepositories
- * @property {{ login: string } & Paging} OrganizationRepositories
- * @property {{ login: string } & Paging} OrgTeamsData
- * @property {{ login: string } & Paging} OrgScoringData
- * @property {{ owner: string, name: string } & Paging} RepoScoringData
  */
 
 /**
@@ -53,18 +69,6 @@
  * @template [Data=Record<string, unknown>]
  * @typedef {{ data?: Data | null, errors?: { type?: string, message: string }[] }} Answer
  */
-
-/** The allowed operations, and the names of their variables. */
-export const OPERATIONS = /** @type {const} */ ({
-  ViewerProfile: [],
-  SearchUsers: ["search"],
-  OrganizationSummary: ["login"],
-  OrgRepositories: ["login", "first", "after"],
-  OrganizationRepositories: ["login", "first", "after"],
-  OrgTeamsData: ["login", "first", "after"],
-  OrgScoringData: ["login", "first", "after"],
-  RepoScoringData: ["owner", "name", "first", "after"],
-});
 
 /** Any answer but a success. */
 export class HubgateError extends Error {
@@ -166,7 +170,7 @@ export class Hubgate {
    *
    * @template {keyof Variables} Name
    * @param {Name} operationName
-   * @param {Name extends "ViewerProfile" ? [Variables[Name]?] : [Variables[Name]]} variables
+   * @param {Record<string, never> extends Variables[Name] ? [Variables[Name]?] : [Variables[Name]]} variables
    * @returns {Promise<Answer>}
    */
   query(operationName, ...variables) {
