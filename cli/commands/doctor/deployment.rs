@@ -17,7 +17,7 @@ use super::{Finding, fail, leaks, not_checked, pass};
 /// Each with text that it holds, since some front ends answer 200 to every path.
 const SOURCES: [(&str, &str); 6] = [
     ("/Cargo.toml", "[package]"),
-    ("/api/auth.rs", "fn main"),
+    ("/api/auth.rs", "async fn handle"),
     ("/shared/src/lib.rs", "pub mod"),
     ("/migrations/0001_tables_and_roles.sql", "create table"),
     ("/.env", "GITHUB_"),
