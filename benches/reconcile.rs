@@ -28,7 +28,7 @@ const CASES: &[Case] = &[
     Case {
         name: "12 failures among 100,000 deliveries",
         stage: |w| {
-            w.stage_deliveries(100_000, 2 * 86400, |n| Some(if n % 9000 == 0 { 502 } else { 200 }))
+            w.stage_deliveries(100_000, 2 * 86400, |n| Some(if n % 9000 == 0 { 502 } else { 200 }));
         },
         runs: 1,
         counted: &[EVENTS],
@@ -66,7 +66,7 @@ const CASES: &[Case] = &[
     Case {
         name: "four of 14,000 repositories, and six small",
         stage: |world| {
-            drop([(4, 14_000), (6, 5)].map(|(n, size)| world.stage_installations(n, size)))
+            drop([(4, 14_000), (6, 5)].map(|(n, size)| world.stage_installations(n, size)));
         },
         runs: 2,
         counted: &["installation_sync where checked_at > '-infinity'", REPOSITORIES],

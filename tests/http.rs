@@ -1,7 +1,7 @@
 //! What every route does alike.
 
 use ::http::Method;
-use shared::http::{CONTENT_SECURITY_POLICY, routes};
+use shared::http::CONTENT_SECURITY_POLICY;
 
 use crate::harness::*;
 
