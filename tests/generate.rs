@@ -199,8 +199,7 @@ async fn one_of_each_works_at_once_on_every_host() {
         command.env("DATABASE_URL", app.db.owner_url()).env("PORT", port.to_string());
         let method = if body.is_empty() { "GET" } else { "POST" };
         let (reply, _process) = if host == Host::Lambda {
-            let runtime = RuntimeApi::start(&mut command).await;
-            let process = Process::spawn(&mut command, &log);
+            let (runtime, process) = RuntimeApi::start(&mut command, &log).await;
             let event = json!({
                 "rawPath": path, "requestContext": { "http": { "method": method } }, "body": body,
                 "headers": { "authorization": format!("Bearer {session}") },

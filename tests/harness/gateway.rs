@@ -11,10 +11,11 @@ use http_body_util::{BodyExt, Full};
 use hubgate_cli::{functions, server};
 use hyper::body::Incoming;
 use nix::sys::signal::Signal;
-use serde_json::Value;
+use serde_json::{Value, json};
 use shared::config::{PACKED, Settings};
 use shared::http::{Route, routes};
 use tokio::process::Command;
+use tokio::sync::watch;
 
 use super::lambda::{self, Invocation, RuntimeApi};
 use super::{Env, Folder, Log, Process, binary, client, free_port};
@@ -42,6 +43,7 @@ struct Instance {
     process: Process,
     port: u16,
     runtime_api: Option<RuntimeApi>,
+    killed: watch::Sender<bool>,
     /// Its own, because a `hubgate dev` that was just killed may still hold the lock on its folder.
     _folder: Folder,
 }
@@ -89,6 +91,7 @@ impl Gateway {
     pub async fn kill(&self) {
         for (_, instance) in self.instances.lock().await.drain() {
             instance.process.signal(Signal::SIGKILL);
+            instance.killed.send_replace(true);
         }
     }
 
@@ -98,7 +101,14 @@ impl Gateway {
     }
 
     pub async fn invoke(&self, path: &str, event: Value) -> Invocation {
-        self.instance(path).await.runtime_api.as_ref().unwrap().invoke(event).await
+        let instance = self.instance(path).await;
+        let mut killed = instance.killed.subscribe();
+        tokio::select! {
+            invocation = instance.runtime_api.as_ref().unwrap().invoke(event) => invocation,
+            _ = killed.wait_for(|killed| *killed) => {
+                Invocation { failed: true, result: json!({ "errorMessage": "Runtime exited" }) }
+            }
+        }
     }
 
     async fn forward(self: Arc<Self>, request: Request<Incoming>) -> Response<Full<Bytes>> {
@@ -151,11 +161,12 @@ impl Gateway {
             command
         };
         if self.host == Host::Lambda {
-            let runtime_api = RuntimeApi::start(&mut command).await;
+            let (runtime_api, process) = RuntimeApi::start(&mut command, &self.log).await;
             return Instance {
-                process: Process::spawn(&mut command, &self.log),
+                process,
                 port,
                 runtime_api: Some(runtime_api),
+                killed: watch::Sender::new(false),
                 _folder: folder,
             };
         }
@@ -164,6 +175,7 @@ impl Gateway {
             process: process.listening_on(port).await,
             port,
             runtime_api: None,
+            killed: watch::Sender::new(false),
             _folder: folder,
         }
     }

@@ -12,20 +12,24 @@ use http::{Request, Response};
 use http_body_util::{BodyExt, Full};
 use hubgate_cli::server;
 use hyper::body::Incoming;
+use nix::sys::signal::{Signal, kill};
+use nix::unistd::Pid;
 use serde_json::{Value, json};
 use tokio::process::Command;
 use tokio::sync::{Mutex, mpsc};
+
+use super::{Log, Process};
 
 pub struct Invocation {
     pub failed: bool,
     pub result: Value,
 }
 
-/// One instance's: it gets one event at a time.
+/// One instance's: it gets one event at a time, and is frozen while it waits for one.
 pub struct RuntimeApi(Mutex<(mpsc::Sender<Value>, mpsc::Receiver<Invocation>)>);
 
 impl RuntimeApi {
-    pub async fn start(command: &mut Command) -> Self {
+    pub async fn start(command: &mut Command, log: &Log) -> (Self, Process) {
         let (listener, origin) = server::listen(0).await.unwrap();
         command.envs([
             ("AWS_LAMBDA_RUNTIME_API", origin.trim_start_matches("http://")),
@@ -34,15 +38,21 @@ impl RuntimeApi {
             ("AWS_LAMBDA_FUNCTION_VERSION", "1"),
         ]);
         let ((event_sender, events), (results, result_receiver)) =
-            (mpsc::channel(1), mpsc::channel(1));
+            (mpsc::channel::<Value>(1), mpsc::channel(1));
         let events = Arc::new(Mutex::new(events));
+        let process = Process::spawn(command, log);
+        let id = Pid::from_raw(process.child.id().unwrap() as i32);
         tokio::spawn(server::serve(listener, move |request: Request<Incoming>| {
             let (events, results) = (events.clone(), results.clone());
             async move {
                 let response =
                     match request.uri().path().strip_prefix("/2018-06-01/runtime/invocation/") {
                         Some("next") => {
-                            let event: Value = events.lock().await.recv().await.unwrap_or_default();
+                            kill(id, Signal::SIGSTOP).ok();
+                            let Some(event) = events.lock().await.recv().await else {
+                                return std::future::pending().await;
+                            };
+                            kill(id, Signal::SIGCONT).ok();
                             Response::builder()
                                 .header("lambda-runtime-aws-request-id", "1")
                                 .header("lambda-runtime-deadline-ms", "9999999999999")
@@ -60,7 +70,7 @@ impl RuntimeApi {
                 response.unwrap()
             }
         }));
-        Self(Mutex::new((event_sender, result_receiver)))
+        (Self(Mutex::new((event_sender, result_receiver))), process)
     }
 
     pub async fn invoke(&self, event: Value) -> Invocation {

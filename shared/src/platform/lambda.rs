@@ -4,19 +4,25 @@
 //! that makes no valid URI, drops all cookies if one is odd, and cannot take a schedule.
 
 use std::collections::BTreeMap;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use base64::Engine;
 use base64::prelude::BASE64_STANDARD;
 use bytes::Bytes;
+use futures_util::future::BoxFuture;
 use http::header::{COOKIE, SET_COOKIE};
 use http::{HeaderName, HeaderValue, Request, Response};
 use http_body_util::Full;
-use lambda_http::{LambdaEvent, lambda_runtime, service_fn};
+use lambda_http::lambda_runtime::Runtime;
+use lambda_http::tower::util::ThenLayer;
+use lambda_http::{LambdaEvent, service_fn};
 use percent_encoding::{AsciiSet, CONTROLS, utf8_percent_encode};
 use serde::{Deserialize, Serialize};
+use tokio::task::JoinHandle;
 
 use super::Failure;
 use crate::http::{Function, Scheduled};
+use crate::scope::Host;
 
 const NOT_IN_URI: &AsciiSet = &CONTROLS.add(b' ').add(b'"').add(b'#').add(b'<').add(b'>').add(b'`');
 
@@ -57,26 +63,62 @@ struct Answer {
 }
 
 pub(super) async fn run(function: &'static Function) -> Result<(), Failure> {
-    lambda_runtime::run(service_fn(move |event: LambdaEvent<Event>| {
-        invoke(function, event.payload)
-    }))
-    .await
+    let pending = &Arc::new(Pending::default());
+    let handler = |event: LambdaEvent<Event>| invoke(function, pending.clone(), event.payload);
+    // This layer runs once the answer is posted, and before the next invocation is asked for.
+    let finishing = ThenLayer::new(move |posted: Result<(), Failure>| async move {
+        pending.finish().await;
+        posted
+    });
+    Runtime::new(service_fn(handler)).layer(finishing).run().await
 }
 
-async fn invoke(function: &'static Function, event: Event) -> Result<Answer, Failure> {
+/// Work that outlasts its request. Lambda freezes the process when that asks for the next one.
+#[derive(Default)]
+struct Pending(Mutex<Vec<JoinHandle<()>>>);
+
+impl Pending {
+    async fn finish(&self) {
+        // A task may start others.
+        let next = || self.tasks().pop();
+        while let Some(task) = next() {
+            task.await.ok();
+        }
+    }
+
+    fn tasks(&self) -> MutexGuard<'_, Vec<JoinHandle<()>>> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+impl Host for Pending {
+    fn log(&self, _: &str, _: bool) -> bool {
+        false
+    }
+
+    fn keep_alive(&self, work: BoxFuture<'static, ()>) {
+        self.tasks().push(tokio::spawn(work));
+    }
+}
+
+async fn invoke(
+    function: &'static Function,
+    host: Arc<dyn Host>,
+    event: Event,
+) -> Result<Answer, Failure> {
     // The gateway writes `requestContext` into every HTTP event, and a client writes no top-level
     // field, so a request cannot pass for a schedule.
     let is_schedule = event.request_context.is_none()
         && matches!(event.source.as_deref(), Some("aws.events" | "aws.scheduler"));
     if !is_schedule {
         let request = event.into_request()?;
-        return Ok(function.at(request.uri().path()).call(request).await.into());
+        return Ok(function.at(request.uri().path()).call_on(Some(host), request).await.into());
     }
     let service = event.route.map_or(Some(function.first()), |path| function.find(&path));
     let service = service.filter(|service| service.route().minutes.is_some());
     let service = service.ok_or("the schedule names no cron of this function")?;
     let request = Request::get(service.route().path).extension(Scheduled).body(Full::default())?;
-    let answer = Answer::from(service.call(request).await);
+    let answer = Answer::from(service.call_on(Some(host), request).await);
     // Only a failed invocation is retried and shows in Lambda's error count.
     if answer.status_code == 200 { Ok(answer) } else { Err(answer.body.into()) }
 }
