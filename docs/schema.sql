@@ -5,6 +5,7 @@ create role hubgate_app nologin;
 create role hubgate_cron nologin;
 create role hubgate_monitor nologin;
 create role hubgate_runtime nologin;
+create role hubgate_sender nologin;
 create role hubgate_session nologin;
 create role hubgate_webhook nologin;
 
@@ -115,10 +116,12 @@ create table hubgate.installation_sync (
 CREATE INDEX installation_sync_checked_at_idx ON hubgate.installation_sync USING btree (checked_at) WHERE (NOT deleted);
 CREATE INDEX installation_sync_urgency_turn_at_id_idx ON hubgate.installation_sync USING btree (hubgate.urgency(installation_sync.*), turn_at, id);
 alter table hubgate.installation_sync enable row level security, force row level security;
+create policy monitor on hubgate.installation_sync for select to hubgate_monitor using (true);
 create policy owner on hubgate.installation_sync for all to owner using (true);
 create policy upkeep on hubgate.installation_sync for all to hubgate_cron, hubgate_webhook using (true);
 grant insert, select, update on hubgate.installation_sync to hubgate_cron;
 grant insert, select, update on hubgate.installation_sync to hubgate_webhook;
+grant select (id, deleted, changed_at) on hubgate.installation_sync to hubgate_monitor;
 
 create table hubgate.installations (
   id bigint not null,
@@ -143,7 +146,7 @@ create policy session on hubgate.installations for all to hubgate_session using 
 create policy upkeep on hubgate.installations for all to hubgate_cron, hubgate_webhook using (true);
 grant delete, insert, select, update on hubgate.installations to hubgate_webhook;
 grant insert, select, update on hubgate.installations to hubgate_cron;
-grant select (id) on hubgate.installations to hubgate_monitor;
+grant select (id, suspended, github_updated_at) on hubgate.installations to hubgate_monitor;
 grant select on hubgate.installations to hubgate_app;
 grant select on hubgate.installations to hubgate_session;
 
@@ -173,6 +176,75 @@ alter table hubgate.migrations enable row level security, force row level securi
 create policy monitor on hubgate.migrations for select to hubgate_monitor using (true);
 create policy owner on hubgate.migrations for all to owner using (true);
 grant select (version, name) on hubgate.migrations to hubgate_monitor;
+
+create table hubgate.outbox (
+  guid text not null,
+  queued_at timestamp with time zone not null default now(),
+  attempts integer not null default 0,
+  due_at timestamp with time zone default now(),
+  is_leased boolean not null default false,
+  failed_at timestamp with time zone,
+  delivered_at timestamp with time zone,
+  PRIMARY KEY (guid)
+);
+CREATE INDEX outbox_due_at_idx ON hubgate.outbox USING btree (due_at) WHERE (due_at IS NOT NULL);
+CREATE INDEX outbox_queued_at_idx ON hubgate.outbox USING btree (queued_at);
+alter table hubgate.outbox enable row level security, force row level security;
+create policy app on hubgate.outbox for select to hubgate_app using (true);
+create policy app_queues on hubgate.outbox for insert to hubgate_app with check (true);
+create policy app_replays on hubgate.outbox for update to hubgate_app using (((NOT is_leased) OR (due_at <= now()))) with check (((due_at = now()) AND (NOT is_leased) AND (delivered_at IS NULL)));
+create policy cron on hubgate.outbox for all to hubgate_cron using ((queued_at <= (now() -
+CASE
+    WHEN (delivered_at IS NULL) THEN '30 days'::interval
+    ELSE '7 days'::interval
+END))) with check (false);
+create policy cron_spares on hubgate.outbox for select to hubgate_cron using ((delivered_at IS NULL));
+create policy monitor on hubgate.outbox for select to hubgate_monitor using (true);
+create policy owner on hubgate.outbox for all to owner using (true);
+create policy sender on hubgate.outbox for all to hubgate_sender using (true);
+create policy webhook on hubgate.outbox for insert to hubgate_webhook with check (true);
+grant delete, select (ctid, guid, queued_at, delivered_at), update (queued_at) on hubgate.outbox to hubgate_cron;
+grant insert (guid), select, update (due_at, is_leased, delivered_at) on hubgate.outbox to hubgate_app;
+grant insert (guid, attempts, due_at, is_leased) on hubgate.outbox to hubgate_webhook;
+grant select (queued_at, due_at, delivered_at) on hubgate.outbox to hubgate_monitor;
+grant select, update (attempts, due_at, is_leased, failed_at, delivered_at) on hubgate.outbox to hubgate_sender;
+
+create table hubgate.outbox_attempts (
+  guid text not null,
+  number integer not null,
+  ended_at timestamp with time zone not null default now(),
+  milliseconds integer not null,
+  status integer,
+  detail text not null,
+  PRIMARY KEY (guid, number),
+  FOREIGN KEY (guid) REFERENCES hubgate.outbox(guid) ON DELETE CASCADE
+);
+alter table hubgate.outbox_attempts enable row level security, force row level security;
+create policy app on hubgate.outbox_attempts for select to hubgate_app using (true);
+create policy owner on hubgate.outbox_attempts for all to owner using (true);
+create policy sender on hubgate.outbox_attempts for insert to hubgate_sender with check (true);
+grant insert on hubgate.outbox_attempts to hubgate_sender;
+grant select on hubgate.outbox_attempts to hubgate_app;
+
+create table hubgate.outbox_service (
+  id boolean not null default true,
+  unanswered integer not null default 0,
+  refused integer not null default 0,
+  is_down boolean not null default false,
+  worked_at timestamp with time zone,
+  probes bigint not null default 0,
+  next_probe_at timestamp with time zone not null default '-infinity'::timestamp with time zone,
+  PRIMARY KEY (id),
+  CHECK (id)
+);
+alter table hubgate.outbox_service enable row level security, force row level security;
+create policy app on hubgate.outbox_service for select to hubgate_app using (true);
+create policy monitor on hubgate.outbox_service for select to hubgate_monitor using (true);
+create policy owner on hubgate.outbox_service for all to owner using (true);
+create policy sender on hubgate.outbox_service for all to hubgate_sender using (true);
+grant insert, select, update on hubgate.outbox_service to hubgate_sender;
+grant select (is_down) on hubgate.outbox_service to hubgate_monitor;
+grant select on hubgate.outbox_service to hubgate_app;
 
 create table hubgate.payload_parts (
   guid text not null,
@@ -252,13 +324,19 @@ CREATE INDEX webhook_events_received_at_idx ON hubgate.webhook_events USING btre
 CREATE INDEX webhook_events_received_at_idx1 ON hubgate.webhook_events USING btree (received_at) WHERE (handled_at IS NULL);
 alter table hubgate.webhook_events enable row level security, force row level security;
 create policy app on hubgate.webhook_events for all to hubgate_app using (true);
-create policy cron on hubgate.webhook_events for all to hubgate_cron using ((received_at <= (now() - '7 days'::interval))) with check (false);
+create policy cron on hubgate.webhook_events for all to hubgate_cron using (((received_at <= (now() - '7 days'::interval)) AND (NOT (EXISTS ( SELECT
+   FROM hubgate.outbox o
+  WHERE ((o.guid = webhook_events.guid) AND (o.delivered_at IS NULL))))))) with check (false);
 create policy monitor on hubgate.webhook_events for select to hubgate_monitor using (true);
 create policy owner on hubgate.webhook_events for all to owner using (true);
+create policy sender on hubgate.webhook_events for select to hubgate_sender using (( SELECT o.is_leased
+   FROM hubgate.outbox o
+  WHERE (o.guid = webhook_events.guid)));
 create policy webhook on hubgate.webhook_events for all to hubgate_webhook using (true);
 grant delete, select (ctid, received_at), update (received_at) on hubgate.webhook_events to hubgate_cron;
-grant insert, select (guid) on hubgate.webhook_events to hubgate_webhook;
+grant insert, select (guid, received_at) on hubgate.webhook_events to hubgate_webhook;
 grant select (guid, event, action, installation_id, received_at) on hubgate.webhook_events to hubgate_monitor;
+grant select (guid, event, payload) on hubgate.webhook_events to hubgate_sender;
 grant select, update (handled_at) on hubgate.webhook_events to hubgate_app;
 
 CREATE OR REPLACE FUNCTION hubgate.admit_event(p_id bigint, p_guid text, p_version timestamp with time zone DEFAULT NULL::timestamp with time zone)
@@ -287,6 +365,39 @@ begin
     and v_failed.noted_at > v_sync.repaired_at;
 end $function$;
 grant execute on function hubgate.admit_event to hubgate_webhook;
+
+CREATE OR REPLACE FUNCTION hubgate.advance_outbox(p_attempts jsonb, p_count integer, p_room bigint, p_lease double precision)
+ RETURNS TABLE(guid text, event text, attempt integer, payload text)
+ LANGUAGE plpgsql
+ SECURITY DEFINER
+ SET search_path TO 'pg_catalog', 'pg_temp'
+ SET lock_timeout TO '4000'
+ SET enable_seqscan TO 'off'
+ SET enable_bitmapscan TO 'off'
+ SET jit TO 'off'
+AS $function$
+declare
+  v_guid text;
+begin
+  perform hubgate.record_attempts(p_attempts);
+  for v_guid in select hubgate.due_events(p_count) where p_count > 0 and p_room > 0 loop
+    update hubgate.outbox o set attempts = o.attempts + 1, is_leased = true,
+      due_at = clock_timestamp() + make_interval(secs => p_lease)
+    where o.guid = v_guid returning o.attempts into attempt;
+    select e.guid, e.event, e.payload::text into guid, event, payload
+    from hubgate.webhook_events e where e.guid = v_guid;
+    if not found then
+      -- The owner has deleted the event.
+      update hubgate.outbox o set due_at = null, is_leased = false where o.guid = v_guid;
+      continue;
+    end if;
+    return next;
+    p_room := p_room - octet_length(payload);
+    exit when p_room <= 0;
+  end loop;
+end $function$;
+alter function hubgate.advance_outbox owner to hubgate_sender;
+grant execute on function hubgate.advance_outbox to hubgate_runtime;
 
 CREATE OR REPLACE FUNCTION hubgate.apply_effect(p_guid text, p_id bigint, p_effect jsonb)
  RETURNS void
@@ -567,6 +678,30 @@ $function$;
 alter function hubgate.due_deliveries owner to hubgate_cron;
 grant execute on function hubgate.due_deliveries to hubgate_runtime;
 
+CREATE OR REPLACE FUNCTION hubgate.due_events(p_count integer)
+ RETURNS SETOF text
+ LANGUAGE plpgsql
+AS $function$
+declare
+  v_probes bigint;
+begin
+  if not exists (select from hubgate.outbox_service where id and is_down) then
+    return query select guid from hubgate.outbox where due_at <= now()
+    order by due_at limit p_count for no key update skip locked;
+    return;
+  end if;
+  update hubgate.outbox_service
+  set probes = probes + 1, next_probe_at = now() + interval '10 seconds'
+  where id and next_probe_at <= now() and exists (select from hubgate.outbox where due_at <= now())
+  returning probes into v_probes;
+  -- The events that failed may be at fault, so a probe is one of the least tried: by turns the
+  -- newest, and any.
+  return query select guid from hubgate.outbox where v_probes is not null and due_at <= now()
+  order by attempts, case when v_probes % 2 = 1 then queued_at end desc, random()
+  limit 1 for no key update skip locked;
+end $function$;
+grant execute on function hubgate.due_events to hubgate_sender;
+
 CREATE OR REPLACE FUNCTION hubgate.due_installations(p_run timestamp with time zone, p_routine timestamp with time zone, p_busy bigint[], p_count integer)
  RETURNS SETOF bigint
  LANGUAGE sql
@@ -778,6 +913,22 @@ $function$;
 alter function hubgate.has_migration owner to hubgate_monitor;
 grant execute on function hubgate.has_migration to hubgate_runtime;
 
+CREATE OR REPLACE FUNCTION hubgate.installation_version(p_id bigint)
+ RETURNS text
+ LANGUAGE sql
+ SECURITY DEFINER
+ SET search_path TO 'pg_catalog', 'pg_temp'
+ SET lock_timeout TO '4000'
+AS $function$
+  select case when not coalesce(s.deleted or i.suspended, false)
+    then concat(date_part('epoch', s.changed_at), ' ', date_part('epoch', i.github_updated_at)) end
+  from (values (p_id)) as asked (id)
+  left join hubgate.installation_sync s using (id)
+  left join hubgate.installations i using (id)
+$function$;
+alter function hubgate.installation_version owner to hubgate_monitor;
+grant execute on function hubgate.installation_version to hubgate_runtime;
+
 CREATE OR REPLACE FUNCTION hubgate.installations_to_repair()
  RETURNS TABLE(id bigint, deleted boolean)
  LANGUAGE sql
@@ -970,6 +1121,25 @@ $function$;
 alter function hubgate.note_outcomes owner to hubgate_cron;
 grant execute on function hubgate.note_outcomes to hubgate_runtime;
 
+CREATE OR REPLACE FUNCTION hubgate.outbox_status()
+ RETURNS json
+ LANGUAGE sql
+ SECURITY DEFINER
+ SET search_path TO 'pg_catalog', 'pg_temp'
+ SET lock_timeout TO '4000'
+AS $function$
+  select json_build_object(
+    'waiting', count(due_at),
+    'dead', count(*) - count(due_at),
+    'waitingLastHour', count(due_at) filter (where queued_at > now() - interval '1 hour'),
+    'oldestSeconds',
+      coalesce(date_part('epoch', now() - min(queued_at) filter (where due_at is not null)), 0)::bigint,
+    'isDown', exists (select from hubgate.outbox_service where is_down))
+  from hubgate.outbox where delivered_at is null
+$function$;
+alter function hubgate.outbox_status owner to hubgate_monitor;
+grant execute on function hubgate.outbox_status to hubgate_runtime;
+
 CREATE OR REPLACE FUNCTION hubgate.put_installation(p_installation jsonb)
  RETURNS boolean
  LANGUAGE plpgsql
@@ -1020,6 +1190,24 @@ begin
 end $function$;
 grant execute on function hubgate.put_repositories to hubgate_cron;
 grant execute on function hubgate.put_repositories to hubgate_webhook;
+
+CREATE OR REPLACE FUNCTION hubgate.queue_event(p_guid text, p_lease double precision)
+ RETURNS boolean
+ LANGUAGE plpgsql
+ SECURITY DEFINER
+ SET search_path TO 'pg_catalog', 'pg_temp'
+ SET lock_timeout TO '4000'
+AS $function$
+begin
+  insert into hubgate.outbox (guid, attempts, is_leased, due_at)
+  select guid, (p_lease is not null)::integer, p_lease is not null,
+    clock_timestamp() + make_interval(secs => coalesce(p_lease, 0))
+  from hubgate.webhook_events where guid = p_guid and received_at = now()
+  on conflict do nothing;
+  return found;
+end $function$;
+alter function hubgate.queue_event owner to hubgate_webhook;
+grant execute on function hubgate.queue_event to hubgate_runtime;
 
 CREATE OR REPLACE FUNCTION hubgate.read_installations(p_session text)
  RETURNS TABLE(fresh boolean, installations jsonb)
@@ -1158,6 +1346,65 @@ AS $function$
 $function$;
 alter function hubgate.reconcile_status owner to hubgate_cron;
 grant execute on function hubgate.reconcile_status to hubgate_runtime;
+
+CREATE OR REPLACE FUNCTION hubgate.record_attempts(p_attempts jsonb)
+ RETURNS void
+ LANGUAGE plpgsql
+AS $function$
+declare
+  v_attempt hubgate.outbox_attempts;
+  v_event hubgate.outbox;
+  v_worked_at timestamptz := (select worked_at from hubgate.outbox_service where id);
+  v_is_success boolean;
+  v_is_answer boolean;
+  v_worked boolean := false;
+  v_answered boolean := false;
+  v_unanswered integer := 0;
+  v_refused integer := 0;
+begin
+  for v_attempt in
+    select * from jsonb_populate_recordset(null::hubgate.outbox_attempts, p_attempts) order by guid
+  loop
+    select * into v_event from hubgate.outbox
+    where guid = v_attempt.guid and attempts = v_attempt.number and is_leased for no key update;
+    continue when not found;
+    insert into hubgate.outbox_attempts (guid, number, milliseconds, status, detail) values (
+      v_attempt.guid, v_attempt.number, v_attempt.milliseconds, v_attempt.status, v_attempt.detail);
+
+    v_is_success := coalesce(v_attempt.status between 200 and 299, false);
+    update hubgate.outbox set
+      is_leased = false,
+      delivered_at = case when v_is_success then now() end,
+      failed_at = case when not v_is_success then now() end,
+      due_at = case when not (v_is_success or attempts >= 8 and queued_at <= now() - interval '3 days')
+        then now() + least(interval '5 seconds' * 3 ^ least(attempts - 1, 6), interval '1 hour') end
+    where guid = v_event.guid;
+
+    v_is_answer := coalesce(v_attempt.status not in (429, 502, 503, 504), false);
+    v_worked := v_worked or v_is_success;
+    v_answered := v_answered or v_is_answer;
+    continue when v_is_success
+      or v_worked_at >= v_event.failed_at and (v_is_answer or v_event.attempts > 2);
+    v_refused := v_refused + 1;
+    v_unanswered := v_unanswered + (not v_is_answer)::integer;
+  end loop;
+
+  if v_worked_at is null and (v_answered or v_refused > 0) then
+    insert into hubgate.outbox_service default values on conflict do nothing;
+  end if;
+  if v_worked then
+    -- While all is well, the one row that every process shares is written once a second at most.
+    update hubgate.outbox_service set unanswered = 0, refused = 0, is_down = false, worked_at = now()
+    where id and (refused > 0 or coalesce(worked_at < now() - interval '1 second', true));
+  elsif v_answered or v_refused > 0 then
+    update hubgate.outbox_service set
+      unanswered = case when v_answered then 0 else unanswered + v_unanswered end,
+      refused = refused + v_refused,
+      is_down = not v_answered and unanswered + v_unanswered >= 3 or refused + v_refused >= 50
+    where id;
+  end if;
+end $function$;
+grant execute on function hubgate.record_attempts to hubgate_sender;
 
 CREATE OR REPLACE FUNCTION hubgate.recover_event(p_guid text, p_event text, p_action text, p_installation_id bigint, p_last_part text, p_effect jsonb)
  RETURNS boolean
@@ -1425,22 +1672,27 @@ CREATE OR REPLACE FUNCTION hubgate.sweep(p_table text, p_from timestamp with tim
  SET lock_timeout TO '4000'
 AS $function$
 declare
+  v_table text;
   v_column text;
   v_until timestamptz;
+  v_condition text;
 begin
-  select time_column, now() - kept_for into strict v_column, v_until from (values
-    ('auth_sessions', 'expires_at', interval '0'),
-    ('rate_counters', 'expires_at', interval '0'),
-    ('webhook_events', 'received_at', interval '7 days'),
-    ('failed_deliveries', 'noted_at', interval '7 days')
-  ) as swept (name, time_column, kept_for) where name = p_table;
+  select coalesce(source, name), time_column, now() - kept_for, coalesce(condition, 'true')
+  into strict v_table, v_column, v_until, v_condition from (values
+    ('auth_sessions', 'expires_at', interval '0', null, null),
+    ('rate_counters', 'expires_at', interval '0', null, null),
+    ('webhook_events', 'received_at', interval '7 days', null, null),
+    ('failed_deliveries', 'noted_at', interval '7 days', null, null),
+    ('delivered', 'queued_at', interval '7 days', 'outbox', 'delivered_at is not null'),
+    ('undelivered', 'queued_at', interval '30 days', 'outbox', 'delivered_at is null')
+  ) as swept (name, time_column, kept_for, source, condition) where name = p_table;
   execute format(
     'with gone as (
        delete from hubgate.%1$I where ctid = any (array(
-         select ctid from hubgate.%1$I where %2$I between $1 and $2
+         select ctid from hubgate.%1$I where %2$I between $1 and $2 and %3$s
          order by %2$I limit $3 for update skip locked))
        returning %2$I)
-     select count(*), max(%2$I) from gone', p_table, v_column)
+     select count(*), max(%2$I) from gone', v_table, v_column, v_condition)
   into deleted, reached using coalesce(p_from, '-infinity'), v_until, p_batch;
 end $function$;
 alter function hubgate.sweep owner to hubgate_cron;

@@ -22,6 +22,10 @@ async fn fill(app: &App) -> String {
          update hubgate.webhook_events set received_at = now() - interval '8 days' where event = 'push';
          insert into hubgate.failed_deliveries values ('guid', now());
          insert into hubgate.payload_parts values ('guid', 0, '{');
+         insert into hubgate.outbox (guid, is_leased, due_at) select min(guid), true, 'infinity' from hubgate.webhook_events where event <> 'push';
+         insert into hubgate.outbox (guid, queued_at) values ('old', now() - interval '31 days');
+         insert into hubgate.outbox_attempts values ('old', 1, now(), 1, 500, '');
+         insert into hubgate.outbox_service default values;
          insert into hubgate.listed_pages select min(id), 1, '{}' from hubgate.installations",
     )
     .await;
@@ -54,20 +58,23 @@ async fn each_role_reaches_only_its_rows_even_without_a_where() {
     // For each role, the rows that are: counted, read whole, updated, deleted; then whether a copy
     // of another user's row may be inserted.
     let expected = "
-        table                      session    webhook    cron       monitor    app        runtime
-        auth_sessions              1,1,1,1,-  3,-,-,3,-  1,-,-,1,-  3,-,-,-,-  -,-,-,-,-  -,-,-,-,-
-        failed_deliveries          -,-,-,-,-  1,1,-,-,-  1,1,1,1,+  -,-,-,-,-  -,-,-,-,-  -,-,-,-,-
-        installation_repositories  -,-,-,-,-  6,6,6,6,+  6,6,6,6,+  6,-,-,-,-  6,6,-,-,-  -,-,-,-,-
-        installation_sync          -,-,-,-,-  2,2,2,-,+  2,2,2,-,+  -,-,-,-,-  -,-,-,-,-  -,-,-,-,-
-        installations              1,1,-,-,-  2,2,2,2,+  2,2,2,-,+  2,-,-,-,-  2,2,-,-,-  -,-,-,-,-
-        listed_pages               -,-,-,-,-  -,-,-,-,-  1,1,-,1,+  -,-,-,-,-  -,-,-,-,-  -,-,-,-,-
-        migrations                 -,-,-,-,-  -,-,-,-,-  -,-,-,-,-  N,-,-,-,-  -,-,-,-,-  -,-,-,-,-
-        payload_parts              -,-,-,-,-  1,1,-,1,+  -,-,-,-,-  -,-,-,-,-  -,-,-,-,-  -,-,-,-,-
-        rate_counters              1,1,1,-,-  -,-,-,-,-  1,-,-,1,-  -,-,-,-,-  -,-,-,-,-  -,-,-,-,-
-        reconcile_pace             -,-,-,-,-  -,-,-,-,-  1,1,1,-,+  -,-,-,-,-  -,-,-,-,-  -,-,-,-,-
-        reconcile_places           -,-,-,-,-  -,-,-,-,-  3,3,3,-,+  -,-,-,-,-  -,-,-,-,-  -,-,-,-,-
-        reconcile_runs             -,-,-,-,-  -,-,-,-,-  1,1,1,-,+  -,-,-,-,-  -,-,-,-,-  -,-,-,-,-
-        webhook_events             -,-,-,-,-  3,-,-,-,+  1,-,-,1,-  3,-,-,-,-  3,3,-,-,-  -,-,-,-,-"
+        table                      session    webhook    cron       monitor    app        runtime    sender
+        auth_sessions              1,1,1,1,-  3,-,-,3,-  1,-,-,1,-  3,-,-,-,-  -,-,-,-,-  -,-,-,-,-  -,-,-,-,-
+        failed_deliveries          -,-,-,-,-  1,1,-,-,-  1,1,1,1,+  -,-,-,-,-  -,-,-,-,-  -,-,-,-,-  -,-,-,-,-
+        installation_repositories  -,-,-,-,-  6,6,6,6,+  6,6,6,6,+  6,-,-,-,-  6,6,-,-,-  -,-,-,-,-  -,-,-,-,-
+        installation_sync          -,-,-,-,-  2,2,2,-,+  2,2,2,-,+  2,-,-,-,-  -,-,-,-,-  -,-,-,-,-  -,-,-,-,-
+        installations              1,1,-,-,-  2,2,2,2,+  2,2,2,-,+  2,-,-,-,-  2,2,-,-,-  -,-,-,-,-  -,-,-,-,-
+        listed_pages               -,-,-,-,-  -,-,-,-,-  1,1,-,1,+  -,-,-,-,-  -,-,-,-,-  -,-,-,-,-  -,-,-,-,-
+        migrations                 -,-,-,-,-  -,-,-,-,-  -,-,-,-,-  N,-,-,-,-  -,-,-,-,-  -,-,-,-,-  -,-,-,-,-
+        outbox                     -,-,-,-,-  -,-,-,-,-  2,-,-,1,-  2,-,-,-,-  2,2,-,-,-  -,-,-,-,-  2,2,-,-,-
+        outbox_attempts            -,-,-,-,-  -,-,-,-,-  -,-,-,-,-  -,-,-,-,-  1,1,-,-,-  -,-,-,-,-  -,-,-,-,+
+        outbox_service             -,-,-,-,-  -,-,-,-,-  -,-,-,-,-  1,-,-,-,-  1,1,-,-,-  -,-,-,-,-  1,1,1,-,+
+        payload_parts              -,-,-,-,-  1,1,-,1,+  -,-,-,-,-  -,-,-,-,-  -,-,-,-,-  -,-,-,-,-  -,-,-,-,-
+        rate_counters              1,1,1,-,-  -,-,-,-,-  1,-,-,1,-  -,-,-,-,-  -,-,-,-,-  -,-,-,-,-  -,-,-,-,-
+        reconcile_pace             -,-,-,-,-  -,-,-,-,-  1,1,1,-,+  -,-,-,-,-  -,-,-,-,-  -,-,-,-,-  -,-,-,-,-
+        reconcile_places           -,-,-,-,-  -,-,-,-,-  3,3,3,-,+  -,-,-,-,-  -,-,-,-,-  -,-,-,-,-  -,-,-,-,-
+        reconcile_runs             -,-,-,-,-  -,-,-,-,-  1,1,1,-,+  -,-,-,-,-  -,-,-,-,-  -,-,-,-,-  -,-,-,-,-
+        webhook_events             -,-,-,-,-  3,-,-,-,+  1,-,-,1,-  3,-,-,-,-  3,3,-,-,-  -,-,-,-,-  1,-,-,-,-"
         .replace('N', &shared::db::SCHEMA_VERSION.to_string());
     let mut lines = expected.trim().lines().map(|line| line.split_whitespace().collect::<Vec<_>>());
     let (roles, lines) = (lines.next().unwrap(), lines.collect::<Vec<_>>());
@@ -133,6 +140,25 @@ async fn each_role_reaches_only_its_rows_even_without_a_where() {
             .await,
         "3"
     );
+}
+
+#[tokio::test]
+async fn no_role_can_use_the_outbox_to_read_or_drop_an_event() {
+    let app = App::start().await;
+    fill(&app).await;
+    let stored = app
+        .db
+        .texts("select guid from hubgate.webhook_events where event = 'push'")
+        .await
+        .remove(0);
+    for (role, statement, expected) in [
+        ("runtime", &*format!("select from hubgate.queue_event('{stored}', null) q where q"), "0"),
+        ("app", "update hubgate.outbox set delivered_at = now() returning 1", "-"),
+        ("app", "update hubgate.outbox set due_at = null returning 1", "-"),
+        ("app", "update hubgate.outbox set due_at = now(), is_leased = false returning 1", "1"),
+    ] {
+        assert_eq!(reach(&app, role, "", statement).await, expected, "{statement}");
+    }
 }
 
 #[tokio::test]

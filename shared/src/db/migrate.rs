@@ -23,6 +23,8 @@ const HUBGATES: &[&str] = &[
     "0009_recovery.sql",
     "0010_checks.sql",
     "0011_runs.sql",
+    "0012_outbox.sql",
+    "0013_installation_version.sql",
 ];
 
 /// The last migration that this code needs.
