@@ -33,11 +33,14 @@ fn assert_layered(folder: &str, order: &str) {
 #[test]
 fn in_the_library() {
     let order = "error certificates config crypto scope log model http state db github \
-                 session reconcile platform";
+                 session service events reconcile platform";
     assert_layered("shared/src", order);
 }
 
 #[test]
 fn in_the_benchmark() {
-    assert_layered("benches", "report process wire stage contestant load cold measures reconcile");
+    assert_layered(
+        "benches",
+        "report process wire stage contestant load cold measures reconcile events",
+    );
 }

@@ -7,7 +7,8 @@ use schemars::JsonSchema;
 use serde::Serialize;
 use shared::Result;
 use shared::crypto::CronSecret;
-use shared::db::{Database, Expiring};
+use shared::db::Database;
+use shared::db::Expiring::{Counters, Delivered, Deliveries, Events, Sessions, Undelivered};
 use shared::http::docs::Credential;
 use shared::http::{Docs, Request, Response, Route};
 
@@ -31,6 +32,8 @@ struct Deleted {
     counters: u64,
     events: u64,
     deliveries: u64,
+    /// Events that were still waiting, or dead, after 30 days.
+    undelivered: u64,
 }
 
 pub async fn handle((secret, database): &Needs, request: Request) -> Result<Response> {
@@ -38,7 +41,8 @@ pub async fn handle((secret, database): &Needs, request: Request) -> Result<Resp
     let deadline = Instant::now() + BUDGET;
     database.wake(BUDGET).await?;
 
-    let tables = [Expiring::Sessions, Expiring::Counters, Expiring::Events, Expiring::Deliveries];
+    // An undelivered event is let go first, and can then be deleted like any other.
+    let tables = [Sessions, Counters, Undelivered, Events, Delivered, Deliveries];
     let mut sweeps = tables.map(|rows| database.sweep(rows));
     // The tables take turns, so that a backlog in one starves no other.
     while sweeps.iter().any(|sweep| !sweep.is_done) && Instant::now() < deadline {
@@ -51,8 +55,10 @@ pub async fn handle((secret, database): &Needs, request: Request) -> Result<Resp
     }
 
     let more = sweeps.iter().any(|sweep| !sweep.is_done);
-    let [sessions, counters, events, deliveries] = sweeps.map(|sweep| sweep.deleted);
-    Response::json(&Report { deleted: Deleted { sessions, counters, events, deliveries }, more })
+    let [sessions, counters, undelivered, events, _, deliveries] =
+        sweeps.map(|sweep| sweep.deleted);
+    let deleted = Deleted { sessions, counters, events, deliveries, undelivered };
+    Response::json(&Report { deleted, more })
 }
 
 pub fn describe() -> Docs {

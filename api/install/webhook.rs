@@ -1,24 +1,22 @@
-//! `POST /api/install/webhook`: verifies a delivery, and commits it with its effect.
-
-use std::sync::Arc;
+//! `POST /api/install/webhook`: verifies a delivery, commits it with its effect, and sends it on.
 
 use schemars::JsonSchema;
 use serde_json::Value;
 use shared::Result;
 use shared::crypto::WebhookSecret;
-use shared::db::Database;
+use shared::events::Outbox;
 use shared::http::docs::Done;
 use shared::http::{Docs, Request, Response, Route};
 use shared::model::Delivery;
 
 pub const ROUTE: Route = Route::post("/api/install/webhook", 25 << 20);
 
-pub type Needs = (WebhookSecret, Arc<Database>);
+pub type Needs = (WebhookSecret, Outbox);
 
-pub async fn handle((secret, database): &Needs, request: Request) -> Result<Response> {
+pub async fn handle((secret, outbox): &Needs, request: Request) -> Result<Response> {
     let signed = secret.verify(request.body(), request.header("x-hub-signature-256"))?;
     let delivery = Delivery::parse(&request, signed)?;
-    database.receive(&delivery).await?;
+    outbox.receive(delivery).await?;
     Ok(Response::ok())
 }
 

@@ -25,6 +25,7 @@ pub mod config;
 pub mod crypto;
 pub mod db;
 mod error;
+pub mod events;
 pub mod github;
 pub mod http;
 pub mod log;

@@ -37,6 +37,10 @@ impl Load for WebhookSecret {
 }
 
 impl WebhookSecret {
+    pub(crate) fn new(secret: &str) -> Option<Self> {
+        Some(Self { current: Hmac::new_from_slice(secret.as_bytes()).ok()?, previous: None })
+    }
+
     /// Checks the value of `X-Hub-Signature-256` against the exact bytes received.
     pub fn verify<'a>(&self, body: &'a [u8], header: Option<&str>) -> Result<Signed<'a>> {
         let mut claimed = [0; 32];

@@ -1,32 +1,56 @@
 use std::time::Duration;
 
 use serde_json::{Value, json};
+use tokio_postgres::Row;
 use tokio_postgres::types::Type;
 
 use super::installations::{installation_row, repository_row, repository_rows};
-use super::{Database, PATIENCE, storable, storable_json};
+use super::{Database, PATIENCE, Parameters, column, storable, storable_json};
 use crate::Result;
 use crate::model::{Attempt, Delivery, Effect};
 
 impl Database {
     /// Commits a delivery and its effect together. A repeat changes nothing.
     pub async fn receive(&self, delivery: &Delivery<'_>) -> Result<()> {
-        // A large payload needs time to travel; the largest still ends within GitHub's 10 s.
-        let travel = Duration::from_millis(200) * (delivery.payload.len() >> 20) as u32;
-        self.call_within(
-            PATIENCE + travel,
+        self.store_event(
             "select hubgate.receive_event($1, $2, $3, $4, $5::json, $6)",
-            &[
-                (&delivery.guid, Type::TEXT),
-                (&delivery.event, Type::TEXT),
-                (&delivery.action.as_deref().map(storable), Type::TEXT),
-                (&delivery.installation_id, Type::INT8),
-                (&delivery.payload, Type::TEXT),
-                (&delivery.effect.as_ref().map(describe).map(storable_json), Type::JSONB),
-            ],
+            delivery,
+            &[],
         )
         .await
         .map(drop)
+    }
+
+    /// The same, with the duty to send it. True if the caller now holds the lease on it.
+    pub(crate) async fn receive_and_lease(
+        &self,
+        delivery: &Delivery<'_>,
+        lease: Duration,
+    ) -> Result<bool> {
+        let sql = "select case when hubgate.receive_event($1, $2, $3, $4, $5::json, $6)
+                   then hubgate.queue_event($1, $7) else false end as is_leased";
+        let lease = lease.as_secs_f64();
+        let rows = self.store_event(sql, delivery, &[(&lease, Type::FLOAT8)]).await?;
+        rows.first().map_or(Ok(false), |row| column(row, "is_leased"))
+    }
+
+    async fn store_event(
+        &self,
+        sql: &'static str,
+        delivery: &Delivery<'_>,
+        further: &Parameters<'_>,
+    ) -> Result<Vec<Row>> {
+        // A large payload needs time to travel; the largest still ends within GitHub's 10 s.
+        let travel = Duration::from_millis(200) * (delivery.payload.len() >> 20) as u32;
+        let event: &Parameters<'_> = &[
+            (&delivery.guid, Type::TEXT),
+            (&delivery.event, Type::TEXT),
+            (&delivery.action.as_deref().map(storable), Type::TEXT),
+            (&delivery.installation_id, Type::INT8),
+            (&delivery.payload, Type::TEXT),
+            (&delivery.effect.as_ref().map(describe).map(storable_json), Type::JSONB),
+        ];
+        self.call_within(PATIENCE + travel, sql, &[event, further].concat()).await
     }
 
     /// Remembers that these deliveries are older than any repair that follows.

@@ -88,7 +88,7 @@ impl Database {
     }
 
     /// [`Self::receive`] for a noted delivery, in little memory. False if it was already stored.
-    pub(crate) async fn recover(&self, delivery: &Delivery<'_>) -> Result<bool> {
+    pub(crate) async fn recover(&self, delivery: &Delivery<'_>, is_to_send: bool) -> Result<bool> {
         let (mut rest, mut number) = (&*delivery.payload, 0_i32);
         while rest.len() > PART {
             let part;
@@ -103,7 +103,8 @@ impl Database {
         let rows = self
             .call_within(
                 PATIENCE + Duration::from_millis(200) * number.unsigned_abs(),
-                "select hubgate.recover_event($1, $2, $3, $4, $5, $6) as is_new",
+                "select is_new, case when is_new and $7 then hubgate.queue_event($1, null) end
+                 from hubgate.recover_event($1, $2, $3, $4, $5, $6) is_new",
                 &[
                     (&delivery.guid, Type::TEXT),
                     (&storable(delivery.event), Type::TEXT),
@@ -111,6 +112,7 @@ impl Database {
                     (&delivery.installation_id, Type::INT8),
                     (&rest, Type::TEXT),
                     (&delivery.effect.as_ref().map(describe).map(storable_json), Type::JSONB),
+                    (&is_to_send, Type::BOOL),
                 ],
             )
             .await?;

@@ -20,6 +20,10 @@ pub enum Expiring {
     Events,
     /// Notes of failed deliveries, for 7 days.
     Deliveries,
+    /// The record that the user's service took an event, for 7 days.
+    Delivered,
+    /// The duty to send an event that waits or is dead, for 30 days. It keeps the event too.
+    Undelivered,
 }
 
 /// A pass over one table that deletes what has expired.
@@ -63,6 +67,8 @@ impl Database {
             Expiring::Counters => "rate_counters",
             Expiring::Events => "webhook_events",
             Expiring::Deliveries => "failed_deliveries",
+            Expiring::Delivered => "delivered",
+            Expiring::Undelivered => "undelivered",
         };
         Sweep { database: self, table, reached: None, deleted: 0, is_done: false }
     }

@@ -19,6 +19,7 @@ use tokio::time::{Instant, timeout_at};
 
 use crate::config::{Load, Problems, Settings};
 use crate::db::{Database, RunReport};
+use crate::events::Subscription;
 use crate::github::App;
 use crate::{Error, Result};
 
@@ -34,6 +35,7 @@ const CUT_OFF: Duration = Duration::from_secs(52);
 pub struct Reconciler {
     database: Arc<Database>,
     app: Arc<App>,
+    subscription: Subscription,
 }
 
 /// As many runs as it takes to read every list and check every installation once.
@@ -64,7 +66,7 @@ pub enum Goal {
 
 impl Load for Reconciler {
     fn load(settings: &Settings) -> Result<Self, Problems> {
-        settings.load().map(|(database, app)| Self { database, app })
+        settings.load().map(|(database, app, subscription)| Self { database, app, subscription })
     }
 }
 

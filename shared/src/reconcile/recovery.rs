@@ -75,7 +75,7 @@ impl Run<'_> {
     async fn store(&self, due: &Due, logged: Option<Logged>) -> Result<Outcome> {
         let Some(logged) = logged else { return Ok(Outcome::Settled) };
         let Some(delivery) = logged.delivery(&due.guid)? else { return Ok(Outcome::LacksPayload) };
-        let is_new = self.database.recover(&delivery).await?;
+        let is_new = self.database.recover(&delivery, self.subscription.wants(&delivery)).await?;
         self.count(|report| report.recovered += u32::from(is_new));
         Ok(Outcome::Settled)
     }

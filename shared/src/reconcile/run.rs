@@ -10,6 +10,7 @@ use tokio::time::{Instant, sleep};
 use super::lists::List;
 use super::{Ended, Goal, Reconciler, Round};
 use crate::db::{Database, RunReport};
+use crate::events::Subscription;
 use crate::github::App;
 use crate::{Code, Error, Result, log};
 
@@ -20,6 +21,7 @@ pub(super) const POST: i32 = 5;
 pub(super) struct Run<'a> {
     pub database: &'a Database,
     pub app: &'a App,
+    pub subscription: &'a Subscription,
     /// By the database's clock.
     pub began_at: OffsetDateTime,
     /// What was read or checked since then is not due again, unless something marks it.
@@ -40,12 +42,13 @@ struct Tally {
 
 impl<'a> Run<'a> {
     pub async fn begin(reconciler: &'a Reconciler, began: Instant, goal: Goal) -> Result<Self> {
-        let Reconciler { database, app } = reconciler;
+        let Reconciler { database, app, subscription } = reconciler;
         let held = if let Goal::EndOf(Some(Round(round))) = goal { Some(round) } else { None };
         let (began_at, round) = database.begin_run(held).await?;
         Ok(Self {
             database,
             app,
+            subscription,
             began_at,
             routine_since: if matches!(goal, Goal::Everything) { began_at } else { round },
             unread: watch::Sender::new(vec![List::Log, List::Installations]),

@@ -1,0 +1,22 @@
+//! `GET /api/cron/deliver`: sends the events that are due to the user's own service.
+
+use shared::Result;
+use shared::crypto::CronSecret;
+use shared::events::{Drained, Outbox};
+use shared::http::docs::Credential;
+use shared::http::{Docs, Request, Response, Route};
+
+pub const ROUTE: Route = Route::cron("/api/cron/deliver").every_minutes(1).joins("cron/session-gc");
+
+pub type Needs = (CronSecret, Outbox);
+
+pub async fn handle((secret, outbox): &Needs, request: Request) -> Result<Response> {
+    request.require_cron(secret)?;
+    Response::json(&outbox.deliver().await?)
+}
+
+pub fn describe() -> Docs {
+    Docs::new("deliverEvents", "Send the events that are due to EVENTS_URL")
+        .needs(Credential::CronSecret)
+        .answers::<Drained>("What this run did.")
+}

@@ -1,0 +1,115 @@
+//! The queue of events for the user's own service.
+
+use std::time::Duration;
+
+use bytes::Bytes;
+use serde::{Deserialize, Serialize};
+use serde_json::json;
+use tokio_postgres::Row;
+use tokio_postgres::types::Type;
+
+use super::{Database, PATIENCE, column, storable_json};
+use crate::{Code, Result};
+
+/// An event on its way out.
+#[derive(Debug)]
+#[non_exhaustive]
+pub struct Parcel {
+    /// GitHub's GUID for the delivery.
+    pub guid: String,
+    /// Such as `push`.
+    pub event: String,
+    /// Counts from 1.
+    pub attempt: i32,
+    /// As GitHub sent it.
+    pub payload: Bytes,
+}
+
+/// How one attempt ended.
+#[derive(Debug, Serialize)]
+#[non_exhaustive]
+pub struct Outcome {
+    pub(crate) guid: String,
+    pub(crate) number: i32,
+    /// How long it took.
+    pub milliseconds: u32,
+    /// `None` if there was no answer.
+    pub status: Option<u16>,
+    /// The start of the answer, which is a stranger's text, or why there was none.
+    pub detail: String,
+}
+
+impl Outcome {
+    /// Whether the service took the event.
+    pub fn is_success(&self) -> bool {
+        matches!(self.status, Some(200..300))
+    }
+}
+
+/// What has not been delivered.
+#[derive(Debug, Deserialize)]
+#[serde(rename_all = "camelCase")]
+#[non_exhaustive]
+pub struct OutboxStatus {
+    /// Events that will be tried again.
+    pub waiting: u64,
+    /// Those of them that came in the last hour.
+    pub waiting_last_hour: u64,
+    /// The age of the oldest of them.
+    pub oldest_seconds: u64,
+    /// Events that were given up.
+    pub dead: u64,
+    /// Whether the service gets only probes.
+    pub is_down: bool,
+}
+
+/// Lends a row's payload, which may be 25 MB, without copying it.
+struct PayloadOf(Row);
+
+impl AsRef<[u8]> for PayloadOf {
+    fn as_ref(&self) -> &[u8] {
+        self.0.try_get("payload").map_or(&[], str::as_bytes)
+    }
+}
+
+impl Parcel {
+    pub(super) fn from_row(row: Row) -> Result<Self> {
+        Ok(Self {
+            guid: column(&row, "guid")?,
+            event: column(&row, "event")?,
+            attempt: column(&row, "attempt")?,
+            payload: Bytes::from_owner(PayloadOf(row)),
+        })
+    }
+}
+
+impl Database {
+    /// Records outcomes, then leases up to `count` events until their payloads fill `room` bytes.
+    pub(crate) async fn advance_outbox(
+        &self,
+        outcomes: &[Outcome],
+        count: usize,
+        room: usize,
+        lease: Duration,
+    ) -> Result<Vec<Parcel>> {
+        let rows = self
+            .call_within(
+                2 * PATIENCE,
+                "select * from hubgate.advance_outbox($1, $2, $3, $4)",
+                &[
+                    (&storable_json(json!(outcomes)), Type::JSONB),
+                    (&(count as i32), Type::INT4),
+                    (&(room as i64), Type::INT8),
+                    (&lease.as_secs_f64(), Type::FLOAT8),
+                ],
+            )
+            .await?;
+        rows.into_iter().map(Parcel::from_row).collect()
+    }
+
+    /// What waits to be sent to the user's service.
+    pub async fn outbox_status(&self) -> Result<OutboxStatus> {
+        let status = self.call_json("select hubgate.outbox_status()", &[]).await?;
+        status.ok_or_else(|| Code::SchemaOutdated.into())
+    }
+}

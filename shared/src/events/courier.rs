@@ -1,0 +1,112 @@
+//! One attempt: an event in GitHub's own form, and what the service made of it.
+
+use std::time::Duration;
+
+use http::header::CONTENT_TYPE;
+use reqwest::{ClientBuilder, Response};
+use tokio::time::{Instant, timeout};
+use url::Url;
+
+use super::subscription;
+use crate::config::http_client::http_client;
+use crate::config::{All, Problems, Setting, Settings, is_loopback};
+use crate::crypto::WebhookSecret;
+use crate::db::{Outcome, Parcel};
+
+const SECRET: Setting = Setting::new(
+    "EVENTS_SECRET",
+    "16 or more characters; signs the events, and is required with `EVENTS_URL`",
+);
+
+pub(super) const TIMEOUT: Duration = Duration::from_secs(15);
+const ANSWER_BYTES: usize = 1024;
+
+/// Signs events with `EVENTS_SECRET`, and posts them to one URL.
+pub struct Courier {
+    url: Url,
+    secret: WebhookSecret,
+    http: reqwest::Client,
+}
+
+impl Courier {
+    /// For a URL other than `EVENTS_URL`.
+    pub fn to(url: Url, settings: &Settings) -> Result<Self, Problems> {
+        let (secret, client) = (settings.required(SECRET, secret), http_client(settings)).all()?;
+        Self::new(url, secret, client)
+    }
+
+    pub(super) fn configured(settings: &Settings) -> Result<Option<Self>, Problems> {
+        let secret = settings.optional(SECRET, secret);
+        match (subscription::url(settings), secret, http_client(settings)).all()? {
+            (None, ..) => Ok(None),
+            (Some(url), Some(secret), client) => Self::new(url, secret, client).map(Some),
+            (Some(_), None, _) => Err(Problems::one(SECRET.name, "must be set with EVENTS_URL")),
+        }
+    }
+
+    fn new(url: Url, secret: WebhookSecret, client: ClientBuilder) -> Result<Self, Problems> {
+        let client = if is_loopback(&url) { client.no_proxy() } else { client };
+        // Servers close an idle connection within seconds, and a frozen process does not notice.
+        let http = client.pool_idle_timeout(Duration::from_secs(2)).build();
+        Ok(Self {
+            url,
+            secret,
+            http: http.map_err(|_| Problems::one("HTTPS_PROXY", "is not usable"))?,
+        })
+    }
+
+    /// Makes one attempt, of at most 15 s.
+    pub async fn send(&self, parcel: Parcel) -> Outcome {
+        self.send_within(TIMEOUT, parcel).await
+    }
+
+    pub(super) async fn send_within(&self, patience: Duration, parcel: Parcel) -> Outcome {
+        let (Parcel { guid, event, attempt, payload }, began) = (parcel, Instant::now());
+        let request = self
+            .http
+            .post(self.url.clone())
+            .header(CONTENT_TYPE, "application/json")
+            .header("x-github-event", event)
+            .header("x-github-delivery", &guid)
+            .header("x-hub-signature-256", self.secret.sign(&payload))
+            .header("x-hubgate-attempt", attempt);
+        let (status, detail) = match request.body(payload).timeout(patience).send().await {
+            Ok(response) => (Some(response.status().as_u16()), start_of(response).await),
+            Err(error) => (None, explain(&error).into()),
+        };
+        let milliseconds = began.elapsed().as_millis().min(i32::MAX as u128) as u32;
+        Outcome { guid, number: attempt, milliseconds, status, detail }
+    }
+}
+
+fn secret(text: &str) -> Result<WebhookSecret, &'static str> {
+    let secret = WebhookSecret::new(text).filter(|_| text.chars().count() >= 16);
+    secret.ok_or("must be 16 or more characters; `openssl rand -hex 32` makes one")
+}
+
+/// The status has decided already, so a body that stalls or never ends gets a second.
+async fn start_of(mut response: Response) -> String {
+    let mut start = Vec::new();
+    let read = async {
+        while start.len() < ANSWER_BYTES
+            && let Ok(Some(chunk)) = response.chunk().await
+        {
+            start.extend(chunk.iter().take(ANSWER_BYTES - start.len()));
+        }
+    };
+    timeout(Duration::from_secs(1), read).await.ok();
+    // Each byte that is no text takes three once it is replaced.
+    let text = String::from_utf8_lossy(&start).replace('\0', "\u{FFFD}");
+    text[..text.floor_char_boundary(ANSWER_BYTES)].into()
+}
+
+/// reqwest's own text names the URL.
+fn explain(error: &reqwest::Error) -> &'static str {
+    if error.is_timeout() {
+        "no answer within 15 s"
+    } else if error.is_connect() {
+        "no connection: it is down, or its name or certificate is wrong"
+    } else {
+        "the connection broke, or the answer was not HTTP"
+    }
+}
