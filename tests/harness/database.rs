@@ -247,6 +247,46 @@ impl Db {
         self.texts(&format!("select count(*) from hubgate.{from}")).await[0].parse().unwrap()
     }
 
+    /// Waits until [`Self::count`] is as expected.
+    pub async fn wait_for(&self, from: &str, expected: usize) {
+        for _ in 0..3000 {
+            if self.count(from).await == expected {
+                return;
+            }
+            tokio::time::sleep(std::time::Duration::from_millis(20)).await;
+        }
+        assert_eq!(self.count(from).await, expected, "{from}");
+    }
+
+    /// A URL whose login has only the role `hubgate_app`.
+    pub async fn app_url(&self) -> String {
+        let login = format!("app_{}", &random_hex()[..12]);
+        let create =
+            format!("create role {login} login password '{login}-password' in role hubgate_app");
+        connect(&self.owner_url()).await.batch_execute(&create).await.unwrap();
+        self.url_as(&login, self.port)
+    }
+
+    /// Stores and queues events that were never tried, named `PREFIX1` and so on.
+    pub async fn queue(&self, prefix: &str, count: usize, payload: &str) {
+        self.run(&format!(
+            "with stored as (
+               insert into hubgate.webhook_events (guid, event, payload)
+               select '{prefix}' || n, 'push', ({payload})::json from generate_series(1, {count}) n returning guid)
+             insert into hubgate.outbox (guid) select guid from stored"
+        ))
+        .await;
+    }
+
+    /// As if every retry's time, and the next probe's, had come.
+    pub async fn make_due(&self) {
+        self.run(
+            "update hubgate.outbox set due_at = now() where due_at is not null and not is_leased;
+             update hubgate.outbox_service set next_probe_at = now()",
+        )
+        .await;
+    }
+
     /// From here on, notes each repository that is removed.
     pub async fn watch_removals(&self) {
         self.run(

@@ -3,6 +3,7 @@
 mod chaos;
 mod client;
 mod command;
+mod consumer;
 mod database;
 mod gateway;
 mod github;
@@ -19,6 +20,7 @@ use std::time::Duration;
 pub use chaos::{ChaosProxy, Link};
 pub use client::{Browser, Outgoing, Reply};
 pub use command::{Folder, Output, Running, node, root, tool};
+pub use consumer::{Consumer, Reaction};
 pub use database::{Cluster, Db};
 pub use gateway::{Gateway, Host, all_routes, settings_of};
 pub use github::{Fault, GitHub, REFRESH, registration};
