@@ -13,6 +13,8 @@ mod local_files;
 pub mod migrations;
 pub mod postgres;
 mod private_files;
+pub mod rights;
 pub mod server;
 mod sources;
 pub mod stand_in;
+mod terminal;

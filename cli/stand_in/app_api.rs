@@ -4,7 +4,7 @@ use serde_json::json;
 
 use super::call::{Answer, Call, Refusal, not_found, refuse, reply};
 use super::shapes::timestamp;
-use super::world::{Actor, now, random_text};
+use super::world::{Actor, Narrowing, now, random_text};
 use super::{Installation, World, log_api};
 
 pub fn answer(world: &mut World, call: &Call, path: &[&str]) -> Answer {
@@ -21,7 +21,7 @@ pub fn answer(world: &mut World, call: &Call, path: &[&str]) -> Answer {
         ("GET", ["installations", id]) => {
             Ok(reply(200, &world.installation_json(find(world, id)?)))
         }
-        ("POST", ["installations", id, "access_tokens"]) => issue_token(world, id),
+        ("POST", ["installations", id, "access_tokens"]) => issue_token(world, call, id),
         ("GET", ["hook", "config"]) => {
             Ok(reply(200, &json!({ "url": app.webhook_url.as_ref().ok_or_else(not_found)? })))
         }
@@ -39,8 +39,10 @@ pub fn answer(world: &mut World, call: &Call, path: &[&str]) -> Answer {
 
 pub fn repositories(world: &World, call: &Call) -> Answer {
     let installation = world.installation_of(call)?;
-    world.enforce_policy(Actor::Installation(installation), installation.account)?;
-    let covered = world.covered(installation);
+    let narrowing = world.narrowing_of(call);
+    world.enforce_policy(Actor::Installation(installation, narrowing), installation.account)?;
+    let mut covered = world.covered(installation);
+    covered.retain(|repository| narrowing.reaches(repository));
     Ok(call.page(Some("repositories"), &covered, |found| world.whole_repository_json(found)))
 }
 
@@ -48,15 +50,44 @@ fn find<'a>(world: &'a World, id: &str) -> Result<&'a Installation, Refusal> {
     id.parse().ok().and_then(|id| world.installations.get(&id)).ok_or_else(not_found)
 }
 
-fn issue_token(world: &mut World, id: &str) -> Answer {
-    let &Installation { id, suspended, .. } = find(world, id)?;
+fn issue_token(world: &mut World, call: &Call, id: &str) -> Answer {
+    let installation @ &Installation { id, suspended, .. } = find(world, id)?;
     if suspended {
         return Err(refuse(403, "This installation has been suspended"));
     }
+    let mut narrowing: Narrowing = match call.header("content-length") {
+        None | Some("0") => Narrowing::default(),
+        _ => serde_json::from_value(call.json()?).map_err(|_| refuse(422, "Invalid request"))?,
+    };
+    // At its most dangerous: a name that it does not know narrows nothing.
+    narrowing.permissions.retain(|name, _| crate::rights::is_permission(name));
+    let is_covered =
+        |id| world.repositories.get(id).is_some_and(|found| installation.covers(found));
+    if narrowing.repository_ids.len() > 500 || !narrowing.repository_ids.iter().all(is_covered) {
+        return Err(refuse(422, "There is at least one repository that is not accessible"));
+    }
+    let granted = &world.app()?.permissions;
+    let rank = |level: Option<&String>| {
+        ["read", "write", "admin"].iter().position(|l| Some(*l) == level.map(String::as_str))
+    };
+    if narrowing.permissions.iter().any(|(name, level)| rank(Some(level)) > rank(granted.get(name)))
+    {
+        return Err(refuse(422, "The permissions requested are not granted to this installation."));
+    }
+    if narrowing.permissions.is_empty() {
+        narrowing.permissions = granted.clone();
+    }
+    narrowing.permissions.insert("metadata".into(), "read".into());
+
     // About 520 characters, with dots.
     let token = format!("ghs_{}", [(); 14].map(|()| random_text("")).join("."));
     let expires_at = now() + 3600;
+    let body = json!({
+        "token": token, "expires_at": timestamp(expires_at), "permissions": narrowing.permissions,
+    });
     world.installation_tokens.retain(|_, (_, expires_at)| *expires_at > now());
+    world.narrowings.retain(|token, _| world.installation_tokens.contains_key(token));
     world.installation_tokens.insert(token.clone(), (id, expires_at));
-    Ok(reply(201, &json!({ "token": token, "expires_at": timestamp(expires_at) })))
+    world.narrowings.insert(token, narrowing);
+    Ok(reply(201, &body))
 }

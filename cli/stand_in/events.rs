@@ -195,7 +195,7 @@ impl World {
     }
 
     /// Outside the two installation events, a payload has only the installation's id.
-    fn emit_for(&mut self, account: i64, name: &str, mut payload: Value) {
+    pub(super) fn emit_for(&mut self, account: i64, name: &str, mut payload: Value) {
         if let Some(Installation { id, .. }) = self.installation_on(account) {
             payload["installation"] = json!({ "id": id, "node_id": format!("I_{id}") });
             self.emit(name, payload);

@@ -10,6 +10,7 @@ use super::call::{Answer, Call, not_found, redirect, refuse, reply, web_page};
 use super::world::{now, random_text};
 use super::{Account, OWNER, Registration, World};
 use crate::html::escape;
+use crate::rights;
 
 #[derive(Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]
@@ -87,14 +88,11 @@ fn validate(manifest: &Manifest) -> Result<(), &'static str> {
         );
     }
     for event in &manifest.default_events {
-        let permission = match event.as_str() {
-            _ if hook.is_none() => return Err("Hook url cannot be blank"),
-            "installation_target" => continue,
-            "organization" => "members",
-            "repository" => "metadata",
-            _ => return Err("Default events unsupported"),
-        };
-        if !manifest.default_permissions.contains_key(permission) {
+        if hook.is_none() {
+            return Err("Hook url cannot be blank");
+        } else if rights::permissions_for(event).is_empty() {
+            return Err("Default events unsupported");
+        } else if !rights::is_open(event, &manifest.default_permissions) {
             return Err("Default events are not supported by permissions");
         }
     }

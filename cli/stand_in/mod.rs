@@ -6,6 +6,7 @@ mod events;
 mod fleet;
 mod graphql;
 mod install;
+mod issues;
 mod limits;
 mod log_api;
 mod manifest;
@@ -28,6 +29,7 @@ pub use events::{Attempt, Event, Webhooks};
 use http::{Request, Response};
 use http_body_util::{BodyExt, Full};
 use hyper::body::Incoming;
+pub use issues::Issue;
 pub use limits::Limits;
 pub use registration::Registration;
 pub use sample::*;
@@ -169,6 +171,8 @@ fn route(world: &mut World, call: &Call) -> Answer {
         return Err(refuse(403, "Please make sure your request has a User-Agent header"));
     }
     match (call.method(), &path[..]) {
+        ("GET", [""]) => Ok(issues::page(world)),
+        ("POST", [""]) => issues::open(world, call),
         ("GET", ["login", "oauth", "authorize"]) => oauth::authorize_page(world, call),
         ("POST", ["login", "oauth", "authorize"]) => oauth::authorize(world, call),
         ("POST", ["login", "oauth", "access_token"]) => Ok(oauth::access_token(world, call)),
@@ -194,6 +198,9 @@ fn rest(world: &mut World, call: &Call, method: &str, path: &[&str]) -> Answer {
         ("GET", ["user", path @ ..]) => user_api::answer(world, call, path),
         ("GET", ["installation", "repositories"]) => app_api::repositories(world, call),
         ("GET", ["repos", owner, name]) => repository_api::by_name(world, call, owner, name),
+        ("GET" | "POST", ["repos", owner, name, "issues", number, "comments"]) => {
+            issues::comments(world, call, &format!("{owner}/{name}"), number)
+        }
         ("GET", ["repositories", id]) => {
             repository_api::by_id(world, call, id.parse().map_err(|_| not_found())?)
         }

@@ -73,6 +73,10 @@ impl Registration {
         self.webhook_active = true;
     }
 
+    pub fn subscribes_to(&self, event: &str) -> bool {
+        self.events.iter().any(|subscribed| subscribed == event)
+    }
+
     /// What Hubgate needs in order to be this app.
     pub fn settings(&self) -> [(&'static str, String); 5] {
         [

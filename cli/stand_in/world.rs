@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use time::OffsetDateTime;
 
 use super::call::{Call, Refusal, not_found, refuse};
-use super::{Attempt, Event, Limits, Registration, Webhooks};
+use super::{Attempt, Event, Issue, Limits, Registration, Webhooks};
 
 #[derive(Default, Deserialize, Serialize)]
 #[serde(default)]
@@ -20,6 +20,8 @@ pub struct World {
     /// Oldest first.
     pub attempts: Vec<Attempt>,
     pub outbox: Vec<Event>,
+    /// Oldest first.
+    pub issues: Vec<Issue>,
     pub webhooks: Webhooks,
     /// For how many milliseconds a new user token is refused.
     pub token_lag: i64,
@@ -39,6 +41,8 @@ pub struct World {
     pub(super) token_requests: Vec<i64>,
     /// Each one's installation and expiry.
     pub(super) installation_tokens: BTreeMap<String, (i64, i64)>,
+    /// What each of those is limited to.
+    pub(super) narrowings: BTreeMap<String, Narrowing>,
     pub(super) manifest_codes: BTreeMap<String, i64>,
     pub(super) last_id: i64,
 }
@@ -110,11 +114,26 @@ pub(super) struct Code {
     pub expires_at: i64,
 }
 
+#[derive(Default, Deserialize, Serialize)]
+#[serde(default)]
+pub(super) struct Narrowing {
+    /// Empty for all of the installation's.
+    pub repository_ids: BTreeSet<i64>,
+    /// Empty for all of the app's.
+    pub permissions: BTreeMap<String, String>,
+}
+
+impl Narrowing {
+    pub fn reaches(&self, repository: &Repository) -> bool {
+        self.repository_ids.is_empty() || self.repository_ids.contains(&repository.id)
+    }
+}
+
 /// Whose token a call has.
 #[derive(Clone, Copy)]
 pub(super) enum Actor<'a> {
     User(i64),
-    Installation(&'a Installation),
+    Installation(&'a Installation, &'a Narrowing),
 }
 
 pub(super) fn now() -> i64 {
@@ -191,11 +210,18 @@ impl World {
         }
     }
 
+    pub(super) fn narrowing_of(&self, call: &Call) -> &Narrowing {
+        static NONE: Narrowing =
+            Narrowing { repository_ids: BTreeSet::new(), permissions: BTreeMap::new() };
+        call.bearer().and_then(|token| self.narrowings.get(token)).unwrap_or(&NONE)
+    }
+
     /// A user's token, or else an installation's.
     pub(super) fn actor_of(&self, call: &Call) -> Result<Actor<'_>, Refusal> {
+        let as_installation = |found| Actor::Installation(found, self.narrowing_of(call));
         self.user_of(call)
             .map(Actor::User)
-            .or_else(|_| self.installation_of(call).map(Actor::Installation))
+            .or_else(|_| self.installation_of(call).map(as_installation))
     }
 
     /// A private repository needs the installation, and with a user's token that user's access too.
@@ -203,7 +229,7 @@ impl World {
         let installation = self.installation_for(actor, repository.owner);
         let is_reader = match actor {
             Actor::User(user) => self.can_read(user, repository),
-            Actor::Installation(_) => true,
+            Actor::Installation(_, narrowing) => narrowing.reaches(repository),
         };
         !repository.private || is_reader && installation.is_some_and(|i| i.covers(repository))
     }
@@ -214,7 +240,7 @@ impl World {
             !found.suspended
                 && match actor {
                     Actor::User(user) => self.belongs(user, account),
-                    Actor::Installation(own) => own.id == found.id,
+                    Actor::Installation(own, _) => own.id == found.id,
                 }
         })
     }

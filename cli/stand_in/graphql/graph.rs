@@ -63,7 +63,7 @@ impl Graph<'_> {
         Ok(match (parent["__typename"].as_str().unwrap_or_default(), name) {
             ("Query", "viewer") => match self.actor {
                 Actor::User(id) => account(&world.accounts[&id]),
-                Actor::Installation(_) => json!({ "login": "app[bot]" }),
+                Actor::Installation(..) => json!({ "login": "app[bot]" }),
             },
             ("Query", "search") => {
                 let wanted = text("query").to_lowercase();
