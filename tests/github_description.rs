@@ -34,6 +34,13 @@ async fn each_call_exists_and_is_open_to_apps_and_each_answer_has_githubs_types(
     let client: shared::github::GitHub = app.settings().load().unwrap();
     client.get::<Value>(&token, "/repos/acme/api").await.unwrap();
 
+    let id = crate::rest::stage_an_issue(&app).await;
+    let bot: shared::github::App = app.settings().load().unwrap();
+    bot.rest(id, &crate::rest::comment()).await.unwrap();
+    let permissions = [("issues".into(), shared::github::Level::Write)].into();
+    let narrowing = shared::github::Narrowing::new(Some([1002].into()), Some(permissions));
+    bot.mint(id, &narrowing.unwrap()).await.unwrap();
+
     let folder = Folder::with_settings(&env([("GITHUB_WEBHOOK_SECRET", "chosen")]));
     assert!(setup::set_up(&folder, &setup::arguments(&app.github, "https://app.test")).await);
 
@@ -59,6 +66,7 @@ async fn each_call_exists_and_is_open_to_apps_and_each_answer_has_githubs_types(
             "apps/list-webhook-deliveries",
             "apps/redeliver-webhook-delivery",
             "apps/update-webhook-config-for-app",
+            "issues/create-comment",
             "repos/get",
             "users/get-authenticated",
             "users/list-emails-for-authenticated-user",

@@ -12,7 +12,7 @@ use serde_json::json;
 use time::{Duration, OffsetDateTime};
 
 use super::answer::{Answer, send, unavailable};
-use super::{GitHub, GraphqlAnswer, TOKEN_LAG};
+use super::{GitHub, GraphqlAnswer, InstallationToken, Narrowing, Rest, RestAnswer, TOKEN_LAG};
 use crate::certificates::pem_blocks;
 use crate::config::{All, Load, Problems, Setting, Settings};
 use crate::crypto::{Rs256, Token};
@@ -33,6 +33,9 @@ pub struct AppProfile {
     pub slug: String,
     /// Older servers leave it out.
     pub client_id: Option<String>,
+    /// Those that it subscribes to.
+    #[serde(default)]
+    pub events: Vec<String>,
 }
 
 /// Where GitHub sends the app's webhooks.
@@ -47,13 +50,6 @@ pub struct HookConfig {
 struct Covered {
     total_count: i32,
     repositories: Vec<Repository>,
-}
-
-#[derive(Clone, Deserialize)]
-struct InstallationToken {
-    token: Token,
-    #[serde(with = "time::serde::rfc3339")]
-    expires_at: OffsetDateTime,
 }
 
 /// The holder of the private key. It sees all that an installation covers, whoever is asking.
@@ -88,6 +84,12 @@ impl App {
         variables: &impl Serialize,
     ) -> Result<GraphqlAnswer> {
         let run = |token| async move { self.github.graphql(&token, query, variables).await };
+        self.as_installation(installation_id, run).await
+    }
+
+    /// Makes any REST call as an installation, with all of its permissions.
+    pub async fn rest(&self, installation_id: i64, call: &Rest) -> Result<RestAnswer> {
+        let run = |token| async move { self.github.rest(&token, call).await };
         self.as_installation(installation_id, run).await
     }
 
@@ -214,12 +216,7 @@ impl App {
         if let Some(token) = self.cached_token(id) {
             return Ok(token);
         }
-        let answer =
-            self.call(Method::POST, &format!("/app/installations/{id}/access_tokens")).await?;
-        if matches!(answer.status, StatusCode::NOT_FOUND | StatusCode::FORBIDDEN) {
-            return Err(Code::NotAccessible.into());
-        }
-        let issued: InstallationToken = answer.json()?;
+        let issued = self.mint(id, &Narrowing::default()).await?;
         let mut cache = self.cache();
         cache.retain(|_, cached| cached.expires_at > OffsetDateTime::now_utc());
         cache.insert(id, issued.clone());

@@ -55,7 +55,7 @@ impl GitHub {
         self.http.post(url).timeout(TIMEOUT)
     }
 
-    pub(super) fn rest(&self, method: Method, url: Url) -> RequestBuilder {
+    pub(super) fn request(&self, method: Method, url: Url) -> RequestBuilder {
         const VERSION: HeaderName = HeaderName::from_static("x-github-api-version");
         self.http
             .request(method, url)
@@ -65,7 +65,7 @@ impl GitHub {
     }
 
     pub(super) fn authorized(&self, method: Method, url: Url, token: &Token) -> RequestBuilder {
-        self.rest(method, url).bearer_auth(token.expose_secret())
+        self.request(method, url).bearer_auth(token.expose_secret())
     }
 
     /// One page, and the URL of the next.

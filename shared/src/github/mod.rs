@@ -8,9 +8,11 @@ mod event;
 mod graphql;
 mod hosts;
 mod link;
+mod narrowing;
 mod oauth;
 mod operation;
 mod pages;
+mod rest;
 mod user;
 
 pub use app::{App, AppProfile, HookConfig};
@@ -18,9 +20,11 @@ pub use client::GitHub;
 pub use graphql::GraphqlAnswer;
 pub use hosts::Hosts;
 pub use link::next_page;
+pub use narrowing::{InstallationToken, Level, Narrowing};
 pub use oauth::{OAuth, TokenPair, callback_error};
 pub use operation::Operation;
 pub use pages::{AuthorizePage, InstallPage};
+pub use rest::{Rest, RestAnswer};
 pub use user::RepositoryPage;
 
 /// A new token can get 401 for about a second, until it has reached all of GitHub's servers.

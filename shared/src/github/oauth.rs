@@ -28,7 +28,7 @@ pub struct TokenPair {
 
 /// The calls that need the app's client secret.
 pub struct OAuth {
-    github: Arc<GitHub>,
+    pub(crate) github: Arc<GitHub>,
     client_id: String,
     client_secret: SecretString,
 }
@@ -91,7 +91,7 @@ impl OAuth {
         let url = self.github.hosts.api(&format!("/applications/{}/token", self.client_id));
         let request = self
             .github
-            .rest(method, url)
+            .request(method, url)
             .basic_auth(&self.client_id, Some(self.client_secret.expose_secret()))
             .json(&json!({ "access_token": token.expose_secret() }))
             .timeout(Duration::from_secs(3));

@@ -5,13 +5,14 @@
 
 use std::time::Duration;
 
+use time::OffsetDateTime;
 use tokio::time::{Instant, sleep, sleep_until, timeout};
 
 use super::{SessionHash, Tokens};
 use crate::crypto::{Token, random_text};
 use crate::db::PATIENCE;
 use crate::db::tokens::{Lease, SealedPair, TokenRow};
-use crate::github::TOKEN_LAG;
+use crate::github::{Rest, RestAnswer, TOKEN_LAG};
 use crate::{Code, Error, Result, log, scope};
 
 /// A token is refreshed this many seconds before it expires.
@@ -95,25 +96,11 @@ impl<'a> Authorized<'a> {
 
         // While another request refreshes early, the old token still serves.
         let can_go_on = self.stored.lease == Lease::Held && self.stored.is_known_valid();
-        let renewal = if self.stored.is_due() && !can_go_on {
-            Some(Box::pin(self.renew(&self.stored)).await)
-        } else {
-            None
-        };
-        let used = match &renewal {
-            None => &self.stored,
-            Some(Ok(renewed)) => {
-                token = open(renewed)?;
-                renewed
-            }
-            Some(Err(error)) if self.stored.is_known_expired() || !is_from_github(error) => {
-                return Err(self.give_up(&self.stored, error.clone()).await);
-            }
-            Some(Err(error)) => {
-                log::tolerated("early_refresh_failed", error);
-                &self.stored
-            }
-        };
+        let renewal = if can_go_on { None } else { self.renew_if_due().await? };
+        let mut used = &self.stored;
+        if let Some(Ok(renewed)) = &renewal {
+            (token, used) = (open(renewed)?, renewed);
+        }
         match call(token).await {
             Err(error) if error.code() == Code::Reauthenticate => {}
             outcome => return outcome,
@@ -131,6 +118,44 @@ impl<'a> Authorized<'a> {
                 Err(self.give_up(&next, verdict).await)
             }
             outcome => outcome,
+        }
+    }
+
+    /// Makes any REST call as the user.
+    pub async fn rest(&self, call: &Rest) -> Result<RestAnswer> {
+        let github = &self.tokens.oauth.github;
+        self.with_token(|token| async move { github.rest(&token, call).await }).await
+    }
+
+    /// A token and its expiry, for someone who cannot retry. So it is neither one that a refresh
+    /// in flight is about to kill, nor one that is too new to work.
+    pub(super) async fn lasting_token(&self) -> Result<(Token, Option<OffsetDateTime>)> {
+        let now = OffsetDateTime::now_utc();
+        self.tokens.cipher.open(&self.stored.pair.access)?;
+        let stored = match self.renew_if_due().await? {
+            Some(Ok(renewed)) => renewed,
+            None if self.stored.lease == Lease::Held => self.watch(&self.stored).await?,
+            _ => self.stored.clone(),
+        };
+        sleep_until(stored.settles_at.unwrap_or_else(Instant::now)).await;
+        let left = stored.pair.expires_in.map(|seconds| time::Duration::seconds(seconds as i64));
+        let expires_at = left.and_then(|left| now.truncate_to_second().checked_add(left));
+        Ok((self.tokens.cipher.open(&stored.pair.access)?, expires_at))
+    }
+
+    /// The inner error is that of a refresh which the old token survives.
+    async fn renew_if_due(&self) -> Result<Option<Result<Stored>>> {
+        if !self.stored.is_due() {
+            return Ok(None);
+        }
+        match Box::pin(self.renew(&self.stored)).await {
+            Err(error) if self.stored.is_known_expired() || !is_from_github(&error) => {
+                Err(self.give_up(&self.stored, error).await)
+            }
+            renewal => {
+                let note = |error: &Error| log::tolerated("early_refresh_failed", error);
+                Ok(Some(renewal.inspect_err(note)))
+            }
         }
     }
 

@@ -1,0 +1,99 @@
+//! Installation tokens that can do less than their installation.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use http::{Method, StatusCode};
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+use time::OffsetDateTime;
+
+use super::App;
+use super::answer::send;
+use super::app::blame_key;
+use crate::crypto::Token;
+use crate::{Code, Error, Result};
+
+/// How far a permission goes.
+#[derive(
+    Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Deserialize, JsonSchema, Serialize,
+)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+#[expect(missing_docs, reason = "GitHub's own terms")]
+pub enum Level {
+    Read,
+    Write,
+    Admin,
+}
+
+/// What a token is limited to. By default that is nothing less than its installation.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash, Serialize)]
+pub struct Narrowing {
+    #[serde(skip_serializing_if = "Option::is_none")]
+    repository_ids: Option<BTreeSet<i64>>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    permissions: Option<BTreeMap<String, Level>>,
+}
+
+impl Narrowing {
+    /// Refuses an empty list or map, for which GitHub would grant everything.
+    pub fn new(
+        repository_ids: Option<BTreeSet<i64>>,
+        permissions: Option<BTreeMap<String, Level>>,
+    ) -> Result<Self> {
+        let is_list = |ids: &BTreeSet<i64>| ids.len() <= 500 && ids.first() > Some(&0);
+        if !repository_ids.as_ref().is_none_or(is_list) {
+            return Err(Error::bad_request("`repositoryIds` must be 1 to 500 ids, or absent."));
+        }
+        if permissions.as_ref().is_some_and(BTreeMap::is_empty) {
+            return Err(Error::bad_request("`permissions` must name at least one, or be absent."));
+        }
+        Ok(Self { repository_ids, permissions })
+    }
+
+    /// Every token may read metadata.
+    fn allows(&self, name: &str, level: &str) -> bool {
+        let level = serde_json::from_value::<Level>(level.into()).ok();
+        self.permissions.as_ref().is_none_or(|asked| {
+            name == "metadata" || level.is_some() && level <= asked.get(name).copied()
+        })
+    }
+}
+
+/// A token that acts as an installation, for an hour.
+#[derive(Clone, Debug, Deserialize)]
+#[non_exhaustive]
+pub struct InstallationToken {
+    /// The credential.
+    pub token: Token,
+    /// When GitHub stops taking it.
+    #[serde(with = "time::serde::rfc3339")]
+    pub expires_at: OffsetDateTime,
+    /// What it may do, such as `write` under `issues`.
+    #[serde(default)]
+    pub permissions: BTreeMap<String, String>,
+}
+
+impl App {
+    /// A new token. GitHub makes about 180 a minute, so keep it for its hour.
+    pub async fn mint(&self, id: i64, narrowing: &Narrowing) -> Result<InstallationToken> {
+        let url = self.github.endpoint(&format!("/app/installations/{id}/access_tokens"));
+        let request = self.github.authorized(Method::POST, url, &self.jwt()?);
+        let answer = send(request.json(narrowing)).await?;
+        let refused = || {
+            Error::bad_request(
+                "The installation lacks one of those repositories or permissions, or a \
+                 permission's name is misspelt.",
+            )
+        };
+        let issued: InstallationToken = match answer.status {
+            StatusCode::NOT_FOUND | StatusCode::FORBIDDEN => return Err(Code::NotAccessible.into()),
+            StatusCode::UNPROCESSABLE_ENTITY => return Err(refused()),
+            _ => answer.json().map_err(blame_key)?,
+        };
+        // Were GitHub to pass over a name that it does not know, it would narrow nothing.
+        let is_narrow =
+            issued.permissions.iter().all(|(name, level)| narrowing.allows(name, level));
+        if is_narrow { Ok(issued) } else { Err(refused()) }
+    }
+}
