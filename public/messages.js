@@ -34,6 +34,7 @@ const MESSAGES = new Map(
     method_not_allowed: "That address cannot be used in this way.",
     bad_signature: "That delivery was not signed by GitHub.",
     bad_cron_secret: "Only the scheduler may do that.",
+    bad_service_secret: "Only this site's own server may do that.",
     prefetch: "That link was loaded ahead of time. Please follow it again.",
     timeout: "That took too long. Try again in a moment.",
     internal: "Something went wrong on our side. Please try again.",

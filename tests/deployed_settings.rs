@@ -14,6 +14,8 @@ async fn deployable() -> Env {
 async fn each_function_on_aws_gets_one_reference_and_only_its_own_secrets() {
     let mut settings = deployable().await;
     settings.extend(env([("GITHUB_CLIENT_SECRET", "a&b=c%41+é\nd")]));
+    let (events, service) = ("EVENTS_SECRET", "SERVICE_SECRET");
+    settings.extend(env([(events, &random_hex()), (service, &random_hex())]));
     let secret = Folder::with_settings(&settings).run(&["env"]).await.assert_ok().json();
     let template = include_str!("../template.yaml");
     assert_eq!(template.matches("{{resolve:").count(), hubgate_cli::functions::by_binary().len());
@@ -28,10 +30,10 @@ async fn each_function_on_aws_gets_one_reference_and_only_its_own_secrets() {
         ("install-start", &[database, state]),
         ("install-callback", &[database, state, tokens, client]),
         ("install-status", &[database, tokens, client]),
-        ("install-webhook", &[database, "GITHUB_WEBHOOK_SECRET"]),
-        ("github-graphql", &[database, tokens, client]),
-        ("cron-session-gc", &[database, cron]),
-        ("cron-reconcile", &[database, cron, "GITHUB_PRIVATE_KEY"]),
+        ("install-webhook", &[database, "GITHUB_WEBHOOK_SECRET", events]),
+        ("github-graphql", &[database, tokens, client, service]),
+        ("cron-session-gc", &[database, cron, events]),
+        ("cron-reconcile", &[database, cron, "GITHUB_PRIVATE_KEY", service]),
         ("health", &[database]),
     ] {
         let block = template.split("\n\n").find(|b| b.contains(&format!("Binary: {function} ")));

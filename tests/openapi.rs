@@ -4,15 +4,20 @@ use crate::harness::*;
 
 #[tokio::test]
 async fn schemathesis_finds_no_fault() {
-    let settings = env([("ENABLE_DEBUG_ROUTES", "true"), ("DEBUG_USER_IDS", "101")]);
+    let settings = env([
+        ("ENABLE_DEBUG_ROUTES", "true"),
+        ("DEBUG_USER_IDS", "101"),
+        ("SERVICE_SECRET", &random_hex()),
+    ]);
     let app = App::with(Options { host: Host::Dev, env: settings, ..Options::default() }).await;
     app.install(ACME).await;
     let (session, doomed) =
         (app.signed_in(OWNER).await.session_id(), app.signed_in(MEMBER).await.session_id());
     for (credential, filter, paths) in [
-        (session, "--exclude-path-regex", "cron|logout"),
+        (session, "--exclude-path-regex", "cron|logout|service"),
         (doomed, "--include-path-regex", "logout"),
         (app.setting("CRON_SECRET"), "--include-path-regex", "cron"),
+        (app.setting("SERVICE_SECRET"), "--include-path-regex", "service"),
     ] {
         let (folder, mut command) = (Folder::new(), Command::new(tool("python/bin/schemathesis")));
         command

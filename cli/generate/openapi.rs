@@ -73,6 +73,7 @@ pub fn describe(operations: &[Operation]) -> String {
                 },
                 "bearer": bearer("The session id, read before the cookie."),
                 "cronSecret": bearer("The value of CRON_SECRET."),
+                "serviceSecret": bearer("The value of SERVICE_SECRET."),
             },
             "responses": FAILURES.iter().map(|(status, name)| (*name, failure(*status))).collect::<Value>(),
             "schemas": schemas,
@@ -102,6 +103,7 @@ fn operation(
         Credential::MaybeSession => json!([{}, { "cookie": [] }, { "bearer": [] }]),
         Credential::Session => json!([{ "cookie": [] }, { "bearer": [] }]),
         Credential::CronSecret => json!([{ "cronSecret": [] }]),
+        Credential::ServiceSecret => json!([{ "serviceSecret": [] }]),
         _ => json!([]),
     };
     let fields = [

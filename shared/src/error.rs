@@ -94,6 +94,7 @@ codes! {
     Reauthenticate = UNAUTHORIZED "reauthenticate" "GitHub no longer accepts this session's token. Sign in again.",
     SessionCorrupt = UNAUTHORIZED "session_corrupt" "This session's token cannot be decrypted. Sign in again.",
     BadCronSecret = UNAUTHORIZED "bad_cron_secret" "Send `Authorization: Bearer` with the value of CRON_SECRET.",
+    BadServiceSecret = UNAUTHORIZED "bad_service_secret" "Send `Authorization: Bearer` with the value of SERVICE_SECRET.",
     AccessDenied = FORBIDDEN "access_denied" "The sign-in was declined on GitHub.",
     UnverifiedEmail = FORBIDDEN "unverified_email" "Verify your primary e-mail address on GitHub, then sign in again.",
     SessionMismatch = FORBIDDEN "session_mismatch" "Another session began this install. Start again.",

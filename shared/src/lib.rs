@@ -33,6 +33,7 @@ pub mod model;
 pub mod platform;
 pub mod reconcile;
 mod scope;
+pub mod service;
 pub mod session;
 pub mod state;
 

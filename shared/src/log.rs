@@ -76,6 +76,7 @@ fn security_event(code: Code) -> Option<&'static str> {
         Code::InvalidState | Code::ExpiredState | Code::SessionMismatch => "refused_state",
         Code::BadSignature => "bad_signature",
         Code::BadCronSecret => "refused_cron",
+        Code::BadServiceSecret => "refused_service",
         Code::OperationNotAllowed => "refused_operation",
         Code::OriginNotAllowed => "refused_origin",
         Code::SessionCorrupt => "corrupt_record",

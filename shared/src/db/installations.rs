@@ -123,6 +123,12 @@ impl Database {
         .map(drop)
     }
 
+    /// Changes with what is known of an installation. `None` if it is suspended or deleted.
+    pub(crate) async fn installation_version(&self, id: i64) -> Result<Option<String>> {
+        let sql = "select hubgate.installation_version($1) as version";
+        column(&self.call_one(sql, &[(&id, Type::INT8)]).await?, "version")
+    }
+
     /// Every installation ever heard of, and whether it is deleted. Those that an event marked
     /// come first, then those that have gone longest without a repair.
     pub async fn installations_to_repair(&self) -> Result<Vec<(i64, bool)>> {

@@ -20,6 +20,8 @@ pub enum Credential {
     Session,
     /// `CRON_SECRET`.
     CronSecret,
+    /// `SERVICE_SECRET`.
+    ServiceSecret,
 }
 
 /// A parameter of the query, or a header.

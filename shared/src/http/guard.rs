@@ -21,7 +21,8 @@ pub(super) fn intercept(site: &Site, route: &Route, request: &Parts) -> Result<O
         url.set_query(request.uri.query());
         return Ok(Some(Response::redirect(&url).status(StatusCode::PERMANENT_REDIRECT)));
     }
-    if request.method == Method::OPTIONS
+    if route.has_cors
+        && request.method == Method::OPTIONS
         && request.headers.contains_key(header::ACCESS_CONTROL_REQUEST_METHOD)
     {
         trusted_origin(site, &request.headers).ok_or(Code::OriginNotAllowed)?;

@@ -15,6 +15,7 @@ pub struct Route {
     pub(crate) minutes: Option<u32>,
     pub(crate) joins: Option<&'static str>,
     pub(crate) catches_all: bool,
+    pub(crate) has_cors: bool,
 }
 
 impl Route {
@@ -28,6 +29,7 @@ impl Route {
             minutes: None,
             joins: None,
             catches_all: false,
+            has_cors: true,
         }
     }
 
@@ -66,6 +68,11 @@ impl Route {
     /// Also takes every path that is no route, where the platform does not.
     pub const fn catching_all(self) -> Self {
         Self { catches_all: true, ..self }
+    }
+
+    /// Answers no CORS, so that no page on another origin can read what it says.
+    pub const fn without_cors(self) -> Self {
+        Self { has_cors: false, ..self }
     }
 
     /// The function that serves it, such as `auth/start`.

@@ -78,6 +78,7 @@ impl Service {
         scope.run(async move {
             let began = Instant::now();
             let cors_origin = guard::trusted_origin(&self.site, request.headers());
+            let cors_origin = cors_origin.filter(|_| self.route.has_cors);
             let route = self.log_name(request.uri().path());
             let jar = Jar::default();
 

@@ -39,7 +39,7 @@ impl SessionId {
         ids.take(MAX_COOKIES).map(|id| id.hash()).collect()
     }
 
-    fn parse(text: &str) -> Option<Self> {
+    pub(super) fn parse(text: &str) -> Option<Self> {
         is_32_bytes_of_hex(text).then(|| Self(text.into()))
     }
 

@@ -14,7 +14,7 @@ use secrecy::ExposeSecret;
 use serde::Serialize;
 use time::serde::rfc3339;
 use time::{OffsetDateTime, UtcOffset};
-pub use tokens::{SignOut, Tokens};
+pub use tokens::{Lent, SignOut, Tokens};
 
 use crate::config::{Load, Problems, Settings};
 use crate::db::sessions::SessionRow;

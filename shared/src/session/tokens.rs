@@ -2,10 +2,11 @@ use std::sync::Arc;
 
 use futures_util::future::join_all;
 use http::header::USER_AGENT;
+use time::OffsetDateTime;
 
 use super::{Authorized, SessionHash, SessionId, choice};
 use crate::config::{Load, Problems, Settings};
-use crate::crypto::Cipher;
+use crate::crypto::{Cipher, Token};
 use crate::db::Database;
 use crate::db::sessions::Ended;
 use crate::db::tokens::SealedPair;
@@ -26,6 +27,18 @@ pub enum SignOut {
     One(SessionHash),
     /// All of them.
     Everywhere,
+}
+
+/// A user's access token, on its way to the user's own service.
+#[derive(Debug)]
+#[non_exhaustive]
+pub struct Lent {
+    /// It dies early if the session ends or is refreshed.
+    pub token: Token,
+    /// `None` if it does not expire.
+    pub expires_at: Option<OffsetDateTime>,
+    /// Whose it is.
+    pub user: User,
 }
 
 /// The keeper of users' GitHub tokens: all that needs the token key.
@@ -121,6 +134,19 @@ impl Tokens {
     /// The same, and counts the request against the user's 600 a minute, or 429.
     pub async fn authorize_counted(&self, request: &Request) -> Result<Authorized<'_>> {
         self.read(request, Some(REQUESTS_A_MINUTE)).await
+    }
+
+    /// A session's access token, for a server that holds the session's id, or 401.
+    pub async fn lend(&self, session_id: &str) -> Result<Lent> {
+        let session = SessionId::parse(session_id).ok_or(Code::Unauthenticated)?.hash();
+        let row = self.database.read_tokens(session.as_str(), None).await?;
+        let authorized = Authorized::new(self, session, row.ok_or(Code::Unauthenticated)?);
+        let (token, expires_at) = authorized.lasting_token().await?;
+        // Read last, so that a logout during a refresh still bites.
+        let row = self.database.read_session(authorized.session().as_str()).await?;
+        let user = row.ok_or(Code::Unauthenticated)?.user;
+        log::event("user_token_issued", Some(user.id));
+        Ok(Lent { token, expires_at, user })
     }
 
     async fn read(&self, request: &Request, limit: Option<i32>) -> Result<Authorized<'_>> {

@@ -1,0 +1,168 @@
+//! The two routes that hand tokens to the user's own service.
+
+use ::http::Method;
+
+use crate::harness::*;
+
+const INSTALLATION: &str = "/api/service/installation-token";
+const USER: &str = "/api/service/user-token";
+const MINT: &str = "/access_tokens";
+
+on_every_host!(the_routes_are_closed_to_all_but_the_service, a_token_is_narrowed_as_asked);
+
+async fn open(app: &App) {
+    app.redeploy(env([("SERVICE_SECRET", &random_hex())])).await;
+}
+
+fn ask(app: &App, path: &str, body: &Value) -> Outgoing {
+    app.browser().post(path, body.to_string()).bearer(&app.setting("SERVICE_SECRET"))
+}
+
+fn with_token(app: &App, path: &str, token: &Value) -> Outgoing {
+    let url = format!("{}/api/v3{path}", app.github.origin());
+    app.browser().get(&url).bearer(token.as_str().unwrap())
+}
+
+async fn the_routes_are_closed_to_all_but_the_service(app: App) {
+    let (browser, previous) = (app.signed_in(OWNER).await, random_hex());
+    let bodies = [
+        (INSTALLATION, json!({ "installationId": app.install(ACME).await })),
+        (USER, json!({ "sessionToken": browser.session_id() })),
+    ];
+    app.redeploy(env([
+        ("SERVICE_SECRET_PREVIOUS", &previous),
+        ("ALLOWED_ORIGINS", "https://a.test"),
+    ]))
+    .await;
+    for (path, body) in &bodies {
+        browser.post(path, body.to_string()).bearer(&previous).await.assert_error(404, "not_found");
+    }
+    open(&app).await;
+    for (path, body) in &bodies {
+        let request = browser.post(path, body.to_string()).header("origin", "https://a.test");
+        request.clone().await.assert_error(401, "bad_service_secret");
+        for wrong in [browser.session_id(), app.setting("CRON_SECRET"), String::new()] {
+            request.clone().bearer(&wrong).await.assert_error(401, "bad_service_secret");
+        }
+        let preflight = browser.request(Method::OPTIONS, path).header("origin", "https://a.test");
+        let preflight = preflight.header("access-control-request-method", "POST").await;
+        for (reply, status) in [(preflight, 405), (request.bearer(&previous).await, 200)] {
+            assert_eq!((reply.status, reply.header("access-control-allow-origin")), (status, ""));
+        }
+    }
+    assert_eq!(app.log().entry_with("user_token_issued").await["user_id"], OWNER);
+    assert_eq!(
+        app.log().entry_with("installation_token_issued").await["installation_id"],
+        bodies[0].1["installationId"]
+    );
+    app.log().line_with("refused_service").await;
+}
+
+async fn a_token_is_narrowed_as_asked(app: App) {
+    open(&app).await;
+    let id = app.install(ACME).await;
+    let narrow = json!({ "installationId": id, "repositoryIds": [1002], "permissions": { "issues": "read" } });
+    for (body, repositories, permissions) in
+        [(json!({ "installationId": id }), 4, 5), (narrow, 1, 2)]
+    {
+        let issued = ask(&app, INSTALLATION, &body).await.ok();
+        assert_eq!(issued["permissions"].as_object().unwrap().len(), permissions);
+        let listed = with_token(&app, "/installation/repositories", &issued["token"]).await;
+        assert_eq!(listed.ok()["total_count"], repositories);
+    }
+}
+
+#[tokio::test]
+async fn whatever_would_narrow_nothing_is_refused() {
+    let app = App::start().await;
+    open(&app).await;
+    let id = app.install(ACME).await;
+    let with = |name: &str, value: Value| {
+        let mut body = json!({ "installationId": id });
+        body[name] = value;
+        ask(&app, INSTALLATION, &body)
+    };
+    for (name, value) in [
+        ("repositoryIds", json!(null)),
+        ("repositoryIds", json!([])),
+        ("repositoryIds", json!([null])),
+        ("repositoryIds", (1..=501).collect()),
+        ("repository_ids", json!([1002])),
+        ("permissions", json!(null)),
+        ("permissions", json!({})),
+        ("permissions", json!({ "issues": null })),
+        ("permissions", json!({ "issues": "none" })),
+        ("installationId", json!(null)),
+        ("installationId", json!(0)),
+    ] {
+        with(name, value).await.assert_error(400, "bad_request");
+    }
+    assert_eq!(app.github.calls(MINT), 0);
+    for (name, value) in [
+        ("permissions", json!({ "isues": "read" })),
+        ("permissions", json!({ "issues": "write" })),
+        ("repositoryIds", json!([1006])),
+    ] {
+        with(name, value).await.assert_error(400, "bad_request");
+    }
+    with("installationId", json!(999)).await.assert_error(404, "not_accessible");
+    app.github.fail(MINT, Fault::USED_UP);
+    with("installationId", json!(id)).await.assert_error(429, "github_rate_limited");
+}
+
+#[tokio::test]
+async fn a_token_is_cached_for_its_own_narrowing_and_not_past_a_suspension_or_deletion() {
+    let app = App::start().await;
+    open(&app).await;
+    let id = app.install(ACME).await;
+    app.github.world().latency = 300;
+    let request = |ids: Value| {
+        ask(&app, INSTALLATION, &json!({ "installationId": id, "repositoryIds": ids }))
+    };
+    let first = at_once(200, request(json!([1001, 1002]))).await.remove(0).ok();
+    assert_eq!(
+        (request(json!([1002, 1001])).await.ok(), app.github.calls(MINT)),
+        (first.clone(), 1)
+    );
+    assert_ne!(request(json!([1001])).await.ok()["token"], first["token"]);
+
+    for suspended in [true, false] {
+        app.github.world().set_suspended(id, suspended);
+        app.github.deliver_all().await;
+        let reply = request(json!([1001, 1002])).await;
+        assert_eq!(reply.status, if suspended { 404 } else { 200 });
+        assert_ne!(reply.json()["token"], first["token"]);
+    }
+    // Known through reconcile alone.
+    app.github.world().installations.clear();
+    app.cron("reconcile").await.ok();
+    request(json!([1001, 1002])).await.assert_error(404, "not_accessible");
+}
+
+#[tokio::test]
+async fn a_users_token_is_refreshed_once_and_works_at_once() {
+    let app = App::with(Options { processes: 2, ..Options::default() }).await;
+    open(&app).await;
+    let browser = app.signed_in(OWNER).await;
+    let request = ask(&app, USER, &json!({ "sessionToken": browser.session_id() }));
+    app.expire_tokens().await;
+    app.github.world().token_lag = 1000;
+    app.github.world().latency = 300;
+    for reply in at_once(10, request.clone()).await {
+        let lent = reply.ok();
+        assert!(!reply.body.contains("ghr_") && lent["expiresAt"].is_string());
+        assert_eq!(lent["user"], browser.session().await["user"]);
+        with_token(&app, "/user", &lent["token"]).await.ok();
+    }
+    assert_eq!(app.github.calls(REFRESH), 1);
+
+    let handle = browser.session().await["id"].take();
+    browser.logout("").await.ok();
+    request.await.assert_error(401, "unauthenticated");
+    for wrong in [handle, json!("x")] {
+        ask(&app, USER, &json!({ "sessionToken": wrong }))
+            .await
+            .assert_error(401, "unauthenticated");
+    }
+    ask(&app, USER, &json!({})).await.assert_error(400, "bad_request");
+}
