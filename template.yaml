@@ -178,6 +178,18 @@ Resources:
       Environment:
         Variables:
           HUBGATE_SETTINGS: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:cron-reconcile::${SettingsVersion}}}"
+  CronReconcileIntegration:
+    Type: AWS::ApiGatewayV2::Integration
+    Condition: HasSettings
+    Properties: { ApiId: !Ref Api, IntegrationType: AWS_PROXY, IntegrationUri: !GetAtt CronReconcile.Arn, PayloadFormatVersion: "2.0" }
+  CronReconcilePermission:
+    Type: AWS::Lambda::Permission
+    Condition: HasSettings
+    Properties: { FunctionName: !Ref CronReconcile, Action: "lambda:InvokeFunction", Principal: apigateway.amazonaws.com, SourceArn: !Sub "arn:${AWS::Partition}:execute-api:${AWS::Region}:${AWS::AccountId}:${Api}/*" }
+  ServiceInstallationTokenRoute:
+    Type: AWS::ApiGatewayV2::Route
+    Condition: HasSettings
+    Properties: { ApiId: !Ref Api, RouteKey: ANY /api/service/installation-token, Target: !Sub "integrations/${CronReconcileIntegration}" }
 
   CronSessionGc:
     Type: AWS::Serverless::Function
@@ -193,6 +205,11 @@ Resources:
           Properties:
             Schedule: rate(1 hour)
             Input: '{"source":"aws.events","route":"/api/cron/session-gc"}'
+        CronDeliver:
+          Type: Schedule
+          Properties:
+            Schedule: rate(1 minute)
+            Input: '{"source":"aws.events","route":"/api/cron/deliver"}'
       Environment:
         Variables:
           HUBGATE_SETTINGS: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:cron-session-gc::${SettingsVersion}}}"
@@ -219,6 +236,10 @@ Resources:
     Type: AWS::ApiGatewayV2::Route
     Condition: HasSettings
     Properties: { ApiId: !Ref Api, RouteKey: ANY /api/github/graphql, Target: !Sub "integrations/${GithubGraphqlIntegration}" }
+  ServiceUserTokenRoute:
+    Type: AWS::ApiGatewayV2::Route
+    Condition: HasSettings
+    Properties: { ApiId: !Ref Api, RouteKey: ANY /api/service/user-token, Target: !Sub "integrations/${GithubGraphqlIntegration}" }
 
   Health:
     Type: AWS::Serverless::Function
