@@ -226,3 +226,49 @@ async fn doctor_passes_a_new_app_whose_first_ping_failed() {
     github.deliver_all().await;
     assert!(!folder.run_with(&["doctor"], &database).await.ok);
 }
+
+#[tokio::test]
+async fn adds_permissions_and_events_and_refuses_an_event_without_its_permission() {
+    let (folder, github) = (Folder::new(), GitHub::start().await);
+    let with = |flags: &'static str| {
+        [arguments(&github, "https://app.test"), flags.split(' ').collect()].concat()
+    };
+    for (flags, complaint) in [
+        ("--event check_run", "needs --permission checks=read"),
+        ("--event isues", "no event is called"),
+        ("--event issues.opened", "takes no action"),
+        ("--permission isues=write", "no permission is called"),
+        ("--permission issues", "NAME=read"),
+        ("--permission issues=read --permission issues=write", "two levels"),
+    ] {
+        assert_eq!(folder.run(&with(flags)).await.assert_fails_with(complaint).stdout, "");
+    }
+    let flags = "--permission issues=write --permission checks=read --event issues --event check_run --event installation";
+    assert!(set_up(&folder, &with(flags)).await);
+    let app = github.world().app.clone().unwrap();
+    assert_eq!(
+        ["issues", "checks", "members"].map(|name| &*app.permissions[name]),
+        ["write", "read", "read"]
+    );
+    assert!(["issues", "check_run", "organization"].iter().all(|event| app.subscribes_to(event)));
+}
+
+#[tokio::test]
+async fn knows_every_permission_and_event_of_githubs_descriptions() {
+    use hubgate_cli::rights::{ALWAYS_SENT, is_permission, permissions_for};
+    let described = node("github-rights.js", json!({})).await;
+    for name in described["permissions"].as_array().unwrap() {
+        assert!(is_permission(name.as_str().unwrap()), "{name}");
+    }
+    for (event, title) in described["events"].as_object().unwrap() {
+        let name = match title.as_str().unwrap_or("") {
+            "code scanning alerts" => "security_events".into(),
+            "commit statuses" => "statuses".into(),
+            "dependabot alerts" => "vulnerability_alerts".into(),
+            "repository security advisories" => "advisories".into(),
+            title => title.replace(' ', "_"),
+        };
+        let is_right = permissions_for(event).iter().any(|found| found.contains(&name));
+        assert!(is_right || ALWAYS_SENT.contains(&&**event), "{event} needs {title}");
+    }
+}

@@ -30,10 +30,11 @@ pub async fn have_user_create_app(plan: &Plan, settings: &Settings, open: bool) 
     let mut action = hosts.web(&format!("{owner}/settings/apps/new"));
     action.query_pairs_mut().append_pair("state", &state);
     let form = format!(
-        "<p>GitHub will ask you to confirm an app for {}. It may only read.</p><p>{}</p>\
+        "<p>GitHub will ask you to confirm an app for {}. {}</p><p>{}</p>\
          <form method=post action=\"{}\"><input type=hidden name=manifest value=\"{}\">\
          <button autofocus>Continue to GitHub</button></form>",
         escape(site.origin()),
+        escape(&plan.scope.summary()),
         escape(&audience(plan.public, plan.owner.as_deref())),
         escape(action.as_str()),
         escape(&manifest(plan, &site, &format!("{origin}/created")).to_string()),
@@ -91,14 +92,7 @@ fn manifest(plan: &Plan, site: &Site, redirect_url: &str) -> Value {
         "setup_on_update": true,
         // Its code would come without our PKCE challenge.
         "request_oauth_on_install": false,
-        // The two installation events always come, and GitHub refuses a manifest that lists them.
-        "default_events": ["installation_target", "organization", "repository"],
-        "default_permissions": {
-            "metadata": "read",
-            "members": "read",
-            "contents": "read",
-            "issues": "read",
-            "pull_requests": "read",
-        },
+        "default_events": plan.scope.events,
+        "default_permissions": plan.scope.permissions,
     })
 }

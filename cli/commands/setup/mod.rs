@@ -3,6 +3,7 @@
 mod manifest;
 mod progress;
 mod questions;
+mod scope;
 
 use std::collections::BTreeMap;
 use std::fs;
@@ -11,6 +12,7 @@ use std::process::ExitCode;
 
 use anyhow::{Context, Result, bail};
 use progress::Progress;
+use scope::Scope;
 use shared::config::{Settings, Site, is_loopback};
 use shared::github::App;
 use time::OffsetDateTime;
@@ -47,6 +49,14 @@ pub struct Args {
     #[arg(long)]
     public: bool,
 
+    /// A permission beyond reading the basics, such as issues=write; repeat it for more
+    #[arg(long = "permission", value_name = "NAME=LEVEL")]
+    permissions: Vec<String>,
+
+    /// A further event to subscribe to, such as issues; repeat it for more
+    #[arg(long = "event", value_name = "NAME")]
+    events: Vec<String>,
+
     /// Create an app although the file has one. The old file is kept beside the new
     #[arg(long)]
     replace: bool,
@@ -57,6 +67,7 @@ pub struct Args {
 }
 
 pub async fn run(args: Args, path: &Path) -> Result<ExitCode> {
+    let scope = Scope::new(&args.permissions, &args.events)?;
     let file = EnvFile::read(path)?;
     private_files::check_writable(path)?;
     let saved = file.settings();
@@ -66,6 +77,11 @@ pub async fn run(args: Args, path: &Path) -> Result<ExitCode> {
     if unfinished.is_none() && !args.replace && APP_SETTINGS.iter().any(|n| saved.get(n).is_some())
     {
         println!("{} already has a GitHub App. To create another, add --replace.", path.display());
+        if !(args.permissions.is_empty() && args.events.is_empty()) {
+            println!(
+                "Its permissions and events are unchanged; only its page on GitHub sets them."
+            );
+        }
         save(path, Values::new(), false)?;
         return Ok(ExitCode::SUCCESS);
     }
@@ -78,7 +94,7 @@ pub async fn run(args: Args, path: &Path) -> Result<ExitCode> {
             progress
         }
         None => {
-            let plan = questions::ask(&args, &settings, &saved)?;
+            let plan = questions::ask(&args, scope, &settings, &saved)?;
             let code = tokio::select! {
                 () = server::interruption()? => bail!("interrupted; nothing was written"),
                 code = manifest::have_user_create_app(&plan, &settings, !args.no_open) => code?,

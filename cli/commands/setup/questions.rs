@@ -6,18 +6,19 @@ use anyhow::{Context, Result, anyhow, ensure};
 use shared::config::{DatabaseUrl, Settings, parse_origin};
 use shared::github::Hosts;
 
-use super::{Args, Values};
+use super::{Args, Scope, Values};
 
 pub struct Plan {
     pub name: String,
     pub owner: Option<String>,
     pub public: bool,
+    pub scope: Scope,
     /// The settings that are known before the app exists.
     pub values: Values,
 }
 
 /// Everything is checked here, before GitHub is asked to create anything.
-pub fn ask(args: &Args, settings: &Settings, saved: &Settings) -> Result<Plan> {
+pub fn ask(args: &Args, scope: Scope, settings: &Settings, saved: &Settings) -> Result<Plan> {
     let known = |name| settings.get(name).map(String::from);
     let is_scripted = args.url.is_some() || !stdin().is_terminal();
     let prompt = |question: &str| if is_scripted { Ok(None) } else { prompt(question) };
@@ -76,7 +77,7 @@ pub fn ask(args: &Args, settings: &Settings, saved: &Settings) -> Result<Plan> {
 
     // Names are unique across GitHub.
     let name = format!("Hubgate {}", hex::encode(shared::crypto::random::<3>()));
-    Ok(Plan { name: args.name.clone().unwrap_or(name), owner, public, values })
+    Ok(Plan { name: args.name.clone().unwrap_or(name), owner, public, scope, values })
 }
 
 /// Who can use the app, in words for the terminal and for the page.

@@ -1,0 +1,59 @@
+//! The new app's permissions and events: what Hubgate needs, and what the flags add.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use anyhow::{Context, Result, ensure};
+
+use crate::rights;
+
+const PERMISSIONS: [&str; 5] = ["metadata", "members", "contents", "issues", "pull_requests"];
+const EVENTS: [&str; 3] = ["installation_target", "organization", "repository"];
+
+const LATER: &str = "if it is new, add it in the app's settings on GitHub afterwards";
+
+pub struct Scope {
+    pub permissions: BTreeMap<String, String>,
+    pub events: BTreeSet<String>,
+}
+
+impl Scope {
+    pub fn new(permissions: &[String], events: &[String]) -> Result<Self> {
+        let mut asked = BTreeMap::new();
+        for flag in permissions {
+            let (name, level) = flag
+                .split_once('=')
+                .filter(|(_, level)| ["read", "write", "admin"].contains(level))
+                .with_context(|| {
+                    format!("--permission {flag:?} must be NAME=read, write or admin")
+                })?;
+            ensure!(rights::is_permission(name), "no permission is called {name:?}; {LATER}");
+            let earlier = asked.insert(name, level);
+            ensure!(earlier.is_none_or(|earlier| earlier == level), "{name} has two levels");
+        }
+        let all = PERMISSIONS.map(|name| (name, "read")).into_iter().chain(asked);
+        let permissions = all.map(|(name, level)| (name.into(), level.into())).collect();
+
+        let events = events.iter().map(String::as_str).chain(EVENTS);
+        let events = events.filter(|event| !rights::ALWAYS_SENT.contains(event));
+        for event in events.clone() {
+            ensure!(!event.contains('.'), "--event takes no action; EVENTS_FILTER picks those");
+            let needed = rights::permissions_for(event).into_iter().next();
+            let needed =
+                needed.with_context(|| format!("no event is called {event:?}; {LATER}"))?;
+            ensure!(
+                rights::is_open(event, &permissions),
+                "the event {event} needs --permission {needed}=read"
+            );
+        }
+        Ok(Self { permissions, events: events.map(String::from).collect() })
+    }
+
+    /// What the app may do, for the page.
+    pub fn summary(&self) -> String {
+        let written = self.permissions.iter().filter(|(_, level)| *level != "read");
+        match written.map(|(name, _)| name.as_str()).collect::<Vec<_>>().join(", ") {
+            names if names.is_empty() => "It may only read.".into(),
+            names => format!("It may change: {names}."),
+        }
+    }
+}
