@@ -5,7 +5,7 @@ use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
 use hubgate_cli::commands::{
-    check, dev, doctor, env, generate, migrate, new, query, reconcile, setup, stand_in,
+    check, dev, doctor, env, events, generate, migrate, new, query, reconcile, setup, stand_in,
 };
 use hubgate_cli::env_file;
 
@@ -37,6 +37,9 @@ enum Command {
     Query(query::Args),
     /// Bring in failed deliveries and repair the tables, to the end
     Reconcile(reconcile::Args),
+    /// See, replay and forward the events that are sent to your own service
+    #[command(subcommand)]
+    Events(events::Args),
     /// Pipe the settings into a platform's secret store
     Env(env::Args),
     /// Write the files that follow from the routes, settings and operations
@@ -67,6 +70,7 @@ async fn run(cli: Cli) -> anyhow::Result<ExitCode> {
         Command::Doctor(args) => doctor::run(&args, &settings()?).await,
         Command::Query(args) => query::run(&args, &settings()?).await,
         Command::Reconcile(args) => reconcile::run(&args, &settings()?).await,
+        Command::Events(args) => events::run(&args, &settings()?).await,
         Command::Env(args) => env::run(&args, &settings()?),
         Command::Generate(args) => generate::run(&args),
         Command::New(args) => new::run(&args),

@@ -125,8 +125,15 @@ async fn every_command_has_help() {
         "reconcile",
         "generate",
         "new",
+        "events",
+        "events list",
+        "events replay",
     ] {
-        let help = Folder::new().run(&[command, "--help"]).await.assert_ok().stdout;
+        let help = Folder::new()
+            .run(&command.split(' ').chain(["--help"]).collect::<Vec<_>>())
+            .await
+            .assert_ok()
+            .stdout;
         assert!(help.contains(&format!("Usage: hubgate {command}")));
         let manual = include_str!("../docs/commands.md");
         let mut flags = help.split_whitespace().filter(|word| word.starts_with("--"));

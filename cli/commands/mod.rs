@@ -4,6 +4,7 @@ pub mod check;
 pub mod dev;
 pub mod doctor;
 pub mod env;
+pub mod events;
 pub mod generate;
 pub mod migrate;
 pub mod new;

@@ -8,6 +8,8 @@ use serde_json::{Map, Value};
 use shared::config::Settings;
 use shared::github::App;
 
+use crate::terminal;
+
 #[derive(clap::Args)]
 pub struct Args {
     /// A file with one GraphQL operation
@@ -49,9 +51,9 @@ pub async fn run(args: &Args, settings: &Settings) -> Result<ExitCode> {
         let answer = app.graphql(installation, &query, &variables).await?;
         let body: Value = answer.json()?;
         if args.json || args.paginate {
-            writeln!(stdout(), "{body}")?;
+            writeln!(stdout(), "{}", terminal::json(&body))?;
         } else {
-            writeln!(stdout(), "{body:#}")?;
+            writeln!(stdout(), "{}", terminal::json_text(&format!("{body:#}")))?;
         }
         ensure!(body["errors"].is_null(), "GitHub's answer has errors");
         let next = if args.paginate { answer.next_cursor()? } else { None };

@@ -6,6 +6,7 @@
 mod audit;
 pub(crate) mod checks;
 mod connect;
+mod event_log;
 mod events;
 mod failure;
 mod installations;
@@ -22,6 +23,7 @@ use std::time::Duration;
 
 use deadpool::managed::QueueMode;
 use deadpool_postgres::{Manager, Object, Pool};
+pub use event_log::{EventLog, EventState, LoggedAttempt, LoggedEvent};
 pub use installations::{Linked, Repair, Repaired};
 pub use migrate::{MigrateError, Migration, SCHEMA_VERSION};
 pub use outbox::{OutboxStatus, Outcome, Parcel};

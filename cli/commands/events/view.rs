@@ -1,0 +1,156 @@
+//! `list` and `show`. Every stored value passes through `terminal`.
+
+use std::collections::HashMap;
+use std::io::{Write, stdout};
+
+use anyhow::Result;
+use indicatif::HumanDuration;
+use serde_json::{Value, json};
+use shared::db::{EventLog, EventState, LoggedAttempt, LoggedEvent};
+use time::OffsetDateTime;
+
+use crate::terminal::{self, line, short, table};
+
+/// A larger payload is not fetched just to name its repository.
+const SUBJECT_BYTES: i32 = 256 << 10;
+
+pub async fn list(log: &EventLog, only_failed: bool, limit: u32, as_json: bool) -> Result<()> {
+    let (events, is_down) = (log.list(only_failed, limit).await?, log.is_service_down().await?);
+    if as_json {
+        let report = json!({ "events": events, "serviceIsDown": is_down });
+        return Ok(writeln!(stdout(), "{}", terminal::json(&report))?);
+    }
+    let mut subjects = HashMap::new();
+    for some in events.chunks(100) {
+        let guids: Vec<_> = some.iter().map(|event| event.guid.as_str()).collect();
+        let parcels = log.parcels(&guids, SUBJECT_BYTES).await?;
+        subjects.extend(parcels.into_iter().map(|found| (found.guid, subject(&found.payload))));
+    }
+    let mut rows =
+        vec![["AGE", "EVENT", "ABOUT", "STATE", "TRIES", "GUID", "WHY"].map(String::from)];
+    rows.extend(events.iter().map(|event| {
+        [
+            format!("{:#}", span(OffsetDateTime::now_utc() - event.received_at)),
+            short(&name(event), 40),
+            short(subjects.get(&event.guid).map_or("", String::as_str), 40),
+            state(event).into(),
+            event.attempts.to_string(),
+            line(&event.guid),
+            why(event),
+        ]
+    }));
+    let text = match (events.is_empty(), only_failed) {
+        (false, _) => table(&rows),
+        (true, true) => "No event has failed.\n".into(),
+        (true, false) => "No event is stored. `hubgate doctor` tells whether GitHub's deliveries \
+                          fail; the app must also be installed, and subscribe to the event.\n"
+            .into(),
+    };
+    let note = "\nThe service counts as down: waiting events get one probe every 10 s until it \
+                answers.\n";
+    Ok(write!(stdout(), "{text}{}", if is_down { note } else { "" })?)
+}
+
+pub async fn show(log: &EventLog, event: LoggedEvent, as_json: bool) -> Result<()> {
+    let attempts = log.attempts(&event.guid).await?;
+    let parcel = log.parcels(&[&event.guid], i32::MAX).await?.pop();
+    let payload = parcel.as_ref().map_or("null".into(), |p| String::from_utf8_lossy(&p.payload));
+    if as_json {
+        // The payload is spliced in as it came: not all JSON fits a `Value`.
+        let (event, attempts) = (json!(event), json!(attempts));
+        let report = format!(r#"{{"event":{event},"attempts":{attempts},"payload":{payload}}}"#);
+        return Ok(writeln!(stdout(), "{}", terminal::json_text(&report))?);
+    }
+    let facts = [
+        ("GUID", line(&event.guid)),
+        ("Event", line(&name(&event))),
+        ("About", line(&subject(payload.as_bytes()))),
+        ("Received", ago(event.received_at)),
+        ("State", format!("{}: {}", state(&event), why(&event))),
+    ];
+    let mut rows = vec![["ATTEMPT", "ENDED", "TOOK", "OUTCOME"].map(String::from)];
+    rows.extend((1..=event.attempts).map(|number| {
+        let [ended, took, outcome] = match attempts.iter().find(|found| found.number == number) {
+            Some(found) => [
+                ago(found.ended_at),
+                format!("{} ms", found.milliseconds),
+                outcome(found, usize::MAX),
+            ],
+            None => ["", "", "none: it is under way, or its process ended"].map(String::from),
+        };
+        [number.to_string(), ended, took, outcome]
+    }));
+    let indented = serde_json::from_str::<Value>(&payload).map(|value| format!("{value:#}"));
+    Ok(writeln!(
+        stdout(),
+        "{}\n{}\n{}",
+        table(&facts.map(|(name, value)| [name.into(), value])),
+        table(&rows),
+        terminal::json_text(indented.as_deref().unwrap_or(&payload))
+    )?)
+}
+
+fn name(event: &LoggedEvent) -> String {
+    event.action.iter().fold(event.event.clone(), |event, action| format!("{event}.{action}"))
+}
+
+/// Such as `acme/api#7`.
+fn subject(payload: &[u8]) -> String {
+    let payload: Value = serde_json::from_slice(payload).unwrap_or_default();
+    let first = |paths: &[&str]| paths.iter().find_map(|path| payload.pointer(path));
+    let place =
+        first(&["/repository/full_name", "/organization/login", "/installation/account/login"]);
+    let number = first(&["/issue/number", "/pull_request/number"]).map(|n| format!("#{n}"));
+    place.and_then(Value::as_str).unwrap_or_default().to_owned() + &number.unwrap_or_default()
+}
+
+fn state(event: &LoggedEvent) -> &'static str {
+    match event.state {
+        EventState::Waiting => "waiting",
+        EventState::Sending => "sending",
+        EventState::Delivered => "delivered",
+        EventState::Dead => "DEAD",
+        _ => "not queued",
+    }
+}
+
+fn why(event: &LoggedEvent) -> String {
+    let last = match event.last_attempt.as_ref().filter(|last| last.number == event.attempts) {
+        Some(last) => outcome(last, 60),
+        None if event.attempts == 0 => "not tried yet".into(),
+        None => "the process that was sending it ended".into(),
+    };
+    let wait = event.due_at.map(|due| due - OffsetDateTime::now_utc());
+    match (event.state, wait.filter(|wait| wait.is_positive())) {
+        (EventState::NotQueued, _) => "EVENTS_URL was unset, or EVENTS_FILTER left it out".into(),
+        (EventState::Sending, _) => "the service has not answered yet".into(),
+        (EventState::Waiting, Some(wait)) => format!("{last}; due in {:#}", span(wait)),
+        (EventState::Waiting, None) => format!("{last}; due at the next webhook call or cron"),
+        (EventState::Dead, _) => format!("{last}; only a replay sends it again"),
+        _ => last,
+    }
+}
+
+fn outcome(attempt: &LoggedAttempt, width: usize) -> String {
+    describe(attempt.status, &attempt.detail, width)
+}
+
+pub fn describe(status: Option<u16>, detail: &str, width: usize) -> String {
+    let hint = match status {
+        Some(202) => " (accepted; a later failure is not seen)",
+        Some(300..400) => " (a redirect is not followed)",
+        _ => "",
+    };
+    match status {
+        Some(status) => format!("{status}{hint} {}", short(detail, width)).trim_end().into(),
+        None => line(detail),
+    }
+}
+
+fn ago(at: OffsetDateTime) -> String {
+    format!("{} ago", span(OffsetDateTime::now_utc() - at))
+}
+
+fn span(span: time::Duration) -> HumanDuration {
+    HumanDuration(span.try_into().unwrap_or_default())
+}

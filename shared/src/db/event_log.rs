@@ -1,0 +1,201 @@
+//! Events and their attempts, read and replayed with the rights of `hubgate_app`.
+
+use std::time::Duration;
+
+use serde::{Deserialize, Serialize};
+use time::OffsetDateTime;
+use time::serde::rfc3339;
+use tokio_postgres::types::{Json, Type};
+
+use super::{Database, Parameters, Parcel, column, storable};
+use crate::{Code, Error, Result};
+
+/// A person is waiting, not a platform.
+const PATIENCE: Duration = Duration::from_secs(60);
+
+/// Where an event stands with the user's service.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, Serialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum EventState {
+    /// `EVENTS_URL` was not set when it came, or `EVENTS_FILTER` left it out.
+    NotQueued,
+    /// It will be sent once it is due.
+    Waiting,
+    /// A process holds the lease on it.
+    Sending,
+    /// The service took it.
+    Delivered,
+    /// It was given up.
+    Dead,
+}
+
+/// A stored event.
+#[derive(Debug, Deserialize, Serialize)]
+#[serde(rename_all(serialize = "camelCase"))]
+#[non_exhaustive]
+#[expect(missing_docs, reason = "the columns of `webhook_events`")]
+pub struct LoggedEvent {
+    pub guid: String,
+    pub event: String,
+    pub action: Option<String>,
+    pub installation_id: Option<i64>,
+    #[serde(with = "rfc3339")]
+    pub received_at: OffsetDateTime,
+    pub state: EventState,
+    /// How many were begun.
+    pub attempts: i32,
+    /// When a waiting event may be sent.
+    #[serde(with = "rfc3339::option")]
+    pub due_at: Option<OffsetDateTime>,
+    pub last_attempt: Option<LoggedAttempt>,
+}
+
+/// An attempt that ended. One whose process died leaves a gap in the numbers.
+#[derive(Debug, Deserialize, Serialize)]
+#[serde(rename_all(serialize = "camelCase"))]
+#[non_exhaustive]
+pub struct LoggedAttempt {
+    /// As in `X-Hubgate-Attempt`.
+    pub number: i32,
+    /// When it ended.
+    #[serde(with = "rfc3339")]
+    pub ended_at: OffsetDateTime,
+    /// How long it took.
+    pub milliseconds: u32,
+    /// `None` if there was no answer.
+    pub status: Option<u16>,
+    /// The start of the answer, or why there was none.
+    pub detail: String,
+}
+
+/// A database whose login has the role `hubgate_app`.
+pub struct EventLog(Database);
+
+macro_rules! events_from {
+    ($source:literal) => {
+        concat!(
+            "select to_json(found) as event from (
+               select e.guid, event, action, installation_id, received_at,
+                 case when o.guid is null then 'not_queued'
+                   when delivered_at is not null then 'delivered'
+                   when due_at is null then 'dead'
+                   when is_leased and due_at > now() then 'sending' else 'waiting' end as state,
+                 coalesce(attempts, 0) as attempts, due_at,
+                 (select a from hubgate.outbox_attempts a
+                  where a.guid = e.guid order by number desc limit 1) as last_attempt
+               from hubgate.webhook_events e left join hubgate.outbox o using (guid) ",
+            $source,
+            ") found"
+        )
+    };
+}
+
+impl EventLog {
+    /// Fails if the login lacks the role.
+    pub async fn open(database: Database) -> Result<Self> {
+        let sql = "select pg_has_role(to_regrole('hubgate_app'), 'usage') as has_role";
+        match column(&database.call_one(sql, &[]).await?, "has_role")? {
+            Some(true) => Ok(Self(database)),
+            Some(false) => Err(Error::new(
+                Code::Forbidden,
+                "This needs a DATABASE_URL whose login has the role hubgate_app, which the \
+                 functions' login should not have. See Logins in docs/database.md.",
+            )),
+            None => Err(Code::SchemaOutdated.into()),
+        }
+    }
+
+    /// The newest first. A failed one was tried, and is not delivered.
+    pub async fn list(&self, only_failed: bool, count: u32) -> Result<Vec<LoggedEvent>> {
+        let sql = match only_failed {
+            false => events_from!("order by received_at desc limit $1"),
+            true => events_from!(
+                "where delivered_at is null and attempts > (is_leased and due_at > now())::integer
+                 order by received_at desc limit $1"
+            ),
+        };
+        self.events(sql, &[(&i64::from(count), Type::INT8)]).await
+    }
+
+    /// The event with this GUID.
+    pub async fn find(&self, guid: &str) -> Result<Option<LoggedEvent>> {
+        let sql = events_from!("where e.guid = $1");
+        Ok(self.events(sql, &[(&storable(guid), Type::TEXT)]).await?.pop())
+    }
+
+    /// An event's attempts, in order.
+    pub async fn attempts(&self, guid: &str) -> Result<Vec<LoggedAttempt>> {
+        let sql =
+            "select json_agg(a order by number) from hubgate.outbox_attempts a where guid = $1";
+        Ok(self.0.call_json(sql, &[(&storable(guid), Type::TEXT)]).await?.unwrap_or_default())
+    }
+
+    /// Those of these events that are stored and have at most `bytes`, as for a first attempt.
+    pub async fn parcels(&self, guids: &[&str], bytes: i32) -> Result<Vec<Parcel>> {
+        let sql = "select guid, event, 1 as attempt, payload::text from hubgate.webhook_events
+                   where guid = any ($1) and octet_length(payload::text) <= $2";
+        let parameters: &Parameters<'_> = &[(&guids, Type::TEXT_ARRAY), (&bytes, Type::INT4)];
+        let rows = self.0.call_within(PATIENCE, sql, parameters).await?;
+        rows.into_iter().map(Parcel::from_row).collect()
+    }
+
+    /// The database's time, and oldest first the events of `overlap` before `since` and later.
+    pub async fn received_since(
+        &self,
+        since: Option<OffsetDateTime>,
+        overlap: Duration,
+    ) -> Result<(OffsetDateTime, Vec<String>)> {
+        let sql = "select now(), array(
+                     select guid from hubgate.webhook_events
+                     where received_at > coalesce($1, now()) - make_interval(secs => $2)
+                     order by received_at) as guids";
+        let overlap = overlap.as_secs_f64();
+        let row =
+            self.0.call_one(sql, &[(&since, Type::TIMESTAMPTZ), (&overlap, Type::FLOAT8)]).await?;
+        Ok((column(&row, "now")?, column(&row, "guids")?))
+    }
+
+    /// Makes these events due, but for any that is being sent. Returns how many it made so.
+    pub async fn replay(&self, guids: &[String]) -> Result<u64> {
+        let sql = "with queued as (
+                     insert into hubgate.outbox (guid)
+                     select guid from hubgate.webhook_events where guid = any ($1)
+                     on conflict do nothing returning 1
+                   ), revived as (
+                     update hubgate.outbox set due_at = now(), is_leased = false, delivered_at = null
+                     where guid = any ($1) and (not is_leased or due_at <= now()) returning 1)
+                   select (select count(*) from queued) + (select count(*) from revived) as count";
+        self.count(sql, &[(&guids, Type::TEXT_ARRAY)]).await
+    }
+
+    /// The same for every event that was tried and is not delivered.
+    pub async fn replay_failed(&self) -> Result<u64> {
+        let sql = "with revived as (
+                     update hubgate.outbox set due_at = now(), is_leased = false
+                     where delivered_at is null and attempts > 0 and (not is_leased or due_at <= now())
+                     returning 1)
+                   select count(*) from revived";
+        self.count(sql, &[]).await
+    }
+
+    /// Whether the service gets only probes.
+    pub async fn is_service_down(&self) -> Result<bool> {
+        let sql = "select count(*) from hubgate.outbox_service where is_down";
+        Ok(self.count(sql, &[]).await? > 0)
+    }
+
+    async fn events(
+        &self,
+        sql: &'static str,
+        parameters: &Parameters<'_>,
+    ) -> Result<Vec<LoggedEvent>> {
+        let rows = self.0.call_within(PATIENCE, sql, parameters).await?;
+        rows.iter().map(|row| column(row, "event").map(|Json(event)| event)).collect()
+    }
+
+    async fn count(&self, sql: &'static str, parameters: &Parameters<'_>) -> Result<u64> {
+        let rows = self.0.call_within(PATIENCE, sql, parameters).await?;
+        rows.first().map_or(Ok(0), |row| column(row, "count").map(i64::unsigned_abs))
+    }
+}
