@@ -6,7 +6,7 @@ use futures_util::future::join_all;
 use shared::Code;
 use shared::config::{Settings, Site, is_loopback};
 use shared::db::Database;
-use shared::github::App;
+use shared::github::{App, AppProfile};
 use shared::http::routes;
 use shared::model::Attempt;
 use url::Url;
@@ -19,6 +19,8 @@ pub struct Findings {
     pub deliveries: Finding,
     pub callback_urls: Finding,
     pub policies: Finding,
+    /// Those that it subscribes to, if GitHub told.
+    pub events: Option<Vec<String>>,
 }
 
 pub async fn audit(settings: &Settings) -> Findings {
@@ -31,10 +33,11 @@ pub async fn audit(settings: &Settings) -> Findings {
             deliveries: unknown(),
             callback_urls: unknown(),
             policies: unknown(),
+            events: None,
         };
     };
-    let (identity, webhook_url, deliveries, policies) = tokio::join!(
-        identity(&app, settings),
+    let (profile, webhook_url, deliveries, policies) = tokio::join!(
+        app.profile(),
         webhook_url(&app, &site),
         deliveries(&app, settings),
         policies(&app)
@@ -44,11 +47,13 @@ pub async fn audit(settings: &Settings) -> Findings {
         site.url(routes::AUTH.path),
         site.url(routes::INSTALL_CALLBACK.path),
     ));
-    Findings { identity, webhook_url, deliveries, callback_urls, policies }
+    let events = profile.as_ref().ok().map(|profile| profile.events.clone());
+    let identity = identity(profile, settings);
+    Findings { identity, webhook_url, deliveries, callback_urls, policies, events }
 }
 
-async fn identity(app: &App, settings: &Settings) -> Finding {
-    let profile = match app.profile().await {
+fn identity(profile: shared::Result<AppProfile>, settings: &Settings) -> Finding {
+    let profile = match profile {
         Ok(profile) => profile,
         Err(error) if error.code() == Code::Misconfigured => {
             return fail(

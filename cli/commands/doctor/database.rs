@@ -3,7 +3,7 @@ use shared::Code;
 use shared::config::{DatabaseUrl, Settings};
 use shared::db::Database;
 
-use super::{Finding, fail, not_checked, pass, reconcile};
+use super::{Finding, events, fail, not_checked, pass, reconcile};
 use crate::database::wake;
 
 pub struct Findings {
@@ -11,6 +11,7 @@ pub struct Findings {
     pub row_level_security: Finding,
     pub tls: Finding,
     pub reconcile: Finding,
+    pub backlog: Finding,
 }
 
 pub async fn audit(settings: &Settings) -> Findings {
@@ -20,6 +21,7 @@ pub async fn audit(settings: &Settings) -> Findings {
             migrations: unknown.clone(),
             row_level_security: unknown.clone(),
             reconcile: unknown.clone(),
+            backlog: unknown.clone(),
             tls: unknown,
         };
     };
@@ -35,16 +37,20 @@ pub async fn audit(settings: &Settings) -> Findings {
         }
     };
     let unread = || not_checked("The schema is not current, or could not be read.");
-    let (row_level_security, reconcile) = match &schema {
-        Ok(()) => tokio::join!(row_level_security(&database), reconcile::audit(&database)),
-        Err(_) => (unread(), unread()),
+    let (row_level_security, reconcile, backlog) = match &schema {
+        Ok(()) => tokio::join!(
+            row_level_security(&database),
+            reconcile::audit(&database),
+            events::backlog(&database)
+        ),
+        Err(_) => (unread(), unread(), unread()),
     };
     let migrations = match schema {
         Ok(()) => pass("The schema is current."),
         Err(_) if answered => fail("The schema is missing or old.", "Run `hubgate migrate`."),
         Err(error) => fail("The database cannot be used.", error.to_string()),
     };
-    Findings { migrations, row_level_security, tls, reconcile }
+    Findings { migrations, row_level_security, tls, reconcile, backlog }
 }
 
 async fn row_level_security(database: &Database) -> Finding {

@@ -3,6 +3,7 @@
 mod app;
 mod database;
 mod deployment;
+mod events;
 mod leaks;
 mod reconcile;
 mod settings;
@@ -93,6 +94,9 @@ pub async fn run(args: &Args, given: &Settings) -> Result<ExitCode> {
         (None, "row_level_security", database.row_level_security),
         (None, "database_tls", database.tls),
         (None, "reconcile", database.reconcile),
+        (None, "events_settings", events::settings(given, app.events.as_deref())),
+        (None, "events_backlog", database.backlog),
+        (None, "service_secret", events::service_secret(given)),
         (None, "allowed_origins", settings::allowed_origins(given)),
         (None, "org_policies", app.policies),
         (None, "health", live.health),

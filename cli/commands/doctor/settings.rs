@@ -31,7 +31,7 @@ pub fn state_secret(settings: &Settings) -> Finding {
     secret::<StateKey>(settings, "AUTH_SESSION_SECRET", "is 32 or more characters")
 }
 
-fn secret<T: Load>(settings: &Settings, name: &str, rule: &str) -> Finding {
+pub fn secret<T: Load>(settings: &Settings, name: &str, rule: &str) -> Finding {
     let fix = format!("Set {name} to the output of `openssl rand -hex 32`, and redeploy.");
     match settings.load::<T>() {
         Err(problems) => fail(sentences(&problems), fix),
@@ -42,7 +42,7 @@ fn secret<T: Load>(settings: &Settings, name: &str, rule: &str) -> Finding {
     }
 }
 
-fn is_placeholder(secret: &str) -> bool {
+pub fn is_placeholder(secret: &str) -> bool {
     let secret = secret.to_lowercase();
     let repeats = secret.get(..8).is_some_and(|start| secret.matches(start).count() > 1);
     repeats
@@ -101,7 +101,7 @@ fn site_of(origin: &str) -> Option<String> {
     Some(domain.rsplit('.').take(labels).collect::<Vec<_>>().join("."))
 }
 
-fn sentences(problems: &Problems) -> String {
+pub fn sentences(problems: &Problems) -> String {
     let sentences = problems.iter().map(|(name, complaint)| format!("{name} {complaint}."));
     sentences.collect::<Vec<_>>().join(" ")
 }

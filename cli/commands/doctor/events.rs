@@ -1,0 +1,92 @@
+//! Events for the user's own service, and its tokens.
+
+use std::time::Duration;
+
+use indicatif::HumanDuration;
+use shared::config::{Settings, Site, is_loopback};
+use shared::db::{Database, OutboxStatus};
+use shared::events::Subscription;
+use shared::service::ServiceSecret;
+use url::Url;
+
+use super::settings::{secret, sentences};
+use super::{Finding, fail, not_checked, pass, warn};
+use crate::rights;
+
+/// By then an event has had several retries, if anything sends them.
+const PATIENCE_SECONDS: u64 = 600;
+const MANY: u64 = 100;
+
+/// `subscribed` has the app's events, if GitHub told them.
+pub fn settings(settings: &Settings, subscribed: Option<&[String]>) -> Finding {
+    let subscription: Subscription = match settings.load() {
+        Ok(subscription) => subscription,
+        Err(problems) => return fail(sentences(&problems), "Set it as docs/bots.md describes."),
+    };
+    let Some(url) = settings.get("EVENTS_URL").and_then(|url| Url::parse(url).ok()) else {
+        return pass("EVENTS_URL is not set, so events are only stored.");
+    };
+    let own = settings.get("EVENTS_SECRET");
+    if own.is_none_or(|own| own.chars().count() < 16 || super::settings::is_placeholder(own)) {
+        let fix = "Set it to the output of `openssl rand -hex 32`, here and in your service.";
+        return fail("EVENTS_SECRET is missing, short or a placeholder.", fix);
+    }
+    if own == settings.get("GITHUB_WEBHOOK_SECRET") {
+        let detail = "EVENTS_SECRET is also GitHub's, so your service could forge deliveries.";
+        return warn(detail, "Give it a secret of its own.");
+    }
+    if is_loopback(&url) && settings.load::<Site>().is_ok_and(|site| !is_loopback(&site.url("/"))) {
+        let fix = "Set it to your service's public URL; locally, use `hubgate events forward`.";
+        return fail("EVENTS_URL is on this machine, which no deployed function reaches.", fix);
+    }
+    let comes = |event: &&str| {
+        rights::ALWAYS_SENT.contains(event)
+            || subscribed.is_some_and(|all| all.iter().any(|e| e == event))
+    };
+    match subscription.named_events().filter(|event| !comes(event)).collect::<Vec<_>>() {
+        lacking if lacking.is_empty() => pass("Events are signed, and sent to EVENTS_URL."),
+        _ if subscribed.is_none() => not_checked("GitHub did not say which events the app gets."),
+        lacking => warn(
+            format!("EVENTS_FILTER names {}, which the app does not get.", lacking.join(", ")),
+            "Subscribe to it in the app's settings on GitHub, or correct its name.",
+        ),
+    }
+}
+
+pub fn service_secret(settings: &Settings) -> Finding {
+    match settings.get("SERVICE_SECRET") {
+        None => pass("SERVICE_SECRET is not set, so the token routes do not exist."),
+        Some(_) => secret::<ServiceSecret>(settings, "SERVICE_SECRET", "is 32 or more characters"),
+    }
+}
+
+pub async fn backlog(database: &Database) -> Finding {
+    let status = match database.outbox_status().await {
+        Ok(status) => status,
+        Err(error) => return not_checked(error.to_string()),
+    };
+    let OutboxStatus { waiting, waiting_last_hour, oldest_seconds, dead, is_down, .. } = status;
+    let oldest = HumanDuration(Duration::from_secs(oldest_seconds));
+    let facts = match waiting {
+        0 => format!("No event is waiting, and {dead} are dead."),
+        _ => format!(
+            "{waiting} events are waiting, {waiting_last_hour} of them from the last hour and the \
+             oldest for {oldest}; {dead} are dead."
+        ),
+    };
+    let see = "`hubgate events list --failed` says why.";
+    let is_behind = waiting >= MANY || oldest_seconds > PATIENCE_SECONDS;
+    if is_down && waiting > 0 {
+        warn(format!("{facts} The service is down."), see)
+    } else if is_behind {
+        let trend = if waiting_last_hour > 0 { "is growing" } else { "is not clearing" };
+        warn(
+            format!("{facts} The backlog {trend}."),
+            format!("{see} See that /api/cron/deliver runs."),
+        )
+    } else if dead > 0 {
+        warn(facts, format!("{see} Then run `hubgate events replay --failed`."))
+    } else {
+        pass(facts)
+    }
+}
