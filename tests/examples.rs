@@ -28,12 +28,7 @@ async fn consumers_handle_each_event_once() {
     let app = App::start().await;
     app.delivery("push", r#"{"a":"\u0000"}"#).await.ok();
     app.db.run("insert into hubgate.webhook_events (guid, event, payload) select n, 'push', '{}' from generate_series(1, 499) n").await;
-    let login = format!("consumer_{}", app.db.name);
-    let create =
-        format!("create role {login} login password '{login}-password' in role hubgate_app");
-    app.db.connect(&app.db.owner_url()).await.batch_execute(&create).await.unwrap();
-
-    let settings = env([("DATABASE_URL", &app.db.url_as(&login, app.db.port))]);
+    let settings = env([("DATABASE_URL", &app.db.app_url().await)]);
     let consume =
         async |()| Output::of(&mut example("event_consumer", &settings)).await.assert_ok().stdout;
     let handled = join_all([(); 3].map(consume)).await.concat();
@@ -42,6 +37,24 @@ async fn consumers_handle_each_event_once() {
         (500, 500)
     );
     assert_eq!(consume(()).await, "");
+}
+
+#[tokio::test]
+async fn an_event_that_fails_holds_up_no_other_and_is_kept_for_the_next_run() {
+    let app = App::start().await;
+    app.db.run(
+        "insert into hubgate.webhook_events (guid, event, payload, received_at)
+         select n, 'push', case when n <= 50 then '[]' else '{}' end::json, now() + n * interval '1 ms'
+         from generate_series(1, 100) n",
+    )
+    .await;
+    let mut consumer = example("event_consumer", &env([("DATABASE_URL", &app.db.app_url().await)]));
+    assert_eq!(
+        Output::of(&mut consumer).await.assert_fails_with("failed").stdout.lines().count(),
+        50
+    );
+    app.db.run("update hubgate.webhook_events set payload = '{}'").await;
+    assert_eq!(Output::of(&mut consumer).await.assert_ok().stdout.lines().count(), 50);
 }
 
 #[tokio::test]
