@@ -26,6 +26,7 @@ macro_rules! on_every_host {
     )*};
 }
 
+mod bots;
 mod browser;
 mod database_outages;
 mod database_urls;
@@ -63,10 +64,12 @@ mod reconcile_command;
 mod recovery;
 mod refresh;
 mod released;
+mod rest;
 mod rotation;
 mod round_trips;
 mod row_security;
 mod schema;
+mod service_tokens;
 mod sessions;
 mod settings;
 mod setup;

@@ -3,11 +3,13 @@ use std::fs::{self, File};
 use std::path::Path;
 use std::process::ExitCode;
 use std::sync::Arc;
+use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
 use http_body_util::Full;
 use shared::config::{DatabaseUrl, Settings, Site};
 use shared::db::{Database, MigrateError};
+use shared::events::Outbox;
 use shared::github::Hosts;
 
 use crate::env_file::{self, EnvFile};
@@ -29,6 +31,7 @@ const GITHUB: [&str; 7] = [
 
 const SECRETS: [&str; 4] =
     ["TOKEN_ENCRYPTION_KEY", "AUTH_SESSION_SECRET", "CRON_SECRET", "GITHUB_WEBHOOK_SECRET"];
+const EVENTS_URL: &str = "EVENTS_URL";
 
 #[derive(Default, clap::Args)]
 pub struct Args {
@@ -45,6 +48,8 @@ pub struct Args {
 struct Defaults<'a> {
     given: &'a Settings,
     supplied: BTreeMap<&'static str, String>,
+    /// The database is not on this machine. A laptop must not take production's events.
+    is_remote: bool,
 }
 
 impl Defaults<'_> {
@@ -55,7 +60,8 @@ impl Defaults<'_> {
     }
 
     fn settings(&self) -> Settings {
-        self.given.with(&self.supplied)
+        let all = self.given.with(&self.supplied);
+        all.iter().filter(|(name, _)| !(self.is_remote && *name == EVENTS_URL)).collect()
     }
 }
 
@@ -73,12 +79,6 @@ async fn serve(args: &Args, given: &Settings) -> Result<()> {
     let lock = File::create(folder.join("dev.lock"))?;
     ensure!(lock.try_lock().is_ok(), "`hubgate dev` is already running in this folder");
 
-    let mut defaults = Defaults { given, supplied: BTreeMap::new() };
-    defaults.supply("NEXT_PUBLIC_APP_URL", &origin);
-    for (name, secret) in SECRETS.into_iter().zip(kept_secrets(&folder)?) {
-        defaults.supply(name, secret);
-    }
-
     let uses_stand_in = GITHUB.iter().all(|name| given.get(name).is_none());
     let given_database =
         given.get("DATABASE_URL").map(|_| given.load::<DatabaseUrl>()).transpose()?;
@@ -88,6 +88,18 @@ async fn serve(args: &Args, given: &Settings) -> Result<()> {
         "DATABASE_URL is not on this machine, and the stand-in would fill it with sample users; \
          unset it, or set up a real app with `hubgate setup`"
     );
+
+    let mut defaults = Defaults { given, supplied: BTreeMap::new(), is_remote };
+    defaults.supply("NEXT_PUBLIC_APP_URL", &origin);
+    let mut secrets = SECRETS.to_vec();
+    if given.get(EVENTS_URL).is_some() {
+        secrets.push("EVENTS_SECRET");
+        // It opens routes, so it is made up only where their tokens are samples.
+        secrets.extend(uses_stand_in.then_some("SERVICE_SECRET"));
+    }
+    for name in secrets {
+        defaults.supply(name, kept_secret(&folder, name)?);
+    }
     if uses_stand_in {
         start_stand_in(&mut defaults, &folder).await?;
     }
@@ -107,6 +119,7 @@ async fn serve(args: &Args, given: &Settings) -> Result<()> {
     announce(&defaults, &origin, uses_stand_in)?;
 
     shared::log::init();
+    tokio::spawn(keep_delivering(settings.load()?));
     server::serve(listener, move |request| {
         let function = functions.at(request.uri().path());
         async move { function.call(request).await.map(Full::new) }
@@ -116,13 +129,22 @@ async fn serve(args: &Args, given: &Settings) -> Result<()> {
 }
 
 /// Random, and the same from run to run, so that sessions survive a restart.
-fn kept_secrets(folder: &Path) -> Result<[String; 4]> {
+fn kept_secret(folder: &Path, name: &str) -> Result<String> {
     let path = folder.join("secrets.env");
     let kept = EnvFile::read(&path)?.settings();
-    let secrets =
-        SECRETS.map(|name| kept.get(name).map_or_else(private_files::new_secret, String::from));
-    private_files::write(&path, env_file::render(SECRETS.iter().zip(&secrets)))?;
-    Ok(secrets)
+    let secret = kept.get(name).map_or_else(private_files::new_secret, String::from);
+    private_files::write(&path, env_file::render(kept.with([(name, &secret)]).iter()))?;
+    Ok(secret)
+}
+
+/// In place of the platform's schedule.
+async fn keep_delivering(outbox: Outbox) {
+    loop {
+        if let Err(error) = outbox.deliver().await {
+            shared::log::tolerated("outbox_unavailable", &error);
+        }
+        tokio::time::sleep(Duration::from_secs(2)).await;
+    }
 }
 
 async fn start_stand_in(defaults: &mut Defaults<'_>, folder: &Path) -> Result<()> {
@@ -137,6 +159,9 @@ async fn start_stand_in(defaults: &mut Defaults<'_>, folder: &Path) -> Result<()
     let mut app = world.app.take().map_or_else(Registration::generate, Ok)?;
     app.point_at(&settings.load()?);
     app.webhook_secret = settings.get("GITHUB_WEBHOOK_SECRET").map(String::from);
+    // What the example bot needs.
+    app.permissions.insert("issues".into(), "write".into());
+    app.events.extend((!app.subscribes_to("issues")).then(|| "issues".into()));
     app.slug = settings.get("GITHUB_APP_NAME").unwrap_or(&app.slug).into();
     for (name, value) in app.settings() {
         defaults.supply(name, value);
@@ -197,8 +222,14 @@ fn announce(defaults: &Defaults<'_>, listening: &str, uses_stand_in: bool) -> Re
     let own_postgres = defaults.supplied.contains_key("DATABASE_URL");
     let postgres =
         if own_postgres { "its own, with the data in .hubgate/postgres" } else { "DATABASE_URL" };
+    let events = match defaults.given.get(EVENTS_URL) {
+        None => "stored only; EVENTS_URL sends them to a bot",
+        Some(_) if defaults.is_remote => "not sent, as the database is not on this machine",
+        Some(_) => "sent to EVENTS_URL",
+    };
     println!(
         "\n  Open {}\n\n  Listening  {listening}\n  GitHub     {github}{}\n  Postgres   {postgres}\n  \
+         Events     {events}\n  \
          Settings   .hubgate/dev.env (give it to other commands with --env-file)\n\n  \
          Ctrl-C stops everything.\n",
         site.origin(),

@@ -1,0 +1,78 @@
+//! Real bots behind Hubgate.
+
+use std::collections::BTreeSet;
+
+use hubgate_cli::env_file::EnvFile;
+use tokio::process::Command;
+
+use crate::events::DELIVERED;
+use crate::harness::*;
+
+#[tokio::test]
+async fn an_unchanged_probot_app_receives_every_real_payload() {
+    let (app, port, secret, log) = (App::start().await, free_port(), random_hex(), Log::default());
+    let mut probot = Command::new(root().join("tests/node/node_modules/.bin/probot"));
+    probot.args(["run", "./probot-app.js"]).current_dir(root().join("tests/node"));
+    probot.envs([
+        ("APP_ID", app.setting("GITHUB_APP_ID")),
+        ("PRIVATE_KEY", app.setting("GITHUB_PRIVATE_KEY")),
+        ("WEBHOOK_SECRET", secret.clone()),
+        ("GHE_HOST", app.github.origin().replace("http://", "")),
+        ("GHE_PROTOCOL", "http".into()),
+        ("HOST", "127.0.0.1".into()),
+        ("PORT", port.to_string()),
+    ]);
+    let _probot = Process::spawn(&mut probot, &log).listening_on(port).await;
+    log.line_with("The app is loaded").await;
+    let url = format!("http://127.0.0.1:{port}/api/github/webhooks");
+    app.redeploy(env([("EVENTS_URL", &url), ("EVENTS_SECRET", &secret)])).await;
+
+    let examples = node("webhook-examples.js", json!({ "secret": secret })).await;
+    let mut expected = BTreeSet::new();
+    for (number, example) in examples.as_array().unwrap().iter().enumerate() {
+        let [event, body] = ["event", "body"].map(|field| example[field].as_str().unwrap());
+        app.delivery(event, body).header("x-github-delivery", number.to_string()).await.ok();
+        expected.insert(format!("got {number} {event} {}", body.len()));
+    }
+    app.db.wait_for(DELIVERED, 329).await;
+    let got = || {
+        log.text()
+            .lines()
+            .filter(|line| line.starts_with("got "))
+            .map(String::from)
+            .collect::<Vec<_>>()
+    };
+    until(|| got().len() >= 329).await;
+    assert_eq!((got().len(), BTreeSet::from_iter(got())), (329, expected));
+}
+
+/// The manual's walk-through.
+#[tokio::test]
+async fn the_example_bot_comments_on_an_issue_that_is_opened_in_the_stand_in() {
+    let (folder, port) = (Folder::new(), free_port());
+    let url = env([("EVENTS_URL", &format!("http://127.0.0.1:{port}"))]);
+    let dev = folder.start(&["dev", "--port", "0"], &url).await;
+    let mut bot = Command::new("sh");
+    bot.args(["-c", r#"set -a; . .hubgate/dev.env; exec node "$0""#])
+        .arg(root().join("examples/bot.mjs"));
+    bot.current_dir(folder.path("")).env("PORT", port.to_string());
+    let _bot = Process::spawn(&mut bot, &Log::default()).listening_on(port).await;
+
+    let settings = EnvFile::read(&folder.path(".hubgate/dev.env")).unwrap().settings();
+    let pages = json!({ "url": dev.url, "github": settings.get("GITHUB_SERVER_URL") });
+    let seen = node("browser/bot.js", pages).await;
+    assert_eq!(
+        seen,
+        json!(["acme/api#1: <b>Broken</b>", "hubgate-sample[bot]: Thanks, @sample-owner!"])
+    );
+    let world: Value = serde_json::from_str(&folder.read(".hubgate/stand-in.json")).unwrap();
+    let narrowings: Vec<_> = world["narrowings"].as_object().unwrap().values().collect();
+    let permissions = json!({ "issues": "write", "metadata": "read" });
+    assert_eq!(narrowings, [&json!({ "repository_ids": [1002], "permissions": permissions })]);
+
+    let table =
+        folder.run(&["events", "list", "--env-file", ".hubgate/dev.env"]).await.assert_ok().stdout;
+    assert!(table.contains("issues.opened") && table.contains("acme/api#1"), "{table}");
+    let unsigned = Browser::at(&dev.url).post(&format!("http://127.0.0.1:{port}"), "{}").await;
+    assert_eq!(unsigned.status, 500);
+}
