@@ -5,6 +5,7 @@
 
 mod cold;
 mod contestant;
+mod events;
 mod load;
 mod measures;
 mod process;
@@ -41,6 +42,9 @@ async fn main() {
     }
     if wanted("gc") {
         measures::garbage(&stage).await;
+    }
+    if wanted("events") {
+        events::measure(&stage).await;
     }
     if wanted("reconcile") {
         reconcile::measure(&stage).await;

@@ -115,6 +115,18 @@ impl Stage {
         self.database(database).connection().await.unwrap().batch_execute(sql).await.unwrap();
     }
 
+    /// The real payloads, as the table `samples` with the column `n` from 0.
+    pub async fn add_samples(&self, database: &str) {
+        let connection = self.database(database).connection().await.unwrap();
+        let (events, bodies): (Vec<_>, Vec<_>) =
+            self.payloads.iter().map(|payload| (&payload.event, &payload.body)).unzip();
+        let table = "create table samples (event text, payload json, n bigint)";
+        connection.batch_execute(table).await.unwrap();
+        let insert = "insert into samples select event, body::json, n - 1
+                      from unnest($1::text[], $2::text[]) with ordinality as given (event, body, n)";
+        connection.execute(insert, &[&events, &bodies]).await.unwrap();
+    }
+
     pub async fn count(&self, table: &str) -> u64 {
         self.count_in("main", table).await
     }

@@ -148,7 +148,7 @@ pub async fn slow_link(target: u16, delay: Duration, trips: Arc<AtomicU64>) -> u
     .await
 }
 
-async fn accept<F>(serve: impl Fn(TcpStream) -> F + Send + 'static) -> u16
+pub async fn accept<F>(serve: impl Fn(TcpStream) -> F + Send + 'static) -> u16
 where
     F: Future<Output = io::Result<()>> + Send + 'static,
 {
