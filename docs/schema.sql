@@ -31,8 +31,10 @@ create table hubgate.auth_sessions (
   email text,
   installation_ids bigint[] not null default '{}'::bigint[],
   installations_listed_at timestamp with time zone,
+  admitted_by jsonb,
   PRIMARY KEY (id)
 );
+CREATE INDEX auth_sessions_admitted_by_idx ON hubgate.auth_sessions USING gin (admitted_by jsonb_path_ops) WHERE (admitted_by IS NOT NULL);
 CREATE INDEX auth_sessions_expires_at_idx ON hubgate.auth_sessions USING btree (expires_at);
 CREATE INDEX auth_sessions_installation_ids_idx ON hubgate.auth_sessions USING gin (installation_ids);
 CREATE INDEX auth_sessions_user_id_idx ON hubgate.auth_sessions USING btree (user_id);
@@ -44,7 +46,7 @@ create policy session on hubgate.auth_sessions for all to hubgate_session using 
 create policy webhook on hubgate.auth_sessions for all to hubgate_webhook using (true);
 grant delete, insert, select, update on hubgate.auth_sessions to hubgate_session;
 grant delete, select (ctid, expires_at), update (expires_at) on hubgate.auth_sessions to hubgate_cron;
-grant delete, select (user_id, created_at, installation_ids), update (installation_ids, installations_listed_at) on hubgate.auth_sessions to hubgate_webhook;
+grant delete, select (user_id, created_at, installation_ids, admitted_by), update (installation_ids, installations_listed_at, admitted_by) on hubgate.auth_sessions to hubgate_webhook;
 grant select (user_id) on hubgate.auth_sessions to hubgate_monitor;
 
 create type hubgate.check_step as (
@@ -73,6 +75,22 @@ create policy webhook on hubgate.failed_deliveries for all to hubgate_webhook us
 grant delete, insert, select, update on hubgate.failed_deliveries to hubgate_cron;
 grant select on hubgate.failed_deliveries to hubgate_webhook;
 
+create table hubgate.handoffs (
+  code_hash text not null,
+  challenge text not null,
+  newcomer jsonb not null,
+  asked_at timestamp with time zone not null,
+  expires_at timestamp with time zone not null default (now() + '00:01:00'::interval),
+  PRIMARY KEY (code_hash)
+);
+CREATE INDEX handoffs_expires_at_idx ON hubgate.handoffs USING btree (expires_at);
+alter table hubgate.handoffs enable row level security, force row level security;
+create policy cron on hubgate.handoffs for all to hubgate_cron using ((expires_at <= now())) with check (false);
+create policy owner on hubgate.handoffs for all to owner using (true);
+create policy session on hubgate.handoffs for all to hubgate_session using ((code_hash = current_setting('hubgate.handoff'::text, true)));
+grant delete, insert, select on hubgate.handoffs to hubgate_session;
+grant delete, select (ctid, expires_at), update (expires_at) on hubgate.handoffs to hubgate_cron;
+
 create table hubgate.installation_repositories (
   installation_id bigint not null,
   id bigint not null,
@@ -90,7 +108,7 @@ create policy owner on hubgate.installation_repositories for all to owner using 
 create policy upkeep on hubgate.installation_repositories for all to hubgate_cron, hubgate_webhook using (true);
 grant delete, insert, select, update on hubgate.installation_repositories to hubgate_cron;
 grant delete, insert, select, update on hubgate.installation_repositories to hubgate_webhook;
-grant select (id) on hubgate.installation_repositories to hubgate_monitor;
+grant select (installation_id, id) on hubgate.installation_repositories to hubgate_monitor;
 grant select on hubgate.installation_repositories to hubgate_app;
 
 create table hubgate.installation_sync (
@@ -310,6 +328,22 @@ create policy cron on hubgate.reconcile_runs for all to hubgate_cron using (true
 create policy owner on hubgate.reconcile_runs for all to owner using (true);
 grant insert, select, update on hubgate.reconcile_runs to hubgate_cron;
 
+create table hubgate.removals (
+  organization_id bigint not null,
+  user_id bigint not null,
+  only_teams boolean not null,
+  removed_at timestamp with time zone not null,
+  PRIMARY KEY (organization_id, user_id, only_teams)
+);
+alter table hubgate.removals enable row level security, force row level security;
+create policy cron on hubgate.removals for all to hubgate_cron using ((removed_at <= (now() - '01:00:00'::interval))) with check (false);
+create policy owner on hubgate.removals for all to owner using (true);
+create policy session on hubgate.removals for select to hubgate_session using ((user_id = ANY (ARRAY[(0)::bigint, (NULLIF(current_setting('hubgate.user_id'::text, true), ''::text))::bigint])));
+create policy webhook on hubgate.removals for all to hubgate_webhook using (true);
+grant delete, select (ctid, removed_at), update (removed_at) on hubgate.removals to hubgate_cron;
+grant insert, select, update (removed_at) on hubgate.removals to hubgate_webhook;
+grant select on hubgate.removals to hubgate_session;
+
 create table hubgate.webhook_events (
   guid text not null,
   event text not null,
@@ -338,6 +372,16 @@ grant insert, select (guid, received_at) on hubgate.webhook_events to hubgate_we
 grant select (guid, event, action, installation_id, received_at) on hubgate.webhook_events to hubgate_monitor;
 grant select (guid, event, payload) on hubgate.webhook_events to hubgate_sender;
 grant select, update (handled_at) on hubgate.webhook_events to hubgate_app;
+
+CREATE OR REPLACE FUNCTION hubgate.admission_lock(p_organization bigint)
+ RETURNS bigint
+ LANGUAGE sql
+ IMMUTABLE
+AS $function$
+  select hashtextextended('hubgate.admission', p_organization)
+$function$;
+grant execute on function hubgate.admission_lock to hubgate_session;
+grant execute on function hubgate.admission_lock to hubgate_webhook;
 
 CREATE OR REPLACE FUNCTION hubgate.admit_event(p_id bigint, p_guid text, p_version timestamp with time zone DEFAULT NULL::timestamp with time zone)
  RETURNS boolean
@@ -614,6 +658,56 @@ $function$;
 alter function hubgate.begin_run owner to hubgate_cron;
 grant execute on function hubgate.begin_run to hubgate_runtime;
 
+CREATE OR REPLACE FUNCTION hubgate.begin_session(p_session text, p_replaces text[], p_newcomer jsonb, p_age double precision)
+ RETURNS json
+ LANGUAGE plpgsql
+ SECURITY DEFINER
+ SET search_path TO 'pg_catalog', 'pg_temp'
+ SET lock_timeout TO '4000'
+AS $function$
+declare
+  v_user bigint := p_newcomer #>> '{user,id}';
+  v_asked_at timestamptz := now() - make_interval(secs => p_age);
+  v_grounds jsonb := nullif(p_newcomer -> 'admitted_by', 'null');
+  v_organizations bigint[] := array(
+    select distinct (ground ->> 'organization')::bigint from jsonb_array_elements(v_grounds) ground
+    where ground ? 'organization' order by 1);
+  v_removal hubgate.removals;
+  v_ids bigint[];
+  v_replaced text;
+begin
+  perform pg_advisory_xact_lock_shared(hubgate.admission_lock(id)) from unnest(v_organizations) id;
+  perform set_config('hubgate.user_id', v_user::text, true);
+  for v_removal in
+    select * from hubgate.removals
+    where organization_id = any (v_organizations) and user_id in (0, v_user) and removed_at >= v_asked_at
+  loop
+    v_grounds := hubgate.without_grounds(v_grounds, v_removal.organization_id, v_removal.only_teams);
+  end loop;
+  if v_grounds = '[]' then
+    return null;
+  end if;
+
+  if jsonb_typeof(p_newcomer -> 'installations') = 'array' then
+    v_ids := hubgate.note_installations(p_newcomer -> 'installations', p_age);
+  end if;
+  perform hubgate.lock_user(v_user);
+  foreach v_replaced in array p_replaces loop
+    perform hubgate.enter(v_replaced);
+    delete from hubgate.auth_sessions where id = v_replaced;
+  end loop;
+  perform hubgate.sign_in(
+    p_session, null, p_newcomer -> 'user', p_newcomer -> 'tokens', p_newcomer ->> 'user_agent');
+  update hubgate.auth_sessions set admitted_by = v_grounds
+  where id = p_session and v_grounds is not null;
+  -- Of two listings that overlap, the later one stands.
+  update hubgate.auth_sessions set installation_ids = v_ids, installations_listed_at = v_asked_at
+  where v_ids is not null and user_id = v_user and coalesce(installations_listed_at <= v_asked_at, true);
+  return hubgate.read_session(p_session);
+end $function$;
+alter function hubgate.begin_session owner to hubgate_session;
+grant execute on function hubgate.begin_session to hubgate_runtime;
+
 CREATE OR REPLACE FUNCTION hubgate.book_points(p_points integer, p_keep integer, p_patience double precision)
  RETURNS double precision
  LANGUAGE plpgsql
@@ -852,6 +946,30 @@ begin
 end $function$;
 grant execute on function hubgate.enter to hubgate_session;
 
+CREATE OR REPLACE FUNCTION hubgate.exchange_code(p_code_hash text, p_challenge text, p_session text)
+ RETURNS json
+ LANGUAGE plpgsql
+ SECURITY DEFINER
+ SET search_path TO 'pg_catalog', 'pg_temp'
+ SET lock_timeout TO '4000'
+AS $function$
+declare
+  v_held hubgate.handoffs;
+  v_age float8;
+begin
+  perform set_config('hubgate.handoff', p_code_hash, true);
+  delete from hubgate.handoffs where code_hash = p_code_hash returning * into v_held;
+  if not found or v_held.expires_at <= now() or v_held.challenge <> p_challenge then
+    -- There is one only if this very call is being repeated.
+    return hubgate.read_session(p_session);
+  end if;
+  v_age := date_part('epoch', now() - v_held.asked_at);
+  return hubgate.begin_session(p_session, '{}', jsonb_set_lax(v_held.newcomer, '{tokens,expires_in}',
+    to_jsonb((v_held.newcomer #>> '{tokens,expires_in}')::float8 - v_age)), v_age);
+end $function$;
+alter function hubgate.exchange_code owner to hubgate_session;
+grant execute on function hubgate.exchange_code to hubgate_runtime;
+
 CREATE OR REPLACE PROCEDURE hubgate.expose(IN p_function regproc, IN p_callers text[], IN p_runs_as text DEFAULT NULL::text)
  LANGUAGE plpgsql
 AS $procedure$
@@ -912,6 +1030,36 @@ AS $function$
 $function$;
 alter function hubgate.has_migration owner to hubgate_monitor;
 grant execute on function hubgate.has_migration to hubgate_runtime;
+
+CREATE OR REPLACE FUNCTION hubgate.hold_sign_in(p_code_hash text, p_challenge text, p_newcomer jsonb, p_age double precision)
+ RETURNS void
+ LANGUAGE plpgsql
+ SECURITY DEFINER
+ SET search_path TO 'pg_catalog', 'pg_temp'
+ SET lock_timeout TO '4000'
+AS $function$
+begin
+  perform set_config('hubgate.handoff', p_code_hash, true);
+  insert into hubgate.handoffs (code_hash, challenge, newcomer, asked_at)
+  values (p_code_hash, p_challenge, p_newcomer, now() - make_interval(secs => p_age))
+  on conflict do nothing;
+  perform hubgate.sweep('handoffs', null, 100);
+end $function$;
+alter function hubgate.hold_sign_in owner to hubgate_session;
+grant execute on function hubgate.hold_sign_in to hubgate_runtime;
+
+CREATE OR REPLACE FUNCTION hubgate.installation_covers(p_id bigint, p_repository bigint)
+ RETURNS boolean
+ LANGUAGE sql
+ SECURITY DEFINER
+ SET search_path TO 'pg_catalog', 'pg_temp'
+ SET lock_timeout TO '4000'
+AS $function$
+  select exists (
+    select from hubgate.installation_repositories where installation_id = p_id and id = p_repository)
+$function$;
+alter function hubgate.installation_covers owner to hubgate_monitor;
+grant execute on function hubgate.installation_covers to hubgate_runtime;
 
 CREATE OR REPLACE FUNCTION hubgate.installation_version(p_id bigint)
  RETURNS text
@@ -1255,6 +1403,7 @@ begin
       'id', v_session.user_id, 'login', v_session.login, 'name', v_session.name,
       'avatar_url', v_session.avatar_url, 'email', v_session.email),
     'installation_ids', v_session.installation_ids,
+    'admitted_by', v_session.admitted_by,
     'created_at', v_session.created_at,
     'expires_at', v_session.expires_at) end;
 end $function$;
@@ -1284,6 +1433,8 @@ begin
     into v_retry_after;
   end if;
   return json_build_object(
+    'user_id', v_session.user_id,
+    'admitted_by', v_session.admitted_by,
     'access', array[
       v_session.github_token_encrypted, v_session.github_token_iv, v_session.github_token_tag],
     'refresh', array[
@@ -1308,11 +1459,19 @@ begin
   insert into hubgate.webhook_events (guid, event, action, installation_id, payload)
   values (p_guid, p_event, p_action, p_installation_id, p_payload)
   on conflict do nothing;
-  if not found then
-    return false;
+  if not found or p_effect is null then
+    return found;
   end if;
-  if p_effect is not null then
+  -- Locks are taken in the order of a sign-in's: the organization, installations, sessions.
+  if p_effect ? 'withdrawal' then
+    perform pg_advisory_xact_lock(
+      hubgate.admission_lock((p_effect #>> '{withdrawal,organization_id}')::bigint));
+  end if;
+  if p_effect ? 'kind' then
     perform hubgate.apply_effect(p_guid, p_installation_id, p_effect);
+  end if;
+  if p_effect ? 'withdrawal' then
+    perform hubgate.withdraw(p_guid, p_effect -> 'withdrawal');
   end if;
   return true;
 end $function$;
@@ -1683,6 +1842,8 @@ begin
     ('rate_counters', 'expires_at', interval '0', null, null),
     ('webhook_events', 'received_at', interval '7 days', null, null),
     ('failed_deliveries', 'noted_at', interval '7 days', null, null),
+    ('handoffs', 'expires_at', interval '0', null, null),
+    ('removals', 'removed_at', interval '1 hour', null, null),
     ('delivered', 'queued_at', interval '7 days', 'outbox', 'delivered_at is not null'),
     ('undelivered', 'queued_at', interval '30 days', 'outbox', 'delivered_at is null')
   ) as swept (name, time_column, kept_for, source, condition) where name = p_table;
@@ -1715,3 +1876,41 @@ AS $function$
 $function$;
 grant execute on function hubgate.urgency to hubgate_cron;
 grant execute on function hubgate.urgency to hubgate_webhook;
+
+CREATE OR REPLACE FUNCTION hubgate.withdraw(p_guid text, p_withdrawal jsonb)
+ RETURNS void
+ LANGUAGE plpgsql
+AS $function$
+declare
+  v_organization bigint := p_withdrawal ->> 'organization_id';
+  v_user bigint := p_withdrawal ->> 'user_id';
+  v_only_teams boolean := p_withdrawal ->> 'only_teams';
+  v_ground jsonb := jsonb_build_array(jsonb_build_object('organization', v_organization));
+  -- A recovered event spares the sessions of those who were let in again since.
+  v_at timestamptz := least(clock_timestamp(), (
+    select attempted_at + interval '1 second' from hubgate.failed_deliveries where guid = p_guid));
+begin
+  insert into hubgate.removals as r values (v_organization, coalesce(v_user, 0), v_only_teams, v_at)
+  on conflict (organization_id, user_id, only_teams) do update
+    set removed_at = greatest(r.removed_at, excluded.removed_at);
+  delete from hubgate.auth_sessions
+  where admitted_by @> v_ground and (v_user is null or user_id = v_user) and created_at <= v_at
+    and hubgate.without_grounds(admitted_by, v_organization, v_only_teams) = '[]';
+  update hubgate.auth_sessions
+  set admitted_by = hubgate.without_grounds(admitted_by, v_organization, v_only_teams)
+  where admitted_by @> v_ground and (v_user is null or user_id = v_user) and created_at <= v_at
+    and hubgate.without_grounds(admitted_by, v_organization, v_only_teams) <> admitted_by;
+end $function$;
+grant execute on function hubgate.withdraw to hubgate_webhook;
+
+CREATE OR REPLACE FUNCTION hubgate.without_grounds(p_grounds jsonb, p_organization bigint, p_only_teams boolean)
+ RETURNS jsonb
+ LANGUAGE sql
+ IMMUTABLE
+AS $function$
+  select coalesce(jsonb_agg(ground), '[]') from jsonb_array_elements(p_grounds) ground
+  where (ground ->> 'organization')::bigint is distinct from p_organization
+    or p_only_teams and not ground ? 'team'
+$function$;
+grant execute on function hubgate.without_grounds to hubgate_session;
+grant execute on function hubgate.without_grounds to hubgate_webhook;

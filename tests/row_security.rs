@@ -26,6 +26,8 @@ async fn fill(app: &App) -> String {
          insert into hubgate.outbox (guid, queued_at) values ('old', now() - interval '31 days');
          insert into hubgate.outbox_attempts values ('old', 1, now(), 1, 500, '');
          insert into hubgate.outbox_service default values;
+         insert into hubgate.handoffs values ('old', '', '{}', now(), now()), ('new', '', '{}', now(), 'infinity');
+         insert into hubgate.removals values (1, 102, false, now()), (1, 103, false, '-infinity');
          insert into hubgate.listed_pages select min(id), 1, '{}' from hubgate.installations",
     )
     .await;
@@ -61,6 +63,7 @@ async fn each_role_reaches_only_its_rows_even_without_a_where() {
         table                      session    webhook    cron       monitor    app        runtime    sender
         auth_sessions              1,1,1,1,-  3,-,-,3,-  1,-,-,1,-  3,-,-,-,-  -,-,-,-,-  -,-,-,-,-  -,-,-,-,-
         failed_deliveries          -,-,-,-,-  1,1,-,-,-  1,1,1,1,+  -,-,-,-,-  -,-,-,-,-  -,-,-,-,-  -,-,-,-,-
+        handoffs                   0,0,-,0,-  -,-,-,-,-  1,-,-,1,-  -,-,-,-,-  -,-,-,-,-  -,-,-,-,-  -,-,-,-,-
         installation_repositories  -,-,-,-,-  6,6,6,6,+  6,6,6,6,+  6,-,-,-,-  6,6,-,-,-  -,-,-,-,-  -,-,-,-,-
         installation_sync          -,-,-,-,-  2,2,2,-,+  2,2,2,-,+  2,-,-,-,-  -,-,-,-,-  -,-,-,-,-  -,-,-,-,-
         installations              1,1,-,-,-  2,2,2,2,+  2,2,2,-,+  2,-,-,-,-  2,2,-,-,-  -,-,-,-,-  -,-,-,-,-
@@ -74,6 +77,7 @@ async fn each_role_reaches_only_its_rows_even_without_a_where() {
         reconcile_pace             -,-,-,-,-  -,-,-,-,-  1,1,1,-,+  -,-,-,-,-  -,-,-,-,-  -,-,-,-,-  -,-,-,-,-
         reconcile_places           -,-,-,-,-  -,-,-,-,-  3,3,3,-,+  -,-,-,-,-  -,-,-,-,-  -,-,-,-,-  -,-,-,-,-
         reconcile_runs             -,-,-,-,-  -,-,-,-,-  1,1,1,-,+  -,-,-,-,-  -,-,-,-,-  -,-,-,-,-  -,-,-,-,-
+        removals                   1,1,-,-,-  2,2,-,-,+  1,-,-,1,-  -,-,-,-,-  -,-,-,-,-  -,-,-,-,-  -,-,-,-,-
         webhook_events             -,-,-,-,-  3,-,-,-,+  1,-,-,1,-  3,-,-,-,-  3,3,-,-,-  -,-,-,-,-  1,-,-,-,-"
         .replace('N', &shared::db::SCHEMA_VERSION.to_string());
     let mut lines = expected.trim().lines().map(|line| line.split_whitespace().collect::<Vec<_>>());

@@ -8,7 +8,7 @@ use serde::Serialize;
 use shared::Result;
 use shared::crypto::CronSecret;
 use shared::db::Database;
-use shared::db::Expiring::{Counters, Delivered, Deliveries, Events, Sessions, Undelivered};
+use shared::db::Expiring::*;
 use shared::http::docs::Credential;
 use shared::http::{Docs, Request, Response, Route};
 
@@ -42,7 +42,8 @@ pub async fn handle((secret, database): &Needs, request: Request) -> Result<Resp
     database.wake(BUDGET).await?;
 
     // An undelivered event is let go first, and can then be deleted like any other.
-    let tables = [Sessions, Counters, Undelivered, Events, Delivered, Deliveries];
+    let tables =
+        [Sessions, Counters, Undelivered, Events, Deliveries, Delivered, Handoffs, Removals];
     let mut sweeps = tables.map(|rows| database.sweep(rows));
     // The tables take turns, so that a backlog in one starves no other.
     while sweeps.iter().any(|sweep| !sweep.is_done) && Instant::now() < deadline {
@@ -55,7 +56,7 @@ pub async fn handle((secret, database): &Needs, request: Request) -> Result<Resp
     }
 
     let more = sweeps.iter().any(|sweep| !sweep.is_done);
-    let [sessions, counters, undelivered, events, _, deliveries] =
+    let [sessions, counters, undelivered, events, deliveries, ..] =
         sweeps.map(|sweep| sweep.deleted);
     let deleted = Deleted { sessions, counters, events, deliveries, undelivered };
     Response::json(&Report { deleted, more })

@@ -25,6 +25,8 @@ const HUBGATES: &[&str] = &[
     "0011_runs.sql",
     "0012_outbox.sql",
     "0013_installation_version.sql",
+    "0014_gate.sql",
+    "0015_handoffs.sql",
 ];
 
 /// The last migration that this code needs.
@@ -117,6 +119,8 @@ impl From<tokio_postgres::Error> for MigrateError {
              host that offers none, such as Prisma Postgres, cannot run Hubgate.",
         );
         let hint = refusal.hint().or(needs_roles).map(|h| format!("\n{h}")).unwrap_or_default();
+        // The first migration names only the roles that it makes, and one grant should do.
+        let hint = hint.replace("hubgate_app to ", "hubgate_app, hubgate_sender to ");
         Self::Refused(format!("{}{hint}", refusal.message()))
     }
 }

@@ -24,6 +24,10 @@ pub enum Expiring {
     Delivered,
     /// The duty to send an event that waits or is dead, for 30 days. It keeps the event too.
     Undelivered,
+    /// Sign-ins that wait for their code, for a minute.
+    Handoffs,
+    /// Notes of who left an organization or a team, for an hour.
+    Removals,
 }
 
 /// A pass over one table that deletes what has expired.
@@ -69,6 +73,8 @@ impl Database {
             Expiring::Deliveries => "failed_deliveries",
             Expiring::Delivered => "delivered",
             Expiring::Undelivered => "undelivered",
+            Expiring::Handoffs => "handoffs",
+            Expiring::Removals => "removals",
         };
         Sweep { database: self, table, reached: None, deleted: 0, is_done: false }
     }
