@@ -5,7 +5,7 @@ use serde_json::json;
 use super::call::{Answer, Call, Refusal, not_found, refuse, reply};
 use super::shapes::timestamp;
 use super::world::{Actor, Narrowing, now, random_text};
-use super::{Installation, World, log_api};
+use super::{Installation, Kind, World, log_api};
 
 pub fn answer(world: &mut World, call: &Call, path: &[&str]) -> Answer {
     let app = world.app()?;
@@ -20,6 +20,12 @@ pub fn answer(world: &mut World, call: &Call, path: &[&str]) -> Answer {
         }
         ("GET", ["installations", id]) => {
             Ok(reply(200, &world.installation_json(find(world, id)?)))
+        }
+        ("GET", ["orgs", name, "installation"]) => {
+            let organization =
+                world.account_named(name).filter(|found| found.kind == Kind::Organization);
+            let installation = organization.and_then(|found| world.installation_on(found.id));
+            Ok(reply(200, &world.installation_json(installation.ok_or_else(not_found)?)))
         }
         ("POST", ["installations", id, "access_tokens"]) => issue_token(world, call, id),
         ("GET", ["hook", "config"]) => {

@@ -10,6 +10,7 @@ mod issues;
 mod limits;
 mod log_api;
 mod manifest;
+mod members;
 mod oauth;
 mod registration;
 mod repository_api;
@@ -31,6 +32,7 @@ use http_body_util::{BodyExt, Full};
 use hyper::body::Incoming;
 pub use issues::Issue;
 pub use limits::Limits;
+pub use members::Team;
 pub use registration::Registration;
 pub use sample::*;
 use shared::config::Settings;
@@ -196,6 +198,17 @@ fn rest(world: &mut World, call: &Call, method: &str, path: &[&str]) -> Answer {
             oauth::token(world, call, client_id)
         }
         ("GET", ["user", path @ ..]) => user_api::answer(world, call, path),
+        ("GET", ["users", login]) => {
+            world.actor_of(call)?;
+            Ok(call::reply(
+                200,
+                &world.profile_json(world.account_named(login).ok_or_else(not_found)?),
+            ))
+        }
+        ("GET", ["orgs", name, "teams", slug, rest @ ..]) => {
+            members::team(world, call, name, slug, rest)
+        }
+        ("GET", ["orgs", _, "installation"]) => app_api::answer(world, call, path),
         ("GET", ["installation", "repositories"]) => app_api::repositories(world, call),
         ("GET", ["repos", owner, name]) => repository_api::by_name(world, call, owner, name),
         ("GET" | "POST", ["repos", owner, name, "issues", number, "comments"]) => {

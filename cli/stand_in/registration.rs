@@ -57,7 +57,9 @@ impl Registration {
             webhook_active: false,
             webhook_secret: None,
             permissions: permissions.map(|name| (name.into(), "read".into())).into(),
-            events: ["installation_target", "organization", "repository"].map(String::from).into(),
+            events: ["installation_target", "membership", "organization", "repository", "team"]
+                .map(String::from)
+                .into(),
             token_lifetime: Some(28800),
             request_oauth_on_install: false,
             owner: sample_owner(),

@@ -1,9 +1,11 @@
 //! REST about one repository, with a user's token or an installation's.
 
 use http::header::LOCATION;
+use serde_json::Value;
 
-use super::World;
 use super::call::{Answer, Call, not_found, refuse, reply, with_header};
+use super::world::Actor;
+use super::{Repository, World};
 
 pub fn by_name(world: &World, call: &Call, owner: &str, name: &str) -> Answer {
     let account = world.account_named(owner).map(|account| account.id);
@@ -23,5 +25,22 @@ pub fn by_id(world: &World, call: &Call, id: i64) -> Answer {
     let repository = world.repositories.get(&id).ok_or_else(not_found)?;
     world.enforce_policy(actor, repository.owner)?;
     let visible = Some(repository).filter(|repository| world.can_see(actor, repository));
-    Ok(reply(200, &world.whole_repository_json(visible.ok_or_else(not_found)?)))
+    let whole = world.whole_repository_json(visible.ok_or_else(not_found)?);
+    let mut whole: Value = serde_json::from_str(whole.get()).unwrap_or_default();
+    if let Actor::User(user) = actor {
+        whole["permissions"] = permissions(world, user, repository);
+    }
+    Ok(reply(200, &whole))
+}
+
+fn permissions(world: &World, user: i64, repository: &Repository) -> Value {
+    let role = match repository.roles.get(&user) {
+        _ if world.owns(user, repository.owner) => "admin",
+        Some(role) => role,
+        None if world.belongs(user, repository.owner) => "push",
+        None => "pull",
+    };
+    let ranks = ["pull", "triage", "push", "maintain", "admin"];
+    let highest = ranks.iter().position(|rank| *rank == role).unwrap_or(0);
+    ranks.iter().enumerate().map(|(place, rank)| (*rank, place <= highest)).collect()
 }

@@ -9,7 +9,7 @@ use serde_json::{Value, json};
 use time::OffsetDateTime;
 use time::format_description::well_known::Rfc3339;
 
-use super::{Account, Installation, Kind, Registration, Repository, World};
+use super::{Account, Installation, Kind, Registration, Repository, Team, World};
 
 pub fn timestamp(seconds: i64) -> Option<String> {
     OffsetDateTime::from_unix_timestamp(seconds).ok()?.format(&Rfc3339).ok()
@@ -78,6 +78,30 @@ impl World {
                 ("created_at updated_at", long_ago()),
             ],
         )
+    }
+
+    pub(super) fn team_json(&self, organization: &Account, team: &Team) -> Value {
+        let links = "hooks_url issues_url members_url public_members_url";
+        let mut owner = padded(
+            self.profile_json(organization),
+            &[
+                (links, some_url()),
+                ("description", Value::Null),
+                ("has_organization_projects has_repository_projects", false.into()),
+                ("archived_at", Value::Null),
+            ],
+        );
+        // Unlike a user's, these are absent where they are not set.
+        for unset in ["blog", "company", "email", "location", "name"] {
+            owner.as_object_mut().map(|fields| fields.remove(unset));
+        }
+        let own = json!({
+            "id": organization.id, "node_id": "T", "name": team.name, "slug": team.slug(),
+            "description": null, "permission": "pull", "type": "organization", "organization": owner,
+            "members_count": team.members.len(), "repos_count": 0,
+        });
+        let links = "url html_url members_url repositories_url";
+        padded(own, &[(links, some_url()), ("created_at updated_at", long_ago())])
     }
 
     pub(super) fn app_json(&self, app: &Registration) -> Value {

@@ -2,9 +2,9 @@
 
 use serde_json::json;
 
-use super::World;
 use super::call::{Answer, Call, not_found, refuse, reply};
 use super::world::Actor;
+use super::{World, members};
 
 pub fn answer(world: &World, call: &Call, path: &[&str]) -> Answer {
     let user = &world.accounts[&world.user_of(call)?];
@@ -22,6 +22,7 @@ pub fn answer(world: &World, call: &Call, path: &[&str]) -> Answer {
             ))
         }
         ["emails"] => Err(refuse(403, "Resource not accessible by integration")),
+        ["memberships", "orgs", name] => members::own_membership(world, call, user.id, name),
         ["installations"] => {
             let all: Vec<_> =
                 reachable.filter(|found| !world.accounts[&found.account].saml).collect();

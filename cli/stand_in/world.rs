@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use time::OffsetDateTime;
 
 use super::call::{Call, Refusal, not_found, refuse};
-use super::{Attempt, Event, Issue, Limits, Registration, Webhooks};
+use super::{Attempt, Event, Issue, Limits, Registration, Team, Webhooks};
 
 #[derive(Default, Deserialize, Serialize)]
 #[serde(default)]
@@ -67,6 +67,9 @@ pub struct Account {
     pub owners: BTreeSet<i64>,
     /// Owners too.
     pub members: BTreeSet<i64>,
+    /// They have not accepted yet.
+    pub invited: BTreeSet<i64>,
+    pub teams: Vec<Team>,
     /// Its data is closed to user tokens, as under SAML enforcement.
     pub saml: bool,
     /// Its data is closed to every token, as by an IP allow list that lacks our address.
@@ -84,6 +87,9 @@ pub struct Repository {
     pub private: bool,
     /// Only the account's owners may read it.
     pub restricted: bool,
+    /// For the members who have other than `push`: `pull`, `triage`, `maintain` or `admin`.
+    #[serde(default)]
+    pub roles: BTreeMap<i64, String>,
 }
 
 #[derive(Clone, Deserialize, Serialize)]

@@ -96,16 +96,13 @@ impl Graph<'_> {
             }
             ("Organization", "membersWithRole") => self.people(&world.accounts[&id].members),
             ("Organization", "teams") => {
-                let organization = &world.accounts[&id];
-                let teams =
-                    [(1, "Everyone", &organization.members), (2, "Leads", &organization.owners)];
-                let teams = teams.map(|(number, name, members)| {
+                let teams = (1..).zip(world.accounts[&id].all_teams()).map(|(number, team)| {
                     json!({
-                        "databaseId": id * 10 + number, "name": name, "slug": name.to_lowercase(),
-                        "description": null, "members": self.people(members),
+                        "databaseId": id * 10 + number, "name": team.name, "slug": team.slug(),
+                        "description": null, "members": self.people(&team.members),
                     })
                 });
-                Value::from_iter(teams)
+                teams.collect()
             }
             ("Repository", "pullRequests" | "issues") => self.activity(id, name).collect(),
             ("Repository", "defaultBranchRef") => json!({

@@ -1,0 +1,135 @@
+//! Who is in an organization and its teams.
+
+use std::collections::BTreeSet;
+
+use serde::{Deserialize, Serialize};
+use serde_json::{Value, json};
+
+use super::call::{Answer, Call, Refusal, not_found, refuse, reply};
+use super::world::Actor;
+use super::{Account, Kind, World};
+
+#[derive(Clone, Default, Deserialize, Serialize)]
+#[serde(default)]
+pub struct Team {
+    pub name: String,
+    /// The slug of the team that it is a child of.
+    pub parent: Option<String>,
+    pub members: BTreeSet<i64>,
+    pub invited: BTreeSet<i64>,
+}
+
+impl Team {
+    pub fn slug(&self) -> String {
+        self.name.to_lowercase().replace(' ', "-")
+    }
+}
+
+impl Account {
+    /// Its own, after two that every sample organization has.
+    pub(super) fn all_teams(&self) -> Vec<Team> {
+        let usual =
+            [("Everyone", &self.members), ("Leads", &self.owners)].map(|(name, members)| Team {
+                name: name.into(),
+                members: members.clone(),
+                ..Team::default()
+            });
+        usual.into_iter().chain(self.teams.iter().cloned()).collect()
+    }
+
+    fn team(&self, slug: &str) -> Result<Team, Refusal> {
+        self.all_teams().into_iter().find(|team| team.slug() == slug).ok_or_else(not_found)
+    }
+
+    fn is_in_team(&self, team: &Team, user: i64) -> bool {
+        let mut children = self.teams.iter().filter(|child| child.parent == Some(team.slug()));
+        team.members.contains(&user) || children.any(|child| self.is_in_team(child, user))
+    }
+}
+
+pub fn own_membership(world: &World, call: &Call, user: i64, name: &str) -> Answer {
+    let organization = open(world, Actor::User(user), name)?;
+    let state = state(organization.members.contains(&user), organization.invited.contains(&user))?;
+    let mut shape = world.account_json(organization.id);
+    for link in "description hooks_url issues_url members_url public_members_url".split(' ') {
+        shape[link] = call.origin.as_str().into();
+    }
+    let role = if organization.owners.contains(&user) { "admin" } else { "member" };
+    Ok(reply(
+        200,
+        &json!({
+            "state": state, "role": role, "organization": shape, "user": world.account_json(user),
+            "url": call.origin, "organization_url": call.origin,
+        }),
+    ))
+}
+
+pub fn team(world: &World, call: &Call, name: &str, slug: &str, rest: &[&str]) -> Answer {
+    let actor = world.actor_of(call)?;
+    let organization = open(world, actor, name)?;
+    world.installation_for(actor, organization.id).ok_or_else(not_found)?;
+    let team = organization.team(slug)?;
+    match rest {
+        [] => Ok(reply(200, &world.team_json(organization, &team))),
+        ["memberships", login] => {
+            let user = world.account_named(login).ok_or_else(not_found)?.id;
+            let state = state(organization.is_in_team(&team, user), team.invited.contains(&user))?;
+            Ok(reply(200, &json!({ "state": state, "role": "member", "url": call.origin })))
+        }
+        _ => Err(not_found()),
+    }
+}
+
+/// An invitation is a 200 too.
+fn state(is_member: bool, is_invited: bool) -> Result<&'static str, Refusal> {
+    is_member.then_some("active").or(is_invited.then_some("pending")).ok_or_else(not_found)
+}
+
+/// An organization whose members the app may read.
+fn open<'a>(world: &'a World, actor: Actor<'_>, name: &str) -> Result<&'a Account, Refusal> {
+    let organization = world.account_named(name).filter(|found| found.kind == Kind::Organization);
+    let organization = organization.ok_or_else(not_found)?;
+    world.enforce_policy(actor, organization.id)?;
+    let is_installed = world.installation_on(organization.id).is_some_and(|found| !found.suspended);
+    if is_installed && world.app()?.permissions.contains_key("members") {
+        Ok(organization)
+    } else {
+        Err(refuse(403, "Resource not accessible by integration"))
+    }
+}
+
+impl World {
+    pub fn leave_team(&mut self, organization: i64, slug: &str, user: i64) {
+        self.change_teams(organization, slug, |team| _ = team.members.remove(&user));
+        let payload =
+            json!({ "action": "removed", "scope": "team", "member": self.account_json(user) });
+        self.emit_of_team(organization, "membership", slug, payload);
+    }
+
+    /// As far as is documented, the event does not name that change.
+    pub fn move_team(&mut self, organization: i64, slug: &str, parent: Option<&str>) {
+        self.change_teams(organization, slug, |team| team.parent = parent.map(String::from));
+        self.emit_of_team(organization, "team", slug, json!({ "action": "edited", "changes": {} }));
+    }
+
+    pub fn delete_team(&mut self, organization: i64, slug: &str) {
+        self.accounts
+            .entry(organization)
+            .and_modify(|found| found.teams.retain(|t| t.slug() != slug));
+        self.emit_of_team(organization, "team", slug, json!({ "action": "deleted" }));
+    }
+
+    fn change_teams(&mut self, organization: i64, slug: &str, change: impl Fn(&mut Team)) {
+        let teams =
+            self.accounts.get_mut(&organization).into_iter().flat_map(|found| &mut found.teams);
+        teams.filter(|team| team.slug() == slug).for_each(change);
+    }
+
+    fn emit_of_team(&mut self, organization: i64, event: &str, slug: &str, mut payload: Value) {
+        payload["team"] = json!({ "slug": slug });
+        payload["organization"] = self.account_json(organization);
+        if self.app.as_ref().is_some_and(|app| app.subscribes_to(event)) {
+            self.emit_for(organization, event, payload);
+        }
+    }
+}
