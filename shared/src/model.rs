@@ -45,6 +45,13 @@ pub struct Installation {
     pub(crate) updated_at: Option<OffsetDateTime>,
 }
 
+impl Installation {
+    /// Whether it has a permission, such as `members`, at any level.
+    pub fn has_permission(&self, name: &str) -> bool {
+        self.permissions.contains_key(name)
+    }
+}
+
 /// A user, organization or enterprise.
 #[derive(Clone, Debug, Deserialize, JsonSchema, Serialize)]
 #[serde(from = "AnyAccount", rename_all = "camelCase")]
@@ -148,6 +155,28 @@ pub(crate) enum Effect {
     Unclear,
 }
 
+/// A reason for which someone was let in.
+#[derive(Clone, Debug, Deserialize, Serialize)]
+pub(crate) struct Ground {
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub user: Option<i64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub organization: Option<i64>,
+    /// Of whichever of the two it has, in lower case.
+    pub name: String,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub team: Option<String>,
+}
+
+/// Grounds that a webhook takes away.
+#[derive(Debug, Serialize)]
+pub(crate) struct Withdrawal {
+    pub organization_id: i64,
+    /// `None` for everyone.
+    pub user_id: Option<i64>,
+    pub only_teams: bool,
+}
+
 /// A webhook delivery whose signature is verified.
 #[derive(Debug)]
 pub struct Delivery<'a> {
@@ -157,6 +186,7 @@ pub struct Delivery<'a> {
     pub(crate) installation_id: Option<i64>,
     pub(crate) payload: std::borrow::Cow<'a, str>,
     pub(crate) effect: Option<Effect>,
+    pub(crate) withdrawal: Option<Withdrawal>,
 }
 
 /// One attempt by GitHub to deliver a webhook.

@@ -48,7 +48,7 @@ impl Database {
             (&delivery.action.as_deref().map(storable), Type::TEXT),
             (&delivery.installation_id, Type::INT8),
             (&delivery.payload, Type::TEXT),
-            (&delivery.effect.as_ref().map(describe).map(storable_json), Type::JSONB),
+            (&effects(delivery), Type::JSONB),
         ];
         self.call_within(PATIENCE + travel, sql, &[event, further].concat()).await
     }
@@ -64,8 +64,16 @@ impl Database {
     }
 }
 
-/// An effect as `hubgate.apply_effect` reads it.
-pub(super) fn describe(effect: &Effect) -> Value {
+/// All that a delivery changes, as `hubgate.receive_event` reads it.
+pub(super) fn effects(delivery: &Delivery<'_>) -> Option<Value> {
+    let mut effects = delivery.effect.as_ref().map(describe);
+    if let Some(withdrawal) = &delivery.withdrawal {
+        effects.get_or_insert_default()["withdrawal"] = json!(withdrawal);
+    }
+    effects.map(storable_json)
+}
+
+fn describe(effect: &Effect) -> Value {
     match effect {
         Effect::InstallationCreated { installation, repositories, sender_id } => json!({
             "kind": "installation_created",

@@ -7,8 +7,8 @@ use time::OffsetDateTime;
 use time::format_description::well_known::Rfc3339;
 use tokio_postgres::types::Type;
 
-use super::events::describe;
-use super::{Database, PATIENCE, column, storable, storable_json};
+use super::events::effects;
+use super::{Database, PATIENCE, column, storable};
 use crate::Result;
 use crate::model::{Attempt, Delivery};
 
@@ -111,7 +111,7 @@ impl Database {
                     (&delivery.action.as_deref().map(storable), Type::TEXT),
                     (&delivery.installation_id, Type::INT8),
                     (&rest, Type::TEXT),
-                    (&delivery.effect.as_ref().map(describe).map(storable_json), Type::JSONB),
+                    (&effects(delivery), Type::JSONB),
                     (&is_to_send, Type::BOOL),
                 ],
             )

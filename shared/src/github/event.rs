@@ -10,7 +10,7 @@ use url::form_urlencoded;
 
 use crate::crypto::Signed;
 use crate::http::Request;
-use crate::model::{Delivery, Effect, Installation};
+use crate::model::{Delivery, Effect, Installation, Withdrawal};
 use crate::{Error, Result};
 
 /// The two fields that every event is filed under. Nothing else is built for most events.
@@ -45,7 +45,8 @@ impl<'a> Delivery<'a> {
         let installation_id = envelope.installation.and_then(read).map(|Identified { id }| id);
         let reader = reader(event, action.as_deref().unwrap_or(""));
         let effect = reader.map(|read_effect| read_effect(&payload).unwrap_or(Effect::Unclear));
-        Ok(Self { guid, event, action, installation_id, payload, effect })
+        let withdrawal = withdrawal(event, action.as_deref().unwrap_or(""), &payload);
+        Ok(Self { guid, event, action, installation_id, payload, effect, withdrawal })
     }
 }
 
@@ -143,6 +144,30 @@ fn reader(event: &str, action: &str) -> Option<fn(&str) -> Option<Effect>> {
         }
         _ => return None,
     })
+}
+
+/// Whose reasons to be signed in an event takes away. It does not tell how teams are nested, so
+/// any change to a team touches all who were admitted by one.
+fn withdrawal(event: &str, action: &str, payload: &str) -> Option<Withdrawal> {
+    let (user, only_teams) = match (event, action) {
+        ("installation", "deleted" | "suspend") | ("organization", "deleted") => (None, false),
+        ("organization", "member_removed") => (Some(at(payload, "/membership/user/id")?), false),
+        ("membership", "removed") => (at(payload, "/member/id"), true),
+        ("team", "deleted") => (None, true),
+        ("team", "edited") if may_have_moved(payload) => (None, true),
+        _ => return None,
+    };
+    let path =
+        if event == "installation" { "/installation/account/id" } else { "/organization/id" };
+    Some(Withdrawal { organization_id: at(payload, path)?, user_id: user, only_teams })
+}
+
+/// GitHub documents no change for a new parent, so that is an edit which names no other.
+fn may_have_moved(payload: &str) -> bool {
+    const OTHERS: [&str; 5] =
+        ["description", "name", "notification_setting", "privacy", "repository"];
+    let changes: HashMap<String, IgnoredAny> = at(payload, "/changes").unwrap_or_default();
+    changes.is_empty() || changes.keys().any(|change| !OTHERS.contains(&change.as_str()))
 }
 
 /// The value at a path such as `/sender/id`. Only that is built, however large the rest is.
