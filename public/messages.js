@@ -7,6 +7,10 @@ const MESSAGES = new Map(
       "That link was already used, or was opened in another browser. Allow cookies for this site, and start again.",
     expired_state: "That took longer than 10 minutes. Please start again.",
     bad_code: "GitHub did not accept that sign-in. Please start again.",
+    not_allowed:
+      "This site is open only to certain people, and your GitHub account is not among them. If you were invited to its organization or team, accept that on GitHub first. If you have another account, switch to it on GitHub. Otherwise ask whoever runs this site.",
+    bad_handoff:
+      "The app or preview that sent you here may not sign you in, or its link has expired. Start again there; if this repeats, tell whoever runs it.",
     unverified_email: "Verify your primary e-mail address on GitHub, then sign in again.",
     unauthenticated: "Your session has ended. Please sign in.",
     reauthenticate: "GitHub has withdrawn this session's access. Please sign in again.",

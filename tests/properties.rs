@@ -10,7 +10,7 @@ use secrecy::ExposeSecret;
 use shared::config::{DatabaseUrl, Load, Settings, Site};
 use shared::crypto::{Cipher, WebhookSecret};
 use shared::github::next_page;
-use shared::state::{Claims, Purpose, ReturnTo, StateKey};
+use shared::state::{Claims, HandoffTargets, Purpose, ReturnTo, StateKey};
 use url::Url;
 
 use crate::harness::encoded;
@@ -45,6 +45,30 @@ proptest! {
         prop_assert!(url.bytes().all(|byte| byte.is_ascii_graphic()));
         let again = ReturnTo::new(&site, Some(checked.as_str()));
         prop_assert_eq!(again.url(), checked.url());
+    }
+
+    #[test]
+    fn a_listed_hand_off_url_is_where_a_browser_would_go(
+        start in select(&["http://127.0.0.1", "http://127.0.0.1:", "http://127.0.0.1:80", "https://app.test", ""][..]),
+        middle in vec(select(&["8", "0", ":", "@", ".", "/", "\\", "\t", "?", "#", "+", "other.test", "/.."][..]), 0..3),
+        end in select(&["/cb", "/cb", "/cb/", "/cb?", "/cb#", ""][..]),
+    ) {
+        let targets: HandoffTargets = load("HANDOFF_TARGETS", "http://127.0.0.1/cb, https://app.test/cb");
+        let text = [start, &middle.concat(), end].concat();
+        if targets.lists(&text) {
+            let mut url = Url::parse(&text).unwrap();
+            if url.scheme() == "http" {
+                url.set_port(None).unwrap();
+            }
+            prop_assert!(["http://127.0.0.1/cb", "https://app.test/cb"].contains(&url.as_str()), "{}", text);
+        }
+    }
+
+    #[test]
+    fn a_loopback_hand_off_entry_takes_any_port(port in 1..=u16::MAX, path in "(/[a-z]{1,5}){0,3}") {
+        let targets: HandoffTargets = load("HANDOFF_TARGETS", &format!("http://127.0.0.1{path}"));
+        let url = format!("http://127.0.0.1:{port}{path}");
+        prop_assert!(targets.lists(&url) && !targets.lists(&(url + "/x")));
     }
 
     #[test]

@@ -90,12 +90,14 @@ codes! {
     InvalidState = BAD_REQUEST "invalid_state" "This flow did not begin in this browser, or has already finished. Start again.",
     ExpiredState = BAD_REQUEST "expired_state" "This flow began over 10 minutes ago. Start again.",
     BadCode = BAD_REQUEST "bad_code" "GitHub refused the sign-in code. Start again.",
+    BadHandoff = BAD_REQUEST "bad_handoff" "That URL may not be handed a sign-in, or its challenge, state or signature is bad.",
     Unauthenticated = UNAUTHORIZED "unauthenticated" "There is no live session. Sign in.",
     Reauthenticate = UNAUTHORIZED "reauthenticate" "GitHub no longer accepts this session's token. Sign in again.",
     SessionCorrupt = UNAUTHORIZED "session_corrupt" "This session's token cannot be decrypted. Sign in again.",
     BadCronSecret = UNAUTHORIZED "bad_cron_secret" "Send `Authorization: Bearer` with the value of CRON_SECRET.",
     BadServiceSecret = UNAUTHORIZED "bad_service_secret" "Send `Authorization: Bearer` with the value of SERVICE_SECRET.",
     AccessDenied = FORBIDDEN "access_denied" "The sign-in was declined on GitHub.",
+    NotAllowed = FORBIDDEN "not_allowed" "This GitHub account is not among those that may sign in.",
     UnverifiedEmail = FORBIDDEN "unverified_email" "Verify your primary e-mail address on GitHub, then sign in again.",
     SessionMismatch = FORBIDDEN "session_mismatch" "Another session began this install. Start again.",
     OriginNotAllowed = FORBIDDEN "origin_not_allowed" "This origin may not use the session cookie. Add it to ALLOWED_ORIGINS.",
@@ -119,4 +121,17 @@ codes! {
     Prefetch = SERVICE_UNAVAILABLE "prefetch" "This route has effects, so it cannot be prefetched. Visit it.",
     GitHubTimeout = GATEWAY_TIMEOUT "github_timeout" "GitHub did not answer in time. Try again.",
     Timeout = GATEWAY_TIMEOUT "timeout" "The request ran out of time. Try again.",
+}
+
+impl Code {
+    /// Someone signing in can do nothing with the finer causes. The log keeps them.
+    pub(crate) fn for_people(self) -> Self {
+        match self {
+            Self::GitHubTimeout | Self::GitHubRateLimited | Self::Timeout => {
+                Self::GitHubUnavailable
+            }
+            Self::SchemaOutdated => Self::DatabaseUnavailable,
+            code => code,
+        }
+    }
 }

@@ -77,6 +77,8 @@ fn security_event(code: Code) -> Option<&'static str> {
         Code::BadSignature => "bad_signature",
         Code::BadCronSecret => "refused_cron",
         Code::BadServiceSecret => "refused_service",
+        Code::NotAllowed => "refused_sign_in",
+        Code::BadHandoff => "refused_handoff",
         Code::OperationNotAllowed => "refused_operation",
         Code::OriginNotAllowed => "refused_origin",
         Code::SessionCorrupt => "corrupt_record",

@@ -32,6 +32,13 @@ impl AuthorizePage {
         url.query_pairs_mut().append_pair("code_challenge", challenge).append_pair("state", state);
         url
     }
+
+    /// The same, on which even a returning user must click.
+    pub fn url_with_prompt(&self, state: &str, challenge: &str) -> Url {
+        let mut url = self.url(state, challenge);
+        url.query_pairs_mut().append_pair("prompt", "select_account");
+        url
+    }
 }
 
 /// Where a user installs the app.

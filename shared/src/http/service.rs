@@ -133,18 +133,9 @@ impl Service {
             }
             (code, Some(parameter)) => {
                 let mut page = self.site.url(ACCOUNT_PAGE);
-                page.query_pairs_mut().append_pair(parameter, for_people(code).name());
+                page.query_pairs_mut().append_pair(parameter, code.for_people().name());
                 Response::redirect(&page)
             }
         }
-    }
-}
-
-/// Someone signing in can do nothing with the finer causes. The log keeps them.
-fn for_people(code: Code) -> Code {
-    match code {
-        Code::GitHubTimeout | Code::GitHubRateLimited | Code::Timeout => Code::GitHubUnavailable,
-        Code::SchemaOutdated => Code::DatabaseUnavailable,
-        code => code,
     }
 }

@@ -5,10 +5,11 @@ use std::cmp::Reverse;
 use base64::Engine;
 use base64::prelude::BASE64_URL_SAFE_NO_PAD;
 use secrecy::SecretString;
+use serde::{Deserialize, Serialize};
 use time::{Duration, OffsetDateTime};
 
 use super::token::LIFETIME_SECONDS;
-use super::{Claims, Mode, Purpose, ReturnTo, StateKey, Verified};
+use super::{Claims, Handoff, Mode, Purpose, ReturnTo, StateKey, Verified};
 use crate::config::{Load, Problems, Settings};
 use crate::crypto::{random_text, same_secret, sha256};
 use crate::http::Request;
@@ -46,6 +47,13 @@ pub enum Install {
     },
 }
 
+/// Its `type` is one that neither other flow accepts.
+#[derive(Deserialize, Serialize)]
+#[serde(tag = "type", rename_all = "lowercase")]
+enum HandoffClaims {
+    Handoff { csrf: String, handoff: Handoff },
+}
+
 /// Begins and finishes flows.
 pub struct Flows(StateKey);
 
@@ -60,7 +68,27 @@ impl Flows {
     pub fn begin_sign_in(&self, request: &Request, mode: Mode) -> Result<(String, String)> {
         let verifier = random_text();
         let state = self.begin(request, SIGN_IN_COOKIE, Purpose::OAuth { mode }, &verifier)?;
-        Ok((state, BASE64_URL_SAFE_NO_PAD.encode(sha256(&verifier))))
+        Ok((state, challenge_of(&verifier)))
+    }
+
+    /// The same for a sign-in that is to be handed off.
+    pub fn begin_handoff(&self, request: &Request, handoff: Handoff) -> Result<(String, String)> {
+        let verifier = random_text();
+        let claims = HandoffClaims::Handoff {
+            csrf: set_cookie(request, SIGN_IN_COOKIE, &verifier),
+            handoff,
+        };
+        Ok((self.0.sign_any(&claims, now())?, challenge_of(&verifier)))
+    }
+
+    /// The hand-off and its PKCE verifier, if the state is of one. It clears the flow's cookie.
+    pub fn finish_handoff(&self, request: &Request) -> Result<Option<(Handoff, SecretString)>> {
+        let claims = request.query("state").and_then(|state| self.0.verify_any(state, now()).ok());
+        let Some((HandoffClaims::Handoff { csrf, handoff }, expired)) = claims else {
+            return Ok(None);
+        };
+        let verifier = take_cookie(request, SIGN_IN_COOKIE, &csrf);
+        if expired { Err(Code::ExpiredState.into()) } else { Ok(Some((handoff, verifier?))) }
     }
 
     /// Sets the flow's cookie, and returns the state token.
@@ -107,16 +135,26 @@ impl Flows {
 
     fn begin(&self, request: &Request, kind: &str, purpose: Purpose, kept: &str) -> Result<String> {
         let return_to = ReturnTo::new(request.site(), request.query("returnTo")).as_str().into();
-        let claims = Claims { purpose, csrf: random_text(), return_to };
-        forget_old_flows(request, kind);
-        let began = OffsetDateTime::now_utc().unix_timestamp_nanos() / 1_000_000;
-        request.set_cookie(
-            &cookie_name(request, kind, &claims.csrf),
-            &format!("{}.{kept}.{began}", claims.csrf),
-            Duration::seconds(LIFETIME_SECONDS),
-        );
-        self.0.sign(&claims, now())
+        self.0.sign(&Claims { purpose, csrf: set_cookie(request, kind, kept), return_to }, now())
     }
+}
+
+/// PKCE's S256.
+pub(crate) fn challenge_of(verifier: &str) -> String {
+    BASE64_URL_SAFE_NO_PAD.encode(sha256(verifier))
+}
+
+/// Returns the new flow's `csrf`.
+fn set_cookie(request: &Request, kind: &str, kept: &str) -> String {
+    let csrf = random_text();
+    forget_old_flows(request, kind);
+    let began = OffsetDateTime::now_utc().unix_timestamp_nanos() / 1_000_000;
+    request.set_cookie(
+        &cookie_name(request, kind, &csrf),
+        &format!("{csrf}.{kept}.{began}"),
+        Duration::seconds(LIFETIME_SECONDS),
+    );
+    csrf
 }
 
 fn now() -> i64 {
@@ -129,7 +167,7 @@ fn cookie_name(request: &Request, kind: &str, csrf: &str) -> String {
     format!("{prefix}{kind}_{csrf:.12}")
 }
 
-/// Returns what `begin` kept in the cookie.
+/// Returns what `set_cookie` kept in the cookie.
 fn take_cookie(request: &Request, kind: &str, csrf: &str) -> Result<SecretString> {
     let name = cookie_name(request, kind, csrf);
     request.clear_cookie(&name);

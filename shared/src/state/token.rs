@@ -1,5 +1,6 @@
 use josekit::jws::{self, JwsHeader};
 use schemars::JsonSchema;
+use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 use crate::config::{All, Load, Problems, Setting, Settings};
@@ -92,6 +93,10 @@ fn parse_secret(text: &str) -> Result<Hs256, &'static str> {
 impl StateKey {
     /// Makes an HS256 JWT that lasts 10 minutes from `now`, in Unix seconds.
     pub fn sign(&self, claims: &Claims, now: i64) -> Result<String> {
+        self.sign_any(claims, now)
+    }
+
+    pub(super) fn sign_any(&self, claims: &impl Serialize, now: i64) -> Result<String> {
         let payload = Payload { claims, iat: Some(now), exp: now + LIFETIME_SECONDS };
         let payload = serde_json::to_vec(&payload).map_err(|_| Code::Internal)?;
         jws::serialize_compact(&payload, &JwsHeader::new(), &self.current)
@@ -100,11 +105,20 @@ impl StateKey {
 
     /// Reads a token, or fails with [`Code::InvalidState`].
     pub fn verify(&self, token: &str, now: i64) -> Result<Verified> {
+        self.verify_any(token, now).map(|(claims, expired)| Verified { claims, expired })
+    }
+
+    /// The claims, and whether their time is up.
+    pub(super) fn verify_any<C: DeserializeOwned>(
+        &self,
+        token: &str,
+        now: i64,
+    ) -> Result<(C, bool)> {
         let mut keys = [&self.current].into_iter().chain(&self.previous);
         let signed = keys.find_map(|key| jws::deserialize_compact(token, key).ok());
-        let payload: Payload<Claims> = signed
+        let payload: Payload<C> = signed
             .and_then(|(payload, _)| serde_json::from_slice(&payload).ok())
             .ok_or(Code::InvalidState)?;
-        Ok(Verified { claims: payload.claims, expired: payload.exp <= now })
+        Ok((payload.claims, payload.exp <= now))
     }
 }
