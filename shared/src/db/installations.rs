@@ -7,7 +7,7 @@ use tokio_postgres::types::{Json, Type};
 
 use super::{Database, PATIENCE, column, storable_json};
 use crate::Result;
-use crate::model::{Account, Installation, Listing, Repository};
+use crate::model::{Account, Ground, Installation, Listing, Repository};
 
 /// A user's installations, as last listed.
 #[non_exhaustive]
@@ -16,6 +16,7 @@ pub struct Linked {
     pub installations: Vec<Installation>,
     /// False when GitHub should be asked again.
     pub fresh: bool,
+    pub(crate) admitted_by: Option<Vec<Ground>>,
 }
 
 /// What GitHub says of one installation.
@@ -98,12 +99,15 @@ pub(super) fn repository_rows(repositories: &[Repository]) -> Value {
 
 impl Database {
     pub(crate) async fn read_installations(&self, session: &str) -> Result<Option<Linked>> {
-        let sql = "select * from hubgate.read_installations($1)";
+        let sql = "select *, hubgate.read_session($1) -> 'admitted_by' as admitted_by
+                   from hubgate.read_installations($1)";
         let row = self.call(sql, &[(&session, Type::TEXT)]).await?.pop();
         row.map(|row| {
             let Json::<Vec<Row>>(rows) = column(&row, "installations")?;
             let installations = rows.into_iter().map(Installation::from).collect();
-            Ok(Linked { installations, fresh: column(&row, "fresh")? })
+            let admitted_by =
+                column::<Option<_>>(&row, "admitted_by")?.and_then(|Json(found)| found);
+            Ok(Linked { installations, fresh: column(&row, "fresh")?, admitted_by })
         })
         .transpose()
     }
@@ -121,6 +125,14 @@ impl Database {
         )
         .await
         .map(drop)
+    }
+
+    pub(crate) async fn installation_covers(&self, id: i64, repository: i64) -> Result<bool> {
+        let sql = "select hubgate.installation_covers($1, $2) as covers";
+        column(
+            &self.call_one(sql, &[(&id, Type::INT8), (&repository, Type::INT8)]).await?,
+            "covers",
+        )
     }
 
     /// Changes with what is known of an installation. `None` if it is suspended or deleted.

@@ -15,6 +15,7 @@ pub(crate) mod outbox;
 pub(crate) mod recovery;
 mod runs;
 pub(crate) mod sessions;
+pub(crate) mod sign_in;
 pub(crate) mod tokens;
 mod upkeep;
 

@@ -1,19 +1,18 @@
 use serde::Deserialize;
-use serde_json::{Value, json};
 use time::OffsetDateTime;
 use time::serde::rfc3339;
 use tokio_postgres::types::{Json, Type};
 
-use super::tokens::SealedPair;
-use super::{Database, column, storable, storable_json};
+use super::{Database, column};
 use crate::Result;
 use crate::crypto::Sealed;
-use crate::model::User;
+use crate::model::{Ground, User};
 
 #[derive(Deserialize)]
 pub(crate) struct SessionRow {
     pub user: User,
     pub installation_ids: Vec<i64>,
+    pub admitted_by: Option<Vec<Ground>>,
     #[serde(with = "rfc3339")]
     pub created_at: OffsetDateTime,
     #[serde(with = "rfc3339")]
@@ -60,32 +59,6 @@ impl Database {
                 })
             })
             .collect()
-    }
-
-    pub(crate) async fn sign_in(
-        &self,
-        session: &str,
-        replaces: Option<&str>,
-        user: &User,
-        tokens: &SealedPair,
-        user_agent: Option<&str>,
-    ) -> Result<()> {
-        let User { id, login, name, avatar_url, email } = user;
-        let user: Value = storable_json(json!({
-            "id": id, "login": login, "name": name, "avatar_url": avatar_url, "email": email,
-        }));
-        self.call(
-            "select hubgate.sign_in($1, $2, $3, $4, $5)",
-            &[
-                (&session, Type::TEXT),
-                (&replaces, Type::TEXT),
-                (&user, Type::JSONB),
-                (&Json(tokens), Type::JSONB),
-                (&user_agent.map(storable), Type::TEXT),
-            ],
-        )
-        .await
-        .map(drop)
     }
 
     /// Ends `target`, or all of the user's sessions. `None` if `session` itself is not live.

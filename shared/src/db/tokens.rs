@@ -7,6 +7,7 @@ use tokio_postgres::types::{Json, Type};
 use super::{Database, column};
 use crate::Result;
 use crate::crypto::Sealed;
+use crate::model::Ground;
 
 #[derive(Clone, Serialize)]
 pub(crate) struct SealedPair {
@@ -34,6 +35,8 @@ pub(crate) enum Lease {
 #[derive(Deserialize)]
 #[serde(from = "Columns")]
 pub(crate) struct TokenRow {
+    pub user_id: i64,
+    pub admitted_by: Option<Vec<Ground>>,
     pub pair: SealedPair,
     pub refreshed_ago: Option<Duration>,
     pub lease: Lease,
@@ -43,6 +46,8 @@ pub(crate) struct TokenRow {
 
 #[derive(Deserialize)]
 struct Columns {
+    user_id: i64,
+    admitted_by: Option<Vec<Ground>>,
     access: [Option<String>; 3],
     refresh: [Option<String>; 3],
     expires_in: Option<f64>,
@@ -60,6 +65,8 @@ impl From<Columns> for TokenRow {
             Sealed { encrypted, iv, tag }
         };
         Self {
+            user_id: columns.user_id,
+            admitted_by: columns.admitted_by,
             pair: SealedPair {
                 access: sealed(columns.access),
                 refresh: columns.refresh[0].is_some().then(|| sealed(columns.refresh)),

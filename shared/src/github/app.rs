@@ -6,6 +6,7 @@ use std::time::Instant;
 
 use http::{Method, StatusCode};
 use josekit::jws::{self, JwsHeader};
+use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 use serde::de::IgnoredAny;
 use serde::{Deserialize, Serialize};
 use serde_json::json;
@@ -24,6 +25,8 @@ const PRIVATE_KEY: Setting = Setting::new(
     "GITHUB_PRIVATE_KEY",
     "PKCS#1 or PKCS#8, with real newlines, `\\n`, or as base64 of the file",
 );
+
+const NOT_IN_NAME: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'_');
 
 /// The app as GitHub describes it.
 #[derive(Debug, Deserialize)]
@@ -153,6 +156,13 @@ impl App {
     /// One installation, or `None` if GitHub answers 404.
     pub async fn installation(&self, id: i64) -> Result<Option<Installation>> {
         let answer = self.call(Method::GET, &format!("/app/installations/{id}")).await?;
+        if answer.status == StatusCode::NOT_FOUND { Ok(None) } else { answer.json().map(Some) }
+    }
+
+    /// The app's installation on an organization, or `None` if there is none.
+    pub async fn installation_on(&self, organization: &str) -> Result<Option<Installation>> {
+        let name = utf8_percent_encode(organization, NOT_IN_NAME);
+        let answer = self.call(Method::GET, &format!("/orgs/{name}/installation")).await?;
         if answer.status == StatusCode::NOT_FOUND { Ok(None) } else { answer.json().map(Some) }
     }
 

@@ -13,6 +13,7 @@ mod oauth;
 mod operation;
 mod pages;
 mod rest;
+mod roles;
 mod user;
 
 pub use app::{App, AppProfile, HookConfig};
@@ -25,7 +26,9 @@ pub use oauth::{OAuth, TokenPair, callback_error};
 pub use operation::Operation;
 pub use pages::{AuthorizePage, InstallPage};
 pub use rest::{Rest, RestAnswer};
+pub use roles::{RepositoryRole, Role};
 pub use user::RepositoryPage;
+pub(crate) use user::despite_lag;
 
 /// A new token can get 401 for about a second, until it has reached all of GitHub's servers.
 pub(crate) const TOKEN_LAG: std::time::Duration = std::time::Duration::from_millis(1500);

@@ -24,20 +24,25 @@ pub struct RepositoryPage {
     pub next_page: Option<u32>,
 }
 
+/// Makes a call with a token that was just issued, and once more if that was too new.
+pub(crate) async fn despite_lag<T, F>(call: impl Fn() -> F) -> Result<T>
+where
+    F: Future<Output = Result<T>>,
+{
+    match call().await {
+        Err(error) if error.code() == Code::Reauthenticate => tokio::time::sleep(TOKEN_LAG).await,
+        outcome => return outcome,
+    }
+    call().await.map_err(|error| match error.code() {
+        Code::Reauthenticate => unavailable("GitHub refused the token that it had just issued."),
+        _ => error,
+    })
+}
+
 impl GitHub {
     /// The user to whom a token was just issued.
     pub async fn identify(&self, token: &Token) -> Result<User> {
-        let refused =
-            |user: &Result<User>| matches!(user, Err(e) if e.code() == Code::Reauthenticate);
-        let mut user = self.get(token, "/user").await;
-        if refused(&user) {
-            tokio::time::sleep(TOKEN_LAG).await;
-            user = self.get(token, "/user").await;
-        }
-        if refused(&user) {
-            return Err(unavailable("GitHub refused the token that it had just issued."));
-        }
-        let mut user = user?;
+        let mut user: User = despite_lag(|| self.get(token, "/user")).await?;
         if user.email.is_none() {
             user.email = self.primary_email(token).await;
         }

@@ -1,6 +1,6 @@
 //! Which session a request means, when its browser sends several cookies.
 
-use super::{SessionHash, SessionId};
+use super::{Gate, SessionHash, SessionId};
 use crate::Result;
 use crate::db::Database;
 use crate::db::sessions::SessionRow;
@@ -19,21 +19,29 @@ pub(super) async fn live(
     Ok(hashes.into_iter().zip(rows).filter_map(|(hash, row)| Some((hash, row?))).collect())
 }
 
-/// The newest live session, unless they are of different users: one of those was planted.
+/// The newest live session that the gate covers, unless they are of different users: one of those
+/// was planted.
 pub(super) async fn newest(
     database: &Database,
+    gate: &Gate,
     hashes: Vec<SessionHash>,
 ) -> Result<Option<(SessionHash, SessionRow)>> {
-    let live = live(database, hashes).await?;
+    let mut live = live(database, hashes).await?;
+    live.retain(|(_, row)| gate.covers(row.admitted_by.as_deref()));
     let is_one_users = live.array_windows().all(|[(_, a), (_, b)]| a.user.id == b.user.id);
     Ok(live.into_iter().max_by_key(|(_, row)| row.created_at).filter(|_| is_one_users))
 }
 
-/// The session that a request means. The usual single one is not looked up, so it may be dead.
-pub(super) async fn meant(database: &Database, request: &Request) -> Result<Option<SessionHash>> {
+/// The session that a request means. The usual single one is not looked up, so it may be dead,
+/// or not covered by the gate.
+pub(super) async fn meant(
+    database: &Database,
+    gate: &Gate,
+    request: &Request,
+) -> Result<Option<SessionHash>> {
     let mut hashes = SessionId::presented(request)?;
     if hashes.len() <= 1 {
         return Ok(hashes.pop());
     }
-    Ok(newest(database, hashes).await?.map(|(hash, _)| hash))
+    Ok(newest(database, gate, hashes).await?.map(|(hash, _)| hash))
 }

@@ -1,17 +1,24 @@
 //! Who is asking, and acting on GitHub in their name.
 
+mod access;
+mod admission;
 mod choice;
+mod gate;
 mod id;
 mod refresh;
+mod sign_in;
 mod tokens;
 
 use std::sync::Arc;
 
+pub use access::Access;
+pub use gate::{Entry, Gate};
 pub use id::{SessionHash, SessionId};
 pub use refresh::Authorized;
 use schemars::JsonSchema;
 use secrecy::ExposeSecret;
 use serde::Serialize;
+pub use sign_in::Newcomer;
 use time::serde::rfc3339;
 use time::{OffsetDateTime, UtcOffset};
 pub use tokens::{Lent, SignOut, Tokens};
@@ -95,18 +102,28 @@ pub struct Device {
 /// Reads sessions. It needs only the database, and caches nothing, so a logout bites at once.
 pub struct Sessions {
     database: Arc<Database>,
+    gate: Arc<Gate>,
 }
 
 impl Load for Sessions {
     fn load(settings: &Settings) -> Result<Self, Problems> {
-        Ok(Self { database: settings.load()? })
+        settings.load().map(|(database, gate)| Self { database, gate })
     }
 }
 
 impl Sessions {
     /// The request's session, if it has a live one.
     pub async fn find(&self, request: &Request) -> Result<Option<Session>> {
-        let found = choice::newest(&self.database, SessionId::presented(request)?).await?;
+        self.newest(SessionId::presented(request)?).await
+    }
+
+    /// The same by its cookies alone, whatever its origin: for a proxy that asks about a visitor.
+    pub async fn find_by_cookie(&self, request: &Request) -> Result<Option<Session>> {
+        self.newest(SessionId::in_cookies(request)).await
+    }
+
+    async fn newest(&self, hashes: Vec<SessionHash>) -> Result<Option<Session>> {
+        let found = choice::newest(&self.database, &self.gate, hashes).await?;
         Ok(found.map(|(id, row)| Session::new(id, row)))
     }
 
@@ -117,7 +134,7 @@ impl Sessions {
 
     /// The session with this hash, if it is live.
     pub async fn get(&self, id: SessionHash) -> Result<Option<Session>> {
-        Ok(self.database.read_session(id.as_str()).await?.map(|row| Session::new(id, row)))
+        self.newest(vec![id]).await
     }
 
     /// All of this user's sessions, newest first.
@@ -135,8 +152,10 @@ impl Sessions {
 
     /// The installations that the request's user had at the last listing, or 401.
     pub async fn installations(&self, request: &Request) -> Result<Linked> {
-        let id = choice::meant(&self.database, request).await?.ok_or(Code::Unauthenticated)?;
-        let linked = self.database.read_installations(id.as_str()).await?;
+        let id = choice::meant(&self.database, &self.gate, request).await?;
+        let linked =
+            self.database.read_installations(id.ok_or(Code::Unauthenticated)?.as_str()).await?;
+        let linked = linked.filter(|linked| self.gate.covers(linked.admitted_by.as_deref()));
         linked.ok_or_else(|| Code::Unauthenticated.into())
     }
 

@@ -1,10 +1,9 @@
 use std::sync::Arc;
 
 use futures_util::future::join_all;
-use http::header::USER_AGENT;
 use time::OffsetDateTime;
 
-use super::{Authorized, SessionHash, SessionId, choice};
+use super::{Authorized, Gate, SessionHash, SessionId, choice};
 use crate::config::{Load, Problems, Settings};
 use crate::crypto::{Cipher, Token};
 use crate::db::Database;
@@ -16,7 +15,6 @@ use crate::model::User;
 use crate::{Code, Error, Result, log};
 
 const REQUESTS_A_MINUTE: i32 = 600;
-const USER_AGENT_BYTES: usize = 256;
 
 /// Which of a user's sessions to end.
 #[derive(Debug)]
@@ -47,37 +45,17 @@ pub struct Tokens {
     pub(super) database: Arc<Database>,
     pub(super) cipher: Arc<Cipher>,
     pub(super) oauth: Arc<OAuth>,
+    pub(super) gate: Arc<Gate>,
 }
 
 impl Load for Tokens {
     fn load(settings: &Settings) -> Result<Self, Problems> {
-        let (database, cipher, oauth) = settings.load()?;
-        Ok(Self { database, cipher, oauth })
+        let (database, cipher, oauth, gate) = settings.load()?;
+        Ok(Self { database, cipher, oauth, gate })
     }
 }
 
 impl Tokens {
-    /// Starts a session under a new id, and ends any that this browser had.
-    pub async fn sign_in(
-        &self,
-        request: &Request,
-        user: &User,
-        pair: &TokenPair,
-    ) -> Result<SessionId> {
-        let id = SessionId::generate();
-        let replaced = self.maybe_live(SessionId::in_cookies(request)).await?;
-        let mut replaced = replaced.iter().map(SessionHash::as_str);
-        let agent = request.header(USER_AGENT);
-        let agent = agent.map(|agent| &agent[..agent.floor_char_boundary(USER_AGENT_BYTES)]);
-        let (hash, pair) = (id.hash(), self.seal(pair));
-        self.database.sign_in(hash.as_str(), replaced.next(), user, &pair, agent).await?;
-        for other in replaced {
-            self.database.end_sessions(other, Some(other)).await?;
-        }
-        log::event("sign_in", Some(user.id));
-        Ok(id)
-    }
-
     /// Ends sessions, and revokes their tokens if GitHub is there to hear it.
     pub async fn sign_out(&self, request: &Request, which: SignOut) -> Result<()> {
         let target = match &which {
@@ -86,7 +64,15 @@ impl Tokens {
             SignOut::Everywhere => None,
         };
         // Without a session there is no telling whose other sessions are meant.
-        let own = choice::meant(&self.database, request).await?.ok_or(Code::Unauthenticated)?;
+        let own = match self.gate.admits_anyone {
+            true => choice::meant(&self.database, &self.gate, request).await?,
+            false => {
+                let own =
+                    choice::newest(&self.database, &self.gate, SessionId::presented(request)?);
+                own.await?.map(|(hash, _)| hash)
+            }
+        };
+        let own = own.ok_or(Code::Unauthenticated)?;
         let ended = self.database.end_sessions(own.as_str(), target.map(SessionHash::as_str));
         let ended = ended.await?.ok_or(Code::Unauthenticated)?;
         if target.is_none_or(|target| *target == own) {
@@ -128,19 +114,18 @@ impl Tokens {
 
     /// The request's right to act on GitHub as its user, or 401.
     pub async fn authorize(&self, request: &Request) -> Result<Authorized<'_>> {
-        self.read(request, None).await
+        self.read(self.meant(request).await?, None).await
     }
 
     /// The same, and counts the request against the user's 600 a minute, or 429.
     pub async fn authorize_counted(&self, request: &Request) -> Result<Authorized<'_>> {
-        self.read(request, Some(REQUESTS_A_MINUTE)).await
+        self.read(self.meant(request).await?, Some(REQUESTS_A_MINUTE)).await
     }
 
     /// A session's access token, for a server that holds the session's id, or 401.
     pub async fn lend(&self, session_id: &str) -> Result<Lent> {
         let session = SessionId::parse(session_id).ok_or(Code::Unauthenticated)?.hash();
-        let row = self.database.read_tokens(session.as_str(), None).await?;
-        let authorized = Authorized::new(self, session, row.ok_or(Code::Unauthenticated)?);
+        let authorized = self.read(session, None).await?;
         let (token, expires_at) = authorized.lasting_token().await?;
         // Read last, so that a logout during a refresh still bites.
         let row = self.database.read_session(authorized.session().as_str()).await?;
@@ -149,9 +134,14 @@ impl Tokens {
         Ok(Lent { token, expires_at, user })
     }
 
-    async fn read(&self, request: &Request, limit: Option<i32>) -> Result<Authorized<'_>> {
-        let session = choice::meant(&self.database, request).await?.ok_or(Code::Unauthenticated)?;
+    async fn meant(&self, request: &Request) -> Result<SessionHash> {
+        let session = choice::meant(&self.database, &self.gate, request).await?;
+        session.ok_or_else(|| Code::Unauthenticated.into())
+    }
+
+    async fn read(&self, session: SessionHash, limit: Option<i32>) -> Result<Authorized<'_>> {
         let row = self.database.read_tokens(session.as_str(), limit).await?;
+        let row = row.filter(|row| self.gate.covers(row.admitted_by.as_deref()));
         let row = row.ok_or(Code::Unauthenticated)?;
         match row.retry_after {
             Some(wait) => Err(Error::from(Code::RateLimited).retry_after(wait)),

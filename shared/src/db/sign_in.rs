@@ -1,0 +1,114 @@
+//! Beginning a session, at once or when a hand-off's code is exchanged.
+
+use std::error::Error;
+use std::time::Instant;
+
+use bytes::BytesMut;
+use serde_json::{Value, json};
+use tokio_postgres::types::{IsNull, ToSql, Type, to_sql_checked};
+
+use super::installations::installation_row;
+use super::sessions::SessionRow;
+use super::tokens::SealedPair;
+use super::{Database, storable_json};
+use crate::Result;
+use crate::model::{Ground, Installation, User};
+
+/// All that a new session is made of.
+pub(crate) struct NewcomerRow {
+    pub user: User,
+    pub tokens: SealedPair,
+    pub user_agent: Option<String>,
+    pub admitted_by: Option<Vec<Ground>>,
+    /// `None` if the listing failed.
+    pub installations: Option<Vec<Installation>>,
+    /// When GitHub was first asked. A webhook that has come since knows better.
+    pub asked_at: Instant,
+}
+
+impl NewcomerRow {
+    fn json(&self) -> Value {
+        let User { id, login, name, avatar_url, email } = &self.user;
+        let installations = self.installations.as_ref();
+        storable_json(json!({
+            "user": { "id": id, "login": login, "name": name, "avatar_url": avatar_url, "email": email },
+            "tokens": self.tokens,
+            "user_agent": self.user_agent,
+            "admitted_by": self.admitted_by,
+            "installations": installations.map(|all| all.iter().map(installation_row).collect::<Value>()),
+        }))
+    }
+}
+
+/// Seconds since an instant, as of when the statement is sent: connecting may take seconds more.
+#[derive(Debug)]
+struct Age(Instant);
+
+impl ToSql for Age {
+    fn to_sql(
+        &self,
+        kind: &Type,
+        out: &mut BytesMut,
+    ) -> Result<IsNull, Box<dyn Error + Sync + Send>> {
+        self.0.elapsed().as_secs_f64().to_sql(kind, out)
+    }
+
+    fn accepts(kind: &Type) -> bool {
+        <f64 as ToSql>::accepts(kind)
+    }
+
+    to_sql_checked!();
+}
+
+impl Database {
+    /// `None` if the user was removed meanwhile from all that admitted them.
+    pub(crate) async fn begin_session(
+        &self,
+        session: &str,
+        replaces: Vec<&str>,
+        newcomer: &NewcomerRow,
+    ) -> Result<Option<SessionRow>> {
+        self.call_json(
+            "select hubgate.begin_session($1, $2, $3, $4)",
+            &[
+                (&session, Type::TEXT),
+                (&replaces, Type::TEXT_ARRAY),
+                (&newcomer.json(), Type::JSONB),
+                (&Age(newcomer.asked_at), Type::FLOAT8),
+            ],
+        )
+        .await
+    }
+
+    pub(crate) async fn hold_sign_in(
+        &self,
+        code_hash: &str,
+        challenge: &str,
+        newcomer: &NewcomerRow,
+    ) -> Result<()> {
+        self.call(
+            "select hubgate.hold_sign_in($1, $2, $3, $4)",
+            &[
+                (&code_hash, Type::TEXT),
+                (&challenge, Type::TEXT),
+                (&newcomer.json(), Type::JSONB),
+                (&Age(newcomer.asked_at), Type::FLOAT8),
+            ],
+        )
+        .await
+        .map(drop)
+    }
+
+    pub(crate) async fn exchange_code(
+        &self,
+        code_hash: &str,
+        challenge: &str,
+        session: &str,
+    ) -> Result<Option<SessionRow>> {
+        self.call_json(
+            "select hubgate.exchange_code($1, $2, $3)",
+            &[(&code_hash, Type::TEXT), (&challenge, Type::TEXT), (&session, Type::TEXT)],
+        )
+        .await
+    }
+}

@@ -1,0 +1,131 @@
+//! Who may sign in: the three lists, and whether they still cover a session.
+
+use std::fmt;
+
+use crate::config::{All, Load, Problems, Setting, Settings};
+use crate::model::Ground;
+
+const USERS: Setting = Setting::new(
+    "SIGN_IN_USERS",
+    "who [may sign in](access.md), with commas: `login`, `login:ID`, or `*` for anyone",
+);
+const ORGANIZATIONS: Setting =
+    Setting::new("SIGN_IN_ORGS", "whose members may sign in, with commas: `org` or `org:ID`");
+const TEAMS: Setting = Setting::new(
+    "SIGN_IN_TEAMS",
+    "whose members may sign in, with commas: `org/team-slug` or `org:ID/team-slug`",
+);
+
+/// A user, an organization, or one of its teams.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Entry {
+    /// The login, in lower case.
+    pub name: String,
+    /// The id that it is pinned to.
+    pub id: Option<i64>,
+    /// The team's slug, in lower case.
+    pub team: Option<String>,
+}
+
+/// `SIGN_IN_USERS`, `SIGN_IN_ORGS` and `SIGN_IN_TEAMS`.
+#[derive(Debug)]
+#[non_exhaustive]
+pub struct Gate {
+    /// Whether any list is set.
+    pub is_on: bool,
+    /// Whether no list is set, or one has `*`.
+    pub admits_anyone: bool,
+    /// Without `*`.
+    pub users: Vec<Entry>,
+    /// Organizations and teams.
+    pub groups: Vec<Entry>,
+}
+
+impl Load for Gate {
+    fn load(settings: &Settings) -> Result<Self, Problems> {
+        let user = |text: &str| match text {
+            "*" => Some(None),
+            _ => Entry::parse(text, false).map(Some),
+        };
+        let (users, organizations, teams) = (
+            settings.optional(USERS, |list| {
+                parse(list, user)
+                    .ok_or("must be logins, each perhaps with :ID, or *, with commas between")
+            }),
+            settings.optional(ORGANIZATIONS, |list| {
+                parse(list, |text| Entry::parse(text, false))
+                    .ok_or("must be organizations, such as acme or acme:7, with commas between")
+            }),
+            settings.optional(TEAMS, |list| {
+                parse(list, |text| Entry::parse(text, true))
+                    .ok_or("must be teams, such as acme/leads or acme:7/leads, with commas between")
+            }),
+        )
+            .all()?;
+        let is_on = users.is_some() || organizations.is_some() || teams.is_some();
+        Ok(Self {
+            is_on,
+            admits_anyone: !is_on || users.iter().flatten().any(Option::is_none),
+            users: users.into_iter().flatten().flatten().collect(),
+            groups: organizations.into_iter().chain(teams).flatten().collect(),
+        })
+    }
+}
+
+fn parse<T>(list: &str, entry: impl Fn(&str) -> Option<T>) -> Option<Vec<T>> {
+    let entries = list.split(',').map(str::trim).filter(|text| !text.is_empty()).map(entry);
+    entries.collect::<Option<Vec<_>>>().filter(|entries| !entries.is_empty())
+}
+
+impl Gate {
+    /// A session from before the lists were set has no grounds.
+    pub(super) fn covers(&self, grounds: Option<&[Ground]>) -> bool {
+        let is_listed = |ground: &Ground| {
+            let entries = if ground.user.is_some() { &self.users } else { &self.groups };
+            entries.iter().any(|entry| entry.covers(ground))
+        };
+        self.admits_anyone || grounds.into_iter().flatten().any(is_listed)
+    }
+}
+
+impl Entry {
+    fn parse(text: &str, is_team: bool) -> Option<Self> {
+        let text = text.to_ascii_lowercase();
+        let (account, team) = text.split_once('/').map_or((&*text, None), |(a, t)| (a, Some(t)));
+        let (name, id) = account.split_once(':').map_or((account, None), |(n, id)| (n, Some(id)));
+        let id = match id {
+            Some(digits) if digits.starts_with('+') => return None,
+            Some(digits) => Some(digits.parse().ok().filter(|id| *id > 0)?),
+            None => None,
+        };
+        let is_name = |name: &str| {
+            (1..=100).contains(&name.len())
+                && name.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-_".contains(&byte))
+        };
+        let is_valid = is_name(name) && team.is_some() == is_team && team.is_none_or(is_name);
+        is_valid.then(|| Self { name: name.into(), id, team: team.map(String::from) })
+    }
+
+    pub(super) fn covers(&self, ground: &Ground) -> bool {
+        let is_same_account = match self.id {
+            Some(id) => ground.user.or(ground.organization) == Some(id),
+            None => ground.name == self.name,
+        };
+        is_same_account && ground.team == self.team
+    }
+
+    /// The same entry, pinned to an id.
+    pub fn pinned_to(&self, id: i64) -> Self {
+        Self { id: Some(id), ..self.clone() }
+    }
+}
+
+/// As it is written in its list.
+impl fmt::Display for Entry {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.name)?;
+        self.id.iter().try_for_each(|id| write!(f, ":{id}"))?;
+        self.team.iter().try_for_each(|team| write!(f, "/{team}"))
+    }
+}

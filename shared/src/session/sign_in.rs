@@ -1,0 +1,136 @@
+//! Every way into a session. Each passes the gate.
+
+use std::time::{Duration, Instant};
+
+use futures_util::{FutureExt, try_join};
+use http::header::USER_AGENT;
+use secrecy::SecretString;
+use tokio::time::timeout;
+
+use super::{Session, SessionHash, SessionId, Sessions, SignedIn, Tokens};
+use crate::crypto::{Token, random_text, sha256};
+use crate::db::sign_in::NewcomerRow;
+use crate::github::TokenPair;
+use crate::http::Request;
+use crate::model::{Installation, User};
+use crate::state::{Handoff, challenge_of};
+use crate::{Code, Error, Result, log};
+
+const USER_AGENT_BYTES: usize = 256;
+/// A slow listing must not use up the time of a sign-in that has already succeeded.
+const LISTING_TIME: Duration = Duration::from_secs(6);
+
+/// Someone whom the gate has admitted, and who has no session yet.
+pub struct Newcomer {
+    row: NewcomerRow,
+    token: Token,
+}
+
+impl Tokens {
+    /// Asks GitHub whose a new token is, and what they have installed. If the gate refuses them,
+    /// the token is revoked.
+    pub async fn admit(&self, request: &Request, pair: &TokenPair) -> Result<Newcomer> {
+        let (token, asked_at) = (&pair.access_token, Instant::now());
+        let newcomer = async {
+            let user = self.oauth.github.identify(token).await?;
+            self.pass_gate(request, user, pair, asked_at).await
+        };
+        let (mut newcomer, installations) = try_join!(newcomer, self.installations(token).map(Ok))?;
+        newcomer.row.installations = installations;
+        Ok(newcomer)
+    }
+
+    /// Starts their session under a new id, and ends any that this browser had.
+    pub async fn begin(
+        &self,
+        request: &Request,
+        newcomer: Newcomer,
+    ) -> Result<(SessionId, Session)> {
+        let (id, replaced) = (SessionId::generate(), SessionId::in_cookies(request));
+        let (hash, replaced) = (id.hash(), replaced.iter().map(SessionHash::as_str).collect());
+        let Some(row) = self.database.begin_session(hash.as_str(), replaced, &newcomer.row).await?
+        else {
+            return Err(self.refuse(&newcomer.token, Code::NotAllowed.into()).await);
+        };
+        log::event("sign_in", Some(row.user.id));
+        Ok((id, Session::new(hash, row)))
+    }
+
+    /// Keeps their sign-in for a minute, and returns the code that [`Sessions::exchange`] takes.
+    pub async fn hold(&self, handoff: &Handoff, newcomer: Newcomer) -> Result<SecretString> {
+        let code = random_text();
+        let hash = hex::encode(sha256(&code));
+        self.database.hold_sign_in(&hash, handoff.challenge(), &newcomer.row).await?;
+        log::event("handed_off", Some(newcomer.row.user.id));
+        Ok(code.into())
+    }
+
+    /// Starts a session for a user who is already identified, and lists no installations.
+    pub async fn sign_in(
+        &self,
+        request: &Request,
+        user: &User,
+        pair: &TokenPair,
+    ) -> Result<SessionId> {
+        let newcomer = self.pass_gate(request, user.clone(), pair, Instant::now()).await?;
+        Ok(self.begin(request, newcomer).await?.0)
+    }
+
+    async fn pass_gate(
+        &self,
+        request: &Request,
+        user: User,
+        pair: &TokenPair,
+        asked_at: Instant,
+    ) -> Result<Newcomer> {
+        let token = pair.access_token.clone();
+        let admitted_by = match self.gate.admit(&self.oauth.github, &token, &user).await {
+            Ok(grounds) => grounds,
+            Err(error) => return Err(self.refuse(&token, error).await),
+        };
+        let agent = request.header(USER_AGENT);
+        let user_agent =
+            agent.map(|agent| agent[..agent.floor_char_boundary(USER_AGENT_BYTES)].into());
+        let tokens = self.seal(pair);
+        let row =
+            NewcomerRow { user, tokens, user_agent, admitted_by, installations: None, asked_at };
+        Ok(Newcomer { row, token })
+    }
+
+    /// If this fails, the next status call tries again.
+    async fn installations(&self, token: &Token) -> Option<Vec<Installation>> {
+        let github = &self.oauth.github;
+        let listing = crate::github::despite_lag(|| github.user_installations(token));
+        let listing =
+            timeout(LISTING_TIME, listing).await.unwrap_or(Err(Code::GitHubTimeout.into()));
+        Some(listing.inspect_err(|error| log::tolerated("listing_failed", error)).ok()?.items)
+    }
+
+    async fn refuse(&self, token: &Token, error: Error) -> Error {
+        if let Err(error) = self.oauth.revoke(token).await {
+            log::tolerated("token_not_revoked", &error);
+        }
+        error
+    }
+}
+
+impl Sessions {
+    /// Trades a hand-off's code for a session. The code is spent, right or wrong.
+    pub async fn exchange(&self, code: &str, verifier: &str) -> Result<SignedIn> {
+        let (id, code_hash) = (SessionId::generate(), hex::encode(sha256(code)));
+        let (hash, challenge) = (id.hash(), challenge_of(verifier));
+        match self.database.exchange_code(&code_hash, &challenge, hash.as_str()).await? {
+            Some(row) if self.gate.covers(row.admitted_by.as_deref()) => {
+                log::event("sign_in", Some(row.user.id));
+                return Ok(SignedIn::new(&id, Session::new(hash, row)));
+            }
+            // The lists changed within the code's minute.
+            Some(_) => drop(self.database.end_sessions(hash.as_str(), Some(hash.as_str())).await?),
+            None => {}
+        }
+        log::event("refused_code", None);
+        let message =
+            "That code is wrong, spent or over 60 s old, or its verifier is. Start again.";
+        Err(Error::new(Code::BadCode, message))
+    }
+}
