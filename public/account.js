@@ -96,6 +96,8 @@ function installationItem({ id, account, repositorySelection, suspended }) {
   });
   if (account?.avatarUrl) find("img", item).setAttribute("src", account.avatarUrl);
 
+  if (!suspended) markIfAdministered(id, item);
+
   const more = find("button", item);
   let page = 1;
   on(more, async () => {
@@ -110,6 +112,23 @@ function installationItem({ id, account, repositorySelection, suspended }) {
   });
   find("details", item).addEventListener("toggle", () => more.click(), { once: true });
   return item;
+}
+
+/**
+ * Each answer takes calls to GitHub, so it is asked for only once the item is in view.
+ *
+ * @param {number} id
+ * @param {HTMLElement} item
+ */
+function markIfAdministered(id, item) {
+  const observer = new IntersectionObserver(async (entries) => {
+    if (!entries.some(({ isIntersecting }) => isIntersecting)) return;
+    observer.disconnect();
+    const access = await hubgate.access(id).catch(() => null);
+    if (access?.admin) find(".badge", item).textContent = "Admin";
+    item.dataset.admin = String(access?.admin ?? "unknown");
+  });
+  observer.observe(item);
 }
 
 async function showSessions() {

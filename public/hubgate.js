@@ -60,6 +60,12 @@ export const OPERATIONS = /** @type {const} */ ({
  * @property {number} totalCount
  * @property {number | null} nextPage
  *
+ * @typedef {object} Access
+ * @property {boolean} admin The account is the user's own, or they own the organization.
+ * @property {{ id: number, role: "admin" | "maintain" | "write" | "triage" | "read" } | null} repository
+ *
+ * @typedef {{ handoff?: string, challenge?: string, state?: string, expires?: number, signature?: string }} Handoff
+ *
  * @typedef {{ first?: number, after?: string | null }} Paging
  */
 
@@ -119,7 +125,7 @@ export class Hubgate {
     return (await this.#call("/api/auth/session", { all: 1 })).sessions ?? [];
   }
 
-  /** @param {{ returnTo?: string, mode?: "web" | "mobile" }} [options] */
+  /** @param {{ returnTo?: string, mode?: "web" | "mobile" } & Handoff} [options] */
   signInUrl(options) {
     return this.#url("/api/auth/start", options);
   }
@@ -166,6 +172,27 @@ export class Hubgate {
   }
 
   /**
+   * What the user is to an installation, and to its repository `OWNER/NAME`.
+   *
+   * @param {number} installationId
+   * @param {string} [repository]
+   * @returns {Promise<Access>}
+   */
+  access(installationId, repository) {
+    return this.#call("/api/install/access", { installationId, repository });
+  }
+
+  /**
+   * Trades a hand-off's code for a session.
+   *
+   * @param {{ code: string, verifier: string }} proof
+   * @returns {Promise<{ sessionToken: string, session: Session }>}
+   */
+  exchange({ code, verifier }) {
+    return this.#call("/api/auth/exchange", {}, { code, verifier });
+  }
+
+  /**
    * Runs an allowed operation as the user.
    *
    * @template {keyof Variables} Name
@@ -191,7 +218,7 @@ export class Hubgate {
 
   /**
    * @param {string} path
-   * @param {Record<string, string | number>} [query]
+   * @param {Record<string, string | number | undefined>} [query]
    * @param {object} [body]
    */
   async #call(path, query, body) {

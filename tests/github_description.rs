@@ -41,6 +41,11 @@ async fn each_call_exists_and_is_open_to_apps_and_each_answer_has_githubs_types(
     let narrowing = shared::github::Narrowing::new(Some([1002].into()), Some(permissions));
     bot.mint(id, &narrowing.unwrap()).await.unwrap();
 
+    app.redeploy(env([("SIGN_IN_USERS", "sample-member"), ("SIGN_IN_TEAMS", "acme/leads")])).await;
+    let access = format!("/api/install/access?installationId={id}&repository=acme/api");
+    app.signed_in(OWNER).await.get(&access).await.ok();
+    Folder::new().run_with(&["doctor"], &app.gateway.env()).await;
+
     let folder = Folder::with_settings(&env([("GITHUB_WEBHOOK_SECRET", "chosen")]));
     assert!(setup::set_up(&folder, &setup::arguments(&app.github, "https://app.test")).await);
 
@@ -57,6 +62,7 @@ async fn each_call_exists_and_is_open_to_apps_and_each_answer_has_githubs_types(
             "apps/delete-token",
             "apps/get-authenticated",
             "apps/get-installation",
+            "apps/get-org-installation",
             "apps/get-webhook-config-for-app",
             "apps/get-webhook-delivery",
             "apps/list-installation-repos-for-authenticated-user",
@@ -67,8 +73,12 @@ async fn each_call_exists_and_is_open_to_apps_and_each_answer_has_githubs_types(
             "apps/redeliver-webhook-delivery",
             "apps/update-webhook-config-for-app",
             "issues/create-comment",
+            "orgs/get-membership-for-authenticated-user",
             "repos/get",
+            "teams/get-by-name",
+            "teams/get-membership-for-user-in-org",
             "users/get-authenticated",
+            "users/get-by-username",
             "users/list-emails-for-authenticated-user",
         ])
     );

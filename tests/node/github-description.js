@@ -31,7 +31,11 @@ function find(method, path) {
 
 // `enabledForGitHubApps` is false for much that an app calls with its JWT, its client secret or a
 // user's token, even `GET /user`. It is decisive only for an installation's token.
-const FOR_USER_TOKENS = ["users/get-authenticated", "users/list-emails-for-authenticated-user"];
+const FOR_USER_TOKENS = [
+  "orgs/get-membership-for-authenticated-user",
+  "users/get-authenticated",
+  "users/list-emails-for-authenticated-user",
+];
 function isOpen(operation, credential) {
   const isMarked = operation["x-github"].enabledForGitHubApps;
   const isForApps = operation["x-github"].category === "apps";

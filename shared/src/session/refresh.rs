@@ -28,7 +28,8 @@ const KEEP_TRYING: Duration = Duration::from_secs(25);
 
 /// A live session's right to act on GitHub.
 pub struct Authorized<'a> {
-    tokens: &'a Tokens,
+    pub(super) tokens: &'a Tokens,
+    pub(super) user_id: i64,
     session: SessionHash,
     stored: Stored,
 }
@@ -77,7 +78,7 @@ impl Stored {
 
 impl<'a> Authorized<'a> {
     pub(super) fn new(tokens: &'a Tokens, session: SessionHash, row: TokenRow) -> Self {
-        Self { tokens, session, stored: row.into() }
+        Self { tokens, user_id: row.user_id, session, stored: row.into() }
     }
 
     /// The session's hash.

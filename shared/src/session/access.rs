@@ -1,0 +1,69 @@
+//! What a user is to an installation.
+
+use futures_util::try_join;
+use schemars::JsonSchema;
+use serde::Serialize;
+
+use super::Authorized;
+use crate::crypto::Token;
+use crate::github::RepositoryRole;
+use crate::model::Account;
+use crate::{Error, Result};
+
+/// GitHub's word, at the time of asking.
+#[derive(Clone, Copy, Debug, JsonSchema, Serialize)]
+#[non_exhaustive]
+pub struct Access {
+    /// Whether the installation is on the user's own account, or on an organization that they own.
+    pub admin: bool,
+    /// Null unless one was named, the user reaches it, and the installation covers it.
+    pub repository: Option<RepositoryRole>,
+}
+
+impl Authorized<'_> {
+    /// What the user is to an installation, and to its repository `OWNER/NAME` if one is named.
+    /// An installation that is not theirs is `not_accessible`.
+    pub async fn access(&self, installation_id: i64, repository: Option<&str>) -> Result<Access> {
+        if !repository.is_none_or(is_full_name) {
+            return Err(Error::bad_request("`repository` must be OWNER/NAME."));
+        }
+        self.with_token(|token| self.ask(token, installation_id, repository)).await
+    }
+
+    async fn ask(&self, token: Token, id: i64, repository: Option<&str>) -> Result<Access> {
+        let github = &self.tokens.oauth.github;
+        let role = async {
+            let Some(full_name) = repository else { return Ok(None) };
+            let Some(role) = github.role(&token, full_name).await? else { return Ok(None) };
+            // Everyone can read a public repository, so a role says nothing of the installation.
+            Ok(self.tokens.database.installation_covers(id, role.id).await?.then_some(role))
+        };
+        let listed = github.user_installations(&token).await?.items;
+        let Some(installation) = listed.into_iter().find(|found| found.id == id) else {
+            return Err(github.explain_absence(&token, id).await);
+        };
+        let (admin, repository) = try_join!(self.administers(&token, installation.account), role)?;
+        Ok(Access { admin, repository })
+    }
+
+    async fn administers(&self, token: &Token, account: Option<Account>) -> Result<bool> {
+        Ok(match account {
+            Some(account) if account.kind == "User" => account.id == self.user_id,
+            Some(account) if account.kind == "Organization" => {
+                let membership = self.tokens.oauth.github.membership(token, &account.login).await?;
+                membership
+                    .is_some_and(|found| found.is_owner && found.organization_id == account.id)
+            }
+            _ => false,
+        })
+    }
+}
+
+fn is_full_name(text: &str) -> bool {
+    let is_name = |name: &str| {
+        !matches!(name, "" | "." | "..")
+            && name.len() <= 100
+            && name.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-_.".contains(&byte))
+    };
+    text.split_once('/').is_some_and(|(owner, name)| is_name(owner) && is_name(name))
+}
