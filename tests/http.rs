@@ -15,7 +15,7 @@ on_every_host!(
 
 async fn every_answer_has_the_common_headers_and_a_log_line(app: App) {
     let browser = app.browser();
-    for route in all_routes() {
+    for route in all_routes().filter(|route| !route.takes("PUT")) {
         let wrong = browser.request(Method::PUT, route.path).await;
         wrong.assert_error(405, "method_not_allowed");
         assert_eq!(wrong.header("allow"), route.methods);

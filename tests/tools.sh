@@ -10,6 +10,7 @@ has initdb || ls /usr/lib/postgresql/*/bin/initdb >/dev/null 2>&1 || missing="$m
 has pgbouncer || [ -x /usr/sbin/pgbouncer ] || missing="$missing pgbouncer"
 [ -n "${CHROMIUM:-}" ] || has chromium || has google-chrome || has chromium-browser ||
   missing="$missing chromium"
+has nginx || [ -x /usr/sbin/nginx ] || missing="$missing nginx-light"
 has openssl || missing="$missing openssl"
 python3 -c 'import ensurepip' 2>/dev/null || missing="$missing python3-venv"
 if [ -n "$missing" ]; then

@@ -102,6 +102,7 @@ fn operation(
     let security = match docs.credential {
         Credential::MaybeSession => json!([{}, { "cookie": [] }, { "bearer": [] }]),
         Credential::Session => json!([{ "cookie": [] }, { "bearer": [] }]),
+        Credential::Cookie => json!([{ "cookie": [] }]),
         Credential::CronSecret => json!([{ "cronSecret": [] }]),
         Credential::ServiceSecret => json!([{ "serviceSecret": [] }]),
         _ => json!([]),

@@ -22,6 +22,8 @@ pub enum Credential {
     CronSecret,
     /// `SERVICE_SECRET`.
     ServiceSecret,
+    /// A session, in its cookie alone.
+    Cookie,
 }
 
 /// A parameter of the query, or a header.

@@ -33,7 +33,7 @@ pub(super) fn intercept(site: &Site, route: &Route, request: &Parts) -> Result<O
             .header(header::ACCESS_CONTROL_MAX_AGE, value("600"));
         return Ok(Some(preflight));
     }
-    if !route.methods.split(", ").any(|method| method == request.method) {
+    if !route.takes(request.method.as_str()) {
         return Err(Code::MethodNotAllowed.into());
     }
     if route.error_parameter.is_some() && is_prefetch(&request.headers) {

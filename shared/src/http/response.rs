@@ -1,6 +1,7 @@
 use bytes::Bytes;
 use http::header::{CONTENT_TYPE, LOCATION, RETRY_AFTER, WWW_AUTHENTICATE};
 use http::{HeaderName, HeaderValue, StatusCode};
+use percent_encoding::{AsciiSet, CONTROLS, utf8_percent_encode};
 use serde::Serialize;
 use serde_json::json;
 use url::Url;
@@ -40,6 +41,15 @@ impl Response {
     pub fn header(mut self, name: HeaderName, value: HeaderValue) -> Self {
         self.0.headers_mut().insert(name, value);
         self
+    }
+
+    /// Sets a header to a stranger's text. Each byte that could end or split the value, that is not
+    /// ASCII, or that is `%`, is percent-encoded.
+    pub fn text_header(self, name: &'static str, text: &str) -> Result<Self> {
+        const UNSAFE: &AsciiSet = &CONTROLS.add(b' ').add(b',').add(b'"').add(b'%');
+        let value = utf8_percent_encode(text, UNSAFE).to_string().try_into();
+        let header = name.try_into().ok().zip(value.ok());
+        header.map(|(name, value)| self.header(name, value)).ok_or_else(|| Code::Internal.into())
     }
 
     pub(super) fn empty(status: StatusCode) -> Self {

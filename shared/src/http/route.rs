@@ -16,6 +16,7 @@ pub struct Route {
     pub(crate) joins: Option<&'static str>,
     pub(crate) catches_all: bool,
     pub(crate) has_cors: bool,
+    pub(crate) takes_any_method: bool,
 }
 
 impl Route {
@@ -30,6 +31,7 @@ impl Route {
             joins: None,
             catches_all: false,
             has_cors: true,
+            takes_any_method: false,
         }
     }
 
@@ -52,6 +54,16 @@ impl Route {
     /// Sets the methods, such as `"GET, HEAD"`.
     pub const fn with_methods(self, methods: &'static str) -> Self {
         Self { methods, ..self }
+    }
+
+    /// Takes every method, also one that `methods` does not list. It then answers no CORS.
+    pub const fn with_any_method(self) -> Self {
+        Self { takes_any_method: true, ..self.without_cors() }
+    }
+
+    /// Whether it takes this method.
+    pub fn takes(&self, method: &str) -> bool {
+        self.takes_any_method || self.methods.split(", ").any(|listed| listed == method)
     }
 
     /// Sets a cron's first schedule on Lambda. One that is then changed in the template stays.
