@@ -15,7 +15,11 @@ async fn each_function_on_aws_gets_one_reference_and_only_its_own_secrets() {
     let mut settings = deployable().await;
     settings.extend(env([("GITHUB_CLIENT_SECRET", "a&b=c%41+é\nd")]));
     let (events, service) = ("EVENTS_SECRET", "SERVICE_SECRET");
-    settings.extend(env([(events, &random_hex()), (service, &random_hex())]));
+    settings.extend(env([
+        (events, &random_hex()),
+        (service, &random_hex()),
+        ("HANDOFF_SECRET", &random_hex()),
+    ]));
     let secret = Folder::with_settings(&settings).run(&["env"]).await.assert_ok().json();
     let template = include_str!("../template.yaml");
     assert_eq!(template.matches("{{resolve:").count(), hubgate_cli::functions::by_binary().len());
@@ -23,7 +27,7 @@ async fn each_function_on_aws_gets_one_reference_and_only_its_own_secrets() {
     let (database, state, cron) = ("DATABASE_URL", "AUTH_SESSION_SECRET", "CRON_SECRET");
     let (tokens, client) = ("TOKEN_ENCRYPTION_KEY", "GITHUB_CLIENT_SECRET");
     for (function, expected) in [
-        ("auth-start", &[state][..]),
+        ("auth-start", &[state, "HANDOFF_SECRET"][..]),
         ("auth", &[database, state, tokens, client]),
         ("auth-session", &[database]),
         ("auth-logout", &[database, tokens, client]),
