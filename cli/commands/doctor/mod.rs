@@ -4,6 +4,7 @@ mod app;
 mod database;
 mod deployment;
 mod events;
+mod gate;
 mod leaks;
 mod reconcile;
 mod settings;
@@ -70,8 +71,12 @@ fn not_checked(why: impl Into<String>) -> Finding {
 pub async fn run(args: &Args, given: &Settings) -> Result<ExitCode> {
     let url = args.url.as_deref().map(parse_origin).transpose();
     let url = url.map_err(|complaint| anyhow!("--url {complaint}"))?;
-    let (app, database, live) =
-        tokio::join!(app::audit(given), database::audit(given), deployment::audit(given, url));
+    let (app, database, live, entries) = tokio::join!(
+        app::audit(given),
+        database::audit(given),
+        deployment::audit(given, url),
+        gate::entries(given)
+    );
     let live = live?;
 
     let lines = [
@@ -97,6 +102,9 @@ pub async fn run(args: &Args, given: &Settings) -> Result<ExitCode> {
         (None, "events_settings", events::settings(given, app.events.as_deref())),
         (None, "events_backlog", database.backlog),
         (None, "service_secret", events::service_secret(given)),
+        (None, "sign_in_entries", entries),
+        (None, "sign_in_events", gate::events(given, app.events.as_deref())),
+        (None, "handoff_secret", gate::handoff_secret(given)),
         (None, "allowed_origins", settings::allowed_origins(given)),
         (None, "org_policies", app.policies),
         (None, "health", live.health),

@@ -7,7 +7,9 @@ use anyhow::{Context, Result, ensure};
 use crate::rights;
 
 const PERMISSIONS: [&str; 5] = ["metadata", "members", "contents", "issues", "pull_requests"];
-const EVENTS: [&str; 3] = ["installation_target", "organization", "repository"];
+/// `membership` and `team` end the sessions that `SIGN_IN_TEAMS` admitted.
+const EVENTS: [&str; 5] =
+    ["installation_target", "membership", "organization", "repository", "team"];
 
 const LATER: &str = "if it is new, add it in the app's settings on GitHub afterwards";
 
