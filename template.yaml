@@ -137,6 +137,14 @@ Resources:
     Type: AWS::ApiGatewayV2::Route
     Condition: HasSettings
     Properties: { ApiId: !Ref Api, RouteKey: ANY /api/auth/session, Target: !Sub "integrations/${AuthSessionIntegration}" }
+  AuthExchangeRoute:
+    Type: AWS::ApiGatewayV2::Route
+    Condition: HasSettings
+    Properties: { ApiId: !Ref Api, RouteKey: ANY /api/auth/exchange, Target: !Sub "integrations/${AuthSessionIntegration}" }
+  AuthVerifyRoute:
+    Type: AWS::ApiGatewayV2::Route
+    Condition: HasSettings
+    Properties: { ApiId: !Ref Api, RouteKey: ANY /api/auth/verify, Target: !Sub "integrations/${AuthSessionIntegration}" }
 
   AuthStart:
     Type: AWS::Serverless::Function
@@ -340,6 +348,10 @@ Resources:
     Type: AWS::ApiGatewayV2::Route
     Condition: HasSettings
     Properties: { ApiId: !Ref Api, RouteKey: ANY /api/install/status, Target: !Sub "integrations/${InstallStatusIntegration}" }
+  InstallAccessRoute:
+    Type: AWS::ApiGatewayV2::Route
+    Condition: HasSettings
+    Properties: { ApiId: !Ref Api, RouteKey: ANY /api/install/access, Target: !Sub "integrations/${InstallStatusIntegration}" }
 
   InstallWebhook:
     Type: AWS::Serverless::Function

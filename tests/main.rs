@@ -26,6 +26,7 @@ macro_rules! on_every_host {
     )*};
 }
 
+mod access;
 mod bots;
 mod browser;
 mod database_outages;
@@ -39,11 +40,14 @@ mod events_command;
 mod events_under_stress;
 mod examples;
 mod formats;
+mod forward_auth;
+mod gate;
 mod generate;
 mod github_as_it_is;
 mod github_description;
 mod github_outages;
 mod graphql;
+mod handoff;
 mod harness;
 mod hosted_postgres;
 mod http;

@@ -8,6 +8,7 @@ async fn schemathesis_finds_no_fault() {
         ("ENABLE_DEBUG_ROUTES", "true"),
         ("DEBUG_USER_IDS", "101"),
         ("SERVICE_SECRET", &random_hex()),
+        ("SIGN_IN_USERS", "*"),
     ]);
     let app = App::with(Options { host: Host::Dev, env: settings, ..Options::default() }).await;
     app.install(ACME).await;
