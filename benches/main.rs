@@ -40,6 +40,9 @@ async fn main() {
     if wanted("scale") {
         measures::scale(&stage).await;
     }
+    if wanted("gate") {
+        measures::gate(&stage).await;
+    }
     if wanted("gc") {
         measures::garbage(&stage).await;
     }

@@ -122,8 +122,38 @@ pub async fn scale(stage: &Stage) {
     let hubgate = Job::Session.contestants()[0];
     let targets = [("large", 10 * SESSIONS), ("main", SESSIONS)]
         .map(|(name, users)| Target::start(stage, hubgate, &stage.url(name), users));
+    let rates = rates_in_turn(&targets).await;
+    compare(
+        "Session: reads a second, by rows stored",
+        &Better::Higher,
+        ["1,000,000", "100,000"].into_iter().zip(&rates),
+    );
+    stage.sql("postgres", "drop database large with (force)").await;
+}
+
+pub async fn gate(stage: &Stage) {
+    stage.create_database("gated", SESSIONS).await;
+    let admit =
+        r#"update hubgate.auth_sessions set admitted_by = '[{"organization":10,"name":"org-10"}]'"#;
+    stage.sql("gated", admit).await;
+    stage.sql("gated", "vacuum full").await;
+    stage.settle("gated").await;
+    let hubgate = Job::Session.contestants()[0];
+    let entries: Vec<_> = (1..=10).map(|id| format!("org-{id}:{id}")).collect();
+    let targets = [("gated", entries.join(",")), ("main", String::new())].map(|(name, list)| {
+        let process =
+            Running::serve(hubgate.command(stage, &stage.url(name)).env("SIGN_IN_ORGS", list));
+        Target { stage, contestant: hubgate, process, users: SESSIONS }
+    });
+    let rates = rates_in_turn(&targets).await;
+    let rows = ["the last of ten entries", "no list"].into_iter().zip(&rates);
+    compare("Session: reads a second, by what admitted them", &Better::Higher, rows);
+    stage.sql("postgres", "drop database gated with (force)").await;
+}
+
+async fn rates_in_turn(targets: &[Target<'_>; 2]) -> [Samples; 2] {
     let mut rates = <[Samples; 2]>::default();
-    for target in &targets {
+    for target in targets {
         target.load_for(CONNECTIONS, 2 * WARM_UP_SECONDS).await;
     }
     for _ in 0..2 * ROUNDS {
@@ -131,12 +161,7 @@ pub async fn scale(stage: &Stage) {
             rates.0.push(target.load_for(CONNECTIONS, ROUND_SECONDS).await.rate);
         }
     }
-    compare(
-        "Session: reads a second, by rows stored",
-        &Better::Higher,
-        ["1,000,000", "100,000"].into_iter().zip(&rates),
-    );
-    stage.sql("postgres", "drop database large with (force)").await;
+    rates
 }
 
 pub async fn garbage(stage: &Stage) {
