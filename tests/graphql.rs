@@ -170,3 +170,24 @@ async fn every_form_of_rate_limit_is_a_429_with_retry_after() {
     app.github.fail("graphql", Fault::Answer(200, &[], quoting));
     browser.viewer().await.ok();
 }
+
+#[tokio::test]
+async fn dashboards_learn_of_forks_default_branches_team_repositories_and_administration() {
+    let app = App::start().await;
+    app.install(ACME).await;
+    for (user, administers) in [(OWNER, true), (MEMBER, false)] {
+        let browser = app.signed_in(user).await;
+        let ask = async |name| {
+            browser.graphql(name, json!({ "login": "acme" })).await.ok()["data"]["organization"]
+                .take()
+        };
+        assert_eq!(ask("OrganizationSummary").await["viewerCanAdminister"], administers);
+        let fork = &ask("OrgRepositories").await["repositories"]["nodes"][2];
+        assert_eq!(
+            (&fork["isFork"], &fork["defaultBranchRef"]["name"]),
+            (&json!(true), &json!("main"))
+        );
+        let team = &ask("OrgTeamsData").await["teams"]["nodes"][0];
+        assert_eq!(team["repositories"]["nodes"][1]["nameWithOwner"], "acme/api");
+    }
+}

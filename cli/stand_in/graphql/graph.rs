@@ -5,7 +5,7 @@ use base64::prelude::BASE64_STANDARD;
 use serde_json::{Value, json};
 
 use crate::stand_in::shapes::{avatar, timestamp};
-use crate::stand_in::world::Actor;
+use crate::stand_in::world::{Actor, now};
 use crate::stand_in::{Account, Kind, Repository, World};
 
 pub const CONNECTIONS: [&str; 10] = [
@@ -94,10 +94,21 @@ impl Graph<'_> {
             {
                 return Err(Fault::Refused("FORBIDDEN", "Resource not accessible by integration"));
             }
+            ("Organization", "viewerCanAdminister") => {
+                matches!(self.actor, Actor::User(user) if world.owns(user, id)).into()
+            }
+            // Only the leads have those that are restricted.
+            ("Team", "repositories") => {
+                repositories_of(parent["owner"].as_i64().unwrap_or_default())
+                    .filter(|repository| !repository.restricted || parent["slug"] == "leads")
+                    .map(|repository| self.repository(repository))
+                    .collect()
+            }
             ("Organization", "membersWithRole") => self.people(&world.accounts[&id].members),
             ("Organization", "teams") => {
                 let teams = (1..).zip(world.accounts[&id].all_teams()).map(|(number, team)| {
                     json!({
+                        "__typename": "Team", "owner": id,
                         "databaseId": id * 10 + number, "name": team.name, "slug": team.slug(),
                         "description": null, "members": self.people(&team.members),
                     })
@@ -130,9 +141,10 @@ impl Graph<'_> {
             "__typename": "Repository", "databaseId": id, "name": name,
             "url": format!("https://github.invalid/{full_name}"), "nameWithOwner": full_name,
             "description": repository.description, "isPrivate": repository.private, "isArchived": false,
+            "isFork": id % 4 == 3,
             "primaryLanguage": { "name": language, "color": color },
             "stargazerCount": id * 37 % 500, "forkCount": id * 7 % 40,
-            "pushedAt": hours_back(*id), "updatedAt": hours_back(*id),
+            "pushedAt": hours_back(id * 37 % 40), "updatedAt": hours_back(id * 37 % 40),
         })
     }
 
@@ -142,8 +154,10 @@ impl Graph<'_> {
         let people: Vec<_> =
             owner.members.iter().map(|id| &self.world.accounts[id].login).collect();
         let person = move |n: i64| json!({ "login": people.iter().cycle().nth(n as usize).unwrap_or(&&owner.login) });
-        (0..3 + repository % 4).map(move |age| {
-            let (at, is_open, number) = (hours_back(repository + 24 * age), age == 0, 20 - age);
+        let count = if field == "pullRequests" { 16 } else { 3 } + repository % 4;
+        (0..count).map(move |age| {
+            let at = hours_back(age * (40 + 3 * age) + repository * 37 % 40);
+            let (is_open, number) = (age == 0 || (repository + age) % 5 == 0, 20 - age);
             let ended_at = at.as_ref().filter(|_| !is_open);
             match field {
                 "pullRequests" => json!({
@@ -174,8 +188,9 @@ fn account(account: &Account) -> Value {
     })
 }
 
+/// From the start of the day, so that an answer stays the same for a while.
 fn hours_back(hours: i64) -> Option<String> {
-    timestamp(1_790_000_000 - 3600 * hours)
+    timestamp(now() / 86400 * 86400 - 3600 * hours)
 }
 
 fn connection(all: &[Value], arguments: &Value) -> Result<Value, Fault> {

@@ -139,6 +139,10 @@ impl Run<'_> {
             match item {
                 Selection::Field(field) => {
                     let value = self.resolve(parent, field)?;
+                    // A connection is never null, so its failure takes its parent with it.
+                    if value.is_null() && graph::CONNECTIONS.contains(&field.name) {
+                        return Ok(Value::Null);
+                    }
                     let value = self.select(&value, &field.selection_set)?;
                     selected.insert(field.alias.unwrap_or(field.name).into(), value);
                 }
