@@ -146,7 +146,7 @@ async fn lists_operations_of_both_folders_and_numbers_migrations() {
     checkout.0.run(&["new", "migration", "notes"]).await.assert_fails_with("0001_notes.sql");
     assert!(checkout.0.path("migrations/own/0002_tags.sql").exists());
     let client = checkout.0.read("public/hubgate.js");
-    assert!(client.contains("{{ ids: Array<string>, first?: number | null }} Left"));
+    assert!(client.contains(r#"  Left: ["ids", "first"],"#));
     assert!(
         client.contains("  Mine: [],") && checkout.0.read("docs/openapi.json").contains("\"Mine\"")
     );

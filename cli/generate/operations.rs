@@ -4,7 +4,7 @@ use std::fs;
 use std::path::Path;
 
 use anyhow::{Context, Result, bail, ensure};
-use graphql_parser::query::{Definition, OperationDefinition, Type, parse_query};
+use graphql_parser::query::{Definition, OperationDefinition, parse_query};
 
 /// Hubgate's, then the user's own.
 const FOLDERS: [&str; 2] = ["shared/operations", "operations"];
@@ -12,13 +12,8 @@ const FOLDERS: [&str; 2] = ["shared/operations", "operations"];
 pub struct Operation {
     pub name: String,
     pub file: String,
-    pub variables: Vec<Variable>,
-}
-
-pub struct Variable {
-    pub name: String,
-    pub kind: Type<'static, String>,
-    pub has_default: bool,
+    /// Their names.
+    pub variables: Vec<String>,
 }
 
 pub fn read() -> Result<Vec<Operation>> {
@@ -69,10 +64,6 @@ fn parse(file: &Path) -> Result<Operation> {
         Ok([(Some(found), variables)]) if found == name => variables,
         _ => bail!("it must hold one operation, as in `query {name} {{ … }}`"),
     };
-    let variables = variables.into_iter().map(|variable| Variable {
-        name: variable.name,
-        kind: variable.var_type,
-        has_default: variable.default_value.is_some(),
-    });
+    let variables = variables.into_iter().map(|variable| variable.name);
     Ok(Operation { name, file: file.display().to_string(), variables: variables.collect() })
 }

@@ -1,55 +1,20 @@
 // Hubgate's client: an ES module with no dependencies.
 
-/** @import { Variables } from "./operations.js" */
-
 /**
- * @typedef {object} User
- * @property {number} id
- * @property {string} login
- * @property {string | null} name
- * @property {string} avatarUrl
- * @property {string | null} email
- *
- * @typedef {object} Session
- * @property {string} id A handle, not a credential.
- * @property {User} user
- * @property {number[]} installationIds Some access at the last listing. It never authorizes data
- *   fetched with an installation token, or rows of `installation_repositories`.
- * @property {string} createdAt
- * @property {string} expiresAt
- *
- * @typedef {object} Device
- * @property {string} id
- * @property {string} createdAt
- * @property {string} expiresAt
- * @property {string | null} userAgent
- * @property {boolean} current
- *
- * @typedef {object} Installation
- * @property {number} id
- * @property {{ id: number, login: string, type: string, avatarUrl: string | null } | null} account
- * @property {"all" | "selected"} repositorySelection
- * @property {boolean} suspended
- *
- * @typedef {object} RepositoryPage
- * @property {{ id: number, name: string, fullName: string, private: boolean }[]} repositories
- * @property {number} totalCount
- * @property {number | null} nextPage
- *
- * @typedef {object} Access
- * @property {boolean} admin The account is the user's own, or they own the organization.
- * @property {{ id: number, role: "admin" | "maintain" | "write" | "triage" | "read" } | null} repository
- *
- * @typedef {{ handoff?: string, challenge?: string, state?: string, expires?: number, signature?: string }} Handoff
- *
- * @typedef {{ first?: number, after?: string | null }} Paging
+ * @typedef {import("./types.js").Access} Access
+ * @typedef {import("./types.js").Data} Data
+ * @typedef {import("./types.js").Device} Device
+ * @typedef {import("./types.js").Installation} Installation
+ * @typedef {import("./types.js").Paging} Paging
+ * @typedef {import("./types.js").RepositoryPage} RepositoryPage
+ * @typedef {import("./types.js").Session} Session
+ * @typedef {import("./types.js").User} User
+ * @typedef {import("./types.js").Variables} Variables
  */
 
 /**
- * GitHub's answer. It can have `errors` beside partial `data`.
- *
- * @template [Data=Record<string, unknown>]
- * @typedef {{ data?: Data | null, errors?: { type?: string, message: string }[] }} Answer
+ * @template [Result=Record<string, unknown>]
+ * @typedef {import("./types.js").Answer<Result>} Answer
  */
 
 /** Any answer but a success. */
@@ -72,15 +37,19 @@ export class HubgateError extends Error {
 export class Hubgate {
   #origin;
   #sessionToken;
+  #fetch;
 
   /**
    * @param {object} [options]
-   * @param {string} [options.origin] Where Hubgate is, if not on this page's origin.
+   * @param {string} [options.origin] Where Hubgate is, if not on this page's origin. With `""`,
+   *   links are paths, and so the same on a server as in the browser.
    * @param {string} [options.sessionToken] A session id to send instead of the cookie.
+   * @param {(url: string, init: RequestInit) => Promise<Response>} [options.fetch] Your own.
    */
-  constructor({ origin = location.origin, sessionToken } = {}) {
+  constructor({ origin = globalThis.location?.origin ?? "", sessionToken, fetch } = {}) {
     this.#origin = origin;
     this.#sessionToken = sessionToken;
+    this.#fetch = fetch;
   }
 
   /**
@@ -101,7 +70,7 @@ export class Hubgate {
     return (await this.#call("/api/auth/session", { all: 1 })).sessions ?? [];
   }
 
-  /** @param {{ returnTo?: string, mode?: "web" | "mobile" } & Handoff} [options] */
+  /** @param {import("./types.js").SignInOptions} [options] */
   signInUrl(options) {
     return this.#url("/api/auth/start", options);
   }
@@ -122,6 +91,12 @@ export class Hubgate {
    */
   async signOut({ sessionId, everywhere } = {}) {
     await this.#call("/api/auth/logout", {}, { sessionId, everywhere });
+    // For `useSession`, in every tab.
+    if (globalThis.document && globalThis.BroadcastChannel) {
+      const channel = new BroadcastChannel("hubgate");
+      channel.postMessage("sign-out");
+      channel.close();
+    }
   }
 
   /** @param {{ returnTo?: string, targetId?: number }} [options] */
@@ -148,6 +123,20 @@ export class Hubgate {
   }
 
   /**
+   * Each page of those, fetched as it is needed.
+   *
+   * @param {number} installationId
+   * @returns {AsyncGenerator<RepositoryPage, void>}
+   */
+  async *repositoryPages(installationId) {
+    for (let /** @type {number | null} */ next = 1; next; ) {
+      const page = await this.repositories(installationId, next);
+      yield page;
+      next = page.nextPage;
+    }
+  }
+
+  /**
    * What the user is to an installation, and to its repository `OWNER/NAME`.
    *
    * @param {number} installationId
@@ -161,8 +150,8 @@ export class Hubgate {
   /**
    * Trades a hand-off's code for a session.
    *
-   * @param {{ code: string, verifier: string }} proof
-   * @returns {Promise<{ sessionToken: string, session: Session }>}
+   * @param {import("./types.js").Sent<"exchangeCode">} proof
+   * @returns {Promise<import("./types.js").SignedIn>}
    */
   exchange({ code, verifier }) {
     return this.#call("/api/auth/exchange", {}, { code, verifier });
@@ -174,10 +163,33 @@ export class Hubgate {
    * @template {keyof Variables} Name
    * @param {Name} operationName
    * @param {Record<string, never> extends Variables[Name] ? [Variables[Name]?] : [Variables[Name]]} variables
-   * @returns {Promise<Answer>}
+   * @returns {Promise<Answer<Data[Name]>>}
    */
   query(operationName, ...variables) {
     return this.#call("/api/github/graphql", {}, { operationName, variables: variables[0] });
+  }
+
+  /**
+   * Each page of an operation, fetched as it is needed. It follows the first `pageInfo` that is
+   * not inside a list. An answer that lacks one, as after an error, is the last.
+   *
+   * @template {import("./types.js").Paged} Name
+   * @param {Name} operationName
+   * @param {Variables[Name]} variables
+   * @returns {AsyncGenerator<Answer<Data[Name]>, void>}
+   */
+  async *pages(operationName, variables) {
+    for (let after = variables.after; ; ) {
+      const body = { operationName, variables: { ...variables, after } };
+      const answer = await this.#call("/api/github/graphql", {}, body);
+      const info = pageInfo(answer.data);
+      yield answer;
+      if (!info?.hasNextPage) return;
+      if (!info.endCursor || info.endCursor === after) {
+        throw new Error(`The first pageInfo of ${operationName} does not follow $after.`);
+      }
+      after = info.endCursor;
+    }
   }
 
   /**
@@ -185,11 +197,11 @@ export class Hubgate {
    * @param {Record<string, string | number | undefined>} [query]
    */
   #url(path, query = {}) {
-    const url = new URL(path, this.#origin);
+    const url = new URL(path, this.#origin || "http://relative");
     for (const [name, value] of Object.entries(query)) {
       if (value !== undefined) url.searchParams.set(name, String(value));
     }
-    return url.href;
+    return this.#origin ? url.href : path + url.search;
   }
 
   /**
@@ -198,17 +210,30 @@ export class Hubgate {
    * @param {object} [body]
    */
   async #call(path, query, body) {
+    if (!this.#origin && !globalThis.location) {
+      throw new Error("Outside a browser, say where Hubgate is: new Hubgate({ origin }).");
+    }
     const headers = new Headers();
     if (this.#sessionToken) headers.set("authorization", `Bearer ${this.#sessionToken}`);
     if (body) headers.set("content-type", "application/json");
-    const response = await fetch(this.#url(path, query), {
+    const response = await (this.#fetch ?? fetch)(this.#url(path, query), {
       method: body ? "POST" : "GET",
       body: body && JSON.stringify(body),
       headers,
-      credentials: "include",
+      // Some edge runtimes refuse this option, and have no cookies anyway.
+      ...(globalThis.location && { credentials: "include" }),
     });
     const answer = await response.json().catch(() => undefined);
     if (!response.ok || !answer) throw new HubgateError(response, answer);
     return answer;
   }
+}
+
+/**
+ * @param {unknown} data
+ * @returns {{ hasNextPage?: boolean, endCursor?: string | null } | undefined}
+ */
+function pageInfo(data) {
+  if (!data || typeof data !== "object" || Array.isArray(data)) return;
+  return Reflect.get(data, "pageInfo") ?? Object.values(data).map(pageInfo).find(Boolean);
 }

@@ -1,0 +1,3 @@
+export { Hubgate, HubgateError } from "./client.js";
+export { OPERATIONS } from "./operations.js";
+export type * from "./types.js";
