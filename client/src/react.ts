@@ -1,0 +1,92 @@
+"use client";
+
+import { useSyncExternalStore } from "react";
+import { Hubgate } from "./client.js";
+import type { Session } from "./types.js";
+
+type State =
+  | { status: "loading"; session: null; error: null }
+  | { status: "signed-in"; session: Session; error: null }
+  | { status: "signed-out"; session: null; error: null }
+  /** Hubgate did not answer. `session` is the last that was known. */
+  | { status: "unavailable"; session: Session | null; error: Error };
+
+export type SessionState = State & {
+  /** Asks again. */
+  refresh(): Promise<void>;
+  /** Rejects, and leaves the user signed in, if Hubgate cannot be reached. */
+  signOut: Hubgate["signOut"];
+};
+
+/** One origin's session, for every component that shows it. */
+function createStore(hubgate: Hubgate) {
+  const listeners = new Set<() => void>();
+  let [asked, isAsking] = [0, false];
+  let stopWatching: (() => void) | undefined;
+
+  const actions = {
+    async refresh() {
+      const turn = ++asked;
+      isAsking = true;
+      const next = await hubgate.session().then(
+        (session): State =>
+          session
+            ? { status: "signed-in", session, error: null }
+            : { status: "signed-out", session, error: null },
+        (error): State => ({ status: "unavailable", session: state.session, error }),
+      );
+      // An answer from before a sign-out must not undo it.
+      if (turn !== asked) return;
+      isAsking = false;
+      state = { ...next, ...actions };
+      for (const listener of listeners) listener();
+    },
+    async signOut(which?: Parameters<Hubgate["signOut"]>[0]) {
+      await hubgate.signOut(which);
+      await actions.refresh();
+    },
+  };
+  const loading: SessionState = { status: "loading", session: null, error: null, ...actions };
+  let state: SessionState = loading;
+
+  function refreshIfIdle() {
+    if (!isAsking) actions.refresh();
+  }
+
+  /** A tab on another origin cannot tell us, so coming back to this one asks too. */
+  function watch() {
+    const [channel, watching] = [new BroadcastChannel("hubgate"), new AbortController()];
+    const { signal } = watching;
+    channel.onmessage = actions.refresh;
+    for (const type of ["focus", "online", "visibilitychange"]) {
+      addEventListener(type, () => document.hidden || refreshIfIdle(), { signal });
+    }
+    refreshIfIdle();
+    return () => {
+      channel.close();
+      watching.abort();
+    };
+  }
+
+  return {
+    current: () => state,
+    onServer: () => loading,
+    subscribe(listener: () => void) {
+      if (listeners.size === 0) stopWatching = watch();
+      listeners.add(listener);
+      return () => {
+        listeners.delete(listener);
+        if (listeners.size === 0) stopWatching?.();
+      };
+    },
+  };
+}
+
+const stores = new Map<string, ReturnType<typeof createStore>>();
+
+/** Who is signed in. `origin` is where Hubgate is, if not on this page's origin. */
+export function useSession({ origin = "" }: { origin?: string } = {}): SessionState {
+  const store = stores.get(origin) ?? createStore(new Hubgate({ origin }));
+  stores.set(origin, store);
+  return useSyncExternalStore(store.subscribe, store.current, store.onServer);
+}
