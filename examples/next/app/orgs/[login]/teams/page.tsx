@@ -1,0 +1,43 @@
+import { getHubgate } from "hubgate/next";
+import { Avatar } from "@/components/avatar";
+import { Pager } from "@/components/pager";
+import { explained, Gaps, Notice } from "@/components/states";
+import { nodesOf, PAGE_SIZE, type Props } from "@/lib/organization";
+
+export default explained(async function Teams({ params, searchParams }: Props) {
+  const [{ login }, { after }, hubgate] = await Promise.all([params, searchParams, getHubgate()]);
+  const { data, errors } = await hubgate.query("OrgTeamsData", { login, after, first: PAGE_SIZE });
+  const teams = data?.organization?.teams;
+  if (!teams) return <Gaps errors={errors} />;
+  if (teams.totalCount === 0) return <Notice title="No team that you can see" />;
+  return (
+    <>
+      <Gaps errors={errors} />
+      <ul className="card list">
+        {nodesOf(teams).map(({ slug, name, members, repositories }) => (
+          <li key={slug} className="row spread">
+            <div>
+              <b>{name}</b>
+              <p className="muted">
+                {nodesOf(repositories)
+                  .slice(0, 5)
+                  .map(({ name }) => name)
+                  .join(", ") || "No repository"}
+                {repositories.totalCount > 5 && ` and ${repositories.totalCount - 5} more`}
+              </p>
+            </div>
+            <span className="row muted">
+              {nodesOf(members)
+                .slice(0, 6)
+                .map(({ login, avatarUrl }) => (
+                  <Avatar key={login} url={avatarUrl} name={login} />
+                ))}
+              {members.totalCount} in all
+            </span>
+          </li>
+        ))}
+      </ul>
+      <Pager path={`/orgs/${login}/teams`} after={after} pageInfo={teams.pageInfo} />
+    </>
+  );
+});
