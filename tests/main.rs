@@ -41,6 +41,7 @@ mod events_under_stress;
 mod examples;
 mod formats;
 mod forward_auth;
+mod front_end;
 mod gate;
 mod generate;
 mod github_as_it_is;

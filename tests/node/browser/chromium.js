@@ -18,7 +18,7 @@ export async function withPage(options, visit) {
     args: ["--disable-background-networking", "--disable-component-update", "--disable-quic"],
   });
   try {
-    const page = await browser.newPage(options);
+    const page = await (await browser.newContext(options)).newPage();
     const faults = [];
     page.on("pageerror", (error) => faults.push(error.message));
     page.on("dialog", (dialog) => faults.push(dialog.message()) && dialog.dismiss());

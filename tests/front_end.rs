@@ -1,0 +1,185 @@
+//! The npm package and the example dashboard. `tests/front-end/run` installs them, and runs these.
+
+use std::path::{Path, PathBuf};
+
+use hubgate_cli::stand_in::Team;
+use tokio::process::Command;
+
+use crate::harness::*;
+
+fn example() -> PathBuf {
+    root().join("examples/next")
+}
+
+fn shell(folder: &Path, script: &str) -> Command {
+    let mut command = Command::new("sh");
+    command.args(["-ec", script]).current_dir(folder).env("NEXT_TELEMETRY_DISABLED", "1");
+    command.env("ROOT", root());
+    command
+}
+
+#[tokio::test]
+#[ignore = "tests/front-end/run"]
+async fn the_packed_file_works_outside_the_checkout_in_node_browsers_and_on_the_edge() {
+    let (folder, port, secret, events_secret) =
+        (Folder::new(), free_port(), random_hex(), random_hex());
+    let mut install = shell(
+        &folder.path(""),
+        r#"echo '{}' >package.json; cp "$ROOT"/tests/front-end/*.m?s .
+           npm install --offline --no-audit --no-fund "$PACKED"; ls node_modules
+           "$ROOT"/tests/node/node_modules/.bin/tsc --strict --noEmit --module nodenext --target es2023 types.mts"#,
+    );
+    let installed = Output::of(install.env("PACKED", tool("client.tgz"))).await.assert_ok();
+    assert!(installed.stdout.ends_with("s\nhubgate\n"), "{installed:?}");
+
+    let url = format!("http://127.0.0.1:{port}");
+    let app = App::with_env(env([("SERVICE_SECRET", &secret)])).await;
+    (0..250).for_each(|n| _ = app.github.world().add_repository(ACME, &format!("more-{n}")));
+    app.install(ACME).await;
+    app.redeploy(env([("EVENTS_URL", &url), ("EVENTS_SECRET", &events_secret)])).await;
+    let given = json!({
+        "origin": app.url, "sessionToken": app.signed_in(OWNER).await.session_id(), "secret": secret,
+        "eventsSecret": events_secret, "port": port, "folder": folder.path(""),
+    });
+    let mut script = Command::new("node");
+    script.arg("package-in-use.mjs").arg(given.to_string()).current_dir(folder.path(""));
+    let mut script = Process::spawn(&mut script, &Log::default());
+    until(|| script.log.text().contains("Waiting") || script.child.try_wait().unwrap().is_some())
+        .await;
+    app.delivery("push", r#"{"text":"é"}"#).header("x-github-delivery", "guid").await.ok();
+    assert!(script.child.wait().await.unwrap().success(), "{}", script.log.text());
+
+    let bundled = node("bundles.js", given).await;
+    println!("The browser entry has {} bytes, minified and gzipped.", bundled["gzipped"]);
+    assert!(bundled["gzipped"].as_u64().unwrap() < 3000);
+    assert_eq!(bundled["serverInBrowser"], r#"Could not resolve "hubgate/server""#);
+    assert_eq!(bundled["onEdge"], "sample-owner,sample-owner");
+}
+
+#[tokio::test]
+#[ignore = "tests/front-end/run"]
+async fn an_operation_of_your_own_is_typed_and_a_wrong_one_fails_the_build() {
+    let folder = Folder::new();
+    folder.write("operations/Mine.graphql", "query Mine($n: Int!) { viewer { ...Own } } fragment Own on User { gists(first: $n) { totalCount } }");
+    folder.write(
+        "client/src/own.ts",
+        r#"import { Hubgate } from "./index.js";
+           const { data } = await new Hubgate().query("Mine", { n: 1 });
+           data?.viewer.gists.totalCount satisfies number | undefined;
+           // @ts-expect-error
+           data?.viewer.login;"#,
+    );
+    let copy = r#"(cd "$ROOT"; tar -c --exclude node_modules client docs/openapi.json shared/operations) | tar -x
+                  ln -s "$ROOT/client/node_modules" client; cd client; npm run build"#;
+    Output::of(&mut shell(&folder.path(""), copy)).await.assert_ok();
+    folder.write("operations/Mine.graphql", "query Mine { viewer { logn } }");
+    Output::of(&mut shell(&folder.path("client"), "npm run build")).await.assert_fails_with("logn");
+}
+
+#[tokio::test]
+#[ignore = "tests/front-end/run"]
+async fn the_manuals_samples_compile() {
+    let folder = Folder::new();
+    let blocks = include_str!("../docs/front-end.md").split("```").skip(1).step_by(2);
+    let samples: Vec<_> = blocks.filter(|block| block.starts_with("ts")).collect();
+    for (number, sample) in samples.iter().enumerate() {
+        let (extension, code) = sample.split_once('\n').unwrap();
+        folder.write(&format!("sample-{number}.{extension}"), code);
+    }
+    let script = r#"ln -s "$ROOT/examples/next/node_modules" .
+        node_modules/.bin/tsc --strict --noEmit --skipLibCheck --target es2023 --module preserve --jsx react-jsx sample-*"#;
+    Output::of(&mut shell(&folder.path(""), script)).await.assert_ok();
+    assert_eq!(samples.len(), 7);
+}
+
+async fn serve(app: &App, port: u16, further: Env) -> Process {
+    let mut next =
+        shell(&example(), &format!("exec node_modules/.bin/next start -H 127.0.0.1 -p {port}"));
+    Process::spawn(next.env("HUBGATE_URL", &app.gateway.origin).envs(further), &Log::default())
+        .listening_on(port)
+        .await
+}
+
+#[tokio::test]
+#[ignore = "tests/front-end/run"]
+async fn the_dashboard_works_in_production_and_as_a_preview() {
+    let (port, secret) = (free_port(), random_hex());
+    let url = format!("http://127.0.0.1:{port}");
+    let settings = env([("NEXT_PUBLIC_APP_URL", &url), ("HANDOFF_SECRET", &secret)]);
+    let app = App::with(Options { host: Host::Dev, env: settings, ..Options::default() }).await;
+    let teams = (1..=9).map(|n| Team { name: format!("Squad {n}"), ..Team::default() });
+    app.github.world().accounts.get_mut(&ACME).unwrap().teams.extend(teams);
+    (0..8).for_each(|n| _ = app.github.world().add_repository(ACME, &format!("service-{n}")));
+    // It type-checks too.
+    Output::of(shell(&example(), "npm run build").env("HUBGATE_URL", &app.gateway.origin))
+        .await
+        .assert_ok();
+    let _site = serve(&app, port, Env::new()).await;
+
+    let screenshot =
+        std::env::var_os("UPDATE_SCREENSHOT").map(|_| root().join("docs/dashboard.png"));
+    let mut seen =
+        node("browser/dashboard.js", json!({ "url": url, "screenshot": screenshot })).await;
+    assert!(seen["opened"].take().as_u64().unwrap() > 50);
+    let expected = json!({
+        "facts": ["12", "2", "11", "Yes"], "opened": null, "Repositories": [10, 2], "forks": 2, "Teams": [10, 1],
+        "requests": 1, "signInOffered": 0, "cameBackTo": "/orgs/acme/owners?a=1&b=2",
+    });
+    assert_eq!(seen, expected);
+    assert_eq!(Browser::at(&url).get("/api/preview-sign-in").await.status, 404);
+
+    a_preview_signs_in_only_the_browser_that_asked(&app, &secret).await;
+    each_state_is_honest(&app).await;
+}
+
+async fn a_preview_signs_in_only_the_browser_that_asked(app: &App, secret: &str) {
+    let port = free_port();
+    let preview = format!("http://localhost:{port}");
+    let _preview =
+        serve(app, port, env([("HUBGATE_PREVIEW_URL", &preview), ("HANDOFF_SECRET", secret)]))
+            .await;
+    let sessions = app.db.count("auth_sessions").await;
+    let seen = node("browser/dashboard-preview.js", json!({ "preview": preview })).await;
+    assert_eq!(
+        seen,
+        json!({ "url": format!("{preview}/orgs/acme/teams"), "cookies": [["gh_session", "localhost", true]] })
+    );
+    assert_eq!(app.db.count("auth_sessions").await, sessions);
+
+    let at_preview = || Browser::new(&preview, &format!("http://127.0.0.1:{port}"));
+    let (browser, stranger) = (at_preview(), at_preview());
+    let start = browser.get("/api/preview-sign-in?canonical=1&returnTo=//other.test");
+    let start = start.header("x-forwarded-host", "other.test").await.location();
+    assert_eq!(parameter(&start, "handoff"), format!("{preview}/api/preview-sign-in"));
+    let page = browser.get(&browser.get(&start).await.location()).await.location();
+    let back = browser.get(&browser.authorize(&page, OWNER).await).await.location();
+    stranger.get(&back).await.assert_goes_to("/account?authError=invalid_state");
+    assert_eq!(browser.get(&back).await.location(), format!("{preview}/"));
+    assert!(browser.is_signed_in().await && !stranger.is_signed_in().await);
+}
+
+async fn each_state_is_honest(app: &App) {
+    app.github.world().add_organization(300, "empty", OWNER, &[]);
+    app.install(300).await;
+    let session = app.signed_in(OWNER).await.session_id();
+    let assert_shows = async |path: &str, is_slow: bool, expected: &str| {
+        let given = json!({ "url": app.url, "session": session, "path": path, "isSlow": is_slow });
+        let text = node("browser/dashboard-page.js", given).await;
+        assert!(text.as_str().unwrap().contains(expected), "{path}: {text}");
+    };
+    assert_shows("/orgs/empty/repositories", false, "No repository that you can see").await;
+    assert_shows("/orgs/empty", false, "None was opened or merged").await;
+    assert_shows("/orgs/globex", false, "GitHub left something out").await;
+    app.github.world().latency = 2500;
+    assert_shows("/orgs/acme", true, "Pull requests by week").await;
+    app.github.world().latency = 0;
+    app.github.fail("graphql", Fault::Answer(429, &[("retry-after", "42")], "{}"));
+    assert_shows("/orgs/acme", false, "Reload in 42 seconds").await;
+    app.github.fail("", Fault::DOWN);
+    assert_shows("/orgs/acme/teams", false, "GitHub is not answering").await;
+    assert_shows("/orgs/acme/owners", false, "GitHub is not answering").await;
+    app.db.run("revoke usage on schema hubgate from hubgate_runtime").await;
+    for path in ["/", "/orgs/acme"] {
+        assert_shows(path, false, "We cannot reach our back end").await;
+    }
+}
