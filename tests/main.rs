@@ -59,6 +59,7 @@ mod limits;
 mod main_job;
 mod migrations;
 mod openapi;
+mod openssl;
 mod platforms;
 mod policies;
 mod properties;

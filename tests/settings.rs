@@ -1,6 +1,9 @@
 use base64::Engine;
 use base64::prelude::BASE64_STANDARD;
 use hubgate_cli::functions::SETTINGS;
+use rsa::RsaPrivateKey;
+use rsa::pkcs1::DecodeRsaPrivateKey;
+use rsa::pkcs8::{EncodePrivateKey, LineEnding};
 use shared::config::Settings;
 use shared::github::{Hosts, InstallPage};
 use shared::http::routes;
@@ -89,9 +92,8 @@ async fn check_names_every_problem_and_prints_no_value() {
 async fn a_private_key_works_however_it_was_pasted() {
     let app = App::start().await;
     let pem = registration().private_key;
-    let pkcs8 = josekit::jws::RS256.key_pair_from_pem(&pem).unwrap().to_pem_private_key();
-    for pem in [pem.replace("\r\n", "\n"), String::from_utf8(pkcs8).unwrap().replace("\r\n", "\n")]
-    {
+    let pkcs8 = RsaPrivateKey::from_pkcs1_pem(&pem).unwrap().to_pkcs8_pem(LineEnding::LF).unwrap();
+    for pem in [pem, pkcs8.to_string()] {
         for pasted in [
             format!("  '{pem}'\n"),
             pem.replace('\n', "\r\n"),

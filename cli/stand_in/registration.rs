@@ -1,13 +1,23 @@
 use std::collections::BTreeMap;
 
 use anyhow::Result;
-use josekit::jws::RS256;
-use josekit::jwt;
+use base64::Engine;
+use base64::prelude::BASE64_URL_SAFE_NO_PAD;
+use rsa::pkcs1::{EncodeRsaPrivateKey, LineEnding};
+use rsa::pkcs8::{DecodePublicKey, EncodePublicKey};
+use rsa::rand_core::OsRng;
+use rsa::{Pkcs1v15Sign, RsaPrivateKey, RsaPublicKey};
 use serde::{Deserialize, Serialize};
+use serde_json::Value;
+use sha2::{Digest, Sha256};
 use shared::config::Site;
 use shared::http::routes;
 
 use super::world::{now, random_text};
+
+/// What RS256 puts before the hash (RFC 8017, section 9.2).
+const SHA_256: &[u8] =
+    b"\x30\x31\x30\x0d\x06\x09\x60\x86\x48\x01\x65\x03\x04\x02\x01\x05\x00\x04\x20";
 
 /// The one app that the stand-in knows.
 #[derive(Clone, Deserialize, Serialize)]
@@ -42,15 +52,15 @@ fn sample_owner() -> i64 {
 
 impl Registration {
     pub fn generate() -> Result<Self> {
-        let keys = RS256.generate_key_pair(2048)?;
+        let key = RsaPrivateKey::new(&mut OsRng, 2048)?;
         let permissions = ["metadata", "members", "contents", "issues", "pull_requests"];
         Ok(Self {
             id: 1 + i64::from(u16::from_le_bytes(shared::crypto::random())),
             slug: "hubgate-sample".into(),
             client_id: random_text("Iv23")[..20].into(),
             client_secret: random_text(""),
-            private_key: String::from_utf8(keys.to_traditional_pem_private_key())?,
-            public_key: String::from_utf8(keys.to_pem_public_key())?,
+            private_key: key.to_pkcs1_pem(LineEnding::LF)?.to_string(),
+            public_key: key.to_public_key().to_public_key_pem(LineEnding::LF)?,
             callback_urls: Vec::new(),
             setup_url: None,
             webhook_url: None,
@@ -92,14 +102,21 @@ impl Registration {
 
     /// Whether an app JWT is this app's, already issued, and good for at most 10 minutes more.
     pub(super) fn accepts(&self, token: &str) -> bool {
+        let decode = |part: &str| BASE64_URL_SAFE_NO_PAD.decode(part).ok();
+        let json = |part: &str| serde_json::from_slice::<Value>(&decode(part)?).ok();
         let check = || {
-            let verifier = RS256.verifier_from_pem(&self.public_key).ok()?;
-            let (claims, _) = jwt::decode_with_verifier(token, &verifier).ok()?;
-            let (issued, expires) =
-                (claims.claim("iat")?.as_i64()?, claims.claim("exp")?.as_i64()?);
+            let (signed, signature) = token.rsplit_once('.')?;
+            let scheme = Pkcs1v15Sign { hash_len: Some(32), prefix: SHA_256.into() };
+            let key = RsaPublicKey::from_public_key_pem(&self.public_key).ok()?;
+            key.verify(scheme, &Sha256::digest(signed), &decode(signature)?).ok()?;
+
+            let (header, claims) = signed.split_once('.')?;
+            let (header, claims) = (json(header)?, json(claims)?);
+            let (issued, expires) = (claims["iat"].as_i64()?, claims["exp"].as_i64()?);
             let is_ours =
-                [&self.id.to_string(), &self.client_id].contains(&&claims.issuer()?.into());
-            Some(is_ours && issued <= now() && (1..=600).contains(&(expires - now())))
+                [&self.id.to_string(), &self.client_id].iter().any(|id| claims["iss"] == **id);
+            let is_current = issued <= now() && (1..=600).contains(&(expires - now()));
+            Some(header["alg"] == "RS256" && is_ours && is_current)
         };
         check() == Some(true)
     }
