@@ -1,9 +1,13 @@
 //! A request to the stand-in, and the forms that its answers take.
 
 use std::collections::BTreeMap;
+use std::io::Read;
 
 use bytes::Bytes;
-use http::header::{CONTENT_TYPE, LINK, LOCATION};
+use flate2::Compression;
+use flate2::bufread::GzEncoder;
+use http::header::{ACCEPT_ENCODING, CONTENT_ENCODING, CONTENT_TYPE, LINK, LOCATION};
+use http::request::Parts;
 use http::{HeaderName, Request, Response, StatusCode};
 use serde::Serialize;
 use serde_json::{Value, json};
@@ -155,4 +159,22 @@ pub fn web_page(title: &str, body: &str) -> Response<Bytes> {
         title,
         &format!("<aside>This is a stand-in with sample data, not GitHub.</aside>{body}"),
     )
+}
+
+/// In gzip, if that was asked for. To stay quick, it leaves the app's own long lists as they are.
+pub fn encoded_for(request: &Parts, response: Response<Bytes>) -> Response<Bytes> {
+    let accepted = request.headers.get(ACCEPT_ENCODING).and_then(|value| value.to_str().ok());
+    let is_for_users =
+        ["/api/graphql", "/api/v3/user"].iter().any(|p| request.uri.path().starts_with(p));
+    if !(is_for_users && accepted.is_some_and(|names| names.contains("gzip"))) {
+        return response;
+    }
+    let gzip = |body: Bytes| {
+        let mut gzip = Vec::new();
+        GzEncoder::new(&*body, Compression::fast())
+            .read_to_end(&mut gzip)
+            .expect("it is in memory");
+        gzip.into()
+    };
+    with_header(response.map(gzip), CONTENT_ENCODING, "gzip")
 }

@@ -25,6 +25,7 @@ use std::time::Duration;
 
 use anyhow::Result;
 use bytes::Bytes;
+pub use call::encoded_for;
 use call::{Answer, Call, not_found, refuse};
 pub use events::{Attempt, Event, Webhooks};
 use http::{Request, Response};
@@ -87,7 +88,8 @@ impl StandIn {
             async move {
                 let (parts, body) = request.into_parts();
                 let body = body.collect().await.map(|body| body.to_bytes()).unwrap_or_default();
-                stand_in.respond(Request::from_parts(parts, body)).await.map(Full::new)
+                let response = stand_in.respond(Request::from_parts(parts.clone(), body)).await;
+                encoded_for(&parts, response).map(Full::new)
             }
         })
         .await;

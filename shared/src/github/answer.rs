@@ -1,9 +1,11 @@
 //! Sending one request to GitHub, and what its answer means whichever call it was.
 
+use std::io::Read;
 use std::time::{Duration, Instant};
 
 use bytes::Bytes;
-use http::header::{LINK, LOCATION, RETRY_AFTER};
+use flate2::bufread::MultiGzDecoder;
+use http::header::{ACCEPT_ENCODING, CONTENT_ENCODING, LINK, LOCATION, RETRY_AFTER};
 use http::{HeaderMap, Method, StatusCode};
 use reqwest::{Request, RequestBuilder, Response};
 use serde::Deserialize;
@@ -11,11 +13,12 @@ use time::OffsetDateTime;
 use time::format_description::well_known::Rfc2822;
 use url::Url;
 
-use super::link::{next_page, same_origin};
+use super::link::{last_page, next_page, same_origin};
 use crate::model::Page;
 use crate::{Code, Error, Result};
 
 const MAX_REDIRECTS: usize = 3;
+const LARGEST: usize = 32 << 20;
 
 /// A whole answer that is no redirect, rate limit or refusal on an organization's policy.
 pub(super) struct Answer {
@@ -25,19 +28,27 @@ pub(super) struct Answer {
 }
 
 pub(super) async fn send(request: RequestBuilder) -> Result<Answer> {
-    send_up_to(request, usize::MAX).await
+    send_up_to(request, LARGEST).await.map_err(|error| match error.code() {
+        Code::BodyTooLarge => {
+            unavailable("GitHub's answer is over 32 MiB. Ask for a smaller page.")
+        }
+        _ => error,
+    })
 }
 
 /// reqwest's own following of redirects would turn a POST into a GET, and drop its body.
 pub(super) async fn send_up_to(request: RequestBuilder, limit: usize) -> Result<Answer> {
-    let (client, request) = request.build_split();
+    let (client, request) = request.header(ACCEPT_ENCODING, "gzip").build_split();
     let mut request = request.map_err(|error| transport_error(&error))?;
     let deadline = request.timeout().map(|timeout| Instant::now() + *timeout);
     for _ in 0..=MAX_REDIRECTS {
         let copy = request.try_clone().ok_or(Code::Internal)?;
         let mut response = client.execute(copy).await.map_err(|error| transport_error(&error))?;
         let (status, headers) = (response.status(), std::mem::take(response.headers_mut()));
-        let body = read(response, limit).await?;
+        let mut body = read(response, limit).await?;
+        if headers.get(CONTENT_ENCODING).is_some_and(|name| name == "gzip") && !body.is_empty() {
+            body = inflate(&body, limit)?;
+        }
         let answer = Answer { status, headers, body };
         let Some(url) = answer.moved_to(&request)? else {
             return answer.refusal().map_or(Ok(answer), Err);
@@ -53,11 +64,27 @@ async fn read(mut response: Response, limit: usize) -> Result<Bytes> {
     let mut body = Vec::new();
     while let Some(chunk) = response.chunk().await.map_err(|error| transport_error(&error))? {
         if body.len() + chunk.len() > limit {
-            return Err(Error::new(Code::BodyTooLarge, "GitHub's answer is too large."));
+            return Err(too_large());
         }
         body.extend_from_slice(&chunk);
     }
     Ok(body.into())
+}
+
+/// The limit holds for what comes out, however little went in.
+fn inflate(gzip: &[u8], limit: usize) -> Result<Bytes> {
+    // The last four bytes tell the size, which saves growing the buffer.
+    let announced = gzip.last_chunk().map_or(0, |size| u32::from_le_bytes(*size) as usize);
+    let mut body = Vec::with_capacity(announced.min(limit) + 1);
+    let inflated = MultiGzDecoder::new(gzip).take(limit as u64 + 1).read_to_end(&mut body);
+    match inflated.map_err(|_| unavailable("GitHub's answer broke off. Try again."))? {
+        size if size > limit => Err(too_large()),
+        _ => Ok(body.into()),
+    }
+}
+
+fn too_large() -> Error {
+    Error::new(Code::BodyTooLarge, "GitHub's answer is too large.")
 }
 
 /// reqwest's own text names the URL, so it is not passed on.
@@ -103,9 +130,16 @@ impl Answer {
     }
 
     pub fn next_page(&self, current: &Url) -> Result<Option<Url>> {
+        next_page(&self.links(), current)
+    }
+
+    pub fn last_page(&self) -> Option<usize> {
+        last_page(&self.links())
+    }
+
+    fn links(&self) -> String {
         let lines = self.headers.get_all(LINK).iter();
-        let links: Vec<_> = lines.map(|line| String::from_utf8_lossy(line.as_bytes())).collect();
-        next_page(&links.join(","), current)
+        lines.map(|line| String::from_utf8_lossy(line.as_bytes())).collect::<Vec<_>>().join(",")
     }
 
     /// The page of these items, with the value that `parameter` has in the link to the next.
