@@ -50,6 +50,7 @@ async fn admit(needs: &Needs, request: &Request, verifier: &SecretString) -> Res
     let (_, oauth, tokens) = needs;
     oauth.check_issuer(request.query("iss"))?;
     let code = request.query("code").ok_or(Code::BadCode)?;
+    tokens.get_ready();
     let pair = oauth.exchange(code, verifier, &request.site().url(ROUTE.path)).await?;
     tokens.admit(request, &pair).await
 }

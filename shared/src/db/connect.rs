@@ -48,6 +48,20 @@ impl Database {
         timeout(patience, attempts).await.unwrap_or(Err(cause))
     }
 
+    /// Has a connection ready for a call that will follow other work. One that has rested may have
+    /// died in a freeze, so it is tried now, which also has a new backend load what it needs.
+    pub(crate) async fn get_ready(&self) {
+        let mut is_ready = false;
+        self.pool.retain(|_, metrics| {
+            is_ready |= metrics.last_used() < IDLE / 2;
+            true
+        });
+        if !is_ready {
+            // The real call will report any failure.
+            self.read_session("").await.ok();
+        }
+    }
+
     pub(super) async fn connect_by(&self, deadline: Instant) -> Result<Object> {
         self.closing_idle.call_once(|| self.keep_closing_idle());
         let deadline = self.connect_timeout.map_or(deadline, |t| deadline.min(Instant::now() + t));

@@ -1,5 +1,6 @@
 use std::time::{Duration, Instant};
 
+use futures_util::{StreamExt, TryStreamExt, stream};
 use http::header::ACCEPT;
 use http::{HeaderName, HeaderValue, Method};
 use reqwest::RequestBuilder;
@@ -20,6 +21,7 @@ pub(crate) const TIMEOUT: Duration = Duration::from_secs(8);
 
 /// Ends a chain of links that runs in a circle.
 const MAX_PAGES: usize = 2000;
+const PAGES_AT_ONCE: usize = 20;
 
 /// The HTTP client for GitHub. A token that GitHub refuses fails with [`Code::Reauthenticate`](crate::Code::Reauthenticate).
 pub struct GitHub {
@@ -85,13 +87,49 @@ impl GitHub {
         path: &str,
         items_of: fn(P) -> Vec<T>,
     ) -> Result<Listing<T>> {
-        let mut listing = Listing { items: Vec::new(), asked_at: Instant::now() };
-        let mut url = self.endpoint(&format!("{path}?per_page=100"));
-        for _ in 0..MAX_PAGES {
-            let (page, next) = self.page(token, &url).await?;
+        let listing = Listing { items: Vec::new(), asked_at: Instant::now() };
+        self.list_on(token, listing, Some(self.endpoint(&format!("{path}?per_page=100"))), items_of)
+            .await
+    }
+
+    /// The same in two round trips: the first page names the last, and the rest go side by side.
+    pub(super) async fn list_at_once<P: DeserializeOwned, T>(
+        &self,
+        token: &Token,
+        path: &str,
+        items_of: fn(P) -> Vec<T>,
+    ) -> Result<Listing<T>> {
+        let (first, asked_at) = (self.endpoint(&format!("{path}?per_page=100")), Instant::now());
+        let answer = send(self.authorized(Method::GET, first.clone(), token)).await?;
+        let mut listing = Listing { items: items_of(answer.json()?), asked_at };
+        let mut next = answer.next_page(&first)?;
+
+        let numbers = 2..=answer.last_page().filter(|_| next.is_some()).unwrap_or(0).min(MAX_PAGES);
+        let fetch = async |number| {
+            self.page(token, &self.endpoint(&format!("{path}?per_page=100&page={number}"))).await
+        };
+        let mut pages =
+            stream::iter(numbers.map(fetch).collect::<Vec<_>>()).buffered(PAGES_AT_ONCE);
+        while let Some((page, link)) = pages.try_next().await? {
             listing.items.extend(items_of(page));
-            let Some(next) = next else { return Ok(listing) };
-            url = next;
+            next = link;
+        }
+        // The list may have grown, or named no last page.
+        self.list_on(token, listing, next, items_of).await
+    }
+
+    async fn list_on<P: DeserializeOwned, T>(
+        &self,
+        token: &Token,
+        mut listing: Listing<T>,
+        mut next: Option<Url>,
+        items_of: fn(P) -> Vec<T>,
+    ) -> Result<Listing<T>> {
+        for _ in 0..MAX_PAGES {
+            let Some(url) = next else { return Ok(listing) };
+            let page;
+            (page, next) = self.page(token, &url).await?;
+            listing.items.extend(items_of(page));
         }
         Err(unavailable("GitHub's list does not end."))
     }

@@ -10,6 +10,15 @@ use crate::crypto::Token;
 use crate::model::{Installation, Listing, Repository, User};
 use crate::{Code, Error, Result};
 
+const EMAILS: &str = "/user/emails?per_page=100";
+
+#[derive(Deserialize)]
+struct Email {
+    email: String,
+    primary: bool,
+    verified: bool,
+}
+
 /// Up to 100 of the repositories that a user can reach through one installation.
 #[derive(Debug, Deserialize, JsonSchema, Serialize)]
 #[serde(rename_all(serialize = "camelCase"))]
@@ -42,23 +51,23 @@ where
 impl GitHub {
     /// The user to whom a token was just issued.
     pub async fn identify(&self, token: &Token) -> Result<User> {
+        // Asked at once, and waited for only if the profile has no address.
+        let request = self.authorized(Method::GET, self.endpoint(EMAILS), token);
+        let early = tokio::spawn(send(request));
         let mut user: User = despite_lag(|| self.get(token, "/user")).await?;
         if user.email.is_none() {
-            user.email = self.primary_email(token).await;
+            let emails =
+                match early.await.map_err(|_| Code::Internal)?.and_then(|found| found.json()) {
+                    Err(error) if error.code() == Code::Reauthenticate => {
+                        self.get(token, EMAILS).await
+                    }
+                    emails => emails,
+                };
+            // Many apps lack the permission for this, so a failure is no error.
+            let emails: Vec<Email> = emails.unwrap_or_default();
+            user.email = emails.into_iter().find(|e| e.primary && e.verified).map(|e| e.email);
         }
         Ok(user)
-    }
-
-    /// Many apps lack the permission for this, so a failure is no error.
-    async fn primary_email(&self, token: &Token) -> Option<String> {
-        #[derive(Deserialize)]
-        struct Email {
-            email: String,
-            primary: bool,
-            verified: bool,
-        }
-        let emails: Vec<Email> = self.get(token, "/user/emails?per_page=100").await.ok()?;
-        Some(emails.into_iter().find(|email| email.primary && email.verified)?.email)
     }
 
     /// The installations to which the user has some access. That does not prove ownership.
@@ -67,7 +76,7 @@ impl GitHub {
         struct Page {
             installations: Vec<Installation>,
         }
-        self.list(token, "/user/installations", |page: Page| page.installations).await
+        self.list_at_once(token, "/user/installations", |page: Page| page.installations).await
     }
 
     /// Why an installation is not among the user's. GitHub hides one whose organization wants

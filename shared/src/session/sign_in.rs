@@ -27,6 +27,12 @@ pub struct Newcomer {
 }
 
 impl Tokens {
+    /// Connects to the database in the background, while a sign-in waits for GitHub.
+    pub fn get_ready(&self) {
+        let database = self.database.clone();
+        tokio::spawn(async move { database.get_ready().await });
+    }
+
     /// Asks GitHub whose a new token is, and what they have installed. If the gate refuses them,
     /// the token is revoked.
     pub async fn admit(&self, request: &Request, pair: &TokenPair) -> Result<Newcomer> {
@@ -35,7 +41,7 @@ impl Tokens {
             let user = self.oauth.github.identify(token).await?;
             self.pass_gate(request, user, pair, asked_at).await
         };
-        let (mut newcomer, installations) = try_join!(newcomer, self.installations(token).map(Ok))?;
+        let (mut newcomer, installations) = try_join!(newcomer, self.list_in_time(token).map(Ok))?;
         newcomer.row.installations = installations;
         Ok(newcomer)
     }
@@ -98,7 +104,7 @@ impl Tokens {
     }
 
     /// If this fails, the next status call tries again.
-    async fn installations(&self, token: &Token) -> Option<Vec<Installation>> {
+    async fn list_in_time(&self, token: &Token) -> Option<Vec<Installation>> {
         let github = &self.oauth.github;
         let listing = crate::github::despite_lag(|| github.user_installations(token));
         let listing =
