@@ -52,11 +52,12 @@ pub async fn handle((database, sessions, access): &Needs, request: Request) -> R
     if !access.admits(session.user.id) {
         return Err(Error::new(Code::Forbidden, "Your user id is not in DEBUG_USER_IDS."));
     }
-    let stored = serde_json::from_value(database.report().await?.into());
+    let (stored, reconcile) = tokio::try_join!(database.report(), database.reconcile_status())?;
+    let stored = serde_json::from_value(stored.into());
     Response::json(&Report {
         version: env!("CARGO_PKG_VERSION"),
         stored: stored.map_err(|_| Code::SchemaOutdated)?,
-        reconcile: database.reconcile_status().await?,
+        reconcile,
     })
 }
 

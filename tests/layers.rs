@@ -41,6 +41,6 @@ fn in_the_library() {
 fn in_the_benchmark() {
     assert_layered(
         "benches",
-        "report process wire stage contestant load cold measures reconcile events",
+        "report process wire stage contestant load cold measures reconcile events sign_in",
     );
 }

@@ -76,8 +76,9 @@ async fn an_organizations_private_fields_show_only_where_the_app_is_installed() 
     let summary = || browser.graphql("OrganizationSummary", json!({ "login": "acme" }));
     let closed = summary().await.ok();
     assert_eq!(closed["errors"][0]["type"], "FORBIDDEN");
-    assert_eq!(closed["data"]["organization"]["teams"], Value::Null);
-    assert_eq!(closed["data"]["organization"]["repositories"]["totalCount"], 2);
+    assert_eq!(closed["data"]["organization"], Value::Null);
+    let public = browser.graphql("OrgRepositories", json!({ "login": "acme" })).await.ok();
+    assert_eq!(public["data"]["organization"]["repositories"]["totalCount"], 2);
     app.install(ACME).await;
     assert_eq!(summary().await.ok()["data"]["organization"]["teams"]["totalCount"], 2);
 }

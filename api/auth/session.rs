@@ -19,10 +19,9 @@ struct Answer {
 }
 
 pub async fn handle(sessions: &Sessions, request: Request) -> Result<Response> {
-    let session = sessions.find(&request).await?;
-    let devices = match &session {
-        Some(session) if request.flag("all") => Some(sessions.devices(session).await?),
-        _ => None,
+    let (session, devices) = match request.flag("all") {
+        true => sessions.find_with_devices(&request).await?.unzip(),
+        false => (sessions.find(&request).await?, None),
     };
     Response::json(&Answer { authenticated: session.is_some(), session, sessions: devices })
 }

@@ -8,12 +8,12 @@ use shared::github::{GitHub, RepositoryPage};
 use shared::http::docs::{Credential, Id, Page};
 use shared::http::{Docs, Request, Response, Route};
 use shared::model::Installation;
-use shared::session::{Sessions, Tokens};
+use shared::session::Tokens;
 use shared::{Code, Result};
 
 pub const ROUTE: Route = Route::get("/api/install/status");
 
-pub type Needs = (Sessions, Tokens, Arc<GitHub>);
+pub type Needs = (Tokens, Arc<GitHub>);
 
 #[derive(JsonSchema, Serialize)]
 #[serde(untagged)]
@@ -22,30 +22,15 @@ enum Answer {
     Repositories(RepositoryPage),
 }
 
-pub async fn handle(needs: &Needs, request: Request) -> Result<Response> {
+pub async fn handle((tokens, github): &Needs, request: Request) -> Result<Response> {
     let page = request.number("page")?.unwrap_or(1);
-    match request.number("installationId")? {
-        Some(id) => repositories(needs, &request, id, page).await,
-        None => installations(needs, &request).await,
-    }
-}
-
-async fn installations((sessions, tokens, github): &Needs, request: &Request) -> Result<Response> {
-    let mut linked = sessions.installations(request).await?;
-    if !linked.fresh || request.flag("refresh") {
-        let user = tokens.authorize(request).await?;
-        let list = |token| async move { github.user_installations(&token).await };
-        sessions.link(user.session(), &user.with_token(list).await?).await?;
-        linked = sessions.installations(request).await?;
-    }
-    let installations = linked.installations;
-    Response::json(&Answer::Installations { installed: !installations.is_empty(), installations })
-}
-
-/// From GitHub, not from our tables: those also hold repositories that this user may not see.
-async fn repositories(needs: &Needs, request: &Request, id: i64, page: u32) -> Result<Response> {
-    let (_, tokens, github) = needs;
-    let user = tokens.authorize(request).await?;
+    let Some(id) = request.number("installationId")? else {
+        let installations = tokens.installations(&request, request.flag("refresh")).await?;
+        let installed = !installations.is_empty();
+        return Response::json(&Answer::Installations { installed, installations });
+    };
+    // From GitHub, not from our tables: those also hold repositories that this user may not see.
+    let user = tokens.authorize(&request).await?;
     let list = |token| async move { github.user_repositories(&token, id, page).await };
     Response::json(&Answer::Repositories(user.with_token(list).await?))
 }

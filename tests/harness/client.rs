@@ -169,6 +169,10 @@ impl Outgoing {
         self
     }
 
+    pub fn path(&self) -> String {
+        self.url.path().into()
+    }
+
     pub fn without(mut self, name: &str) -> Self {
         self.headers.remove(name);
         self

@@ -12,7 +12,7 @@ use http::{Request, Response};
 use http_body_util::combinators::UnsyncBoxBody;
 use http_body_util::{BodyExt, Full, StreamBody};
 use hubgate_cli::server;
-use hubgate_cli::stand_in::{Registration, StandIn, World};
+use hubgate_cli::stand_in::{Registration, StandIn, World, encoded_for};
 use hyper::body::{Frame, Incoming};
 
 use super::{Value, json, until};
@@ -29,6 +29,8 @@ pub fn registration() -> Registration {
 pub enum Fault {
     /// This status, headers and body, instead of the real answer.
     Answer(u16, &'static [(&'static str, &'static str)], &'static str),
+    /// A 200 with these bytes, said to be gzip.
+    Gzip(&'static [u8]),
     /// A 200 that breaks off. The call has no effect.
     Truncated,
     /// The call takes effect, and its answer breaks off.
@@ -47,12 +49,21 @@ impl Fault {
     pub const UNAUTHORIZED: Self = Self::Answer(401, &[], r#"{"message":"Bad credentials"}"#);
 }
 
+#[derive(Clone, Copy, Default)]
+pub struct Traffic {
+    /// The longest chain of calls in which each came after the last was answered.
+    pub serial_trips: usize,
+    /// In the bodies of the answers.
+    pub bytes: usize,
+}
+
 #[derive(Clone)]
 pub struct GitHub {
     stand_in: StandIn,
     calls: Arc<Mutex<Vec<(String, Bytes)>>>,
     faults: Arc<Mutex<Vec<(String, Fault)>>>,
     exchanges: Arc<Mutex<Vec<Value>>>,
+    traffic: Arc<Mutex<Traffic>>,
 }
 
 impl Deref for GitHub {
@@ -67,8 +78,8 @@ impl GitHub {
     pub async fn start() -> Self {
         let (listener, origin) = server::listen(0).await.unwrap();
         let stand_in = StandIn::new(origin, World::sample(), None).unwrap();
-        let (calls, faults, exchanges) = Default::default();
-        let github = Self { stand_in, calls, faults, exchanges };
+        let (calls, faults, exchanges, traffic) = Default::default();
+        let github = Self { stand_in, calls, faults, exchanges, traffic };
         let served = github.clone();
         tokio::spawn(server::serve(listener, move |request| served.clone().answer(request)));
         github
@@ -109,7 +120,12 @@ impl GitHub {
                 "status": response.status().as_u16(), "answer": text(response.body()),
             }));
         }
-        response
+        encoded_for(parts, response)
+    }
+
+    /// What has passed since the last time that this was asked.
+    pub fn take_traffic(&self) -> Traffic {
+        std::mem::take(&mut self.traffic.lock().unwrap())
     }
 
     pub fn lines(&self) -> Vec<String> {
@@ -137,6 +153,7 @@ impl GitHub {
             if is_refresh { REFRESH.into() } else { format!("{} {}$", parts.method, parts.uri) };
         self.calls.lock().unwrap().push((line.clone(), body.clone()));
 
+        let depth = self.traffic.lock().unwrap().serial_trips + 1;
         let real = || self.ask_stand_in(&parts, &body);
         let healed = until(|| self.fault_for(&line).is_none());
         let response = match self.fault_for(&line) {
@@ -149,11 +166,17 @@ impl GitHub {
                     .body(body.into())
                     .unwrap()
             }
+            Some(Fault::Gzip(bytes)) => {
+                Response::builder().header("content-encoding", "gzip").body(bytes.into()).unwrap()
+            }
             Some(Fault::Truncated) => return broken_off(),
             Some(Fault::AnswerLost) => return (real().await, broken_off()).1,
             Some(Fault::Stalled) => (healed.await, real().await).1,
             Some(Fault::AnswerHeld) => (real().await, healed.await).0,
         };
+        let mut traffic = self.traffic.lock().unwrap();
+        traffic.serial_trips = traffic.serial_trips.max(depth);
+        traffic.bytes += response.body().len();
         response.map(|body| Full::new(body).map_err(io::Error::other).boxed_unsync())
     }
 }

@@ -5,7 +5,8 @@ use serde_json::{Map, Value, json};
 use time::OffsetDateTime;
 use tokio_postgres::types::{Json, Type};
 
-use super::{Database, PATIENCE, column, storable_json};
+use super::tokens::TokenRow;
+use super::{Database, PATIENCE, Parameters, column, storable_json};
 use crate::Result;
 use crate::model::{Account, Ground, Installation, Listing, Repository};
 
@@ -97,34 +98,47 @@ pub(super) fn repository_rows(repositories: &[Repository]) -> Value {
     repositories.iter().map(repository_row).collect()
 }
 
+fn listed(row: &tokio_postgres::Row) -> Result<Vec<Installation>> {
+    let Json::<Vec<Row>>(rows) = column(row, "installations")?;
+    Ok(rows.into_iter().map(Installation::from).collect())
+}
+
 impl Database {
-    pub(crate) async fn read_installations(&self, session: &str) -> Result<Option<Linked>> {
-        let sql = "select *, hubgate.read_session($1) -> 'admitted_by' as admitted_by
+    /// With `wants_tokens`, they come too if the list is stale or `refresh` is set.
+    pub(crate) async fn read_installations(
+        &self,
+        session: &str,
+        wants_tokens: bool,
+        refresh: bool,
+    ) -> Result<Option<(Linked, Option<TokenRow>)>> {
+        let sql = "select *, hubgate.read_session($1) -> 'admitted_by' as admitted_by,
+                     case when $2 and ($3 or not fresh) then hubgate.read_tokens($1, null) end as tokens
                    from hubgate.read_installations($1)";
-        let row = self.call(sql, &[(&session, Type::TEXT)]).await?.pop();
-        row.map(|row| {
-            let Json::<Vec<Row>>(rows) = column(&row, "installations")?;
-            let installations = rows.into_iter().map(Installation::from).collect();
-            let admitted_by =
-                column::<Option<_>>(&row, "admitted_by")?.and_then(|Json(found)| found);
-            Ok(Linked { installations, fresh: column(&row, "fresh")?, admitted_by })
-        })
-        .transpose()
+        let parameters: &Parameters<'_> =
+            &[(&session, Type::TEXT), (&wants_tokens, Type::BOOL), (&refresh, Type::BOOL)];
+        let Some(row) = self.call(sql, parameters).await?.pop() else { return Ok(None) };
+        let admitted_by = column::<Option<_>>(&row, "admitted_by")?.and_then(|Json(found)| found);
+        let linked =
+            Linked { installations: listed(&row)?, fresh: column(&row, "fresh")?, admitted_by };
+        Ok(Some((linked, column::<Option<_>>(&row, "tokens")?.map(|Json(tokens)| tokens))))
     }
 
+    /// Returns them as they now stand, or `None` if the session has ended.
     pub(crate) async fn link_installations(
         &self,
         session: &str,
         listing: &Listing<Installation>,
-    ) -> Result<()> {
+    ) -> Result<Option<Vec<Installation>>> {
         let rows = storable_json(listing.items.iter().map(installation_row).collect());
         let age = listing.asked_at.elapsed().as_secs_f64();
-        self.call(
-            "select hubgate.link_installations($1, $2, $3)",
-            &[(&session, Type::TEXT), (&rows, Type::JSONB), (&age, Type::FLOAT8)],
-        )
-        .await
-        .map(drop)
+        let linked = self
+            .call(
+                "select * from hubgate.read_installations(
+               case when hubgate.link_installations($1, $2, $3) then $1 else '' end)",
+                &[(&session, Type::TEXT), (&rows, Type::JSONB), (&age, Type::FLOAT8)],
+            )
+            .await?;
+        linked.first().map(listed).transpose()
     }
 
     pub(crate) async fn installation_covers(&self, id: i64, repository: i64) -> Result<bool> {

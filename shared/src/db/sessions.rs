@@ -19,9 +19,12 @@ pub(crate) struct SessionRow {
     pub expires_at: OffsetDateTime,
 }
 
+#[derive(Deserialize)]
 pub(crate) struct DeviceRow {
     pub id: String,
+    #[serde(with = "rfc3339")]
     pub created_at: OffsetDateTime,
+    #[serde(with = "rfc3339")]
     pub expires_at: OffsetDateTime,
     pub user_agent: Option<String>,
 }
@@ -46,19 +49,16 @@ impl Database {
         Ok(self.call_json(sql, &[(&sessions, Type::TEXT_ARRAY)]).await?.unwrap_or_default())
     }
 
-    pub(crate) async fn list_sessions(&self, session: &str) -> Result<Vec<DeviceRow>> {
-        let sql = "select * from hubgate.list_sessions($1)";
-        let rows = self.call(sql, &[(&session, Type::TEXT)]).await?;
-        rows.iter()
-            .map(|row| {
-                Ok(DeviceRow {
-                    id: column(row, "id")?,
-                    created_at: column(row, "created_at")?,
-                    expires_at: column(row, "expires_at")?,
-                    user_agent: column(row, "user_agent")?,
-                })
-            })
-            .collect()
+    /// With all of its user's sessions, newest first.
+    pub(crate) async fn read_session_and_others(
+        &self,
+        session: &str,
+    ) -> Result<Option<(SessionRow, Vec<DeviceRow>)>> {
+        let sql = "select case when own is not null then json_build_array(own, (
+                     select coalesce(json_agg(s order by created_at desc), '[]')
+                     from hubgate.list_sessions($1) s)) end
+                   from hubgate.read_session($1) own";
+        self.call_json(sql, &[(&session, Type::TEXT)]).await
     }
 
     /// Ends `target`, or all of the user's sessions. `None` if `session` itself is not live.

@@ -7,7 +7,7 @@ use tokio_postgres::types::{Json, Type};
 use super::{Database, column};
 use crate::Result;
 use crate::crypto::Sealed;
-use crate::model::Ground;
+use crate::model::{Ground, User};
 
 #[derive(Clone, Serialize)]
 pub(crate) struct SealedPair {
@@ -92,6 +92,15 @@ impl Database {
     ) -> Result<Option<TokenRow>> {
         let sql = "select hubgate.read_tokens($1, $2)";
         self.call_json(sql, &[(&session, Type::TEXT), (&limit, Type::INT4)]).await
+    }
+
+    pub(crate) async fn read_tokens_and_user(
+        &self,
+        session: &str,
+    ) -> Result<Option<(TokenRow, User)>> {
+        let sql = "select json_build_array(hubgate.read_tokens($1, null), hubgate.read_session($1) -> 'user')";
+        let found: Option<(Option<_>, _)> = self.call_json(sql, &[(&session, Type::TEXT)]).await?;
+        Ok(found.and_then(|(tokens, user)| tokens.zip(user)))
     }
 
     pub(crate) async fn claim_refresh(

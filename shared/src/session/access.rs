@@ -1,6 +1,6 @@
 //! What a user is to an installation.
 
-use futures_util::try_join;
+use futures_util::join;
 use schemars::JsonSchema;
 use serde::Serialize;
 
@@ -36,14 +36,19 @@ impl Authorized<'_> {
             let Some(full_name) = repository else { return Ok(None) };
             let Some(role) = github.role(&token, full_name).await? else { return Ok(None) };
             // Everyone can read a public repository, so a role says nothing of the installation.
-            Ok(self.tokens.database.installation_covers(id, role.id).await?.then_some(role))
+            Result::<_>::Ok(
+                self.tokens.database.installation_covers(id, role.id).await?.then_some(role),
+            )
         };
-        let listed = github.user_installations(&token).await?.items;
-        let Some(installation) = listed.into_iter().find(|found| found.id == id) else {
-            return Err(github.explain_absence(&token, id).await);
+        let admin = async {
+            let listed = github.user_installations(&token).await?.items;
+            match listed.into_iter().find(|found| found.id == id) {
+                Some(installation) => self.administers(&token, installation.account).await,
+                None => Err(github.explain_absence(&token, id).await),
+            }
         };
-        let (admin, repository) = try_join!(self.administers(&token, installation.account), role)?;
-        Ok(Access { admin, repository })
+        let (admin, repository) = join!(admin, role);
+        Ok(Access { admin: admin?, repository: repository? })
     }
 
     async fn administers(&self, token: &Token, account: Option<Account>) -> Result<bool> {

@@ -24,7 +24,7 @@ use time::{OffsetDateTime, UtcOffset};
 pub use tokens::{Lent, SignOut, Tokens};
 
 use crate::config::{Load, Problems, Settings};
-use crate::db::sessions::SessionRow;
+use crate::db::sessions::{DeviceRow, SessionRow};
 use crate::db::{Database, Linked};
 use crate::http::Request;
 use crate::http::docs::{Hex64, Time};
@@ -99,6 +99,17 @@ pub struct Device {
     current: bool,
 }
 
+fn devices(current: &SessionHash, rows: Vec<DeviceRow>) -> Vec<Device> {
+    let devices = rows.into_iter().map(|row| Device {
+        current: row.id == current.as_str(),
+        id: row.id,
+        created_at: row.created_at.to_offset(UtcOffset::UTC),
+        expires_at: row.expires_at.to_offset(UtcOffset::UTC),
+        user_agent: row.user_agent,
+    });
+    devices.collect()
+}
+
 /// Reads sessions. It needs only the database, and caches nothing, so a logout bites at once.
 pub struct Sessions {
     database: Arc<Database>,
@@ -139,28 +150,37 @@ impl Sessions {
 
     /// All of this user's sessions, newest first.
     pub async fn devices(&self, session: &Session) -> Result<Vec<Device>> {
-        let rows = self.database.list_sessions(session.id.as_str()).await?;
-        let devices = rows.into_iter().map(|row| Device {
-            current: row.id == session.id.as_str(),
-            id: row.id,
-            created_at: row.created_at,
-            expires_at: row.expires_at,
-            user_agent: row.user_agent,
-        });
-        Ok(devices.collect())
+        let found = self.database.read_session_and_others(session.id.as_str()).await?;
+        Ok(found.map(|(_, rows)| devices(&session.id, rows)).unwrap_or_default())
+    }
+
+    /// [`Self::find`] and [`Self::devices`] in one round trip.
+    pub async fn find_with_devices(
+        &self,
+        request: &Request,
+    ) -> Result<Option<(Session, Vec<Device>)>> {
+        let Some(id) = choice::meant(&self.database, &self.gate, request).await? else {
+            return Ok(None);
+        };
+        let found = self.database.read_session_and_others(id.as_str()).await?;
+        let found = found.filter(|(row, _)| self.gate.covers(row.admitted_by.as_deref()));
+        Ok(found.map(|(row, rows)| (Session::new(id.clone(), row), devices(&id, rows))))
     }
 
     /// The installations that the request's user had at the last listing, or 401.
     pub async fn installations(&self, request: &Request) -> Result<Linked> {
         let id = choice::meant(&self.database, &self.gate, request).await?;
-        let linked =
-            self.database.read_installations(id.ok_or(Code::Unauthenticated)?.as_str()).await?;
+        let linked = self
+            .database
+            .read_installations(id.ok_or(Code::Unauthenticated)?.as_str(), false, false)
+            .await?;
+        let linked = linked.map(|(linked, _)| linked);
         let linked = linked.filter(|linked| self.gate.covers(linked.admitted_by.as_deref()));
         linked.ok_or_else(|| Code::Unauthenticated.into())
     }
 
     /// Makes a listing, fetched with this session's token, the user's installations.
     pub async fn link(&self, session: &SessionHash, listing: &Listing<Installation>) -> Result<()> {
-        self.database.link_installations(session.as_str(), listing).await
+        self.database.link_installations(session.as_str(), listing).await.map(drop)
     }
 }

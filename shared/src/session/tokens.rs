@@ -11,7 +11,7 @@ use crate::db::sessions::Ended;
 use crate::db::tokens::SealedPair;
 use crate::github::{OAuth, TokenPair};
 use crate::http::Request;
-use crate::model::User;
+use crate::model::{Installation, User};
 use crate::{Code, Error, Result, log};
 
 const REQUESTS_A_MINUTE: i32 = 600;
@@ -122,14 +122,34 @@ impl Tokens {
         self.read(self.meant(request).await?, Some(REQUESTS_A_MINUTE)).await
     }
 
+    /// The user's installations, or 401. GitHub is asked if the list is over 5 minutes old, or
+    /// with `refresh`.
+    pub async fn installations(
+        &self,
+        request: &Request,
+        refresh: bool,
+    ) -> Result<Vec<Installation>> {
+        let session = self.meant(request).await?;
+        let found = self.database.read_installations(session.as_str(), true, refresh).await?;
+        let found = found.filter(|(linked, _)| self.gate.covers(linked.admitted_by.as_deref()));
+        let (linked, tokens) = found.ok_or(Code::Unauthenticated)?;
+        let Some(row) = tokens else { return Ok(linked.installations) };
+
+        let (user, github) = (Authorized::new(self, session, row), &self.oauth.github);
+        let listing =
+            user.with_token(|token| async move { github.user_installations(&token).await });
+        let linked =
+            self.database.link_installations(user.session().as_str(), &listing.await?).await?;
+        linked.ok_or_else(|| Code::Unauthenticated.into())
+    }
+
     /// A session's access token, for a server that holds the session's id, or 401.
     pub async fn lend(&self, session_id: &str) -> Result<Lent> {
         let session = SessionId::parse(session_id).ok_or(Code::Unauthenticated)?.hash();
-        let authorized = self.read(session, None).await?;
-        let (token, expires_at) = authorized.lasting_token().await?;
-        // Read last, so that a logout during a refresh still bites.
-        let row = self.database.read_session(authorized.session().as_str()).await?;
-        let user = row.ok_or(Code::Unauthenticated)?.user;
+        let found = self.database.read_tokens_and_user(session.as_str()).await?;
+        let found = found.filter(|(row, _)| self.gate.covers(row.admitted_by.as_deref()));
+        let (row, user) = found.ok_or(Code::Unauthenticated)?;
+        let (token, expires_at) = Authorized::new(self, session, row).lasting_token().await?;
         log::event("user_token_issued", Some(user.id));
         Ok(Lent { token, expires_at, user })
     }
