@@ -11,6 +11,7 @@ mod measures;
 mod process;
 mod reconcile;
 mod report;
+mod sign_in;
 mod stage;
 mod wire;
 
@@ -33,6 +34,9 @@ async fn main() {
         if wanted(name) {
             measures::throughput(&stage, job).await;
         }
+    }
+    if wanted("sign-in") {
+        sign_in::measure(&stage).await;
     }
     if wanted("latency") {
         measures::latency(&stage).await;

@@ -30,19 +30,20 @@ pub fn sizes() {
 pub async fn throughput(stage: &Stage, job: Job) {
     let start = |contestant| Target::start(stage, contestant, &stage.url("main"), SESSIONS);
     let targets: Vec<_> = job.contestants().into_iter().map(start).collect();
-    let mut results = vec![<[Samples; 3]>::default(); targets.len()];
+    let mut results = vec![<[Samples; 4]>::default(); targets.len()];
     let mut ceiling = Samples::default();
     for target in &targets {
         target.load_for(CONNECTIONS, WARM_UP_SECONDS).await;
     }
     for _ in 0..ROUNDS {
-        for (target, [rates, processor, memory]) in targets.iter().zip(&mut results) {
+        for (target, [rates, processor, memory, postgres]) in targets.iter().zip(&mut results) {
             stage.sql("main", "truncate hubgate.webhook_events; checkpoint").await;
-            let used = target.process.processor_time();
+            let (used, by_postgres) = (target.process.processor_time(), stage.postgres_time());
             let outcome = target.load_for(CONNECTIONS, ROUND_SECONDS).await;
             let calls = outcome.latencies.0.len();
             rates.0.push(outcome.rate);
             processor.0.push((target.process.processor_time() - used) / calls as f64);
+            postgres.0.push((stage.postgres_time() - by_postgres) / calls as f64);
             memory.0.push(target.process.peak_memory());
             if job == Job::Webhook {
                 assert_eq!(stage.count("webhook_events").await, calls as u64);
@@ -65,6 +66,7 @@ pub async fn throughput(stage: &Stage, job: Job) {
         &Better::Lower,
         rows(1),
     );
+    compare(&format!("{job:?}: µs of Postgres's CPU time for a call"), &Better::Lower, rows(3));
     compare(&format!("{job:?}: MB resident at peak"), &Better::Lower, rows(2));
 }
 
@@ -154,11 +156,15 @@ pub async fn gate(stage: &Stage) {
 async fn rates_in_turn(targets: &[Target<'_>; 2]) -> [Samples; 2] {
     let mut rates = <[Samples; 2]>::default();
     for target in targets {
-        target.load_for(CONNECTIONS, 2 * WARM_UP_SECONDS).await;
+        target.load_for(CONNECTIONS, WARM_UP_SECONDS).await;
     }
-    for _ in 0..2 * ROUNDS {
-        for (target, rates) in targets.iter().zip(&mut rates) {
-            rates.0.push(target.load_for(CONNECTIONS, ROUND_SECONDS).await.rate);
+    // Many short rounds, since the machine's own speed drifts by more than the difference.
+    for round in 0..100 {
+        for turn in [round % 2, 1 - round % 2] {
+            let until = Instant::now() + Duration::from_millis(250);
+            rates[turn]
+                .0
+                .push(targets[turn].load_while(CONNECTIONS, || Instant::now() < until).await.rate);
         }
     }
     rates

@@ -31,13 +31,17 @@ impl Running {
 
     /// The processor time that it has used, in microseconds.
     pub fn processor_time(&self) -> f64 {
-        let stat = fs::read_to_string(format!("/proc/{}/stat", self.child.id())).unwrap();
-        stat.split_whitespace()
-            .skip(13)
-            .take(2)
-            .map(|ticks| ticks.parse::<f64>().unwrap() * 1e4)
-            .sum()
+        processor_time(&self.child.id().to_string())
     }
+}
+
+/// In microseconds, of a process and its children, living or ended.
+pub fn processor_time(id: &str) -> f64 {
+    let read = |file: &str| fs::read_to_string(format!("/proc/{id}/{file}")).unwrap_or_default();
+    let ticks: f64 =
+        read("stat").split_whitespace().skip(13).take(4).map(|n| n.parse::<f64>().unwrap()).sum();
+    ticks * 1e4
+        + read(&format!("task/{id}/children")).split_whitespace().map(processor_time).sum::<f64>()
 }
 
 impl Drop for Running {

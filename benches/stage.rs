@@ -13,7 +13,7 @@ use shared::crypto::{Cipher, WebhookSecret};
 use shared::db::Database;
 use tempfile::TempDir;
 
-use crate::process::Running;
+use crate::process::{Running, processor_time};
 use crate::wire::{self, TOKEN};
 
 pub const SESSIONS: u64 = 100_000;
@@ -99,6 +99,12 @@ impl Stage {
         let pooler = Running { child, port };
         tokio::time::sleep(std::time::Duration::from_secs(1)).await;
         pooler
+    }
+
+    /// What all of Postgres has used, in microseconds.
+    pub fn postgres_time(&self) -> f64 {
+        let file = fs::read_to_string(self.path("postgres/data/postmaster.pid")).unwrap();
+        processor_time(file.lines().next().unwrap())
     }
 
     /// Without TLS or a password.

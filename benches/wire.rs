@@ -3,11 +3,12 @@
 use std::io::{self, Write};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use serde_json::{Value, json};
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::{TcpListener, TcpStream};
+use tokio::sync::mpsc::unbounded_channel;
 
 pub const TOKEN: &str = "ghu_sampleSampleSampleSampleSampleSample";
 
@@ -144,6 +145,39 @@ pub async fn slow_link(target: u16, delay: Duration, trips: Arc<AtomicU64>) -> u
                 }
             }
         }
+    })
+    .await
+}
+
+/// A link whose every round trip takes `delay` more, the one that opens a connection too.
+pub async fn far_link(target: u16, delay: Duration) -> u16 {
+    accept(move |client| async move {
+        tokio::time::sleep(delay).await;
+        let server = TcpStream::connect(("127.0.0.1", target)).await?;
+        client.set_nodelay(true).and(server.set_nodelay(true))?;
+        let ((mut from_client, mut to_client), (mut from_server, mut to_server)) =
+            (client.into_split(), server.into_split());
+        let (sender, mut in_flight) = unbounded_channel::<(Instant, Vec<u8>)>();
+        let take = async move {
+            let mut chunk = Vec::with_capacity(65536);
+            while from_client.read_buf(&mut chunk).await? > 0 {
+                sender.send((Instant::now() + delay, chunk.clone())).ok();
+                chunk.clear();
+            }
+            io::Result::Ok(())
+        };
+        let pass_on = async move {
+            while let Some((due, chunk)) = in_flight.recv().await {
+                // Tokio's own timer rounds up to a millisecond.
+                let wait =
+                    move || std::thread::sleep(due.saturating_duration_since(Instant::now()));
+                tokio::task::spawn_blocking(wait).await?;
+                to_server.write_all(&chunk).await?;
+            }
+            Ok(())
+        };
+        let back = async move { tokio::io::copy(&mut from_server, &mut to_client).await };
+        tokio::try_join!(take, pass_on, back).map(drop)
     })
     .await
 }

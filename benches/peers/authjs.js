@@ -5,7 +5,13 @@ import { env, pool, serveFetch } from "./serve.js";
 
 const config = {
   adapter: PostgresAdapter(pool),
-  providers: [GitHub({ clientId: env.GITHUB_CLIENT_ID, clientSecret: env.GITHUB_CLIENT_SECRET })],
+  providers: [
+    GitHub({
+      clientId: env.GITHUB_CLIENT_ID,
+      clientSecret: env.GITHUB_CLIENT_SECRET,
+      client: { token_endpoint_auth_method: "client_secret_post" },
+    }),
+  ],
   session: { strategy: "database" },
   secret: env.AUTH_SESSION_SECRET,
   basePath: "/api/auth",

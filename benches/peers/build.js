@@ -1,7 +1,7 @@
 import { build } from "esbuild";
 
 await build({
-  entryPoints: ["authjs.js", "better-auth.js", "octokit.js", "plain-proxy.js"],
+  entryPoints: ["authjs.js", "better-auth.js", "front-door.js", "octokit.js", "plain-proxy.js"],
   outdir: process.argv[2],
   outExtension: { ".js": ".mjs" },
   bundle: true,

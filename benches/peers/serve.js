@@ -19,12 +19,13 @@ export function read(stream) {
   });
 }
 
-/** `handle` returns a status and a body. */
+/** `handle` returns a status, a body and perhaps headers. */
 export function serve(handle) {
   const server = createServer({ keepAliveTimeout: 0 }, async (request, response) => {
-    const [status, body] = await handle(request);
+    const [status, body, headers = []] = await handle(request);
     response.statusCode = status;
     response.setHeader("content-type", "application/json");
+    for (const [name, value] of headers) response.appendHeader(name, value);
     response.end(body);
   });
   server.listen(Number(env.VERCEL_DEV_PORT), "127.0.0.1");
@@ -32,8 +33,28 @@ export function serve(handle) {
 
 /** For a library that takes a Fetch API request. */
 export function serveFetch(handle) {
-  serve(async ({ url, headers }) => {
-    const response = await handle(new Request(env.NEXT_PUBLIC_APP_URL + url, { headers }));
-    return [response.status, await response.text()];
+  serve(async (request) => {
+    const { url, method, headers } = request;
+    const body = method === "POST" ? await read(request) : undefined;
+    const response = await handle(
+      new Request(env.NEXT_PUBLIC_APP_URL + url, { method, headers, body }),
+    );
+    const isSignIn = method === "POST" || response.status === 302;
+    const kept = isSignIn
+      ? [...response.headers].filter(([name]) => /^(location|set-cookie)$/.test(name))
+      : [];
+    return [response.status, await response.text(), kept];
   });
+}
+
+// Both libraries have GitHub's addresses built in.
+if (env.GITHUB_SERVER_URL) {
+  const { fetch } = globalThis;
+  globalThis.fetch = (url, options) =>
+    fetch(
+      String(url)
+        .replace("https://github.com", env.GITHUB_SERVER_URL)
+        .replace("https://api.github.com", env.GITHUB_API_URL),
+      options,
+    );
 }
