@@ -1200,7 +1200,19 @@ declare
   v_installation jsonb;
   v_sync hubgate.installation_sync;
   v_ids bigint[] := '{}';
+  v_listed bigint[] := array(select (i ->> 'id')::bigint from jsonb_array_elements(p_installations) i);
 begin
+  -- Mostly nothing has changed. The locks are still taken, in the loop's order, so that a deletion
+  -- either comes first or finds the session afterwards.
+  if not exists (
+    select * from jsonb_populate_recordset(null::hubgate.installations, p_installations)
+    except select * from hubgate.installations where id = any (v_listed)
+  ) then
+    return array(
+      select id from hubgate.installation_sync where id = any (v_listed) and not deleted
+      order by id for no key update);
+  end if;
+
   for v_installation in
     select i from jsonb_array_elements(p_installations) i order by (i ->> 'id')::bigint
   loop

@@ -132,6 +132,37 @@ async fn finds_the_last_of_101_and_a_failed_page_removes_nothing() {
 }
 
 #[tokio::test]
+async fn an_unchanged_listing_writes_no_installation_and_yields_to_a_deletion() {
+    let app = App::start().await;
+    app.github.world().webhooks = Webhooks::Lost;
+    let (kept, deleted) = (app.install(ACME).await, app.install(GLOBEX).await);
+    app.signed_in(OWNER).await;
+    app.db.run(
+        "delete from hubgate.auth_sessions;
+         create function refuse() returns trigger language plpgsql as $$ begin raise 'written'; end $$;
+         create trigger refuse before insert or update on hubgate.installations execute function refuse()",
+    )
+    .await;
+
+    let webhook = app.db.connect(&app.db.superuser_url()).await;
+    let delete = format!(
+        "begin; update hubgate.installation_sync set deleted = true where id = {deleted};
+         select hubgate.remove_installation({deleted})"
+    );
+    webhook.batch_execute(&delete).await.unwrap();
+    tokio::join!(app.signed_in(OWNER), async {
+        let waiting = format!(
+            "installations, pg_stat_activity
+             where id = {kept} and datname = current_database() and wait_event_type = 'Lock'"
+        );
+        app.db.wait_for(&waiting, 1).await;
+        webhook.batch_execute("commit").await.unwrap();
+    });
+    let linked = app.db.texts("select installation_ids from hubgate.auth_sessions").await;
+    assert_eq!(linked, [format!("{{{kept}}}")]);
+}
+
+#[tokio::test]
 async fn status_asks_github_again_after_five_minutes() {
     let app = App::start().await;
     app.github.world().webhooks = Webhooks::Lost;

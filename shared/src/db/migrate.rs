@@ -27,6 +27,7 @@ const HUBGATES: &[&str] = &[
     "0013_installation_version.sql",
     "0014_gate.sql",
     "0015_handoffs.sql",
+    "0016_unchanged_listings.sql",
 ];
 
 /// The last migration that this code needs.
