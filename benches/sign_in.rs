@@ -57,6 +57,8 @@ struct Network<'a> {
 }
 
 pub async fn measure(stage: &Stage) {
+    // Signing in replaces a user's profile and oldest sessions, which other measures read.
+    stage.create_database_with_peers("sign_in").await;
     let network = Network::set(stage).await;
     for (case, user, installations) in [
         ("a public e-mail address", OWNER, 3),
@@ -82,6 +84,7 @@ pub async fn measure(stage: &Stage) {
             compare(&title, &Better::Lower, CONTESTANTS.iter().map(|c| c.name).zip(&times));
         }
     }
+    stage.sql("postgres", "drop database sign_in with (force)").await;
 }
 
 impl<'a> Network<'a> {
@@ -119,7 +122,7 @@ impl<'a> Network<'a> {
         let port = far_link(stage.postgres.port, Duration::from_millis(5)).await;
         let browser =
             shared::tls::http_client(&Default::default()).unwrap().no_proxy().build().unwrap();
-        let database_url = format!("postgres://secure:password@localhost:{port}/main");
+        let database_url = format!("postgres://secure:password@localhost:{port}/sign_in");
         Self { stage, github, settings, database_url, browser, _front_door: front_door }
     }
 

@@ -63,9 +63,7 @@ impl Stage {
             folder,
         };
         stage.sql("postgres", "create role plain login superuser; create role secure login superuser password 'password'").await;
-        stage.create_database("main", SESSIONS).await;
-        stage.sql("main", include_str!("peers/schema.sql")).await;
-        stage.settle("main").await;
+        stage.create_database_with_peers("main").await;
         let node = run(Command::new("node").arg("--version"));
         println!(
             "{} cores, Postgres {}, Node {}",
@@ -163,6 +161,13 @@ impl Stage {
                from hubgate.installation_sync";
         self.sql(name, rows).await;
         self.add_sessions(name, 1, users, "now() + interval '1 day'").await;
+    }
+
+    /// The same users in Hubgate's tables and in those of its peers.
+    pub async fn create_database_with_peers(&self, name: &str) {
+        self.create_database(name, SESSIONS).await;
+        self.sql(name, include_str!("peers/schema.sql")).await;
+        self.settle(name).await;
     }
 
     pub async fn add_sessions(&self, database: &str, first: u64, count: u64, expires_at: &str) {
