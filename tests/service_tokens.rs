@@ -62,8 +62,9 @@ async fn a_token_is_narrowed_as_asked(app: App) {
     open(&app).await;
     let id = app.install(ACME).await;
     let narrow = json!({ "installationId": id, "repositoryIds": [1002], "permissions": { "issues": "read" } });
+    let floats = json!({ "installationId": id as f64, "repositoryIds": [1002.0] });
     for (body, repositories, permissions) in
-        [(json!({ "installationId": id }), 4, 5), (narrow, 1, 2)]
+        [(json!({ "installationId": id }), 4, 5), (narrow, 1, 2), (floats, 1, 5)]
     {
         let issued = ask(&app, INSTALLATION, &body).await.ok();
         assert_eq!(issued["permissions"].as_object().unwrap().len(), permissions);
@@ -94,6 +95,8 @@ async fn whatever_would_narrow_nothing_is_refused() {
         ("permissions", json!({ "issues": "none" })),
         ("installationId", json!(null)),
         ("installationId", json!(0)),
+        ("installationId", json!(id as f64 + 0.5)),
+        ("installationId", json!(id.to_string())),
     ] {
         with(name, value).await.assert_error(400, "bad_request");
     }

@@ -1,10 +1,12 @@
 //! `POST /api/service/installation-token`: a token for the user's own service, narrowed as it asks.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
+use std::num::ParseIntError;
 
 use schemars::JsonSchema;
 use secrecy::ExposeSecret;
 use serde::{Deserialize, Deserializer, Serialize};
+use serde_json::value::RawValue;
 use shared::github::{Level, Narrowing};
 use shared::http::docs::{Credential, Id, Time};
 use shared::http::{Docs, Request, Response, Route};
@@ -22,13 +24,27 @@ pub type Needs = (ServiceSecret, InstallationTokens);
 #[serde(deny_unknown_fields, rename_all = "camelCase")]
 struct Body {
     #[schemars(with = "Id")]
-    installation_id: i64,
+    installation_id: Whole,
     #[serde(default, deserialize_with = "not_null", skip_serializing_if = "Option::is_none")]
     #[schemars(with = "Vec<Id>", length(min = 1, max = 500))]
-    repository_ids: Option<BTreeSet<i64>>,
+    repository_ids: Option<Vec<Whole>>,
     #[serde(default, deserialize_with = "not_null", skip_serializing_if = "Option::is_none")]
     #[schemars(with = "BTreeMap<String, Level>", extend("minProperties" = 1))]
     permissions: Option<BTreeMap<String, Level>>,
+}
+
+/// An integer, which JSON may write as `7.0`. It is read from its text, since a float could be
+/// rounded to another id.
+#[derive(Deserialize)]
+#[serde(try_from = "Box<RawValue>")]
+struct Whole(i64);
+
+impl TryFrom<Box<RawValue>> for Whole {
+    type Error = ParseIntError;
+
+    fn try_from(number: Box<RawValue>) -> Result<Self, Self::Error> {
+        number.get().strip_suffix(".0").unwrap_or(number.get()).parse().map(Self)
+    }
 }
 
 fn not_null<'de, D: Deserializer<'de>, T: Deserialize<'de>>(
@@ -50,10 +66,12 @@ struct Answer<'a> {
 
 pub async fn handle((secret, tokens): &Needs, request: Request) -> Result<Response> {
     secret.require(&request)?;
-    let Body { installation_id, repository_ids, permissions } = request.json()?;
+    let Body { installation_id: Whole(installation_id), repository_ids, permissions } =
+        request.json()?;
     if installation_id < 1 {
         return Err(Error::bad_request("`installationId` must be a whole number from 1 up."));
     }
+    let repository_ids = repository_ids.map(|ids| ids.into_iter().map(|Whole(id)| id).collect());
     let issued =
         tokens.issue(installation_id, &Narrowing::new(repository_ids, permissions)?).await?;
     Response::json(&Answer {
