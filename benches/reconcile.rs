@@ -4,7 +4,7 @@ use std::time::Instant;
 
 use futures_util::future::join_all;
 use hubgate_cli::server;
-use hubgate_cli::stand_in::{Event, Registration, StandIn, World};
+use hubgate_cli::stand_in::{Registration, StandIn, World};
 use serde_json::{Value, json};
 use shared::http::routes;
 
@@ -46,12 +46,11 @@ const CASES: &[Case] = &[
         counted: &[EVENTS],
     },
     Case {
-        name: "three failed deliveries of 25 MB",
+        name: "ten failed deliveries of 16 to 25 MB",
         stage: |world| {
-            world.stage_deliveries(3, 60, |_| Some(413));
-            for Event { payload, .. } in world.attempts.iter_mut().map(|attempt| &mut attempt.event)
-            {
-                *payload = json!({ "text": "x".repeat(25_000_000) });
+            world.stage_deliveries(10, 60, |_| Some(413));
+            for (attempt, megabytes) in world.attempts.iter_mut().zip(16..) {
+                attempt.event.payload = json!({ "text": "x".repeat(megabytes * 1_000_000) });
             }
         },
         runs: 1,

@@ -66,16 +66,25 @@ async fn read(mut response: Response, limit: usize) -> Result<Bytes> {
         if body.len() + chunk.len() > limit {
             return Err(too_large());
         }
+        make_room(&mut body, chunk.len(), limit);
         body.extend_from_slice(&chunk);
     }
     Ok(body.into())
+}
+
+/// A large body gets its whole limit at once. Pages that it leaves alone cost nothing, and such a
+/// block goes back to the system, whereas the allocator keeps smaller ones that the next outgrows.
+fn make_room(body: &mut Vec<u8>, more: usize, limit: usize) {
+    let is_large = body.len() + more > 2 << 20;
+    body.reserve(if is_large { limit + 1 - body.len() } else { more });
 }
 
 /// The limit holds for what comes out, however little went in.
 fn inflate(gzip: &[u8], limit: usize) -> Result<Bytes> {
     // The last four bytes tell the size, which saves growing the buffer.
     let announced = gzip.last_chunk().map_or(0, |size| u32::from_le_bytes(*size) as usize);
-    let mut body = Vec::with_capacity(announced.min(limit) + 1);
+    let mut body = Vec::new();
+    make_room(&mut body, announced.min(limit) + 1, limit);
     let inflated = MultiGzDecoder::new(gzip).take(limit as u64 + 1).read_to_end(&mut body);
     match inflated.map_err(|_| unavailable("GitHub's answer broke off. Try again."))? {
         size if size > limit => Err(too_large()),
