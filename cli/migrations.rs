@@ -1,22 +1,39 @@
 //! `migrations/`, compiled in, so that an installed `hubgate` needs no checkout.
 
+use std::sync::LazyLock;
+
 use anyhow::{Context, Result, ensure};
 use include_dir::{Dir, File, include_dir};
 use shared::db::Migration;
 
 static FILES: Dir<'_> = include_dir!("$CARGO_MANIFEST_DIR/migrations");
 
-/// Hubgate's migrations in order, then the user's own in theirs.
+/// Their bodies are not checked here, so the files need no order and lock no table.
+static FUNCTIONS: LazyLock<String> = LazyLock::new(|| {
+    let files = FILES.get_dir("functions").into_iter().flat_map(Dir::files).filter(is_sql);
+    let mut files: Vec<_> = files.collect();
+    files.sort_by_key(|file| file.path());
+    let texts: String = files.into_iter().filter_map(File::contents_utf8).collect();
+    format!("set local check_function_bodies = off;\n{texts}reset check_function_bodies;")
+});
+
+/// Hubgate's migrations in order, then its functions, then the user's own migrations in theirs.
 pub fn all() -> Result<Vec<Migration<'static>>> {
     let files = FILES.files().chain(FILES.get_dir("own").into_iter().flat_map(Dir::files));
-    let files = files.filter(|file| file.path().extension().is_some_and(|e| e == "sql"));
-    let mut migrations = files.map(read).collect::<Result<Vec<_>>>()?;
-    let place = |migration: &Migration<'_>| (migration.is_own(), migration.version);
+    let mut migrations = files.filter(is_sql).map(read).collect::<Result<Vec<_>>>()?;
+    migrations.push(Migration::functions(&FUNCTIONS));
+    let place = |migration: &Migration<'_>| {
+        (migration.is_own(), migration.is_functions(), migration.version)
+    };
     migrations.sort_by_key(place);
     for [a, b] in migrations.array_windows() {
         ensure!(place(a) != place(b), "{} and {} have the same number", a.name, b.name);
     }
     Ok(migrations)
+}
+
+fn is_sql(file: &&File<'_>) -> bool {
+    file.path().extension().is_some_and(|extension| extension == "sql")
 }
 
 fn read(file: &'static File<'static>) -> Result<Migration<'static>> {

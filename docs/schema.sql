@@ -1019,6 +1019,20 @@ alter function hubgate.has_event owner to hubgate_monitor;
 grant execute on function hubgate.has_event to hubgate_cron;
 grant execute on function hubgate.has_event to hubgate_runtime;
 
+CREATE OR REPLACE FUNCTION hubgate.has_functions(p_version integer)
+ RETURNS boolean
+ LANGUAGE sql
+ SECURITY DEFINER
+ SET search_path TO 'pg_catalog', 'pg_temp'
+ SET lock_timeout TO '4000'
+AS $function$
+  select exists (
+    select from hubgate.migrations
+    where substring(name from '^hubgate/functions/(\d+)$')::integer >= p_version)
+$function$;
+alter function hubgate.has_functions owner to hubgate_monitor;
+grant execute on function hubgate.has_functions to hubgate_runtime;
+
 CREATE OR REPLACE FUNCTION hubgate.has_migration(p_version integer)
  RETURNS boolean
  LANGUAGE sql

@@ -1,7 +1,7 @@
 use futures_util::future::join_all;
 use hubgate_cli::migrations;
 use sha2::{Digest, Sha256};
-use shared::db::{Migration, SCHEMA_VERSION};
+use shared::db::{FUNCTIONS_VERSION, Migration, SCHEMA_VERSION};
 
 use crate::harness::*;
 
@@ -119,14 +119,45 @@ async fn a_users_migration_that_was_recorded_as_7_is_not_run_again_and_fools_no_
 
 #[test]
 fn the_code_needs_the_last_migration() {
-    assert!(hubgates().iter().map(|migration| migration.version).eq(1..=SCHEMA_VERSION));
+    let numbered = hubgates().into_iter().filter(|migration| !migration.is_functions());
+    assert!(numbered.map(|migration| migration.version).eq(1..=SCHEMA_VERSION));
 }
 
-/// A database that has one of these would refuse to migrate. Add a line for each new file.
+/// A database that has one of these would refuse to migrate. Add a line for each new file. The
+/// functions may change, with a higher `FUNCTIONS_VERSION` than the last release's.
 #[test]
 fn no_released_migration_has_changed() {
     let checksum = |sql: &str| hex::encode(Sha256::digest(sql.replace("\r\n", "\n")));
-    let lines = hubgates().into_iter().map(|m| format!("{}  {}", checksum(m.sql), m.name));
-    let released = include_str!("cases/released-migrations.sha256").lines();
-    assert_eq!(lines.collect::<Vec<_>>(), released.collect::<Vec<_>>());
+    let version =
+        |m: &Migration<'_>| m.is_functions().then(|| m.version.to_string()).unwrap_or_default();
+    let lines =
+        hubgates().into_iter().map(|m| format!("{}  {}{}", checksum(m.sql), m.name, version(&m)));
+    let lines: String = lines.map(|line| line + "\n").collect();
+    assert!(lines == include_str!("cases/released-migrations.sha256"), "they are now:\n{lines}");
+}
+
+#[tokio::test]
+async fn the_functions_are_applied_again_when_they_change_but_never_by_an_older_migrate() {
+    let app = App::start().await;
+    let apply = async |version, answer: &str| {
+        let sql =
+            format!("create or replace function hubgate.probe() returns text return '{answer}'");
+        app.db
+            .as_owner()
+            .migrate(&[Migration { version, ..Migration::functions(&sql) }])
+            .await
+            .unwrap();
+        app.db.texts("select hubgate.probe()").await.remove(0)
+    };
+    assert_eq!(apply(FUNCTIONS_VERSION, "edited").await, "edited");
+    assert_eq!(apply(FUNCTIONS_VERSION + 1, "newer").await, "newer");
+    assert_eq!(apply(FUNCTIONS_VERSION, "older").await, "newer");
+
+    let forget = |version| {
+        format!("delete from hubgate.migrations where name = 'hubgate/functions/{version}'")
+    };
+    app.db.run(&forget(FUNCTIONS_VERSION)).await;
+    app.browser().get("/api/health").await.ok();
+    app.db.run(&forget(FUNCTIONS_VERSION + 1)).await;
+    app.browser().get("/api/health").await.assert_error(503, "schema_outdated");
 }

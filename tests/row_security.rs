@@ -79,7 +79,7 @@ async fn each_role_reaches_only_its_rows_even_without_a_where() {
         reconcile_runs             -,-,-,-,-  -,-,-,-,-  1,1,1,-,+  -,-,-,-,-  -,-,-,-,-  -,-,-,-,-  -,-,-,-,-
         removals                   1,1,-,-,-  2,2,-,-,+  1,-,-,1,-  -,-,-,-,-  -,-,-,-,-  -,-,-,-,-  -,-,-,-,-
         webhook_events             -,-,-,-,-  3,-,-,-,+  1,-,-,1,-  3,-,-,-,-  3,3,-,-,-  -,-,-,-,-  1,-,-,-,-"
-        .replace('N', &shared::db::SCHEMA_VERSION.to_string());
+        .replace('N', &(shared::db::SCHEMA_VERSION + 1).to_string());
     let mut lines = expected.trim().lines().map(|line| line.split_whitespace().collect::<Vec<_>>());
     let (roles, lines) = (lines.next().unwrap(), lines.collect::<Vec<_>>());
     let app = App::start().await;

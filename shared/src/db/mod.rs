@@ -1,7 +1,7 @@
 //! Postgres, and the only Rust that holds SQL.
 //!
-//! Each call is one unnamed statement that runs one function from `migrations/`: one round trip,
-//! one transaction, and nothing left on the connection, as a transaction pooler requires.
+//! Each call is one unnamed statement that runs one function from `migrations/functions/`: one
+//! round trip, one transaction, and nothing left on the connection, as a transaction pooler requires.
 
 mod audit;
 pub(crate) mod checks;
@@ -26,7 +26,7 @@ use deadpool::managed::QueueMode;
 use deadpool_postgres::{Manager, Object, Pool};
 pub use event_log::{EventLog, EventState, LoggedAttempt, LoggedEvent};
 pub use installations::{Linked, Repair, Repaired};
-pub use migrate::{MigrateError, Migration, SCHEMA_VERSION};
+pub use migrate::{FUNCTIONS_VERSION, MigrateError, Migration, SCHEMA_VERSION};
 pub use outbox::{OutboxStatus, Outcome, Parcel};
 pub use runs::{ReconcileStatus, RunReport};
 use scopeguard::ScopeGuard;

@@ -2,7 +2,7 @@ use serde_json::{Map, Value};
 use time::OffsetDateTime;
 use tokio_postgres::types::Type;
 
-use super::{Database, SCHEMA_VERSION, column};
+use super::{Database, FUNCTIONS_VERSION, SCHEMA_VERSION, column};
 use crate::{Code, Result};
 
 /// Small enough that a batch holds a core for about a millisecond.
@@ -82,8 +82,10 @@ impl Database {
     /// Succeeds if the database answers and has every migration that this code needs. A newer
     /// schema is fine: old code runs on it during a deploy.
     pub async fn check_schema(&self) -> Result<()> {
-        let sql = "select hubgate.has_migration($1) as found";
-        let row = self.call_one(sql, &[(&SCHEMA_VERSION, Type::INT4)]).await?;
+        let sql = "select hubgate.has_migration($1) and hubgate.has_functions($2) as found";
+        let row = self
+            .call_one(sql, &[(&SCHEMA_VERSION, Type::INT4), (&FUNCTIONS_VERSION, Type::INT4)])
+            .await?;
         if column(&row, "found")? { Ok(()) } else { Err(Code::SchemaOutdated.into()) }
     }
 

@@ -1,14 +1,12 @@
-//! Applying migrations, and the ledger of those that were.
-//!
-//! In `hubgate.migrations`, a row of Hubgate's has a `version` and a user's an `own_version`. A row
-//! with neither is a user's from when both shared one numbering, and is known by its checksum.
+//! Applying migrations.
 
-use tokio_postgres::types::Type;
+mod ledger;
+
+use ledger::Entry;
 use tokio_postgres::{IsolationLevel, Transaction};
 
-use super::{Database, Parameters, failure};
+use super::{Database, failure};
 use crate::Error;
-use crate::crypto::sha256;
 
 /// Hubgate's migrations, in order. Any other is the user's own.
 const HUBGATES: &[&str] = &[
@@ -33,48 +31,15 @@ const HUBGATES: &[&str] = &[
 /// The last migration that this code needs.
 pub const SCHEMA_VERSION: i32 = HUBGATES.len() as i32;
 
+/// The version of `migrations/functions/` that this code needs. It rises with each change to them.
+pub const FUNCTIONS_VERSION: i32 = 1;
+
 /// The lock is for a transaction, not a session, so that it works through a pooler.
-///
-/// The first six rows are always Hubgate's. Its later ones are told by a prefix that no file's name
-/// can have, which also holds for those of a release that is newer than this one.
-const PREPARE: &str = "
-    select pg_advisory_xact_lock(hashtext('hubgate.migrate'));
+const BEGIN: &str = "
     set local statement_timeout = 0;
-    do $$ begin
-      if to_regnamespace('hubgate') is null then
-        create schema hubgate;
-      end if;
-      if to_regclass('hubgate.migrations') is null then
-        create table hubgate.migrations (
-          version integer primary key,
-          name text not null,
-          checksum text not null,
-          applied_at timestamptz not null default now()
-        );
-      end if;
-      if not exists (
-        select from pg_attribute
-        where attrelid = 'hubgate.migrations'::regclass and attname = 'own_version'
-      ) then
-        alter table hubgate.migrations drop constraint migrations_pkey;
-        alter table hubgate.migrations alter version drop not null, add unique (version),
-          add own_version integer unique, add primary key (name);
-      end if;
-    end $$;
-    update hubgate.migrations set version = null where version > 6 and name not like 'hubgate/%'";
+    select pg_advisory_xact_lock(hashtext('hubgate.migrate'))";
 
-/// The checksums that a migration must have if it was applied.
-const RECORDED: &str = "
-    select checksum from hubgate.migrations
-    where version = $1 or own_version = $2 or (
-      $2 is not null and version is null and own_version is null
-      and (checksum = $4 or $3 in (name, 'own/' || name)))";
-
-const RECORD: &str = "
-    insert into hubgate.migrations (version, own_version, name, checksum)
-    values ($1, $2, case when $1 is null then $3 else 'hubgate/' || $3 end, $4)";
-
-/// One file of `migrations/` or `migrations/own/`.
+/// One file of `migrations/` or `migrations/own/`, or all of `migrations/functions/`.
 #[derive(Clone, Copy, Debug)]
 pub struct Migration<'a> {
     /// The number that its name starts with.
@@ -85,15 +50,22 @@ pub struct Migration<'a> {
     pub sql: &'a str,
 }
 
-impl Migration<'_> {
-    /// Whether it is the user's and not Hubgate's. The two are numbered apart.
-    pub fn is_own(&self) -> bool {
-        !HUBGATES.contains(&self.name)
+impl<'a> Migration<'a> {
+    const FUNCTIONS: &'static str = "functions/";
+
+    /// The set of functions. It is applied again whenever its version has risen.
+    pub fn functions(sql: &'a str) -> Self {
+        Self { version: FUNCTIONS_VERSION, name: Self::FUNCTIONS, sql }
     }
 
-    /// The same for a checkout with Windows line ends.
-    fn checksum(&self) -> String {
-        hex::encode(sha256(&self.sql.replace("\r\n", "\n")))
+    /// Whether it is the set of functions.
+    pub fn is_functions(&self) -> bool {
+        self.name == Self::FUNCTIONS
+    }
+
+    /// Whether it is the user's and not Hubgate's. The two are numbered apart.
+    pub fn is_own(&self) -> bool {
+        !HUBGATES.contains(&self.name) && !self.is_functions()
     }
 }
 
@@ -136,7 +108,8 @@ impl Database {
         let transaction = connection.build_transaction();
         let transaction =
             transaction.isolation_level(IsolationLevel::ReadCommitted).start().await?;
-        transaction.batch_execute(PREPARE).await?;
+        transaction.batch_execute(BEGIN).await?;
+        ledger::prepare(&transaction).await?;
         let mut applied = Vec::new();
         for migration in migrations {
             if apply(&transaction, migration).await? {
@@ -152,24 +125,11 @@ async fn apply(
     transaction: &Transaction<'_>,
     migration: &Migration<'_>,
 ) -> Result<bool, MigrateError> {
-    let (version, own_version) = match migration.is_own() {
-        true => (None, Some(migration.version)),
-        false => (Some(migration.version), None),
-    };
-    let checksum = migration.checksum();
-    let row: &Parameters<'_> = &[
-        (&version, Type::INT4),
-        (&own_version, Type::INT4),
-        (&migration.name, Type::TEXT),
-        (&checksum, Type::TEXT),
-    ];
-    let recorded = transaction.query_typed(RECORDED, row).await?;
-    if recorded.iter().any(|row| row.try_get(0).is_ok_and(|found: &str| found == checksum)) {
+    let entry = Entry::of(migration);
+    if entry.is_applied(transaction).await? {
         return Ok(false);
-    } else if !recorded.is_empty() {
-        return Err(MigrateError::Edited(migration.name.into()));
     }
     transaction.batch_execute(migration.sql).await?;
-    transaction.query_typed(RECORD, row).await?;
+    entry.record(transaction).await?;
     Ok(true)
 }

@@ -1,0 +1,137 @@
+-- The duty to send an event to the user's own service, and what came of each attempt.
+
+-- Queues an event that this very transaction stored. With p_lease, in seconds, the caller has it
+-- for the first attempt.
+create or replace function hubgate.queue_event(p_guid text, p_lease float8) returns boolean
+language plpgsql as $$
+begin
+  insert into hubgate.outbox (guid, attempts, is_leased, due_at)
+  select guid, (p_lease is not null)::integer, p_lease is not null,
+    clock_timestamp() + make_interval(secs => coalesce(p_lease, 0))
+  from hubgate.webhook_events where guid = p_guid and received_at = now()
+  on conflict do nothing;
+  return found;
+end $$;
+call hubgate.expose('hubgate.queue_event', '{hubgate_runtime}', 'hubgate_webhook');
+
+-- Records how attempts ended, and from that judges the service.
+--
+-- It is down after 3 failures in a row that it did not answer itself, or 50 of any kind. An event
+-- that fails again, though the service has worked since, is itself at fault and does not count.
+create or replace function hubgate.record_attempts(p_attempts jsonb) returns void language plpgsql as $$
+declare
+  v_attempt hubgate.outbox_attempts;
+  v_event hubgate.outbox;
+  v_worked_at timestamptz := (select worked_at from hubgate.outbox_service where id);
+  v_is_success boolean;
+  v_is_answer boolean;
+  v_worked boolean := false;
+  v_answered boolean := false;
+  v_unanswered integer := 0;
+  v_refused integer := 0;
+begin
+  for v_attempt in
+    select * from jsonb_populate_recordset(null::hubgate.outbox_attempts, p_attempts) order by guid
+  loop
+    select * into v_event from hubgate.outbox
+    where guid = v_attempt.guid and attempts = v_attempt.number and is_leased for no key update;
+    continue when not found;
+    insert into hubgate.outbox_attempts (guid, number, milliseconds, status, detail) values (
+      v_attempt.guid, v_attempt.number, v_attempt.milliseconds, v_attempt.status, v_attempt.detail);
+
+    v_is_success := coalesce(v_attempt.status between 200 and 299, false);
+    update hubgate.outbox set
+      is_leased = false,
+      delivered_at = case when v_is_success then now() end,
+      failed_at = case when not v_is_success then now() end,
+      due_at = case when not (v_is_success or attempts >= 8 and queued_at <= now() - interval '3 days')
+        then now() + least(interval '5 seconds' * 3 ^ least(attempts - 1, 6), interval '1 hour') end
+    where guid = v_event.guid;
+
+    v_is_answer := coalesce(v_attempt.status not in (429, 502, 503, 504), false);
+    v_worked := v_worked or v_is_success;
+    v_answered := v_answered or v_is_answer;
+    continue when v_is_success
+      or v_worked_at >= v_event.failed_at and (v_is_answer or v_event.attempts > 2);
+    v_refused := v_refused + 1;
+    v_unanswered := v_unanswered + (not v_is_answer)::integer;
+  end loop;
+
+  if v_worked_at is null and (v_answered or v_refused > 0) then
+    insert into hubgate.outbox_service default values on conflict do nothing;
+  end if;
+  if v_worked then
+    -- While all is well, the one row that every process shares is written once a second at most.
+    update hubgate.outbox_service set unanswered = 0, refused = 0, is_down = false, worked_at = now()
+    where id and (refused > 0 or coalesce(worked_at < now() - interval '1 second', true));
+  elsif v_answered or v_refused > 0 then
+    update hubgate.outbox_service set
+      unanswered = case when v_answered then 0 else unanswered + v_unanswered end,
+      refused = refused + v_refused,
+      is_down = not v_answered and unanswered + v_unanswered >= 3 or refused + v_refused >= 50
+    where id;
+  end if;
+end $$;
+call hubgate.expose('hubgate.record_attempts', '{hubgate_sender}');
+
+-- Locks what may be sent now: the longest due, or for a service that is down a probe every 10 s.
+create or replace function hubgate.due_events(p_count integer) returns setof text language plpgsql as $$
+declare
+  v_probes bigint;
+begin
+  if not exists (select from hubgate.outbox_service where id and is_down) then
+    return query select guid from hubgate.outbox where due_at <= now()
+    order by due_at limit p_count for no key update skip locked;
+    return;
+  end if;
+  update hubgate.outbox_service
+  set probes = probes + 1, next_probe_at = now() + interval '10 seconds'
+  where id and next_probe_at <= now() and exists (select from hubgate.outbox where due_at <= now())
+  returning probes into v_probes;
+  -- The events that failed may be at fault, so a probe is one of the least tried: by turns the
+  -- newest, and any.
+  return query select guid from hubgate.outbox where v_probes is not null and due_at <= now()
+  order by attempts, case when v_probes % 2 = 1 then queued_at end desc, random()
+  limit 1 for no key update skip locked;
+end $$;
+call hubgate.expose('hubgate.due_events', '{hubgate_sender}');
+
+-- Records attempts, then leases up to p_count events until their payloads fill p_room bytes.
+create or replace function hubgate.advance_outbox(
+  p_attempts jsonb, p_count integer, p_room bigint, p_lease float8
+) returns table (guid text, event text, attempt integer, payload text) language plpgsql as $$
+declare
+  v_guid text;
+begin
+  perform hubgate.record_attempts(p_attempts);
+  for v_guid in select hubgate.due_events(p_count) where p_count > 0 and p_room > 0 loop
+    update hubgate.outbox o set attempts = o.attempts + 1, is_leased = true,
+      due_at = clock_timestamp() + make_interval(secs => p_lease)
+    where o.guid = v_guid returning o.attempts into attempt;
+    select e.guid, e.event, e.payload::text into guid, event, payload
+    from hubgate.webhook_events e where e.guid = v_guid;
+    if not found then
+      -- The owner has deleted the event.
+      update hubgate.outbox o set due_at = null, is_leased = false where o.guid = v_guid;
+      continue;
+    end if;
+    return next;
+    p_room := p_room - octet_length(payload);
+    exit when p_room <= 0;
+  end loop;
+end $$;
+call hubgate.expose('hubgate.advance_outbox', '{hubgate_runtime}', 'hubgate_sender');
+-- A plan made while the queue was empty must still serve when it is long.
+alter function hubgate.advance_outbox set enable_seqscan = off set enable_bitmapscan = off set jit = off;
+
+create or replace function hubgate.outbox_status() returns json language sql as $$
+  select json_build_object(
+    'waiting', count(due_at),
+    'dead', count(*) - count(due_at),
+    'waitingLastHour', count(due_at) filter (where queued_at > now() - interval '1 hour'),
+    'oldestSeconds',
+      coalesce(date_part('epoch', now() - min(queued_at) filter (where due_at is not null)), 0)::bigint,
+    'isDown', exists (select from hubgate.outbox_service where is_down))
+  from hubgate.outbox where delivered_at is null
+$$;
+call hubgate.expose('hubgate.outbox_status', '{hubgate_runtime}', 'hubgate_monitor');

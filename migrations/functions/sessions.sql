@@ -1,0 +1,109 @@
+-- Everything that a request does in a user's name. p_session is always the session id's hash.
+
+-- Takes on a session's identity until the transaction ends. Null without a live session.
+create or replace function hubgate.enter(p_session text) returns hubgate.auth_sessions
+language plpgsql as $$
+declare
+  v_session hubgate.auth_sessions;
+  -- Assigning costs less than PERFORM, and this runs for every request.
+  v_unused text := set_config('hubgate.session', p_session, true);
+begin
+  select * into v_session from hubgate.auth_sessions where id = p_session;
+  if v_session.expires_at <= now() then
+    delete from hubgate.auth_sessions where id = p_session;
+    v_session := null;
+  end if;
+  v_unused := set_config('hubgate.user_id', coalesce(v_session.user_id::text, ''), true);
+  return v_session;
+end $$;
+call hubgate.expose('hubgate.enter', '{hubgate_session}');
+
+-- Whatever writes several of one user's sessions takes turns.
+create or replace function hubgate.lock_user(p_user bigint) returns void language sql as $$
+  select pg_advisory_xact_lock(hashtextextended('hubgate.user', p_user))
+$$;
+call hubgate.expose('hubgate.lock_user', '{hubgate_session}');
+
+-- One value, not a table: the statement that calls it is planned anew each time, and that is
+-- cheaper for a plain call.
+create or replace function hubgate.read_session(p_session text) returns json language plpgsql as $$
+declare
+  v_session hubgate.auth_sessions := hubgate.enter(p_session);
+begin
+  return case when v_session.id is not null then json_build_object(
+    'user', json_build_object(
+      'id', v_session.user_id, 'login', v_session.login, 'name', v_session.name,
+      'avatar_url', v_session.avatar_url, 'email', v_session.email),
+    'installation_ids', v_session.installation_ids,
+    'admitted_by', v_session.admitted_by,
+    'created_at', v_session.created_at,
+    'expires_at', v_session.expires_at) end;
+end $$;
+call hubgate.expose('hubgate.read_session', '{hubgate_runtime}', 'hubgate_session');
+
+create or replace function hubgate.list_sessions(p_session text)
+returns table (id text, created_at timestamptz, expires_at timestamptz, user_agent text)
+language plpgsql as $$
+declare
+  v_user bigint := (hubgate.enter(p_session)).user_id;
+begin
+  return query
+  select s.id, s.created_at, s.expires_at, s.user_agent from hubgate.auth_sessions s
+  where s.user_id = v_user and s.expires_at > now() order by s.created_at desc;
+end $$;
+call hubgate.expose('hubgate.list_sessions', '{hubgate_runtime}', 'hubgate_session');
+
+-- Replaces the user's installations with a complete listing that began p_age seconds ago.
+create or replace function hubgate.link_installations(p_session text, p_installations jsonb, p_age float8)
+returns boolean language plpgsql as $$
+declare
+  v_user bigint := (hubgate.enter(p_session)).user_id;
+  v_listed_at timestamptz := now() - make_interval(secs => p_age);
+  v_ids bigint[];
+begin
+  if v_user is null then
+    return false;
+  end if;
+  v_ids := hubgate.note_installations(p_installations, p_age);
+  perform hubgate.lock_user(v_user);
+  -- Of two listings that overlap, the later one stands.
+  update hubgate.auth_sessions set installation_ids = v_ids, installations_listed_at = v_listed_at
+  where user_id = v_user and coalesce(installations_listed_at <= v_listed_at, true);
+  return true;
+end $$;
+call hubgate.expose('hubgate.link_installations', '{hubgate_runtime}', 'hubgate_session');
+
+-- No row without a session. `fresh` is false when GitHub should be asked again.
+create or replace function hubgate.read_installations(p_session text)
+returns table (fresh boolean, installations jsonb) language plpgsql as $$
+declare
+  v_session hubgate.auth_sessions := hubgate.enter(p_session);
+begin
+  return query
+  select coalesce(v_session.installations_listed_at > now() - interval '5 minutes', false), (
+    select coalesce(jsonb_agg(i order by i.id), '[]')
+    from hubgate.installations i where i.id = any (v_session.installation_ids))
+  where v_session.id is not null;
+end $$;
+call hubgate.expose('hubgate.read_installations', '{hubgate_runtime}', 'hubgate_session');
+
+-- Ends p_target, or with null all of the user's sessions, and returns the tokens to revoke.
+-- No row without a session.
+create or replace function hubgate.end_sessions(p_session text, p_target text)
+returns table (user_id bigint, tokens jsonb) language plpgsql as $$
+declare
+  v_user bigint := (hubgate.enter(p_session)).user_id;
+begin
+  if v_user is null then
+    return;
+  end if;
+  perform hubgate.lock_user(v_user);
+  return query
+  with ended as (
+    delete from hubgate.auth_sessions s
+    where s.user_id = v_user and s.id = coalesce(p_target, s.id)
+    returning s.github_token_encrypted as encrypted, s.github_token_iv as iv,
+      s.github_token_tag as tag)
+  select v_user, coalesce(jsonb_agg(ended), '[]') from ended;
+end $$;
+call hubgate.expose('hubgate.end_sessions', '{hubgate_runtime}', 'hubgate_session');

@@ -1,0 +1,113 @@
+-- Beginning a session, at once or when a hand-off's code is exchanged.
+
+create or replace function hubgate.sign_in(
+  p_session text, p_replaces text, p_user jsonb, p_tokens jsonb, p_user_agent text
+) returns void language plpgsql as $$
+declare
+  v_user bigint := p_user ->> 'id';
+begin
+  perform hubgate.lock_user(v_user);
+  if p_replaces is not null then
+    perform hubgate.enter(p_replaces);
+    delete from hubgate.auth_sessions where id = p_replaces;
+  end if;
+
+  perform set_config('hubgate.user_id', v_user::text, true);
+  insert into hubgate.auth_sessions (
+    id, user_id, user_agent, github_token_encrypted, github_token_iv, github_token_tag,
+    github_refresh_token_encrypted, github_refresh_token_iv, github_refresh_token_tag,
+    github_access_token_expires_at
+  ) values (
+    p_session, v_user, p_user_agent,
+    p_tokens #>> '{access,encrypted}', p_tokens #>> '{access,iv}', p_tokens #>> '{access,tag}',
+    p_tokens #>> '{refresh,encrypted}', p_tokens #>> '{refresh,iv}', p_tokens #>> '{refresh,tag}',
+    now() + make_interval(secs => (p_tokens ->> 'expires_in')::float8)
+  ) on conflict do nothing;
+  update hubgate.auth_sessions set
+    login = p_user ->> 'login', name = p_user ->> 'name',
+    avatar_url = p_user ->> 'avatar_url', email = p_user ->> 'email'
+  where user_id = v_user;
+
+  delete from hubgate.auth_sessions where id in (
+    select id from hubgate.auth_sessions where user_id = v_user and id <> p_session
+    order by created_at desc offset 9);
+  perform hubgate.sweep('auth_sessions', null, 100);
+end $$;
+call hubgate.expose('hubgate.sign_in', '{hubgate_runtime}', 'hubgate_session');
+
+-- A whole sign-in, from what GitHub said since p_age seconds ago: `user`, `tokens`, `user_agent`,
+-- and perhaps `admitted_by` and `installations`. Null if a removal since then leaves no ground.
+create or replace function hubgate.begin_session(
+  p_session text, p_replaces text[], p_newcomer jsonb, p_age float8
+) returns json language plpgsql as $$
+declare
+  v_user bigint := p_newcomer #>> '{user,id}';
+  v_asked_at timestamptz := now() - make_interval(secs => p_age);
+  v_grounds jsonb := nullif(p_newcomer -> 'admitted_by', 'null');
+  v_organizations bigint[] := array(
+    select distinct (ground ->> 'organization')::bigint from jsonb_array_elements(v_grounds) ground
+    where ground ? 'organization' order by 1);
+  v_removal hubgate.removals;
+  v_ids bigint[];
+  v_replaced text;
+begin
+  perform pg_advisory_xact_lock_shared(hubgate.admission_lock(id)) from unnest(v_organizations) id;
+  perform set_config('hubgate.user_id', v_user::text, true);
+  for v_removal in
+    select * from hubgate.removals
+    where organization_id = any (v_organizations) and user_id in (0, v_user) and removed_at >= v_asked_at
+  loop
+    v_grounds := hubgate.without_grounds(v_grounds, v_removal.organization_id, v_removal.only_teams);
+  end loop;
+  if v_grounds = '[]' then
+    return null;
+  end if;
+
+  if jsonb_typeof(p_newcomer -> 'installations') = 'array' then
+    v_ids := hubgate.note_installations(p_newcomer -> 'installations', p_age);
+  end if;
+  perform hubgate.lock_user(v_user);
+  foreach v_replaced in array p_replaces loop
+    perform hubgate.enter(v_replaced);
+    delete from hubgate.auth_sessions where id = v_replaced;
+  end loop;
+  perform hubgate.sign_in(
+    p_session, null, p_newcomer -> 'user', p_newcomer -> 'tokens', p_newcomer ->> 'user_agent');
+  update hubgate.auth_sessions set admitted_by = v_grounds
+  where id = p_session and v_grounds is not null;
+  -- Of two listings that overlap, the later one stands.
+  update hubgate.auth_sessions set installation_ids = v_ids, installations_listed_at = v_asked_at
+  where v_ids is not null and user_id = v_user and coalesce(installations_listed_at <= v_asked_at, true);
+  return hubgate.read_session(p_session);
+end $$;
+call hubgate.expose('hubgate.begin_session', '{hubgate_runtime}', 'hubgate_session');
+
+create or replace function hubgate.hold_sign_in(p_code_hash text, p_challenge text, p_newcomer jsonb, p_age float8)
+returns void language plpgsql as $$
+begin
+  perform set_config('hubgate.handoff', p_code_hash, true);
+  insert into hubgate.handoffs (code_hash, challenge, newcomer, asked_at)
+  values (p_code_hash, p_challenge, p_newcomer, now() - make_interval(secs => p_age))
+  on conflict do nothing;
+  perform hubgate.sweep('handoffs', null, 100);
+end $$;
+call hubgate.expose('hubgate.hold_sign_in', '{hubgate_runtime}', 'hubgate_session');
+
+-- Spends the code, right or wrong. Returns the new session, or null.
+create or replace function hubgate.exchange_code(p_code_hash text, p_challenge text, p_session text)
+returns json language plpgsql as $$
+declare
+  v_held hubgate.handoffs;
+  v_age float8;
+begin
+  perform set_config('hubgate.handoff', p_code_hash, true);
+  delete from hubgate.handoffs where code_hash = p_code_hash returning * into v_held;
+  if not found or v_held.expires_at <= now() or v_held.challenge <> p_challenge then
+    -- There is one only if this very call is being repeated.
+    return hubgate.read_session(p_session);
+  end if;
+  v_age := date_part('epoch', now() - v_held.asked_at);
+  return hubgate.begin_session(p_session, '{}', jsonb_set_lax(v_held.newcomer, '{tokens,expires_in}',
+    to_jsonb((v_held.newcomer #>> '{tokens,expires_in}')::float8 - v_age)), v_age);
+end $$;
+call hubgate.expose('hubgate.exchange_code', '{hubgate_runtime}', 'hubgate_session');

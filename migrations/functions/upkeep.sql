@@ -1,0 +1,65 @@
+-- Deleting what has expired, and reporting on the rest.
+
+-- Deletes one batch from one table. Passing `reached` back as p_from skips the index entries of
+-- earlier batches, which keeps a long run linear.
+create or replace function hubgate.sweep(
+  p_table text, p_from timestamptz, p_batch integer, out deleted integer, out reached timestamptz
+) language plpgsql as $$
+declare
+  v_table text;
+  v_column text;
+  v_until timestamptz;
+  v_condition text;
+begin
+  select coalesce(source, name), time_column, now() - kept_for, coalesce(condition, 'true')
+  into strict v_table, v_column, v_until, v_condition from (values
+    ('auth_sessions', 'expires_at', interval '0', null, null),
+    ('rate_counters', 'expires_at', interval '0', null, null),
+    ('webhook_events', 'received_at', interval '7 days', null, null),
+    ('failed_deliveries', 'noted_at', interval '7 days', null, null),
+    ('handoffs', 'expires_at', interval '0', null, null),
+    ('removals', 'removed_at', interval '1 hour', null, null),
+    ('delivered', 'queued_at', interval '7 days', 'outbox', 'delivered_at is not null'),
+    ('undelivered', 'queued_at', interval '30 days', 'outbox', 'delivered_at is null')
+  ) as swept (name, time_column, kept_for, source, condition) where name = p_table;
+  execute format(
+    'with gone as (
+       delete from hubgate.%1$I where ctid = any (array(
+         select ctid from hubgate.%1$I where %2$I between $1 and $2 and %3$s
+         order by %2$I limit $3 for update skip locked))
+       returning %2$I)
+     select count(*), max(%2$I) from gone', v_table, v_column, v_condition)
+  into deleted, reached using coalesce(p_from, '-infinity'), v_until, p_batch;
+end $$;
+call hubgate.expose('hubgate.sweep', '{hubgate_runtime, hubgate_session}', 'hubgate_cron');
+
+create or replace function hubgate.has_migration(p_version integer) returns boolean language sql as $$
+  select exists (select from hubgate.migrations where version = p_version and name like 'hubgate/%')
+$$;
+call hubgate.expose('hubgate.has_migration', '{hubgate_runtime}', 'hubgate_monitor');
+
+create or replace function hubgate.report() returns json language sql as $$
+  select json_build_object(
+    'schemaVersion', (select max(version) from hubgate.migrations),
+    'rowCounts', json_build_object(
+      'users', (select count(distinct user_id) from hubgate.auth_sessions),
+      'sessions', (select count(*) from hubgate.auth_sessions),
+      'installations', (select count(*) from hubgate.installations),
+      'repositories', (select count(*) from hubgate.installation_repositories),
+      'events', (select count(*) from hubgate.webhook_events)),
+    'recentDeliveries', (
+      select coalesce(json_agg(recent), '[]') from (
+        select guid, event, action,
+          installation_id as "installationId", received_at as "receivedAt"
+        from hubgate.webhook_events order by received_at desc limit 20) recent))
+$$;
+call hubgate.expose('hubgate.report', '{hubgate_runtime}', 'hubgate_monitor');
+
+-- Whether this version of the functions, or a later one, was applied.
+create or replace function hubgate.has_functions(p_version integer) returns boolean
+language sql as $$
+  select exists (
+    select from hubgate.migrations
+    where substring(name from '^hubgate/functions/(\d+)$')::integer >= p_version)
+$$;
+call hubgate.expose('hubgate.has_functions', '{hubgate_runtime}', 'hubgate_monitor');
