@@ -161,3 +161,44 @@ async fn the_functions_are_applied_again_when_they_change_but_never_by_an_older_
     app.db.run(&forget(FUNCTIONS_VERSION + 1)).await;
     app.browser().get("/api/health").await.assert_error(503, "schema_outdated");
 }
+
+#[tokio::test]
+async fn it_yields_to_an_open_transaction_and_names_it_when_it_gives_up() {
+    let db = Cluster::shared().released_db().await;
+    let pooler = PgBouncer::before(&db, 3).await;
+    let (holder, reader) =
+        (db.app_url().await + "?application_name=nightly-export", db.owner_url());
+    let (holder, reader) = (db.connect(&holder).await, db.connect(&reader).await);
+    holder.batch_execute("begin; select from hubgate.webhook_events").await.unwrap();
+    let process: i32 = holder.query_one("select pg_backend_pid()", &[]).await.unwrap().get(0);
+    let migrate = async |port, wait| {
+        let url = env([("DATABASE_URL", &db.url_as("owner", port))]);
+        Folder::new().run_with(&["migrate", "--wait", wait], &url).await
+    };
+
+    // Postgres itself would refuse a reader who had to wait a second.
+    reader.batch_execute("set lock_timeout = '1s'").await.unwrap();
+    for port in [db.port, pooler.port] {
+        let keep_reading = async {
+            loop {
+                reader.batch_execute("select from hubgate.webhook_events").await.unwrap();
+                tokio::time::sleep(std::time::Duration::from_millis(20)).await;
+            }
+        };
+        let output =
+            tokio::select! { output = migrate(port, "2") => output, never = keep_reading => never };
+        let cause = format!(
+            "0012_outbox.sql was not applied, because hubgate.webhook_events is locked by process {process} (app_"
+        );
+        output.assert_fails_with(&cause).assert_fails_with("nightly-export");
+        assert_eq!(db.count("migrations").await, 11);
+    }
+
+    let release = async {
+        db.wait_for_lock_waiters(1).await;
+        db.wait_for_lock_waiters(0).await;
+        holder.batch_execute("commit").await.unwrap();
+    };
+    tokio::join!(migrate(pooler.port, "60"), release).0.assert_ok();
+    assert_eq!(db.count("migrations").await, hubgates().len());
+}

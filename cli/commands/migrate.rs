@@ -1,9 +1,10 @@
 use std::process::ExitCode;
+use std::time::Duration;
 
 use anyhow::Result;
 use serde_json::json;
 use shared::config::Settings;
-use shared::db::Database;
+use shared::db::{Database, MIGRATE_PATIENCE};
 
 use crate::database::wake;
 use crate::migrations;
@@ -13,12 +14,16 @@ pub struct Args {
     /// Report as JSON
     #[arg(long)]
     json: bool,
+
+    /// How long to keep trying for a lock that another transaction holds
+    #[arg(long, value_name = "SECONDS", default_value_t = MIGRATE_PATIENCE.as_secs())]
+    wait: u64,
 }
 
 pub async fn run(args: &Args, settings: &Settings) -> Result<ExitCode> {
     let (database, migrations) = (settings.load::<Database>()?, migrations::all()?);
     wake(&database).await?;
-    let applied = database.migrate(&migrations).await?;
+    let applied = database.migrate_within(Duration::from_secs(args.wait), &migrations).await?;
     if args.json {
         println!("{}", json!({ "applied": applied }));
     } else {

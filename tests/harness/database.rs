@@ -249,13 +249,25 @@ impl Db {
 
     /// Waits until [`Self::count`] is as expected.
     pub async fn wait_for(&self, from: &str, expected: usize) {
+        self.wait_for_rows(&format!("hubgate.{from}"), expected).await;
+    }
+
+    /// Waits until so many statements wait for a lock.
+    pub async fn wait_for_lock_waiters(&self, expected: usize) {
+        let from =
+            "pg_stat_activity where datname = current_database() and wait_event_type = 'Lock'";
+        self.wait_for_rows(from, expected).await;
+    }
+
+    async fn wait_for_rows(&self, from: &str, expected: usize) {
+        let count = async || self.texts(&format!("select count(*) from {from}")).await.remove(0);
         for _ in 0..3000 {
-            if self.count(from).await == expected {
+            if count().await == expected.to_string() {
                 return;
             }
             tokio::time::sleep(std::time::Duration::from_millis(20)).await;
         }
-        assert_eq!(self.count(from).await, expected, "{from}");
+        assert_eq!(count().await, expected.to_string(), "{from}");
     }
 
     /// A URL whose login has only the role `hubgate_app`.
@@ -284,6 +296,16 @@ impl Db {
             "update hubgate.outbox set due_at = now() where due_at is not null and not is_leased;
              update hubgate.outbox_service set next_probe_at = now()",
         )
+        .await;
+    }
+
+    /// Sessions of as many users, with these values for further columns.
+    pub async fn add_sessions(&self, count: usize, columns: &str, values: &str) {
+        self.run(&format!(
+            "insert into hubgate.auth_sessions (id, user_id, github_token_encrypted, github_token_iv, github_token_tag, {columns})
+             select encode(sha256(random()::text::bytea), 'hex'), 1000000 + n, repeat('0', 80), repeat('0', 24), repeat('0', 32), {values}
+             from generate_series(1, {count}) n"
+        ))
         .await;
     }
 

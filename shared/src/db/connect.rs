@@ -2,7 +2,8 @@
 
 use std::time::Duration;
 
-use deadpool_postgres::{Object, PoolError};
+use deadpool::managed::Manager;
+use deadpool_postgres::{ClientWrapper, Object, PoolError};
 use tokio::time::{Instant, sleep, timeout, timeout_at};
 
 use super::{Database, PATIENCE, failure, query};
@@ -70,6 +71,11 @@ impl Database {
             Ok(Err(PoolError::Backend(error))) => Err(failure::explain(&error)),
             _ => Err(Code::DatabaseUnavailable.into()),
         }
+    }
+
+    /// One beyond the pool, to ask about another that is busy.
+    pub(super) async fn second_connection(&self) -> Option<ClientWrapper> {
+        self.pool.manager().create().await.ok()
     }
 
     fn keep_closing_idle(&self) {

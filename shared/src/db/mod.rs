@@ -26,7 +26,7 @@ use deadpool::managed::QueueMode;
 use deadpool_postgres::{Manager, Object, Pool};
 pub use event_log::{EventLog, EventState, LoggedAttempt, LoggedEvent};
 pub use installations::{Linked, Repair, Repaired};
-pub use migrate::{FUNCTIONS_VERSION, MigrateError, Migration, SCHEMA_VERSION};
+pub use migrate::{FUNCTIONS_VERSION, MIGRATE_PATIENCE, MigrateError, Migration, SCHEMA_VERSION};
 pub use outbox::{OutboxStatus, Outcome, Parcel};
 pub use runs::{ReconcileStatus, RunReport};
 use scopeguard::ScopeGuard;

@@ -7,6 +7,7 @@
 use tokio_postgres::Transaction;
 use tokio_postgres::types::Type;
 
+use super::yielding::Setback;
 use super::{MigrateError, Migration};
 use crate::crypto::sha256;
 use crate::db::Parameters;
@@ -58,7 +59,7 @@ const RECORD_FUNCTIONS: &str = "
     on conflict (name) do update set checksum = excluded.checksum, applied_at = now()";
 
 /// Makes the ledger, or brings one of format version 1 up to date.
-pub(super) async fn prepare(transaction: &Transaction<'_>) -> Result<(), MigrateError> {
+pub(super) async fn prepare(transaction: &Transaction<'_>) -> Result<(), Setback> {
     Ok(transaction.batch_execute(PREPARE).await?)
 }
 
@@ -82,7 +83,7 @@ impl<'a> Entry<'a> {
     }
 
     /// Fails if another text was applied under its number.
-    pub async fn is_applied(&self, transaction: &Transaction<'_>) -> Result<bool, MigrateError> {
+    pub async fn is_applied(&self, transaction: &Transaction<'_>) -> Result<bool, Setback> {
         if self.migration.is_functions() {
             let found = transaction.query_typed(FUNCTIONS_RECORDED, &self.set()).await?;
             return Ok(!found.is_empty());
@@ -90,12 +91,14 @@ impl<'a> Entry<'a> {
         let recorded = transaction.query_typed(RECORDED, &self.row()).await?;
         let is_same = |found: &str| found == self.checksum;
         match recorded.iter().any(|row| row.try_get(0).is_ok_and(is_same)) {
-            false if !recorded.is_empty() => Err(MigrateError::Edited(self.migration.name.into())),
+            false if !recorded.is_empty() => {
+                Err(Setback::Final(MigrateError::Edited(self.migration.name.into())))
+            }
             is_applied => Ok(is_applied),
         }
     }
 
-    pub async fn record(&self, transaction: &Transaction<'_>) -> Result<(), MigrateError> {
+    pub async fn record(&self, transaction: &Transaction<'_>) -> Result<(), Setback> {
         match self.migration.is_functions() {
             true => transaction.query_typed(RECORD_FUNCTIONS, &self.set()).await?,
             false => transaction.query_typed(RECORD, &self.row()).await?,

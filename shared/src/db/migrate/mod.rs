@@ -1,9 +1,14 @@
-//! Applying migrations.
+//! Applying migrations beside live traffic.
+//!
+//! Each of Hubgate's migrations commits by itself, since one that kept its locks while the next
+//! waited for others would deadlock with requests. The user's own commit together, afterwards.
 
 mod ledger;
+mod yielding;
 
-use ledger::Entry;
-use tokio_postgres::{IsolationLevel, Transaction};
+use std::time::Duration;
+
+use yielding::Step;
 
 use super::{Database, failure};
 use crate::Error;
@@ -34,10 +39,8 @@ pub const SCHEMA_VERSION: i32 = HUBGATES.len() as i32;
 /// The version of `migrations/functions/` that this code needs. It rises with each change to them.
 pub const FUNCTIONS_VERSION: i32 = 1;
 
-/// The lock is for a transaction, not a session, so that it works through a pooler.
-const BEGIN: &str = "
-    set local statement_timeout = 0;
-    select pg_advisory_xact_lock(hashtext('hubgate.migrate'))";
+/// How long `migrate` keeps trying for a lock, unless it is told otherwise.
+pub const MIGRATE_PATIENCE: Duration = Duration::from_secs(60);
 
 /// One file of `migrations/` or `migrations/own/`, or all of `migrations/functions/`.
 #[derive(Clone, Copy, Debug)]
@@ -69,7 +72,7 @@ impl<'a> Migration<'a> {
     }
 }
 
-/// Why nothing was migrated.
+/// Why migrating stopped. What was applied before stays, and the running functions work on it.
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum MigrateError {
@@ -80,8 +83,16 @@ pub enum MigrateError {
     #[error("{0} was edited after it was applied; restore it and add a new migration instead")]
     Edited(String),
     /// Postgres refused a statement.
-    #[error("Postgres refused, and nothing was changed: {0}")]
+    #[error("Postgres refused, and that step was rolled back: {0}")]
     Refused(String),
+    /// Other transactions kept a lock for too long.
+    #[error("{migration} was not applied, because {holders}. End that, and migrate again")]
+    Blocked {
+        /// The first that is still missing.
+        migration: String,
+        /// Who holds what, in words. Clients chose their own names.
+        holders: String,
+    },
 }
 
 impl From<tokio_postgres::Error> for MigrateError {
@@ -99,37 +110,26 @@ impl From<tokio_postgres::Error> for MigrateError {
 }
 
 impl Database {
-    /// Applies what is missing, all or nothing, and returns the names of what it applied.
+    /// Applies what is missing, and returns the names of what it applied.
     pub async fn migrate<'a>(
         &self,
         migrations: &[Migration<'a>],
     ) -> Result<Vec<&'a str>, MigrateError> {
-        let mut connection = self.connection().await?;
-        let transaction = connection.build_transaction();
-        let transaction =
-            transaction.isolation_level(IsolationLevel::ReadCommitted).start().await?;
-        transaction.batch_execute(BEGIN).await?;
-        ledger::prepare(&transaction).await?;
-        let mut applied = Vec::new();
-        for migration in migrations {
-            if apply(&transaction, migration).await? {
-                applied.push(migration.name);
-            }
-        }
-        transaction.commit().await?;
-        Ok(applied)
+        self.migrate_within(MIGRATE_PATIENCE, migrations).await
     }
-}
 
-async fn apply(
-    transaction: &Transaction<'_>,
-    migration: &Migration<'_>,
-) -> Result<bool, MigrateError> {
-    let entry = Entry::of(migration);
-    if entry.is_applied(transaction).await? {
-        return Ok(false);
+    /// The same, trying for `patience` to get each step's locks.
+    pub async fn migrate_within<'a>(
+        &self,
+        patience: Duration,
+        migrations: &[Migration<'a>],
+    ) -> Result<Vec<&'a str>, MigrateError> {
+        // An edited migration is found before anything is applied.
+        let missing = self.yielding(patience, Step::FindMissing, migrations).await?;
+        let mut applied = Vec::new();
+        for together in missing.chunk_by(|a, b| a.is_own() && b.is_own()) {
+            applied.extend(self.yielding(patience, Step::Apply, together).await?);
+        }
+        Ok(applied.iter().map(|migration| migration.name).collect())
     }
-    transaction.batch_execute(migration.sql).await?;
-    entry.record(transaction).await?;
-    Ok(true)
 }
