@@ -57,6 +57,8 @@ pub struct Gateway {
     /// A folder of other binaries than those under test.
     release: Mutex<Option<PathBuf>>,
     instances: tokio::sync::Mutex<HashMap<(String, usize), Arc<Instance>>>,
+    /// Those of an earlier deploy, which get no more requests.
+    retired: Mutex<Vec<Arc<Instance>>>,
     turn: AtomicUsize,
     client: reqwest::Client,
 }
@@ -64,10 +66,20 @@ pub struct Gateway {
 impl Gateway {
     pub async fn start(host: Host, processes: usize) -> Arc<Self> {
         let (listener, origin) = server::listen(0).await.unwrap();
-        let (log, env, release, instances, turn) = Default::default();
+        let (log, env, release, instances, retired, turn) = Default::default();
         let client = client::http();
-        let gateway =
-            Arc::new(Self { origin, host, log, processes, env, release, instances, turn, client });
+        let gateway = Arc::new(Self {
+            origin,
+            host,
+            log,
+            processes,
+            env,
+            release,
+            instances,
+            retired,
+            turn,
+            client,
+        });
         let served = gateway.clone();
         tokio::spawn(server::serve(listener, move |request| served.clone().forward(request)));
         gateway
@@ -82,9 +94,11 @@ impl Gateway {
         self.kill().await;
     }
 
+    /// Deploys as a platform does: what is under way ends in the old processes.
     pub async fn run_binaries_of(&self, release: Option<&Path>) {
+        let mut instances = self.instances.lock().await;
         *self.release.lock().unwrap() = release.map(Path::to_owned);
-        self.kill().await;
+        self.retired.lock().unwrap().extend(instances.drain().map(|(_, instance)| instance));
     }
 
     /// Kills every process without warning. The next request starts a new one.

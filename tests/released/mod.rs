@@ -1,12 +1,11 @@
 //! What was released keeps working. `1/` has what format version 1 shipped and stored, unchanged.
 
 mod interface;
+mod upgrade;
 
 use hubgate_cli::migrations;
-use tokio::process::Command;
 
 use crate::harness::*;
-use crate::main_job;
 
 /// The rows, as if they had been written just now.
 async fn load_rows(db: &Db) {
@@ -144,33 +143,4 @@ async fn its_javascript_client_works() {
         "refusal": "operation_not_allowed", "redirects": [302, 302], "afterSignOut": null,
     });
     assert_eq!(seen, json!({ "released": expected, "lacking": [] }));
-}
-
-/// A deploy, with the release's real binaries before it.
-#[tokio::test]
-#[ignore = "tests/deploy/run builds the release from git, and then runs this"]
-async fn the_main_job_runs_before_during_and_after_an_upgrade() {
-    let release = std::path::PathBuf::from(std::env::var_os("HUBGATE_RELEASE").unwrap());
-    let wanted = std::env::var("HUBGATE_HOST").unwrap();
-    let hosts = [Host::Dev, Host::Vercel, Host::Lambda];
-    let host = hosts.into_iter().find(|host| format!("{host:?}") == wanted).unwrap();
-    for stage in ["during", "after"] {
-        Cluster::shared().migrated_db().await;
-        let db = Cluster::shared().empty_db().await;
-        let owner = env([("DATABASE_URL", &db.owner_url())]);
-        Output::of(Command::new(release.join("hubgate")).arg("migrate").envs(&owner))
-            .await
-            .assert_ok();
-        let app = App::with(Options { host, db: Some(db), ..Options::default() }).await;
-        app.gateway.run_binaries_of(Some(&release)).await;
-        let earlier = app.signed_in(OUTSIDER).await;
-
-        Folder::new().run_with(&["migrate"], &owner).await.assert_ok();
-        if stage == "after" {
-            app.gateway.run_binaries_of(None).await;
-        }
-        earlier.viewer().await.ok();
-        earlier.logout("").await.ok();
-        main_job::run(&app).await;
-    }
 }
