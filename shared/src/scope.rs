@@ -2,7 +2,10 @@
 
 use std::sync::Arc;
 
+use futures_util::FutureExt;
 use futures_util::future::BoxFuture;
+use scopeguard::ScopeGuard;
+use tokio::runtime::Handle;
 use tokio::sync::oneshot;
 
 use crate::crypto::random;
@@ -38,19 +41,33 @@ impl Scope {
     pub fn run<F: Future>(self, work: F) -> impl Future<Output = F::Output> {
         SCOPE.scope(self, work)
     }
+
+    /// The same, but `work` goes on if this future is dropped, as it is when a client hangs up.
+    /// Whatever it has committed by then may call for more, such as revoking a token.
+    pub async fn run_to_the_end<T: 'static>(self, work: BoxFuture<'static, T>) -> T {
+        let mut work = scopeguard::guard_on_success(work, |rest| self.spawn(rest.map(drop)));
+        let output = self.clone().run(&mut *work).await;
+        drop(ScopeGuard::into_inner(work));
+        output
+    }
+
+    fn spawn(&self, work: impl Future<Output = ()> + Send + 'static) {
+        let work = Box::pin(self.clone().run(work));
+        match &self.host {
+            // The process is ending.
+            _ if Handle::try_current().is_err() => {}
+            Some(host) => host.keep_alive(work),
+            None => drop(tokio::spawn(work)),
+        }
+    }
 }
 
-/// Runs `work` to its end, even if the client hangs up and the handler is dropped.
+/// Runs `work` to its end, even after its request has been answered.
 pub(crate) fn detach<T: Send + 'static>(
     work: impl Future<Output = T> + Send + 'static,
 ) -> oneshot::Receiver<T> {
     let (sender, receiver) = oneshot::channel();
     let scope = Scope::current().unwrap_or_else(|| Scope::new(None));
-    let host = scope.host.clone();
-    let work = Box::pin(scope.run(async { drop(sender.send(work.await)) }));
-    match host {
-        Some(host) => host.keep_alive(work),
-        None => drop(tokio::spawn(work)),
-    }
+    scope.spawn(async { drop(sender.send(work.await)) });
     receiver
 }

@@ -75,7 +75,7 @@ impl Service {
     {
         let scope = Scope::new(host);
         let request_id = scope.request_id.clone();
-        scope.run(async move {
+        scope.run_to_the_end(Box::pin(async move {
             let began = Instant::now();
             let cors_origin = guard::trusted_origin(&self.site, request.headers());
             let cors_origin = cors_origin.filter(|_| self.route.has_cors);
@@ -100,7 +100,7 @@ impl Service {
             }
             log::request(&request_id, route, response.status(), began.elapsed(), error.as_ref());
             response
-        })
+        }))
     }
 
     async fn handle<B>(&'static self, request: http::Request<B>, jar: Jar) -> Result<Response>
