@@ -8,8 +8,8 @@ use tokio::process::Command;
 
 use crate::harness::*;
 
-const TARGET: &str = "myapp://signed-in";
-const VERIFIER: &str = "a-verifier-that-only-the-app-itself-has-ever-seen";
+pub const TARGET: &str = "myapp://signed-in";
+pub const VERIFIER: &str = "a-verifier-that-only-the-app-itself-has-ever-seen";
 const REFUSED: &str = "/account?authError=bad_handoff";
 
 on_every_host!(an_app_gets_a_session_and_the_browser_keeps_its_own);
@@ -18,7 +18,7 @@ fn challenge() -> String {
     BASE64_URL_SAFE_NO_PAD.encode(Sha256::digest(VERIFIER))
 }
 
-fn query(target: &str) -> String {
+pub fn query(target: &str) -> String {
     format!("handoff={}&challenge={}", encoded(target), challenge())
 }
 
@@ -36,11 +36,11 @@ async fn hand_off(browser: &Browser, query: &str, user: i64) -> String {
     browser.get(&browser.begin_sign_in(query, user).await).await.location()
 }
 
-async fn code(app: &App) -> String {
+pub async fn code(app: &App) -> String {
     parameter(&hand_off(&app.browser(), &query(TARGET), MEMBER).await, "code")
 }
 
-fn exchange(app: &App, code: &str, verifier: &str) -> Outgoing {
+pub fn exchange(app: &App, code: &str, verifier: &str) -> Outgoing {
     app.browser()
         .post("/api/auth/exchange", json!({ "code": code, "verifier": verifier }).to_string())
 }

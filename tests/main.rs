@@ -80,6 +80,7 @@ mod sessions;
 mod settings;
 mod setup;
 mod sign_in;
+mod slow_database;
 mod stand_in;
 mod webhook_effects;
 mod webhooks;

@@ -12,7 +12,7 @@ fn now() -> i64 {
 }
 
 /// Turns the webhooks that wait into attempts that failed so many seconds ago.
-fn lose_outbox(app: &App, ago: i64) {
+pub fn lose_outbox(app: &App, ago: i64) {
     let mut world = app.github.world();
     for event in std::mem::take(&mut world.outbox) {
         world.log_attempt(event, Some(502), now() - ago);

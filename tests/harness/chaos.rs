@@ -1,11 +1,11 @@
 //! A TCP proxy that breaks on request, and counts round trips.
 
-use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::{Arc, Mutex};
 
 use tokio::io::{self, AsyncReadExt, AsyncWriteExt};
 use tokio::net::{TcpListener, TcpStream};
-use tokio::sync::watch;
+use tokio::sync::{oneshot, watch};
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Link {
@@ -16,11 +16,28 @@ pub enum Link {
     Silent,
 }
 
+/// A statement that has been stopped on its way to Postgres.
+pub struct Caught(oneshot::Sender<bool>);
+
+impl Caught {
+    pub fn pass(self) {
+        self.0.send(false).unwrap();
+    }
+
+    /// Lets it commit, and cuts the connection in place of the answer.
+    pub fn lose_answer(self) {
+        self.0.send(true).unwrap();
+    }
+}
+
+type Traps = Arc<Mutex<Vec<(String, oneshot::Sender<Caught>)>>>;
+
 pub struct ChaosProxy {
     pub port: u16,
     open: watch::Sender<Link>,
     new: watch::Sender<Link>,
     trips: Arc<AtomicUsize>,
+    traps: Traps,
 }
 
 impl ChaosProxy {
@@ -28,11 +45,13 @@ impl ChaosProxy {
         let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
         let port = listener.local_addr().unwrap().port();
         let (open, new) = (watch::Sender::new(Link::Up), watch::Sender::new(Link::Up));
-        let proxy = Self { port, open: open.clone(), new: new.clone(), trips: Arc::default() };
-        let trips = proxy.trips.clone();
+        let (trips, traps) = Default::default();
+        let proxy = Self { port, open: open.clone(), new: new.clone(), trips, traps };
+        let (trips, traps) = (proxy.trips.clone(), proxy.traps.clone());
         tokio::spawn(async move {
             while let Ok((client, _)) = listener.accept().await {
-                tokio::spawn(relay(client, target, *new.borrow(), open.subscribe(), trips.clone()));
+                let (link, changes) = (*new.borrow(), open.subscribe());
+                tokio::spawn(relay(client, target, link, changes, trips.clone(), traps.clone()));
             }
         });
         proxy
@@ -45,10 +64,30 @@ impl ChaosProxy {
         tokio::task::yield_now().await;
     }
 
+    /// Stops the next statement that has this text.
+    pub fn catch(&self, text: &str) -> oneshot::Receiver<Caught> {
+        let (sender, receiver) = oneshot::channel();
+        self.traps.lock().unwrap().push((text.into(), sender));
+        receiver
+    }
+
     /// How often a client has spoken after the server, or first.
     pub fn round_trips(&self) -> usize {
         self.trips.load(Ordering::SeqCst)
     }
+}
+
+/// What Postgres says once a transaction has ended.
+const READY: &[u8] = b"Z\0\0\0\x05I";
+
+/// Whether the answer is to be lost.
+async fn spring(traps: &Traps, sent: &[u8]) -> bool {
+    let is_sent = |text: &str| String::from_utf8_lossy(sent).contains(text);
+    let trap = traps.lock().unwrap().extract_if(.., |(text, _)| is_sent(text)).next();
+    let Some((_, trap)) = trap else { return false };
+    let (sender, receiver) = oneshot::channel();
+    trap.send(Caught(sender)).ok();
+    receiver.await.unwrap_or(false)
 }
 
 async fn relay(
@@ -57,10 +96,12 @@ async fn relay(
     mut link: Link,
     mut changes: watch::Receiver<Link>,
     trips: Arc<AtomicUsize>,
+    traps: Traps,
 ) -> io::Result<()> {
     let mut server = TcpStream::connect(("127.0.0.1", target)).await?;
     client.set_nodelay(true).and(server.set_nodelay(true))?;
     let (mut up, mut down, mut server_spoke) = (vec![0; 65536], vec![0; 65536], true);
+    let mut is_to_lose = false;
     while link == Link::Up {
         tokio::select! {
             biased;
@@ -68,12 +109,17 @@ async fn relay(
             read = client.read(&mut up) => {
                 let read @ 1.. = read? else { return Ok(()) };
                 trips.fetch_add(std::mem::take(&mut server_spoke).into(), Ordering::SeqCst);
+                is_to_lose |= spring(&traps, &up[..read]).await;
                 server.write_all(&up[..read]).await?;
             }
             read = server.read(&mut down) => {
                 let read @ 1.. = read? else { return Ok(()) };
                 server_spoke = true;
-                client.write_all(&down[..read]).await?;
+                match is_to_lose {
+                    false => client.write_all(&down[..read]).await?,
+                    true if down[..read].ends_with(READY) => return Ok(()),
+                    true => {}
+                }
             }
         }
     }

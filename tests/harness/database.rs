@@ -332,15 +332,9 @@ impl Db {
 
     /// Every row of every table but `migrations`, as text.
     pub async fn contents(&self) -> Vec<String> {
-        let mut rows = Vec::new();
-        for table in self.tables().await.iter().filter(|table| *table != "migrations") {
-            rows.extend(
-                self.texts(&format!(
-                    "select '{table}' || t::text from hubgate.{table} t order by 1"
-                ))
-                .await,
-            );
-        }
-        rows
+        let tables = self.tables().await.into_iter().filter(|table| table != "migrations");
+        let query =
+            |table| format!("select '{table}' || t::text from hubgate.{table} t order by 1;");
+        self.texts(&tables.map(query).collect::<String>()).await
     }
 }

@@ -7,7 +7,7 @@ use tokio_postgres::Row;
 use tokio_postgres::types::Type;
 
 use super::installations::{installation_row, repository_rows};
-use super::{Database, PATIENCE, column, storable_json};
+use super::{Database, PATIENCE, Terms, column, storable_json};
 use crate::model::{Installation, Page, Repository};
 use crate::{Code, Result};
 
@@ -43,7 +43,7 @@ impl Database {
     pub(crate) async fn note_listed_installations(&self, page: &Page<Installation>) -> Result<u32> {
         let rows = storable_json(page.items.iter().map(installation_row).collect());
         let row = self
-            .call_one(
+            .call_once(
                 "select hubgate.note_listed_installations($1, $2) as changed",
                 &[(&rows, Type::JSONB), (&age(page.asked_at), Type::FLOAT8)],
             )
@@ -81,7 +81,7 @@ impl Database {
     ) -> Result<Step> {
         let row = installation.map(installation_row).map(storable_json);
         let step = self
-            .call_one(
+            .call_once(
                 "select * from hubgate.begin_check($1, $2, $3)",
                 &[(&id, Type::INT8), (&row, Type::JSONB), (&age(asked_at), Type::FLOAT8)],
             )
@@ -97,8 +97,8 @@ impl Database {
         total: i32,
     ) -> Result<Step> {
         let rows = self
-            .call_within(
-                2 * PATIENCE,
+            .call_on(
+                Terms::within(2 * PATIENCE).once(),
                 "select * from hubgate.store_page($1, $2, $3, $4, $5, $6, $7)",
                 &[
                     (&id, Type::INT8),

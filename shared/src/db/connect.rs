@@ -4,9 +4,10 @@ use std::time::Duration;
 
 use deadpool::managed::Manager;
 use deadpool_postgres::{ClientWrapper, Object, PoolError};
+use scopeguard::ScopeGuard;
 use tokio::time::{Instant, sleep, timeout, timeout_at};
 
-use super::{Database, PATIENCE, failure, query};
+use super::{Database, PATIENCE, failure};
 use crate::{Code, Error, Result};
 
 /// A paused Aurora Serverless takes about 15 s.
@@ -27,13 +28,13 @@ impl Database {
     /// than `at_most`. What waiting cannot cure, such as a wrong password, fails at once.
     pub async fn wake(&self, at_most: Duration) -> Result<()> {
         // One that died in a freeze would pass for a database that sleeps.
-        self.pool.retain(|_, metrics| metrics.last_used() < IDLE);
+        self.pool.retain(|_, _| false);
         let mut cause = Error::from(Code::DatabaseUnavailable);
         let attempts = async {
             loop {
                 // A pooler accepts at once, and only a query shows what is behind it.
                 let error = match self.pool.get().await {
-                    Ok(connection) => query(connection, "select", &[]).await.err(),
+                    Ok(connection) => Busy::from(connection).ping().await.err(),
                     Err(PoolError::Backend(error)) => Some(error),
                     Err(_) => return Err(Code::DatabaseUnavailable.into()),
                 };
@@ -87,5 +88,25 @@ impl Database {
                 pool.retain(|_, metrics| metrics.last_used() < IDLE);
             }
         });
+    }
+}
+
+/// A connection that is closed unless it is released. So no later statement waits behind one that
+/// hangs, or is hit by its cancel.
+pub(super) struct Busy(pub ScopeGuard<Object, fn(Object)>);
+
+impl From<Object> for Busy {
+    fn from(connection: Object) -> Self {
+        Self(scopeguard::guard(connection, |connection| drop(Object::take(connection))))
+    }
+}
+
+impl Busy {
+    pub fn release(self) {
+        drop(ScopeGuard::into_inner(self.0));
+    }
+
+    async fn ping(self) -> Result<(), tokio_postgres::Error> {
+        self.0.query_typed("select", &[]).await.map(|_| self.release())
     }
 }

@@ -7,11 +7,11 @@ use time::OffsetDateTime;
 use time::serde::rfc3339;
 use tokio_postgres::types::{Json, Type};
 
-use super::{Database, Parameters, Parcel, column, storable};
+use super::{Database, Parameters, Parcel, Terms, column, storable};
 use crate::{Code, Error, Result};
 
 /// A person is waiting, not a platform.
-const PATIENCE: Duration = Duration::from_secs(60);
+const TERMS: Terms = Terms::within(Duration::from_secs(60));
 
 /// Where an event stands with the user's service.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, Serialize)]
@@ -136,7 +136,7 @@ impl EventLog {
         let sql = "select guid, event, 1 as attempt, payload::text from hubgate.webhook_events
                    where guid = any ($1) and octet_length(payload::text) <= $2";
         let parameters: &Parameters<'_> = &[(&guids, Type::TEXT_ARRAY), (&bytes, Type::INT4)];
-        let rows = self.0.call_within(PATIENCE, sql, parameters).await?;
+        let rows = self.0.call_on(TERMS, sql, parameters).await?;
         rows.into_iter().map(Parcel::from_row).collect()
     }
 
@@ -190,12 +190,12 @@ impl EventLog {
         sql: &'static str,
         parameters: &Parameters<'_>,
     ) -> Result<Vec<LoggedEvent>> {
-        let rows = self.0.call_within(PATIENCE, sql, parameters).await?;
+        let rows = self.0.call_on(TERMS, sql, parameters).await?;
         rows.iter().map(|row| column(row, "event").map(|Json(event)| event)).collect()
     }
 
     async fn count(&self, sql: &'static str, parameters: &Parameters<'_>) -> Result<u64> {
-        let rows = self.0.call_within(PATIENCE, sql, parameters).await?;
+        let rows = self.0.call_on(TERMS.once(), sql, parameters).await?;
         rows.first().map_or(Ok(0), |row| column(row, "count").map(i64::unsigned_abs))
     }
 }

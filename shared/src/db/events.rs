@@ -5,9 +5,12 @@ use tokio_postgres::Row;
 use tokio_postgres::types::Type;
 
 use super::installations::{installation_row, repository_row, repository_rows};
-use super::{Database, PATIENCE, Parameters, column, storable, storable_json};
+use super::{Database, PATIENCE, Parameters, Terms, column, storable, storable_json};
 use crate::Result;
 use crate::model::{Attempt, Delivery, Effect};
+
+/// GitHub waits 10 s, and never sends a delivery again by itself.
+const WHILE_GITHUB_WAITS: Duration = Duration::from_millis(8500);
 
 impl Database {
     /// Commits a delivery and its effect together. A repeat changes nothing.
@@ -42,6 +45,9 @@ impl Database {
     ) -> Result<Vec<Row>> {
         // A large payload needs time to travel; the largest still ends within GitHub's 10 s.
         let travel = Duration::from_millis(200) * (delivery.payload.len() >> 20) as u32;
+        let patience = PATIENCE + travel;
+        let terms =
+            Terms { if_running: WHILE_GITHUB_WAITS.max(patience), ..Terms::within(patience) };
         let event: &Parameters<'_> = &[
             (&delivery.guid, Type::TEXT),
             (&delivery.event, Type::TEXT),
@@ -50,7 +56,7 @@ impl Database {
             (&delivery.payload, Type::TEXT),
             (&effects(delivery), Type::JSONB),
         ];
-        self.call_within(PATIENCE + travel, sql, &[event, further].concat()).await
+        self.call_on(terms, sql, &[event, further].concat()).await
     }
 
     /// Remembers that these deliveries are older than any repair that follows.

@@ -13,6 +13,12 @@ pub(super) fn is_transient(error: &tokio_postgres::Error) -> bool {
     error.code().is_none_or(|state| ["08", "40", "57P"].iter().any(|c| state.code().starts_with(c)))
 }
 
+/// Whether this undid the statement for a cause that may pass: a cancel, or a deadlock.
+pub(super) fn is_rollback(state: &SqlState) -> bool {
+    [SqlState::QUERY_CANCELED, SqlState::T_R_DEADLOCK_DETECTED, SqlState::T_R_SERIALIZATION_FAILURE]
+        .contains(state)
+}
+
 /// Whether a server that is waking up could have caused this.
 pub(super) fn may_pass(error: &tokio_postgres::Error) -> bool {
     use io::ErrorKind::*;
@@ -33,6 +39,9 @@ pub(super) fn explain(error: &tokio_postgres::Error) -> Error {
         SqlState::INVALID_SCHEMA_NAME
         | SqlState::UNDEFINED_FUNCTION
         | SqlState::UNDEFINED_TABLE => Code::SchemaOutdated.into(),
+        SqlState::QUERY_CANCELED | SqlState::LOCK_NOT_AVAILABLE => {
+            unavailable("The database was too slow, and nothing was changed. Try again.")
+        }
         SqlState::INVALID_PASSWORD | SqlState::INVALID_AUTHORIZATION_SPECIFICATION => {
             unavailable("The database refused the login. Check DATABASE_URL.")
         }

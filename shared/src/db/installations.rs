@@ -6,7 +6,7 @@ use time::OffsetDateTime;
 use tokio_postgres::types::{Json, Type};
 
 use super::tokens::TokenRow;
-use super::{Database, PATIENCE, Parameters, column, storable_json};
+use super::{Database, PATIENCE, Parameters, Terms, column, storable_json};
 use crate::Result;
 use crate::model::{Account, Ground, Installation, Listing, Repository};
 
@@ -167,8 +167,8 @@ impl Database {
         let installation = repair.installation.as_ref().map(installation_row).map(storable_json);
         let repositories = repair.repositories.as_deref().map(repository_rows).map(storable_json);
         let row = self
-            .call_within(
-                2 * PATIENCE,
+            .call_on(
+                Terms::within(2 * PATIENCE).once(),
                 "select * from hubgate.repair_installation($1, $2, $3, $4)",
                 &[
                     (&repair.id, Type::INT8),

@@ -3,7 +3,10 @@
 //! Each call is one unnamed statement that runs one function from `migrations/functions/`: one
 //! round trip, one transaction, and nothing left on the connection, as a transaction pooler requires.
 
+mod age;
 mod audit;
+mod call;
+mod cancel;
 pub(crate) mod checks;
 mod connect;
 mod event_log;
@@ -19,22 +22,22 @@ pub(crate) mod sign_in;
 pub(crate) mod tokens;
 mod upkeep;
 
-use std::sync::Once;
+use std::sync::{Arc, Once};
 use std::time::Duration;
 
+use age::Age;
+use call::Terms;
+use cancel::Canceller;
 use deadpool::managed::QueueMode;
-use deadpool_postgres::{Manager, Object, Pool};
+use deadpool_postgres::{Manager, Pool};
 pub use event_log::{EventLog, EventState, LoggedAttempt, LoggedEvent};
 pub use installations::{Linked, Repair, Repaired};
 pub use migrate::{FUNCTIONS_VERSION, MIGRATE_PATIENCE, MigrateError, Migration, SCHEMA_VERSION};
 pub use outbox::{OutboxStatus, Outcome, Parcel};
 pub use runs::{ReconcileStatus, RunReport};
-use scopeguard::ScopeGuard;
-use serde::de::DeserializeOwned;
 use serde_json::Value;
-use tokio::time::{Instant, timeout_at};
 use tokio_postgres::Row;
-use tokio_postgres::types::{FromSql, Json, ToSql, Type};
+use tokio_postgres::types::{FromSql, ToSql, Type};
 use tokio_postgres_rustls::MakeRustlsConnect;
 pub use upkeep::{Expiring, Sweep};
 
@@ -49,6 +52,7 @@ type Parameters<'a> = [(&'a (dyn ToSql + Sync), Type)];
 /// A pool of connections, opened as they are needed.
 pub struct Database {
     pool: Pool,
+    canceller: Arc<Canceller>,
     connect_timeout: Option<Duration>,
     closing_idle: Once,
 }
@@ -59,80 +63,17 @@ impl Load for Database {
         let tls = MakeRustlsConnect::new(certificates::config(
             url.roots.unwrap_or_else(certificates::public_roots),
         ));
-        let pool = Pool::builder(Manager::new(url.config, tls)).max_size(url.pool_size);
+        let pool =
+            Pool::builder(Manager::new(url.config.clone(), tls.clone())).max_size(url.pool_size);
         // Reusing the newest connection lets those that a burst opened fall idle.
         let pool = pool.queue_mode(QueueMode::Lifo).build();
         Ok(Self {
             pool: pool.expect("a pool without timeouts needs no runtime"),
+            canceller: Arc::new(Canceller { config: url.config, tls }),
             connect_timeout: url.connect_timeout,
             closing_idle: Once::new(),
         })
     }
-}
-
-impl Database {
-    async fn call(&self, sql: &'static str, parameters: &Parameters<'_>) -> Result<Vec<Row>> {
-        self.call_within(PATIENCE, sql, parameters).await
-    }
-
-    async fn call_one(&self, sql: &'static str, parameters: &Parameters<'_>) -> Result<Row> {
-        self.call(sql, parameters).await?.pop().ok_or_else(|| Code::Internal.into())
-    }
-
-    /// For a function that returns `json`, or null.
-    async fn call_json<T: DeserializeOwned>(
-        &self,
-        sql: &'static str,
-        parameters: &Parameters<'_>,
-    ) -> Result<Option<T>> {
-        let value = self.call_one(sql, parameters).await?.try_get::<_, Option<Json<T>>>(0);
-        Ok(value.map_err(|_| Code::SchemaOutdated)?.map(|Json(value)| value))
-    }
-
-    /// Tries at most twice, which is safe because every function can be repeated.
-    async fn call_within(
-        &self,
-        patience: Duration,
-        sql: &'static str,
-        parameters: &Parameters<'_>,
-    ) -> Result<Vec<Row>> {
-        let deadline = Instant::now() + patience;
-        let mut may_retry = true;
-        loop {
-            let connection = self.connect_by(deadline).await?;
-            // A connection that died while the process was frozen may never say so.
-            let suspect = may_retry && Object::metrics(&connection).recycle_count > 0;
-            let until =
-                if suspect { deadline.min(Instant::now() + patience / 2) } else { deadline };
-
-            let error = match timeout_at(until, query(connection, sql, parameters)).await {
-                Ok(Ok(rows)) => return Ok(rows),
-                Ok(Err(error)) if !failure::is_transient(&error) => {
-                    return Err(failure::explain(&error));
-                }
-                Ok(Err(error)) => failure::explain(&error),
-                Err(_elapsed) => Code::DatabaseUnavailable.into(),
-            };
-            // What broke one connection has probably broken the idle ones too.
-            self.pool.retain(|_, _| false);
-            if !std::mem::take(&mut may_retry) {
-                return Err(error);
-            }
-        }
-    }
-}
-
-/// The connection returns to the pool only if it answers. Otherwise it is closed, also when this
-/// future is dropped, so that no later request waits behind a query that hangs.
-async fn query(
-    connection: Object,
-    sql: &str,
-    parameters: &Parameters<'_>,
-) -> Result<Vec<Row>, tokio_postgres::Error> {
-    let connection = scopeguard::guard(connection, |connection| drop(Object::take(connection)));
-    let rows = connection.query_typed(sql, parameters).await?;
-    drop(ScopeGuard::into_inner(connection));
-    Ok(rows)
 }
 
 fn column<'a, T: FromSql<'a>>(row: &'a Row, name: &str) -> Result<T> {

@@ -8,7 +8,7 @@ use serde_json::json;
 use tokio_postgres::Row;
 use tokio_postgres::types::Type;
 
-use super::{Database, PATIENCE, column, storable_json};
+use super::{Database, PATIENCE, Terms, column, storable_json};
 use crate::{Code, Result};
 
 /// An event on its way out.
@@ -93,8 +93,8 @@ impl Database {
         lease: Duration,
     ) -> Result<Vec<Parcel>> {
         let rows = self
-            .call_within(
-                2 * PATIENCE,
+            .call_on(
+                Terms::within(2 * PATIENCE),
                 "select * from hubgate.advance_outbox($1, $2, $3, $4)",
                 &[
                     (&storable_json(json!(outcomes)), Type::JSONB),

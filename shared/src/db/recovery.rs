@@ -8,7 +8,7 @@ use time::format_description::well_known::Rfc3339;
 use tokio_postgres::types::Type;
 
 use super::events::effects;
-use super::{Database, PATIENCE, column, storable};
+use super::{Database, PATIENCE, Terms, column, storable};
 use crate::Result;
 use crate::model::{Attempt, Delivery};
 
@@ -84,7 +84,9 @@ impl Database {
         let (guids, names): (Vec<_>, Vec<_>) =
             outcomes.iter().map(|(due, outcome)| (&due.guid, name(*outcome))).unzip();
         let sql = "select hubgate.note_outcomes($1, $2)";
-        self.call(sql, &[(&guids, Type::TEXT_ARRAY), (&names, Type::TEXT_ARRAY)]).await.map(drop)
+        self.call_once(sql, &[(&guids, Type::TEXT_ARRAY), (&names, Type::TEXT_ARRAY)])
+            .await
+            .map(drop)
     }
 
     /// [`Self::receive`] for a noted delivery, in little memory. False if it was already stored.
@@ -100,9 +102,12 @@ impl Database {
             .await?;
             number += 1;
         }
+        let patience = PATIENCE + Duration::from_millis(200) * number.unsigned_abs();
+        // An event may have failed because its effect takes longer than GitHub waits.
+        let terms = Terms { if_running: Duration::from_secs(30), ..Terms::within(patience).once() };
         let rows = self
-            .call_within(
-                PATIENCE + Duration::from_millis(200) * number.unsigned_abs(),
+            .call_on(
+                terms,
                 "select is_new, case when is_new and $7 then hubgate.queue_event($1, null) end
                  from hubgate.recover_event($1, $2, $3, $4, $5, $6) is_new",
                 &[

@@ -79,7 +79,7 @@ impl Database {
         round: Option<OffsetDateTime>,
     ) -> Result<(OffsetDateTime, OffsetDateTime)> {
         let sql = "select * from hubgate.begin_run($1)";
-        let row = self.call_one(sql, &[(&round, Type::TIMESTAMPTZ)]).await?;
+        let row = self.call_once(sql, &[(&round, Type::TIMESTAMPTZ)]).await?;
         Ok((column(&row, "began_at")?, column(&row, "round")?))
     }
 

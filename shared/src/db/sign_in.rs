@@ -1,16 +1,14 @@
 //! Beginning a session, at once or when a hand-off's code is exchanged.
 
-use std::error::Error;
 use std::time::Instant;
 
-use bytes::BytesMut;
 use serde_json::{Value, json};
-use tokio_postgres::types::{IsNull, ToSql, Type, to_sql_checked};
+use tokio_postgres::types::Type;
 
 use super::installations::installation_row;
 use super::sessions::SessionRow;
 use super::tokens::SealedPair;
-use super::{Database, storable_json};
+use super::{Age, Database, storable_json};
 use crate::Result;
 use crate::model::{Ground, Installation, User};
 
@@ -38,26 +36,6 @@ impl NewcomerRow {
             "installations": installations.map(|all| all.iter().map(installation_row).collect::<Value>()),
         }))
     }
-}
-
-/// Seconds since an instant, as of when the statement is sent: connecting may take seconds more.
-#[derive(Debug)]
-struct Age(Instant);
-
-impl ToSql for Age {
-    fn to_sql(
-        &self,
-        kind: &Type,
-        out: &mut BytesMut,
-    ) -> Result<IsNull, Box<dyn Error + Sync + Send>> {
-        self.0.elapsed().as_secs_f64().to_sql(kind, out)
-    }
-
-    fn accepts(kind: &Type) -> bool {
-        <f64 as ToSql>::accepts(kind)
-    }
-
-    to_sql_checked!();
 }
 
 impl Database {

@@ -46,7 +46,7 @@ impl Sweep<'_> {
     pub async fn step(&mut self) -> Result<()> {
         let row = self
             .database
-            .call_one(
+            .call_once(
                 "select * from hubgate.sweep($1, $2, $3)",
                 &[
                     (&self.table, Type::TEXT),

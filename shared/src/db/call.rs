@@ -1,0 +1,220 @@
+//! Running one statement, so that its answer agrees with what committed.
+//!
+//! | What happens | It committed | Sent again |
+//! | --- | --- | --- |
+//! | Postgres refuses it, or confirms our cancel | no | if the cause may pass |
+//! | The connection breaks, or nothing confirms our cancel | perhaps | only if it is repeatable |
+//!
+//! Silence alone proves nothing: the database may be slow, or the connection may have died while
+//! the process was frozen. So a second connection asks which it is.
+
+use std::pin::pin;
+use std::sync::Arc;
+use std::time::Duration;
+
+use deadpool_postgres::Object;
+use scopeguard::ScopeGuard;
+use serde::de::DeserializeOwned;
+use tokio::time::{Instant, sleep, sleep_until, timeout, timeout_at};
+use tokio_postgres::Row;
+use tokio_postgres::error::SqlState;
+use tokio_postgres::types::{Json, Type};
+
+use super::connect::Busy;
+use super::{Database, PATIENCE, Parameters, failure};
+use crate::{Code, Error, Result, scope};
+
+/// After this much silence, the database is asked whether it is at work.
+const SUSPICION: Duration = Duration::from_millis(1500);
+/// How long a cancelled statement has to say how it ended.
+const VERDICT: Duration = Duration::from_millis(500);
+
+/// A pooler hides which backend is ours, so any that has been at the same text for long counts.
+const IS_RUNNING: &str = "
+    select from pg_stat_activity
+    where datname = current_database() and state = 'active' and starts_with($1, query)
+      and query_start < now() - interval '1 second'";
+
+/// How long a statement may take, and whether it may be sent twice.
+#[derive(Clone, Copy)]
+pub(super) struct Terms {
+    pub patience: Duration,
+    /// The patience once the database is known to be at work on it.
+    pub if_running: Duration,
+    /// Whether a second answer is as good as a first one that committed and was lost.
+    pub is_repeatable: bool,
+}
+
+impl Terms {
+    pub const USUAL: Self = Self::within(PATIENCE);
+
+    pub const fn within(patience: Duration) -> Self {
+        Self { patience, if_running: patience, is_repeatable: true }
+    }
+
+    pub const fn once(self) -> Self {
+        Self { is_repeatable: false, ..self }
+    }
+}
+
+/// How an attempt failed.
+enum Failed {
+    /// A lock was not to be had yet.
+    Locked(Error),
+    RolledBack(Error),
+    Unknown(Error),
+    Final(Error),
+}
+
+impl From<tokio_postgres::Error> for Failed {
+    fn from(error: tokio_postgres::Error) -> Self {
+        let cause = failure::explain(&error);
+        match error.code() {
+            Some(&SqlState::LOCK_NOT_AVAILABLE) => Self::Locked(cause),
+            Some(state) if failure::is_rollback(state) => Self::RolledBack(cause),
+            _ if failure::is_transient(&error) => Self::Unknown(cause),
+            _ => Self::Final(cause),
+        }
+    }
+}
+
+struct Call<'a> {
+    database: &'a Database,
+    sql: &'static str,
+    parameters: &'a Parameters<'a>,
+    deadline: Instant,
+    deadline_if_running: Instant,
+    is_repeatable: bool,
+    may_retry: bool,
+}
+
+impl Database {
+    pub(super) async fn call_on(
+        &self,
+        terms: Terms,
+        sql: &'static str,
+        parameters: &Parameters<'_>,
+    ) -> Result<Vec<Row>> {
+        let now = Instant::now();
+        let mut call = Call {
+            database: self,
+            sql,
+            parameters,
+            deadline: now + terms.patience,
+            deadline_if_running: now + terms.if_running,
+            is_repeatable: terms.is_repeatable,
+            may_retry: true,
+        };
+        loop {
+            let connection = self.connect_by(call.deadline).await?;
+            let (error, is_to_repeat) = match call.attempt(connection).await {
+                Ok(rows) => return Ok(rows),
+                Err(Failed::Final(error)) => return Err(error),
+                Err(Failed::Locked(error)) => (error, true),
+                Err(Failed::RolledBack(error)) => (error, call.start_afresh()),
+                Err(Failed::Unknown(error)) => (error, call.start_afresh() && call.is_repeatable),
+            };
+            if !is_to_repeat || Instant::now() >= call.deadline {
+                return Err(error);
+            }
+        }
+    }
+
+    pub(super) async fn call(
+        &self,
+        sql: &'static str,
+        parameters: &Parameters<'_>,
+    ) -> Result<Vec<Row>> {
+        self.call_on(Terms::USUAL, sql, parameters).await
+    }
+
+    pub(super) async fn call_one(
+        &self,
+        sql: &'static str,
+        parameters: &Parameters<'_>,
+    ) -> Result<Row> {
+        self.call(sql, parameters).await?.pop().ok_or_else(|| Code::Internal.into())
+    }
+
+    /// For a function whose second answer would leave out what the first did.
+    pub(super) async fn call_once(
+        &self,
+        sql: &'static str,
+        parameters: &Parameters<'_>,
+    ) -> Result<Row> {
+        let row = self.call_on(Terms::USUAL.once(), sql, parameters).await?.pop();
+        row.ok_or_else(|| Code::Internal.into())
+    }
+
+    /// For a function that returns `json`, or null.
+    pub(super) async fn call_json<T: DeserializeOwned>(
+        &self,
+        sql: &'static str,
+        parameters: &Parameters<'_>,
+    ) -> Result<Option<T>> {
+        let value = self.call_one(sql, parameters).await?.try_get::<_, Option<Json<T>>>(0);
+        Ok(value.map_err(|_| Code::SchemaOutdated)?.map(|Json(value)| value))
+    }
+}
+
+impl Call<'_> {
+    async fn attempt(&mut self, connection: Object) -> Result<Vec<Row>, Failed> {
+        // Giving up early is of use only if the statement can then be sent again.
+        let was_pooled = Object::metrics(&connection).recycle_count > 0;
+        let may_be_dead = was_pooled && self.is_repeatable && self.may_retry;
+        let (database, connection) = (self.database, Arc::new(Busy::from(connection)));
+        // This also cancels when the caller drops this future.
+        let running = scopeguard::guard(connection.clone(), |busy| database.cancel(busy));
+        let rows = {
+            let mut answer = pin!(connection.0.query_typed(self.sql, self.parameters));
+            tokio::select! {
+                biased;
+                rows = &mut answer => {
+                    ScopeGuard::into_inner(running);
+                    rows?
+                }
+                () = self.lose_patience(may_be_dead) => {
+                    drop(running);
+                    let silence = Failed::Unknown(Code::DatabaseUnavailable.into());
+                    return Ok(timeout(VERDICT, answer).await.map_err(|_| silence)??);
+                }
+            }
+        };
+        Arc::into_inner(connection).into_iter().for_each(Busy::release);
+        Ok(rows)
+    }
+
+    async fn lose_patience(&mut self, may_be_dead: bool) {
+        if may_be_dead || self.deadline < self.deadline_if_running {
+            match timeout_at(self.deadline, Box::pin(self.is_running())).await {
+                Ok(Some(true)) => self.deadline = self.deadline_if_running,
+                Ok(Some(false)) if may_be_dead => return,
+                _ => {}
+            }
+        }
+        sleep_until(self.deadline).await;
+    }
+
+    async fn is_running(&self) -> Option<bool> {
+        sleep(SUSPICION).await;
+        let connection = self.database.second_connection().await?;
+        let rows = connection.query_typed(IS_RUNNING, &[(&self.sql, Type::TEXT)]).await.ok()?;
+        Some(!rows.is_empty())
+    }
+
+    /// What broke one connection has probably broken the idle ones too. True only once.
+    fn start_afresh(&mut self) -> bool {
+        self.database.pool.retain(|_, _| false);
+        std::mem::take(&mut self.may_retry)
+    }
+}
+
+impl Database {
+    /// The connection stays open meanwhile, or a pooler would not know what to cancel.
+    fn cancel(&self, connection: Arc<Busy>) {
+        let canceller = self.canceller.clone();
+        drop(scope::detach(async move {
+            timeout(2 * VERDICT, canceller.cancel(&connection.0.cancel_token())).await.ok();
+        }));
+    }
+}

@@ -1,0 +1,205 @@
+//! For each database function, a job that calls it, and what must be true afterwards.
+
+use super::{Trial, Trouble};
+use crate::handoff::{self, TARGET, VERIFIER};
+use crate::harness::*;
+use crate::recovery::lose_outbox;
+
+pub const FUNCTIONS: &str = "
+    begin_run book_points read_place save_place note_attempts due_deliveries store_payload_part
+    recover_event note_outcomes note_listed_installations due_installations begin_check store_page
+    fail_check end_run
+    claim_refresh store_tokens release_refresh end_dead_session
+    begin_session hold_sign_in exchange_code
+    sweep
+    read_session list_sessions read_installations link_installations read_tokens
+    installation_covers installation_version has_migration report reconcile_status";
+
+pub struct Stage {
+    consumer: Consumer,
+    installation: i64,
+}
+
+impl Stage {
+    pub async fn set(app: &App) -> Self {
+        let installation = app.install(ACME).await;
+        app.github.world().webhooks = Webhooks::Held;
+        app.redeploy(env([
+            ("HANDOFF_TARGETS", TARGET),
+            ("SERVICE_SECRET", &random_hex()),
+            ("ENABLE_DEBUG_ROUTES", "true"),
+            ("DEBUG_USER_IDS", &OWNER.to_string()),
+        ]))
+        .await;
+        Self { consumer: Consumer::of(app).await, installation }
+    }
+
+    pub async fn play(&self, trial: &Trial<'_>) {
+        let (app, id) = (trial.app, self.installation);
+        match trial.function {
+            "read_session" => read(trial, "/api/auth/session").await,
+            "list_sessions" => read(trial, "/api/auth/session?all=1").await,
+            "read_installations" => read(trial, "/api/install/status").await,
+            "link_installations" => read(trial, "/api/install/status?refresh=1").await,
+            "read_tokens" => read(trial, &format!("/api/install/status?installationId={id}")).await,
+            "installation_covers" => {
+                read(trial, &format!("/api/install/access?installationId={id}&repository=acme/api"))
+                    .await
+            }
+            "has_migration" => read(trial, "/api/health").await,
+            "report" | "reconcile_status" => read(trial, "/api/debug").await,
+            "installation_version" => {
+                let body = json!({ "installationId": id }).to_string();
+                let request = app.browser().post("/api/service/installation-token", body);
+                let request = request.bearer(&app.setting("SERVICE_SECRET"));
+                assert!(trial.send(async || request.clone().await).await.ok()["token"].is_string());
+            }
+            "begin_session" => sign_in(trial).await,
+            "hold_sign_in" | "exchange_code" => hand_off(trial).await,
+            "end_sessions" => sign_out(trial).await,
+            "claim_refresh" | "store_tokens" => refresh(trial).await,
+            "release_refresh" => fail_to_refresh(trial).await,
+            "end_dead_session" => end_dead_session(trial).await,
+            "receive_event" => self.receive(trial).await,
+            "advance_outbox" => self.deliver(trial).await,
+            "sweep" => collect_garbage(trial).await,
+            _ => self.reconcile(trial).await,
+        }
+    }
+
+    async fn receive(&self, trial: &Trial<'_>) {
+        let (app, sent) = (trial.app, self.consumer.count());
+        let delivery = app.delivery("push", "{}");
+        let tried = trial.run(async || delivery.clone().await).await;
+        tried.reply.ok();
+        assert!(!tried.committed_later);
+        if tried.was_refused {
+            assert_ne!(trial.trouble, Trouble::Cut(1));
+            self.let_leases_run_out(app).await;
+        }
+        app.db.wait_for("outbox where delivered_at is not null", sent + 1).await;
+        assert_eq!((self.consumer.count(), app.db.count("outbox").await), (sent + 1, sent + 1));
+    }
+
+    async fn deliver(&self, trial: &Trial<'_>) {
+        let (app, sent) = (trial.app, self.consumer.count());
+        app.db.queue(&random_hex(), 3, "'{}'").await;
+        let tried = trial.run(async || app.cron("deliver").await).await;
+        match tried.was_refused {
+            true => self.let_leases_run_out(app).await,
+            false => assert_eq!(tried.reply.ok()["delivered"], 3),
+        }
+        assert_eq!(app.db.count("outbox where delivered_at is null").await, 0);
+        assert_eq!(self.consumer.count(), sent + 3);
+    }
+
+    /// After a 503 nobody can know who holds them.
+    async fn let_leases_run_out(&self, app: &App) {
+        app.db.run("update hubgate.outbox set due_at = now() where is_leased").await;
+        app.cron("deliver").await.ok();
+    }
+
+    async fn reconcile(&self, trial: &Trial<'_>) {
+        let (app, queued) = (trial.app, trial.app.db.count("outbox").await);
+        app.next_minute().await;
+        app.github.world().add_repository(ACME, &random_hex());
+        let size = if trial.function == "store_payload_part" { 1 << 20 } else { 1 };
+        app.github.world().emit("push", json!({ "text": "x".repeat(size) }));
+        lose_outbox(app, 0);
+        if trial.function == "fail_check" {
+            let refusal = r#"{"message":"The organization has an IP allow list enabled"}"#;
+            app.github.fail("/installation/repositories", Fault::Answer(403, &[], refusal));
+        }
+        let tried = trial.run(async || app.cron("reconcile").await).await;
+        let report = tried.reply.ok();
+        if trial.function == "fail_check" {
+            assert_eq!(report["blocked"], 1);
+        } else {
+            app.assert_tables_match_github().await;
+            assert!(
+                tried.was_refused || report["repositories"] == 1 && report["recovered"] == 1,
+                "{report}"
+            );
+        }
+        assert_eq!(app.db.count("outbox").await, queued + 1);
+    }
+}
+
+async fn read(trial: &Trial<'_>, path: &str) {
+    let browser = trial.app.signed_in(OWNER).await;
+    let expected = browser.get(path).await.ok();
+    assert_eq!(trial.send(async || browser.get(path).await).await.ok(), expected);
+}
+
+async fn sign_in(trial: &Trial<'_>) {
+    let browser = trial.app.browser();
+    trial.send(async || browser.sign_in(OWNER).await).await.assert_goes_to("/account");
+    browser.viewer().await.ok();
+}
+
+async fn hand_off(trial: &Trial<'_>) {
+    let (app, browser) = (trial.app, trial.app.browser());
+    let answer = if trial.function == "hold_sign_in" {
+        let query = handoff::query(TARGET);
+        let begin = async || browser.get(&browser.begin_sign_in(&query, MEMBER).await).await;
+        let code = parameter(&trial.send(begin).await.location(), "code");
+        handoff::exchange(app, &code, VERIFIER).await
+    } else {
+        let request = handoff::exchange(app, &handoff::code(app).await, VERIFIER);
+        trial.send(async || request.clone().await).await
+    };
+    if (trial.function, trial.trouble) == ("exchange_code", Trouble::Cut(2)) {
+        // A code has one try, and that session's id was never told to anyone.
+        answer.assert_error(400, "bad_code");
+    } else {
+        browser.viewer().bearer(answer.ok()["sessionToken"].as_str().unwrap()).await.ok();
+    }
+}
+
+async fn sign_out(trial: &Trial<'_>) {
+    let app = trial.app;
+    let browser = app.signed_in(OWNER).await;
+    trial.send(async || browser.logout("").await).await.ok();
+    assert_eq!(app.db.count("auth_sessions").await, 0);
+    assert!(app.github.world().grants.is_empty(), "a token was not revoked");
+}
+
+async fn with_expired_token(app: &App) -> Browser {
+    app.github.heal();
+    app.db.run("delete from hubgate.auth_sessions").await;
+    let browser = app.signed_in(OWNER).await;
+    app.expire_tokens().await;
+    browser
+}
+
+async fn refresh(trial: &Trial<'_>) {
+    let app = trial.app;
+    let (browser, refreshes) = (with_expired_token(app).await, app.github.calls(REFRESH));
+    // A new pair is stored however long that takes, also after a 503.
+    trial.run(async || browser.viewer().await).await.reply.ok();
+    assert_eq!(app.github.calls(REFRESH), refreshes + 1);
+}
+
+async fn fail_to_refresh(trial: &Trial<'_>) {
+    let (app, browser) = (trial.app, with_expired_token(trial.app).await);
+    app.github.fail(REFRESH, Fault::DOWN);
+    trial.send(async || browser.viewer().await).await.assert_error(502, "github_unavailable");
+    app.github.heal();
+    browser.viewer().await.ok();
+}
+
+async fn end_dead_session(trial: &Trial<'_>) {
+    let (app, browser) = (trial.app, with_expired_token(trial.app).await);
+    app.github.world().grants.clear();
+    assert_eq!(trial.send(async || browser.viewer().await).await.status, 401);
+    assert_eq!(app.db.count("auth_sessions").await, 0);
+}
+
+async fn collect_garbage(trial: &Trial<'_>) {
+    let app = trial.app;
+    app.db.add_sessions(7, "expires_at", "now()").await;
+    let tried = trial.run(async || app.cron("session-gc").await).await;
+    assert!(!tried.committed_later);
+    assert!(tried.reply.ok()["deleted"]["sessions"] == 7 || tried.was_refused);
+    assert_eq!(app.db.count("auth_sessions").await, 0);
+}

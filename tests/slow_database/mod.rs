@@ -1,0 +1,185 @@
+//! Every database function, behind a lock and with its answer lost.
+
+mod jobs;
+
+use std::time::Duration;
+
+use futures_util::{StreamExt, stream};
+use tokio::time::sleep;
+use tokio_postgres::Client;
+
+use crate::harness::*;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum Trouble {
+    /// Every table is locked for so many seconds, from just before the statement arrives.
+    Lock(u64),
+    /// The connection is cut after the commit, so many times.
+    Cut(usize),
+}
+
+const TROUBLES: [Trouble; 5] =
+    [Trouble::Lock(1), Trouble::Lock(3), Trouble::Lock(6), Trouble::Cut(1), Trouble::Cut(2)];
+
+struct Trial<'a> {
+    app: &'a App,
+    wire: &'a ChaosProxy,
+    function: &'a str,
+    trouble: Trouble,
+}
+
+/// How a request fared.
+struct Tried {
+    /// The answer, to a second request if the first was refused.
+    reply: Reply,
+    was_refused: bool,
+    /// Whether the database changed after all, although a locked request was refused.
+    committed_later: bool,
+}
+
+fn is_refusal(reply: &Reply) -> bool {
+    reply.status == 503 || reply.header("location").ends_with("=database_unavailable")
+}
+
+async fn lock_every_table(db: &Db) -> Client {
+    let (locker, tables) = (db.connect(&db.superuser_url()).await, db.tables().await);
+    let lock = format!("begin; set lock_timeout = 50; lock hubgate.{}", tables.join(", hubgate."));
+    while locker.batch_execute(&lock).await.is_err() {
+        locker.batch_execute("rollback").await.unwrap();
+    }
+    locker
+}
+
+impl Trial<'_> {
+    async fn run(&self, request: impl AsyncFn() -> Reply) -> Tried {
+        let Self { app, wire, trouble, .. } = self;
+        let text = format!("hubgate.{}(", self.function);
+        let caught = wire.catch(&text);
+        let make_trouble = async {
+            let caught = tokio::time::timeout(Duration::from_secs(60), caught).await;
+            let caught = caught.expect(&text).unwrap();
+            let before = app.db.contents().await;
+            match *trouble {
+                Trouble::Lock(seconds) => {
+                    let locker = lock_every_table(&app.db).await;
+                    caught.pass();
+                    sleep(Duration::from_secs(seconds)).await;
+                    locker.batch_execute("rollback").await.unwrap();
+                }
+                Trouble::Cut(times) => {
+                    let again = (times == 2).then(|| wire.catch(&text));
+                    caught.lose_answer();
+                    if let Some(again) = again
+                        && let Ok(Ok(again)) =
+                            tokio::time::timeout(Duration::from_secs(1), again).await
+                    {
+                        again.lose_answer();
+                    }
+                }
+            }
+            before
+        };
+        let (reply, before) = tokio::join!(request(), make_trouble);
+        if !is_refusal(&reply) {
+            return Tried { reply, was_refused: false, committed_later: false };
+        }
+        let mut committed_later = false;
+        if let Trouble::Lock(_) = trouble {
+            let entry = app.log().entry_with(reply.header("x-request-id")).await;
+            assert!(entry["duration_ms"].as_f64().unwrap() >= 4000.0, "it gave up early: {entry}");
+            // This waits for whatever was still queued behind the lock.
+            drop(lock_every_table(&app.db).await);
+            committed_later = app.db.contents().await != before;
+        }
+        Tried { reply: request().await, was_refused: true, committed_later }
+    }
+
+    /// For a request that makes one change: after a 503 behind a lock, it must not have made it.
+    async fn send(&self, request: impl AsyncFn() -> Reply) -> Reply {
+        let tried = self.run(request).await;
+        assert!(!tried.committed_later, "{} committed after a 503", self.function);
+        assert!(!tried.was_refused || self.trouble != Trouble::Cut(1), "{}", self.function);
+        tried.reply
+    }
+}
+
+async fn every_answer_agrees_with_what_committed(is_pooled: bool) {
+    let cluster = Cluster::own(vec![]).await;
+    let functions: Vec<_> = jobs::FUNCTIONS.split_whitespace().collect();
+    let trials = stream::iter(functions).for_each_concurrent(16, async |function| {
+        let app =
+            App::with(Options { db: Some(cluster.migrated_db().await), ..Options::default() });
+        let app = app.await;
+        let pooler = if is_pooled { Some(PgBouncer::before(&app.db, 5).await) } else { None };
+        let wire = ChaosProxy::to(pooler.as_ref().map_or(app.db.port, |pooler| pooler.port)).await;
+        app.redeploy(env([("DATABASE_URL", &app.db.runtime_url_at(wire.port))])).await;
+        let stage = jobs::Stage::set(&app).await;
+        for trouble in TROUBLES {
+            println!("{function}: {trouble:?}");
+            stage.play(&Trial { app: &app, wire: &wire, function, trouble }).await;
+        }
+    });
+    trials.await;
+}
+
+#[tokio::test]
+async fn directly() {
+    every_answer_agrees_with_what_committed(false).await;
+}
+
+#[tokio::test]
+async fn through_pgbouncer() {
+    every_answer_agrees_with_what_committed(true).await;
+}
+
+#[tokio::test]
+async fn a_statement_that_waits_for_a_poolers_connection_does_not_run_after_its_503() {
+    let app = App::start().await;
+    let pooler = PgBouncer::before(&app.db, 1).await;
+    let url = app.db.runtime_url_at(pooler.port);
+    app.redeploy(env([("DATABASE_URL", &url)])).await;
+    app.delivery("ping", "{}").await.ok();
+    let holder = app.db.connect(&url).await;
+    holder.batch_execute("begin").await.unwrap();
+    app.delivery("ping", "{}").await.assert_error(503, "database_unavailable");
+    holder.batch_execute("rollback").await.unwrap();
+    app.delivery("ping", "{}").await.ok();
+    assert_eq!(app.db.count("webhook_events").await, 2);
+}
+
+#[tokio::test]
+async fn a_logout_revokes_its_token_although_its_client_has_hung_up() {
+    let (app, wire) = App::behind_chaos(Host::Vercel).await;
+    let browser = app.signed_in(OWNER).await;
+    let caught = wire.catch("hubgate.");
+    let request = tokio::spawn(browser.logout("").into_future());
+    let caught = caught.await.unwrap();
+    request.abort();
+    sleep(Duration::from_millis(300)).await;
+    caught.pass();
+    until(|| app.github.world().grants.is_empty()).await;
+}
+
+#[tokio::test]
+async fn a_statement_that_works_too_long_is_cancelled_also_over_tls() {
+    let authority = Authority::new().await;
+    let cluster = Cluster::own(authority.postgres_options()).await;
+    let app =
+        App::with(Options { db: Some(cluster.migrated_db().await), ..Options::default() }).await;
+    let (browser, pooler) = (app.signed_in(OWNER).await, PgBouncer::before(&app.db, 2).await);
+    app.db
+        .run(
+            "create function public.dawdle() returns trigger language plpgsql as 'begin perform pg_sleep(60); return old; end';
+             create trigger dawdle before delete on hubgate.auth_sessions for each row execute function public.dawdle()",
+        )
+        .await;
+    let direct = app.setting("DATABASE_URL");
+    let ca = authority.0.path("ca.pem");
+    let tls = format!("{}?sslrootcert={}", direct.replace("127.0.0.1", "localhost"), ca.display());
+    for url in [direct, tls + "&sslmode=verify-full", app.db.runtime_url_at(pooler.port)] {
+        app.redeploy(env([("DATABASE_URL", &url)])).await;
+        let message = browser.logout("").await.assert_error(503, "database_unavailable");
+        assert!(message.contains("nothing was changed"), "{url}: {message}");
+        assert!(browser.is_signed_in().await);
+    }
+}
