@@ -344,6 +344,23 @@ grant delete, select (ctid, removed_at), update (removed_at) on hubgate.removals
 grant insert, select, update (removed_at) on hubgate.removals to hubgate_webhook;
 grant select on hubgate.removals to hubgate_session;
 
+create table hubgate.sign_outs (
+  session text not null,
+  target text not null,
+  call text not null,
+  user_id bigint not null,
+  tokens jsonb not null,
+  expires_at timestamp with time zone not null default (now() + '00:10:00'::interval),
+  PRIMARY KEY (session, target)
+);
+CREATE INDEX sign_outs_expires_at_idx ON hubgate.sign_outs USING btree (expires_at);
+alter table hubgate.sign_outs enable row level security, force row level security;
+create policy cron on hubgate.sign_outs for all to hubgate_cron using ((expires_at <= now())) with check (false);
+create policy owner on hubgate.sign_outs for all to owner using (true);
+create policy session on hubgate.sign_outs for all to hubgate_session using (((session = current_setting('hubgate.session'::text, true)) AND (expires_at > now())));
+grant delete, select (ctid, expires_at), update (expires_at) on hubgate.sign_outs to hubgate_cron;
+grant insert, select on hubgate.sign_outs to hubgate_session;
+
 create table hubgate.webhook_events (
   guid text not null,
   event text not null,
@@ -1436,6 +1453,20 @@ end $function$;
 alter function hubgate.read_session owner to hubgate_session;
 grant execute on function hubgate.read_session to hubgate_runtime;
 
+CREATE OR REPLACE FUNCTION hubgate.read_sign_outs(p_session text)
+ RETURNS TABLE(user_id bigint, tokens jsonb, is_repeat boolean)
+ LANGUAGE plpgsql
+ SECURITY DEFINER
+ SET search_path TO 'pg_catalog', 'pg_temp'
+ SET lock_timeout TO '4000'
+AS $function$
+begin
+  perform hubgate.enter(p_session);
+  return query select s.user_id, s.tokens, true from hubgate.sign_outs s where s.session = p_session;
+end $function$;
+alter function hubgate.read_sign_outs owner to hubgate_session;
+grant execute on function hubgate.read_sign_outs to hubgate_runtime;
+
 CREATE OR REPLACE FUNCTION hubgate.read_tokens(p_session text, p_limit integer)
  RETURNS json
  LANGUAGE plpgsql
@@ -1771,6 +1802,32 @@ end $function$;
 alter function hubgate.sign_in owner to hubgate_session;
 grant execute on function hubgate.sign_in to hubgate_runtime;
 
+CREATE OR REPLACE FUNCTION hubgate.sign_out(p_session text, p_target text, p_call text)
+ RETURNS TABLE(user_id bigint, tokens jsonb, is_repeat boolean)
+ LANGUAGE plpgsql
+ SECURITY DEFINER
+ SET search_path TO 'pg_catalog', 'pg_temp'
+ SET lock_timeout TO '4000'
+AS $function$
+begin
+  select e.user_id, e.tokens, false into user_id, tokens, is_repeat
+  from hubgate.end_sessions(p_session, p_target) e;
+  if tokens <> '[]' then
+    insert into hubgate.sign_outs values (p_session, coalesce(p_target, ''), p_call, user_id, tokens)
+    on conflict do nothing;
+    perform hubgate.sweep('sign_outs', null, 100);
+    return next;
+    return;
+  end if;
+  return query select s.user_id, s.tokens, s.call <> p_call and sign_out.user_id is null
+  from hubgate.sign_outs s where s.session = p_session and s.target = coalesce(p_target, '');
+  if not found and user_id is not null then
+    return next;
+  end if;
+end $function$;
+alter function hubgate.sign_out owner to hubgate_session;
+grant execute on function hubgate.sign_out to hubgate_runtime;
+
 CREATE OR REPLACE FUNCTION hubgate.store_page(p_id bigint, p_listing_began_at timestamp with time zone, p_number integer, p_repositories jsonb, p_total integer, p_is_last boolean, p_age double precision)
  RETURNS hubgate.check_step
  LANGUAGE plpgsql
@@ -1869,6 +1926,7 @@ begin
     ('webhook_events', 'received_at', interval '7 days', null, null),
     ('failed_deliveries', 'noted_at', interval '7 days', null, null),
     ('handoffs', 'expires_at', interval '0', null, null),
+    ('sign_outs', 'expires_at', interval '0', null, null),
     ('removals', 'removed_at', interval '1 hour', null, null),
     ('delivered', 'queued_at', interval '7 days', 'outbox', 'delivered_at is not null'),
     ('undelivered', 'queued_at', interval '30 days', 'outbox', 'delivered_at is null')

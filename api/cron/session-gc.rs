@@ -42,8 +42,17 @@ pub async fn handle((secret, database): &Needs, request: Request) -> Result<Resp
     database.wake(BUDGET).await?;
 
     // An undelivered event is let go first, and can then be deleted like any other.
-    let tables =
-        [Sessions, Counters, Undelivered, Events, Deliveries, Delivered, Handoffs, Removals];
+    let tables = [
+        Sessions,
+        Counters,
+        Undelivered,
+        Events,
+        Deliveries,
+        Delivered,
+        Handoffs,
+        Removals,
+        SignOuts,
+    ];
     let mut sweeps = tables.map(|rows| database.sweep(rows));
     // The tables take turns, so that a backlog in one starves no other.
     while sweeps.iter().any(|sweep| !sweep.is_done) && Instant::now() < deadline {

@@ -107,3 +107,34 @@ begin
   select v_user, coalesce(jsonb_agg(ended), '[]') from ended;
 end $$;
 call hubgate.expose('hubgate.end_sessions', '{hubgate_runtime}', 'hubgate_session');
+
+-- hubgate.end_sessions, whose answer can be had again. `is_repeat` says that p_session is
+-- gone, and that another call than p_call ended it.
+create or replace function hubgate.sign_out(p_session text, p_target text, p_call text)
+returns table (user_id bigint, tokens jsonb, is_repeat boolean) language plpgsql as $$
+begin
+  select e.user_id, e.tokens, false into user_id, tokens, is_repeat
+  from hubgate.end_sessions(p_session, p_target) e;
+  if tokens <> '[]' then
+    insert into hubgate.sign_outs values (p_session, coalesce(p_target, ''), p_call, user_id, tokens)
+    on conflict do nothing;
+    perform hubgate.sweep('sign_outs', null, 100);
+    return next;
+    return;
+  end if;
+  return query select s.user_id, s.tokens, s.call <> p_call and sign_out.user_id is null
+  from hubgate.sign_outs s where s.session = p_session and s.target = coalesce(p_target, '');
+  if not found and user_id is not null then
+    return next;
+  end if;
+end $$;
+call hubgate.expose('hubgate.sign_out', '{hubgate_runtime}', 'hubgate_session');
+
+-- What a session that has ended has lately signed out.
+create or replace function hubgate.read_sign_outs(p_session text)
+returns table (user_id bigint, tokens jsonb, is_repeat boolean) language plpgsql as $$
+begin
+  perform hubgate.enter(p_session);
+  return query select s.user_id, s.tokens, true from hubgate.sign_outs s where s.session = p_session;
+end $$;
+call hubgate.expose('hubgate.read_sign_outs', '{hubgate_runtime}', 'hubgate_session');

@@ -18,6 +18,7 @@ begin
     ('webhook_events', 'received_at', interval '7 days', null, null),
     ('failed_deliveries', 'noted_at', interval '7 days', null, null),
     ('handoffs', 'expires_at', interval '0', null, null),
+    ('sign_outs', 'expires_at', interval '0', null, null),
     ('removals', 'removed_at', interval '1 hour', null, null),
     ('delivered', 'queued_at', interval '7 days', 'outbox', 'delivered_at is not null'),
     ('undelivered', 'queued_at', interval '30 days', 'outbox', 'delivered_at is null')

@@ -10,7 +10,7 @@ pub const FUNCTIONS: &str = "
     recover_event note_outcomes note_listed_installations due_installations begin_check store_page
     fail_check end_run
     claim_refresh store_tokens release_refresh end_dead_session
-    begin_session hold_sign_in exchange_code
+    begin_session hold_sign_in exchange_code sign_out read_sign_outs
     sweep
     read_session list_sessions read_installations link_installations read_tokens
     installation_covers installation_version has_migration report reconcile_status";
@@ -56,7 +56,12 @@ impl Stage {
             }
             "begin_session" => sign_in(trial).await,
             "hold_sign_in" | "exchange_code" => hand_off(trial).await,
-            "end_sessions" => sign_out(trial).await,
+            "sign_out" => sign_out(trial).await,
+            "read_sign_outs" => {
+                let browser = app.browser();
+                let cookies = format!("gh_session={}; gh_session={}", random_hex(), random_hex());
+                trial.send(async || browser.logout("").header("cookie", &cookies).await).await.ok();
+            }
             "claim_refresh" | "store_tokens" => refresh(trial).await,
             "release_refresh" => fail_to_refresh(trial).await,
             "end_dead_session" => end_dead_session(trial).await,

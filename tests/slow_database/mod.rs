@@ -183,3 +183,32 @@ async fn a_statement_that_works_too_long_is_cancelled_also_over_tls() {
         assert!(browser.is_signed_in().await);
     }
 }
+
+#[tokio::test]
+async fn a_logout_of_any_kind_that_is_repeated_after_a_503_revokes_what_it_ended() {
+    let (app, wire) = App::behind_chaos(Host::Vercel).await;
+    for gate in ["", "sample-owner"] {
+        app.redeploy(env([("SIGN_IN_USERS", gate)])).await;
+        for (kind, status, left) in
+            [("here", 200, 1), ("stale", 200, 1), ("one", 200, 1), ("all", 401, 0)]
+        {
+            app.github.world().grants.clear();
+            app.db.run("delete from hubgate.auth_sessions").await;
+            let (browser, other) = (app.signed_in(OWNER).await, app.signed_in(OWNER).await);
+            let stale = format!("gh_session={}; {}", random_hex(), browser.cookie_header());
+            let request = match kind {
+                "here" => browser.logout(""),
+                "stale" => browser.logout("").header("cookie", stale),
+                "one" => {
+                    browser.logout(&json!({ "sessionId": other.session().await["id"] }).to_string())
+                }
+                _ => browser.logout(r#"{"everywhere":true}"#),
+            };
+            let trial =
+                Trial { app: &app, wire: &wire, function: "sign_out", trouble: Trouble::Cut(2) };
+            let tried = trial.run(async || request.clone().await).await;
+            assert_eq!((tried.was_refused, tried.reply.status), (true, status), "{kind}");
+            assert_eq!(app.github.world().grants.len(), left, "{kind} {gate}");
+        }
+    }
+}

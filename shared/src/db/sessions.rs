@@ -1,11 +1,12 @@
 use serde::Deserialize;
 use time::OffsetDateTime;
 use time::serde::rfc3339;
+use tokio_postgres::Row;
 use tokio_postgres::types::{Json, Type};
 
 use super::{Database, column};
 use crate::Result;
-use crate::crypto::Sealed;
+use crate::crypto::{Sealed, random_text};
 use crate::model::{Ground, User};
 
 #[derive(Deserialize)]
@@ -32,6 +33,15 @@ pub(crate) struct DeviceRow {
 pub(crate) struct Ended {
     pub user_id: i64,
     pub tokens: Vec<Sealed>,
+    /// Whether an earlier request did it, and the session that asks is gone.
+    pub is_repeat: bool,
+}
+
+impl Ended {
+    fn read(row: &Row) -> Result<Self> {
+        let Json(tokens) = column(row, "tokens")?;
+        Ok(Self { user_id: column(row, "user_id")?, tokens, is_repeat: column(row, "is_repeat")? })
+    }
 }
 
 impl Database {
@@ -61,18 +71,26 @@ impl Database {
         self.call_json(sql, &[(&session, Type::TEXT)]).await
     }
 
-    /// Ends `target`, or all of the user's sessions. `None` if `session` itself is not live.
-    pub(crate) async fn end_sessions(
+    /// Ends `target`, or all of the user's sessions. `None` if `session` itself is not live, and has
+    /// not lately done the same.
+    pub(crate) async fn sign_out(
         &self,
         session: &str,
         target: Option<&str>,
     ) -> Result<Option<Ended>> {
-        let sql = "select * from hubgate.end_sessions($1, $2)";
-        let row = self.call(sql, &[(&session, Type::TEXT), (&target, Type::TEXT)]).await?.pop();
-        row.map(|row| {
-            let Json(tokens) = column(&row, "tokens")?;
-            Ok(Ended { user_id: column(&row, "user_id")?, tokens })
-        })
-        .transpose()
+        let sql = "select * from hubgate.sign_out($1, $2, $3)";
+        let rows = self
+            .call(
+                sql,
+                &[(&session, Type::TEXT), (&target, Type::TEXT), (&random_text(), Type::TEXT)],
+            )
+            .await?;
+        rows.first().map(Ended::read).transpose()
+    }
+
+    /// What these sessions have lately ended.
+    pub(crate) async fn read_sign_outs(&self, sessions: Vec<&str>) -> Result<Vec<Ended>> {
+        let sql = "select * from unnest($1) id, hubgate.read_sign_outs(id)";
+        self.call(sql, &[(&sessions, Type::TEXT_ARRAY)]).await?.iter().map(Ended::read).collect()
     }
 }

@@ -28,6 +28,8 @@ pub enum Expiring {
     Handoffs,
     /// Notes of who left an organization or a team, for an hour.
     Removals,
+    /// What a logout ended, for 10 minutes.
+    SignOuts,
 }
 
 /// A pass over one table that deletes what has expired.
@@ -75,6 +77,7 @@ impl Database {
             Expiring::Undelivered => "undelivered",
             Expiring::Handoffs => "handoffs",
             Expiring::Removals => "removals",
+            Expiring::SignOuts => "sign_outs",
         };
         Sweep { database: self, table, reached: None, deleted: 0, is_done: false }
     }

@@ -7,6 +7,7 @@ mod gate;
 mod id;
 mod refresh;
 mod sign_in;
+mod sign_out;
 mod tokens;
 
 use std::sync::Arc;
@@ -19,9 +20,10 @@ use schemars::JsonSchema;
 use secrecy::ExposeSecret;
 use serde::Serialize;
 pub use sign_in::Newcomer;
+pub use sign_out::SignOut;
 use time::serde::rfc3339;
 use time::{OffsetDateTime, UtcOffset};
-pub use tokens::{Lent, SignOut, Tokens};
+pub use tokens::{Lent, Tokens};
 
 use crate::config::{Load, Problems, Settings};
 use crate::db::sessions::{DeviceRow, SessionRow};

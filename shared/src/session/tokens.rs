@@ -1,13 +1,11 @@
 use std::sync::Arc;
 
-use futures_util::future::join_all;
 use time::OffsetDateTime;
 
 use super::{Authorized, Gate, SessionHash, SessionId, choice};
 use crate::config::{Load, Problems, Settings};
 use crate::crypto::{Cipher, Token};
 use crate::db::Database;
-use crate::db::sessions::Ended;
 use crate::db::tokens::SealedPair;
 use crate::github::{OAuth, TokenPair};
 use crate::http::Request;
@@ -15,17 +13,6 @@ use crate::model::{Installation, User};
 use crate::{Code, Error, Result, log};
 
 const REQUESTS_A_MINUTE: i32 = 600;
-
-/// Which of a user's sessions to end.
-#[derive(Debug)]
-pub enum SignOut {
-    /// The one that made the request.
-    Here,
-    /// The one with this handle, if it is theirs.
-    One(SessionHash),
-    /// All of them.
-    Everywhere,
-}
 
 /// A user's access token, on its way to the user's own service.
 #[derive(Debug)]
@@ -56,62 +43,6 @@ impl Load for Tokens {
 }
 
 impl Tokens {
-    /// Ends sessions, and revokes their tokens if GitHub is there to hear it.
-    pub async fn sign_out(&self, request: &Request, which: SignOut) -> Result<()> {
-        let target = match &which {
-            SignOut::Here => return self.sign_out_here(request).await,
-            SignOut::One(handle) => Some(handle),
-            SignOut::Everywhere => None,
-        };
-        // Without a session there is no telling whose other sessions are meant.
-        let own = match self.gate.admits_anyone {
-            true => choice::meant(&self.database, &self.gate, request).await?,
-            false => {
-                let own =
-                    choice::newest(&self.database, &self.gate, SessionId::presented(request)?);
-                own.await?.map(|(hash, _)| hash)
-            }
-        };
-        let own = own.ok_or(Code::Unauthenticated)?;
-        let ended = self.database.end_sessions(own.as_str(), target.map(SessionHash::as_str));
-        let ended = ended.await?.ok_or(Code::Unauthenticated)?;
-        if target.is_none_or(|target| *target == own) {
-            SessionId::clear_cookie(request);
-        }
-        self.revoke(&[ended]).await;
-        Ok(())
-    }
-
-    async fn sign_out_here(&self, request: &Request) -> Result<()> {
-        let mut ended = Vec::new();
-        for hash in self.maybe_live(SessionId::presented(request)?).await? {
-            ended.extend(self.database.end_sessions(hash.as_str(), Some(hash.as_str())).await?);
-        }
-        SessionId::clear_cookie(request);
-        self.revoke(&ended).await;
-        Ok(())
-    }
-
-    /// Drops the dead ones of several, so that a heap of them costs one round trip.
-    async fn maybe_live(&self, hashes: Vec<SessionHash>) -> Result<Vec<SessionHash>> {
-        if hashes.len() <= 1 {
-            return Ok(hashes);
-        }
-        Ok(choice::live(&self.database, hashes).await?.into_iter().map(|(hash, _)| hash).collect())
-    }
-
-    async fn revoke(&self, ended: &[Ended]) {
-        for ended in ended.iter().filter(|ended| !ended.tokens.is_empty()) {
-            log::event("sign_out", Some(ended.user_id));
-        }
-        let tokens = ended.iter().flat_map(|ended| &ended.tokens);
-        let revocations =
-            tokens.map(|sealed| async { self.oauth.revoke(&self.cipher.open(sealed)?).await });
-        for error in join_all(revocations).await.into_iter().filter_map(Result::err) {
-            log::tolerated("token_not_revoked", &error);
-        }
-    }
-
     /// The request's right to act on GitHub as its user, or 401.
     pub async fn authorize(&self, request: &Request) -> Result<Authorized<'_>> {
         self.read(self.meant(request).await?, None).await

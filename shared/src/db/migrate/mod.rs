@@ -31,6 +31,7 @@ const HUBGATES: &[&str] = &[
     "0014_gate.sql",
     "0015_handoffs.sql",
     "0016_unchanged_listings.sql",
+    "0017_sign_outs.sql",
 ];
 
 /// The last migration that this code needs.

@@ -1,0 +1,99 @@
+//! Ending sessions, and revoking their tokens.
+//!
+//! A logout may commit and yet answer 503. So one that is repeated revokes the same tokens again.
+
+use futures_util::future::join_all;
+
+use super::{SessionHash, SessionId, Tokens, choice};
+use crate::db::sessions::Ended;
+use crate::http::Request;
+use crate::{Code, Result, log};
+
+/// Which of a user's sessions to end.
+#[derive(Debug)]
+pub enum SignOut {
+    /// The one that made the request.
+    Here,
+    /// The one with this handle, if it is theirs.
+    One(SessionHash),
+    /// All of them.
+    Everywhere,
+}
+
+impl Tokens {
+    /// Ends sessions, and revokes their tokens if GitHub is there to hear it.
+    pub async fn sign_out(&self, request: &Request, which: SignOut) -> Result<()> {
+        let mut ended = Vec::new();
+        let outcome = match &which {
+            SignOut::Here => self.end_presented(request, &mut ended).await,
+            SignOut::One(handle) => self.end_others(request, Some(handle), &mut ended).await,
+            SignOut::Everywhere => self.end_others(request, None, &mut ended).await,
+        };
+        self.revoke(&ended).await;
+        outcome
+    }
+
+    async fn end_presented(&self, request: &Request, ended: &mut Vec<Ended>) -> Result<()> {
+        let mut hashes = SessionId::presented(request)?;
+        // A heap of dead cookies must not cost a round trip each.
+        if hashes.len() > 1 {
+            ended.extend(self.ended_earlier(&hashes).await?);
+            let live = choice::live(&self.database, hashes).await?;
+            hashes = live.into_iter().map(|(hash, _)| hash).collect();
+        }
+        for hash in hashes {
+            ended.extend(self.database.sign_out(hash.as_str(), Some(hash.as_str())).await?);
+        }
+        SessionId::clear_cookie(request);
+        Ok(())
+    }
+
+    /// Without a live session there is no telling whose other sessions are meant.
+    async fn end_others(
+        &self,
+        request: &Request,
+        target: Option<&SessionHash>,
+        ended: &mut Vec<Ended>,
+    ) -> Result<()> {
+        let presented = SessionId::presented(request)?;
+        let own = match &presented[..] {
+            [only] if self.gate.admits_anyone => Some(only.clone()),
+            all => {
+                choice::newest(&self.database, &self.gate, all.into()).await?.map(|(hash, _)| hash)
+            }
+        };
+        let Some(own) = own else {
+            ended.extend(self.ended_earlier(&presented).await?);
+            return Err(Code::Unauthenticated.into());
+        };
+        ended.extend(self.database.sign_out(own.as_str(), target.map(SessionHash::as_str)).await?);
+        if ended.iter().all(|ended| ended.is_repeat) {
+            return Err(Code::Unauthenticated.into());
+        }
+        if target.is_none_or(|target| *target == own) {
+            SessionId::clear_cookie(request);
+        }
+        Ok(())
+    }
+
+    async fn ended_earlier(&self, hashes: &[SessionHash]) -> Result<Vec<Ended>> {
+        match hashes {
+            [] => Ok(Vec::new()),
+            _ => {
+                self.database.read_sign_outs(hashes.iter().map(SessionHash::as_str).collect()).await
+            }
+        }
+    }
+
+    async fn revoke(&self, ended: &[Ended]) {
+        for ended in ended.iter().filter(|ended| !ended.is_repeat && !ended.tokens.is_empty()) {
+            log::event("sign_out", Some(ended.user_id));
+        }
+        let tokens = ended.iter().flat_map(|ended| &ended.tokens);
+        let revocations =
+            tokens.map(|sealed| async { self.oauth.revoke(&self.cipher.open(sealed)?).await });
+        for error in join_all(revocations).await.into_iter().filter_map(Result::err) {
+            log::tolerated("token_not_revoked", &error);
+        }
+    }
+}
