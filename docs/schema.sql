@@ -203,9 +203,11 @@ create table hubgate.outbox (
   is_leased boolean not null default false,
   failed_at timestamp with time zone,
   delivered_at timestamp with time zone,
+  lease text,
   PRIMARY KEY (guid)
 );
 CREATE INDEX outbox_due_at_idx ON hubgate.outbox USING btree (due_at) WHERE (due_at IS NOT NULL);
+CREATE INDEX outbox_lease_idx ON hubgate.outbox USING btree (lease) WHERE is_leased;
 CREATE INDEX outbox_queued_at_idx ON hubgate.outbox USING btree (queued_at);
 alter table hubgate.outbox enable row level security, force row level security;
 create policy app on hubgate.outbox for select to hubgate_app using (true);
@@ -223,9 +225,9 @@ create policy sender on hubgate.outbox for all to hubgate_sender using (true);
 create policy webhook on hubgate.outbox for insert to hubgate_webhook with check (true);
 grant delete, select (ctid, guid, queued_at, delivered_at), update (queued_at) on hubgate.outbox to hubgate_cron;
 grant insert (guid), select, update (due_at, is_leased, delivered_at) on hubgate.outbox to hubgate_app;
-grant insert (guid, attempts, due_at, is_leased) on hubgate.outbox to hubgate_webhook;
+grant insert (guid, attempts, due_at, is_leased, lease) on hubgate.outbox to hubgate_webhook;
 grant select (queued_at, due_at, delivered_at) on hubgate.outbox to hubgate_monitor;
-grant select, update (attempts, due_at, is_leased, failed_at, delivered_at) on hubgate.outbox to hubgate_sender;
+grant select, update (attempts, due_at, is_leased, failed_at, delivered_at, lease) on hubgate.outbox to hubgate_sender;
 
 create table hubgate.outbox_attempts (
   guid text not null,
@@ -429,34 +431,13 @@ grant execute on function hubgate.admit_event to hubgate_webhook;
 
 CREATE OR REPLACE FUNCTION hubgate.advance_outbox(p_attempts jsonb, p_count integer, p_room bigint, p_lease double precision)
  RETURNS TABLE(guid text, event text, attempt integer, payload text)
- LANGUAGE plpgsql
+ LANGUAGE sql
  SECURITY DEFINER
  SET search_path TO 'pg_catalog', 'pg_temp'
  SET lock_timeout TO '4000'
- SET enable_seqscan TO 'off'
- SET enable_bitmapscan TO 'off'
- SET jit TO 'off'
 AS $function$
-declare
-  v_guid text;
-begin
-  perform hubgate.record_attempts(p_attempts);
-  for v_guid in select hubgate.due_events(p_count) where p_count > 0 and p_room > 0 loop
-    update hubgate.outbox o set attempts = o.attempts + 1, is_leased = true,
-      due_at = clock_timestamp() + make_interval(secs => p_lease)
-    where o.guid = v_guid returning o.attempts into attempt;
-    select e.guid, e.event, e.payload::text into guid, event, payload
-    from hubgate.webhook_events e where e.guid = v_guid;
-    if not found then
-      -- The owner has deleted the event.
-      update hubgate.outbox o set due_at = null, is_leased = false where o.guid = v_guid;
-      continue;
-    end if;
-    return next;
-    p_room := p_room - octet_length(payload);
-    exit when p_room <= 0;
-  end loop;
-end $function$;
+  select guid, event, attempt, payload from hubgate.lease_events(p_attempts, p_count, p_room, p_lease, null)
+$function$;
 alter function hubgate.advance_outbox owner to hubgate_sender;
 grant execute on function hubgate.advance_outbox to hubgate_runtime;
 
@@ -944,6 +925,24 @@ end $function$;
 alter function hubgate.end_sessions owner to hubgate_session;
 grant execute on function hubgate.end_sessions to hubgate_runtime;
 
+CREATE OR REPLACE FUNCTION hubgate.enqueue(p_guid text, p_seconds double precision, p_lease text)
+ RETURNS boolean
+ LANGUAGE plpgsql
+ SECURITY DEFINER
+ SET search_path TO 'pg_catalog', 'pg_temp'
+ SET lock_timeout TO '4000'
+AS $function$
+begin
+  insert into hubgate.outbox (guid, attempts, is_leased, lease, due_at)
+  select guid, (p_seconds is not null)::integer, p_seconds is not null, p_lease,
+    clock_timestamp() + make_interval(secs => coalesce(p_seconds, 0))
+  from hubgate.webhook_events where guid = p_guid and received_at = now()
+  on conflict do nothing;
+  return found;
+end $function$;
+alter function hubgate.enqueue owner to hubgate_webhook;
+grant execute on function hubgate.enqueue to hubgate_runtime;
+
 CREATE OR REPLACE FUNCTION hubgate.enter(p_session text)
  RETURNS hubgate.auth_sessions
  LANGUAGE plpgsql
@@ -1079,6 +1078,18 @@ end $function$;
 alter function hubgate.hold_sign_in owner to hubgate_session;
 grant execute on function hubgate.hold_sign_in to hubgate_runtime;
 
+CREATE OR REPLACE FUNCTION hubgate.holds_lease(p_guid text, p_lease text)
+ RETURNS boolean
+ LANGUAGE sql
+ SECURITY DEFINER
+ SET search_path TO 'pg_catalog', 'pg_temp'
+ SET lock_timeout TO '4000'
+AS $function$
+  select exists (select from hubgate.outbox where guid = p_guid and is_leased and lease = p_lease)
+$function$;
+alter function hubgate.holds_lease owner to hubgate_sender;
+grant execute on function hubgate.holds_lease to hubgate_runtime;
+
 CREATE OR REPLACE FUNCTION hubgate.installation_covers(p_id bigint, p_repository bigint)
  RETURNS boolean
  LANGUAGE sql
@@ -1119,6 +1130,50 @@ AS $function$
 $function$;
 alter function hubgate.installations_to_repair owner to hubgate_cron;
 grant execute on function hubgate.installations_to_repair to hubgate_runtime;
+
+CREATE OR REPLACE FUNCTION hubgate.lease_events(p_attempts jsonb, p_count integer, p_room bigint, p_seconds double precision, p_lease text)
+ RETURNS TABLE(guid text, event text, attempt integer, payload text)
+ LANGUAGE plpgsql
+ SECURITY DEFINER
+ SET search_path TO 'pg_catalog', 'pg_temp'
+ SET lock_timeout TO '4000'
+ SET enable_seqscan TO 'off'
+ SET enable_bitmapscan TO 'off'
+ SET jit TO 'off'
+AS $function$
+declare
+  v_guids text[];
+  v_is_repeat boolean;
+begin
+  -- The call that this one repeats may still be at work.
+  perform pg_advisory_xact_lock(hashtextextended(p_lease, 0));
+  perform hubgate.record_attempts(p_attempts);
+  v_guids := array(
+    select o.guid from hubgate.outbox o where lease = p_lease and is_leased for no key update);
+  v_is_repeat := v_guids <> '{}';
+  if not v_is_repeat and p_count > 0 and p_room > 0 then
+    v_guids := array(select hubgate.due_events(p_count));
+  end if;
+
+  foreach guid in array v_guids loop
+    update hubgate.outbox o set
+      attempts = o.attempts + (not v_is_repeat)::integer, is_leased = true, lease = p_lease,
+      due_at = clock_timestamp() + make_interval(secs => p_seconds)
+    where o.guid = lease_events.guid returning o.attempts into attempt;
+    select e.event, e.payload::text into event, payload
+    from hubgate.webhook_events e where e.guid = lease_events.guid;
+    if not found then
+      -- The owner has deleted the event.
+      update hubgate.outbox o set due_at = null, is_leased = false where o.guid = lease_events.guid;
+      continue;
+    end if;
+    return next;
+    p_room := p_room - octet_length(payload);
+    exit when p_room <= 0 and not v_is_repeat;
+  end loop;
+end $function$;
+alter function hubgate.lease_events owner to hubgate_sender;
+grant execute on function hubgate.lease_events to hubgate_runtime;
 
 CREATE OR REPLACE FUNCTION hubgate.link_installations(p_session text, p_installations jsonb, p_age double precision)
  RETURNS boolean
@@ -1390,12 +1445,7 @@ CREATE OR REPLACE FUNCTION hubgate.queue_event(p_guid text, p_lease double preci
  SET lock_timeout TO '4000'
 AS $function$
 begin
-  insert into hubgate.outbox (guid, attempts, is_leased, due_at)
-  select guid, (p_lease is not null)::integer, p_lease is not null,
-    clock_timestamp() + make_interval(secs => coalesce(p_lease, 0))
-  from hubgate.webhook_events where guid = p_guid and received_at = now()
-  on conflict do nothing;
-  return found;
+  return hubgate.enqueue(p_guid, p_lease, null);
 end $function$;
 alter function hubgate.queue_event owner to hubgate_webhook;
 grant execute on function hubgate.queue_event to hubgate_runtime;

@@ -1,18 +1,23 @@
 -- The duty to send an event to the user's own service, and what came of each attempt.
 
--- Queues an event that this very transaction stored. With p_lease, in seconds, the caller has it
--- for the first attempt.
-create or replace function hubgate.queue_event(p_guid text, p_lease float8) returns boolean
+-- Queues an event that this very transaction stored. With p_seconds, the caller has it for the
+-- first attempt, under the name p_lease.
+create or replace function hubgate.enqueue(p_guid text, p_seconds float8, p_lease text) returns boolean
 language plpgsql as $$
 begin
-  insert into hubgate.outbox (guid, attempts, is_leased, due_at)
-  select guid, (p_lease is not null)::integer, p_lease is not null,
-    clock_timestamp() + make_interval(secs => coalesce(p_lease, 0))
+  insert into hubgate.outbox (guid, attempts, is_leased, lease, due_at)
+  select guid, (p_seconds is not null)::integer, p_seconds is not null, p_lease,
+    clock_timestamp() + make_interval(secs => coalesce(p_seconds, 0))
   from hubgate.webhook_events where guid = p_guid and received_at = now()
   on conflict do nothing;
   return found;
 end $$;
-call hubgate.expose('hubgate.queue_event', '{hubgate_runtime}', 'hubgate_webhook');
+call hubgate.expose('hubgate.enqueue', '{hubgate_runtime}', 'hubgate_webhook');
+
+create or replace function hubgate.holds_lease(p_guid text, p_lease text) returns boolean language sql as $$
+  select exists (select from hubgate.outbox where guid = p_guid and is_leased and lease = p_lease)
+$$;
+call hubgate.expose('hubgate.holds_lease', '{hubgate_runtime}', 'hubgate_sender');
 
 -- Records how attempts ended, and from that judges the service.
 --
@@ -97,32 +102,44 @@ end $$;
 call hubgate.expose('hubgate.due_events', '{hubgate_sender}');
 
 -- Records attempts, then leases up to p_count events until their payloads fill p_room bytes.
-create or replace function hubgate.advance_outbox(
-  p_attempts jsonb, p_count integer, p_room bigint, p_lease float8
+-- If events are leased under the name p_lease already, it returns those again.
+create or replace function hubgate.lease_events(
+  p_attempts jsonb, p_count integer, p_room bigint, p_seconds float8, p_lease text
 ) returns table (guid text, event text, attempt integer, payload text) language plpgsql as $$
 declare
-  v_guid text;
+  v_guids text[];
+  v_is_repeat boolean;
 begin
+  -- The call that this one repeats may still be at work.
+  perform pg_advisory_xact_lock(hashtextextended(p_lease, 0));
   perform hubgate.record_attempts(p_attempts);
-  for v_guid in select hubgate.due_events(p_count) where p_count > 0 and p_room > 0 loop
-    update hubgate.outbox o set attempts = o.attempts + 1, is_leased = true,
-      due_at = clock_timestamp() + make_interval(secs => p_lease)
-    where o.guid = v_guid returning o.attempts into attempt;
-    select e.guid, e.event, e.payload::text into guid, event, payload
-    from hubgate.webhook_events e where e.guid = v_guid;
+  v_guids := array(
+    select o.guid from hubgate.outbox o where lease = p_lease and is_leased for no key update);
+  v_is_repeat := v_guids <> '{}';
+  if not v_is_repeat and p_count > 0 and p_room > 0 then
+    v_guids := array(select hubgate.due_events(p_count));
+  end if;
+
+  foreach guid in array v_guids loop
+    update hubgate.outbox o set
+      attempts = o.attempts + (not v_is_repeat)::integer, is_leased = true, lease = p_lease,
+      due_at = clock_timestamp() + make_interval(secs => p_seconds)
+    where o.guid = lease_events.guid returning o.attempts into attempt;
+    select e.event, e.payload::text into event, payload
+    from hubgate.webhook_events e where e.guid = lease_events.guid;
     if not found then
       -- The owner has deleted the event.
-      update hubgate.outbox o set due_at = null, is_leased = false where o.guid = v_guid;
+      update hubgate.outbox o set due_at = null, is_leased = false where o.guid = lease_events.guid;
       continue;
     end if;
     return next;
     p_room := p_room - octet_length(payload);
-    exit when p_room <= 0;
+    exit when p_room <= 0 and not v_is_repeat;
   end loop;
 end $$;
-call hubgate.expose('hubgate.advance_outbox', '{hubgate_runtime}', 'hubgate_sender');
+call hubgate.expose('hubgate.lease_events', '{hubgate_runtime}', 'hubgate_sender');
 -- A plan made while the queue was empty must still serve when it is long.
-alter function hubgate.advance_outbox set enable_seqscan = off set enable_bitmapscan = off set jit = off;
+alter function hubgate.lease_events set enable_seqscan = off set enable_bitmapscan = off set jit = off;
 
 create or replace function hubgate.outbox_status() returns json language sql as $$
   select json_build_object(

@@ -11,9 +11,15 @@ pub const FUNCTIONS: &str = "
     fail_check end_run
     claim_refresh store_tokens release_refresh end_dead_session
     begin_session hold_sign_in exchange_code sign_out read_sign_outs
-    sweep
+    receive_event lease_events sweep
     read_session list_sessions read_installations link_installations read_tokens
     installation_covers installation_version has_migration report reconcile_status";
+
+/// They share a statement with one of those, or serve only a command or an earlier release.
+pub const NOT_SENT_BY_THEMSELVES: &str = "
+    has_functions enqueue holds_lease has_event outbox_status
+    sign_in schema_version installations_to_repair repair_installation note_failed_deliveries
+    end_sessions queue_event advance_outbox";
 
 pub struct Stage {
     consumer: Consumer,
@@ -66,7 +72,7 @@ impl Stage {
             "release_refresh" => fail_to_refresh(trial).await,
             "end_dead_session" => end_dead_session(trial).await,
             "receive_event" => self.receive(trial).await,
-            "advance_outbox" => self.deliver(trial).await,
+            "lease_events" => self.deliver(trial).await,
             "sweep" => collect_garbage(trial).await,
             _ => self.reconcile(trial).await,
         }

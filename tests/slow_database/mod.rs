@@ -2,6 +2,7 @@
 
 mod jobs;
 
+use std::collections::BTreeSet;
 use std::time::Duration;
 
 use futures_util::{StreamExt, stream};
@@ -133,6 +134,18 @@ async fn through_pgbouncer() {
 }
 
 #[tokio::test]
+async fn no_function_is_left_out() {
+    let db = Cluster::shared().migrated_db().await;
+    let open = "select proname from pg_proc where pronamespace = 'hubgate'::regnamespace
+                and has_function_privilege('hubgate_runtime', oid, 'execute')";
+    let listed = [jobs::FUNCTIONS, jobs::NOT_SENT_BY_THEMSELVES].map(str::split_whitespace);
+    assert_eq!(
+        listed.into_iter().flatten().map(String::from).collect::<BTreeSet<_>>(),
+        db.texts(open).await.into_iter().collect()
+    );
+}
+
+#[tokio::test]
 async fn a_statement_that_waits_for_a_poolers_connection_does_not_run_after_its_503() {
     let app = App::start().await;
     let pooler = PgBouncer::before(&app.db, 1).await;
@@ -141,7 +154,9 @@ async fn a_statement_that_waits_for_a_poolers_connection_does_not_run_after_its_
     app.delivery("ping", "{}").await.ok();
     let holder = app.db.connect(&url).await;
     holder.batch_execute("begin").await.unwrap();
-    app.delivery("ping", "{}").await.assert_error(503, "database_unavailable");
+    app.delivery("ping", "{}")
+        .await
+        .assert_error(503, "database_unavailable");
     holder.batch_execute("rollback").await.unwrap();
     app.delivery("ping", "{}").await.ok();
     assert_eq!(app.db.count("webhook_events").await, 2);

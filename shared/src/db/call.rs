@@ -115,6 +115,8 @@ impl Database {
                 Err(Failed::Unknown(error)) => (error, call.start_afresh() && call.is_repeatable),
             };
             if !is_to_repeat || Instant::now() >= call.deadline {
+                // The connection closes first, so that a pooler drops a statement that it still holds.
+                tokio::task::yield_now().await;
                 return Err(error);
             }
         }

@@ -7,6 +7,7 @@ use tokio_postgres::types::Type;
 use super::installations::{installation_row, repository_row, repository_rows};
 use super::{Database, PATIENCE, Parameters, Terms, column, storable, storable_json};
 use crate::Result;
+use crate::crypto::random_text;
 use crate::model::{Attempt, Delivery, Effect};
 
 /// GitHub waits 10 s, and never sends a delivery again by itself.
@@ -31,9 +32,10 @@ impl Database {
         lease: Duration,
     ) -> Result<bool> {
         let sql = "select case when hubgate.receive_event($1, $2, $3, $4, $5::json, $6)
-                   then hubgate.queue_event($1, $7) else false end as is_leased";
-        let lease = lease.as_secs_f64();
-        let rows = self.store_event(sql, delivery, &[(&lease, Type::FLOAT8)]).await?;
+                   then hubgate.enqueue($1, $7, $8) else hubgate.holds_lease($1, $8) end as is_leased";
+        let lease: &Parameters<'_> =
+            &[(&lease.as_secs_f64(), Type::FLOAT8), (&random_text(), Type::TEXT)];
+        let rows = self.store_event(sql, delivery, lease).await?;
         rows.first().map_or(Ok(false), |row| column(row, "is_leased"))
     }
 

@@ -83,24 +83,34 @@ impl Parcel {
     }
 }
 
+/// Which events a process asks for.
+pub(crate) struct Wanted<'a> {
+    pub count: usize,
+    /// No more are leased once their payloads fill this many bytes.
+    pub room: usize,
+    pub lease: Duration,
+    /// Asking again under the same name yields the same events.
+    pub name: &'a str,
+}
+
 impl Database {
-    /// Records outcomes, then leases up to `count` events until their payloads fill `room` bytes.
-    pub(crate) async fn advance_outbox(
+    /// Records outcomes, then leases events.
+    pub(crate) async fn lease_events(
         &self,
         outcomes: &[Outcome],
-        count: usize,
-        room: usize,
-        lease: Duration,
+        wanted: Wanted<'_>,
     ) -> Result<Vec<Parcel>> {
+        let Wanted { count, room, lease, name } = wanted;
         let rows = self
             .call_on(
                 Terms::within(2 * PATIENCE),
-                "select * from hubgate.advance_outbox($1, $2, $3, $4)",
+                "select * from hubgate.lease_events($1, $2, $3, $4, $5)",
                 &[
                     (&storable_json(json!(outcomes)), Type::JSONB),
                     (&(count as i32), Type::INT4),
                     (&(room as i64), Type::INT8),
                     (&lease.as_secs_f64(), Type::FLOAT8),
+                    (&name, Type::TEXT),
                 ],
             )
             .await?;

@@ -108,7 +108,7 @@ impl Database {
         let rows = self
             .call_on(
                 terms,
-                "select is_new, case when is_new and $7 then hubgate.queue_event($1, null) end
+                "select is_new, case when is_new and $7 then hubgate.enqueue($1, null, null) end
                  from hubgate.recover_event($1, $2, $3, $4, $5, $6) is_new",
                 &[
                     (&delivery.guid, Type::TEXT),

@@ -9,6 +9,8 @@ use tokio::task::JoinSet;
 use tokio::time::{Instant, timeout};
 
 use super::courier::{Courier, TIMEOUT};
+use crate::crypto::random_text;
+use crate::db::outbox::Wanted;
 use crate::db::{Database, Outcome, Parcel};
 use crate::{Result, log};
 
@@ -55,20 +57,22 @@ impl Drain {
 
     /// Leases up to `quota` events, none after `until`, and sees every attempt to its end.
     pub async fn run(mut self, mut quota: usize, until: Instant) -> Result<Drained> {
+        let mut name = random_text();
         loop {
             let now = Instant::now();
             self.report.more = now >= until;
             let count = if now < until { quota.min(AT_ONCE - self.under_way.len()) } else { 0 };
             let room = ROOM.saturating_sub(self.bytes);
-            let leased = self.database.advance_outbox(&self.unrecorded, count, room, LEASE).await;
-            match leased {
+            let wanted = Wanted { count, room, lease: LEASE, name: &name };
+            match self.database.lease_events(&self.unrecorded, wanted).await {
                 Ok(parcels) => {
                     self.unrecorded.clear();
-                    quota -= parcels.len();
+                    name = random_text();
+                    quota = quota.saturating_sub(parcels.len());
                     parcels.into_iter().for_each(|parcel| self.start(parcel, now));
                 }
                 Err(error) if self.under_way.is_empty() => return Err(error),
-                // The outcomes get another chance with the next that ends.
+                // The outcomes, and what it may have leased, get another chance with the next.
                 Err(error) => log::tolerated("outbox_unavailable", &error),
             }
             if self.under_way.is_empty() {

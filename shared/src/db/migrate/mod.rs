@@ -32,6 +32,7 @@ const HUBGATES: &[&str] = &[
     "0015_handoffs.sql",
     "0016_unchanged_listings.sql",
     "0017_sign_outs.sql",
+    "0018_outbox_leases.sql",
 ];
 
 /// The last migration that this code needs.

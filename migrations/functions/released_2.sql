@@ -1,0 +1,15 @@
+-- Kept only for the functions of format version 2.
+
+create or replace function hubgate.queue_event(p_guid text, p_lease float8) returns boolean
+language plpgsql as $$
+begin
+  return hubgate.enqueue(p_guid, p_lease, null);
+end $$;
+call hubgate.expose('hubgate.queue_event', '{hubgate_runtime}', 'hubgate_webhook');
+
+create or replace function hubgate.advance_outbox(
+  p_attempts jsonb, p_count integer, p_room bigint, p_lease float8
+) returns table (guid text, event text, attempt integer, payload text) language sql as $$
+  select guid, event, attempt, payload from hubgate.lease_events(p_attempts, p_count, p_room, p_lease, null)
+$$;
+call hubgate.expose('hubgate.advance_outbox', '{hubgate_runtime}', 'hubgate_sender');
