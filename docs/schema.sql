@@ -441,6 +441,19 @@ $function$;
 alter function hubgate.advance_outbox owner to hubgate_sender;
 grant execute on function hubgate.advance_outbox to hubgate_runtime;
 
+CREATE OR REPLACE FUNCTION hubgate.age(p_sent double precision[])
+ RETURNS double precision
+ LANGUAGE plpgsql
+ SECURITY DEFINER
+ SET search_path TO 'pg_catalog', 'pg_temp'
+ SET lock_timeout TO '4000'
+AS $function$
+begin
+  return p_sent[1] + least(greatest(date_part('epoch', now()) - p_sent[2], 0), 4);
+end $function$;
+alter function hubgate.age owner to hubgate_monitor;
+grant execute on function hubgate.age to hubgate_runtime;
+
 CREATE OR REPLACE FUNCTION hubgate.apply_effect(p_guid text, p_id bigint, p_effect jsonb)
  RETURNS void
  LANGUAGE plpgsql
@@ -1089,6 +1102,21 @@ AS $function$
 $function$;
 alter function hubgate.holds_lease owner to hubgate_sender;
 grant execute on function hubgate.holds_lease to hubgate_runtime;
+
+CREATE OR REPLACE FUNCTION hubgate.in_time(p_limits double precision[])
+ RETURNS void
+ LANGUAGE plpgsql
+ SECURITY DEFINER
+ SET search_path TO 'pg_catalog', 'pg_temp'
+ SET lock_timeout TO '4000'
+AS $function$
+begin
+  if now() > to_timestamp(p_limits[1]) or clock_timestamp() > to_timestamp(p_limits[2]) then
+    raise 'too late' using errcode = 'HG001', detail = date_part('epoch', clock_timestamp());
+  end if;
+end $function$;
+alter function hubgate.in_time owner to hubgate_monitor;
+grant execute on function hubgate.in_time to hubgate_runtime;
 
 CREATE OR REPLACE FUNCTION hubgate.installation_covers(p_id bigint, p_repository bigint)
  RETURNS boolean

@@ -17,7 +17,7 @@ pub const FUNCTIONS: &str = "
 
 /// They share a statement with one of those, or serve only a command or an earlier release.
 pub const NOT_SENT_BY_THEMSELVES: &str = "
-    has_functions enqueue holds_lease has_event outbox_status
+    in_time age has_functions enqueue holds_lease has_event outbox_status
     sign_in schema_version installations_to_repair repair_installation note_failed_deliveries
     end_sessions queue_event advance_outbox";
 

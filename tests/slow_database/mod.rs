@@ -153,13 +153,47 @@ async fn a_statement_that_waits_for_a_poolers_connection_does_not_run_after_its_
     app.redeploy(env([("DATABASE_URL", &url)])).await;
     app.delivery("ping", "{}").await.ok();
     let holder = app.db.connect(&url).await;
-    holder.batch_execute("begin").await.unwrap();
-    app.delivery("ping", "{}")
-        .await
-        .assert_error(503, "database_unavailable");
-    holder.batch_execute("rollback").await.unwrap();
+    for size in [0, 20_000] {
+        holder.batch_execute("begin").await.unwrap();
+        let delivery = app.delivery("refused", format!("[{}]", " ".repeat(size)));
+        delivery.await.assert_error(503, "database_unavailable");
+        holder.batch_execute("rollback").await.unwrap();
+        app.delivery("ping", "{}").await.ok();
+    }
+    assert_eq!(app.db.texts("select event from hubgate.webhook_events").await, ["ping"; 3]);
+}
+
+#[tokio::test]
+async fn a_sign_in_that_waits_for_a_poolers_connection_still_loses_to_a_removal() {
+    let (app, wire) = App::behind_chaos(Host::Vercel).await;
+    app.redeploy(env([("SIGN_IN_ORGS", "acme")])).await;
+    app.install(ACME).await;
+    let (browser, caught) = (app.browser(), wire.catch("hubgate.begin_session("));
+    let sign_in = tokio::spawn(browser.get(&browser.begin_sign_in("", MEMBER).await).into_future());
+    let caught = caught.await.unwrap();
+    app.github.world().remove_member(ACME, MEMBER);
+    app.github.deliver_all().await;
+    sleep(Duration::from_millis(800)).await;
+    caught.pass();
+    sign_in.await.unwrap().assert_goes_to("/account?authError=not_allowed");
+}
+
+#[tokio::test]
+async fn a_database_whose_clock_is_ahead_refuses_nothing() {
+    let app = App::start().await;
+    app.db
+        .run(
+            "do $$ begin execute regexp_replace(pg_get_functiondef('hubgate.in_time'::regproc),
+               '(now|clock_timestamp)\\(\\)', '(\\& + interval ''90 s'')', 'g'); end $$",
+        )
+        .await;
+    let refusal = app
+        .db
+        .try_texts("select hubgate.in_time(array_fill(date_part('epoch', now()) + 9, '{2}'))")
+        .await;
+    assert_eq!(refusal.unwrap_err().code().unwrap().code(), "HG001");
     app.delivery("ping", "{}").await.ok();
-    assert_eq!(app.db.count("webhook_events").await, 2);
+    app.signed_in(OWNER).await;
 }
 
 #[tokio::test]

@@ -43,13 +43,15 @@ pub(super) struct Terms {
     pub if_running: Duration,
     /// Whether a second answer is as good as a first one that committed and was lost.
     pub is_repeatable: bool,
+    /// Whether it ends with `hubgate.in_time`, whose parameter is added as the last.
+    pub checks_time: bool,
 }
 
 impl Terms {
     pub const USUAL: Self = Self::within(PATIENCE);
 
     pub const fn within(patience: Duration) -> Self {
-        Self { patience, if_running: patience, is_repeatable: true }
+        Self { patience, if_running: patience, is_repeatable: true, checks_time: false }
     }
 
     pub const fn once(self) -> Self {
@@ -59,8 +61,8 @@ impl Terms {
 
 /// How an attempt failed.
 enum Failed {
-    /// A lock was not to be had yet.
-    Locked(Error),
+    /// A lock was not to be had yet, or the clocks differ. It is worth all the time that is left.
+    NotYet(Error),
     RolledBack(Error),
     Unknown(Error),
     Final(Error),
@@ -70,7 +72,7 @@ impl From<tokio_postgres::Error> for Failed {
     fn from(error: tokio_postgres::Error) -> Self {
         let cause = failure::explain(&error);
         match error.code() {
-            Some(&SqlState::LOCK_NOT_AVAILABLE) => Self::Locked(cause),
+            Some(&SqlState::LOCK_NOT_AVAILABLE) => Self::NotYet(cause),
             Some(state) if failure::is_rollback(state) => Self::RolledBack(cause),
             _ if failure::is_transient(&error) => Self::Unknown(cause),
             _ => Self::Final(cause),
@@ -84,7 +86,7 @@ struct Call<'a> {
     parameters: &'a Parameters<'a>,
     deadline: Instant,
     deadline_if_running: Instant,
-    is_repeatable: bool,
+    terms: Terms,
     may_retry: bool,
 }
 
@@ -102,7 +104,7 @@ impl Database {
             parameters,
             deadline: now + terms.patience,
             deadline_if_running: now + terms.if_running,
-            is_repeatable: terms.is_repeatable,
+            terms,
             may_retry: true,
         };
         loop {
@@ -110,9 +112,9 @@ impl Database {
             let (error, is_to_repeat) = match call.attempt(connection).await {
                 Ok(rows) => return Ok(rows),
                 Err(Failed::Final(error)) => return Err(error),
-                Err(Failed::Locked(error)) => (error, true),
+                Err(Failed::NotYet(error)) => (error, true),
                 Err(Failed::RolledBack(error)) => (error, call.start_afresh()),
-                Err(Failed::Unknown(error)) => (error, call.start_afresh() && call.is_repeatable),
+                Err(Failed::Unknown(error)) => (error, call.start_afresh() && terms.is_repeatable),
             };
             if !is_to_repeat || Instant::now() >= call.deadline {
                 // The connection closes first, so that a pooler drops a statement that it still holds.
@@ -154,26 +156,40 @@ impl Database {
         sql: &'static str,
         parameters: &Parameters<'_>,
     ) -> Result<Option<T>> {
-        let value = self.call_one(sql, parameters).await?.try_get::<_, Option<Json<T>>>(0);
-        Ok(value.map_err(|_| Code::SchemaOutdated)?.map(|Json(value)| value))
+        json(&self.call(sql, parameters).await?)
     }
+}
+
+/// The first column of the first row.
+pub(super) fn json<T: DeserializeOwned>(rows: &[Row]) -> Result<Option<T>> {
+    let value = rows.first().ok_or(Code::Internal)?.try_get::<_, Option<Json<T>>>(0);
+    Ok(value.map_err(|_| Code::SchemaOutdated)?.map(|Json(value)| value))
 }
 
 impl Call<'_> {
     async fn attempt(&mut self, connection: Object) -> Result<Vec<Row>, Failed> {
         // Giving up early is of use only if the statement can then be sent again.
         let was_pooled = Object::metrics(&connection).recycle_count > 0;
-        let may_be_dead = was_pooled && self.is_repeatable && self.may_retry;
+        let may_be_dead = was_pooled && self.terms.is_repeatable && self.may_retry;
         let (database, connection) = (self.database, Arc::new(Busy::from(connection)));
         // This also cancels when the caller drops this future.
         let running = scopeguard::guard(connection.clone(), |busy| database.cancel(busy));
+        let limits =
+            [self.deadline, self.deadline_if_running].map(|at| database.clock.at(at.into_std()));
+        let (limits, mut parameters) = (limits.as_slice(), self.parameters.to_vec());
+        if self.terms.checks_time {
+            parameters.push((&limits, Type::FLOAT8_ARRAY));
+        }
         let rows = {
-            let mut answer = pin!(connection.0.query_typed(self.sql, self.parameters));
+            let mut answer = pin!(connection.0.query_typed(self.sql, &parameters));
             tokio::select! {
                 biased;
                 rows = &mut answer => {
                     ScopeGuard::into_inner(running);
-                    rows?
+                    rows.map_err(|error| match database.clock.learn_from(&error) {
+                        true => Failed::NotYet(failure::explain(&error)),
+                        false => error.into(),
+                    })?
                 }
                 () = self.lose_patience(may_be_dead) => {
                     drop(running);

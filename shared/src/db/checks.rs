@@ -44,8 +44,8 @@ impl Database {
         let rows = storable_json(page.items.iter().map(installation_row).collect());
         let row = self
             .call_once(
-                "select hubgate.note_listed_installations($1, $2) as changed",
-                &[(&rows, Type::JSONB), (&age(page.asked_at), Type::FLOAT8)],
+                "select hubgate.note_listed_installations($1, hubgate.age($2)) as changed",
+                &[(&rows, Type::JSONB), (&self.clock.age(page.asked_at), Type::FLOAT8_ARRAY)],
             )
             .await?;
         column(&row, "changed").map(i32::unsigned_abs)
@@ -82,8 +82,12 @@ impl Database {
         let row = installation.map(installation_row).map(storable_json);
         let step = self
             .call_once(
-                "select * from hubgate.begin_check($1, $2, $3)",
-                &[(&id, Type::INT8), (&row, Type::JSONB), (&age(asked_at), Type::FLOAT8)],
+                "select * from hubgate.begin_check($1, $2, hubgate.age($3))",
+                &[
+                    (&id, Type::INT8),
+                    (&row, Type::JSONB),
+                    (&self.clock.age(asked_at), Type::FLOAT8_ARRAY),
+                ],
             )
             .await?;
         Step::read(&step)
@@ -99,7 +103,7 @@ impl Database {
         let rows = self
             .call_on(
                 Terms::within(2 * PATIENCE).once(),
-                "select * from hubgate.store_page($1, $2, $3, $4, $5, $6, $7)",
+                "select * from hubgate.store_page($1, $2, $3, $4, $5, $6, hubgate.age($7))",
                 &[
                     (&id, Type::INT8),
                     (&at.listing_began_at, Type::TIMESTAMPTZ),
@@ -107,7 +111,7 @@ impl Database {
                     (&storable_json(repository_rows(&page.items)), Type::JSONB),
                     (&total, Type::INT4),
                     (&page.next.is_none(), Type::BOOL),
-                    (&age(page.asked_at), Type::FLOAT8),
+                    (&self.clock.age(page.asked_at), Type::FLOAT8_ARRAY),
                 ],
             )
             .await?;
@@ -117,8 +121,4 @@ impl Database {
     pub(crate) async fn fail_check(&self, id: i64) -> Result<()> {
         self.call("select hubgate.fail_check($1)", &[(&id, Type::INT8)]).await.map(drop)
     }
-}
-
-fn age(asked_at: Instant) -> f64 {
-    asked_at.elapsed().as_secs_f64()
 }

@@ -17,7 +17,7 @@ impl Database {
     /// Commits a delivery and its effect together. A repeat changes nothing.
     pub async fn receive(&self, delivery: &Delivery<'_>) -> Result<()> {
         self.store_event(
-            "select hubgate.receive_event($1, $2, $3, $4, $5::json, $6)",
+            "select hubgate.receive_event($1, $2, $3, $4, $5::json, $6), hubgate.in_time($7)",
             delivery,
             &[],
         )
@@ -32,7 +32,8 @@ impl Database {
         lease: Duration,
     ) -> Result<bool> {
         let sql = "select case when hubgate.receive_event($1, $2, $3, $4, $5::json, $6)
-                   then hubgate.enqueue($1, $7, $8) else hubgate.holds_lease($1, $8) end as is_leased";
+                   then hubgate.enqueue($1, $7, $8) else hubgate.holds_lease($1, $8) end as is_leased,
+                   hubgate.in_time($9)";
         let lease: &Parameters<'_> =
             &[(&lease.as_secs_f64(), Type::FLOAT8), (&random_text(), Type::TEXT)];
         let rows = self.store_event(sql, delivery, lease).await?;
@@ -48,8 +49,11 @@ impl Database {
         // A large payload needs time to travel; the largest still ends within GitHub's 10 s.
         let travel = Duration::from_millis(200) * (delivery.payload.len() >> 20) as u32;
         let patience = PATIENCE + travel;
-        let terms =
-            Terms { if_running: WHILE_GITHUB_WAITS.max(patience), ..Terms::within(patience) };
+        let terms = Terms {
+            if_running: WHILE_GITHUB_WAITS.max(patience),
+            checks_time: true,
+            ..Terms::within(patience)
+        };
         let event: &Parameters<'_> = &[
             (&delivery.guid, Type::TEXT),
             (&delivery.event, Type::TEXT),

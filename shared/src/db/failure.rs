@@ -5,6 +5,7 @@ use std::io;
 
 use tokio_postgres::error::SqlState;
 
+use super::clock::TOO_LATE;
 use crate::{Code, Error};
 
 /// Whether the same call may succeed on a new connection.
@@ -39,7 +40,7 @@ pub(super) fn explain(error: &tokio_postgres::Error) -> Error {
         SqlState::INVALID_SCHEMA_NAME
         | SqlState::UNDEFINED_FUNCTION
         | SqlState::UNDEFINED_TABLE => Code::SchemaOutdated.into(),
-        SqlState::QUERY_CANCELED | SqlState::LOCK_NOT_AVAILABLE => {
+        _ if is_too_slow(state) => {
             unavailable("The database was too slow, and nothing was changed. Try again.")
         }
         SqlState::INVALID_PASSWORD | SqlState::INVALID_AUTHORIZATION_SPECIFICATION => {
@@ -67,6 +68,11 @@ pub(super) fn explain(error: &tokio_postgres::Error) -> Error {
             format!("The database failed with SQLSTATE {}. Try again.", state.code()),
         ),
     }
+}
+
+fn is_too_slow(state: &SqlState) -> bool {
+    [SqlState::QUERY_CANCELED, SqlState::LOCK_NOT_AVAILABLE].contains(state)
+        || state.code() == TOO_LATE
 }
 
 fn mentions(error: &tokio_postgres::Error, word: &str) -> bool {

@@ -130,12 +130,12 @@ impl Database {
         listing: &Listing<Installation>,
     ) -> Result<Option<Vec<Installation>>> {
         let rows = storable_json(listing.items.iter().map(installation_row).collect());
-        let age = listing.asked_at.elapsed().as_secs_f64();
+        let age = self.clock.age(listing.asked_at);
         let linked = self
             .call(
                 "select * from hubgate.read_installations(
-               case when hubgate.link_installations($1, $2, $3) then $1 else '' end)",
-                &[(&session, Type::TEXT), (&rows, Type::JSONB), (&age, Type::FLOAT8)],
+               case when hubgate.link_installations($1, $2, hubgate.age($3)) then $1 else '' end)",
+                &[(&session, Type::TEXT), (&rows, Type::JSONB), (&age, Type::FLOAT8_ARRAY)],
             )
             .await?;
         linked.first().map(listed).transpose()
@@ -169,12 +169,12 @@ impl Database {
         let row = self
             .call_on(
                 Terms::within(2 * PATIENCE).once(),
-                "select * from hubgate.repair_installation($1, $2, $3, $4)",
+                "select * from hubgate.repair_installation($1, $2, $3, hubgate.age($4))",
                 &[
                     (&repair.id, Type::INT8),
                     (&installation, Type::JSONB),
                     (&repositories, Type::JSONB),
-                    (&repair.asked_at.elapsed().as_secs_f64(), Type::FLOAT8),
+                    (&self.clock.age(repair.asked_at), Type::FLOAT8_ARRAY),
                 ],
             )
             .await?

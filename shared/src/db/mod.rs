@@ -3,11 +3,11 @@
 //! Each call is one unnamed statement that runs one function from `migrations/functions/`: one
 //! round trip, one transaction, and nothing left on the connection, as a transaction pooler requires.
 
-mod age;
 mod audit;
 mod call;
 mod cancel;
 pub(crate) mod checks;
+mod clock;
 mod connect;
 mod event_log;
 mod events;
@@ -25,9 +25,9 @@ mod upkeep;
 use std::sync::{Arc, Once};
 use std::time::Duration;
 
-use age::Age;
 use call::Terms;
 use cancel::Canceller;
+use clock::Clock;
 use deadpool::managed::QueueMode;
 use deadpool_postgres::{Manager, Pool};
 pub use event_log::{EventLog, EventState, LoggedAttempt, LoggedEvent};
@@ -53,6 +53,7 @@ type Parameters<'a> = [(&'a (dyn ToSql + Sync), Type)];
 pub struct Database {
     pool: Pool,
     canceller: Arc<Canceller>,
+    clock: Clock,
     connect_timeout: Option<Duration>,
     closing_idle: Once,
 }
@@ -70,6 +71,7 @@ impl Load for Database {
         Ok(Self {
             pool: pool.expect("a pool without timeouts needs no runtime"),
             canceller: Arc::new(Canceller { config: url.config, tls }),
+            clock: Clock::default(),
             connect_timeout: url.connect_timeout,
             closing_idle: Once::new(),
         })

@@ -8,7 +8,7 @@ use tokio_postgres::types::Type;
 use super::installations::installation_row;
 use super::sessions::SessionRow;
 use super::tokens::SealedPair;
-use super::{Age, Database, storable_json};
+use super::{Database, Terms, call, storable_json};
 use crate::Result;
 use crate::model::{Ground, Installation, User};
 
@@ -46,16 +46,19 @@ impl Database {
         replaces: Vec<&str>,
         newcomer: &NewcomerRow,
     ) -> Result<Option<SessionRow>> {
-        self.call_json(
-            "select hubgate.begin_session($1, $2, $3, $4)",
-            &[
-                (&session, Type::TEXT),
-                (&replaces, Type::TEXT_ARRAY),
-                (&newcomer.json(), Type::JSONB),
-                (&Age(newcomer.asked_at), Type::FLOAT8),
-            ],
-        )
-        .await
+        let rows = self
+            .call_on(
+                Terms { checks_time: true, ..Terms::USUAL },
+                "select hubgate.begin_session($1, $2, $3, hubgate.age($4)), hubgate.in_time($5)",
+                &[
+                    (&session, Type::TEXT),
+                    (&replaces, Type::TEXT_ARRAY),
+                    (&newcomer.json(), Type::JSONB),
+                    (&self.clock.age(newcomer.asked_at), Type::FLOAT8_ARRAY),
+                ],
+            )
+            .await?;
+        call::json(&rows)
     }
 
     pub(crate) async fn hold_sign_in(
@@ -65,12 +68,12 @@ impl Database {
         newcomer: &NewcomerRow,
     ) -> Result<()> {
         self.call(
-            "select hubgate.hold_sign_in($1, $2, $3, $4)",
+            "select hubgate.hold_sign_in($1, $2, $3, hubgate.age($4))",
             &[
                 (&code_hash, Type::TEXT),
                 (&challenge, Type::TEXT),
                 (&newcomer.json(), Type::JSONB),
-                (&Age(newcomer.asked_at), Type::FLOAT8),
+                (&self.clock.age(newcomer.asked_at), Type::FLOAT8_ARRAY),
             ],
         )
         .await
