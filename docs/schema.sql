@@ -206,9 +206,11 @@ create table hubgate.outbox (
   lease text,
   PRIMARY KEY (guid)
 );
+CREATE INDEX outbox_attempts_due_at_idx ON hubgate.outbox USING btree (attempts, due_at) WHERE (due_at IS NOT NULL);
+CREATE INDEX outbox_delivered_idx ON hubgate.outbox USING btree (queued_at) WHERE (delivered_at IS NOT NULL);
 CREATE INDEX outbox_due_at_idx ON hubgate.outbox USING btree (due_at) WHERE (due_at IS NOT NULL);
 CREATE INDEX outbox_lease_idx ON hubgate.outbox USING btree (lease) WHERE is_leased;
-CREATE INDEX outbox_queued_at_idx ON hubgate.outbox USING btree (queued_at);
+CREATE INDEX outbox_undelivered_idx ON hubgate.outbox USING btree (queued_at) WHERE (delivered_at IS NULL);
 alter table hubgate.outbox enable row level security, force row level security;
 create policy app on hubgate.outbox for select to hubgate_app using (true);
 create policy app_queues on hubgate.outbox for insert to hubgate_app with check (true);
@@ -254,6 +256,7 @@ create table hubgate.outbox_service (
   worked_at timestamp with time zone,
   probes bigint not null default 0,
   next_probe_at timestamp with time zone not null default '-infinity'::timestamp with time zone,
+  is_probed_by_cron boolean not null default false,
   PRIMARY KEY (id),
   CHECK (id)
 );
@@ -436,7 +439,8 @@ CREATE OR REPLACE FUNCTION hubgate.advance_outbox(p_attempts jsonb, p_count inte
  SET search_path TO 'pg_catalog', 'pg_temp'
  SET lock_timeout TO '4000'
 AS $function$
-  select guid, event, attempt, payload from hubgate.lease_events(p_attempts, p_count, p_room, p_lease, null)
+  select guid, event, attempt, payload
+  from hubgate.lease_events(p_attempts, p_count, p_room, p_lease, null, 'webhook', 1)
 $function$;
 alter function hubgate.advance_outbox owner to hubgate_sender;
 grant execute on function hubgate.advance_outbox to hubgate_runtime;
@@ -1035,6 +1039,22 @@ $function$;
 alter function hubgate.fail_check owner to hubgate_cron;
 grant execute on function hubgate.fail_check to hubgate_runtime;
 
+CREATE OR REPLACE FUNCTION hubgate.has_due_events()
+ RETURNS boolean
+ LANGUAGE sql
+ SECURITY DEFINER
+ SET search_path TO 'pg_catalog', 'pg_temp'
+ SET lock_timeout TO '4000'
+ SET enable_seqscan TO 'off'
+ SET enable_bitmapscan TO 'off'
+ SET jit TO 'off'
+AS $function$
+  select coalesce(min(due_at) <= now(), false) from hubgate.outbox
+$function$;
+alter function hubgate.has_due_events owner to hubgate_monitor;
+grant execute on function hubgate.has_due_events to hubgate_runtime;
+grant execute on function hubgate.has_due_events to hubgate_sender;
+
 CREATE OR REPLACE FUNCTION hubgate.has_event(p_guid text)
  RETURNS boolean
  LANGUAGE sql
@@ -1159,14 +1179,15 @@ $function$;
 alter function hubgate.installations_to_repair owner to hubgate_cron;
 grant execute on function hubgate.installations_to_repair to hubgate_runtime;
 
-CREATE OR REPLACE FUNCTION hubgate.lease_events(p_attempts jsonb, p_count integer, p_room bigint, p_seconds double precision, p_lease text)
- RETURNS TABLE(guid text, event text, attempt integer, payload text)
+CREATE OR REPLACE FUNCTION hubgate.lease_events(p_attempts jsonb, p_count integer, p_room bigint, p_seconds double precision, p_lease text, p_caller text, p_probes integer)
+ RETURNS TABLE(guid text, event text, attempt integer, payload text, is_probe boolean)
  LANGUAGE plpgsql
  SECURITY DEFINER
  SET search_path TO 'pg_catalog', 'pg_temp'
  SET lock_timeout TO '4000'
  SET enable_seqscan TO 'off'
  SET enable_bitmapscan TO 'off'
+ SET enable_sort TO 'off'
  SET jit TO 'off'
 AS $function$
 declare
@@ -1179,8 +1200,14 @@ begin
   v_guids := array(
     select o.guid from hubgate.outbox o where lease = p_lease and is_leased for no key update);
   v_is_repeat := v_guids <> '{}';
-  if not v_is_repeat and p_count > 0 and p_room > 0 then
-    v_guids := array(select hubgate.due_events(p_count));
+  is_probe := exists (select from hubgate.outbox_service where id and is_down);
+  p_count := case when v_is_repeat or p_room <= 0 then 0 else p_count end;
+  if p_count > 0 and is_probe then
+    v_guids := hubgate.pick_probes(p_caller, least(p_probes, p_count));
+  elsif p_count > 0 then
+    v_guids := array(
+      select o.guid from hubgate.outbox o where due_at <= now()
+      order by due_at limit p_count for no key update skip locked);
   end if;
 
   foreach guid in array v_guids loop
@@ -1414,6 +1441,47 @@ $function$;
 alter function hubgate.outbox_status owner to hubgate_monitor;
 grant execute on function hubgate.outbox_status to hubgate_runtime;
 
+CREATE OR REPLACE FUNCTION hubgate.pick_probe(p_turn bigint, p_taken text[])
+ RETURNS text
+ LANGUAGE plpgsql
+AS $function$
+declare
+  v_least hubgate.outbox;
+  v_until timestamptz := now();
+  v_guid text;
+begin
+  select * into v_least from hubgate.outbox where due_at <= now() and guid <> all (p_taken)
+  order by attempts, due_at limit 1;
+  if p_turn % 3 = 1 and isfinite(v_least.due_at) then
+    v_until := v_least.due_at + random() * (now() - v_least.due_at);
+  end if;
+  select guid into v_guid from hubgate.outbox
+  where p_turn % 3 < 2 and (attempts, due_at) <= (v_least.attempts, v_until)
+    and due_at <= now() and guid <> all (p_taken)
+  order by attempts desc, due_at desc limit 1 for no key update skip locked;
+  if not found then
+    select guid into v_guid from hubgate.outbox where due_at <= now() and guid <> all (p_taken)
+    order by due_at limit 1 for no key update skip locked;
+  end if;
+  return v_guid;
+end $function$;
+grant execute on function hubgate.pick_probe to hubgate_sender;
+
+CREATE OR REPLACE FUNCTION hubgate.pick_probes(p_caller text, p_count integer)
+ RETURNS text[]
+ LANGUAGE plpgsql
+AS $function$
+declare
+  v_turn bigint := case when p_count > 0 then hubgate.take_probe_turn(p_caller, p_count) end;
+  v_guids text[] := '{}';
+begin
+  for v_number in 1..case when v_turn is null then 0 else p_count end loop
+    v_guids := array_remove(v_guids || hubgate.pick_probe(v_turn + v_number - 1, v_guids), null);
+  end loop;
+  return v_guids;
+end $function$;
+grant execute on function hubgate.pick_probes to hubgate_sender;
+
 CREATE OR REPLACE FUNCTION hubgate.put_installation(p_installation jsonb)
  RETURNS boolean
  LANGUAGE plpgsql
@@ -1646,7 +1714,7 @@ CREATE OR REPLACE FUNCTION hubgate.record_attempts(p_attempts jsonb)
  LANGUAGE plpgsql
 AS $function$
 declare
-  v_attempt hubgate.outbox_attempts;
+  v_attempt record;
   v_event hubgate.outbox;
   v_worked_at timestamptz := (select worked_at from hubgate.outbox_service where id);
   v_is_success boolean;
@@ -1657,7 +1725,9 @@ declare
   v_refused integer := 0;
 begin
   for v_attempt in
-    select * from jsonb_populate_recordset(null::hubgate.outbox_attempts, p_attempts) order by guid
+    select * from jsonb_to_recordset(p_attempts) as a (
+      guid text, number integer, milliseconds integer, status integer, detail text, retry_after float8)
+    order by guid
   loop
     select * into v_event from hubgate.outbox
     where guid = v_attempt.guid and attempts = v_attempt.number and is_leased for no key update;
@@ -1671,7 +1741,8 @@ begin
       delivered_at = case when v_is_success then now() end,
       failed_at = case when not v_is_success then now() end,
       due_at = case when not (v_is_success or attempts >= 8 and queued_at <= now() - interval '3 days')
-        then now() + least(interval '5 seconds' * 3 ^ least(attempts - 1, 6), interval '1 hour') end
+        then now() + make_interval(
+          secs => least(greatest(5 * 3 ^ least(attempts - 1, 6), v_attempt.retry_after), 3600)) end
     where guid = v_event.guid;
 
     v_is_answer := coalesce(v_attempt.status not in (429, 502, 503, 504), false);
@@ -2021,6 +2092,20 @@ end $function$;
 alter function hubgate.sweep owner to hubgate_cron;
 grant execute on function hubgate.sweep to hubgate_runtime;
 grant execute on function hubgate.sweep to hubgate_session;
+
+CREATE OR REPLACE FUNCTION hubgate.take_probe_turn(p_caller text, p_count integer)
+ RETURNS bigint
+ LANGUAGE sql
+AS $function$
+  update hubgate.outbox_service set
+    probes = probes + p_count,
+    next_probe_at = now() + interval '10 seconds',
+    is_probed_by_cron = p_caller = 'new_run' or is_probed_by_cron and next_probe_at > now()
+  where id and (next_probe_at <= now() or p_caller = 'run' or p_caller = 'new_run' and not is_probed_by_cron)
+    and hubgate.has_due_events()
+  returning probes - p_count
+$function$;
+grant execute on function hubgate.take_probe_turn to hubgate_sender;
 
 CREATE OR REPLACE FUNCTION hubgate.urgency(p_sync hubgate.installation_sync)
  RETURNS integer

@@ -153,21 +153,21 @@ async fn a_webhook_call_sends_a_few_retries_and_a_cron_sixteen_at_once() {
 #[tokio::test]
 async fn a_service_that_is_down_gets_probes_and_then_all_that_waited() {
     for (down, at_most) in
-        [(Reaction::Status(503), 20), (Reaction::Raw(vec![]), 20), (Reaction::Status(500), 70)]
+        [(Reaction::Status(503), 21), (Reaction::Raw(vec![]), 21), (Reaction::Status(500), 70)]
     {
         let app = App::start().await;
         let consumer = Consumer::of(&app).await;
         consumer.react(move |_| down.clone());
         app.db.queue("old-", 1000, "'{}'").await;
-        app.cron("deliver").await.ok();
+        assert_eq!(app.cron("deliver").await.ok()["more"], true);
         let first = consumer.count();
         assert!(first <= at_most, "{first}");
 
-        for probes in 1..=3 {
+        for runs in 1..=3 {
             app.db.make_due().await;
             at_once(4, app.browser().get("/api/cron/deliver").bearer(&app.setting("CRON_SECRET")))
                 .await;
-            assert_eq!(consumer.count(), first + probes);
+            assert_eq!(consumer.count(), first + 3 * runs);
         }
         consumer.react(|_| Reaction::Status(200));
         app.db.make_due().await;

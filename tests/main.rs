@@ -64,6 +64,7 @@ mod platforms;
 mod policies;
 mod properties;
 mod query;
+mod queue;
 mod reconcile;
 mod reconcile_at_size;
 mod reconcile_command;

@@ -25,7 +25,7 @@ call hubgate.expose('hubgate.holds_lease', '{hubgate_runtime}', 'hubgate_sender'
 -- that fails again, though the service has worked since, is itself at fault and does not count.
 create or replace function hubgate.record_attempts(p_attempts jsonb) returns void language plpgsql as $$
 declare
-  v_attempt hubgate.outbox_attempts;
+  v_attempt record;
   v_event hubgate.outbox;
   v_worked_at timestamptz := (select worked_at from hubgate.outbox_service where id);
   v_is_success boolean;
@@ -36,7 +36,9 @@ declare
   v_refused integer := 0;
 begin
   for v_attempt in
-    select * from jsonb_populate_recordset(null::hubgate.outbox_attempts, p_attempts) order by guid
+    select * from jsonb_to_recordset(p_attempts) as a (
+      guid text, number integer, milliseconds integer, status integer, detail text, retry_after float8)
+    order by guid
   loop
     select * into v_event from hubgate.outbox
     where guid = v_attempt.guid and attempts = v_attempt.number and is_leased for no key update;
@@ -50,7 +52,8 @@ begin
       delivered_at = case when v_is_success then now() end,
       failed_at = case when not v_is_success then now() end,
       due_at = case when not (v_is_success or attempts >= 8 and queued_at <= now() - interval '3 days')
-        then now() + least(interval '5 seconds' * 3 ^ least(attempts - 1, 6), interval '1 hour') end
+        then now() + make_interval(
+          secs => least(greatest(5 * 3 ^ least(attempts - 1, 6), v_attempt.retry_after), 3600)) end
     where guid = v_event.guid;
 
     v_is_answer := coalesce(v_attempt.status not in (429, 502, 503, 504), false);
@@ -79,33 +82,14 @@ begin
 end $$;
 call hubgate.expose('hubgate.record_attempts', '{hubgate_sender}');
 
--- Locks what may be sent now: the longest due, or for a service that is down a probe every 10 s.
-create or replace function hubgate.due_events(p_count integer) returns setof text language plpgsql as $$
-declare
-  v_probes bigint;
-begin
-  if not exists (select from hubgate.outbox_service where id and is_down) then
-    return query select guid from hubgate.outbox where due_at <= now()
-    order by due_at limit p_count for no key update skip locked;
-    return;
-  end if;
-  update hubgate.outbox_service
-  set probes = probes + 1, next_probe_at = now() + interval '10 seconds'
-  where id and next_probe_at <= now() and exists (select from hubgate.outbox where due_at <= now())
-  returning probes into v_probes;
-  -- The events that failed may be at fault, so a probe is one of the least tried: by turns the
-  -- newest, and any.
-  return query select guid from hubgate.outbox where v_probes is not null and due_at <= now()
-  order by attempts, case when v_probes % 2 = 1 then queued_at end desc, random()
-  limit 1 for no key update skip locked;
-end $$;
-call hubgate.expose('hubgate.due_events', '{hubgate_sender}');
-
 -- Records attempts, then leases up to p_count events until their payloads fill p_room bytes.
--- If events are leased under the name p_lease already, it returns those again.
+-- A service that is down gets at most p_probes. If events are leased under the name p_lease already, it
+-- returns those again.
 create or replace function hubgate.lease_events(
-  p_attempts jsonb, p_count integer, p_room bigint, p_seconds float8, p_lease text
-) returns table (guid text, event text, attempt integer, payload text) language plpgsql as $$
+  p_attempts jsonb, p_count integer, p_room bigint, p_seconds float8, p_lease text,
+  p_caller text, p_probes integer
+) returns table (guid text, event text, attempt integer, payload text, is_probe boolean)
+language plpgsql as $$
 declare
   v_guids text[];
   v_is_repeat boolean;
@@ -116,8 +100,14 @@ begin
   v_guids := array(
     select o.guid from hubgate.outbox o where lease = p_lease and is_leased for no key update);
   v_is_repeat := v_guids <> '{}';
-  if not v_is_repeat and p_count > 0 and p_room > 0 then
-    v_guids := array(select hubgate.due_events(p_count));
+  is_probe := exists (select from hubgate.outbox_service where id and is_down);
+  p_count := case when v_is_repeat or p_room <= 0 then 0 else p_count end;
+  if p_count > 0 and is_probe then
+    v_guids := hubgate.pick_probes(p_caller, least(p_probes, p_count));
+  elsif p_count > 0 then
+    v_guids := array(
+      select o.guid from hubgate.outbox o where due_at <= now()
+      order by due_at limit p_count for no key update skip locked);
   end if;
 
   foreach guid in array v_guids loop
@@ -139,7 +129,14 @@ begin
 end $$;
 call hubgate.expose('hubgate.lease_events', '{hubgate_runtime}', 'hubgate_sender');
 -- A plan made while the queue was empty must still serve when it is long.
-alter function hubgate.lease_events set enable_seqscan = off set enable_bitmapscan = off set jit = off;
+alter function hubgate.lease_events
+  set enable_seqscan = off set enable_bitmapscan = off set enable_sort = off set jit = off;
+
+create or replace function hubgate.has_due_events() returns boolean language sql as $$
+  select coalesce(min(due_at) <= now(), false) from hubgate.outbox
+$$;
+call hubgate.expose('hubgate.has_due_events', '{hubgate_runtime, hubgate_sender}', 'hubgate_monitor');
+alter function hubgate.has_due_events set enable_seqscan = off set enable_bitmapscan = off set jit = off;
 
 create or replace function hubgate.outbox_status() returns json language sql as $$
   select json_build_object(

@@ -10,6 +10,7 @@ call hubgate.expose('hubgate.queue_event', '{hubgate_runtime}', 'hubgate_webhook
 create or replace function hubgate.advance_outbox(
   p_attempts jsonb, p_count integer, p_room bigint, p_lease float8
 ) returns table (guid text, event text, attempt integer, payload text) language sql as $$
-  select guid, event, attempt, payload from hubgate.lease_events(p_attempts, p_count, p_room, p_lease, null)
+  select guid, event, attempt, payload
+  from hubgate.lease_events(p_attempts, p_count, p_room, p_lease, null, 'webhook', 1)
 $$;
 call hubgate.expose('hubgate.advance_outbox', '{hubgate_runtime}', 'hubgate_sender');

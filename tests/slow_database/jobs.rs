@@ -11,7 +11,7 @@ pub const FUNCTIONS: &str = "
     fail_check end_run
     claim_refresh store_tokens release_refresh end_dead_session
     begin_session hold_sign_in exchange_code sign_out read_sign_outs
-    receive_event lease_events sweep
+    receive_event lease_events has_due_events sweep
     read_session list_sessions read_installations link_installations read_tokens
     installation_covers installation_version has_migration report reconcile_status";
 
@@ -72,7 +72,7 @@ impl Stage {
             "release_refresh" => fail_to_refresh(trial).await,
             "end_dead_session" => end_dead_session(trial).await,
             "receive_event" => self.receive(trial).await,
-            "lease_events" => self.deliver(trial).await,
+            "lease_events" | "has_due_events" => self.deliver(trial).await,
             "sweep" => collect_garbage(trial).await,
             _ => self.reconcile(trial).await,
         }

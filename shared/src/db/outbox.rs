@@ -37,6 +37,9 @@ pub struct Outcome {
     pub status: Option<u16>,
     /// The start of the answer, which is a stranger's text, or why there was none.
     pub detail: String,
+    /// The seconds for which the service asked not to get this event again.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) retry_after: Option<u64>,
 }
 
 impl Outcome {
@@ -91,6 +94,23 @@ pub(crate) struct Wanted<'a> {
     pub lease: Duration,
     /// Asking again under the same name yields the same events.
     pub name: &'a str,
+    pub caller: Caller,
+    /// The most that it takes if the service is down.
+    pub probes: usize,
+}
+
+/// Who asks, which decides whose turn it is to probe.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Caller {
+    Webhook,
+    /// A run of the cron that has sent nothing yet.
+    NewRun,
+    Run,
+}
+
+pub(crate) struct Leased {
+    pub parcels: Vec<Parcel>,
+    pub are_probes: bool,
 }
 
 impl Database {
@@ -99,22 +119,37 @@ impl Database {
         &self,
         outcomes: &[Outcome],
         wanted: Wanted<'_>,
-    ) -> Result<Vec<Parcel>> {
-        let Wanted { count, room, lease, name } = wanted;
+    ) -> Result<Leased> {
+        let Wanted { count, room, lease, name, caller, probes } = wanted;
+        let caller = match caller {
+            Caller::Webhook => "webhook",
+            Caller::NewRun => "new_run",
+            Caller::Run => "run",
+        };
         let rows = self
             .call_on(
                 Terms::within(2 * PATIENCE),
-                "select * from hubgate.lease_events($1, $2, $3, $4, $5)",
+                "select * from hubgate.lease_events($1, $2, $3, $4, $5, $6, $7)",
                 &[
                     (&storable_json(json!(outcomes)), Type::JSONB),
                     (&(count as i32), Type::INT4),
                     (&(room as i64), Type::INT8),
                     (&lease.as_secs_f64(), Type::FLOAT8),
                     (&name, Type::TEXT),
+                    (&caller, Type::TEXT),
+                    (&(probes as i32), Type::INT4),
                 ],
             )
             .await?;
-        rows.into_iter().map(Parcel::from_row).collect()
+        let are_probes = rows.first().map_or(Ok(false), |row| column(row, "is_probe"))?;
+        Ok(Leased {
+            are_probes,
+            parcels: rows.into_iter().map(Parcel::from_row).collect::<Result<_>>()?,
+        })
+    }
+
+    pub(crate) async fn has_due_events(&self) -> Result<bool> {
+        column(&self.call_one("select hubgate.has_due_events() as found", &[]).await?, "found")
     }
 
     /// What waits to be sent to the user's service.

@@ -10,7 +10,7 @@ use tokio::time::{Instant, timeout};
 
 use super::courier::{Courier, TIMEOUT};
 use crate::crypto::random_text;
-use crate::db::outbox::Wanted;
+use crate::db::outbox::{Caller, Leased, Wanted};
 use crate::db::{Database, Outcome, Parcel};
 use crate::{Result, log};
 
@@ -21,6 +21,11 @@ const AT_ONCE: usize = 16;
 /// No further event is leased while payloads of this many bytes are under way.
 const ROOM: usize = 12 << 20;
 
+/// How many events a run of the cron tries before it takes the service for still down.
+const PROBES_A_RUN: usize = 3;
+/// The due retries that one webhook call sends.
+const RETRIES_A_CALL: usize = 3;
+
 /// What a run sent.
 #[derive(Debug, Default, JsonSchema, Serialize)]
 #[non_exhaustive]
@@ -29,7 +34,7 @@ pub struct Drained {
     pub delivered: u64,
     /// Attempts that failed.
     pub failed: u64,
-    /// Whether time ran out first.
+    /// Whether any event is still due.
     pub more: bool,
 }
 
@@ -40,13 +45,15 @@ pub(super) struct Drain {
     under_way: JoinSet<(Outcome, usize)>,
     bytes: usize,
     unrecorded: Vec<Outcome>,
+    /// Since the last success.
+    probes: usize,
     report: Drained,
 }
 
 impl Drain {
     pub fn new(database: Arc<Database>, courier: Arc<Courier>) -> Self {
-        let (under_way, bytes, unrecorded, report) = Default::default();
-        Self { database, courier, under_way, bytes, unrecorded, report }
+        let (under_way, bytes, unrecorded, probes, report) = Default::default();
+        Self { database, courier, under_way, bytes, unrecorded, probes, report }
     }
 
     /// Waits a moment for the outcome, so that one round trip records it and leases the retries.
@@ -55,20 +62,37 @@ impl Drain {
         timeout(Duration::from_secs(1), self.collect()).await.ok();
     }
 
-    /// Leases up to `quota` events, none after `until`, and sees every attempt to its end.
-    pub async fn run(mut self, mut quota: usize, until: Instant) -> Result<Drained> {
+    /// Sends a few due events after a webhook, and leases none after `until`.
+    pub async fn retry_some(mut self, until: Instant) -> Result<()> {
+        self.send(Caller::Webhook, RETRIES_A_CALL, until).await
+    }
+
+    /// Sends all that is due, and leases none after `until`.
+    pub async fn run(mut self, until: Instant) -> Result<Drained> {
+        self.send(Caller::NewRun, usize::MAX, until).await?;
+        Ok(Drained { more: self.database.has_due_events().await?, ..self.report })
+    }
+
+    /// Sees every attempt to its end.
+    async fn send(&mut self, mut caller: Caller, mut quota: usize, until: Instant) -> Result<()> {
+        let most_probes = if caller == Caller::Webhook { 1 } else { PROBES_A_RUN };
         let mut name = random_text();
         loop {
-            let now = Instant::now();
-            self.report.more = now >= until;
-            let count = if now < until { quota.min(AT_ONCE - self.under_way.len()) } else { 0 };
-            let room = ROOM.saturating_sub(self.bytes);
-            let wanted = Wanted { count, room, lease: LEASE, name: &name };
+            let (now, free) = (Instant::now(), AT_ONCE.saturating_sub(self.under_way.len()));
+            let wanted = Wanted {
+                count: if now < until { quota.min(free) } else { 0 },
+                room: ROOM.saturating_sub(self.bytes),
+                lease: LEASE,
+                name: &name,
+                caller,
+                probes: most_probes.saturating_sub(self.probes),
+            };
             match self.database.lease_events(&self.unrecorded, wanted).await {
-                Ok(parcels) => {
+                Ok(Leased { parcels, are_probes }) => {
                     self.unrecorded.clear();
                     name = random_text();
                     quota = quota.saturating_sub(parcels.len());
+                    self.probes += if are_probes { parcels.len() } else { 0 };
                     parcels.into_iter().for_each(|parcel| self.start(parcel, now));
                 }
                 Err(error) if self.under_way.is_empty() => return Err(error),
@@ -76,7 +100,10 @@ impl Drain {
                 Err(error) => log::tolerated("outbox_unavailable", &error),
             }
             if self.under_way.is_empty() {
-                return Ok(self.report);
+                return Ok(());
+            }
+            if caller == Caller::NewRun {
+                caller = Caller::Run;
             }
             self.collect().await;
         }
@@ -100,6 +127,7 @@ impl Drain {
                 self.bytes -= size;
                 if outcome.is_success() {
                     self.report.delivered += 1;
+                    self.probes = 0;
                 } else {
                     self.report.failed += 1;
                     log::attempt_failed(&outcome.guid, outcome.number, outcome.status);

@@ -21,8 +21,6 @@ use crate::db::{Database, Parcel};
 use crate::model::Delivery;
 use crate::{Code, Result, log, scope};
 
-/// The due retries that one webhook call sends.
-const RETRIES_A_CALL: usize = 3;
 /// When a cron takes its last lease, so that the attempt ends within the cron's minute.
 const LAST_LEASE: Duration = Duration::from_secs(33);
 
@@ -61,7 +59,7 @@ impl Outbox {
                 drain.send_first(parcel, began).await;
             }
             // Later, a retry could outlast the 29 s that Lambda gives this call.
-            if let Err(error) = drain.run(RETRIES_A_CALL, began + Duration::from_secs(6)).await {
+            if let Err(error) = drain.retry_some(began + Duration::from_secs(6)).await {
                 log::tolerated("outbox_unavailable", &error);
             }
         }));
@@ -74,7 +72,7 @@ impl Outbox {
         let until = Instant::now() + LAST_LEASE;
         self.database.wake(LAST_LEASE).await?;
         // A scheduler that hangs up must not cut attempts short.
-        scope::detach(drain.run(usize::MAX, until)).await.map_err(|_| Code::Internal)?
+        scope::detach(drain.run(until)).await.map_err(|_| Code::Internal)?
     }
 
     fn drain(&self) -> Option<Drain> {

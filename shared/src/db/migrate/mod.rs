@@ -33,6 +33,8 @@ const HUBGATES: &[&str] = &[
     "0016_unchanged_listings.sql",
     "0017_sign_outs.sql",
     "0018_outbox_leases.sql",
+    "0019_probes.sql",
+    "0020_outbox_indexes.sql",
 ];
 
 /// The last migration that this code needs.
