@@ -68,6 +68,7 @@ create table hubgate.failed_deliveries (
   PRIMARY KEY (guid)
 );
 CREATE INDEX failed_deliveries_lacks_payload_attempted_at_attempt_id_idx ON hubgate.failed_deliveries USING btree (lacks_payload, attempted_at, attempt_id) WHERE (next_try_at IS NOT NULL);
+CREATE INDEX failed_deliveries_noted_at_idx ON hubgate.failed_deliveries USING btree (noted_at);
 alter table hubgate.failed_deliveries enable row level security, force row level security;
 create policy cron on hubgate.failed_deliveries for all to hubgate_cron using (true);
 create policy owner on hubgate.failed_deliveries for all to owner using (true);
@@ -287,6 +288,7 @@ create unlogged table hubgate.rate_counters (
   requests integer not null,
   PRIMARY KEY (user_id)
 );
+CREATE INDEX rate_counters_expires_at_idx ON hubgate.rate_counters USING btree (expires_at);
 alter table hubgate.rate_counters enable row level security, force row level security;
 create policy cron on hubgate.rate_counters for all to hubgate_cron using ((expires_at <= now())) with check (false);
 create policy owner on hubgate.rate_counters for all to owner using (true);
@@ -340,6 +342,7 @@ create table hubgate.removals (
   removed_at timestamp with time zone not null,
   PRIMARY KEY (organization_id, user_id, only_teams)
 );
+CREATE INDEX removals_removed_at_idx ON hubgate.removals USING btree (removed_at);
 alter table hubgate.removals enable row level security, force row level security;
 create policy cron on hubgate.removals for all to hubgate_cron using ((removed_at <= (now() - '01:00:00'::interval))) with check (false);
 create policy owner on hubgate.removals for all to owner using (true);
@@ -380,9 +383,10 @@ CREATE INDEX webhook_events_received_at_idx ON hubgate.webhook_events USING btre
 CREATE INDEX webhook_events_received_at_idx1 ON hubgate.webhook_events USING btree (received_at) WHERE (handled_at IS NULL);
 alter table hubgate.webhook_events enable row level security, force row level security;
 create policy app on hubgate.webhook_events for all to hubgate_app using (true);
-create policy cron on hubgate.webhook_events for all to hubgate_cron using (((received_at <= (now() - '7 days'::interval)) AND (NOT (EXISTS ( SELECT
+create policy cron on hubgate.webhook_events for all to hubgate_cron using (((received_at <= (now() - '7 days'::interval)) AND (( SELECT (o.delivered_at IS NULL)
    FROM hubgate.outbox o
-  WHERE ((o.guid = webhook_events.guid) AND (o.delivered_at IS NULL))))))) with check (false);
+  WHERE (o.guid = webhook_events.guid)) IS NOT TRUE))) with check (false);
+create policy cron_sees on hubgate.webhook_events for select to hubgate_cron using ((received_at <= (now() - '7 days'::interval)));
 create policy monitor on hubgate.webhook_events for select to hubgate_monitor using (true);
 create policy owner on hubgate.webhook_events for all to owner using (true);
 create policy sender on hubgate.webhook_events for select to hubgate_sender using (( SELECT o.is_leased
@@ -2061,6 +2065,9 @@ CREATE OR REPLACE FUNCTION hubgate.sweep(p_table text, p_from timestamp with tim
  SECURITY DEFINER
  SET search_path TO 'pg_catalog', 'pg_temp'
  SET lock_timeout TO '4000'
+ SET enable_seqscan TO 'off'
+ SET enable_bitmapscan TO 'off'
+ SET jit TO 'off'
 AS $function$
 declare
   v_table text;
@@ -2092,6 +2099,37 @@ end $function$;
 alter function hubgate.sweep owner to hubgate_cron;
 grant execute on function hubgate.sweep to hubgate_runtime;
 grant execute on function hubgate.sweep to hubgate_session;
+
+CREATE OR REPLACE FUNCTION hubgate.sweep_events(p_from timestamp with time zone, p_batch integer, OUT deleted integer, OUT reached timestamp with time zone)
+ RETURNS record
+ LANGUAGE plpgsql
+ SECURITY DEFINER
+ SET search_path TO 'pg_catalog', 'pg_temp'
+ SET lock_timeout TO '4000'
+ SET enable_seqscan TO 'off'
+ SET enable_bitmapscan TO 'off'
+ SET jit TO 'off'
+AS $function$
+declare
+  v_from timestamptz := coalesce(p_from, now() - interval '7 days');
+  v_last timestamptz := (
+    select received_at from hubgate.webhook_events where received_at <= v_from
+    order by received_at desc offset p_batch - 1 limit 1);
+begin
+  with gone as (
+    delete from hubgate.webhook_events where ctid = any (array(
+      select ctid from hubgate.webhook_events
+      where received_at between coalesce(v_last, '-infinity') and v_from
+      order by received_at desc limit p_batch for update skip locked))
+    returning received_at)
+  select count(*), min(received_at) into deleted, reached from gone;
+  -- After a full batch, more of the very same time may be left.
+  if deleted < p_batch then
+    reached := nullif(v_last, '-infinity') - interval '1 microsecond';
+  end if;
+end $function$;
+alter function hubgate.sweep_events owner to hubgate_cron;
+grant execute on function hubgate.sweep_events to hubgate_runtime;
 
 CREATE OR REPLACE FUNCTION hubgate.take_probe_turn(p_caller text, p_count integer)
  RETURNS bigint

@@ -65,6 +65,7 @@ mod policies;
 mod properties;
 mod query;
 mod queue;
+mod queue_at_size;
 mod reconcile;
 mod reconcile_at_size;
 mod reconcile_command;

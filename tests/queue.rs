@@ -1,4 +1,4 @@
-//! The queue after an outage, as a model, and with a long backlog.
+//! The queue after an outage, and as a model.
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
@@ -14,7 +14,7 @@ use tokio::time::sleep;
 use crate::events::{DELIVERED, LEASED};
 use crate::harness::*;
 
-const DOWN: &str = "insert into hubgate.outbox_service (is_down, unanswered) values (true, 3)
+pub const DOWN: &str = "insert into hubgate.outbox_service (is_down, unanswered) values (true, 3)
                     on conflict (id) do update set is_down = true, unanswered = 3";
 
 async fn pass_time(app: &App, seconds: u32) {

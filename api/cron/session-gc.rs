@@ -41,7 +41,6 @@ pub async fn handle((secret, database): &Needs, request: Request) -> Result<Resp
     let deadline = Instant::now() + BUDGET;
     database.wake(BUDGET).await?;
 
-    // An undelivered event is let go first, and can then be deleted like any other.
     let tables = [
         Sessions,
         Counters,
@@ -57,7 +56,12 @@ pub async fn handle((secret, database): &Needs, request: Request) -> Result<Resp
     // The tables take turns, so that a backlog in one starves no other.
     while sweeps.iter().any(|sweep| !sweep.is_done) && Instant::now() < deadline {
         let began = Instant::now();
-        for sweep in sweeps.iter_mut().filter(|sweep| !sweep.is_done) {
+        let [sessions, counters, undelivered, events, others @ ..] = &mut sweeps;
+        // An undelivered event is let go first, and can then be deleted like any other.
+        let first = if undelivered.is_done { events } else { undelivered };
+        for sweep in
+            [first, sessions, counters].into_iter().chain(others).filter(|sweep| !sweep.is_done)
+        {
             sweep.step().await?;
         }
         // Resting as long as it worked leaves the database to users half of the time.

@@ -33,6 +33,34 @@ begin
   into deleted, reached using coalesce(p_from, '-infinity'), v_until, p_batch;
 end $$;
 call hubgate.expose('hubgate.sweep', '{hubgate_runtime, hubgate_session}', 'hubgate_cron');
+-- The table's statistics may be from before its backlog.
+alter function hubgate.sweep set enable_seqscan = off set enable_bitmapscan = off set jit = off;
+
+-- The same for events, among which any number may be kept because they wait to be sent. So it looks
+-- at p_batch of them, newest first, as those are new to it. `reached` is null at the end.
+create or replace function hubgate.sweep_events(
+  p_from timestamptz, p_batch integer, out deleted integer, out reached timestamptz
+) language plpgsql as $$
+declare
+  v_from timestamptz := coalesce(p_from, now() - interval '7 days');
+  v_last timestamptz := (
+    select received_at from hubgate.webhook_events where received_at <= v_from
+    order by received_at desc offset p_batch - 1 limit 1);
+begin
+  with gone as (
+    delete from hubgate.webhook_events where ctid = any (array(
+      select ctid from hubgate.webhook_events
+      where received_at between coalesce(v_last, '-infinity') and v_from
+      order by received_at desc limit p_batch for update skip locked))
+    returning received_at)
+  select count(*), min(received_at) into deleted, reached from gone;
+  -- After a full batch, more of the very same time may be left.
+  if deleted < p_batch then
+    reached := nullif(v_last, '-infinity') - interval '1 microsecond';
+  end if;
+end $$;
+call hubgate.expose('hubgate.sweep_events', '{hubgate_runtime}', 'hubgate_cron');
+alter function hubgate.sweep_events set enable_seqscan = off set enable_bitmapscan = off set jit = off;
 
 create or replace function hubgate.has_migration(p_version integer) returns boolean language sql as $$
   select exists (select from hubgate.migrations where version = p_version and name like 'hubgate/%')

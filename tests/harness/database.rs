@@ -259,6 +259,13 @@ impl Db {
         self.wait_for_rows(from, expected).await;
     }
 
+    /// Waits until a login has so many connections.
+    pub async fn wait_for_logins(&self, login: &str, expected: usize) {
+        let from =
+            format!("pg_stat_activity where datname = current_database() and usename = '{login}'");
+        self.wait_for_rows(&from, expected).await;
+    }
+
     async fn wait_for_rows(&self, from: &str, expected: usize) {
         let count = async || self.texts(&format!("select count(*) from {from}")).await.remove(0);
         for _ in 0..3000 {

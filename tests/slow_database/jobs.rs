@@ -11,7 +11,7 @@ pub const FUNCTIONS: &str = "
     fail_check end_run
     claim_refresh store_tokens release_refresh end_dead_session
     begin_session hold_sign_in exchange_code sign_out read_sign_outs
-    receive_event lease_events has_due_events sweep
+    receive_event lease_events has_due_events sweep sweep_events
     read_session list_sessions read_installations link_installations read_tokens
     installation_covers installation_version has_migration report reconcile_status";
 
@@ -73,7 +73,7 @@ impl Stage {
             "end_dead_session" => end_dead_session(trial).await,
             "receive_event" => self.receive(trial).await,
             "lease_events" | "has_due_events" => self.deliver(trial).await,
-            "sweep" => collect_garbage(trial).await,
+            "sweep" | "sweep_events" => collect_garbage(trial).await,
             _ => self.reconcile(trial).await,
         }
     }
@@ -209,8 +209,15 @@ async fn end_dead_session(trial: &Trial<'_>) {
 async fn collect_garbage(trial: &Trial<'_>) {
     let app = trial.app;
     app.db.add_sessions(7, "expires_at", "now()").await;
+    app.db.run("update hubgate.webhook_events set received_at = '2000-01-01'").await;
+    app.db.run("insert into hubgate.webhook_events (guid, event, payload, received_at) values ('old', 'push', '{}', '2000-01-01')").await;
+    let events = app.db.count("webhook_events").await;
     let tried = trial.run(async || app.cron("session-gc").await).await;
+    let deleted = &tried.reply.ok()["deleted"];
     assert!(!tried.committed_later);
-    assert!(tried.reply.ok()["deleted"]["sessions"] == 7 || tried.was_refused);
-    assert_eq!(app.db.count("auth_sessions").await, 0);
+    assert!(
+        tried.was_refused || deleted["sessions"] == 7 && deleted["events"] == events,
+        "{deleted}"
+    );
+    assert_eq!(app.db.count("auth_sessions").await + app.db.count("webhook_events").await, 0);
 }

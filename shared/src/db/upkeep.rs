@@ -2,7 +2,7 @@ use serde_json::{Map, Value};
 use time::OffsetDateTime;
 use tokio_postgres::types::Type;
 
-use super::{Database, FUNCTIONS_VERSION, SCHEMA_VERSION, column};
+use super::{Database, FUNCTIONS_VERSION, Parameters, SCHEMA_VERSION, column};
 use crate::{Code, Result};
 
 /// Small enough that a batch holds a core for about a millisecond.
@@ -46,21 +46,20 @@ pub struct Sweep<'a> {
 impl Sweep<'_> {
     /// Deletes one batch. It skips rows that are locked, so it waits for no one.
     pub async fn step(&mut self) -> Result<()> {
-        let row = self
-            .database
-            .call_once(
-                "select * from hubgate.sweep($1, $2, $3)",
-                &[
-                    (&self.table, Type::TEXT),
-                    (&self.reached, Type::TIMESTAMPTZ),
-                    (&BATCH, Type::INT4),
-                ],
-            )
-            .await?;
+        let is_events = self.table == "webhook_events";
+        let batch: &Parameters<'_> =
+            &[(&self.reached, Type::TIMESTAMPTZ), (&BATCH, Type::INT4), (&self.table, Type::TEXT)];
+        let row = match is_events {
+            true => {
+                self.database.call_once("select * from hubgate.sweep_events($1, $2)", &batch[..2])
+            }
+            false => self.database.call_once("select * from hubgate.sweep($3, $1, $2)", batch),
+        }
+        .await?;
         let deleted: i32 = column(&row, "deleted")?;
         self.reached = column(&row, "reached")?;
         self.deleted += u64::from(deleted.unsigned_abs());
-        self.is_done = deleted < BATCH;
+        self.is_done = if is_events { self.reached.is_none() } else { deleted < BATCH };
         Ok(())
     }
 }

@@ -35,6 +35,8 @@ const HUBGATES: &[&str] = &[
     "0018_outbox_leases.sql",
     "0019_probes.sql",
     "0020_outbox_indexes.sql",
+    "0021_event_sweep.sql",
+    "0022_sweep_indexes.sql",
 ];
 
 /// The last migration that this code needs.

@@ -1,0 +1,79 @@
+//! With 300,000 events waiting, the crons read about as many rows as they act on.
+
+use crate::harness::*;
+use crate::queue::DOWN;
+
+const WAITING: usize = 300_000;
+
+/// Rows and index entries, as Postgres counts them. A backend reports its own when it ends.
+async fn rows_read(app: &App) -> usize {
+    app.gateway.kill().await;
+    app.db.wait_for_logins("runtime", 0).await;
+    app.db.run("select pg_stat_force_next_flush()").await;
+    let read = "select (select sum(seq_tup_read) from pg_stat_user_tables) + (select sum(idx_tup_read) from pg_stat_user_indexes)";
+    app.db.texts(read).await[0].parse().unwrap()
+}
+
+/// Its report, the rows that it read, and its round trips.
+async fn measured(app: &App, wire: &ChaosProxy, cron: &str) -> (Value, usize, usize) {
+    let (rows, trips) = (rows_read(app).await, wire.round_trips());
+    let report = app.cron(cron).await.ok();
+    let found = (report, rows_read(app).await - rows, wire.round_trips() - trips);
+    println!("{cron}: {found:?}");
+    found
+}
+
+async fn store(db: &Db, prefix: &str, count: usize, at: &str, outbox: &str) {
+    db.run(&format!(
+        "with stored as (
+           insert into hubgate.webhook_events (guid, event, payload, received_at)
+           select '{prefix}' || n, 'push', '{{}}', {at} from generate_series(1, {count}) n returning guid, received_at)
+         insert into hubgate.outbox (guid, queued_at, attempts, due_at, delivered_at)
+         select guid, received_at, {outbox} from stored"
+    ))
+    .await;
+}
+
+#[tokio::test]
+async fn neither_cron_reads_the_backlog() {
+    let (app, wire) = App::behind_chaos(Host::Vercel).await;
+    let consumer = Consumer::of(&app).await;
+    // The statistics say that the tables are empty, until they are taken in the second round.
+    for table in ["outbox", "webhook_events"] {
+        app.db.run(&format!("alter table hubgate.{table} set (autovacuum_enabled = false); analyze hubgate.{table}")).await;
+    }
+    let spread = |days| format!("now() - interval '{days} days' - n * interval '1 second'");
+    store(&app.db, "waiting-", WAITING, &spread(1), "1 + length(guid) % 4, received_at, null")
+        .await;
+
+    for round in ["stale", "fresh"] {
+        store(&app.db, round, 7500, &spread(8), "1, null, now()").await;
+        if round == "fresh" {
+            app.db.run("vacuum analyze").await;
+        }
+        let (report, rows, _) = measured(&app, &wire, "session-gc").await;
+        // Each has a row in two tables.
+        assert!(report["deleted"]["events"] == 7500 && rows < 3 * 2 * 7500, "{rows}");
+
+        consumer.react(|_| Reaction::Status(503));
+        app.db.run(&format!("{DOWN}, next_probe_at = now()")).await;
+        let (report, rows, _) = measured(&app, &wire, "deliver").await;
+        assert!(report["failed"] == 3 && rows < 100, "{rows}");
+
+        let mut left = 200;
+        consumer.react(move |_| {
+            left -= 1;
+            Reaction::Status(if left >= 0 { 200 } else { 503 })
+        });
+        app.db.run(&format!("{DOWN}, next_probe_at = now()")).await;
+        let (report, rows, _) = measured(&app, &wire, "deliver").await;
+        assert!(report["delivered"] == 200 && rows < 40 * 200, "{rows}");
+    }
+
+    // Those that wait past their week are passed a batch at a time, and what lies behind is reached.
+    store(&app.db, "old-", 20_000, &spread(8), "1, now(), null").await;
+    store(&app.db, "behind-", 1200, "now() - interval '20 days'", "1, null, now()").await;
+    let (report, rows, trips) = measured(&app, &wire, "session-gc").await;
+    assert!(report["deleted"]["events"] == 1200 && rows / trips < 4 * 500, "{rows} in {trips}");
+    assert_eq!(app.db.count("webhook_events").await, WAITING + 20_000);
+}
