@@ -69,6 +69,7 @@ mod queue_at_size;
 mod reconcile;
 mod reconcile_at_size;
 mod reconcile_command;
+mod reconcile_doubts;
 mod recovery;
 mod refresh;
 mod released;

@@ -132,6 +132,12 @@ impl Answer {
         }
     }
 
+    /// Whether it is a 404 in GitHub's own form. Any other came from something on the way.
+    pub fn is_not_found(&self) -> bool {
+        let body = || serde_json::from_slice::<serde_json::Value>(&self.body);
+        self.status == StatusCode::NOT_FOUND && body().is_ok_and(|body| body["message"].is_string())
+    }
+
     pub fn json<'a, T: Deserialize<'a>>(&'a self) -> Result<T> {
         self.success()?;
         serde_json::from_slice(&self.body)

@@ -153,10 +153,28 @@ impl App {
         answer.page(answer.json()?, &self.github.endpoint(&path), "page", asked_at)
     }
 
-    /// One installation, or `None` if GitHub answers 404.
+    /// One installation, or `None` if GitHub answers 404 and then shows that it knows the app.
     pub async fn installation(&self, id: i64) -> Result<Option<Installation>> {
         let answer = self.call(Method::GET, &format!("/app/installations/{id}")).await?;
-        if answer.status == StatusCode::NOT_FOUND { Ok(None) } else { answer.json().map(Some) }
+        if answer.status == StatusCode::NOT_FOUND {
+            self.confirm_known().await?;
+        }
+        if answer.is_not_found() { Ok(None) } else { answer.json().map(Some) }
+    }
+
+    /// A wrong address answers 404 to everything, and so may GitHub during an incident.
+    pub(super) async fn confirm_known(&self) -> Result<()> {
+        #[derive(Deserialize)]
+        struct Identified {
+            id: u64,
+        }
+        let answer = self.call(Method::GET, "/app").await?;
+        if answer.status == StatusCode::NOT_FOUND || answer.json::<Identified>()?.id != self.id {
+            let message = "The server does not know this app, so its 404 proves nothing. Check \
+                           GITHUB_SERVER_URL and GITHUB_API_URL.";
+            return Err(Error::new(Code::Misconfigured, message));
+        }
+        Ok(())
     }
 
     /// The app's installation on an organization, or `None` if there is none.

@@ -104,13 +104,19 @@ impl App {
         let answer = self.call(Method::GET, &path).await?;
         match answer.status.as_u16() {
             400 | 422 if cursor.is_some() => Ok(None),
-            // The app has no webhook.
-            404 => answer.page(Vec::new(), &url, "cursor", asked_at).map(Some),
+            404 if cursor.is_none() && self.has_no_hook().await? => {
+                answer.page(Vec::new(), &url, "cursor", asked_at).map(Some)
+            }
             _ => answer.page(answer.json()?, &url, "cursor", asked_at).map(Some),
         }
     }
 
-    /// `None` if the log no longer has it. One of over `limit` bytes is `body_too_large`.
+    async fn has_no_hook(&self) -> Result<bool> {
+        let url = self.hook().await?.and_then(|hook| hook.url);
+        self.confirm_known().await.map(|()| url.is_none_or(|url| url.is_empty()))
+    }
+
+    /// `None` for a 404. One of over `limit` bytes is `body_too_large`.
     pub(crate) async fn logged(&self, attempt_id: &str, limit: usize) -> Result<Option<Logged>> {
         let url = self.github.endpoint(&format!("/app/hook/deliveries/{attempt_id}"));
         let request = self.github.authorized(Method::GET, url, &self.jwt()?);

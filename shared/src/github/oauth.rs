@@ -97,7 +97,7 @@ impl OAuth {
             .timeout(Duration::from_secs(3));
         let answer = send(request).await?;
         match answer.status.as_u16() {
-            404 => Ok(false),
+            404 if answer.is_not_found() => Ok(false),
             401 => Err(Code::Misconfigured.into()),
             _ => answer.success().map(|()| true),
         }

@@ -1,4 +1,6 @@
 //! Bringing in failed deliveries: from GitHub's log, or else by asking for them again.
+//!
+//! No answer makes us give one up. It is tried until it is stored, or too old for the log.
 
 use std::time::Duration;
 
@@ -43,8 +45,7 @@ impl Run<'_> {
             let mut outcomes = Vec::new();
             for (due, answer) in batch.iter().zip(join_all(ask).await) {
                 self.count(|report| report.redelivered += u32::from(matches!(answer, Ok(true))));
-                let outcome =
-                    answer.map(|taken| if taken { Outcome::Again } else { Outcome::Settled });
+                let outcome = answer.map(|_| Outcome::Again);
                 outcomes.extend(self.judge(outcome).map(|outcome| (due, outcome)));
             }
             self.database.note_outcomes(&outcomes).await?;
@@ -73,7 +74,7 @@ impl Run<'_> {
     }
 
     async fn store(&self, due: &Due, logged: Option<Logged>) -> Result<Outcome> {
-        let Some(logged) = logged else { return Ok(Outcome::Settled) };
+        let Some(logged) = logged else { return Ok(Outcome::Again) };
         let Some(delivery) = logged.delivery(&due.guid)? else { return Ok(Outcome::LacksPayload) };
         let is_new = self.database.recover(&delivery, self.subscription.wants(&delivery)).await?;
         self.count(|report| report.recovered += u32::from(is_new));
@@ -86,7 +87,7 @@ impl Run<'_> {
             Ok(outcome) => Some(outcome),
             Err(error) if matches!(error.code(), Code::BadRequest | Code::BodyTooLarge) => {
                 log::tolerated("delivery_unusable", &error);
-                Some(Outcome::Settled)
+                Some(Outcome::Again)
             }
             Err(error) => {
                 let outcome = (!ends_a_run(&error)).then_some(Outcome::Again);

@@ -1,0 +1,79 @@
+//! What reconcile must not conclude from one answer.
+
+use crate::harness::*;
+use crate::recovery::lose_outbox;
+
+const NOT_FOUND: Fault = Fault::Answer(404, &[], r#"{"message":"Not Found"}"#);
+const PROXYS_404: Fault = Fault::Answer(404, &[], "<h1>Not Found</h1>");
+
+/// With installations stored, and a failed delivery that is known and not yet read.
+async fn with_work_to_lose() -> App {
+    let app = App::start().await;
+    app.github.world().stage_installations(3, 2);
+    app.github.world().emit("push", json!({}));
+    lose_outbox(&app, 60);
+    app.github.fail("/hook/deliveries/", Fault::DOWN);
+    app.cron("reconcile").await.assert_error(502, "github_unavailable");
+    app
+}
+
+#[tokio::test]
+async fn a_404_that_is_not_githubs_word_deletes_nothing_and_skips_nothing() {
+    let another_app = Fault::Answer(200, &[], r#"{"id":987654,"slug":"other"}"#);
+    let cases: [(&[(&str, Fault)], u16); 8] = [
+        (&[("", NOT_FOUND)], 500),
+        (&[("", PROXYS_404)], 500),
+        (&[("/app/installations/", NOT_FOUND), ("/app$", NOT_FOUND)], 500),
+        (&[("/app/installations/", NOT_FOUND), ("/app$", another_app)], 500),
+        (&[("/app/installations/", NOT_FOUND), ("/app$", Fault::DOWN)], 502),
+        (&[("/app/installations/", PROXYS_404)], 502),
+        (&[("/hook/deliveries", NOT_FOUND)], 502),
+        (&[("/hook/deliveries/", NOT_FOUND)], 200),
+    ];
+    for (faults, status) in cases {
+        let app = with_work_to_lose().await;
+        app.github.heal();
+        faults.iter().for_each(|(pattern, fault)| app.github.fail(pattern, *fault));
+        assert_eq!(app.cron("reconcile").await.status, status, "{}", faults[0].0);
+        app.assert_tables_match_github().await;
+
+        app.github.heal();
+        app.db.run("update hubgate.failed_deliveries set next_try_at = next_try_at - interval '1 hour'").await;
+        app.cron("reconcile").await.ok();
+        assert_eq!(app.db.count("webhook_events").await, 1, "{}", faults[0].0);
+    }
+}
+
+#[tokio::test]
+async fn a_404_in_the_middle_of_the_log_does_not_end_it_and_an_app_may_have_no_webhook() {
+    let app = App::start().await;
+    app.github.world().stage_deliveries(250, 86400, |n| Some(200).filter(|_| n > 0));
+    app.github.fail("&cursor=", NOT_FOUND);
+    app.cron("reconcile").await.assert_error(502, "github_unavailable");
+    app.github.heal();
+    assert_eq!(app.cron("reconcile").await.ok()["recovered"], 1);
+
+    app.github.fail("/app/hook/", NOT_FOUND);
+    assert_eq!(app.cron("reconcile").await.ok()["more"], false);
+}
+
+#[tokio::test]
+async fn a_refused_redelivery_is_asked_for_again() {
+    let app = App::start().await;
+    app.github.world().stage_deliveries(1, 60, |_| Some(500));
+    app.github.world().attempts[0].lacks_payload = true;
+    app.github.fail("/attempts", NOT_FOUND);
+    assert_eq!(app.cron("reconcile").await.ok()["redelivered"], 0);
+    app.github.heal();
+    assert_eq!(app.cron("reconcile").await.ok()["redelivered"], 1);
+}
+
+#[tokio::test]
+async fn a_proxys_404_to_the_token_check_ends_no_session() {
+    let app = App::start().await;
+    let browser = app.signed_in(OWNER).await;
+    app.github.fail("graphql", Fault::UNAUTHORIZED);
+    app.github.fail("/applications/", PROXYS_404);
+    browser.viewer().await.assert_error(502, "github_unavailable");
+    assert!(browser.is_signed_in().await);
+}
