@@ -327,6 +327,7 @@ create table hubgate.reconcile_runs (
   last_run_at timestamp with time zone not null,
   previous_run_at timestamp with time zone,
   last_report jsonb,
+  paused_until timestamp with time zone,
   PRIMARY KEY (is_only_row),
   CHECK (is_only_row)
 );
@@ -736,14 +737,15 @@ CREATE OR REPLACE FUNCTION hubgate.book_points(p_points integer, p_keep integer,
 AS $function$
 declare
   v_pace hubgate.reconcile_pace;
+  v_paused_until timestamptz := (select greatest(max(paused_until), now()) from hubgate.reconcile_runs);
   v_wait float8;
 begin
   select * into v_pace from hubgate.reconcile_pace for update;
-  v_wait := date_part('epoch', greatest(v_pace.steady_at, now()) - now());
+  v_wait := date_part('epoch', greatest(v_pace.steady_at, v_paused_until) - now());
   if v_pace.burst_at < now() - interval '62 seconds' then
     v_pace.burst_spent := 0;
   end if;
-  if v_wait > 0 and v_pace.burst_spent + p_points + p_keep <= 580 then
+  if v_wait > 0 and v_paused_until = now() and v_pace.burst_spent + p_points + p_keep <= 580 then
     update hubgate.reconcile_pace set burst_spent = v_pace.burst_spent + p_points, burst_at = now()
     where is_only_row;
     return 0;
@@ -774,6 +776,20 @@ begin
 end $function$;
 alter function hubgate.claim_refresh owner to hubgate_session;
 grant execute on function hubgate.claim_refresh to hubgate_runtime;
+
+CREATE OR REPLACE FUNCTION hubgate.delay_check(p_id bigint, p_seconds double precision)
+ RETURNS void
+ LANGUAGE sql
+ SECURITY DEFINER
+ SET search_path TO 'pg_catalog', 'pg_temp'
+ SET lock_timeout TO '4000'
+AS $function$
+  update hubgate.installation_sync
+  set is_failing = true, checked_at = now(), turn_at = now() + make_interval(secs => least(p_seconds, 3600))
+  where id = p_id
+$function$;
+alter function hubgate.delay_check owner to hubgate_cron;
+grant execute on function hubgate.delay_check to hubgate_runtime;
 
 CREATE OR REPLACE FUNCTION hubgate.due_deliveries(p_run timestamp with time zone, p_lacks_payload boolean, p_count integer)
  RETURNS TABLE(guid text, attempt_id text, is_needless boolean)
@@ -1037,8 +1053,7 @@ CREATE OR REPLACE FUNCTION hubgate.fail_check(p_id bigint)
  SET search_path TO 'pg_catalog', 'pg_temp'
  SET lock_timeout TO '4000'
 AS $function$
-  update hubgate.installation_sync set is_failing = true, checked_at = now(), turn_at = now()
-  where id = p_id
+  select hubgate.delay_check(p_id, 0)
 $function$;
 alter function hubgate.fail_check owner to hubgate_cron;
 grant execute on function hubgate.fail_check to hubgate_runtime;
@@ -1444,6 +1459,20 @@ AS $function$
 $function$;
 alter function hubgate.outbox_status owner to hubgate_monitor;
 grant execute on function hubgate.outbox_status to hubgate_runtime;
+
+CREATE OR REPLACE FUNCTION hubgate.pause_runs(p_seconds double precision)
+ RETURNS double precision
+ LANGUAGE sql
+ SECURITY DEFINER
+ SET search_path TO 'pg_catalog', 'pg_temp'
+ SET lock_timeout TO '4000'
+AS $function$
+  update hubgate.reconcile_runs
+  set paused_until = greatest(paused_until, now() + make_interval(secs => least(p_seconds, 3600)))
+  where is_only_row returning date_part('epoch', paused_until - now())
+$function$;
+alter function hubgate.pause_runs owner to hubgate_cron;
+grant execute on function hubgate.pause_runs to hubgate_runtime;
 
 CREATE OR REPLACE FUNCTION hubgate.pick_probe(p_turn bigint, p_taken text[])
  RETURNS text

@@ -77,3 +77,47 @@ async fn a_proxys_404_to_the_token_check_ends_no_session() {
     browser.viewer().await.assert_error(502, "github_unavailable");
     assert!(browser.is_signed_in().await);
 }
+
+#[tokio::test]
+async fn a_rate_limits_pause_outlasts_the_run_and_its_process() {
+    for limited in
+        ["/hook/deliveries?", "/app/installations?", "/access_tokens", "/installation/repositories"]
+    {
+        let app = App::start().await;
+        app.github.world().stage_installations(2, 1);
+        app.github.fail(limited, Fault::Answer(403, &[("retry-after", "50")], "{}"));
+        app.cron("reconcile").await.assert_error(429, "github_rate_limited");
+        app.github.heal();
+        app.gateway.kill().await;
+
+        let calls = app.github.calls("");
+        let refusal = app.cron("reconcile").await;
+        refusal.assert_error(429, "github_rate_limited");
+        assert!((11..=50).contains(&refusal.header("retry-after").parse().unwrap()));
+        assert_eq!(app.github.calls(""), calls, "{limited}");
+        app.next_minute().await;
+        app.cron("reconcile").await.ok();
+        app.assert_tables_match_github().await;
+    }
+}
+
+#[tokio::test]
+async fn installations_own_limits_pause_only_them() {
+    let app = App::start().await;
+    app.github.world().stage_installations(5, 1);
+    let used_up = &[("x-ratelimit-remaining", "0"), ("x-ratelimit-reset", "9999999999")];
+    app.github.fail("/installation/repositories", Fault::Answer(403, used_up, "{}"));
+    assert!(
+        app.cron("reconcile")
+            .await
+            .assert_error(429, "github_rate_limited")
+            .starts_with("Installation ")
+    );
+    app.github.heal();
+
+    app.github.world().stage_installations(1, 1);
+    assert_eq!(app.cron("reconcile").await.ok()["checked"], 1);
+    app.db.run("update hubgate.installation_sync set turn_at = turn_at - interval '1 hour'").await;
+    app.cron("reconcile").await.ok();
+    app.assert_tables_match_github().await;
+}

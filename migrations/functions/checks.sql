@@ -190,9 +190,11 @@ begin
 end $$;
 call hubgate.expose('hubgate.store_page', '{hubgate_runtime}', 'hubgate_cron');
 
--- Sends an installation to the last queue. Its mark and its listing's place stay.
-create or replace function hubgate.fail_check(p_id bigint) returns void language sql as $$
-  update hubgate.installation_sync set is_failing = true, checked_at = now(), turn_at = now()
+-- Sends an installation to the last queue, where it has no turn for p_seconds. Its mark and its
+-- listing's place stay.
+create or replace function hubgate.delay_check(p_id bigint, p_seconds float8) returns void language sql as $$
+  update hubgate.installation_sync
+  set is_failing = true, checked_at = now(), turn_at = now() + make_interval(secs => least(p_seconds, 3600))
   where id = p_id
 $$;
-call hubgate.expose('hubgate.fail_check', '{hubgate_runtime}', 'hubgate_cron');
+call hubgate.expose('hubgate.delay_check', '{hubgate_runtime}', 'hubgate_cron');

@@ -14,3 +14,8 @@ create or replace function hubgate.advance_outbox(
   from hubgate.lease_events(p_attempts, p_count, p_room, p_lease, null, 'webhook', 1)
 $$;
 call hubgate.expose('hubgate.advance_outbox', '{hubgate_runtime}', 'hubgate_sender');
+
+create or replace function hubgate.fail_check(p_id bigint) returns void language sql as $$
+  select hubgate.delay_check(p_id, 0)
+$$;
+call hubgate.expose('hubgate.fail_check', '{hubgate_runtime}', 'hubgate_cron');

@@ -14,6 +14,15 @@ create or replace function hubgate.begin_run(
 $$;
 call hubgate.expose('hubgate.begin_run', '{hubgate_runtime}', 'hubgate_cron');
 
+-- Has every run wait p_seconds from now, or longer if it had to already. Returns the seconds left.
+-- GitHub's limits last an hour at most, whatever a header or a clock says.
+create or replace function hubgate.pause_runs(p_seconds float8) returns float8 language sql as $$
+  update hubgate.reconcile_runs
+  set paused_until = greatest(paused_until, now() + make_interval(secs => least(p_seconds, 3600)))
+  where is_only_row returning date_part('epoch', paused_until - now())
+$$;
+call hubgate.expose('hubgate.pause_runs', '{hubgate_runtime}', 'hubgate_cron');
+
 -- Books points with GitHub, and returns the seconds to wait first; null if that is over p_patience.
 --
 -- GitHub allows 900 a minute. A steady 4.5 a second are always to be had, so that a run gets
@@ -23,14 +32,15 @@ create or replace function hubgate.book_points(p_points integer, p_keep integer,
 returns float8 language plpgsql as $$
 declare
   v_pace hubgate.reconcile_pace;
+  v_paused_until timestamptz := (select greatest(max(paused_until), now()) from hubgate.reconcile_runs);
   v_wait float8;
 begin
   select * into v_pace from hubgate.reconcile_pace for update;
-  v_wait := date_part('epoch', greatest(v_pace.steady_at, now()) - now());
+  v_wait := date_part('epoch', greatest(v_pace.steady_at, v_paused_until) - now());
   if v_pace.burst_at < now() - interval '62 seconds' then
     v_pace.burst_spent := 0;
   end if;
-  if v_wait > 0 and v_pace.burst_spent + p_points + p_keep <= 580 then
+  if v_wait > 0 and v_paused_until = now() and v_pace.burst_spent + p_points + p_keep <= 580 then
     update hubgate.reconcile_pace set burst_spent = v_pace.burst_spent + p_points, burst_at = now()
     where is_only_row;
     return 0;

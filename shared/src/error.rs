@@ -1,6 +1,7 @@
 //! Every way that a request can fail, each with its stable code and status.
 
 use std::borrow::Cow;
+use std::fmt::Display;
 use std::time::Duration;
 
 use http::StatusCode;
@@ -15,12 +16,20 @@ pub struct Error {
     code: Code,
     message: Cow<'static, str>,
     retry_after: Option<Duration>,
+    pub(crate) hint: Option<Hint>,
+}
+
+/// What more GitHub's answer said than the code does.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Hint {
+    /// This one token's hourly limit is used up.
+    TokenUsedUp,
 }
 
 impl Error {
     /// An error that says more than its code's usual message.
     pub fn new(code: Code, message: impl Into<Cow<'static, str>>) -> Self {
-        Self { code, message: message.into(), retry_after: None }
+        Self { code, message: message.into(), retry_after: None, hint: None }
     }
 
     /// A 400 that names what was wrong.
@@ -30,6 +39,11 @@ impl Error {
 
     pub(crate) fn retry_after(self, wait: Duration) -> Self {
         Self { retry_after: Some(wait), ..self }
+    }
+
+    /// The same error, whose message begins with what it was about.
+    pub(crate) fn about(self, subject: impl Display) -> Self {
+        Self { message: format!("{subject}: {}", self.message).into(), ..self }
     }
 
     /// What kind of failure this is.

@@ -182,7 +182,7 @@ impl App {
     /// As if a minute had passed, for GitHub's secondary limits and for our pace.
     pub async fn next_minute(&self) {
         self.github.world().limits.spent.clear();
-        self.db.run("update hubgate.reconcile_pace set burst_spent = 0, steady_at = now()").await;
+        self.db.run("update hubgate.reconcile_pace set burst_spent = 0, steady_at = now(); update hubgate.reconcile_runs set paused_until = paused_until - interval '61 s'").await;
     }
 
     /// Makes every access token expire, here and on GitHub.

@@ -8,7 +8,7 @@ use crate::recovery::lose_outbox;
 pub const FUNCTIONS: &str = "
     begin_run book_points read_place save_place note_attempts due_deliveries store_payload_part
     recover_event note_outcomes note_listed_installations due_installations begin_check store_page
-    fail_check end_run
+    delay_check pause_runs end_run
     claim_refresh store_tokens release_refresh end_dead_session
     begin_session hold_sign_in exchange_code sign_out read_sign_outs
     receive_event lease_events has_due_events sweep sweep_events
@@ -19,7 +19,7 @@ pub const FUNCTIONS: &str = "
 pub const NOT_SENT_BY_THEMSELVES: &str = "
     in_time age has_functions enqueue holds_lease has_event outbox_status
     sign_in schema_version installations_to_repair repair_installation note_failed_deliveries
-    end_sessions queue_event advance_outbox";
+    end_sessions queue_event advance_outbox fail_check";
 
 pub struct Stage {
     consumer: Consumer,
@@ -117,13 +117,13 @@ impl Stage {
         let size = if trial.function == "store_payload_part" { 1 << 20 } else { 1 };
         app.github.world().emit("push", json!({ "text": "x".repeat(size) }));
         lose_outbox(app, 0);
-        if trial.function == "fail_check" {
+        if trial.function == "delay_check" {
             let refusal = r#"{"message":"The organization has an IP allow list enabled"}"#;
             app.github.fail("/installation/repositories", Fault::Answer(403, &[], refusal));
         }
         let tried = trial.run(async || app.cron("reconcile").await).await;
         let report = tried.reply.ok();
-        if trial.function == "fail_check" {
+        if trial.function == "delay_check" {
             assert_eq!(report["blocked"], 1);
         } else {
             app.assert_tables_match_github().await;

@@ -1,6 +1,6 @@
 //! The queue of installations to check, and the steps of a check.
 
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use time::OffsetDateTime;
 use tokio_postgres::Row;
@@ -118,7 +118,8 @@ impl Database {
         Step::read(rows.first().ok_or(Code::Internal)?)
     }
 
-    pub(crate) async fn fail_check(&self, id: i64) -> Result<()> {
-        self.call("select hubgate.fail_check($1)", &[(&id, Type::INT8)]).await.map(drop)
+    pub(crate) async fn delay_check(&self, id: i64, wait: Duration) -> Result<()> {
+        let sql = "select hubgate.delay_check($1, $2)";
+        self.call(sql, &[(&id, Type::INT8), (&wait.as_secs_f64(), Type::FLOAT8)]).await.map(drop)
     }
 }

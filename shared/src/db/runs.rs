@@ -92,6 +92,13 @@ impl Database {
         column(&row, "more")
     }
 
+    /// Has every run wait at least this long, and returns how long they must.
+    pub(crate) async fn pause_runs(&self, wait: Duration) -> Result<Duration> {
+        let sql = "select hubgate.pause_runs($1) as seconds";
+        let row = self.call_one(sql, &[(&wait.as_secs_f64(), Type::FLOAT8)]).await?;
+        Ok(Duration::try_from_secs_f64(column(&row, "seconds")?).unwrap_or_default())
+    }
+
     /// How long to wait before spending them; `None` if that would be over `patience`.
     pub(crate) async fn book_points(
         &self,

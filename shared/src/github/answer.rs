@@ -14,6 +14,7 @@ use time::format_description::well_known::Rfc2822;
 use url::Url;
 
 use super::link::{last_page, next_page, same_origin};
+use crate::error::Hint;
 use crate::model::Page;
 use crate::{Code, Error, Result};
 
@@ -187,7 +188,9 @@ impl Answer {
             .or_else(|| Some(until(date(self.text("retry-after")?)?.unix_timestamp())))
             .or_else(|| self.number("x-ratelimit-reset").filter(|_| self.is_used_up()).map(until));
         let wait = Duration::from_secs(seconds.unwrap_or(60).max(0).unsigned_abs());
-        Error::from(Code::GitHubRateLimited).retry_after(wait)
+        let mut error = Error::from(Code::GitHubRateLimited).retry_after(wait);
+        error.hint = self.is_used_up().then_some(Hint::TokenUsedUp);
+        error
     }
 
     fn moved_to(&self, request: &Request) -> Result<Option<Url>> {

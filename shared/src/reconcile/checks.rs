@@ -1,7 +1,6 @@
 //! Checking installations and their repositories, in turns of a few pages.
 
 use std::collections::VecDeque;
-use std::sync::atomic::{AtomicU32, Ordering};
 use std::time::{Duration, Instant};
 
 use futures_util::future::try_join_all;
@@ -10,6 +9,7 @@ use tokio::sync::Mutex;
 use super::lists::List;
 use super::run::{GET, POST, Run, ends_a_run};
 use crate::db::checks::{Bookmark, Step};
+use crate::error::Hint;
 use crate::{Code, Error, Result};
 
 /// A page of repositories is half a megabyte.
@@ -18,8 +18,6 @@ const AT_ONCE: i32 = 12;
 const PAGES_A_TURN: usize = 20;
 /// What is left to each list that is being read. Its pages come one by one, so it cannot compete.
 const KEPT_FOR_A_LIST: i32 = 150;
-/// How many rate limits a run takes for an installation's own.
-const OWN_LIMITS: u32 = 3;
 
 #[derive(Default)]
 struct Queue {
@@ -34,13 +32,12 @@ struct Checks<'a> {
     queue: Mutex<Queue>,
     /// Checks book their points one at a time, so that other work never waits behind them all.
     booking: Mutex<()>,
-    limited: AtomicU32,
 }
 
 impl Run<'_> {
     pub(super) async fn check(&self, by: Duration) -> Result<()> {
-        let (queue, booking, limited) = Default::default();
-        let checks = Checks { run: self, by, queue, booking, limited };
+        let (queue, booking) = Default::default();
+        let checks = Checks { run: self, by, queue, booking };
         try_join_all((0..AT_ONCE).map(|_| checks.work())).await.map(drop)
     }
 }
@@ -99,7 +96,17 @@ impl Checks<'_> {
             if page > 0 && !self.afford(GET).await? {
                 return Ok(false);
             }
-            step = self.read_page(id, at).await?;
+            step = match self.read_page(id, at).await {
+                // Each installation has an hourly limit of its own, which must hold up no other.
+                Err(error)
+                    if error.hint == Some(Hint::TokenUsedUp) && app.cached_token(id).is_some() =>
+                {
+                    database.delay_check(id, error.wait().unwrap_or_default()).await?;
+                    self.run.fail_alone(error.about(format_args!("Installation {id}")));
+                    return Ok(true);
+                }
+                step => step?,
+            };
         }
         self.run.count(|report| report.checked += u32::from(step.is_done));
         Ok(true)
@@ -120,20 +127,15 @@ impl Checks<'_> {
     }
 
     async fn fail(&self, id: i64, error: Error) -> Result<()> {
-        // Each installation has an hourly limit of its own, which must hold up no other. A limit
-        // that is the whole app's soon shows in several.
-        let is_own_limit = error.code() == Code::GitHubRateLimited
-            && self.run.app.cached_token(id).is_some()
-            && self.limited.fetch_add(1, Ordering::Relaxed) < OWN_LIMITS;
-        if is_own_limit || !ends_a_run(&error) {
-            self.run.database.fail_check(id).await?;
+        if ends_a_run(&error) {
+            return self.run.fail(error).await;
         }
+        self.run.database.delay_check(id, Duration::ZERO).await?;
         match error.code() {
-            _ if is_own_limit => self.run.fail_alone(error),
             _ if error.is_policy() => self.run.count(|report| report.blocked += 1),
             // It was suspended or deleted just now.
             Code::NotAccessible => self.run.count(|report| report.more = true),
-            _ => self.run.fail(error),
+            _ => self.run.fail_alone(error.about(format_args!("Installation {id}"))),
         }
         Ok(())
     }

@@ -87,7 +87,7 @@ impl Run<'_> {
     async fn read_installations(&self, pass: &mut Pass) -> Result<Read> {
         let page = match self.app.installation_page(pass.next.as_deref().unwrap_or("1")).await {
             Ok(page) => page,
-            Err(error) => return Ok(self.failed(error)),
+            Err(error) => return self.failed(error).await,
         };
         let changed = self.database.note_listed_installations(&page).await?;
         self.count(|report| report.repaired += changed);
@@ -101,7 +101,7 @@ impl Run<'_> {
             match self.app.log_page(only_failures, pass.next.take().as_deref()).await {
                 Ok(Some(page)) => page,
                 Ok(None) => return Ok(Read::More),
-                Err(error) => return Ok(self.failed(error)),
+                Err(error) => return self.failed(error).await,
             };
         let is_behind_us = |attempt: &Attempt| {
             attempt.delivered_at <= self.began_at - LOG_KEPT
@@ -122,8 +122,7 @@ impl Run<'_> {
         Ok(if pass.next.is_some() { Read::More } else { Read::End })
     }
 
-    fn failed(&self, error: crate::Error) -> Read {
-        self.fail(error);
-        Read::Failed
+    async fn failed(&self, error: crate::Error) -> Result<Read> {
+        self.fail(error).await.map(|()| Read::Failed)
     }
 }

@@ -32,7 +32,7 @@ impl Run<'_> {
                     logged = self.app.logged(&due.attempt_id, LARGEST).await;
                 }
                 let outcome = async { self.store(due, logged?).await }.await;
-                outcomes.extend(self.judge(outcome).map(|outcome| (due, outcome)));
+                outcomes.extend(self.judge(outcome).await?.map(|outcome| (due, outcome)));
             }
             self.database.note_outcomes(&outcomes).await?;
         }
@@ -46,7 +46,7 @@ impl Run<'_> {
             for (due, answer) in batch.iter().zip(join_all(ask).await) {
                 self.count(|report| report.redelivered += u32::from(matches!(answer, Ok(true))));
                 let outcome = answer.map(|_| Outcome::Again);
-                outcomes.extend(self.judge(outcome).map(|outcome| (due, outcome)));
+                outcomes.extend(self.judge(outcome).await?.map(|outcome| (due, outcome)));
             }
             self.database.note_outcomes(&outcomes).await?;
         }
@@ -82,8 +82,8 @@ impl Run<'_> {
     }
 
     /// `None` leaves the delivery as it is, for the next run.
-    fn judge(&self, outcome: Result<Outcome>) -> Option<Outcome> {
-        match outcome {
+    async fn judge(&self, outcome: Result<Outcome>) -> Result<Option<Outcome>> {
+        Ok(match outcome {
             Ok(outcome) => Some(outcome),
             Err(error) if matches!(error.code(), Code::BadRequest | Code::BodyTooLarge) => {
                 log::tolerated("delivery_unusable", &error);
@@ -91,9 +91,9 @@ impl Run<'_> {
             }
             Err(error) => {
                 let outcome = (!ends_a_run(&error)).then_some(Outcome::Again);
-                self.fail(error);
+                self.fail(error).await?;
                 outcome
             }
-        }
+        })
     }
 }

@@ -18,6 +18,9 @@ use crate::{Code, Error, Result, log};
 pub(super) const GET: i32 = 1;
 pub(super) const POST: i32 = 5;
 
+/// A run waits out so much of an earlier one's rate limit. Otherwise it fails at once.
+const LONGEST_PAUSE: Duration = Duration::from_secs(10);
+
 pub(super) struct Run<'a> {
     pub database: &'a Database,
     pub app: &'a App,
@@ -45,7 +48,7 @@ impl<'a> Run<'a> {
         let Reconciler { database, app, subscription } = reconciler;
         let held = if let Goal::EndOf(Some(Round(round))) = goal { Some(round) } else { None };
         let (began_at, round) = database.begin_run(held).await?;
-        Ok(Self {
+        let run = Self {
             database,
             app,
             subscription,
@@ -55,7 +58,12 @@ impl<'a> Run<'a> {
             began,
             round: Round(round),
             tally: Mutex::default(),
-        })
+        };
+        let pause = database.pause_runs(Duration::ZERO).await?;
+        if pause > LONGEST_PAUSE {
+            run.stop(Error::from(Code::GitHubRateLimited).retry_after(pause));
+        }
+        Ok(run)
     }
 
     pub async fn end(self) -> Result<Ended> {
@@ -84,8 +92,21 @@ impl<'a> Run<'a> {
     }
 
     /// Keeps a failure for the end, and stops the run if no other call would fare better.
-    pub fn fail(&self, error: Error) {
-        self.tally().is_stopped |= ends_a_run(&error);
+    pub async fn fail(&self, error: Error) -> Result<()> {
+        let wait = error.wait();
+        if ends_a_run(&error) {
+            self.stop(error)
+        } else {
+            self.fail_alone(error)
+        }
+        if let Some(wait) = wait {
+            self.database.pause_runs(wait).await?;
+        }
+        Ok(())
+    }
+
+    fn stop(&self, error: Error) {
+        self.tally().is_stopped = true;
         self.fail_alone(error);
     }
 

@@ -37,6 +37,7 @@ const HUBGATES: &[&str] = &[
     "0020_outbox_indexes.sql",
     "0021_event_sweep.sql",
     "0022_sweep_indexes.sql",
+    "0023_reconcile_pause.sql",
 ];
 
 /// The last migration that this code needs.
