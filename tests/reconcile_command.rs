@@ -1,5 +1,7 @@
 //! `hubgate reconcile`, and what `doctor` and `/api/debug` say of the runs.
 
+use std::time::Duration;
+
 use nix::sys::signal::Signal;
 
 use crate::harness::*;
@@ -91,4 +93,47 @@ async fn doctor_and_debug_say_when_it_ran_and_how_far_behind_it_is() {
     app.db.run("update hubgate.reconcile_runs set last_run_at = now() - interval '2 days'").await;
     let late = line("reconcile").await;
     assert!(late.starts_with("warning") && late.contains("2 days ago"), "{late}");
+}
+
+#[tokio::test]
+async fn ends_on_whatever_lasts_and_names_it() {
+    let plain = Fault::Answer(403, &[], r#"{"message":"Forbidden"}"#);
+    let never_whole = Fault::Answer(200, &[], r#"{"total_count":1,"repositories":[]}"#);
+    let cases = [
+        ("/ID/access_tokens", plain, Some("Installation ID: GitHub refuses")),
+        ("/installation/repositories", plain, Some("GitHub refuses to list")),
+        ("/app/installations/ID$", plain, Some("Installation ID: GitHub answered 403")),
+        ("/app/installations?", Fault::USED_UP, Some("rate limit")),
+        ("", Fault::Answer(404, &[], "{}"), Some("GITHUB_API_URL")),
+        ("/installation/repositories", never_whole, None),
+    ];
+    let run = async |(pattern, fault, complaint): (&str, _, Option<&str>)| {
+        let app = App::start().await;
+        let id = app.github.world().stage_installations(3, 1)[1].to_string();
+        app.github.fail(&pattern.replace("ID", &id), fault);
+        let folder = Folder::with_settings(&app.gateway.env());
+        let output = tokio::time::timeout(Duration::from_secs(120), folder.run(&["reconcile"]));
+        let output = output.await.expect(pattern);
+        match complaint {
+            Some(complaint) => output.assert_fails_with(&complaint.replace("ID", &id)),
+            None => output.assert_ok(),
+        };
+        assert!(!pattern.contains("ID") || app.db.count("installation_repositories").await == 2);
+    };
+    futures_util::future::join_all(cases.map(run)).await;
+}
+
+#[tokio::test]
+async fn ends_when_an_installation_is_marked_again_after_every_check() {
+    let app = App::start().await;
+    let id = app.github.world().stage_installations(1, 1)[0];
+    app.db
+        .run(
+            "create function public.mark() returns trigger language plpgsql
+               as 'begin new.needs_reconcile := true; new.turn_at := now(); return new; end';
+             create trigger mark before update on hubgate.installation_sync for each row execute function public.mark()",
+        )
+        .await;
+    let folder = Folder::with_settings(&app.gateway.env());
+    folder.run(&["reconcile"]).await.assert_fails_with(&format!("never settled by a check: {id}."));
 }

@@ -1,3 +1,4 @@
+use std::collections::BTreeSet;
 use std::process::ExitCode;
 use std::sync::Arc;
 use std::time::Duration;
@@ -8,14 +9,16 @@ use serde_json::json;
 use shared::Code;
 use shared::config::Settings;
 use shared::db::{Database, RunReport};
-use shared::reconcile::{Goal, Reconciler};
+use shared::reconcile::{Ended, Goal, Progress, Reconciler};
 use tokio::time::sleep;
 
 use crate::database::wake;
 use crate::server;
 
-/// Runs in a row that may fail without getting anywhere.
+/// Runs in a row that may get no further.
 const TRIES: u32 = 3;
+/// None of GitHub's limits lasts longer.
+const HOUR: Duration = Duration::from_secs(3600);
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -54,33 +57,43 @@ pub async fn run(args: &Args, settings: &Settings) -> Result<ExitCode> {
 }
 
 async fn run_to_the_end(reconciler: &Reconciler, bar: &ProgressBar) -> Result<RunReport> {
-    let (mut total, mut round, mut fruitless) = (RunReport::default(), None, 0);
+    let (mut total, mut progress) = (RunReport::default(), Progress::default());
+    let (mut round, mut fruitless) = (None, 0);
     loop {
         let ended = reconciler.run(Goal::EndOf(round)).await?;
-        let RunReport { checked, repaired, repositories, recovered, .. } = ended.report;
         round = Some(ended.round);
         add(&mut total, &ended.report);
-        let got_somewhere = checked + repaired + repositories + recovered > 0;
-        fruitless = if got_somewhere || ended.failure.is_none() { 0 } else { fruitless + 1 };
+        fruitless = if progress.add(&ended) { 0 } else { fruitless + 1 };
 
-        let Some(failure) = ended.failure else {
-            if ended.report.more {
-                continue;
+        let pause = Duration::from_secs(1 << fruitless);
+        match &ended.failure {
+            None if !ended.report.more => return Ok(total),
+            Some(failure) if failure.code() == Code::Misconfigured => bail!("{failure}"),
+            _ if fruitless == TRIES => {
+                bail!("{} All that was done so far is kept.", why_stuck(&ended))
             }
-            return Ok(total);
-        };
-        let wait = match failure.wait() {
-            Some(wait) => {
-                fruitless = 0;
-                wait + Duration::from_secs(1)
+            None if fruitless == 0 => {}
+            None => sleep(pause).await,
+            Some(failure) => {
+                let wait =
+                    failure.wait().map_or(pause, |wait| wait.min(HOUR) + Duration::from_secs(1));
+                let cause = failure.code().name();
+                bar.suspend(|| eprintln!("Waiting {} s after {cause}.", wait.as_secs()));
+                sleep(wait).await;
             }
-            None if failure.code() == Code::Misconfigured => return Err(failure.into()),
-            None if fruitless == TRIES => bail!("{failure} All that was done so far is kept."),
-            None => Duration::from_secs(1 << fruitless),
-        };
-        let cause = failure.code().name();
-        bar.suspend(|| eprintln!("Waiting {} s after {cause}.", wait.as_secs()));
-        sleep(wait).await;
+        }
+    }
+}
+
+fn why_stuck(ended: &Ended) -> String {
+    let ids: BTreeSet<_> = ended.installations().collect();
+    let ids: Vec<_> = ids.iter().take(10).map(i64::to_string).collect();
+    match &ended.failure {
+        Some(failure) => failure.to_string(),
+        None if ids.is_empty() => {
+            "It gets no further; other runs may be using GitHub's limit.".into()
+        }
+        None => format!("These installations are never settled by a check: {}.", ids.join(", ")),
     }
 }
 

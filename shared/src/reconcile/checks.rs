@@ -6,6 +6,7 @@ use std::time::{Duration, Instant};
 use futures_util::future::try_join_all;
 use tokio::sync::Mutex;
 
+use super::Milestone;
 use super::lists::List;
 use super::run::{GET, POST, Run, ends_a_run};
 use crate::db::checks::{Bookmark, Step};
@@ -84,13 +85,7 @@ impl Checks<'_> {
         if !self.afford(GET + token + GET).await? {
             return Ok(false);
         }
-        let asked_at = Instant::now();
-        let installation = app.installation(id).await?;
-        let mut step = database.begin_check(id, installation.as_ref(), asked_at).await?;
-        self.run.count(|report| match installation {
-            Some(_) => report.repaired += step.changed,
-            None => report.removed += step.changed,
-        });
+        let mut step = self.begin(id).await?;
         for page in 0..PAGES_A_TURN {
             let Some(at) = step.next else { break };
             if page > 0 && !self.afford(GET).await? {
@@ -105,11 +100,39 @@ impl Checks<'_> {
                     self.run.fail_alone(error.about(format_args!("Installation {id}")));
                     return Ok(true);
                 }
+                Err(error) if error.code() == Code::NotAccessible => {
+                    self.explain_refusal(id).await?
+                }
                 step => step?,
             };
         }
-        self.run.count(|report| report.checked += u32::from(step.is_done));
+        if step.is_done {
+            self.run.count(|report| report.checked += 1);
+            self.run.reach(Milestone::Checked(id));
+        }
         Ok(true)
+    }
+
+    async fn begin(&self, id: i64) -> Result<Step> {
+        let asked_at = Instant::now();
+        let installation = self.run.app.installation(id).await?;
+        let step = self.run.database.begin_check(id, installation.as_ref(), asked_at).await?;
+        self.run.count(|report| match installation {
+            Some(_) => report.repaired += step.changed,
+            None => report.removed += step.changed,
+        });
+        Ok(step)
+    }
+
+    /// It may have been suspended or deleted just now. If not, the refusal is likely to last.
+    async fn explain_refusal(&self, id: i64) -> Result<Step> {
+        let step = self.begin(id).await?;
+        let message = "GitHub refuses to list its repositories, although it is not suspended.";
+        if step.next.is_none() {
+            Ok(step)
+        } else {
+            Err(Error::new(Code::GitHubUnavailable, message))
+        }
     }
 
     async fn read_page(&self, id: i64, at: Bookmark) -> Result<Step> {
@@ -117,6 +140,7 @@ impl Checks<'_> {
         let (page, total) = app.repository_page(id, at.page).await?;
         let step = database.store_page(id, at, &page, total).await?;
         self.run.count(|report| report.repositories += step.changed);
+        self.run.reach(Milestone::Read(id, at.page));
         Ok(step)
     }
 
@@ -131,11 +155,10 @@ impl Checks<'_> {
             return self.run.fail(error).await;
         }
         self.run.database.delay_check(id, Duration::ZERO).await?;
-        match error.code() {
-            _ if error.is_policy() => self.run.count(|report| report.blocked += 1),
-            // It was suspended or deleted just now.
-            Code::NotAccessible => self.run.count(|report| report.more = true),
-            _ => self.run.fail_alone(error.about(format_args!("Installation {id}"))),
+        self.run.reach(Milestone::Checked(id));
+        match error.is_policy() {
+            true => self.run.count(|report| report.blocked += 1),
+            false => self.run.fail_alone(error.about(format_args!("Installation {id}"))),
         }
         Ok(())
     }

@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 use time::OffsetDateTime;
 use time::serde::rfc3339;
 
+use super::Milestone;
 use super::run::{GET, Run};
 use crate::Result;
 use crate::github::deliveries::LOG_KEPT;
@@ -77,6 +78,10 @@ impl Run<'_> {
             }
             let read_at = place.finished.as_ref().map(|pass| pass.began_at);
             self.database.save_place(list.name(), read_at, &place).await?;
+            self.reach(Milestone::Listed(
+                list.name(),
+                place.current.as_ref().and_then(|pass| pass.next.clone()),
+            ));
             self.unread.send_modify(|_| {});
         }
         self.unread.send_modify(|unread| unread.retain(|other| *other != list));

@@ -5,6 +5,7 @@
 
 mod checks;
 mod lists;
+mod progress;
 mod recovery;
 mod run;
 
@@ -13,6 +14,8 @@ use std::time::Duration;
 
 use futures_util::try_join;
 use lists::List;
+use progress::Milestone;
+pub use progress::Progress;
 use run::Run;
 use time::OffsetDateTime;
 use tokio::time::{Instant, timeout_at};
@@ -52,6 +55,7 @@ pub struct Ended {
     pub failure: Option<Error>,
     /// The round that it was part of.
     pub round: Round,
+    milestones: Vec<Milestone>,
 }
 
 /// What a run checks beyond the urgent.

@@ -6,6 +6,7 @@ use std::time::Duration;
 
 use futures_util::future::join_all;
 
+use super::Milestone;
 use super::run::{GET, POST, Run, ends_a_run};
 use crate::db::recovery::{Due, Outcome};
 use crate::github::deliveries::Logged;
@@ -34,7 +35,7 @@ impl Run<'_> {
                 let outcome = async { self.store(due, logged?).await }.await;
                 outcomes.extend(self.judge(outcome).await?.map(|outcome| (due, outcome)));
             }
-            self.database.note_outcomes(&outcomes).await?;
+            self.note(&outcomes).await?;
         }
         Ok(())
     }
@@ -48,7 +49,7 @@ impl Run<'_> {
                 let outcome = answer.map(|_| Outcome::Again);
                 outcomes.extend(self.judge(outcome).await?.map(|outcome| (due, outcome)));
             }
-            self.database.note_outcomes(&outcomes).await?;
+            self.note(&outcomes).await?;
         }
         Ok(())
     }
@@ -69,8 +70,15 @@ impl Run<'_> {
                 return Ok((points > 0 && self.afford(points, 0, by).await?).then_some(batch));
             }
             let settled: Vec<_> = needless.iter().map(|due| (due, Outcome::Settled)).collect();
-            self.database.note_outcomes(&settled).await?;
+            self.note(&settled).await?;
         }
+    }
+
+    async fn note(&self, outcomes: &[(&Due, Outcome)]) -> Result<()> {
+        for (due, outcome) in outcomes {
+            self.reach(Milestone::Tried(due.guid.clone(), matches!(outcome, Outcome::Settled)));
+        }
+        self.database.note_outcomes(outcomes).await
     }
 
     async fn store(&self, due: &Due, logged: Option<Logged>) -> Result<Outcome> {

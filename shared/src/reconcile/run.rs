@@ -8,7 +8,7 @@ use tokio::sync::watch;
 use tokio::time::{Instant, sleep};
 
 use super::lists::List;
-use super::{Ended, Goal, Reconciler, Round};
+use super::{Ended, Goal, Milestone, Reconciler, Round};
 use crate::db::{Database, RunReport};
 use crate::events::Subscription;
 use crate::github::App;
@@ -40,6 +40,7 @@ pub(super) struct Run<'a> {
 struct Tally {
     report: RunReport,
     failure: Option<Error>,
+    milestones: Vec<Milestone>,
     is_stopped: bool,
 }
 
@@ -67,10 +68,10 @@ impl<'a> Run<'a> {
     }
 
     pub async fn end(self) -> Result<Ended> {
-        let Tally { mut report, failure, .. } = std::mem::take(&mut *self.tally());
+        let Tally { mut report, failure, milestones, .. } = std::mem::take(&mut *self.tally());
         report.error = failure.as_ref().map(|error| error.code().name().into());
         report.more |= self.database.end_run(self.round.0, &report).await?;
-        Ok(Ended { report, failure, round: self.round })
+        Ok(Ended { report, failure, round: self.round, milestones })
     }
 
     /// Waits until GitHub's limit has room for `points`, leaving `keep` of its burst to others.
@@ -89,6 +90,10 @@ impl<'a> Run<'a> {
 
     pub fn count(&self, change: impl FnOnce(&mut RunReport)) {
         change(&mut self.tally().report);
+    }
+
+    pub fn reach(&self, milestone: Milestone) {
+        self.tally().milestones.push(milestone);
     }
 
     /// Keeps a failure for the end, and stops the run if no other call would fare better.
