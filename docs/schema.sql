@@ -880,13 +880,12 @@ declare
   v_lacking bigint[] := array(
     select id from hubgate.installation_repositories where installation_id = p_sync.id
     except select unnest(v_seen));
-  v_is_one_page boolean := p_sync.next_page = 2;
   v_is_whole boolean := not p_sync.listing_shifted and cardinality(v_seen) = p_sync.listing_total
-    and (v_is_one_page or p_sync.changed_at < p_sync.listing_began_at);
+    and p_sync.changed_at < p_sync.listing_began_at;
   v_doubtful bigint[] := '{}';
   v_removed integer;
 begin
-  if not v_is_whole or p_sync.listing_grew and not v_is_one_page then
+  if not v_is_whole or p_sync.listing_grew then
     v_doubtful := array(select unnest(v_lacking) except select unnest(p_sync.missing_ids));
   end if;
   delete from hubgate.installation_repositories
@@ -2029,7 +2028,7 @@ begin
     return v_step;
   end if;
   update hubgate.installation_sync set
-    listing_shifted = listing_shifted or coalesce(listing_total <> p_total, false),
+    listing_shifted = listing_shifted or p_total < 0 or coalesce(listing_total <> p_total, false),
     listing_grew = listing_grew or cardinality(v_ids) > (
       select count(*) from hubgate.installation_repositories r
       where installation_id = p_id and r.id = any (v_ids)),

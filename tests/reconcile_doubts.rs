@@ -1,5 +1,7 @@
 //! What reconcile must not conclude from one answer.
 
+use std::collections::BTreeSet;
+
 use crate::harness::*;
 use crate::recovery::lose_outbox;
 
@@ -120,4 +122,58 @@ async fn installations_own_limits_pause_only_them() {
     app.db.run("update hubgate.installation_sync set turn_at = turn_at - interval '1 hour'").await;
     app.cron("reconcile").await.ok();
     app.assert_tables_match_github().await;
+}
+
+#[tokio::test]
+async fn lists_that_github_cannot_serve_in_large_pages_are_read_in_small_ones() {
+    let (bad_gateway, timeout) =
+        (Fault::Answer(502, &[], "<h1>Unicorn!</h1>"), Fault::Answer(504, &[], ""));
+    for faults in [
+        &[("per_page=100", bad_gateway)][..],
+        &[("per_page=100", timeout), ("per_page=25", bad_gateway)],
+    ] {
+        let app = App::start().await;
+        app.github.world().stage_installations(7, 1);
+        let id = app.github.world().stage_installations(1, 230)[0];
+        app.github.world().stage_deliveries(60, 3600, |n| Some(200).filter(|_| n > 0));
+        faults.iter().for_each(|(pattern, fault)| app.github.fail(pattern, *fault));
+        assert_eq!(app.cron("reconcile").await.ok()["recovered"], 1);
+        app.assert_tables_match_github().await;
+        let gone = *app.github.world().repositories.keys().last().unwrap();
+        app.github.world().repositories.remove(&gone);
+        app.cron("reconcile").await.ok();
+        app.assert_tables_match_github().await;
+
+        // A user's pages still hold 100 each.
+        let browser = app.signed_in(OWNER).await;
+        assert_eq!(
+            browser.get("/api/install/status").await.ok()["installations"]
+                .as_array()
+                .unwrap()
+                .len(),
+            8
+        );
+        let mut names = BTreeSet::new();
+        for (page, next, count) in [(1, json!(2), 100), (2, json!(3), 200), (3, Value::Null, 229)] {
+            let found = browser
+                .get(&format!("/api/install/status?installationId={id}&page={page}"))
+                .await
+                .ok();
+            names.extend(found["repositories"].as_array().unwrap().iter().map(Value::to_string));
+            assert_eq!(
+                (&found["nextPage"], &found["totalCount"], names.len()),
+                (&next, &json!(229), count)
+            );
+        }
+    }
+}
+
+#[tokio::test]
+async fn a_page_that_outlasts_the_timeout_is_read_in_parts_too() {
+    let app = App::start().await;
+    app.github.world().stage_installations(1, 130);
+    app.github.fail("repositories?per_page=100", Fault::Stalled);
+    app.cron("reconcile").await.ok();
+    app.assert_tables_match_github().await;
+    assert_eq!(app.github.calls("repositories?per_page=100"), 1);
 }

@@ -123,13 +123,12 @@ declare
   v_lacking bigint[] := array(
     select id from hubgate.installation_repositories where installation_id = p_sync.id
     except select unnest(v_seen));
-  v_is_one_page boolean := p_sync.next_page = 2;
   v_is_whole boolean := not p_sync.listing_shifted and cardinality(v_seen) = p_sync.listing_total
-    and (v_is_one_page or p_sync.changed_at < p_sync.listing_began_at);
+    and p_sync.changed_at < p_sync.listing_began_at;
   v_doubtful bigint[] := '{}';
   v_removed integer;
 begin
-  if not v_is_whole or p_sync.listing_grew and not v_is_one_page then
+  if not v_is_whole or p_sync.listing_grew then
     v_doubtful := array(select unnest(v_lacking) except select unnest(p_sync.missing_ids));
   end if;
   delete from hubgate.installation_repositories
@@ -154,7 +153,8 @@ begin
 end $$;
 call hubgate.expose('hubgate.end_listing', '{hubgate_cron}');
 
--- Stores the page that a listing is waiting for, as GitHub gave it p_age seconds ago.
+-- Stores the page that a listing is waiting for, as GitHub gave it p_age seconds ago. It may have
+-- been read in parts; p_total is -1 if those told different totals.
 create or replace function hubgate.store_page(
   p_id bigint, p_listing_began_at timestamptz, p_number integer, p_repositories jsonb,
   p_total integer, p_is_last boolean, p_age float8
@@ -171,7 +171,7 @@ begin
     return v_step;
   end if;
   update hubgate.installation_sync set
-    listing_shifted = listing_shifted or coalesce(listing_total <> p_total, false),
+    listing_shifted = listing_shifted or p_total < 0 or coalesce(listing_total <> p_total, false),
     listing_grew = listing_grew or cardinality(v_ids) > (
       select count(*) from hubgate.installation_repositories r
       where installation_id = p_id and r.id = any (v_ids)),

@@ -24,6 +24,8 @@ pub struct Error {
 pub(crate) enum Hint {
     /// This one token's hourly limit is used up.
     TokenUsedUp,
+    /// It gave up on the work, so asking for less may help.
+    TooHeavy,
 }
 
 impl Error {

@@ -14,6 +14,7 @@ use time::format_description::well_known::Rfc2822;
 use url::Url;
 
 use super::link::{last_page, next_page, same_origin};
+use super::page_size::Part;
 use crate::error::Hint;
 use crate::model::Page;
 use crate::{Code, Error, Result};
@@ -128,7 +129,10 @@ impl Answer {
             status if status.is_success() => Ok(()),
             StatusCode::UNAUTHORIZED => Err(Code::Reauthenticate.into()),
             status => {
-                Err(Error::new(Code::GitHubUnavailable, format!("GitHub answered {status}.")))
+                let mut error =
+                    Error::new(Code::GitHubUnavailable, format!("GitHub answered {status}."));
+                error.hint = matches!(status.as_u16(), 502 | 504).then_some(Hint::TooHeavy);
+                Err(error)
             }
         }
     }
@@ -158,17 +162,16 @@ impl Answer {
         lines.map(|line| String::from_utf8_lossy(line.as_bytes())).collect::<Vec<_>>().join(",")
     }
 
-    /// The page of these items, with the value that `parameter` has in the link to the next.
-    pub fn page<T>(
-        &self,
-        items: Vec<T>,
-        url: &Url,
-        parameter: &str,
-        asked_at: Instant,
-    ) -> Result<Page<T>> {
-        let link = self.next_page(url)?.filter(|_| !items.is_empty() || parameter == "cursor");
-        let next = link.map(|link| {
-            let value = link.query_pairs().find(|(name, _)| name == parameter);
+    /// The numbered page of these items. An empty one is the last, whatever its links say.
+    pub fn part<T>(&self, items: Vec<T>, total: u64, url: &Url) -> Result<Part<T>> {
+        let has_next = self.next_page(url)?.is_some() && !items.is_empty();
+        Ok(Part { items, total, has_shifted: false, has_next })
+    }
+
+    /// The page of these items, with the cursor in the link to the next.
+    pub fn page<T>(&self, items: Vec<T>, url: &Url, asked_at: Instant) -> Result<Page<T>> {
+        let next = self.next_page(url)?.map(|link| {
+            let value = link.query_pairs().find(|(name, _)| name == "cursor");
             let lacking = || unavailable("GitHub's link to the next page leads nowhere.");
             value.map(|(_, value)| value.into_owned()).ok_or_else(lacking)
         });

@@ -13,7 +13,9 @@ use serde_json::json;
 use time::{Duration, OffsetDateTime};
 
 use super::answer::{Answer, send, unavailable};
-use super::{GitHub, GraphqlAnswer, InstallationToken, Narrowing, Rest, RestAnswer, TOKEN_LAG};
+use super::{
+    GitHub, GraphqlAnswer, InstallationToken, Narrowing, PageSize, Rest, RestAnswer, TOKEN_LAG,
+};
 use crate::certificates::pem_blocks;
 use crate::config::{All, Load, Problems, Setting, Settings};
 use crate::crypto::{Rs256, Token};
@@ -51,7 +53,7 @@ pub struct HookConfig {
 
 #[derive(Deserialize)]
 struct Covered {
-    total_count: i32,
+    total_count: u64,
     repositories: Vec<Repository>,
 }
 
@@ -105,26 +107,30 @@ impl App {
         Ok(self.as_installation(installation_id, list).await?.items)
     }
 
-    /// One page of them, and how many there are in all.
+    /// A hundred of them, and how many there are in all: -1 if that changed meanwhile.
     pub(crate) async fn repository_page(
         &self,
         installation_id: i64,
-        number: i32,
+        number: u32,
+        size: PageSize,
     ) -> Result<(Page<Repository>, i32)> {
-        let url = &self
-            .github
-            .endpoint(&format!("/installation/repositories?per_page=100&page={number}"));
-        let ask = |token| async move {
-            let asked_at = Instant::now();
-            let answer = send(self.github.authorized(Method::GET, url.clone(), &token)).await?;
-            // It was suspended since the token was made.
-            if answer.status == StatusCode::FORBIDDEN {
-                return Err(Code::NotAccessible.into());
-            }
-            let Covered { total_count, repositories } = answer.json()?;
-            Ok((answer.page(repositories, url, "page", asked_at)?, total_count))
+        let ask = |query: String| async move {
+            let url = &self.github.endpoint(&format!("/installation/repositories?{query}"));
+            let ask = |token| async move {
+                let answer = send(self.github.authorized(Method::GET, url.clone(), &token)).await?;
+                // It may have been suspended since the token was made.
+                if answer.status == StatusCode::FORBIDDEN {
+                    return Err(Code::NotAccessible.into());
+                }
+                let Covered { total_count, repositories } = answer.json()?;
+                answer.part(repositories, total_count, url)
+            };
+            self.as_installation(installation_id, ask).await
         };
-        self.as_installation(installation_id, ask).await
+        let asked_at = Instant::now();
+        let whole = size.hundred(number, ask).await?;
+        let total = whole.total.try_into().ok().filter(|_| !whole.has_shifted).unwrap_or(-1);
+        Ok((whole.into_page(number, asked_at), total))
     }
 
     /// Succeeds if GitHub lets the app act as this installation, from this address.
@@ -145,12 +151,19 @@ impl App {
         self.github.list(&jwt, "/app/installations", |page| page).await.map_err(blame_key)
     }
 
-    /// One page of them.
-    pub(crate) async fn installation_page(&self, number: &str) -> Result<Page<Installation>> {
-        let (path, asked_at) =
-            (format!("/app/installations?per_page=100&page={number}"), Instant::now());
-        let answer = self.call(Method::GET, &path).await?;
-        answer.page(answer.json()?, &self.github.endpoint(&path), "page", asked_at)
+    /// A hundred of them.
+    pub(crate) async fn installation_page(
+        &self,
+        number: u32,
+        size: PageSize,
+    ) -> Result<Page<Installation>> {
+        let ask = |query: String| async move {
+            let path = format!("/app/installations?{query}");
+            let answer = self.call(Method::GET, &path).await?;
+            answer.part(answer.json()?, 0, &self.github.endpoint(&path))
+        };
+        let asked_at = Instant::now();
+        Ok(size.hundred(number, ask).await?.into_page(number, asked_at))
     }
 
     /// One installation, or `None` if GitHub answers 404 and then shows that it knows the app.

@@ -8,8 +8,8 @@ use secrecy::ExposeSecret;
 use serde::de::DeserializeOwned;
 use url::Url;
 
-use super::Hosts;
 use super::answer::{send, unavailable};
+use super::{Hosts, PageSize};
 use crate::Result;
 use crate::config::http_client::http_client;
 use crate::config::{All, Load, Problems, Settings};
@@ -87,9 +87,12 @@ impl GitHub {
         path: &str,
         items_of: fn(P) -> Vec<T>,
     ) -> Result<Listing<T>> {
-        let listing = Listing { items: Vec::new(), asked_at: Instant::now() };
-        self.list_on(token, listing, Some(self.endpoint(&format!("{path}?per_page=100"))), items_of)
-            .await
+        let list = |size: PageSize| {
+            let listing = Listing { items: Vec::new(), asked_at: Instant::now() };
+            let first = self.endpoint(&format!("{path}?per_page={}", size.get()));
+            self.list_on(token, listing, Some(first), items_of)
+        };
+        PageSize::FOR_A_CRON.shrinking(list).await
     }
 
     /// The same in two round trips: the first page names the last, and the rest go side by side.
@@ -97,17 +100,18 @@ impl GitHub {
         &self,
         token: &Token,
         path: &str,
+        size: PageSize,
         items_of: fn(P) -> Vec<T>,
     ) -> Result<Listing<T>> {
-        let (first, asked_at) = (self.endpoint(&format!("{path}?per_page=100")), Instant::now());
+        let path = format!("{path}?per_page={}", size.get());
+        let (first, asked_at) = (self.endpoint(&path), Instant::now());
         let answer = send(self.authorized(Method::GET, first.clone(), token)).await?;
         let mut listing = Listing { items: items_of(answer.json()?), asked_at };
         let mut next = answer.next_page(&first)?;
 
         let numbers = 2..=answer.last_page().filter(|_| next.is_some()).unwrap_or(0).min(MAX_PAGES);
-        let fetch = async |number| {
-            self.page(token, &self.endpoint(&format!("{path}?per_page=100&page={number}"))).await
-        };
+        let fetch =
+            async |number| self.page(token, &self.endpoint(&format!("{path}&page={number}"))).await;
         let mut pages =
             stream::iter(numbers.map(fetch).collect::<Vec<_>>()).buffered(PAGES_AT_ONCE);
         while let Some((page, link)) = pages.try_next().await? {

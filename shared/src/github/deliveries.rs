@@ -8,9 +8,9 @@ use serde::Deserialize;
 use serde_json::value::RawValue;
 use time::OffsetDateTime;
 
-use super::App;
 use super::answer::{Answer, send_up_to, unavailable};
 use super::app::blame_key;
+use super::{App, PageSize};
 use crate::Result;
 use crate::model::{Attempt, Delivery, Page};
 
@@ -94,8 +94,10 @@ impl App {
         &self,
         only_failures: bool,
         cursor: Option<&str>,
+        size: PageSize,
     ) -> Result<Option<Page<Attempt>>> {
-        let mut url = self.github.endpoint("/app/hook/deliveries?per_page=100");
+        let mut url =
+            self.github.endpoint(&format!("/app/hook/deliveries?per_page={}", size.get()));
         url.query_pairs_mut()
             .extend_pairs(only_failures.then_some(("status", "failure")))
             .extend_pairs(cursor.map(|cursor| ("cursor", cursor)));
@@ -105,9 +107,9 @@ impl App {
         match answer.status.as_u16() {
             400 | 422 if cursor.is_some() => Ok(None),
             404 if cursor.is_none() && self.has_no_hook().await? => {
-                answer.page(Vec::new(), &url, "cursor", asked_at).map(Some)
+                answer.page(Vec::new(), &url, asked_at).map(Some)
             }
-            _ => answer.page(answer.json()?, &url, "cursor", asked_at).map(Some),
+            _ => answer.page(answer.json()?, &url, asked_at).map(Some),
         }
     }
 

@@ -5,7 +5,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::answer::{send, unavailable};
-use super::{GitHub, TOKEN_LAG};
+use super::{GitHub, PageSize, TOKEN_LAG};
 use crate::crypto::Token;
 use crate::model::{Installation, Listing, Repository, User};
 use crate::{Code, Error, Result};
@@ -72,11 +72,19 @@ impl GitHub {
 
     /// The installations to which the user has some access. That does not prove ownership.
     pub async fn user_installations(&self, token: &Token) -> Result<Listing<Installation>> {
+        PageSize::FOR_A_REQUEST.shrinking(|size| self.user_installations_by(size, token)).await
+    }
+
+    pub(crate) async fn user_installations_by(
+        &self,
+        size: PageSize,
+        token: &Token,
+    ) -> Result<Listing<Installation>> {
         #[derive(Deserialize)]
         struct Page {
             installations: Vec<Installation>,
         }
-        self.list_at_once(token, "/user/installations", |page: Page| page.installations).await
+        self.list_at_once(token, "/user/installations", size, |page: Page| page.installations).await
     }
 
     /// Why an installation is not among the user's. GitHub hides one whose organization wants
@@ -94,13 +102,19 @@ impl GitHub {
         page: u32,
     ) -> Result<RepositoryPage> {
         let path = format!("/user/installations/{installation_id}/repositories");
-        let url = self.endpoint(&format!("{path}?per_page=100&page={page}"));
-        let answer = send(self.authorized(Method::GET, url.clone(), token)).await?;
-        if matches!(answer.status, StatusCode::NOT_FOUND | StatusCode::FORBIDDEN) {
-            return Err(Code::NotAccessible.into());
-        }
-        let repositories = answer.json()?;
-        let next_page = answer.next_page(&url)?.and(page.checked_add(1));
-        Ok(RepositoryPage { next_page, ..repositories })
+        let ask = |query: String| {
+            let url = self.endpoint(&format!("{path}?{query}"));
+            async move {
+                let answer = send(self.authorized(Method::GET, url.clone(), token)).await?;
+                if matches!(answer.status, StatusCode::NOT_FOUND | StatusCode::FORBIDDEN) {
+                    return Err(Code::NotAccessible.into());
+                }
+                let RepositoryPage { repositories, total_count, .. } = answer.json()?;
+                answer.part(repositories, total_count, &url)
+            }
+        };
+        let whole = PageSize::FOR_A_REQUEST.shrinking(|size| size.hundred(page, ask)).await?;
+        let next_page = page.checked_add(1).filter(|_| whole.has_next);
+        Ok(RepositoryPage { repositories: whole.items, total_count: whole.total, next_page })
     }
 }

@@ -11,6 +11,7 @@ use super::lists::List;
 use super::run::{GET, POST, Run, ends_a_run};
 use crate::db::checks::{Bookmark, Step};
 use crate::error::Hint;
+use crate::github::PageSize;
 use crate::{Code, Error, Result};
 
 /// A page of repositories is half a megabyte.
@@ -86,12 +87,14 @@ impl Checks<'_> {
             return Ok(false);
         }
         let mut step = self.begin(id).await?;
+        let mut size = PageSize::FOR_A_CRON;
         for page in 0..PAGES_A_TURN {
             let Some(at) = step.next else { break };
-            if page > 0 && !self.afford(GET).await? {
+            if page > 0 && !self.afford(GET * size.calls() as i32).await? {
                 return Ok(false);
             }
-            step = match self.read_page(id, at).await {
+            step = match self.read_page(id, at, size).await {
+                Err(error) if size.shrinks_for(&error) => continue,
                 // Each installation has an hourly limit of its own, which must hold up no other.
                 Err(error)
                     if error.hint == Some(Hint::TokenUsedUp) && app.cached_token(id).is_some() =>
@@ -135,9 +138,9 @@ impl Checks<'_> {
         }
     }
 
-    async fn read_page(&self, id: i64, at: Bookmark) -> Result<Step> {
+    async fn read_page(&self, id: i64, at: Bookmark, size: PageSize) -> Result<Step> {
         let Run { database, app, .. } = self.run;
-        let (page, total) = app.repository_page(id, at.page).await?;
+        let (page, total) = app.repository_page(id, at.page.unsigned_abs(), size).await?;
         let step = database.store_page(id, at, &page, total).await?;
         self.run.count(|report| report.repositories += step.changed);
         self.run.reach(Milestone::Read(id, at.page));

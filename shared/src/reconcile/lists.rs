@@ -8,9 +8,10 @@ use time::serde::rfc3339;
 
 use super::Milestone;
 use super::run::{GET, Run};
-use crate::Result;
+use crate::github::PageSize;
 use crate::github::deliveries::LOG_KEPT;
 use crate::model::{Attempt, Page};
+use crate::{Error, Result};
 
 /// An attempt can take minutes to show in the log, so a pass overlaps the last by this much.
 const OVERLAP: Duration = Duration::from_secs(600);
@@ -43,10 +44,15 @@ struct Pass {
 enum Read {
     More,
     End,
-    Failed,
+    Failed(Error),
 }
 
 impl List {
+    /// What one step costs. The log has a cursor, so there a step is a page of any size.
+    fn price(self, size: PageSize) -> i32 {
+        if self == Self::Installations { GET * size.calls() as i32 } else { GET }
+    }
+
     fn name(self) -> &'static str {
         match self {
             Self::Failures => "failures",
@@ -61,20 +67,25 @@ impl Run<'_> {
     pub(super) async fn read(&self, list: List, by: Duration) -> Result<()> {
         let since = if list == List::Failures { self.began_at } else { self.routine_since };
         let mut place: Place = self.database.read_place(list.name()).await?.unwrap_or_default();
+        let mut size = PageSize::FOR_A_CRON;
         while place.finished.as_ref().is_none_or(|pass| pass.began_at < since)
-            && self.afford(GET, 0, by).await?
+            && self.afford(list.price(size), 0, by).await?
         {
             let newest_id = place.finished.as_ref().map_or(0, |pass| pass.newest_id);
             let first = Pass { began_at: self.began_at, next: None, newest_id };
             let pass = place.current.get_or_insert(first);
             let read = match list {
-                List::Installations => self.read_installations(pass).await?,
-                _ => self.read_log(list, pass, place.finished.as_ref()).await?,
+                List::Installations => self.read_installations(pass, size).await?,
+                _ => self.read_log(list, pass, place.finished.as_ref(), size).await?,
             };
             match read {
                 Read::More => {}
                 Read::End => place.finished = place.current.take(),
-                Read::Failed => break,
+                Read::Failed(error) if size.shrinks_for(&error) => continue,
+                Read::Failed(error) => {
+                    self.fail(error).await?;
+                    break;
+                }
             }
             let read_at = place.finished.as_ref().map(|pass| pass.began_at);
             self.database.save_place(list.name(), read_at, &place).await?;
@@ -89,10 +100,11 @@ impl Run<'_> {
     }
 
     /// Being absent from this list proves nothing, since pages shift. Only a check deletes.
-    async fn read_installations(&self, pass: &mut Pass) -> Result<Read> {
-        let page = match self.app.installation_page(pass.next.as_deref().unwrap_or("1")).await {
+    async fn read_installations(&self, pass: &mut Pass, size: PageSize) -> Result<Read> {
+        let number = pass.next.as_deref().and_then(|number| number.parse().ok()).unwrap_or(1);
+        let page = match self.app.installation_page(number, size).await {
             Ok(page) => page,
-            Err(error) => return self.failed(error).await,
+            Err(error) => return Ok(Read::Failed(error)),
         };
         let changed = self.database.note_listed_installations(&page).await?;
         self.count(|report| report.repaired += changed);
@@ -100,13 +112,22 @@ impl Run<'_> {
         Ok(if pass.next.is_some() { Read::More } else { Read::End })
     }
 
-    async fn read_log(&self, list: List, pass: &mut Pass, last: Option<&Pass>) -> Result<Read> {
+    async fn read_log(
+        &self,
+        list: List,
+        pass: &mut Pass,
+        last: Option<&Pass>,
+        size: PageSize,
+    ) -> Result<Read> {
         let only_failures = list == List::Failures;
         let Page { mut items, next, .. } =
-            match self.app.log_page(only_failures, pass.next.take().as_deref()).await {
+            match self.app.log_page(only_failures, pass.next.as_deref(), size).await {
                 Ok(Some(page)) => page,
-                Ok(None) => return Ok(Read::More),
-                Err(error) => return self.failed(error).await,
+                Ok(None) => {
+                    pass.next = None;
+                    return Ok(Read::More);
+                }
+                Err(error) => return Ok(Read::Failed(error)),
             };
         let is_behind_us = |attempt: &Attempt| {
             attempt.delivered_at <= self.began_at - LOG_KEPT
@@ -125,9 +146,5 @@ impl Run<'_> {
             self.database.note_attempts(&items).await?;
         }
         Ok(if pass.next.is_some() { Read::More } else { Read::End })
-    }
-
-    async fn failed(&self, error: crate::Error) -> Result<Read> {
-        self.fail(error).await.map(|()| Read::Failed)
     }
 }

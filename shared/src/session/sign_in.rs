@@ -10,7 +10,7 @@ use tokio::time::timeout;
 use super::{Session, SessionHash, SessionId, Sessions, SignedIn, Tokens};
 use crate::crypto::{Token, random_text, sha256};
 use crate::db::sign_in::NewcomerRow;
-use crate::github::TokenPair;
+use crate::github::{PageSize, TokenPair};
 use crate::http::Request;
 use crate::model::{Installation, User};
 use crate::state::{Handoff, challenge_of};
@@ -103,10 +103,12 @@ impl Tokens {
         Ok(Newcomer { row, token })
     }
 
-    /// If this fails, the next status call tries again.
+    /// If this fails, the next status call tries again, and in smaller pages.
     async fn list_in_time(&self, token: &Token) -> Option<Vec<Installation>> {
         let github = &self.oauth.github;
-        let listing = crate::github::despite_lag(|| github.user_installations(token));
+        let listing = crate::github::despite_lag(|| {
+            github.user_installations_by(PageSize::FOR_A_REQUEST, token)
+        });
         let listing =
             timeout(LISTING_TIME, listing).await.unwrap_or(Err(Code::GitHubTimeout.into()));
         Some(listing.inspect_err(|error| log::tolerated("listing_failed", error)).ok()?.items)
