@@ -1,7 +1,7 @@
 //! What every route does alike.
 
 use ::http::Method;
-use shared::http::CONTENT_SECURITY_POLICY;
+use shared::http::{CONTENT_SECURITY_POLICY, Route};
 
 use crate::harness::*;
 
@@ -9,6 +9,7 @@ on_every_host!(
     every_answer_has_the_common_headers_and_a_log_line,
     an_https_site_is_strict,
     a_prefetch_has_no_effect,
+    no_path_gets_another_routes_answer,
     only_allowed_origins_get_cors,
     serves_the_account_page_and_no_source,
 );
@@ -144,4 +145,65 @@ async fn a_prefetch_has_no_effect(app: App) {
     }
     browser.get(&install).await.assert_goes_to("/account");
     browser.get(&sign_in).await.assert_goes_to("/account");
+}
+
+/// As the platform would hand it to the function that serves `route`.
+async fn ask_function_of(app: &App, route: &str, url: &str, cookie: &str) -> Reply {
+    if app.gateway.host == Host::Lambda {
+        let (path, query) = url.split_once('?').unwrap_or((url, ""));
+        let event = json!({
+            "rawPath": path, "rawQueryString": query, "cookies": [cookie],
+            "requestContext": { "http": { "method": "GET" } },
+        });
+        return app.gateway.invoke(route, event).await.into();
+    }
+    let origin = app.gateway.direct(route).await;
+    Browser::at(&origin).get(&format!("{origin}{url}")).header("cookie", cookie).await
+}
+
+async fn no_path_gets_another_routes_answer(app: App) {
+    app.redeploy(env([("SIGN_IN_USERS", "*")])).await;
+    let ask = async |route, url: &str| ask_function_of(&app, route, url, "a=b").await;
+    let shares =
+        |route: &Route| all_routes().filter(|r| r.function() == route.function()).count() > 1;
+    for route in all_routes().filter(shares) {
+        let (exact, slashed) =
+            (ask(route.path, route.path).await, ask(route.path, &format!("{}/", route.path)).await);
+        assert_eq!((slashed.status, slashed.body), (exact.status, exact.body), "{}", route.path);
+        for rest in ["//", "/x", "x", ".rs", ";x", "%2F", "%20"] {
+            ask(route.path, &format!("{}{rest}", route.path)).await.assert_error(404, "not_found");
+        }
+        for path in [
+            route.path.to_uppercase(),
+            format!("/x{}", route.path),
+            route.path.replace("api", "%61pi"),
+        ] {
+            ask(route.path, &path).await.assert_error(404, "not_found");
+        }
+    }
+}
+
+#[tokio::test]
+async fn a_rewrites_destination_answers_as_the_route_that_was_asked_for() {
+    let app = App::with_env(env([("SIGN_IN_USERS", "*")])).await;
+    let cookie = app.signed_in(OWNER).await.cookie_header();
+    let config: Value = serde_json::from_str(include_str!("../vercel.json")).unwrap();
+    let rewrites = config["rewrites"].as_array().unwrap().iter();
+    let rewrites =
+        rewrites.map(|rewrite| ["source", "destination"].map(|key| rewrite[key].as_str().unwrap()));
+    let rewrites: Vec<_> = rewrites.filter(|[source, _]| source.starts_with("/api/")).collect();
+    assert!(rewrites.iter().any(|[source, _]| *source == "/api/auth/verify"));
+    for [source, destination] in &rewrites {
+        for cookie in ["a=b", &cookie] {
+            let ask = async |url| ask_function_of(&app, source, url, cookie).await;
+            let (asked, shown) = (ask(source).await, ask(destination).await);
+            assert_eq!((shown.status, shown.body), (asked.status, asked.body), "{source}");
+        }
+    }
+    for visitors in
+        ["hubgate.api.auth.exchange=1", "hubgate.api.auth.session=1", "hubgate.api.auth.verify="]
+    {
+        let url = format!("/api/auth/session?{visitors}&hubgate.api.auth.verify=1");
+        assert!(ask_function_of(&app, "/api/auth/verify", &url, "a=b").await.status >= 400);
+    }
 }

@@ -32,8 +32,7 @@ pub fn update(old: &str, former: &[String]) -> Result<String> {
 
     let rewrites = list(&mut config, "rewrites")?;
     rewrites.retain(|rewrite| is_users(&rewrite["source"]));
-    let joined = routes.iter().map(|route| (route.path, format!("/api/{}", route.function())));
-    let joined = joined.filter(|(path, function)| path != function);
+    let joined = routes.iter().filter_map(|route| Some((route.path, route.destination()?)));
     rewrites.splice(..0, joined.map(|(path, to)| json!({ "source": path, "destination": to })));
 
     let for_pages =

@@ -25,7 +25,8 @@ for (const page of ["/", "/account"]) {
 for (const path of paths) {
   const joined = `.${path.replace(/[^/]+$/, "_$&")}.rs`;
   const joins = existsSync(joined) && readFileSync(joined, "utf8").match(/joins\("(.+?)"\)/)[1];
-  const name = destination(path);
+  const [name, query] = destination(path).split("?");
+  assert.equal(query, joins ? `hubgate${path.replaceAll("/", ".")}=1` : undefined);
   assert.equal(name, joins ? `/api/${joins}` : path);
   const { filePathMap, handler, maxDuration } = read(`functions${name}.func/.vc-config.json`);
   assert.equal(maxDuration, isCron(name) ? 60 : 45);

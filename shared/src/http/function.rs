@@ -1,45 +1,80 @@
-use super::{Route, Service};
-use crate::config::{Problems, Settings};
+use http::Uri;
+use url::form_urlencoded;
+
+use super::{Request, Response, Route, Service};
+use crate::Code;
+use crate::config::{Problems, Settings, Site};
 
 /// A route, and how to load its handler.
 #[derive(Clone, Copy)]
 pub struct Endpoint(pub Route, pub fn(&Settings, Route) -> Result<&'static Service, Problems>);
 
 /// The routes that one process serves, each with its own limits and its own name in the log.
-pub struct Function(Vec<&'static Service>);
+pub struct Function {
+    routes: Vec<&'static Service>,
+    /// `None` if its one route takes any path.
+    not_found: Option<&'static Service>,
+}
 
 impl Function {
     /// Loads every route, or reports the problems of all.
     pub fn load(settings: &Settings, endpoints: &[Endpoint]) -> Result<Self, Problems> {
-        let (mut services, mut problems) = (Vec::new(), Vec::new());
+        let (mut routes, mut problems) = (Vec::new(), Vec::new());
         for Endpoint(route, load) in endpoints {
             match load(settings, *route) {
-                Ok(service) => services.push(service),
+                Ok(service) => routes.push(service),
                 Err(found) => problems.push(found),
             }
         }
-        if problems.is_empty() { Ok(Self(services)) } else { Err(problems.into_iter().collect()) }
+        if !problems.is_empty() {
+            return Err(problems.into_iter().collect());
+        }
+        let nowhere = || Service::new(settings, Route::get("/*").with_any_method(), not_found);
+        Ok(Self { not_found: (routes.len() > 1).then(nowhere).transpose()?, routes })
     }
 
     /// The route with exactly this path.
     pub fn find(&self, path: &str) -> Option<&'static Service> {
-        self.0.iter().copied().find(|service| service.route().path == path)
+        self.routes.iter().copied().find(|service| service.route().path == path)
     }
 
-    /// The route that answers a request: that of its path, or one that catches all, or the first.
+    /// The route of this path, a final slash aside. Any other path is 404, unless there is only one
+    /// route or one catches all.
     pub fn at(&self, path: &str) -> &'static Service {
-        let catching_all = || self.0.iter().copied().find(|service| service.route().catches_all);
-        self.find(path).or_else(catching_all).unwrap_or(self.first())
+        let catching_all =
+            || self.routes.iter().copied().find(|service| service.route().catches_all);
+        let found = self.find(path.strip_suffix('/').unwrap_or(path)).or_else(catching_all);
+        found.or(self.not_found).unwrap_or(self.first())
+    }
+
+    /// The same for a URL that may be a route's [destination](Route::destination).
+    pub(crate) fn at_destination(&self, uri: &Uri) -> &'static Service {
+        let service = self.at(uri.path());
+        let names =
+            || form_urlencoded::parse(uri.query().unwrap_or("").as_bytes()).map(|(name, _)| name);
+        let is_marked = |joined: &&Service| names().any(|name| name == joined.route().mark());
+        let mut marked = self.routes.iter().copied().skip(1).filter(is_marked);
+        match (marked.next(), marked.next()) {
+            _ if service.route().path != self.first().route().path => service,
+            (None, _) => service,
+            (Some(joined), None) => joined,
+            // A visitor can add a mark, but cannot take the rewrite's away.
+            (Some(_), Some(_)) => self.not_found.unwrap_or(service),
+        }
     }
 
     /// The route that the function is named for.
     pub fn first(&self) -> &'static Service {
-        self.0[0]
+        self.routes[0]
     }
+}
+
+async fn not_found(_: &Site, _: Request) -> crate::Result<Response> {
+    Err(Code::NotFound.into())
 }
 
 impl From<&'static Service> for Function {
     fn from(service: &'static Service) -> Self {
-        Self(vec![service])
+        Self { routes: vec![service], not_found: None }
     }
 }

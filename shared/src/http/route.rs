@@ -92,6 +92,16 @@ impl Route {
         self.joins.unwrap_or_else(|| self.path.trim_start_matches("/api/"))
     }
 
+    /// Where Vercel rewrites it to, if it joins another's function. The query names the route, in
+    /// case the function is shown this URL and not the one that was asked for.
+    pub fn destination(&self) -> Option<String> {
+        self.joins.map(|function| format!("/api/{function}?{}=1", self.mark()))
+    }
+
+    pub(crate) fn mark(&self) -> String {
+        format!("hubgate{}", self.path.replace('/', "."))
+    }
+
     /// That function's Cargo binary: `auth/start` is `auth-start`.
     pub fn binary(&self) -> String {
         self.function().replace('/', "-")

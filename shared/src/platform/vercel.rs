@@ -13,7 +13,8 @@ pub(super) async fn run(function: &'static Function) -> Result<(), Failure> {
     vercel_runtime::run(service_fn(move |request: Request, state: AppState| async move {
         let has_log = request.headers().contains_key("x-vercel-internal-invocation-id");
         let host = Arc::new(Invocation { state, has_log });
-        let mut response = function.at(request.uri().path()).call_on(Some(host), request).await;
+        let mut response =
+            function.at_destination(request.uri()).call_on(Some(host), request).await;
         if response.status() != StatusCode::NO_CONTENT {
             let length = response.body().len().into();
             response.headers_mut().insert(CONTENT_LENGTH, length);
