@@ -32,6 +32,7 @@ create table hubgate.auth_sessions (
   installation_ids bigint[] not null default '{}'::bigint[],
   installations_listed_at timestamp with time zone,
   admitted_by jsonb,
+  admitted_at timestamp with time zone,
   PRIMARY KEY (id)
 );
 CREATE INDEX auth_sessions_admitted_by_idx ON hubgate.auth_sessions USING gin (admitted_by jsonb_path_ops) WHERE (admitted_by IS NOT NULL);
@@ -46,7 +47,7 @@ create policy session on hubgate.auth_sessions for all to hubgate_session using 
 create policy webhook on hubgate.auth_sessions for all to hubgate_webhook using (true);
 grant delete, insert, select, update on hubgate.auth_sessions to hubgate_session;
 grant delete, select (ctid, expires_at), update (expires_at) on hubgate.auth_sessions to hubgate_cron;
-grant delete, select (user_id, created_at, installation_ids, admitted_by), update (installation_ids, installations_listed_at, admitted_by) on hubgate.auth_sessions to hubgate_webhook;
+grant delete, select (user_id, created_at, installation_ids, admitted_by, admitted_at), update (installation_ids, installations_listed_at, admitted_by) on hubgate.auth_sessions to hubgate_webhook;
 grant select (user_id) on hubgate.auth_sessions to hubgate_monitor;
 
 create type hubgate.check_step as (
@@ -348,10 +349,11 @@ alter table hubgate.removals enable row level security, force row level security
 create policy cron on hubgate.removals for all to hubgate_cron using ((removed_at <= (now() - '01:00:00'::interval))) with check (false);
 create policy owner on hubgate.removals for all to owner using (true);
 create policy session on hubgate.removals for select to hubgate_session using ((user_id = ANY (ARRAY[(0)::bigint, (NULLIF(current_setting('hubgate.user_id'::text, true), ''::text))::bigint])));
+create policy session_notes on hubgate.removals for all to hubgate_session using (((organization_id = 0) AND (user_id = (NULLIF(current_setting('hubgate.user_id'::text, true), ''::text))::bigint)));
 create policy webhook on hubgate.removals for all to hubgate_webhook using (true);
 grant delete, select (ctid, removed_at), update (removed_at) on hubgate.removals to hubgate_cron;
+grant insert, select, update (removed_at) on hubgate.removals to hubgate_session;
 grant insert, select, update (removed_at) on hubgate.removals to hubgate_webhook;
-grant select on hubgate.removals to hubgate_session;
 
 create table hubgate.sign_outs (
   session text not null,
@@ -495,11 +497,7 @@ begin
       order by 1)
     where user_id = v_user;
   when 'authorization_revoked' then
-    -- A redelivery spares the sessions of a user who has authorized the app again since.
-    delete from hubgate.auth_sessions
-    where user_id = v_user and created_at <= coalesce(
-      (select attempted_at + interval '1 second' from hubgate.failed_deliveries where guid = p_guid),
-      'infinity');
+    perform hubgate.revoke_user(p_guid, v_user);
   when 'unclear' then
     if p_id is not null and hubgate.admit_event(p_id, p_guid) then
       update hubgate.installation_sync set needs_reconcile = true where id = p_id;
@@ -696,20 +694,23 @@ declare
   v_ids bigint[];
   v_replaced text;
 begin
-  perform pg_advisory_xact_lock_shared(hubgate.admission_lock(id)) from unnest(v_organizations) id;
+  perform pg_advisory_xact_lock_shared(hubgate.admission_lock(id)) from unnest(-v_user || v_organizations) id;
   perform set_config('hubgate.user_id', v_user::text, true);
   for v_removal in
     select * from hubgate.removals
-    where organization_id = any (v_organizations) and user_id in (0, v_user) and removed_at >= v_asked_at
+    where organization_id = any (0::bigint || v_organizations) and user_id in (0, v_user)
+      and removed_at >= v_asked_at
   loop
-    v_grounds := hubgate.without_grounds(v_grounds, v_removal.organization_id, v_removal.only_teams);
+    v_grounds := case when v_removal.organization_id = 0 then '[]'
+      else hubgate.without_grounds(v_grounds, v_removal.organization_id, v_removal.only_teams) end;
   end loop;
   if v_grounds = '[]' then
     return null;
   end if;
 
   if jsonb_typeof(p_newcomer -> 'installations') = 'array' then
-    v_ids := hubgate.note_installations(p_newcomer -> 'installations', p_age);
+    v_ids := hubgate.note_installations(
+      hubgate.without_left(p_newcomer -> 'installations', v_user, v_asked_at), p_age);
   end if;
   perform hubgate.lock_user(v_user);
   foreach v_replaced in array p_replaces loop
@@ -718,8 +719,8 @@ begin
   end loop;
   perform hubgate.sign_in(
     p_session, null, p_newcomer -> 'user', p_newcomer -> 'tokens', p_newcomer ->> 'user_agent');
-  update hubgate.auth_sessions set admitted_by = v_grounds
-  where id = p_session and v_grounds is not null;
+  update hubgate.auth_sessions set admitted_by = v_grounds, admitted_at = v_asked_at
+  where id = p_session;
   -- Of two listings that overlap, the later one stands.
   update hubgate.auth_sessions set installation_ids = v_ids, installations_listed_at = v_asked_at
   where v_ids is not null and user_id = v_user and coalesce(installations_listed_at <= v_asked_at, true);
@@ -948,6 +949,11 @@ declare
 begin
   if v_user is null then
     return;
+  end if;
+  if p_target is null then
+    -- Everywhere includes a sign-in that is under way, and a hand-off that waits.
+    perform pg_advisory_xact_lock(hubgate.admission_lock(-v_user));
+    perform hubgate.note_removal(0, v_user, false, clock_timestamp());
   end if;
   perform hubgate.lock_user(v_user);
   return query
@@ -1263,7 +1269,8 @@ begin
   if v_user is null then
     return false;
   end if;
-  v_ids := hubgate.note_installations(p_installations, p_age);
+  perform pg_advisory_xact_lock_shared(hubgate.admission_lock(-v_user));
+  v_ids := hubgate.note_installations(hubgate.without_left(p_installations, v_user, v_listed_at), p_age);
   perform hubgate.lock_user(v_user);
   -- Of two listings that overlap, the later one stands.
   update hubgate.auth_sessions set installation_ids = v_ids, installations_listed_at = v_listed_at
@@ -1439,6 +1446,17 @@ AS $function$
 $function$;
 alter function hubgate.note_outcomes owner to hubgate_cron;
 grant execute on function hubgate.note_outcomes to hubgate_runtime;
+
+CREATE OR REPLACE FUNCTION hubgate.note_removal(p_organization bigint, p_user bigint, p_only_teams boolean, p_at timestamp with time zone)
+ RETURNS void
+ LANGUAGE sql
+AS $function$
+  insert into hubgate.removals as r values (p_organization, p_user, p_only_teams, p_at)
+  on conflict (organization_id, user_id, only_teams) do update
+    set removed_at = greatest(r.removed_at, excluded.removed_at)
+$function$;
+grant execute on function hubgate.note_removal to hubgate_session;
+grant execute on function hubgate.note_removal to hubgate_webhook;
 
 CREATE OR REPLACE FUNCTION hubgate.outbox_status()
  RETURNS json
@@ -1697,7 +1715,9 @@ begin
   if not found or p_effect is null then
     return found;
   end if;
-  -- Locks are taken in the order of a sign-in's: the organization, installations, sessions.
+  if p_effect ->> 'kind' in ('member_removed', 'authorization_revoked') then
+    perform pg_advisory_xact_lock(hubgate.admission_lock(-(p_effect ->> 'user_id')::bigint));
+  end if;
   if p_effect ? 'withdrawal' then
     perform pg_advisory_xact_lock(
       hubgate.admission_lock((p_effect #>> '{withdrawal,organization_id}')::bigint));
@@ -1840,6 +1860,15 @@ end $function$;
 alter function hubgate.release_refresh owner to hubgate_session;
 grant execute on function hubgate.release_refresh to hubgate_runtime;
 
+CREATE OR REPLACE FUNCTION hubgate.removal_time(p_guid text)
+ RETURNS timestamp with time zone
+ LANGUAGE sql
+AS $function$
+  select least(clock_timestamp(), (
+    select attempted_at + interval '1 second' from hubgate.failed_deliveries where guid = p_guid))
+$function$;
+grant execute on function hubgate.removal_time to hubgate_webhook;
+
 CREATE OR REPLACE FUNCTION hubgate.remove_installation(p_id bigint)
  RETURNS boolean
  LANGUAGE plpgsql
@@ -1916,6 +1945,18 @@ AS $function$
 $function$;
 alter function hubgate.report owner to hubgate_monitor;
 grant execute on function hubgate.report to hubgate_runtime;
+
+CREATE OR REPLACE FUNCTION hubgate.revoke_user(p_guid text, p_user bigint)
+ RETURNS void
+ LANGUAGE plpgsql
+AS $function$
+declare
+  v_at timestamptz := hubgate.removal_time(p_guid);
+begin
+  perform hubgate.note_removal(0, p_user, false, v_at);
+  delete from hubgate.auth_sessions where user_id = p_user and least(created_at, admitted_at) <= v_at;
+end $function$;
+grant execute on function hubgate.revoke_user to hubgate_webhook;
 
 CREATE OR REPLACE FUNCTION hubgate.save_place(p_list text, p_read_at timestamp with time zone, p_place jsonb)
  RETURNS void
@@ -2199,19 +2240,17 @@ declare
   v_user bigint := p_withdrawal ->> 'user_id';
   v_only_teams boolean := p_withdrawal ->> 'only_teams';
   v_ground jsonb := jsonb_build_array(jsonb_build_object('organization', v_organization));
-  -- A recovered event spares the sessions of those who were let in again since.
-  v_at timestamptz := least(clock_timestamp(), (
-    select attempted_at + interval '1 second' from hubgate.failed_deliveries where guid = p_guid));
+  v_at timestamptz := hubgate.removal_time(p_guid);
 begin
-  insert into hubgate.removals as r values (v_organization, coalesce(v_user, 0), v_only_teams, v_at)
-  on conflict (organization_id, user_id, only_teams) do update
-    set removed_at = greatest(r.removed_at, excluded.removed_at);
+  perform hubgate.note_removal(v_organization, coalesce(v_user, 0), v_only_teams, v_at);
   delete from hubgate.auth_sessions
-  where admitted_by @> v_ground and (v_user is null or user_id = v_user) and created_at <= v_at
+  where admitted_by @> v_ground and (v_user is null or user_id = v_user)
+    and least(created_at, admitted_at) <= v_at
     and hubgate.without_grounds(admitted_by, v_organization, v_only_teams) = '[]';
   update hubgate.auth_sessions
   set admitted_by = hubgate.without_grounds(admitted_by, v_organization, v_only_teams)
-  where admitted_by @> v_ground and (v_user is null or user_id = v_user) and created_at <= v_at
+  where admitted_by @> v_ground and (v_user is null or user_id = v_user)
+    and least(created_at, admitted_at) <= v_at
     and hubgate.without_grounds(admitted_by, v_organization, v_only_teams) <> admitted_by;
 end $function$;
 grant execute on function hubgate.withdraw to hubgate_webhook;
@@ -2227,3 +2266,18 @@ AS $function$
 $function$;
 grant execute on function hubgate.without_grounds to hubgate_session;
 grant execute on function hubgate.without_grounds to hubgate_webhook;
+
+CREATE OR REPLACE FUNCTION hubgate.without_left(p_installations jsonb, p_user bigint, p_since timestamp with time zone)
+ RETURNS jsonb
+ LANGUAGE plpgsql
+AS $function$
+declare
+  v_left bigint[] := array(
+    select organization_id from hubgate.removals
+    where removed_at >= p_since and user_id = p_user and not only_teams);
+begin
+  return case when v_left = '{}' then p_installations else (
+    select coalesce(jsonb_agg(i), '[]') from jsonb_array_elements(p_installations) i
+    where ((i ->> 'account_id')::bigint = any (v_left)) is not true) end;
+end $function$;
+grant execute on function hubgate.without_left to hubgate_session;

@@ -11,7 +11,7 @@ const MEMBERSHIP: &str = "/user/memberships/orgs/";
 
 on_every_host!(one_match_admits_and_a_refusal_stores_nothing);
 
-async fn set_lists(app: &App, [users, organizations, teams]: [&str; 3]) {
+pub async fn set_lists(app: &App, [users, organizations, teams]: [&str; 3]) {
     app.redeploy(env([
         ("SIGN_IN_USERS", users),
         ("SIGN_IN_ORGS", organizations),
@@ -21,7 +21,7 @@ async fn set_lists(app: &App, [users, organizations, teams]: [&str; 3]) {
 }
 
 /// With the app on both organizations, and `MEMBER` in `web`, a child of acme's `engineering`.
-async fn stage(app: &App) {
+pub async fn stage(app: &App) {
     app.install(ACME).await;
     app.install(GLOBEX).await;
     app.github.world().accounts.get_mut(&ACME).unwrap().teams = vec![

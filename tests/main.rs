@@ -74,6 +74,7 @@ mod recovery;
 mod refresh;
 mod released;
 mod rest;
+mod revocations;
 mod rotation;
 mod round_trips;
 mod row_security;

@@ -1,6 +1,10 @@
--- Taking away what admitted a session.
+-- Taking away what admitted a session, also one that has not begun yet.
+--
+-- Locks are taken in one order: the user's admission, organizations' admissions, installations,
+-- and then sessions.
 
 -- A removal holds this lock alone and a sign-in shares it, so that one sees the other's commit.
+-- A negative id is a user's.
 create or replace function hubgate.admission_lock(p_organization bigint) returns bigint
 language sql immutable as $$
   select hashtextextended('hubgate.admission', p_organization)
@@ -15,6 +19,47 @@ returns jsonb language sql immutable as $$
 $$;
 call hubgate.expose('hubgate.without_grounds', '{hubgate_session, hubgate_webhook}');
 
+-- Organization 0 is everywhere, and user 0 is everyone.
+create or replace function hubgate.note_removal(
+  p_organization bigint, p_user bigint, p_only_teams boolean, p_at timestamptz
+) returns void language sql as $$
+  insert into hubgate.removals as r values (p_organization, p_user, p_only_teams, p_at)
+  on conflict (organization_id, user_id, only_teams) do update
+    set removed_at = greatest(r.removed_at, excluded.removed_at)
+$$;
+call hubgate.expose('hubgate.note_removal', '{hubgate_session, hubgate_webhook}');
+
+-- When an event's removal took effect. A recovered one spares those who were let in again since.
+create or replace function hubgate.removal_time(p_guid text) returns timestamptz language sql as $$
+  select least(clock_timestamp(), (
+    select attempted_at + interval '1 second' from hubgate.failed_deliveries where guid = p_guid))
+$$;
+call hubgate.expose('hubgate.removal_time', '{hubgate_webhook}');
+
+-- A user's listing, without the organizations that they have left since it began.
+create or replace function hubgate.without_left(p_installations jsonb, p_user bigint, p_since timestamptz)
+returns jsonb language plpgsql as $$
+declare
+  v_left bigint[] := array(
+    select organization_id from hubgate.removals
+    where removed_at >= p_since and user_id = p_user and not only_teams);
+begin
+  return case when v_left = '{}' then p_installations else (
+    select coalesce(jsonb_agg(i), '[]') from jsonb_array_elements(p_installations) i
+    where ((i ->> 'account_id')::bigint = any (v_left)) is not true) end;
+end $$;
+call hubgate.expose('hubgate.without_left', '{hubgate_session}');
+
+create or replace function hubgate.revoke_user(p_guid text, p_user bigint) returns void
+language plpgsql as $$
+declare
+  v_at timestamptz := hubgate.removal_time(p_guid);
+begin
+  perform hubgate.note_removal(0, p_user, false, v_at);
+  delete from hubgate.auth_sessions where user_id = p_user and least(created_at, admitted_at) <= v_at;
+end $$;
+call hubgate.expose('hubgate.revoke_user', '{hubgate_webhook}');
+
 -- Takes an organization's grounds from sessions, and ends those that have no other.
 create or replace function hubgate.withdraw(p_guid text, p_withdrawal jsonb) returns void
 language plpgsql as $$
@@ -23,19 +68,17 @@ declare
   v_user bigint := p_withdrawal ->> 'user_id';
   v_only_teams boolean := p_withdrawal ->> 'only_teams';
   v_ground jsonb := jsonb_build_array(jsonb_build_object('organization', v_organization));
-  -- A recovered event spares the sessions of those who were let in again since.
-  v_at timestamptz := least(clock_timestamp(), (
-    select attempted_at + interval '1 second' from hubgate.failed_deliveries where guid = p_guid));
+  v_at timestamptz := hubgate.removal_time(p_guid);
 begin
-  insert into hubgate.removals as r values (v_organization, coalesce(v_user, 0), v_only_teams, v_at)
-  on conflict (organization_id, user_id, only_teams) do update
-    set removed_at = greatest(r.removed_at, excluded.removed_at);
+  perform hubgate.note_removal(v_organization, coalesce(v_user, 0), v_only_teams, v_at);
   delete from hubgate.auth_sessions
-  where admitted_by @> v_ground and (v_user is null or user_id = v_user) and created_at <= v_at
+  where admitted_by @> v_ground and (v_user is null or user_id = v_user)
+    and least(created_at, admitted_at) <= v_at
     and hubgate.without_grounds(admitted_by, v_organization, v_only_teams) = '[]';
   update hubgate.auth_sessions
   set admitted_by = hubgate.without_grounds(admitted_by, v_organization, v_only_teams)
-  where admitted_by @> v_ground and (v_user is null or user_id = v_user) and created_at <= v_at
+  where admitted_by @> v_ground and (v_user is null or user_id = v_user)
+    and least(created_at, admitted_at) <= v_at
     and hubgate.without_grounds(admitted_by, v_organization, v_only_teams) <> admitted_by;
 end $$;
 call hubgate.expose('hubgate.withdraw', '{hubgate_webhook}');

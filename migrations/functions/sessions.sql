@@ -64,7 +64,8 @@ begin
   if v_user is null then
     return false;
   end if;
-  v_ids := hubgate.note_installations(p_installations, p_age);
+  perform pg_advisory_xact_lock_shared(hubgate.admission_lock(-v_user));
+  v_ids := hubgate.note_installations(hubgate.without_left(p_installations, v_user, v_listed_at), p_age);
   perform hubgate.lock_user(v_user);
   -- Of two listings that overlap, the later one stands.
   update hubgate.auth_sessions set installation_ids = v_ids, installations_listed_at = v_listed_at
@@ -96,6 +97,11 @@ declare
 begin
   if v_user is null then
     return;
+  end if;
+  if p_target is null then
+    -- Everywhere includes a sign-in that is under way, and a hand-off that waits.
+    perform pg_advisory_xact_lock(hubgate.admission_lock(-v_user));
+    perform hubgate.note_removal(0, v_user, false, clock_timestamp());
   end if;
   perform hubgate.lock_user(v_user);
   return query

@@ -36,7 +36,7 @@ end $$;
 call hubgate.expose('hubgate.sign_in', '{hubgate_runtime}', 'hubgate_session');
 
 -- A whole sign-in, from what GitHub said since p_age seconds ago: `user`, `tokens`, `user_agent`,
--- and perhaps `admitted_by` and `installations`. Null if a removal since then leaves no ground.
+-- and perhaps `admitted_by` and `installations`. Null if a removal since then shuts the user out.
 create or replace function hubgate.begin_session(
   p_session text, p_replaces text[], p_newcomer jsonb, p_age float8
 ) returns json language plpgsql as $$
@@ -51,20 +51,23 @@ declare
   v_ids bigint[];
   v_replaced text;
 begin
-  perform pg_advisory_xact_lock_shared(hubgate.admission_lock(id)) from unnest(v_organizations) id;
+  perform pg_advisory_xact_lock_shared(hubgate.admission_lock(id)) from unnest(-v_user || v_organizations) id;
   perform set_config('hubgate.user_id', v_user::text, true);
   for v_removal in
     select * from hubgate.removals
-    where organization_id = any (v_organizations) and user_id in (0, v_user) and removed_at >= v_asked_at
+    where organization_id = any (0::bigint || v_organizations) and user_id in (0, v_user)
+      and removed_at >= v_asked_at
   loop
-    v_grounds := hubgate.without_grounds(v_grounds, v_removal.organization_id, v_removal.only_teams);
+    v_grounds := case when v_removal.organization_id = 0 then '[]'
+      else hubgate.without_grounds(v_grounds, v_removal.organization_id, v_removal.only_teams) end;
   end loop;
   if v_grounds = '[]' then
     return null;
   end if;
 
   if jsonb_typeof(p_newcomer -> 'installations') = 'array' then
-    v_ids := hubgate.note_installations(p_newcomer -> 'installations', p_age);
+    v_ids := hubgate.note_installations(
+      hubgate.without_left(p_newcomer -> 'installations', v_user, v_asked_at), p_age);
   end if;
   perform hubgate.lock_user(v_user);
   foreach v_replaced in array p_replaces loop
@@ -73,8 +76,8 @@ begin
   end loop;
   perform hubgate.sign_in(
     p_session, null, p_newcomer -> 'user', p_newcomer -> 'tokens', p_newcomer ->> 'user_agent');
-  update hubgate.auth_sessions set admitted_by = v_grounds
-  where id = p_session and v_grounds is not null;
+  update hubgate.auth_sessions set admitted_by = v_grounds, admitted_at = v_asked_at
+  where id = p_session;
   -- Of two listings that overlap, the later one stands.
   update hubgate.auth_sessions set installation_ids = v_ids, installations_listed_at = v_asked_at
   where v_ids is not null and user_id = v_user and coalesce(installations_listed_at <= v_asked_at, true);

@@ -147,11 +147,7 @@ begin
       order by 1)
     where user_id = v_user;
   when 'authorization_revoked' then
-    -- A redelivery spares the sessions of a user who has authorized the app again since.
-    delete from hubgate.auth_sessions
-    where user_id = v_user and created_at <= coalesce(
-      (select attempted_at + interval '1 second' from hubgate.failed_deliveries where guid = p_guid),
-      'infinity');
+    perform hubgate.revoke_user(p_guid, v_user);
   when 'unclear' then
     if p_id is not null and hubgate.admit_event(p_id, p_guid) then
       update hubgate.installation_sync set needs_reconcile = true where id = p_id;
@@ -176,7 +172,9 @@ begin
   if not found or p_effect is null then
     return found;
   end if;
-  -- Locks are taken in the order of a sign-in's: the organization, installations, sessions.
+  if p_effect ->> 'kind' in ('member_removed', 'authorization_revoked') then
+    perform pg_advisory_xact_lock(hubgate.admission_lock(-(p_effect ->> 'user_id')::bigint));
+  end if;
   if p_effect ? 'withdrawal' then
     perform pg_advisory_xact_lock(
       hubgate.admission_lock((p_effect #>> '{withdrawal,organization_id}')::bigint));

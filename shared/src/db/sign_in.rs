@@ -39,7 +39,7 @@ impl NewcomerRow {
 }
 
 impl Database {
-    /// `None` if the user was removed meanwhile from all that admitted them.
+    /// `None` if the user was removed meanwhile from all that admitted them, or from everywhere.
     pub(crate) async fn begin_session(
         &self,
         session: &str,

@@ -26,7 +26,7 @@ pub enum Expiring {
     Undelivered,
     /// Sign-ins that wait for their code, for a minute.
     Handoffs,
-    /// Notes of who left an organization or a team, for an hour.
+    /// Notes of who left an organization, a team or the app, for an hour.
     Removals,
     /// What a logout ended, for 10 minutes.
     SignOuts,

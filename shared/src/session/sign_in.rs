@@ -56,7 +56,10 @@ impl Tokens {
         let (hash, replaced) = (id.hash(), replaced.iter().map(SessionHash::as_str).collect());
         let Some(row) = self.database.begin_session(hash.as_str(), replaced, &newcomer.row).await?
         else {
-            return Err(self.refuse(&newcomer.token, Code::NotAllowed.into()).await);
+            // With no list, only the user can have done it: by revoking, or signing out everywhere.
+            let code =
+                if self.gate.admits_anyone { Code::Reauthenticate } else { Code::NotAllowed };
+            return Err(self.refuse(&newcomer.token, code.into()).await);
         };
         log::event("sign_in", Some(row.user.id));
         Ok((id, Session::new(hash, row)))

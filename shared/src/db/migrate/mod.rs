@@ -38,6 +38,8 @@ const HUBGATES: &[&str] = &[
     "0021_event_sweep.sql",
     "0022_sweep_indexes.sql",
     "0023_reconcile_pause.sql",
+    "0024_admitted_at.sql",
+    "0025_own_removals.sql",
 ];
 
 /// The last migration that this code needs.
