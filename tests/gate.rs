@@ -71,6 +71,7 @@ async fn one_match_admits_and_a_refusal_stores_nothing(app: App) {
 async fn each_form_of_entry_admits_whom_it_names() {
     let app = gated(["", "", ""]).await;
     app.github.world().accounts.get_mut(&ACME).unwrap().invited.insert(OUTSIDER);
+    app.github.world().accounts.get_mut(&GLOBEX).unwrap().billing_managers.insert(MEMBER);
     for (lists, expected) in [
         (["*", "acme", ""], &[OWNER, MEMBER, OUTSIDER][..]),
         (["Sample-Member, nobody,", "", ""], &[MEMBER]),
@@ -78,6 +79,8 @@ async fn each_form_of_entry_admits_whom_it_names() {
         // The outsider is only invited to acme, and the owner only invited to engineering.
         (["", "ACME", ""], &[OWNER, MEMBER]),
         (["", "", "acme:201/Engineering"], &[MEMBER]),
+        // The member only manages globex's billing.
+        (["", "globex", ""], &[OWNER, OUTSIDER]),
         (["", "acme:202", "acme:202/leads"], &[]),
         (["sample-outsider", "no-such-org", "acme/leads,acme/no-such-team"], &[OWNER, OUTSIDER]),
     ] {

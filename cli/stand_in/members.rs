@@ -49,12 +49,20 @@ impl Account {
 
 pub fn own_membership(world: &World, call: &Call, user: i64, name: &str) -> Answer {
     let organization = open(world, Actor::User(user), name)?;
-    let state = state(organization.members.contains(&user), organization.invited.contains(&user))?;
+    let pays = organization.billing_managers.contains(&user);
+    let state =
+        state(pays || organization.members.contains(&user), organization.invited.contains(&user))?;
     let mut shape = world.account_json(organization.id);
     for link in "description hooks_url issues_url members_url public_members_url".split(' ') {
         shape[link] = call.origin.as_str().into();
     }
-    let role = if organization.owners.contains(&user) { "admin" } else { "member" };
+    let role = if organization.owners.contains(&user) {
+        "admin"
+    } else if pays {
+        "billing_manager"
+    } else {
+        "member"
+    };
     Ok(reply(
         200,
         &json!({

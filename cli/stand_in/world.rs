@@ -69,6 +69,8 @@ pub struct Account {
     pub members: BTreeSet<i64>,
     /// They have not accepted yet.
     pub invited: BTreeSet<i64>,
+    /// They have a membership, and are no members.
+    pub billing_managers: BTreeSet<i64>,
     pub teams: Vec<Team>,
     /// Its data is closed to user tokens, as under SAML enforcement.
     pub saml: bool,

@@ -8,7 +8,7 @@ use super::{GitHub, Rest};
 use crate::Result;
 use crate::crypto::Token;
 
-/// An active membership. An invitation is none.
+/// An active membership. An invitation is none, and a billing manager has none.
 pub(crate) struct Membership {
     pub organization_id: i64,
     pub is_owner: bool,
@@ -51,7 +51,10 @@ impl GitHub {
             organization: Identified,
         }
         let answer = self.find::<Answer>(token, format!("/user/memberships/orgs/{name}")).await?;
-        Ok(answer.filter(|answer| answer.state == "active").map(|answer| Membership {
+        let counts = |answer: &Answer| {
+            answer.state == "active" && matches!(&*answer.role, "admin" | "member")
+        };
+        Ok(answer.filter(counts).map(|answer| Membership {
             organization_id: answer.organization.id,
             is_owner: answer.role == "admin",
         }))
