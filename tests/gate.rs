@@ -109,6 +109,26 @@ async fn a_name_that_is_retaken_passes_only_an_unpinned_entry() {
 }
 
 #[tokio::test]
+async fn a_team_that_takes_a_freed_name_passes_only_an_entry_without_the_teams_id() {
+    let app = gated(["", "", "acme:201/ops:9"]).await;
+    let team = |id, name: &str, user| Team {
+        id,
+        name: name.into(),
+        members: [user].into(),
+        ..Team::default()
+    };
+    app.github.world().accounts.get_mut(&ACME).unwrap().teams =
+        vec![team(9, "Old Ops", OWNER), team(10, "Ops", MEMBER)];
+    assert_eq!(admitted(&app).await, [OWNER]);
+    let owner = app.signed_in(OWNER).await;
+
+    set_lists(&app, ["", "", "acme:201/ops"]).await;
+    let member = app.signed_in(MEMBER).await;
+    set_lists(&app, ["", "", "acme:201/old-ops:9"]).await;
+    assert_eq!([owner.is_signed_in().await, member.is_signed_in().await], [true, false]);
+}
+
+#[tokio::test]
 async fn an_organization_without_the_app_admits_no_one_and_an_outage_is_no_refusal() {
     let app = App::start().await;
     app.install(GLOBEX).await;
@@ -310,7 +330,10 @@ async fn a_malformed_list_is_a_bad_setting() {
     for (name, values) in [
         ("SIGN_IN_USERS", &[",", "a b", "@a", "a:", "a:0", "a:x", "a:1:2", "a/b", "a*", ":1"][..]),
         ("SIGN_IN_ORGS", &["*", "a/b", "https://github.com/a", "a;b", ".."]),
-        ("SIGN_IN_TEAMS", &["a", "a/", "/b", "a/b/c", "a/*", "a/b:1", "a/.."]),
+        (
+            "SIGN_IN_TEAMS",
+            &["a", "a/", "/b", "a/b/c", "a/*", "a/b:1", "a:1/b:", "a:1/b:0", "a:1/b:2:3", "a/.."],
+        ),
     ] {
         for value in values {
             let settings = good.clone().into_iter().chain(env([(name, value)])).collect();
@@ -330,11 +353,11 @@ async fn doctor_prints_pinned_forms_and_fails_what_can_never_match_or_lacks_its_
     let line = audit(["Sample-Owner", "acme", "globex/leads"], "sign_in_entries").await;
     assert!(
         line.starts_with("warning")
-            && line.ends_with("sample-owner:101, acme:201, globex:202/leads"),
+            && line.ends_with("sample-owner:101, acme:201, globex:202/leads:20202"),
         "{line}"
     );
     assert!(
-        audit(["sample-owner:101", "acme:201", "globex:202/leads"], "sign_in_entries")
+        audit(["sample-owner:101", "acme:201", "globex:202/leads:20202"], "sign_in_entries")
             .await
             .starts_with("pass")
     );
@@ -344,6 +367,7 @@ async fn doctor_prints_pinned_forms_and_fails_what_can_never_match_or_lacks_its_
         ["", "sample-owner", ""],
         ["", "acme:9", ""],
         ["", "", "acme/none"],
+        ["", "", "acme:201/leads:20202"],
     ] {
         let line = audit(lists, "sign_in_entries").await;
         assert!(line.starts_with("FAIL") && line.contains("can never match"), "{line}");

@@ -12,6 +12,8 @@ use super::{Account, Kind, World};
 #[derive(Clone, Default, Deserialize, Serialize)]
 #[serde(default)]
 pub struct Team {
+    /// With 0, it gets one from its place.
+    pub id: i64,
     pub name: String,
     /// The slug of the team that it is a child of.
     pub parent: Option<String>,
@@ -34,11 +36,11 @@ impl Account {
                 members: members.clone(),
                 ..Team::default()
             });
-        usual.into_iter().chain(self.teams.iter().cloned()).collect()
-    }
-
-    fn team(&self, slug: &str) -> Result<Team, Refusal> {
-        self.all_teams().into_iter().find(|team| team.slug() == slug).ok_or_else(not_found)
+        let mut all: Vec<_> = usual.into_iter().chain(self.teams.iter().cloned()).collect();
+        for (team, place) in all.iter_mut().zip(1..).filter(|(team, _)| team.id == 0) {
+            team.id = self.id * 100 + place;
+        }
+        all
     }
 
     fn is_in_team(&self, team: &Team, user: i64) -> bool {
@@ -72,11 +74,38 @@ pub fn own_membership(world: &World, call: &Call, user: i64, name: &str) -> Answ
     ))
 }
 
-pub fn team(world: &World, call: &Call, name: &str, slug: &str, rest: &[&str]) -> Answer {
+pub fn team_by_name(world: &World, call: &Call, name: &str, slug: &str, rest: &[&str]) -> Answer {
+    team(world, call, name, |team| team.slug() == slug, rest)
+}
+
+pub fn team_by_id(
+    world: &World,
+    call: &Call,
+    organization: &str,
+    id: &str,
+    rest: &[&str],
+) -> Answer {
+    let organization = organization.parse().ok().and_then(|id| world.accounts.get(&id));
+    team(
+        world,
+        call,
+        &organization.ok_or_else(not_found)?.login,
+        |team| team.id.to_string() == id,
+        rest,
+    )
+}
+
+fn team(
+    world: &World,
+    call: &Call,
+    name: &str,
+    is_meant: impl Fn(&Team) -> bool,
+    rest: &[&str],
+) -> Answer {
     let actor = world.actor_of(call)?;
     let organization = open(world, actor, name)?;
     world.installation_for(actor, organization.id).ok_or_else(not_found)?;
-    let team = organization.team(slug)?;
+    let team = organization.all_teams().into_iter().find(is_meant).ok_or_else(not_found)?;
     match rest {
         [] => Ok(reply(200, &world.team_json(organization, &team))),
         ["memberships", login] => {

@@ -208,7 +208,10 @@ fn rest(world: &mut World, call: &Call, method: &str, path: &[&str]) -> Answer {
             ))
         }
         ("GET", ["orgs", name, "teams", slug, rest @ ..]) => {
-            members::team(world, call, name, slug, rest)
+            members::team_by_name(world, call, name, slug, rest)
+        }
+        ("GET", ["organizations", organization, "team", id, rest @ ..]) => {
+            members::team_by_id(world, call, organization, id, rest)
         }
         ("GET", ["orgs", _, "installation"]) => app_api::answer(world, call, path),
         ("GET", ["installation", "repositories"]) => app_api::repositories(world, call),

@@ -96,7 +96,7 @@ impl World {
             owner.as_object_mut().map(|fields| fields.remove(unset));
         }
         let own = json!({
-            "id": organization.id, "node_id": "T", "name": team.name, "slug": team.slug(),
+            "id": team.id, "node_id": "T", "name": team.name, "slug": team.slug(),
             "description": null, "permission": "pull", "type": "organization", "organization": owner,
             "members_count": team.members.len(), "repos_count": 0,
         });

@@ -166,6 +166,9 @@ pub(crate) struct Ground {
     pub name: String,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub team: Option<String>,
+    /// Only if the entry was pinned to it.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub team_id: Option<i64>,
 }
 
 /// Grounds that a webhook takes away.

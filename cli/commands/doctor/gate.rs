@@ -99,23 +99,30 @@ async fn group(app: &App, entry: &Entry) -> Result<Verdict> {
         return Ok(Verdict::Never("the app is not installed on an organization of that name"));
     };
     let id = installation.account.as_ref().map_or(0, |account| account.id);
-    let fault = match &entry.team {
-        _ if entry.id.is_some_and(|pinned| pinned != id) => {
-            Some("that organization has another id")
-        }
-        _ if installation.suspended => Some("the app is suspended there"),
-        _ if !installation.has_permission("members") => Some("the app may not read members there"),
-        Some(team) => {
-            let call = Rest::get(format!("/orgs/{}/teams/{team}", entry.name)).accepting(404);
-            (app.rest(installation.id, &call).await?.status() == 404)
-                .then_some("there is no such team")
-        }
-        None => None,
+    if entry.id.is_some_and(|pinned| pinned != id) {
+        return Ok(Verdict::Never("that organization has another id"));
+    } else if installation.suspended {
+        return Ok(Verdict::Never("the app is suspended there"));
+    } else if !installation.has_permission("members") {
+        return Ok(Verdict::Never("the app may not read members there"));
+    }
+    let Some(slug) = &entry.team else {
+        return Ok(if entry.id.is_some() {
+            Verdict::Sound
+        } else {
+            Verdict::Unpinned(entry.pinned_to(id))
+        });
     };
-    Ok(match fault {
-        Some(why) => Verdict::Never(why),
-        None if entry.id.is_none() => Verdict::Unpinned(entry.pinned_to(id)),
-        None => Verdict::Sound,
+    let path = match entry.team_id {
+        Some(team) => format!("/organizations/{id}/team/{team}"),
+        None => format!("/orgs/{}/teams/{slug}", entry.name),
+    };
+    let found: Value = app.rest(installation.id, &Rest::get(path).accepting(404)).await?.json()?;
+    Ok(match (found["id"].as_i64(), entry.team_id) {
+        (None, _) => Verdict::Never("there is no such team"),
+        (Some(team), None) => Verdict::Unpinned(entry.pinned_to(id).with_team_pinned_to(team)),
+        _ if found["slug"] == **slug => Verdict::Sound,
+        _ => Verdict::Doubtful("admits the team with that id, which does not have that name"),
     })
 }
 

@@ -14,6 +14,12 @@ pub(crate) struct Membership {
     pub is_owner: bool,
 }
 
+/// Any member can make a team of a name that has been freed, but an id is never used again.
+pub(crate) enum Team<'a> {
+    Named { organization: &'a str, slug: &'a str },
+    Pinned { organization: i64, id: i64 },
+}
+
 /// What a user may do in a repository, from the least to the most.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, JsonSchema, Serialize)]
 #[serde(rename_all = "lowercase")]
@@ -64,15 +70,21 @@ impl GitHub {
     pub(crate) async fn is_in_team(
         &self,
         token: &Token,
-        organization: &str,
-        team: &str,
+        team: Team<'_>,
         login: &str,
     ) -> Result<bool> {
         #[derive(Deserialize)]
         struct Answer {
             state: String,
         }
-        let path = format!("/orgs/{organization}/teams/{team}/memberships/{login}");
+        let path = match team {
+            Team::Named { organization, slug } => {
+                format!("/orgs/{organization}/teams/{slug}/memberships/{login}")
+            }
+            Team::Pinned { organization, id } => {
+                format!("/organizations/{organization}/team/{id}/memberships/{login}")
+            }
+        };
         Ok(self.find::<Answer>(token, path).await?.is_some_and(|answer| answer.state == "active"))
     }
 

@@ -7,7 +7,7 @@ use futures_util::{StreamExt, stream};
 
 use super::Gate;
 use crate::crypto::Token;
-use crate::github::GitHub;
+use crate::github::{GitHub, Team};
 use crate::model::{Ground, User};
 use crate::{Code, Error, Result};
 
@@ -23,7 +23,13 @@ impl Gate {
         user: &User,
     ) -> Result<Option<Vec<Ground>>> {
         let name = user.login.to_ascii_lowercase();
-        let own = vec![Ground { user: Some(user.id), organization: None, name, team: None }];
+        let own = vec![Ground {
+            user: Some(user.id),
+            organization: None,
+            name,
+            team: None,
+            team_id: None,
+        }];
         if self.covers(Some(&own)) {
             return Ok(self.is_on.then_some(own));
         }
@@ -65,12 +71,16 @@ impl Gate {
         let entries = self.groups.iter().filter(|entry| entry.name == name);
         let entries = entries.filter(|entry| entry.id.is_none_or(|pinned| pinned == id));
         let checks = entries.map(|entry| async move {
-            let is_in = match &entry.team {
-                Some(team) => github.is_in_team(token, name, team, &user.login).await?,
+            let team = entry.team.as_deref().map(|slug| match entry.team_id {
+                Some(team) => Team::Pinned { organization: id, id: team },
+                None => Team::Named { organization: name, slug },
+            });
+            let is_in = match team {
+                Some(team) => github.is_in_team(token, team, &user.login).await?,
                 None => true,
             };
-            let (name, team) = (name.into(), entry.team.clone());
-            Ok(is_in.then_some(Ground { user: None, organization: Some(id), name, team }))
+            let (name, team, team_id) = (name.into(), entry.team.clone(), entry.team_id);
+            Ok(is_in.then_some(Ground { user: None, organization: Some(id), name, team, team_id }))
         });
         join_all(checks).await.into_iter().filter_map(Result::transpose).collect()
     }

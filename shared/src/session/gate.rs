@@ -13,7 +13,7 @@ const ORGANIZATIONS: Setting =
     Setting::new("SIGN_IN_ORGS", "whose members may sign in, with commas: `org` or `org:ID`");
 const TEAMS: Setting = Setting::new(
     "SIGN_IN_TEAMS",
-    "whose members may sign in, with commas: `org/team-slug` or `org:ID/team-slug`",
+    "whose members may sign in, with commas: `org/team-slug` or `org:ID/team-slug:ID`",
 );
 
 /// A user, an organization, or one of its teams.
@@ -26,6 +26,8 @@ pub struct Entry {
     pub id: Option<i64>,
     /// The team's slug, in lower case.
     pub team: Option<String>,
+    /// The id that the team is pinned to.
+    pub team_id: Option<i64>,
 }
 
 /// `SIGN_IN_USERS`, `SIGN_IN_ORGS` and `SIGN_IN_TEAMS`.
@@ -58,8 +60,9 @@ impl Load for Gate {
                     .ok_or("must be organizations, such as acme or acme:7, with commas between")
             }),
             settings.optional(TEAMS, |list| {
-                parse(list, |text| Entry::parse(text, true))
-                    .ok_or("must be teams, such as acme/leads or acme:7/leads, with commas between")
+                parse(list, |text| Entry::parse(text, true)).ok_or(
+                    "must be teams, such as acme/leads or acme:7/leads:9, with commas between",
+                )
             }),
         )
             .all()?;
@@ -93,18 +96,13 @@ impl Entry {
     fn parse(text: &str, is_team: bool) -> Option<Self> {
         let text = text.to_ascii_lowercase();
         let (account, team) = text.split_once('/').map_or((&*text, None), |(a, t)| (a, Some(t)));
-        let (name, id) = account.split_once(':').map_or((account, None), |(n, id)| (n, Some(id)));
-        let id = match id {
-            Some(digits) if digits.starts_with('+') => return None,
-            Some(digits) => Some(digits.parse().ok().filter(|id| *id > 0)?),
-            None => None,
+        let (name, id) = name_and_id(account)?;
+        let (team, team_id) = match team {
+            Some(team) => name_and_id(team).map(|(slug, id)| (Some(slug), id))?,
+            None => (None, None),
         };
-        let is_name = |name: &str| {
-            (1..=100).contains(&name.len())
-                && name.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-_".contains(&byte))
-        };
-        let is_valid = is_name(name) && team.is_some() == is_team && team.is_none_or(is_name);
-        is_valid.then(|| Self { name: name.into(), id, team: team.map(String::from) })
+        let is_valid = team.is_some() == is_team && (team_id.is_none() || id.is_some());
+        is_valid.then_some(Self { name, id, team, team_id })
     }
 
     pub(super) fn covers(&self, ground: &Ground) -> bool {
@@ -112,13 +110,34 @@ impl Entry {
             Some(id) => ground.user.or(ground.organization) == Some(id),
             None => ground.name == self.name,
         };
-        is_same_account && ground.team == self.team
+        let is_same_team = match self.team_id {
+            Some(id) => ground.team_id == Some(id),
+            None => ground.team == self.team,
+        };
+        is_same_account && is_same_team
     }
 
     /// The same entry, pinned to an id.
     pub fn pinned_to(&self, id: i64) -> Self {
         Self { id: Some(id), ..self.clone() }
     }
+
+    /// The same entry, with its team pinned to an id.
+    pub fn with_team_pinned_to(self, id: i64) -> Self {
+        Self { team_id: Some(id), ..self }
+    }
+}
+
+/// `name` or `name:7`.
+fn name_and_id(text: &str) -> Option<(String, Option<i64>)> {
+    let (name, id) = match text.split_once(':') {
+        Some((_, digits)) if digits.starts_with('+') => return None,
+        Some((name, digits)) => (name, Some(digits.parse().ok().filter(|id| *id > 0)?)),
+        None => (text, None),
+    };
+    let is_name = (1..=100).contains(&name.len())
+        && name.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-_".contains(&byte));
+    is_name.then(|| (name.into(), id))
 }
 
 /// As it is written in its list.
@@ -126,6 +145,7 @@ impl fmt::Display for Entry {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(&self.name)?;
         self.id.iter().try_for_each(|id| write!(f, ":{id}"))?;
-        self.team.iter().try_for_each(|team| write!(f, "/{team}"))
+        self.team.iter().try_for_each(|team| write!(f, "/{team}"))?;
+        self.team_id.iter().try_for_each(|id| write!(f, ":{id}"))
     }
 }
