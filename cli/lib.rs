@@ -15,6 +15,7 @@ pub mod postgres;
 mod private_files;
 pub mod rights;
 pub mod server;
+mod slips;
 mod sources;
 pub mod stand_in;
 mod terminal;

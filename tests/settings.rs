@@ -179,3 +179,47 @@ async fn env_hands_every_setting_to_a_secret_store() {
         .await
         .assert_ok();
 }
+
+#[tokio::test]
+async fn a_slip_in_a_name_is_warned_of_and_fails_where_it_would_open_the_gate() {
+    let app = App::start().await;
+    let run = async |command: &[&str], extra: Env| {
+        Folder::with_settings(&app.gateway.env().into_iter().chain(extra).collect())
+            .run(command)
+            .await
+    };
+    for (given, meant) in [
+        ("SIGNIN_USERS", "SIGN_IN_USERS"),
+        ("SIGN_IN_USER", "SIGN_IN_USERS"),
+        ("sign_in_users", "SIGN_IN_USERS"),
+        ("SIGN-IN-TEAMS", "SIGN_IN_TEAMS"),
+        ("SING_IN_TEAM", "SIGN_IN_TEAMS"),
+        ("SIGN_IN_ORGANIZATIONS", "SIGN_IN_ORGS"),
+        ("HUBGATE_SIGN_IN_ORGS", "SIGN_IN_ORGS"),
+    ] {
+        let question = format!("{given} is not a setting; did you mean {meant}?");
+        for command in [&["check"][..], &["env"], &["env", "--names"]] {
+            run(command, env([(given, "me")])).await.assert_fails_with(&question);
+        }
+        let both =
+            env([(given, "me"), (meant, if meant.ends_with("TEAMS") { "a/b" } else { "a" })]);
+        assert!(run(&["check"], both).await.assert_ok().stderr.contains(&question));
+    }
+    let slip = env([("SIGNIN_USERS", "me")]);
+    let doctor = run(&["doctor"], slip.clone()).await;
+    assert!(!doctor.ok && doctor.stdout.contains("did you mean SIGN_IN_USERS"));
+    // As in Vercel's build, which has no file.
+    let in_build = app.gateway.env().into_iter().chain(slip).collect();
+    let check = Folder::new().run_with(&["check", "--deployed", "--json"], &in_build).await;
+    assert!(!check.ok && check.json()["problems"][0]["setting"] == "SIGNIN_USERS");
+
+    for name in hubgate_cli::functions::SETTINGS.keys() {
+        let output =
+            run(&["check"], env([(&name[..name.len() - 1], "x"), ("SIGN_IN_USERS", "*")])).await;
+        assert!(output.stderr.contains(&format!("did you mean {name}?")), "{output:?}");
+    }
+    let others = "NEXT_PUBLIC_API_URL API_URL SIGN_IN_URL AUTH_SECRET GITHUB_RUN_ID GITHUB_TOKEN \
+                  DATABASE_URL_UNPOOLED SERVER_SECRET NEXT_PUBLIC_CLERK_SIGN_IN_URL";
+    let others = others.split_whitespace().map(|name| (name.into(), "x".into())).collect();
+    assert_eq!(run(&["check"], others).await.assert_ok().stderr, "");
+}

@@ -3,8 +3,7 @@ use std::process::ExitCode;
 use serde_json::json;
 use shared::config::{Problems, Settings};
 
-use crate::functions;
-use crate::local_files;
+use crate::{functions, local_files, slips};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -21,6 +20,10 @@ pub struct Args {
 pub fn run(args: &Args, settings: &Settings) -> ExitCode {
     let of_files = args.deployed.then(|| local_files::problems_in_build(settings));
     let problems: Problems = of_files.into_iter().chain(functions::load(settings).err()).collect();
+    let problems = problems.iter().map(|(name, problem)| (name.to_owned(), problem.to_owned()));
+    let slips = slips::find(settings).filter(|slip| slip.opens_the_gate);
+    let problems: Vec<_> =
+        problems.chain(slips.map(|slip| (slip.given.clone(), slip.question()))).collect();
     if args.json {
         let list =
             problems.iter().map(|(name, problem)| json!({ "setting": name, "problem": problem }));
@@ -28,7 +31,8 @@ pub fn run(args: &Args, settings: &Settings) -> ExitCode {
     } else if problems.is_empty() {
         println!("The settings are complete and well-formed.");
     } else {
-        eprintln!("error: {problems}");
+        eprintln!("error: bad settings:");
+        problems.iter().for_each(|(name, problem)| eprintln!("  {name} {problem}"));
     }
     if problems.is_empty() { ExitCode::SUCCESS } else { ExitCode::FAILURE }
 }

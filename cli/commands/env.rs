@@ -6,7 +6,7 @@ use serde_json::{Map, Value, json};
 use shared::config::{PACKED, Settings};
 
 use crate::functions::{self, SETTINGS};
-use crate::local_files;
+use crate::{local_files, slips};
 
 /// For all of a Lambda function's environment, measured as JSON.
 const LAMBDA_LIMIT: usize = 4096;
@@ -25,6 +25,7 @@ pub struct Args {
 pub fn run(args: &Args, settings: &Settings) -> Result<ExitCode> {
     // On AWS nothing else would catch a bad setting before the functions fail to start.
     functions::load(settings)?;
+    slips::ensure_gate_is_whole(settings)?;
     let settings = &local_files::carried(settings)?;
     if args.names {
         SETTINGS

@@ -13,6 +13,7 @@ use grammar::Statement;
 use shared::config::{ALIASES, Settings};
 
 use crate::functions::SETTINGS;
+use crate::slips;
 
 pub const DEFAULT: &str = ".env";
 
@@ -33,6 +34,7 @@ pub fn settings(named: Option<&Path>) -> Result<Settings> {
 }
 
 /// Says which values of the file give way, since a forgotten `export` would otherwise be deployed.
+/// It also warns of each misspelt name.
 pub fn under_environment(file: &Settings, path: &Path) -> Settings {
     let environment = Settings::from_env();
     for name in SETTINGS.keys().map(String::as_str) {
@@ -44,7 +46,9 @@ pub fn under_environment(file: &Settings, path: &Path) -> Settings {
             eprintln!("note: {source} in the environment overrides {name} in {}", path.display());
         }
     }
-    file.with(environment.iter())
+    let settings = file.with(environment.iter());
+    slips::find(&settings).for_each(|slip| eprintln!("warning: {slip}"));
+    settings
 }
 
 fn is_hubgates(name: &str) -> bool {

@@ -8,7 +8,7 @@ use shared::state::StateKey;
 use url::Url;
 
 use super::{Finding, fail, pass, warn};
-use crate::functions;
+use crate::{functions, slips};
 
 const PLACEHOLDERS: [&str; 10] = [
     "change",
@@ -72,6 +72,9 @@ pub fn debug_routes(settings: &Settings) -> Finding {
 }
 
 pub fn complete(settings: &Settings) -> Finding {
+    if let Err(slips) = slips::ensure_gate_is_whole(settings) {
+        return fail(slips.to_string(), "Correct the name, or that list does not count.");
+    }
     match functions::load(settings) {
         Ok(_) => pass("Every required setting is present and well-formed."),
         Err(problems) => fail(sentences(&problems), "Set them as docs/settings.md describes."),

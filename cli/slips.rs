@@ -1,0 +1,65 @@
+//! Names that are a slip away from one of Hubgate's settings.
+
+use std::fmt;
+
+use anyhow::{Result, ensure};
+use shared::config::{ALIASES, Settings};
+
+use crate::functions::SETTINGS;
+
+/// Near ours, and common in other programs.
+const OTHERS: [&str; 2] = ["API_URL", "NEXT_PUBLIC_API_URL"];
+
+pub struct Slip {
+    pub given: String,
+    meant: &'static str,
+    /// Whether it leaves a `SIGN_IN_*` list unset. Any other lost setting fails closed.
+    pub opens_the_gate: bool,
+}
+
+impl Slip {
+    pub fn question(&self) -> String {
+        format!("is not a setting; did you mean {}?", self.meant)
+    }
+}
+
+impl fmt::Display for Slip {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{} {}", self.given, self.question())
+    }
+}
+
+pub fn find(settings: &Settings) -> impl Iterator<Item = Slip> {
+    settings.iter().filter_map(|(given, _)| {
+        let meant = nearest(given)?;
+        let opens_the_gate = meant.starts_with("SIGN_IN_") && settings.get(meant).is_none();
+        Some(Slip { given: given.escape_debug().to_string(), meant, opens_the_gate })
+    })
+}
+
+pub fn ensure_gate_is_whole(settings: &Settings) -> Result<()> {
+    let fatal = find(settings).filter(|slip| slip.opens_the_gate).map(|slip| slip.to_string());
+    let fatal: Vec<_> = fatal.collect();
+    ensure!(fatal.is_empty(), "{}", fatal.join(" "));
+    Ok(())
+}
+
+fn nearest(given: &str) -> Option<&'static str> {
+    let ours = || SETTINGS.keys().map(String::as_str).chain(ALIASES.map(|(_, alias)| alias));
+    if ours().chain(OTHERS).any(|name| name == given) {
+        return None;
+    }
+    let given = essence(given);
+    let distances = ours().map(|name| (strsim::osa_distance(&given, &essence(name)), name));
+    let (distance, name) = distances.min()?;
+    (distance <= if essence(name).len() < 10 { 1 } else { 2 }).then_some(name)
+}
+
+/// Without the differences that people make on purpose.
+fn essence(name: &str) -> String {
+    let letters = name.to_ascii_uppercase().replace(|c: char| !c.is_ascii_alphanumeric(), "");
+    letters
+        .trim_start_matches("HUBGATE")
+        .replace("ORGANIZATION", "ORG")
+        .replace("ORGANISATION", "ORG")
+}
