@@ -3,18 +3,26 @@
 use std::sync::Arc;
 
 use secrecy::SecretString;
+use serde_json::json;
 use shared::github::{OAuth, callback_error};
 use shared::http::routes::INSTALL_CALLBACK;
 use shared::http::{Docs, Request, Response, Route};
-use shared::session::{Newcomer, SignedIn, Tokens};
+use shared::session::{GateComparison, Newcomer, SignedIn, Tokens};
 use shared::state::{Flows, Mode};
 use shared::{Code, Result};
 
 pub const ROUTE: Route = Route::browser("/api/auth", "authError");
 
-pub type Needs = (Flows, Arc<OAuth>, Tokens);
+pub type Needs = (Flows, Arc<OAuth>, Tokens, GateComparison);
 
-pub async fn handle(needs @ (flows, _, tokens): &Needs, request: Request) -> Result<Response> {
+pub async fn handle(
+    needs @ (flows, _, tokens, gate): &Needs,
+    request: Request,
+) -> Result<Response> {
+    // `doctor` asks this function, since it is the one that admits people.
+    if let Some(is_same) = gate.answer(&request) {
+        return Response::json(&json!({ "sameGate": is_same }));
+    }
     // An install's return. Its code is not tied to this browser by PKCE, so it is dropped.
     if request.query("setup_action").is_some() {
         let kept = ["installation_id", "setup_action", "state"];
@@ -47,7 +55,7 @@ fn check_refusal(request: &Request) -> Result<()> {
 }
 
 async fn admit(needs: &Needs, request: &Request, verifier: &SecretString) -> Result<Newcomer> {
-    let (_, oauth, tokens) = needs;
+    let (_, oauth, tokens, _) = needs;
     oauth.check_issuer(request.query("iss"))?;
     let code = request.query("code").ok_or(Code::BadCode)?;
     tokens.get_ready();

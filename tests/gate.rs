@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use hubgate_cli::stand_in::{Team, World};
+use shared::session::GateComparison;
 
 use crate::harness::*;
 
@@ -391,4 +392,44 @@ async fn the_account_page_tells_a_refused_person_what_to_do_and_marks_what_an_ad
         "{notice}"
     );
     assert_eq!(seen["badges"], json!(["Admin", ""]));
+}
+
+#[tokio::test]
+async fn doctor_fails_a_deployment_whose_lists_are_others_and_a_stranger_learns_nothing() {
+    let app = gated(["", "", ""]).await;
+    let compare = async |changes: Env| {
+        let local = app.gateway.env().into_iter().chain(changes).collect();
+        let output = Folder::new().run_with(&["doctor", "--url", &app.url], &local).await;
+        let line = output.stdout.lines().find(|line| line.contains("sign_in_deployed")).unwrap();
+        assert!(line.starts_with("pass") || line.starts_with("FAIL") && !output.ok, "{line}");
+        line.starts_with("pass")
+    };
+    for (deployed, local, is_same) in [
+        (["", "", ""], ["", "", ""], true),
+        (["a, B", "acme:201", ""], ["b,a,a", "ACME:201", ""], true),
+        (["", "", ""], ["a", "", ""], false),
+        (["a", "", ""], ["", "", ""], false),
+        (["*", "", ""], ["", "", ""], false),
+        (["a,*", "", ""], ["a", "", ""], false),
+        (["a", "", ""], ["", "a", ""], false),
+        (["a", "", ""], ["a", "", "acme/leads"], false),
+        (["", "acme", ""], ["", "acme:201", ""], false),
+    ] {
+        set_lists(&app, deployed).await;
+        let [users, organizations, teams] = local;
+        let local = env([
+            ("SIGN_IN_USERS", users),
+            ("SIGN_IN_ORGS", organizations),
+            ("SIGN_IN_TEAMS", teams),
+        ]);
+        assert_eq!(compare(local).await, is_same, "{deployed:?}");
+    }
+
+    // Without the secret, a right guess gets what any stray request does.
+    let other = env([("AUTH_SESSION_SECRET", &random_hex())]);
+    let guess: GateComparison = app.settings().with(&other).load().unwrap();
+    let reply =
+        app.browser().get("/api/auth").header(GateComparison::HEADER, guess.question()).await;
+    reply.assert_goes_to("/account?authError=invalid_state");
+    assert!(!compare(other).await);
 }

@@ -10,6 +10,7 @@ use serde_json::Value;
 use shared::config::{Settings, Site};
 use shared::crypto::{WebhookSecret, random};
 use shared::http::routes;
+use shared::session::{Gate, GateComparison};
 use url::Url;
 
 use super::{Finding, fail, leaks, not_checked, pass};
@@ -30,6 +31,7 @@ pub struct Findings {
     pub debug: Finding,
     pub public_url: Finding,
     pub files: Finding,
+    pub gate: Finding,
 }
 
 struct Probe<'a> {
@@ -47,16 +49,18 @@ pub async fn audit(settings: &Settings, url: Option<Url>) -> Result<Findings> {
             debug: skip(),
             public_url: skip(),
             files: skip(),
+            gate: skip(),
         });
     };
     let client = shared::tls::http_client(settings)?.timeout(Duration::from_secs(15)).build()?;
     let probe = Probe { settings, client, url };
-    let (health, webhook, debug, public_url, files) = tokio::join!(
+    let (health, webhook, debug, public_url, files, gate) = tokio::join!(
         probe.health(),
         probe.webhook(),
         probe.debug(),
         probe.public_url(),
-        probe.files()
+        probe.files(),
+        probe.gate()
     );
     let or_unchecked = |finding: Result<Finding>| {
         finding.unwrap_or_else(|_| not_checked("The deployment did not answer."))
@@ -69,6 +73,7 @@ pub async fn audit(settings: &Settings, url: Option<Url>) -> Result<Findings> {
         debug: or_unchecked(debug),
         public_url: or_unchecked(public_url),
         files: or_unchecked(files),
+        gate: or_unchecked(gate),
     })
 }
 
@@ -159,6 +164,30 @@ impl Probe<'_> {
                 ),
             ),
             None => fail("The deployment does not begin a sign-in.", "Read the log of auth/start."),
+        })
+    }
+
+    async fn gate(&self) -> Result<Finding> {
+        const STORE: &str = "Store these settings again, remove any SIGN_IN_* that is not among them, and redeploy.";
+        let Ok((gate, comparison)) = self.settings.load::<(Gate, GateComparison)>() else {
+            return Ok(not_checked("AUTH_SESSION_SECRET or a list is missing or not valid."));
+        };
+        let ask = self.client.get(self.url.join(routes::AUTH.path)?);
+        let answer = ask.header(GateComparison::HEADER, comparison.question()).send().await?;
+        let answer: Value = answer.json().await.unwrap_or_default();
+        let verify = self.get("/api/auth/verify").await?.status();
+        Ok(match (answer["sameGate"].as_bool(), gate.is_on, verify.as_u16()) {
+            (Some(false), ..) => fail("The deployment's SIGN_IN_* lists are not these.", STORE),
+            (_, true, 200..300) => fail(
+                "/api/auth/verify lets a stranger pass.",
+                "Let that path reach Hubgate unchanged, and redeploy.",
+            ),
+            (Some(true), ..) => pass("The deployment has these SIGN_IN_* lists."),
+            (None, false, 404) => pass("Neither these settings nor the deployment has a list."),
+            (None, ..) => fail(
+                "The deployment does not confirm its SIGN_IN_* lists: it is an older version, or has another AUTH_SESSION_SECRET.",
+                STORE,
+            ),
         })
     }
 

@@ -103,6 +103,7 @@ pub async fn run(args: &Args, given: &Settings) -> Result<ExitCode> {
         (None, "events_backlog", database.backlog),
         (None, "service_secret", events::service_secret(given)),
         (None, "sign_in_entries", entries),
+        (None, "sign_in_deployed", live.gate),
         (None, "sign_in_events", gate::events(given, app.events.as_deref())),
         (None, "handoff_secret", gate::handoff_secret(given)),
         (None, "allowed_origins", settings::allowed_origins(given)),

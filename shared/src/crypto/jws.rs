@@ -20,6 +20,10 @@ impl Hs256 {
     pub fn new(secret: &str) -> Option<Self> {
         Hmac::new_from_slice(secret.as_bytes()).ok().map(Self)
     }
+
+    pub fn mac(&self, message: &[u8]) -> Vec<u8> {
+        self.0.clone().chain_update(message).finalize().into_bytes().to_vec()
+    }
 }
 
 impl JwsSigner for Hs256 {
@@ -36,7 +40,7 @@ impl JwsSigner for Hs256 {
     }
 
     fn sign(&self, message: &[u8]) -> Result<Vec<u8>, JoseError> {
-        Ok(self.0.clone().chain_update(message).finalize().into_bytes().to_vec())
+        Ok(self.mac(message))
     }
 
     fn box_clone(&self) -> Box<dyn JwsSigner> {

@@ -3,6 +3,7 @@
 mod access;
 mod admission;
 mod choice;
+mod comparison;
 mod gate;
 mod id;
 mod refresh;
@@ -13,6 +14,7 @@ mod tokens;
 use std::sync::Arc;
 
 pub use access::Access;
+pub use comparison::GateComparison;
 pub use gate::{Entry, Gate};
 pub use id::{SessionHash, SessionId};
 pub use refresh::Authorized;

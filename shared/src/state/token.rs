@@ -4,7 +4,7 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 use crate::config::{All, Load, Problems, Setting, Settings};
-use crate::crypto::Hs256;
+use crate::crypto::{Hs256, same_secret};
 use crate::{Code, Result};
 
 const CURRENT: Setting =
@@ -85,6 +85,11 @@ impl Load for StateKey {
     }
 }
 
+/// No JWT has a newline, so this signs none.
+fn proof(key: &Hs256, text: &str) -> String {
+    hex::encode(key.mac(format!("proof\n{text}").as_bytes()))
+}
+
 fn parse_secret(text: &str) -> Result<Hs256, &'static str> {
     let key = Hs256::new(text).filter(|_| text.chars().count() >= 32);
     key.ok_or("must be 32 or more characters; `openssl rand -hex 32` makes one")
@@ -106,6 +111,18 @@ impl StateKey {
     /// Reads a token, or fails with [`Code::InvalidState`].
     pub fn verify(&self, token: &str, now: i64) -> Result<Verified> {
         self.verify_any(token, now).map(|(claims, expired)| Verified { claims, expired })
+    }
+
+    /// Shows another holder of the secret that we have this text too, and tells no one else.
+    pub(crate) fn proof_of(&self, text: &str) -> String {
+        proof(&self.current, text)
+    }
+
+    pub(crate) fn is_proof_of(&self, text: &str, given: &str) -> bool {
+        [&self.current]
+            .into_iter()
+            .chain(&self.previous)
+            .any(|key| same_secret(&proof(key, text), given))
     }
 
     /// The claims, and whether their time is up.
