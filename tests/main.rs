@@ -86,5 +86,6 @@ mod setup;
 mod sign_in;
 mod slow_database;
 mod stand_in;
+mod vercel_settings;
 mod webhook_effects;
 mod webhooks;

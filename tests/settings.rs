@@ -213,7 +213,7 @@ async fn a_slip_in_a_name_is_warned_of_and_fails_where_it_would_open_the_gate() 
     let check = Folder::new().run_with(&["check", "--deployed", "--json"], &in_build).await;
     assert!(!check.ok && check.json()["problems"][0]["setting"] == "SIGNIN_USERS");
 
-    for name in hubgate_cli::functions::SETTINGS.keys() {
+    for name in SETTINGS.keys() {
         let output =
             run(&["check"], env([(&name[..name.len() - 1], "x"), ("SIGN_IN_USERS", "*")])).await;
         assert!(output.stderr.contains(&format!("did you mean {name}?")), "{output:?}");

@@ -182,8 +182,9 @@ Migrate as the database's owner, whose URL no deployed function needs:
   DATABASE_URL="$OWNER_URL" {hubgate} migrate
 
 On Vercel, in the project that has this URL (docs/deploy-vercel.md):
-  for name in $({hubgate} env --names); do {hubgate} env "$name" | vercel env add "$name" production --force; done
+  {hubgate} env --vercel
   vercel deploy --prod
+If Git is connected there, a push deploys too, so always migrate before you push.
 
 On AWS (docs/deploy-aws.md):
   aws secretsmanager describe-secret --secret-id hubgate || aws secretsmanager create-secret --name hubgate

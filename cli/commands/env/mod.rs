@@ -1,3 +1,5 @@
+mod vercel;
+
 use std::io::{IsTerminal, stdout};
 use std::process::ExitCode;
 
@@ -20,6 +22,10 @@ pub struct Args {
     /// List the names that have a value
     #[arg(long)]
     names: bool,
+
+    /// Store them all in the linked Vercel project, and read their names back
+    #[arg(long, value_name = "ENVIRONMENT", num_args = 0..=1, default_missing_value = "production")]
+    vercel: Option<String>,
 }
 
 pub fn run(args: &Args, settings: &Settings) -> Result<ExitCode> {
@@ -27,6 +33,9 @@ pub fn run(args: &Args, settings: &Settings) -> Result<ExitCode> {
     functions::load(settings)?;
     slips::ensure_gate_is_whole(settings)?;
     let settings = &local_files::carried(settings)?;
+    if let Some(environment) = &args.vercel {
+        return vercel::store(settings, environment).map(|()| ExitCode::SUCCESS);
+    }
     if args.names {
         SETTINGS
             .keys()
