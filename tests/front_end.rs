@@ -18,20 +18,9 @@ fn shell(folder: &Path, script: &str) -> Command {
     command
 }
 
-#[tokio::test]
-#[ignore = "tests/front-end/run"]
-async fn the_packed_file_works_outside_the_checkout_in_node_browsers_and_on_the_edge() {
-    let (folder, port, secret, events_secret) =
-        (Folder::new(), free_port(), random_hex(), random_hex());
-    let mut install = shell(
-        &folder.path(""),
-        r#"echo '{}' >package.json; cp "$ROOT"/tests/front-end/*.m?s .
-           npm install --offline --no-audit --no-fund "$PACKED"; ls node_modules
-           "$ROOT"/tests/node/node_modules/.bin/tsc --strict --noEmit --module nodenext --target es2023 types.mts"#,
-    );
-    let installed = Output::of(install.env("PACKED", tool("client.tgz"))).await.assert_ok();
-    assert!(installed.stdout.ends_with("s\nhubgate\n"), "{installed:?}");
-
+/// Runs a program in a folder where the package is installed. Returns what it was given.
+pub async fn use_package(folder: &Folder, program: &str) -> (App, Value) {
+    let (port, secret, events_secret) = (free_port(), random_hex(), random_hex());
     let url = format!("http://127.0.0.1:{port}");
     let app = App::with_env(env([("SERVICE_SECRET", &secret)])).await;
     (0..250).for_each(|n| _ = app.github.world().add_repository(ACME, &format!("more-{n}")));
@@ -42,13 +31,32 @@ async fn the_packed_file_works_outside_the_checkout_in_node_browsers_and_on_the_
         "eventsSecret": events_secret, "port": port, "folder": folder.path(""),
     });
     let mut script = Command::new("node");
-    script.arg("package-in-use.mjs").arg(given.to_string()).current_dir(folder.path(""));
+    script.arg(program).arg(given.to_string()).current_dir(folder.path(""));
     let mut script = Process::spawn(&mut script, &Log::default());
     until(|| script.log.text().contains("Waiting") || script.child.try_wait().unwrap().is_some())
         .await;
     app.delivery("push", r#"{"text":"é"}"#).header("x-github-delivery", "guid").await.ok();
     assert!(script.child.wait().await.unwrap().success(), "{}", script.log.text());
+    (app, given)
+}
 
+#[tokio::test]
+#[ignore = "tests/front-end/run"]
+async fn the_packed_file_works_outside_the_checkout_in_node_browsers_and_on_the_edge() {
+    let folder = Folder::new();
+    let mut install = shell(
+        &folder.path(""),
+        r#"echo '{}' >package.json; cp "$ROOT"/tests/front-end/*.m?s .
+           mkdir released; cp "$ROOT"/tests/released/2/*.m?s released
+           npm install --offline --no-audit --no-fund "$PACKED"; ls node_modules
+           "$ROOT"/tests/node/node_modules/.bin/tsc --strict --noEmit --module nodenext --target es2023 types.mts released/types.mts
+           "$ROOT"/tests/node/node_modules/.bin/tsc --skipLibCheck --noEmit --module nodenext released/exports.mts"#,
+    );
+    let installed = Output::of(install.env("PACKED", tool("client.tgz"))).await.assert_ok();
+    assert!(installed.stdout.ends_with("s\nhubgate\n"), "{installed:?}");
+
+    use_package(&folder, "released/package-in-use.mjs").await;
+    let (_app, given) = use_package(&folder, "package-in-use.mjs").await;
     let bundled = node("bundles.js", given).await;
     println!("The browser entry has {} bytes, minified and gzipped.", bundled["gzipped"]);
     assert!(bundled["gzipped"].as_u64().unwrap() < 3000);

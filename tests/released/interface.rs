@@ -1,11 +1,16 @@
-//! Only the compiler reads this: it fails if a program written against the release would.
+//! Only the compiler reads this: it fails if a program written against a release would.
 
 #![allow(dead_code, unused_imports, reason = "compiling is the test")]
 
 #[path = "1/examples/event_consumer.rs"]
 mod event_consumer;
+#[path = "2/examples/event_consumer.rs"]
+mod event_consumer_2;
 #[path = "1/examples/installation_query.rs"]
 mod installation_query;
+#[path = "2/items.rs"]
+#[allow(clippy::all, reason = "it only names things")]
+mod items;
 #[path = "1/examples/own_function.rs"]
 mod own_function;
 

@@ -1,40 +1,32 @@
-//! What was released keeps working. `1/` has what format version 1 shipped and stored, unchanged.
+//! What was released keeps working.
 
 mod interface;
 mod upgrade;
+mod version_1;
+mod version_2;
 
 use hubgate_cli::migrations;
+use tokio_postgres::SimpleQueryMessage;
 
 use crate::harness::*;
 
-/// The rows, as if they had been written just now.
-async fn load_rows(db: &Db) {
-    db.run(include_str!("1/rows.sql")).await;
-    db.run(
-        "update hubgate.auth_sessions set created_at = now(), expires_at = now() + interval '1 day',
-           installations_listed_at = now(), refreshed_at = null,
-           github_access_token_expires_at = now() + (github_access_token_expires_at - created_at)",
-    )
-    .await;
-}
-
-#[tokio::test]
-async fn its_rows_open_whole_after_every_migration() {
-    let db = Cluster::shared().released_db().await;
-    load_rows(&db).await;
+/// Migrates a database of this schema a step at a time. No column that it had may change.
+async fn assert_rows_survive(db: &Db, rows: &str, schema: usize) {
     let queries = db.texts(
         "select format('select (%s)::text from hubgate.%I order by 1', string_agg(quote_ident(column_name), ','), table_name)
          from information_schema.columns where table_schema = 'hubgate' and table_name <> 'migrations' group by table_name",
     );
     let queries = queries.await.join(";");
     let (written, all) = (db.texts(&queries).await, migrations::all().unwrap());
-    assert_eq!(written.len(), include_str!("1/rows.sql").matches("\nINSERT").count());
-    for last in 6..all.len() {
+    assert_eq!(written.len(), rows.matches("\nINSERT").count());
+    for last in schema..all.len() {
         db.as_owner().migrate(&all[..=last]).await.unwrap();
         assert_eq!(db.texts(&queries).await, written, "after {}", all[last].name);
     }
+}
 
-    let secrets: Value = serde_json::from_str(include_str!("1/secrets.json")).unwrap();
+/// Today's functions on those rows, and the browsers of their two sessions.
+async fn deploy_on(db: Db, secrets: &Value) -> (App, [Browser; 2]) {
     let key = env([("TOKEN_ENCRYPTION_KEY", secrets["key"].as_str().unwrap())]);
     let app = App::with(Options { env: key, db: Some(db), ..Options::default() }).await;
     app.github.world().grants = serde_json::from_value(secrets["grants"].clone()).unwrap();
@@ -43,104 +35,21 @@ async fn its_rows_open_whole_after_every_migration() {
         .grants
         .iter_mut()
         .for_each(|grant| (grant.issued_at_ms, grant.expires_at) = (0, None));
-    let [owner, member] = [0, 1].map(|n| {
+    let browsers = [0, 1].map(|n| {
         let browser = app.browser();
         browser.set_cookie("gh_session", secrets["sessions"][n].as_str().unwrap());
         browser
     });
-    assert_eq!(owner.session().await["installationIds"], json!([1008, 1010]));
-    assert_eq!(owner.get("/api/install/status").await.ok()["installations"][1]["suspended"], true);
-    assert_eq!(member.viewer().await.ok()["data"]["viewer"]["login"], "sample-member");
-    app.expire_tokens().await;
-    assert_eq!(owner.viewer().await.ok()["data"]["viewer"]["login"], "sample-owner");
+    (app, browsers)
 }
 
-/// Each statement of its library, with what that reads from the answer.
-#[tokio::test]
-async fn its_database_calls_work_on_the_newest_schema() {
+/// Runs each `select` on today's schema, as the functions' login.
+async fn assert_calls_answer(calls: &[(&str, &str)]) {
     let db = Cluster::shared().migrated_db().await;
     let runtime = db.connect(&db.runtime_url_at(db.port)).await;
-    let installation = r#"{"id":5,"account_id":9,"repository_selection":"all","permissions":{},"suspended":false}"#;
-    let repositories = r#"[{"id":3,"name":"a","full_name":"o/a","private":true}]"#;
-    let pair = |iv| {
-        format!(
-            r#"'{{"access":{{"encrypted":"e","iv":"{iv}","tag":"t"}},"refresh":null,"expires_in":9}}'"#
-        )
-    };
-    let created = format!(
-        r#"'{{"kind":"installation_created","installation":{installation},"repositories":[],"complete":true,"user_id":1}}'"#
-    );
-    for (call, expected) in [
-        ("hubgate.schema_version() >= 6", "t"),
-        (
-            &*format!(
-                r#"hubgate.sign_in('s', null, '{{"id":1,"login":"l","avatar_url":"a"}}', {}, 'agent')"#,
-                pair("1")
-            ),
-            "",
-        ),
-        (
-            &format!(
-                "hubgate.receive_event('g', 'installation', 'created', 5, '{{}}'::json, {created})"
-            ),
-            "t",
-        ),
-        (&format!("hubgate.link_installations('s', '[{installation}]', 0)"), "t"),
-        (
-            "concat(s #>> '{user,login}', s -> 'installation_ids', s ->> 'created_at' < s ->> 'expires_at') from hubgate.read_session('s') s",
-            "l[5]t",
-        ),
-        (
-            "concat(id, user_agent, created_at < expires_at) from hubgate.list_sessions('s')",
-            "sagentt",
-        ),
-        (
-            "concat(fresh, installations #> '{0,account_id}') from hubgate.read_installations('s')",
-            "t9",
-        ),
-        (
-            "concat(t -> 'access', t -> 'refresh', t -> 'retry_after') from hubgate.read_tokens('s', 600) t",
-            r#"["e","1","t"][null,null,null]null"#,
-        ),
-        ("hubgate.claim_refresh('s', '1', 'lease', 14)", "t"),
-        ("hubgate.release_refresh('s', 'lease')", ""),
-        (&format!("hubgate.store_tokens('s', '1', {})", pair("2")), "t"),
-        ("hubgate.end_dead_session('s', '1')", "f"),
-        ("hubgate.note_failed_deliveries('{lost}', array[now()])", ""),
-        ("concat(id, deleted) from hubgate.installations_to_repair()", "5f"),
-        (
-            &format!(
-                "concat(installation_changed, repositories_changed) from hubgate.repair_installation(5, '{installation}', '{repositories}', 0)"
-            ),
-            "f1",
-        ),
-        ("hubgate.report() #> '{rowCounts,repositories}'", "1"),
-        (
-            "concat(installation_changed, repositories_changed) from hubgate.repair_installation(5, null, null, 0)",
-            "t0",
-        ),
-        (
-            "string_agg(concat(deleted, reached), '') from unnest('{auth_sessions,rate_counters,webhook_events,failed_deliveries}'::text[]) t, hubgate.sweep(t, null, 500)",
-            "0000",
-        ),
-        ("concat(user_id, tokens #>> '{0,iv}') from hubgate.end_sessions('s', null)", "12"),
-    ] {
+    for (call, expected) in calls {
         let answer = runtime.simple_query(&format!("select {call}")).await.expect(call);
-        let tokio_postgres::SimpleQueryMessage::Row(row) = &answer[1] else { panic!("{call}") };
-        assert_eq!(row.get(0).unwrap_or(""), expected, "{call}");
+        let SimpleQueryMessage::Row(row) = &answer[1] else { panic!("{call}") };
+        assert_eq!(row.get(0).unwrap_or(""), *expected, "{call}");
     }
-}
-
-#[tokio::test]
-async fn its_javascript_client_works() {
-    let app = App::start().await;
-    app.install(ACME).await;
-    let given =
-        json!({ "origin": app.url, "sessionToken": app.signed_in(OWNER).await.session_id() });
-    let seen = node("released-client.js", given).await;
-    let expected = json!({
-        "login": "sample-owner", "sessions": 1, "account": "acme", "repositories": 4, "queried": 4,
-        "refusal": "operation_not_allowed", "redirects": [302, 302], "afterSignOut": null,
-    });
-    assert_eq!(seen, json!({ "released": expected, "lacking": [] }));
 }

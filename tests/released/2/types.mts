@@ -1,0 +1,34 @@
+// Only the type checker reads this: the package must accept the first calls and refuse the rest.
+
+import { type Access, Hubgate } from "hubgate";
+import { HubgateService } from "hubgate/server";
+
+const hubgate = new Hubgate();
+const service = new HubgateService({ origin: "", secret: "" });
+const { data } = await hubgate.query("OrgRepositories", { login: "acme" });
+
+data?.organization?.repositories.nodes?.[0]?.defaultBranchRef?.name satisfies string | undefined;
+(await hubgate.query("ViewerProfile")).data?.viewer.login satisfies string | undefined;
+(await hubgate.session())?.user.email satisfies string | null | undefined;
+(await hubgate.access(1)) satisfies Access;
+(await service.userToken("")).user.id satisfies number;
+for await (const page of hubgate.pages("OrgTeamsData", { login: "acme" })) {
+  page.data?.organization?.teams.nodes?.[0]?.repositories.totalCount satisfies number | undefined;
+}
+
+// @ts-expect-error: misspelt
+data?.organization?.repositories.totalcount;
+// @ts-expect-error: in GitHub's schema, but not in the operation
+data?.organization?.email;
+// @ts-expect-error: there may be no data
+data.organization;
+// @ts-expect-error: there may be no organization
+data?.organization.repositories;
+// @ts-expect-error: misspelt
+hubgate.query("OrgRepositories", { login: "acme", frist: 1 });
+// @ts-expect-error: it has no pages
+hubgate.pages("OrganizationSummary", { login: "acme" });
+// @ts-expect-error: misspelt
+(await hubgate.session())?.user.avatar_url;
+// @ts-expect-error: no such level
+service.installationToken({ installationId: 1, permissions: { issues: "all" } });
