@@ -1,7 +1,7 @@
 //! What every route does alike.
 
 use ::http::Method;
-use shared::http::{CONTENT_SECURITY_POLICY, Route};
+use shared::http::Route;
 
 use crate::harness::*;
 
@@ -16,10 +16,18 @@ on_every_host!(
 
 async fn every_answer_has_the_common_headers_and_a_log_line(app: App) {
     let browser = app.browser();
-    for route in all_routes().filter(|route| !route.takes("PUT")) {
+    for route in all_routes() {
+        // Not taken from the code, or a wrong method there would pass.
+        let posts =
+            ["logout", "exchange", "webhook", "graphql", "installation-token", "user-token"];
+        let allowed = match route.path.rsplit('/').next().unwrap() {
+            "verify" => "",
+            "health" | "debug" => "GET, HEAD",
+            name if posts.contains(&name) => "POST",
+            _ => "GET",
+        };
         let wrong = browser.request(Method::PUT, route.path).await;
-        wrong.assert_error(405, "method_not_allowed");
-        assert_eq!(wrong.header("allow"), route.methods);
+        assert_eq!((wrong.header("allow"), wrong.status == 405), (allowed, !allowed.is_empty()));
 
         let method = route.methods.split(',').next().unwrap().parse().unwrap();
         for reply in
@@ -59,7 +67,13 @@ async fn an_https_site_is_strict(app: App) {
     assert!(cookie.name().starts_with("__Host-gh_auth_csrf"));
     assert_eq!((cookie.secure(), cookie.http_only()), (Some(true), Some(true)));
     assert_eq!(cookie.max_age().unwrap().whole_minutes(), 10);
-    assert!(start.header("strict-transport-security").starts_with("max-age="));
+    let max_age = start.header("strict-transport-security").split(['=', ';']).nth(1).unwrap();
+    assert!(max_age.parse::<u32>().unwrap() >= 180 * 86400);
+    app.github.world().app.as_mut().unwrap().point_at(&app.settings().load().unwrap());
+    let signed_in = browser.sign_in(OWNER).await;
+    let cookie =
+        signed_in.cookies().into_iter().find(|cookie| cookie.name() == "gh_session").unwrap();
+    assert_eq!((cookie.secure(), cookie.http_only()), (Some(true), Some(true)));
 
     let plain = |request: Outgoing| {
         request.header("x-forwarded-proto", "http").header("host", "other.test")
@@ -96,7 +110,15 @@ async fn serves_the_account_page_and_no_source(app: App) {
     for path in ["/", "/account"] {
         let page = browser.get(path).await;
         assert_eq!(page.body, include_str!("../public/account.html"));
-        assert_eq!(page.header("content-security-policy"), CONTENT_SECURITY_POLICY);
+        let policy: Vec<_> = page.header("content-security-policy").split("; ").collect();
+        for rule in [
+            "default-src 'none'",
+            "script-src 'self'",
+            "frame-ancestors 'none'",
+            "require-trusted-types-for 'script'",
+        ] {
+            assert!(policy.contains(&rule), "{rule}");
+        }
     }
     assert!(browser.get("/hubgate.js").await.header("content-type").starts_with("text/javascript"));
     for path in ["/Cargo.toml", "/api/auth.rs", "/..%2fCargo.toml", "/.env", "/api/nothing"] {
@@ -104,14 +126,10 @@ async fn serves_the_account_page_and_no_source(app: App) {
     }
 }
 
-#[test]
-fn the_account_page_explains_every_error_code() {
-    for code in shared::Code::ALL {
-        assert!(
-            include_str!("../public/messages.js").contains(&format!(" {}:", code.name())),
-            "{code:?}"
-        );
-    }
+#[tokio::test]
+async fn the_account_page_explains_every_error_code() {
+    let codes = shared::Code::ALL.iter().map(|code| code.name()).chain(["unknown"]);
+    assert_eq!(node("messages.js", codes.collect()).await, json!(["unknown"]));
 }
 
 #[tokio::test]

@@ -1,5 +1,6 @@
-//! Imports point one way.
+//! Imports point one way, and each outside thing is known to one module.
 
+use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 
 use regex::Regex;
@@ -9,38 +10,93 @@ use crate::harness::*;
 fn files(path: &Path) -> Vec<PathBuf> {
     match path.read_dir() {
         Ok(entries) => entries.flat_map(|entry| files(&entry.unwrap().path())).collect(),
-        Err(_) => vec![path.with_extension("rs")],
+        Err(_) => path
+            .extension()
+            .filter(|extension| *extension == "rs")
+            .map(|_| path.into())
+            .into_iter()
+            .collect(),
     }
 }
 
-/// Each module may name only those before it.
+/// Each file's top module, how many `super`s lead from it to the root, and its text without comments.
+fn sources(folder: &str) -> Vec<(String, usize, String)> {
+    let read = |file: PathBuf| {
+        let path = file.strip_prefix(root().join(folder)).unwrap().with_extension("");
+        let parts: Vec<_> =
+            path.iter().map(|part| part.to_str().unwrap()).filter(|part| *part != "mod").collect();
+        let text = std::fs::read_to_string(&file).unwrap();
+        let code: Vec<_> = text.lines().filter(|line| !line.trim().starts_with("//")).collect();
+        (parts[0].to_owned(), parts.len(), code.join("\n"))
+    };
+    let all = files(&root().join(folder)).into_iter().map(read);
+    all.filter(|(module, ..)| !["lib", "main", "peers"].contains(&&**module)).collect()
+}
+
+/// Every name in a path that starts at the crate's root, and in a group there.
+fn named_from_root(code: &str, depth: usize) -> BTreeSet<&str> {
+    let paths =
+        Regex::new(&format!(r"\b(?:crate::|(?:super::){{{depth}}})(\w+|\{{[^;]*)")).unwrap();
+    let paths = paths.captures_iter(code).map(|path| path.get(1).unwrap().as_str());
+    paths
+        .flat_map(|path| path.split(|c: char| !c.is_alphanumeric() && c != '_'))
+        .filter(|name| !name.is_empty())
+        .collect()
+}
+
+#[test]
+fn every_way_to_name_a_module_is_seen() {
+    for (code, depth) in [
+        ("use crate::sign_in::X;", 2),
+        ("use crate::{Code,\n sign_in::{X}};", 2),
+        ("let x = crate::sign_in::x();", 2),
+        ("use super::super::sign_in;", 2),
+        ("use super::sign_in;", 1),
+    ] {
+        assert!(named_from_root(code, depth).contains("sign_in"), "{code}");
+    }
+    assert!(named_from_root("use super::sign_in;", 2).is_empty());
+}
+
+/// Each module must be listed, and may name only those before it.
 fn assert_layered(folder: &str, order: &str) {
     let order: Vec<_> = order.split_whitespace().collect();
-    let imports = Regex::new(r"crate::(\w+|\{[^;]*)").unwrap();
-    for (place, module) in order.iter().enumerate() {
-        for file in files(&root().join(folder).join(module)) {
-            let text = std::fs::read_to_string(&file).unwrap();
-            let code: Vec<_> = text.lines().filter(|line| !line.trim().starts_with("//")).collect();
-            for import in imports.captures_iter(&code.join("\n")) {
-                let mut names = import[1].split(|c: char| !c.is_alphanumeric());
-                let above = names.find(|name| order[place + 1..].contains(name) || *name == "tls");
-                assert_eq!(above, None, "in {}", file.display());
-            }
-        }
+    for (module, depth, code) in sources(folder) {
+        let place = order.iter().position(|listed| *listed == module).expect(&module);
+        let above = named_from_root(&code, depth)
+            .into_iter()
+            .find(|name| order[place + 1..].contains(name));
+        assert_eq!(above, None, "in {module}");
     }
 }
 
 #[test]
 fn in_the_library() {
     let order = "error certificates config crypto scope log model http state db github \
-                 session service events reconcile platform";
+                 session service events reconcile platform tls";
     assert_layered("shared/src", order);
 }
 
 #[test]
 fn in_the_benchmark() {
-    assert_layered(
-        "benches",
-        "report process wire stage contestant load cold measures reconcile events sign_in",
-    );
+    let order =
+        "report process wire stage contestant load cold measures reconcile events sign_in";
+    assert_layered("benches", order);
+}
+
+#[test]
+fn each_outside_thing_is_known_to_one_module_and_to_no_handler() {
+    let handlers = sources("api").into_iter().map(|(_, depth, code)| ("api".into(), depth, code));
+    let all: Vec<_> = sources("shared/src").into_iter().chain(handlers).collect();
+    for (mark, expected) in [
+        (r"\b(vercel_runtime|lambda_http)\b", &["platform"][..]),
+        (r#""\s*(select|insert|update|delete|with) |query_typed|batch_execute"#, &["db"]),
+        (r"\benv::(var|vars)(_os)?\b", &["config"]),
+        (r"\bhubgate_cli\b", &[]),
+    ] {
+        let mark = Regex::new(mark).unwrap();
+        let found =
+            all.iter().filter(|(.., code)| mark.is_match(code)).map(|(module, ..)| &**module);
+        assert_eq!(Vec::from_iter(found.collect::<BTreeSet<_>>()), expected, "{mark}");
+    }
 }
