@@ -10,6 +10,7 @@ mod load;
 mod measures;
 mod process;
 mod reconcile;
+mod removals;
 mod report;
 mod sign_in;
 mod stage;
@@ -46,6 +47,9 @@ async fn main() {
     }
     if wanted("gate") {
         measures::gate(&stage).await;
+    }
+    if wanted("removals") {
+        removals::measure(&stage).await;
     }
     if wanted("gc") {
         measures::garbage(&stage).await;

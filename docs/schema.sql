@@ -1722,6 +1722,13 @@ begin
     perform pg_advisory_xact_lock(
       hubgate.admission_lock((p_effect #>> '{withdrawal,organization_id}')::bigint));
   end if;
+  if p_effect ? 'withdrawal' and p_effect ->> 'kind' = 'installation_deleted' then
+    -- Withdrawing first leaves fewer sessions to rewrite.
+    perform hubgate.lock_installation(p_installation_id);
+    perform hubgate.withdraw(
+      p_guid, (p_effect -> 'withdrawal') || jsonb_build_object('installation_id', p_installation_id));
+    p_effect := p_effect - 'withdrawal';
+  end if;
   if p_effect ? 'kind' then
     perform hubgate.apply_effect(p_guid, p_installation_id, p_effect);
   end if;
@@ -2239,6 +2246,7 @@ declare
   v_organization bigint := p_withdrawal ->> 'organization_id';
   v_user bigint := p_withdrawal ->> 'user_id';
   v_only_teams boolean := p_withdrawal ->> 'only_teams';
+  v_installation bigint := p_withdrawal ->> 'installation_id';
   v_ground jsonb := jsonb_build_array(jsonb_build_object('organization', v_organization));
   v_at timestamptz := hubgate.removal_time(p_guid);
 begin
@@ -2248,7 +2256,8 @@ begin
     and least(created_at, admitted_at) <= v_at
     and hubgate.without_grounds(admitted_by, v_organization, v_only_teams) = '[]';
   update hubgate.auth_sessions
-  set admitted_by = hubgate.without_grounds(admitted_by, v_organization, v_only_teams)
+  set admitted_by = hubgate.without_grounds(admitted_by, v_organization, v_only_teams),
+    installation_ids = array_remove(installation_ids, v_installation)
   where admitted_by @> v_ground and (v_user is null or user_id = v_user)
     and least(created_at, admitted_at) <= v_at
     and hubgate.without_grounds(admitted_by, v_organization, v_only_teams) <> admitted_by;
@@ -2260,9 +2269,8 @@ CREATE OR REPLACE FUNCTION hubgate.without_grounds(p_grounds jsonb, p_organizati
  LANGUAGE sql
  IMMUTABLE
 AS $function$
-  select coalesce(jsonb_agg(ground), '[]') from jsonb_array_elements(p_grounds) ground
-  where (ground ->> 'organization')::bigint is distinct from p_organization
-    or p_only_teams and not ground ? 'team'
+  select jsonb_path_query_array(p_grounds, '$[*] ? (!(@.organization == $id) || $teams == true && !exists(@.team))',
+    jsonb_set(jsonb_set('{}', '{id}', p_organization::text::jsonb), '{teams}', p_only_teams::text::jsonb))
 $function$;
 grant execute on function hubgate.without_grounds to hubgate_session;
 grant execute on function hubgate.without_grounds to hubgate_webhook;

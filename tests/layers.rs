@@ -80,7 +80,7 @@ fn in_the_library() {
 #[test]
 fn in_the_benchmark() {
     let order =
-        "report process wire stage contestant load cold measures reconcile events sign_in";
+        "report process wire stage contestant load cold measures reconcile events removals sign_in";
     assert_layered("benches", order);
 }
 

@@ -179,6 +179,13 @@ begin
     perform pg_advisory_xact_lock(
       hubgate.admission_lock((p_effect #>> '{withdrawal,organization_id}')::bigint));
   end if;
+  if p_effect ? 'withdrawal' and p_effect ->> 'kind' = 'installation_deleted' then
+    -- Withdrawing first leaves fewer sessions to rewrite.
+    perform hubgate.lock_installation(p_installation_id);
+    perform hubgate.withdraw(
+      p_guid, (p_effect -> 'withdrawal') || jsonb_build_object('installation_id', p_installation_id));
+    p_effect := p_effect - 'withdrawal';
+  end if;
   if p_effect ? 'kind' then
     perform hubgate.apply_effect(p_guid, p_installation_id, p_effect);
   end if;
