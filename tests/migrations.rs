@@ -129,7 +129,7 @@ fn the_code_needs_the_last_migration() {
 fn no_released_migration_has_changed() {
     let checksum = |sql: &str| hex::encode(Sha256::digest(sql.replace("\r\n", "\n")));
     let version =
-        |m: &Migration<'_>| m.is_functions().then(|| m.version.to_string()).unwrap_or_default();
+        |m: &Migration<'_>| if m.is_functions() { m.version.to_string() } else { String::new() };
     let lines =
         hubgates().into_iter().map(|m| format!("{}  {}{}", checksum(m.sql), m.name, version(&m)));
     let lines: String = lines.map(|line| line + "\n").collect();

@@ -103,7 +103,7 @@ async fn play((name, lists, change): Revocation, heard: Heard) {
     match change {
         Some(change) => change(&mut app.github.world()),
         None => {
-            drop(app.browser().logout(r#"{"everywhere":true}"#).bearer(&sessions[0]).await.ok())
+            drop(app.browser().logout(r#"{"everywhere":true}"#).bearer(&sessions[0]).await.ok());
         }
     }
     match heard {

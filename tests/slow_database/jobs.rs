@@ -49,8 +49,11 @@ impl Stage {
             "link_installations" => read(trial, "/api/install/status?refresh=1").await,
             "read_tokens" => read(trial, &format!("/api/install/status?installationId={id}")).await,
             "installation_covers" => {
-                read(trial, &format!("/api/install/access?installationId={id}&repository=acme/api"))
-                    .await
+                read(
+                    trial,
+                    &format!("/api/install/access?installationId={id}&repository=acme/api"),
+                )
+                .await;
             }
             "has_migration" => read(trial, "/api/health").await,
             "report" | "reconcile_status" => read(trial, "/api/debug").await,

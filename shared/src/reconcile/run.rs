@@ -100,9 +100,9 @@ impl<'a> Run<'a> {
     pub async fn fail(&self, error: Error) -> Result<()> {
         let wait = error.wait();
         if ends_a_run(&error) {
-            self.stop(error)
+            self.stop(error);
         } else {
-            self.fail_alone(error)
+            self.fail_alone(error);
         }
         if let Some(wait) = wait {
             self.database.pause_runs(wait).await?;
