@@ -228,7 +228,7 @@ async fn a_statement_that_works_too_long_is_cancelled_also_over_tls() {
     for url in [direct, tls + "&sslmode=verify-full", app.db.runtime_url_at(pooler.port)] {
         app.redeploy(env([("DATABASE_URL", &url)])).await;
         let message = browser.logout("").await.assert_error(503, "database_unavailable");
-        assert!(message.contains("nothing was changed"), "{url}: {message}");
+        assert!(message.contains("was undone"), "{url}: {message}");
         assert!(browser.is_signed_in().await);
     }
 }
@@ -260,4 +260,18 @@ async fn a_logout_of_any_kind_that_is_repeated_after_a_503_revokes_what_it_ended
             assert_eq!(app.github.world().grants.len(), left, "{kind} {gate}");
         }
     }
+}
+
+#[tokio::test]
+async fn a_503_does_not_say_undone_when_an_earlier_attempt_may_have_committed() {
+    let (app, wire) = App::behind_chaos(Host::Vercel).await;
+    let browser = app.signed_in(OWNER).await;
+    let [first, second] = [(); 2].map(|()| wire.catch("hubgate.sign_out("));
+    let request = tokio::spawn(browser.logout("").into_future());
+    first.await.unwrap().lose_answer();
+    let second = second.await.unwrap();
+    let _locker = lock_every_table(&app.db).await;
+    second.pass();
+    let message = request.await.unwrap().assert_error(503, "database_unavailable");
+    assert!(!message.contains("undone"), "{message}");
 }

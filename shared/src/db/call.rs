@@ -107,6 +107,8 @@ impl Database {
             terms,
             may_retry: true,
         };
+        // A repeat's rollback says nothing of an attempt whose fate is not known.
+        let mut unknown = None;
         loop {
             let connection = self.connect_by(call.deadline).await?;
             let (error, is_to_repeat) = match call.attempt(connection).await {
@@ -114,12 +116,15 @@ impl Database {
                 Err(Failed::Final(error)) => return Err(error),
                 Err(Failed::NotYet(error)) => (error, true),
                 Err(Failed::RolledBack(error)) => (error, call.start_afresh()),
-                Err(Failed::Unknown(error)) => (error, call.start_afresh() && terms.is_repeatable),
+                Err(Failed::Unknown(error)) => {
+                    unknown = Some(error.clone());
+                    (error, call.start_afresh() && terms.is_repeatable)
+                }
             };
             if !is_to_repeat || Instant::now() >= call.deadline {
-                // The connection closes first, so that a pooler drops a statement that it still holds.
+                // The connection closes first, so that a pooler drops what it still holds.
                 tokio::task::yield_now().await;
-                return Err(error);
+                return Err(unknown.unwrap_or(error));
             }
         }
     }

@@ -41,7 +41,7 @@ pub(super) fn explain(error: &tokio_postgres::Error) -> Error {
         | SqlState::UNDEFINED_FUNCTION
         | SqlState::UNDEFINED_TABLE => Code::SchemaOutdated.into(),
         _ if is_too_slow(state) => {
-            unavailable("The database was too slow, and nothing was changed. Try again.")
+            unavailable("The database was too slow, so this step was undone. Try again.")
         }
         SqlState::INVALID_PASSWORD | SqlState::INVALID_AUTHORIZATION_SPECIFICATION => {
             unavailable("The database refused the login. Check DATABASE_URL.")
