@@ -39,7 +39,7 @@ pub struct Outcome {
     pub detail: String,
     /// The seconds for which the service asked not to get this event again.
     #[serde(skip_serializing_if = "Option::is_none")]
-    pub(crate) retry_after: Option<u64>,
+    pub(crate) retry_after: Option<i64>,
 }
 
 impl Outcome {

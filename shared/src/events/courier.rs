@@ -2,10 +2,8 @@
 
 use std::time::Duration;
 
-use http::header::{CONTENT_TYPE, RETRY_AFTER};
+use http::header::CONTENT_TYPE;
 use reqwest::{ClientBuilder, Response};
-use time::OffsetDateTime;
-use time::format_description::well_known::Rfc2822;
 use tokio::time::{Instant, timeout};
 use url::Url;
 
@@ -14,6 +12,7 @@ use crate::config::http_client::http_client;
 use crate::config::{All, Problems, Setting, Settings, is_loopback};
 use crate::crypto::WebhookSecret;
 use crate::db::{Outcome, Parcel};
+use crate::http::retry_after;
 
 const SECRET: Setting = Setting::new(
     "EVENTS_SECRET",
@@ -73,7 +72,8 @@ impl Courier {
             .header("x-hub-signature-256", self.secret.sign(&payload))
             .header("x-hubgate-attempt", attempt);
         let response = request.body(payload).timeout(patience).send().await;
-        let retry_after = response.as_ref().ok().and_then(retry_after);
+        let retry_after =
+            response.as_ref().ok().and_then(|response| retry_after(response.headers()));
         let (status, detail) = match response {
             Ok(response) => (Some(response.status().as_u16()), start_of(response).await),
             Err(error) => (None, explain(&error).into()),
@@ -86,14 +86,6 @@ impl Courier {
 fn secret(text: &str) -> Result<WebhookSecret, &'static str> {
     let secret = WebhookSecret::new(text).filter(|_| text.chars().count() >= 16);
     secret.ok_or("must be 16 or more characters; `openssl rand -hex 32` makes one")
-}
-
-/// In seconds, which the header gives as a number or as a date.
-fn retry_after(response: &Response) -> Option<u64> {
-    let text = response.headers().get(RETRY_AFTER)?.to_str().ok()?.trim();
-    let until =
-        |at: OffsetDateTime| (at - OffsetDateTime::now_utc()).whole_seconds().try_into().ok();
-    text.parse().ok().or_else(|| until(OffsetDateTime::parse(text, &Rfc2822).ok()?))
 }
 
 /// The status has decided already, so a body that stalls or never ends gets a second.

@@ -10,12 +10,12 @@ use http::{HeaderMap, Method, StatusCode};
 use reqwest::{Request, RequestBuilder, Response};
 use serde::Deserialize;
 use time::OffsetDateTime;
-use time::format_description::well_known::Rfc2822;
 use url::Url;
 
 use super::link::{last_page, next_page, same_origin};
 use super::page_size::Part;
 use crate::error::Hint;
+use crate::http::retry_after;
 use crate::model::Page;
 use crate::{Code, Error, Result};
 
@@ -185,10 +185,7 @@ impl Answer {
 
     pub fn rate_limit(&self) -> Error {
         let until = |at: i64| at.saturating_sub(OffsetDateTime::now_utc().unix_timestamp());
-        let date = |text| OffsetDateTime::parse(text, &Rfc2822).ok();
-        let seconds = self
-            .number("retry-after")
-            .or_else(|| Some(until(date(self.text("retry-after")?)?.unix_timestamp())))
+        let seconds = retry_after(&self.headers)
             .or_else(|| self.number("x-ratelimit-reset").filter(|_| self.is_used_up()).map(until));
         let wait = Duration::from_secs(seconds.unwrap_or(60).max(0).unsigned_abs());
         let mut error = Error::from(Code::GitHubRateLimited).retry_after(wait);

@@ -7,6 +7,7 @@ mod function;
 mod guard;
 mod request;
 mod response;
+mod retry_after;
 mod route;
 #[rustfmt::skip]
 pub mod routes;
@@ -19,5 +20,6 @@ pub use function::{Endpoint, Function};
 pub use request::Request;
 pub(crate) use request::Scheduled;
 pub use response::Response;
+pub(crate) use retry_after::retry_after;
 pub use route::Route;
 pub use service::{Handler, Service};
