@@ -13,7 +13,7 @@ pub const ROUTE: Route = Route::get("/api/health").with_methods("GET, HEAD").cat
 static PUBLIC: Dir<'_> = include_dir!("$CARGO_MANIFEST_DIR/public");
 
 pub async fn handle(database: &Arc<Database>, request: Request) -> Result<Response> {
-    if !matches!(request.path().strip_prefix(ROUTE.path), Some("" | "/")) {
+    if !ROUTE.is_at(request.path()) {
         return asset(&PUBLIC, request.path());
     }
     database.check_schema().await?;

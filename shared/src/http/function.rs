@@ -43,7 +43,12 @@ impl Function {
     pub fn at(&self, path: &str) -> &'static Service {
         let catching_all =
             || self.routes.iter().copied().find(|service| service.route().catches_all);
-        let found = self.find(path.strip_suffix('/').unwrap_or(path)).or_else(catching_all);
+        let found = self
+            .routes
+            .iter()
+            .copied()
+            .find(|service| service.route().is_at(path))
+            .or_else(catching_all);
         found.or(self.not_found).unwrap_or(self.first())
     }
 

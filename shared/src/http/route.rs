@@ -61,6 +61,11 @@ impl Route {
         Self { takes_any_method: true, ..self.without_cors() }
     }
 
+    /// Whether this is its path, a final slash aside.
+    pub fn is_at(&self, path: &str) -> bool {
+        path.strip_suffix('/').unwrap_or(path) == self.path
+    }
+
     /// Whether it takes this method.
     pub fn takes(&self, method: &str) -> bool {
         self.takes_any_method || self.methods.split(", ").any(|listed| listed == method)

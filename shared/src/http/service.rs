@@ -120,11 +120,7 @@ impl Service {
 
     /// A stranger chose any path that is no route, so none is logged.
     fn log_name(&self, path: &str) -> &'static str {
-        if self.route.catches_all && path.strip_suffix('/').unwrap_or(path) != self.route.path {
-            "/*"
-        } else {
-            self.route.path
-        }
+        if self.route.catches_all && !self.route.is_at(path) { "/*" } else { self.route.path }
     }
 
     fn explain(&self, error: &Error) -> Response {
