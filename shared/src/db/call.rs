@@ -179,14 +179,16 @@ impl Call<'_> {
         let (database, connection) = (self.database, Arc::new(Busy::from(connection)));
         // This also cancels when the caller drops this future.
         let running = scopeguard::guard(connection.clone(), |busy| database.cancel(busy));
-        let limits =
-            [self.deadline, self.deadline_if_running].map(|at| database.clock.at(at.into_std()));
-        let (limits, mut parameters) = (limits.as_slice(), self.parameters.to_vec());
+        let (limits, with_limits);
+        let mut parameters = self.parameters;
         if self.terms.checks_time {
-            parameters.push((&limits, Type::FLOAT8_ARRAY));
+            let deadlines = [self.deadline, self.deadline_if_running];
+            limits = deadlines.map(|at| database.clock.at(at.into_std())).to_vec();
+            with_limits = [parameters, &[(&limits, Type::FLOAT8_ARRAY)]].concat();
+            parameters = &with_limits;
         }
         let rows = {
-            let mut answer = pin!(connection.0.query_typed(self.sql, &parameters));
+            let mut answer = pin!(connection.0.query_typed(self.sql, parameters));
             tokio::select! {
                 biased;
                 rows = &mut answer => {
