@@ -6,6 +6,7 @@ use anyhow::{Result, ensure};
 use shared::config::{ALIASES, Settings};
 
 use crate::functions::SETTINGS;
+use crate::terminal;
 
 /// Near ours, and common in other programs.
 const OTHERS: [&str; 2] = ["API_URL", "NEXT_PUBLIC_API_URL"];
@@ -33,7 +34,7 @@ pub fn find(settings: &Settings) -> impl Iterator<Item = Slip> {
     settings.iter().filter_map(|(given, _)| {
         let meant = nearest(given)?;
         let opens_the_gate = meant.starts_with("SIGN_IN_") && settings.get(meant).is_none();
-        Some(Slip { given: given.escape_debug().to_string(), meant, opens_the_gate })
+        Some(Slip { given: terminal::line(given), meant, opens_the_gate })
     })
 }
 
