@@ -15,6 +15,20 @@ pub const FUNCTIONS: &str = "
     read_session list_sessions read_installations link_installations read_tokens
     installation_covers installation_version has_migration report reconcile_status";
 
+/// Their change must not follow a 503, even where no cancel can reach them.
+pub const WITH_DEADLINE: [&str; 10] = [
+    "begin_session",
+    "hold_sign_in",
+    "exchange_code",
+    "sign_out",
+    "link_installations",
+    "claim_refresh",
+    "end_dead_session",
+    "receive_event",
+    "sweep",
+    "sweep_events",
+];
+
 /// They share a statement with one of those, or serve only a command or an earlier release.
 pub const NOT_SENT_BY_THEMSELVES: &str = "
     in_time age has_functions enqueue holds_lease has_event outbox_status
@@ -190,7 +204,9 @@ async fn refresh(trial: &Trial<'_>) {
     let app = trial.app;
     let (browser, refreshes) = (with_expired_token(app).await, app.github.calls(REFRESH));
     // A new pair is stored however long that takes, also after a 503.
-    trial.run(async || browser.viewer().await).await.reply.ok();
+    let tried = trial.run(async || browser.viewer().await).await;
+    tried.reply.ok();
+    assert!(!tried.committed_later || trial.function == "store_tokens");
     assert_eq!(app.github.calls(REFRESH), refreshes + 1);
 }
 

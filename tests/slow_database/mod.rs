@@ -17,6 +17,8 @@ enum Trouble {
     Lock(u64),
     /// The connection is cut after the commit, so many times.
     Cut(usize),
+    /// The statement and its repeat are held up on their way, until the request has its answer.
+    Held,
 }
 
 const TROUBLES: [Trouble; 5] =
@@ -34,7 +36,7 @@ struct Tried {
     /// The answer, to a second request if the first was refused.
     reply: Reply,
     was_refused: bool,
-    /// Whether the database changed after all, although a locked request was refused.
+    /// Whether the database changed after all, although a request that waited was refused.
     committed_later: bool,
 }
 
@@ -60,7 +62,12 @@ impl Trial<'_> {
             let caught = tokio::time::timeout(Duration::from_secs(60), caught).await;
             let caught = caught.expect(&text).unwrap();
             let before = app.db.contents().await;
+            let mut held = Vec::new();
             match *trouble {
+                Trouble::Held => {
+                    let again = tokio::time::timeout(Duration::from_secs(4), wire.catch(&text));
+                    held.extend(again.await.into_iter().flatten().chain([caught]));
+                }
                 Trouble::Lock(seconds) => {
                     let locker = lock_every_table(&app.db).await;
                     caught.pass();
@@ -78,14 +85,18 @@ impl Trial<'_> {
                     }
                 }
             }
-            before
+            (before, held)
         };
-        let (reply, before) = tokio::join!(request(), make_trouble);
+        let (reply, (before, held)) = tokio::join!(request(), make_trouble);
+        for statement in held {
+            statement.pass();
+            sleep(Duration::from_millis(300)).await;
+        }
         if !is_refusal(&reply) {
             return Tried { reply, was_refused: false, committed_later: false };
         }
         let mut committed_later = false;
-        if let Trouble::Lock(_) = trouble {
+        if let Trouble::Lock(_) | Trouble::Held = trouble {
             let entry = app.log().entry_with(reply.header("x-request-id")).await;
             assert!(entry["duration_ms"].as_f64().unwrap() >= 4000.0, "it gave up early: {entry}");
             // This waits for whatever was still queued behind the lock.
@@ -95,7 +106,7 @@ impl Trial<'_> {
         Tried { reply: request().await, was_refused: true, committed_later }
     }
 
-    /// For a request that makes one change: after a 503 behind a lock, it must not have made it.
+    /// For a request that makes one change: after a 503 for waiting too long, it must not have made it.
     async fn send(&self, request: impl AsyncFn() -> Reply) -> Reply {
         let tried = self.run(request).await;
         assert!(!tried.committed_later, "{} committed after a 503", self.function);
@@ -115,7 +126,8 @@ async fn every_answer_agrees_with_what_committed(is_pooled: bool) {
         let wire = ChaosProxy::to(pooler.as_ref().map_or(app.db.port, |pooler| pooler.port)).await;
         app.redeploy(env([("DATABASE_URL", &app.db.runtime_url_at(wire.port))])).await;
         let stage = jobs::Stage::set(&app).await;
-        for trouble in TROUBLES {
+        let carries_deadline = jobs::WITH_DEADLINE.contains(&function);
+        for trouble in TROUBLES.into_iter().chain(carries_deadline.then_some(Trouble::Held)) {
             println!("{function}: {trouble:?}");
             stage.play(&Trial { app: &app, wire: &wire, function, trouble }).await;
         }

@@ -49,6 +49,8 @@ pub(super) struct Terms {
 
 impl Terms {
     pub const USUAL: Self = Self::within(PATIENCE);
+    /// For a change that must not follow its own 503, however long it was held up on its way.
+    pub const IN_TIME: Self = Self { checks_time: true, ..Self::USUAL };
 
     pub const fn within(patience: Duration) -> Self {
         Self { patience, if_running: patience, is_repeatable: true, checks_time: false }
@@ -142,7 +144,16 @@ impl Database {
         sql: &'static str,
         parameters: &Parameters<'_>,
     ) -> Result<Row> {
-        self.call(sql, parameters).await?.pop().ok_or_else(|| Code::Internal.into())
+        self.call_one_on(Terms::USUAL, sql, parameters).await
+    }
+
+    pub(super) async fn call_one_on(
+        &self,
+        terms: Terms,
+        sql: &'static str,
+        parameters: &Parameters<'_>,
+    ) -> Result<Row> {
+        self.call_on(terms, sql, parameters).await?.pop().ok_or_else(|| Code::Internal.into())
     }
 
     /// For a function whose second answer would leave out what the first did.
@@ -151,8 +162,7 @@ impl Database {
         sql: &'static str,
         parameters: &Parameters<'_>,
     ) -> Result<Row> {
-        let row = self.call_on(Terms::USUAL.once(), sql, parameters).await?.pop();
-        row.ok_or_else(|| Code::Internal.into())
+        self.call_one_on(Terms::USUAL.once(), sql, parameters).await
     }
 
     /// For a function that returns `json`, or null.

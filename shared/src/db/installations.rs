@@ -132,8 +132,9 @@ impl Database {
         let rows = storable_json(listing.items.iter().map(installation_row).collect());
         let age = self.clock.age(listing.asked_at);
         let linked = self
-            .call(
-                "select * from hubgate.read_installations(
+            .call_on(
+                Terms::IN_TIME,
+                "select *, hubgate.in_time($4) from hubgate.read_installations(
                case when hubgate.link_installations($1, $2, hubgate.age($3)) then $1 else '' end)",
                 &[(&session, Type::TEXT), (&rows, Type::JSONB), (&age, Type::FLOAT8_ARRAY)],
             )

@@ -4,7 +4,7 @@ use time::serde::rfc3339;
 use tokio_postgres::Row;
 use tokio_postgres::types::{Json, Type};
 
-use super::{Database, column};
+use super::{Database, Terms, column};
 use crate::Result;
 use crate::crypto::{Sealed, random_text};
 use crate::model::{Ground, User};
@@ -78,9 +78,10 @@ impl Database {
         session: &str,
         target: Option<&str>,
     ) -> Result<Option<Ended>> {
-        let sql = "select * from hubgate.sign_out($1, $2, $3)";
+        let sql = "select *, hubgate.in_time($4) from hubgate.sign_out($1, $2, $3)";
         let rows = self
-            .call(
+            .call_on(
+                Terms::IN_TIME,
                 sql,
                 &[(&session, Type::TEXT), (&target, Type::TEXT), (&random_text(), Type::TEXT)],
             )

@@ -8,7 +8,7 @@ use tokio_postgres::types::Type;
 use super::installations::installation_row;
 use super::sessions::SessionRow;
 use super::tokens::SealedPair;
-use super::{Database, Terms, call, storable_json};
+use super::{Database, Parameters, Terms, call, storable_json};
 use crate::Result;
 use crate::model::{Ground, Installation, User};
 
@@ -48,7 +48,7 @@ impl Database {
     ) -> Result<Option<SessionRow>> {
         let rows = self
             .call_on(
-                Terms { checks_time: true, ..Terms::USUAL },
+                Terms::IN_TIME,
                 "select hubgate.begin_session($1, $2, $3, hubgate.age($4)), hubgate.in_time($5)",
                 &[
                     (&session, Type::TEXT),
@@ -67,8 +67,9 @@ impl Database {
         challenge: &str,
         newcomer: &NewcomerRow,
     ) -> Result<()> {
-        self.call(
-            "select hubgate.hold_sign_in($1, $2, $3, hubgate.age($4))",
+        self.call_on(
+            Terms::IN_TIME,
+            "select hubgate.hold_sign_in($1, $2, $3, hubgate.age($4)), hubgate.in_time($5)",
             &[
                 (&code_hash, Type::TEXT),
                 (&challenge, Type::TEXT),
@@ -86,10 +87,9 @@ impl Database {
         challenge: &str,
         session: &str,
     ) -> Result<Option<SessionRow>> {
-        self.call_json(
-            "select hubgate.exchange_code($1, $2, $3)",
-            &[(&code_hash, Type::TEXT), (&challenge, Type::TEXT), (&session, Type::TEXT)],
-        )
-        .await
+        let sql = "select hubgate.exchange_code($1, $2, $3), hubgate.in_time($4)";
+        let parameters: &Parameters<'_> =
+            &[(&code_hash, Type::TEXT), (&challenge, Type::TEXT), (&session, Type::TEXT)];
+        call::json(&self.call_on(Terms::IN_TIME, sql, parameters).await?)
     }
 }

@@ -4,7 +4,7 @@ use std::time::Duration;
 use serde::{Deserialize, Serialize};
 use tokio_postgres::types::{Json, Type};
 
-use super::{Database, column};
+use super::{Database, Terms, column};
 use crate::Result;
 use crate::crypto::Sealed;
 use crate::model::{Ground, User};
@@ -111,8 +111,9 @@ impl Database {
         length: Duration,
     ) -> Result<bool> {
         let row = self
-            .call_one(
-                "select hubgate.claim_refresh($1, $2, $3, $4) as claimed",
+            .call_one_on(
+                Terms::IN_TIME,
+                "select hubgate.claim_refresh($1, $2, $3, $4) as claimed, hubgate.in_time($5)",
                 &[
                     (&session, Type::TEXT),
                     (&version, Type::TEXT),
@@ -147,8 +148,10 @@ impl Database {
 
     /// False if the pair has been replaced, or is being replaced.
     pub(crate) async fn end_dead_session(&self, session: &str, version: &str) -> Result<bool> {
-        let sql = "select hubgate.end_dead_session($1, $2) as ended";
-        let row = self.call_one(sql, &[(&session, Type::TEXT), (&version, Type::TEXT)]).await?;
+        let sql = "select hubgate.end_dead_session($1, $2) as ended, hubgate.in_time($3)";
+        let row = self
+            .call_one_on(Terms::IN_TIME, sql, &[(&session, Type::TEXT), (&version, Type::TEXT)])
+            .await?;
         column(&row, "ended")
     }
 }

@@ -2,7 +2,7 @@ use serde_json::{Map, Value};
 use time::OffsetDateTime;
 use tokio_postgres::types::Type;
 
-use super::{Database, FUNCTIONS_VERSION, Parameters, SCHEMA_VERSION, column};
+use super::{Database, FUNCTIONS_VERSION, Parameters, SCHEMA_VERSION, Terms, column};
 use crate::{Code, Result};
 
 /// Small enough that a batch holds a core for about a millisecond.
@@ -49,13 +49,13 @@ impl Sweep<'_> {
         let is_events = self.table == "webhook_events";
         let batch: &Parameters<'_> =
             &[(&self.reached, Type::TIMESTAMPTZ), (&BATCH, Type::INT4), (&self.table, Type::TEXT)];
-        let row = match is_events {
+        let (sql, batch) = match is_events {
             true => {
-                self.database.call_once("select * from hubgate.sweep_events($1, $2)", &batch[..2])
+                ("select *, hubgate.in_time($3) from hubgate.sweep_events($1, $2)", &batch[..2])
             }
-            false => self.database.call_once("select * from hubgate.sweep($3, $1, $2)", batch),
-        }
-        .await?;
+            false => ("select *, hubgate.in_time($4) from hubgate.sweep($3, $1, $2)", batch),
+        };
+        let row = self.database.call_one_on(Terms::IN_TIME.once(), sql, batch).await?;
         let deleted: i32 = column(&row, "deleted")?;
         self.reached = column(&row, "reached")?;
         self.deleted += u64::from(deleted.unsigned_abs());
