@@ -230,3 +230,29 @@ async fn works_against_vercels_emulator() {
     let profile = app.settings().load::<shared::github::App>().unwrap().profile().await.unwrap();
     assert_eq!(profile.slug, app.setting("GITHUB_APP_NAME"));
 }
+
+#[tokio::test]
+async fn a_pages_background_requests_begin_no_flow_and_spoil_none() {
+    let app = App::start().await;
+    let browser = app.signed_in(MEMBER).await;
+    let callback = browser.begin_sign_in("", OWNER).await;
+    for path in ["/api/auth/start", "/api/install/start"] {
+        for (mode, destination) in
+            [("cors", "empty"), ("no-cors", "image"), ("websocket", "empty")].repeat(2)
+        {
+            let poll = browser.get(path).header("sec-fetch-mode", mode);
+            let reply = poll.header("sec-fetch-dest", destination).await;
+            reply.assert_error(401, "unauthenticated");
+            assert!(reply.cookies().is_empty());
+        }
+        // Node's `fetch`, and a visit.
+        let request = app.browser().get(path);
+        request.clone().header("sec-fetch-mode", "cors").await.location();
+        request
+            .header("sec-fetch-mode", "navigate")
+            .header("sec-fetch-dest", "document")
+            .await
+            .location();
+    }
+    browser.get(&callback).await.assert_goes_to("/account");
+}

@@ -3,13 +3,14 @@
 use shared::github::AuthorizePage;
 use shared::http::{Docs, Request, Response, Route};
 use shared::state::{Flows, HandoffTargets, Mode, ReturnTo};
-use shared::{Error, Result};
+use shared::{Code, Error, Result};
 
 pub const ROUTE: Route = Route::browser("/api/auth/start", "authError");
 
 pub type Needs = (Flows, AuthorizePage, HandoffTargets);
 
 pub async fn handle((flows, page, targets): &Needs, request: Request) -> Result<Response> {
+    request.require_visit()?;
     let kept = [&["returnTo", "mode"][..], &HandoffTargets::PARAMETERS].concat();
     if let Some(detour) = request.detour(ROUTE.path, &kept) {
         return Ok(detour);
@@ -37,6 +38,7 @@ pub fn describe() -> Docs {
         .query::<String>("state", "With `handoff`: up to 512 bytes, which that URL gets back.")
         .query::<String>("expires", "For an unlisted `handoff`: Unix seconds, within 10 minutes.")
         .query::<String>("signature", "With `expires`: the hex HMAC under HANDOFF_SECRET.")
+        .fails(&[Code::Unauthenticated])
         .redirects("To GitHub, or to /account?authError=CODE.")
 }
 

@@ -1,12 +1,12 @@
 //! `GET /api/install/start`: sends the browser to GitHub to install the app.
 
-use shared::Result;
 use shared::github::InstallPage;
 use shared::http::docs::{Credential, Id};
 use shared::http::routes::AUTH_START;
 use shared::http::{Docs, Request, Response, Route};
 use shared::session::Sessions;
 use shared::state::{Flows, ReturnTo};
+use shared::{Code, Result};
 use url::Position;
 
 pub const ROUTE: Route = Route::browser("/api/install/start", "installError");
@@ -14,6 +14,7 @@ pub const ROUTE: Route = Route::browser("/api/install/start", "installError");
 pub type Needs = (Sessions, Flows, InstallPage);
 
 pub async fn handle((sessions, flows, page): &Needs, request: Request) -> Result<Response> {
+    request.require_visit()?;
     if let Some(detour) = request.detour(ROUTE.path, &["returnTo", "targetId"]) {
         return Ok(detour);
     }
@@ -39,6 +40,7 @@ pub fn describe() -> Docs {
         .needs(Credential::MaybeSession)
         .query::<String>("returnTo", ReturnTo::MEANING)
         .query::<Id>("targetId", "The account to preselect.")
+        .fails(&[Code::Unauthenticated])
         .redirects("To GitHub, to a sign-in first, or to /account?installError=CODE.")
 }
 

@@ -19,13 +19,15 @@ pub struct Error {
     pub(crate) hint: Option<Hint>,
 }
 
-/// What more GitHub's answer said than the code does.
+/// What more is known than the code says.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Hint {
     /// This one token's hourly limit is used up.
     TokenUsedUp,
     /// It gave up on the work, so asking for less may help.
     TooHeavy,
+    /// A page's script asked, which has no use for a redirect to the account page.
+    ForScripts,
 }
 
 impl Error {
@@ -41,6 +43,10 @@ impl Error {
 
     pub(crate) fn retry_after(self, wait: Duration) -> Self {
         Self { retry_after: Some(wait), ..self }
+    }
+
+    pub(crate) fn with_hint(self, hint: Hint) -> Self {
+        Self { hint: Some(hint), ..self }
     }
 
     /// The same error, whose message begins with what it was about.

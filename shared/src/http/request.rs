@@ -13,7 +13,8 @@ use url::{Url, form_urlencoded};
 use super::{Response, body};
 use crate::config::Site;
 use crate::crypto::CronSecret;
-use crate::{Error, Result};
+use crate::error::Hint;
+use crate::{Code, Error, Result};
 
 /// Marks a request that stands for a schedule's event. No HTTP client can set an extension.
 #[derive(Clone, Copy)]
@@ -86,6 +87,22 @@ impl Request {
             Some(Scheduled) => Ok(()),
             None => secret.verify(self.bearer()),
         }
+    }
+
+    /// Refuses a request that a page made in the background. It could not finish a flow, and its
+    /// cookie would push out that of one which can.
+    pub fn require_visit(&self) -> Result<()> {
+        let message = "A page's background request cannot begin a sign-in or an install. Send the browser here.";
+        match self.is_background() {
+            true => Err(Error::new(Code::Unauthenticated, message).with_hint(Hint::ForScripts)),
+            false => Ok(()),
+        }
+    }
+
+    /// Node's `fetch` sends a mode too, but no destination.
+    fn is_background(&self) -> bool {
+        self.header("sec-fetch-dest").is_some()
+            && matches!(self.header("sec-fetch-mode"), Some("cors" | "no-cors" | "websocket"))
     }
 
     /// One of our URLs, with those of this request's query parameters that `names` lists.

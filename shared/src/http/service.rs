@@ -13,6 +13,7 @@ use super::assets::ACCOUNT_PAGE;
 use super::request::Jar;
 use super::{Request, Response, Route, body, guard};
 use crate::config::{Load, Problems, Settings, Site};
+use crate::error::Hint;
 use crate::scope::{Host, Scope};
 use crate::{Code, Error, Result, log};
 
@@ -128,6 +129,7 @@ impl Service {
             (Code::MethodNotAllowed, _) => {
                 Response::from(error).header(ALLOW, HeaderValue::from_static(self.route.methods))
             }
+            _ if error.hint == Some(Hint::ForScripts) => error.into(),
             (Code::HttpsRequired | Code::OriginNotAllowed | Code::Prefetch, _) | (_, None) => {
                 error.into()
             }
