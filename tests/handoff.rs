@@ -235,3 +235,36 @@ async fn the_command_line_example_signs_in_through_a_real_browser() {
     example.log.line_with("Signed in as sample-owner.").await;
     assert!(example.child.wait().await.unwrap().success());
 }
+
+#[tokio::test]
+async fn every_target_that_check_accepts_can_be_used() {
+    let targets = [
+        ("http://localhost/done", "http://localhost:49152/done"),
+        ("http://localhost", "http://localhost:1"),
+        ("HTTP://LOCALHOST/Done", "HTTP://LOCALHOST:8080/Done"),
+        ("http://127.0.0.2/done", "http://127.0.0.2:5/done"),
+        ("http://[::1]/", "http://[::1]:5/"),
+        ("https://localhost:8443/done", ""),
+        ("https://app.test", ""),
+        ("com.example.app:/oauth/done", ""),
+        ("com.example.app://done", ""),
+        ("com.example.app://", ""),
+        ("com.Example.my-app+beta:///a%20b&c=d", ""),
+        ("vscode://publisher.extension/done", ""),
+        ("exp://127.0.0.1:8081/--/done", ""),
+    ];
+    let listed = targets.map(|(entry, _)| entry).join(",");
+    let app = App::with_env(env([("HANDOFF_TARGETS", &listed)])).await;
+    Folder::new().run_with(&["check"], &app.gateway.env()).await.assert_ok();
+    for target in targets.into_iter().flat_map(<[&str; 2]>::from).filter(|url| !url.is_empty()) {
+        let end = hand_off(&app.browser(), &query(target), MEMBER).await;
+        assert!(end.starts_with(&format!("{}?code=", url::Url::parse(target).unwrap())), "{end}");
+        exchange(&app, &parameter(&end, "code"), VERIFIER).await.ok();
+    }
+    let start = |target| app.browser().get(&format!("/api/auth/start?{}", query(target)));
+    for other in
+        ["http://localhost:1:2/done", "http://localhost.test:1/done", "com.example.app://done:1"]
+    {
+        start(other).await.assert_goes_to(REFUSED);
+    }
+}

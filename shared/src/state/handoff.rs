@@ -140,13 +140,15 @@ impl HandoffTargets {
     }
 }
 
+/// Of an `http` URL. The only such entries are on loopback.
 fn without_port(url: &str) -> Option<String> {
-    let hosts = ["http://127.0.0.1", "http://[::1]"];
-    let (host, rest) = hosts.iter().find_map(|host| Some((host, url.strip_prefix(host)?)))?;
-    let rest = rest.strip_prefix(':')?;
-    let (port, path) = rest.split_at(rest.find('/').unwrap_or(rest.len()));
+    let scheme =
+        url.get(.."http://".len()).filter(|start| start.eq_ignore_ascii_case("http://"))?;
+    let end = url[scheme.len()..].find('/').map_or(url.len(), |slash| scheme.len() + slash);
+    let (origin, path) = url.split_at(end);
+    let (host, port) = origin.rsplit_once(':')?;
     let is_port = port.parse::<u16>().is_ok_and(|number| number > 0 && number.to_string() == port);
-    is_port.then(|| format!("{host}{path}"))
+    (is_port && is_web_url(url)).then(|| format!("{host}{path}"))
 }
 
 /// Nothing that a parser would drop or mend, and nowhere to put a code but the query.
