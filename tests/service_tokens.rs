@@ -169,3 +169,30 @@ async fn a_users_token_is_refreshed_once_and_works_at_once() {
     }
     ask(&app, USER, &json!({})).await.assert_error(400, "bad_request");
 }
+
+#[tokio::test]
+async fn a_clock_that_is_off_is_not_blamed_on_the_key() {
+    let app = App::start().await;
+    let body = json!({ "installationId": app.install(ACME).await });
+    open(&app).await;
+    for seconds in [-90, 900, -7200, 0] {
+        app.github.world().clock_ahead = seconds;
+        app.redeploy(Env::new()).await;
+        let before = app.github.calls(MINT);
+        at_once(5, ask(&app, INSTALLATION, &body)).await.iter().for_each(|reply| drop(reply.ok()));
+        ask(&app, INSTALLATION, &body).await.ok();
+        assert_eq!(app.github.calls(MINT) - before, if seconds == 0 { 1 } else { 2 }, "{seconds}");
+
+        // The process that learnt one time meets another.
+        app.github.world().clock_ahead = seconds - 100;
+        app.cron("reconcile").await.ok();
+        let library = || app.settings().load::<shared::github::App>().unwrap();
+        assert_eq!(library().installations().await.unwrap().items.len(), 1);
+        let soon = std::time::Instant::now() + std::time::Duration::from_secs(30);
+        library().failed_deliveries(soon).await.unwrap();
+    }
+    app.github.world().clock_ahead = -90;
+    app.redeploy(env([("GITHUB_APP_ID", "99999999")])).await;
+    let message = ask(&app, INSTALLATION, &body).await.assert_error(500, "misconfigured");
+    assert!(message.contains("GITHUB_APP_ID"), "{message}");
+}

@@ -9,9 +9,8 @@ use super::{Installation, Kind, World, log_api};
 
 pub fn answer(world: &mut World, call: &Call, path: &[&str]) -> Answer {
     let app = world.app()?;
-    if !call.bearer().is_some_and(|token| app.accepts(token)) {
-        return Err(refuse(401, "A JSON web token could not be decoded"));
-    }
+    app.check_jwt(call.bearer().unwrap_or(""), now() + world.clock_ahead)
+        .map_err(|why| refuse(401, why))?;
     match (call.method(), path) {
         ("GET", []) => Ok(reply(200, &world.app_json(app))),
         ("GET", ["installations"]) => {
@@ -89,7 +88,7 @@ fn issue_token(world: &mut World, call: &Call, id: &str) -> Answer {
     let token = format!("ghs_{}", [(); 14].map(|()| random_text("")).join("."));
     let expires_at = now() + 3600;
     let body = json!({
-        "token": token, "expires_at": timestamp(expires_at), "permissions": narrowing.permissions,
+        "token": token, "expires_at": timestamp(expires_at + world.clock_ahead), "permissions": narrowing.permissions,
     });
     world.installation_tokens.retain(|_, (_, expires_at)| *expires_at > now());
     world.narrowings.retain(|token, _| world.installation_tokens.contains_key(token));

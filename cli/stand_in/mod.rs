@@ -26,8 +26,9 @@ use std::time::Duration;
 use anyhow::Result;
 use bytes::Bytes;
 pub use call::encoded_for;
-use call::{Answer, Call, not_found, refuse};
+use call::{Answer, Call, not_found, refuse, with_header};
 pub use events::{Attempt, Event, Webhooks};
+use http::header::DATE;
 use http::{Request, Response};
 use http_body_util::{BodyExt, Full};
 use hyper::body::Incoming;
@@ -38,6 +39,8 @@ pub use registration::Registration;
 pub use sample::*;
 use shared::config::Settings;
 use shared::crypto::WebhookSecret;
+use time::OffsetDateTime;
+use time::format_description::well_known::Rfc2822;
 use tokio::net::TcpListener;
 pub use world::{Account, Installation, Kind, Repository, World};
 
@@ -114,11 +117,13 @@ impl StandIn {
             let stand_in = self.clone();
             tokio::spawn(async move { stand_in.deliver_all().await });
         }
+        let now = OffsetDateTime::now_utc() + time::Duration::seconds(world.clock_ahead);
+        let date = now.format(&Rfc2822).unwrap_or_default().replace("+0000", "GMT");
         drop(world);
         if call.method() != "GET" {
             self.save();
         }
-        answer.unwrap_or_else(|refusal| *refusal)
+        with_header(answer.unwrap_or_else(|refusal| *refusal), DATE, &date)
     }
 
     /// Returns once every webhook so far has had its one attempt.

@@ -8,12 +8,12 @@ use rsa::pkcs8::{DecodePublicKey, EncodePublicKey};
 use rsa::rand_core::OsRng;
 use rsa::{Pkcs1v15Sign, RsaPrivateKey, RsaPublicKey};
 use serde::{Deserialize, Serialize};
-use serde_json::Value;
+use serde_json::{Value, json};
 use sha2::{Digest, Sha256};
 use shared::config::Site;
 use shared::http::routes;
 
-use super::world::{now, random_text};
+use super::world::random_text;
 
 /// What RS256 puts before the hash (RFC 8017, section 9.2).
 const SHA_256: &[u8] =
@@ -100,24 +100,33 @@ impl Registration {
         ]
     }
 
-    /// Whether an app JWT is this app's, already issued, and good for at most 10 minutes more.
-    pub(super) fn accepts(&self, token: &str) -> bool {
+    /// Takes a JWT that is this app's, already issued, and good for at most 10 minutes more.
+    pub(super) fn check_jwt(&self, token: &str, now: i64) -> Result<(), &'static str> {
+        let claims = self.signed_claims(token).ok_or("A JSON web token could not be decoded")?;
+        let issuers = [json!(self.id), json!(self.id.to_string()), json!(self.client_id)];
+        match (claims["iat"].as_i64(), claims["exp"].as_i64()) {
+            _ if !issuers.contains(&claims["iss"]) => {
+                Err("'Issuer' claim ('iss') must be the app's id")
+            }
+            (issued, _) if issued.is_none_or(|at| at > now) => {
+                Err("'Issued at' claim ('iat') must be an Integer that is not in the future")
+            }
+            (_, Some(expires)) if expires > now + 600 => {
+                Err("'Expiration time' claim ('exp') is too far in the future")
+            }
+            (_, Some(expires)) if expires > now => Ok(()),
+            _ => Err("'Expiration time' claim ('exp') must be a time in the future"),
+        }
+    }
+
+    fn signed_claims(&self, token: &str) -> Option<Value> {
         let decode = |part: &str| BASE64_URL_SAFE_NO_PAD.decode(part).ok();
         let json = |part: &str| serde_json::from_slice::<Value>(&decode(part)?).ok();
-        let check = || {
-            let (signed, signature) = token.rsplit_once('.')?;
-            let scheme = Pkcs1v15Sign { hash_len: Some(32), prefix: SHA_256.into() };
-            let key = RsaPublicKey::from_public_key_pem(&self.public_key).ok()?;
-            key.verify(scheme, &Sha256::digest(signed), &decode(signature)?).ok()?;
-
-            let (header, claims) = signed.split_once('.')?;
-            let (header, claims) = (json(header)?, json(claims)?);
-            let (issued, expires) = (claims["iat"].as_i64()?, claims["exp"].as_i64()?);
-            let is_ours =
-                [&self.id.to_string(), &self.client_id].iter().any(|id| claims["iss"] == **id);
-            let is_current = issued <= now() && (1..=600).contains(&(expires - now()));
-            Some(header["alg"] == "RS256" && is_ours && is_current)
-        };
-        check() == Some(true)
+        let (signed, signature) = token.rsplit_once('.')?;
+        let scheme = Pkcs1v15Sign { hash_len: Some(32), prefix: SHA_256.into() };
+        let key = RsaPublicKey::from_public_key_pem(&self.public_key).ok()?;
+        key.verify(scheme, &Sha256::digest(signed), &decode(signature)?).ok()?;
+        let (header, claims) = signed.split_once('.')?;
+        json(claims).filter(|_| json(header).is_some_and(|header| header["alg"] == "RS256"))
     }
 }

@@ -31,6 +31,8 @@ pub struct World {
     pub node_capacity: Option<u64>,
     /// How many milliseconds each call takes.
     pub latency: u64,
+    /// How many seconds its clock is ahead, for JWTs and installation tokens.
+    pub clock_ahead: i64,
     /// It ignores `status=failure`.
     pub is_old_server: bool,
     #[serde(skip)]

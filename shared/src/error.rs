@@ -24,8 +24,10 @@ pub struct Error {
 pub(crate) enum Hint {
     /// This one token's hourly limit is used up.
     TokenUsedUp,
-    /// It gave up on the work, so asking for less may help.
+    /// GitHub gave up on the work, so asking for less may help.
     TooHeavy,
+    /// GitHub refused a credential, and its clock is so many seconds ahead of ours.
+    ClockAhead(i64),
     /// A page's script asked, which has no use for a redirect to the account page.
     ForScripts,
 }

@@ -15,7 +15,7 @@ use url::Url;
 use super::link::{last_page, next_page, same_origin};
 use super::page_size::Part;
 use crate::error::Hint;
-use crate::http::retry_after;
+use crate::http::{answered_at, retry_after};
 use crate::model::Page;
 use crate::{Code, Error, Result};
 
@@ -127,7 +127,10 @@ impl Answer {
     pub fn success(&self) -> Result<()> {
         match self.status {
             status if status.is_success() => Ok(()),
-            StatusCode::UNAUTHORIZED => Err(Code::Reauthenticate.into()),
+            StatusCode::UNAUTHORIZED => {
+                let ahead = answered_at(&self.headers) - OffsetDateTime::now_utc().unix_timestamp();
+                Err(Error::from(Code::Reauthenticate).with_hint(Hint::ClockAhead(ahead)))
+            }
             status => {
                 let mut error =
                     Error::new(Code::GitHubUnavailable, format!("GitHub answered {status}."));
@@ -184,7 +187,7 @@ impl Answer {
     }
 
     pub fn rate_limit(&self) -> Error {
-        let until = |at: i64| at.saturating_sub(OffsetDateTime::now_utc().unix_timestamp());
+        let until = |at: i64| at.saturating_sub(answered_at(&self.headers));
         let seconds = retry_after(&self.headers)
             .or_else(|| self.number("x-ratelimit-reset").filter(|_| self.is_used_up()).map(until));
         let wait = Duration::from_secs(seconds.unwrap_or(60).max(0).unsigned_abs());

@@ -5,28 +5,22 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Instant;
 
 use http::{Method, StatusCode};
-use josekit::jws::{self, JwsHeader};
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
+use reqwest::RequestBuilder;
 use serde::de::IgnoredAny;
 use serde::{Deserialize, Serialize};
 use serde_json::json;
 use time::{Duration, OffsetDateTime};
 
 use super::answer::{Answer, send, unavailable};
+use super::jwt::AppKey;
 use super::{
     GitHub, GraphqlAnswer, InstallationToken, Narrowing, PageSize, Rest, RestAnswer, TOKEN_LAG,
 };
-use crate::certificates::pem_blocks;
-use crate::config::{All, Load, Problems, Setting, Settings};
-use crate::crypto::{Rs256, Token};
+use crate::config::{Load, Problems, Settings};
+use crate::crypto::Token;
 use crate::model::{Installation, Listing, Page, Repository};
 use crate::{Code, Error, Result};
-
-const APP_ID: Setting = Setting::new("GITHUB_APP_ID", "from the app's settings page");
-const PRIVATE_KEY: Setting = Setting::new(
-    "GITHUB_PRIVATE_KEY",
-    "PKCS#1 or PKCS#8, with real newlines, `\\n`, or as base64 of the file",
-);
 
 const NOT_IN_NAME: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'_');
 
@@ -60,23 +54,14 @@ struct Covered {
 /// The holder of the private key. It sees all that an installation covers, whoever is asking.
 pub struct App {
     pub(super) github: Arc<GitHub>,
-    id: u64,
-    key: Rs256,
+    pub(super) key: AppKey,
     tokens: Mutex<HashMap<i64, InstallationToken>>,
 }
 
 impl Load for App {
     fn load(settings: &Settings) -> Result<Self, Problems> {
-        let (github, id, key) = (
-            settings.load(),
-            settings.required(APP_ID, |id| id.parse().map_err(|_| "must be the app's numeric id")),
-            settings.required(PRIVATE_KEY, |text| {
-                let key = pem_blocks(text).iter().find_map(|der| Rs256::from_der(der));
-                key.ok_or("must be the whole text of the app's .pem file")
-            }),
-        )
-            .all()?;
-        Ok(Self { github, id, key, tokens: Mutex::default() })
+        let (github, key) = settings.load()?;
+        Ok(Self { github, key, tokens: Mutex::default() })
     }
 }
 
@@ -147,8 +132,9 @@ impl App {
 
     /// Every installation of the app.
     pub async fn installations(&self) -> Result<Listing<Installation>> {
-        let jwt = self.jwt()?;
-        self.github.list(&jwt, "/app/installations", |page| page).await.map_err(blame_key)
+        let list =
+            |jwt| async move { self.github.list(&jwt, "/app/installations", |page| page).await };
+        self.key.with_jwt(list).await
     }
 
     /// A hundred of them.
@@ -182,7 +168,8 @@ impl App {
             id: u64,
         }
         let answer = self.call(Method::GET, "/app").await?;
-        if answer.status == StatusCode::NOT_FOUND || answer.json::<Identified>()?.id != self.id {
+        if answer.status == StatusCode::NOT_FOUND || answer.json::<Identified>()?.id != self.key.id
+        {
             let message = "The server does not know this app, so its 404 proves nothing. Check \
                            GITHUB_SERVER_URL and GITHUB_API_URL.";
             return Err(Error::new(Code::Misconfigured, message));
@@ -210,28 +197,49 @@ impl App {
 
     /// Makes GitHub sign webhooks with this secret.
     pub async fn set_hook_secret(&self, secret: &str) -> Result<()> {
-        let url = self.github.endpoint("/app/hook/config");
-        let request = self.github.authorized(Method::PATCH, url, &self.jwt()?);
-        send(request.json(&json!({ "secret": secret }))).await?.success().map_err(blame_key)
+        self.call_with(Method::PATCH, "/app/hook/config", &json!({ "secret": secret }))
+            .await?
+            .success()
     }
 
     pub(super) async fn call(&self, method: Method, path: &str) -> Result<Answer> {
-        let url = self.github.endpoint(path);
-        let answer = send(self.github.authorized(method, url, &self.jwt()?)).await?;
-        match answer.status {
-            StatusCode::UNAUTHORIZED => Err(blame_key(Code::Reauthenticate.into())),
-            _ => Ok(answer),
-        }
+        self.call_as_app(method, path, send).await
     }
 
-    pub(super) fn jwt(&self) -> Result<Token> {
-        // Dated a minute back, since GitHub's clock may be behind ours.
-        let now = OffsetDateTime::now_utc().unix_timestamp();
-        let claims = json!({ "iat": now - 60, "exp": now + 540, "iss": self.id.to_string() });
-        let mut header = JwsHeader::new();
-        header.set_token_type("JWT");
-        let jwt = jws::serialize_compact(claims.to_string().as_bytes(), &header, &self.key);
-        Ok(jwt.map_err(|_| Code::Internal)?.into())
+    pub(super) async fn call_with(
+        &self,
+        method: Method,
+        path: &str,
+        body: &impl Serialize,
+    ) -> Result<Answer> {
+        self.call_as_app(method, path, |request| send(request.json(body))).await
+    }
+
+    /// Any answer but a 401.
+    pub(super) async fn call_as_app<F: Future<Output = Result<Answer>>>(
+        &self,
+        method: Method,
+        path: &str,
+        send: impl Fn(RequestBuilder) -> F,
+    ) -> Result<Answer> {
+        let call = |jwt| {
+            let sent =
+                send(self.github.authorized(method.clone(), self.github.endpoint(path), &jwt));
+            async {
+                match sent.await? {
+                    answer if answer.status == StatusCode::UNAUTHORIZED => {
+                        answer.success().map(|()| answer)
+                    }
+                    answer => Ok(answer),
+                }
+            }
+        };
+        self.key.with_jwt(call).await
+    }
+
+    /// The time at GitHub.
+    pub(crate) fn now(&self) -> OffsetDateTime {
+        self.key.now()
     }
 
     /// A refused token is either revoked or too new, so the one retry has a new, aged token.
@@ -259,26 +267,17 @@ impl App {
         }
         let issued = self.mint(id, &Narrowing::default()).await?;
         let mut cache = self.cache();
-        cache.retain(|_, cached| cached.expires_at > OffsetDateTime::now_utc());
+        cache.retain(|_, cached| cached.expires_at > self.now());
         cache.insert(id, issued.clone());
         Ok(issued.token)
     }
 
     pub(crate) fn cached_token(&self, id: i64) -> Option<Token> {
-        let soon = OffsetDateTime::now_utc() + Duration::minutes(5);
+        let soon = self.now() + Duration::minutes(5);
         Some(self.cache().get(&id).filter(|cached| cached.expires_at > soon)?.token.clone())
     }
 
     fn cache(&self) -> MutexGuard<'_, HashMap<i64, InstallationToken>> {
         self.tokens.lock().unwrap_or_else(PoisonError::into_inner)
-    }
-}
-
-pub(super) fn blame_key(error: Error) -> Error {
-    match error.code() {
-        Code::Reauthenticate => {
-            Error::new(Code::Misconfigured, "GitHub refused GITHUB_APP_ID or GITHUB_PRIVATE_KEY.")
-        }
-        _ => error,
     }
 }

@@ -4,12 +4,12 @@ use std::collections::HashSet;
 use std::time::{Duration, Instant};
 
 use http::{Method, StatusCode};
+use reqwest::RequestBuilder;
 use serde::Deserialize;
 use serde_json::value::RawValue;
 use time::OffsetDateTime;
 
 use super::answer::{Answer, send_up_to, unavailable};
-use super::app::blame_key;
 use super::{App, PageSize};
 use crate::Result;
 use crate::model::{Attempt, Delivery, Page};
@@ -48,12 +48,13 @@ impl App {
     pub async fn failed_deliveries(&self, deadline: Instant) -> Result<(Vec<Attempt>, bool)> {
         let horizon = OffsetDateTime::now_utc() - LOG_KEPT;
         let (mut settled, mut failed) = (HashSet::new(), Vec::new());
-        let jwt = self.jwt()?;
         // The list is newest first, so even a part of it shows every success that follows a failure.
         let mut next = Some(self.github.endpoint("/app/hook/deliveries?per_page=100"));
         while let Some(url) = next.take_if(|_| Instant::now() < deadline) {
             let page: Vec<Attempt>;
-            (page, next) = self.github.page(&jwt, &url).await.map_err(blame_key)?;
+            let url = &url;
+            let read = |jwt| async move { self.github.page(&jwt, url).await };
+            (page, next) = self.key.with_jwt(read).await?;
             for attempt in page {
                 if attempt.delivered_at <= horizon {
                     next = None;
@@ -120,12 +121,18 @@ impl App {
 
     /// `None` for a 404. One of over `limit` bytes is `body_too_large`.
     pub(crate) async fn logged(&self, attempt_id: &str, limit: usize) -> Result<Option<Logged>> {
-        let url = self.github.endpoint(&format!("/app/hook/deliveries/{attempt_id}"));
-        let request = self.github.authorized(Method::GET, url, &self.jwt()?);
-        let request = if limit > 1 << 20 { request.timeout(LARGE_TIMEOUT) } else { request };
-        match send_up_to(request, limit).await? {
+        let send = |request: RequestBuilder| {
+            send_up_to(
+                if limit > 1 << 20 { request.timeout(LARGE_TIMEOUT) } else { request },
+                limit,
+            )
+        };
+        match self
+            .call_as_app(Method::GET, &format!("/app/hook/deliveries/{attempt_id}"), send)
+            .await?
+        {
             answer if answer.status == StatusCode::NOT_FOUND => Ok(None),
-            answer => answer.success().map_err(blame_key).map(|()| Some(Logged(answer))),
+            answer => answer.success().map(|()| Some(Logged(answer))),
         }
     }
 }

@@ -7,6 +7,7 @@ pub(crate) mod deliveries;
 mod event;
 mod graphql;
 mod hosts;
+mod jwt;
 mod link;
 mod narrowing;
 mod oauth;

@@ -8,8 +8,6 @@ use serde::{Deserialize, Serialize};
 use time::OffsetDateTime;
 
 use super::App;
-use super::answer::send;
-use super::app::blame_key;
 use crate::crypto::Token;
 use crate::{Code, Error, Result};
 
@@ -77,9 +75,8 @@ pub struct InstallationToken {
 impl App {
     /// A new token. GitHub makes about 180 a minute, so keep it for its hour.
     pub async fn mint(&self, id: i64, narrowing: &Narrowing) -> Result<InstallationToken> {
-        let url = self.github.endpoint(&format!("/app/installations/{id}/access_tokens"));
-        let request = self.github.authorized(Method::POST, url, &self.jwt()?);
-        let answer = send(request.json(narrowing)).await?;
+        let path = format!("/app/installations/{id}/access_tokens");
+        let answer = self.call_with(Method::POST, &path, narrowing).await?;
         let refused = || {
             Error::bad_request(
                 "The installation lacks one of those repositories or permissions, or a \
@@ -89,7 +86,7 @@ impl App {
         let issued: InstallationToken = match answer.status {
             StatusCode::NOT_FOUND | StatusCode::FORBIDDEN => return Err(Code::NotAccessible.into()),
             StatusCode::UNPROCESSABLE_ENTITY => return Err(refused()),
-            _ => answer.json().map_err(blame_key)?,
+            _ => answer.json()?,
         };
         // Were GitHub to pass over a name that it does not know, it would narrow nothing.
         let is_narrow =

@@ -20,6 +20,6 @@ pub use function::{Endpoint, Function};
 pub use request::Request;
 pub(crate) use request::Scheduled;
 pub use response::Response;
-pub(crate) use retry_after::retry_after;
+pub(crate) use retry_after::{answered_at, retry_after};
 pub use route::Route;
 pub use service::{Handler, Service};

@@ -1,7 +1,7 @@
 use std::collections::HashMap;
 use std::sync::{Arc, Mutex, PoisonError};
 
-use time::{Duration, OffsetDateTime};
+use time::Duration;
 use tokio::sync::OnceCell;
 
 use crate::config::{Load, Problems, Settings};
@@ -44,7 +44,7 @@ impl InstallationTokens {
     }
 
     fn slot(&self, key: Key) -> Slot {
-        let soon = OffsetDateTime::now_utc() + LEAST_LEFT;
+        let soon = self.app.now() + LEAST_LEFT;
         let is_useful = |slot: &Slot| match slot.get() {
             Some(token) => token.expires_at > soon,
             None => Arc::strong_count(slot) > 1,
