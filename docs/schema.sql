@@ -372,6 +372,16 @@ create policy session on hubgate.sign_outs for all to hubgate_session using (((s
 grant delete, select (ctid, expires_at), update (expires_at) on hubgate.sign_outs to hubgate_cron;
 grant insert, select on hubgate.sign_outs to hubgate_session;
 
+create table hubgate.token_renewals (
+  key text not null,
+  renewed_at timestamp with time zone not null,
+  PRIMARY KEY (key)
+);
+alter table hubgate.token_renewals enable row level security, force row level security;
+create policy cron on hubgate.token_renewals for all to hubgate_cron using (true);
+create policy owner on hubgate.token_renewals for all to owner using (true);
+grant delete, insert, select, update on hubgate.token_renewals to hubgate_cron;
+
 create table hubgate.webhook_events (
   guid text not null,
   event text not null,
@@ -1892,6 +1902,22 @@ end $function$;
 alter function hubgate.remove_installation owner to hubgate_webhook;
 grant execute on function hubgate.remove_installation to hubgate_cron;
 
+CREATE OR REPLACE FUNCTION hubgate.renew_token(p_key text)
+ RETURNS void
+ LANGUAGE sql
+ SECURITY DEFINER
+ SET search_path TO 'pg_catalog', 'pg_temp'
+ SET lock_timeout TO '4000'
+AS $function$
+  insert into hubgate.token_renewals values (p_key, clock_timestamp())
+  on conflict (key) do update set renewed_at = excluded.renewed_at;
+  delete from hubgate.token_renewals where key in (
+    select key from hubgate.token_renewals where renewed_at < now() - interval '2 hours'
+    for update skip locked)
+$function$;
+alter function hubgate.renew_token owner to hubgate_cron;
+grant execute on function hubgate.renew_token to hubgate_runtime;
+
 CREATE OR REPLACE FUNCTION hubgate.repair_installation(p_id bigint, p_installation jsonb, p_repositories jsonb, p_age double precision)
  RETURNS TABLE(installation_changed boolean, repositories_changed integer)
  LANGUAGE plpgsql
@@ -2220,6 +2246,18 @@ AS $function$
   returning probes - p_count
 $function$;
 grant execute on function hubgate.take_probe_turn to hubgate_sender;
+
+CREATE OR REPLACE FUNCTION hubgate.token_renewal(p_key text)
+ RETURNS text
+ LANGUAGE sql
+ SECURITY DEFINER
+ SET search_path TO 'pg_catalog', 'pg_temp'
+ SET lock_timeout TO '4000'
+AS $function$
+  select coalesce((select date_part('epoch', renewed_at)::text from hubgate.token_renewals where key = p_key), '')
+$function$;
+alter function hubgate.token_renewal owner to hubgate_cron;
+grant execute on function hubgate.token_renewal to hubgate_runtime;
 
 CREATE OR REPLACE FUNCTION hubgate.urgency(p_sync hubgate.installation_sync)
  RETURNS integer

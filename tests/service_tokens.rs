@@ -1,5 +1,7 @@
 //! The two routes that hand tokens to the user's own service.
 
+use std::collections::HashSet;
+
 use ::http::Method;
 
 use crate::harness::*;
@@ -195,4 +197,43 @@ async fn a_clock_that_is_off_is_not_blamed_on_the_key() {
     app.redeploy(env([("GITHUB_APP_ID", "99999999")])).await;
     let message = ask(&app, INSTALLATION, &body).await.assert_error(500, "misconfigured");
     assert!(message.contains("GITHUB_APP_ID"), "{message}");
+}
+
+#[tokio::test]
+async fn a_fresh_token_is_nobody_elses_and_ends_the_cached_one_in_every_process() {
+    let app = App::with(Options { processes: 4, ..Options::default() }).await;
+    let id = app.install(ACME).await;
+    open(&app).await;
+    let (usual, fresh) =
+        (json!({ "installationId": id }), json!({ "installationId": id, "fresh": true }));
+    let other = json!({ "installationId": id, "permissions": { "issues": "read" } });
+    let tokens = async |body| {
+        let replies = at_once(8, ask(&app, INSTALLATION, body)).await;
+        replies.iter().map(|reply| reply.ok()["token"].take()).collect::<HashSet<_>>()
+    };
+    let revoke = async |tokens: &HashSet<Value>| {
+        for token in tokens {
+            let url = format!("{}/api/v3/installation/token", app.github.origin());
+            let request = app.browser().request(Method::DELETE, &url);
+            assert_eq!(request.bearer(token.as_str().unwrap()).await.status, 204);
+        }
+    };
+    let others = tokens(&other).await;
+    revoke(&tokens(&usual).await).await;
+    app.db
+        .run("insert into hubgate.token_renewals values ('old', now() - interval '3 hours')")
+        .await;
+
+    let own = tokens(&fresh).await;
+    assert_eq!(own.len(), 8);
+    let shared = tokens(&usual).await;
+    revoke(&own).await;
+    assert_eq!(shared.len(), 4);
+    for token in &shared {
+        with_token(&app, "/installation/repositories", token).await.ok();
+    }
+    assert_eq!((tokens(&other).await, app.db.count("token_renewals").await), (others, 1));
+    ask(&app, INSTALLATION, &json!({ "installationId": id, "fresh": null }))
+        .await
+        .assert_error(400, "bad_request");
 }

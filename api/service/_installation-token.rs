@@ -31,6 +31,9 @@ struct Body {
     #[serde(default, deserialize_with = "not_null", skip_serializing_if = "Option::is_none")]
     #[schemars(with = "BTreeMap<String, Level>", extend("minProperties" = 1))]
     permissions: Option<BTreeMap<String, Level>>,
+    /// A new token that no other caller gets, and which may be revoked.
+    #[serde(default)]
+    fresh: bool,
 }
 
 /// An integer, which JSON may write as `7.0`. It is read from its text, since a float could be
@@ -66,14 +69,17 @@ struct Answer<'a> {
 
 pub async fn handle((secret, tokens): &Needs, request: Request) -> Result<Response> {
     secret.require(&request)?;
-    let Body { installation_id: Whole(installation_id), repository_ids, permissions } =
+    let Body { installation_id: Whole(installation_id), repository_ids, permissions, fresh } =
         request.json()?;
     if installation_id < 1 {
         return Err(Error::bad_request("`installationId` must be a whole number from 1 up."));
     }
     let repository_ids = repository_ids.map(|ids| ids.into_iter().map(|Whole(id)| id).collect());
-    let issued =
-        tokens.issue(installation_id, &Narrowing::new(repository_ids, permissions)?).await?;
+    let narrowing = Narrowing::new(repository_ids, permissions)?;
+    let issued = match fresh {
+        true => tokens.issue_fresh(installation_id, &narrowing).await?,
+        false => tokens.issue(installation_id, &narrowing).await?,
+    };
     Response::json(&Answer {
         token: issued.token.expose_secret(),
         expires_at: issued.expires_at,

@@ -2,7 +2,7 @@
 
 use serde_json::json;
 
-use super::call::{Answer, Call, Refusal, not_found, refuse, reply};
+use super::call::{Answer, Call, Refusal, empty, not_found, refuse, reply};
 use super::shapes::timestamp;
 use super::world::{Actor, Narrowing, now, random_text};
 use super::{Installation, Kind, World, log_api};
@@ -49,6 +49,12 @@ pub fn repositories(world: &World, call: &Call) -> Answer {
     let mut covered = world.covered(installation);
     covered.retain(|repository| narrowing.reaches(repository));
     Ok(call.page(Some("repositories"), &covered, |found| world.whole_repository_json(found)))
+}
+
+pub fn revoke_token(world: &mut World, call: &Call) -> Answer {
+    world.installation_of(call)?;
+    world.installation_tokens.retain(|token, _| call.bearer() != Some(token));
+    Ok(empty(204))
 }
 
 fn find<'a>(world: &'a World, id: &str) -> Result<&'a Installation, Refusal> {

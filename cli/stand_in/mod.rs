@@ -220,6 +220,7 @@ fn rest(world: &mut World, call: &Call, method: &str, path: &[&str]) -> Answer {
         }
         ("GET", ["orgs", _, "installation"]) => app_api::answer(world, call, path),
         ("GET", ["installation", "repositories"]) => app_api::repositories(world, call),
+        ("DELETE", ["installation", "token"]) => app_api::revoke_token(world, call),
         ("GET", ["repos", owner, name]) => repository_api::by_name(world, call, owner, name),
         ("GET" | "POST", ["repos", owner, name, "issues", number, "comments"]) => {
             issues::comments(world, call, &format!("{owner}/{name}"), number)

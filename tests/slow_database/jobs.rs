@@ -13,7 +13,7 @@ pub const FUNCTIONS: &str = "
     begin_session hold_sign_in exchange_code sign_out read_sign_outs
     receive_event lease_events has_due_events sweep sweep_events
     read_session list_sessions read_installations link_installations read_tokens
-    installation_covers installation_version has_migration report reconcile_status";
+    installation_covers installation_version renew_token has_migration report reconcile_status";
 
 /// Their change must not follow a 503, even where no cancel can reach them.
 pub const WITH_DEADLINE: [&str; 10] = [
@@ -31,7 +31,7 @@ pub const WITH_DEADLINE: [&str; 10] = [
 
 /// They share a statement with one of those, or serve only a command or an earlier release.
 pub const NOT_SENT_BY_THEMSELVES: &str = "
-    in_time age has_functions enqueue holds_lease has_event outbox_status
+    in_time age token_renewal has_functions enqueue holds_lease has_event outbox_status
     sign_in schema_version installations_to_repair repair_installation note_failed_deliveries
     end_sessions queue_event advance_outbox fail_check";
 
@@ -71,11 +71,14 @@ impl Stage {
             }
             "has_migration" => read(trial, "/api/health").await,
             "report" | "reconcile_status" => read(trial, "/api/debug").await,
-            "installation_version" => {
-                let body = json!({ "installationId": id }).to_string();
+            "installation_version" | "renew_token" => {
+                let fresh = trial.function == "renew_token";
+                let body = json!({ "installationId": id, "fresh": fresh }).to_string();
                 let request = app.browser().post("/api/service/installation-token", body);
                 let request = request.bearer(&app.setting("SERVICE_SECRET"));
-                assert!(trial.send(async || request.clone().await).await.ok()["token"].is_string());
+                assert!(
+                    trial.run(async || request.clone().await).await.reply.ok()["token"].is_string()
+                );
             }
             "begin_session" => sign_in(trial).await,
             "hold_sign_in" | "exchange_code" => hand_off(trial).await,

@@ -151,9 +151,14 @@ impl Database {
     }
 
     /// Changes with what is known of an installation. `None` if it is suspended or deleted.
-    pub(crate) async fn installation_version(&self, id: i64) -> Result<Option<String>> {
-        let sql = "select hubgate.installation_version($1) as version";
-        column(&self.call_one(sql, &[(&id, Type::INT8)]).await?, "version")
+    pub(crate) async fn token_version(&self, id: i64, key: &str) -> Result<Option<String>> {
+        let sql = "select hubgate.installation_version($1) || ' ' || hubgate.token_renewal($2) as version";
+        column(&self.call_one(sql, &[(&id, Type::INT8), (&key, Type::TEXT)]).await?, "version")
+    }
+
+    /// Changes the version of the tokens with this key.
+    pub(crate) async fn renew_token(&self, key: &str) -> Result<()> {
+        self.call("select hubgate.renew_token($1)", &[(&key, Type::TEXT)]).await.map(drop)
     }
 
     /// Every installation ever heard of, and whether it is deleted. Those that an event marked

@@ -40,6 +40,7 @@ const HUBGATES: &[&str] = &[
     "0023_reconcile_pause.sql",
     "0024_admitted_at.sql",
     "0025_own_removals.sql",
+    "0026_token_renewals.sql",
 ];
 
 /// The last migration that this code needs.
