@@ -433,3 +433,30 @@ async fn doctor_fails_a_deployment_whose_lists_are_others_and_a_stranger_learns_
     reply.assert_goes_to("/account?authError=invalid_state");
     assert!(!compare(other).await);
 }
+
+#[tokio::test]
+async fn the_log_says_why_each_entry_refused_and_the_visitor_is_not_told() {
+    let app = gated(["sample-owner:1", "globex:1, nowhere", "acme/engineering, acme/web"]).await;
+    let why = async |user, outcome: &str| {
+        let reply = app.browser().sign_in(user).await;
+        reply.assert_goes_to(&format!("/account?authError={outcome}"));
+        let id = reply.header("x-request-id");
+        app.log().line_with(&format!(r#""event":"request","request_id":"{id}""#)).await;
+        let log = app.log().text();
+        let line = log.lines().find(|line| line.contains(id) && line.contains(r#""why""#));
+        serde_json::from_str::<Value>(line.unwrap()).unwrap()["why"].as_str().unwrap().to_owned()
+    };
+    assert_eq!(
+        why(OWNER, "not_allowed").await,
+        "User 101. sample-owner:1: the user of that name has another id; \
+         acme/web, nowhere: GitHub knows of no such membership; \
+         acme/engineering: the invitation has not been accepted; \
+         globex:1: the organization of that name has another id than the pinned one"
+    );
+    app.github.world().accounts.get_mut(&ACME).unwrap().billing_managers.insert(OUTSIDER);
+    assert!(why(OUTSIDER, "not_allowed").await.contains("acme/web: the role is neither"));
+    app.github.world().app.as_mut().unwrap().permissions.remove("members");
+    assert!(why(MEMBER, "not_allowed").await.contains("globex:1: GitHub answered 403, so the app"));
+    app.github.fail("orgs/acme", Fault::DOWN);
+    assert!(why(MEMBER, "github_unavailable").await.contains("acme/web: GitHub answered 500"));
+}

@@ -17,6 +17,8 @@ pub struct Error {
     message: Cow<'static, str>,
     retry_after: Option<Duration>,
     pub(crate) hint: Option<Hint>,
+    /// What only the log may show.
+    pub(crate) why: Option<Box<str>>,
 }
 
 /// What more is known than the code says.
@@ -35,7 +37,7 @@ pub(crate) enum Hint {
 impl Error {
     /// An error that says more than its code's usual message.
     pub fn new(code: Code, message: impl Into<Cow<'static, str>>) -> Self {
-        Self { code, message: message.into(), retry_after: None, hint: None }
+        Self { code, message: message.into(), retry_after: None, hint: None, why: None }
     }
 
     /// A 400 that names what was wrong.
@@ -45,6 +47,10 @@ impl Error {
 
     pub(crate) fn retry_after(self, wait: Duration) -> Self {
         Self { retry_after: Some(wait), ..self }
+    }
+
+    pub(crate) fn logging(self, why: impl Into<Box<str>>) -> Self {
+        Self { why: Some(why.into()), ..self }
     }
 
     pub(crate) fn with_hint(self, hint: Hint) -> Self {

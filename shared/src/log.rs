@@ -31,7 +31,8 @@ pub fn event(event: &'static str, user_id: Option<i64>) {
 pub fn tolerated(event: &'static str, error: &Error) {
     let scope = Scope::current();
     let request_id = scope.as_ref().map(|scope| &*scope.request_id);
-    tracing::warn!(event, request_id, error = error.code().name(), cause = %error);
+    let why = error.why.as_deref();
+    tracing::warn!(event, request_id, error = error.code().name(), cause = %error, why);
 }
 
 /// Logs that the user's service did not take an event. Its answer is only in the database.
@@ -60,14 +61,15 @@ pub(crate) fn request(
     let Some(cause) = error else {
         return tracing::info!(event, request_id, route, status, duration_ms);
     };
-    let error = cause.code().name();
+    let (error, why) = (cause.code().name(), cause.why.as_deref());
     if let Some(event) = security_event(cause.code()) {
-        tracing::warn!(event, request_id, route, error);
+        tracing::warn!(event, request_id, route, error, why);
     }
     if cause.code().status().is_server_error() && cause.code() != Code::Prefetch {
-        tracing::error!(event, request_id, route, status, duration_ms, error, %cause);
+        tracing::error!(event, request_id, route, status, duration_ms, error, %cause, why);
     } else {
-        tracing::info!(event, request_id, route, status, duration_ms, error);
+        let why = why.filter(|_| security_event(cause.code()).is_none());
+        tracing::info!(event, request_id, route, status, duration_ms, error, why);
     }
 }
 

@@ -29,7 +29,7 @@ pub use operation::Operation;
 pub(crate) use page_size::PageSize;
 pub use pages::{AuthorizePage, InstallPage};
 pub use rest::{Rest, RestAnswer};
-pub(crate) use roles::Team;
+pub(crate) use roles::{NoMember, Team};
 pub use roles::{RepositoryRole, Role};
 pub use user::RepositoryPage;
 pub(crate) use user::despite_lag;

@@ -14,6 +14,23 @@ pub(crate) struct Membership {
     pub is_owner: bool,
 }
 
+/// Why someone does not count as a member.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, thiserror::Error)]
+pub(crate) enum NoMember {
+    #[error("GitHub knows of no such membership")]
+    Absent,
+    #[error("the invitation has not been accepted")]
+    Invited,
+    #[error("the role is neither admin nor member, as for a billing manager")]
+    OtherRole,
+    #[error(
+        "GitHub answered 403, so the app is not installed there or lacks the permission members=read"
+    )]
+    Hidden,
+    #[error("the organization of that name has another id than the pinned one")]
+    OtherId,
+}
+
 /// Any member can make a team of a name that has been freed, but an id is never used again.
 pub(crate) enum Team<'a> {
     Named { organization: &'a str, slug: &'a str },
@@ -49,7 +66,11 @@ struct Identified {
 }
 
 impl GitHub {
-    pub(crate) async fn membership(&self, token: &Token, name: &str) -> Result<Option<Membership>> {
+    pub(crate) async fn membership(
+        &self,
+        token: &Token,
+        name: &str,
+    ) -> Result<Result<Membership, NoMember>> {
         #[derive(Deserialize)]
         struct Answer {
             state: String,
@@ -57,12 +78,12 @@ impl GitHub {
             organization: Identified,
         }
         let answer = self.find::<Answer>(token, format!("/user/memberships/orgs/{name}")).await?;
-        let counts = |answer: &Answer| {
-            answer.state == "active" && matches!(&*answer.role, "admin" | "member")
-        };
-        Ok(answer.filter(counts).map(|answer| Membership {
-            organization_id: answer.organization.id,
-            is_owner: answer.role == "admin",
+        Ok(answer.and_then(|Answer { state, role, organization }| match (&*state, &*role) {
+            ("active", "admin" | "member") => {
+                Ok(Membership { organization_id: organization.id, is_owner: role == "admin" })
+            }
+            ("active", _) => Err(NoMember::OtherRole),
+            _ => Err(NoMember::Invited),
         }))
     }
 
@@ -72,7 +93,7 @@ impl GitHub {
         token: &Token,
         team: Team<'_>,
         login: &str,
-    ) -> Result<bool> {
+    ) -> Result<Result<(), NoMember>> {
         #[derive(Deserialize)]
         struct Answer {
             state: String,
@@ -85,7 +106,9 @@ impl GitHub {
                 format!("/organizations/{organization}/team/{id}/memberships/{login}")
             }
         };
-        Ok(self.find::<Answer>(token, path).await?.is_some_and(|answer| answer.state == "active"))
+        let is_active =
+            |answer: Answer| (answer.state == "active").then_some(()).ok_or(NoMember::Invited);
+        Ok(self.find(token, path).await?.and_then(is_active))
     }
 
     pub(crate) async fn role(
@@ -106,16 +129,24 @@ impl GitHub {
             ("triage", Role::Triage),
         ];
         let answer = self.find::<Answer>(token, format!("/repos/{full_name}")).await?;
-        Ok(answer.map(|Answer { id, permissions }| {
+        Ok(answer.ok().map(|Answer { id, permissions }| {
             let highest = ranks.into_iter().find(|(name, _)| permissions[name] == true);
             RepositoryRole { id, role: highest.map_or(Role::Read, |(_, role)| role) }
         }))
     }
 
     /// GitHub answers 403 where the app is not installed, and 451 for what it has taken down.
-    async fn find<T: DeserializeOwned>(&self, token: &Token, path: String) -> Result<Option<T>> {
+    async fn find<T: DeserializeOwned>(
+        &self,
+        token: &Token,
+        path: String,
+    ) -> Result<Result<T, NoMember>> {
         let call = Rest::get(path).accepting(403).accepting(404).accepting(451);
         let answer = self.rest(token, &call).await?;
-        (answer.status() == 200).then(|| answer.json()).transpose()
+        Ok(match answer.status() {
+            200 => Ok(answer.json()?),
+            403 => Err(NoMember::Hidden),
+            _ => Err(NoMember::Absent),
+        })
     }
 }

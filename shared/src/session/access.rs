@@ -56,8 +56,7 @@ impl Authorized<'_> {
             Some(account) if account.kind == "User" => account.id == self.user_id,
             Some(account) if account.kind == "Organization" => {
                 let membership = self.tokens.oauth.github.membership(token, &account.login).await?;
-                membership
-                    .is_some_and(|found| found.is_owner && found.organization_id == account.id)
+                membership.is_ok_and(|found| found.is_owner && found.organization_id == account.id)
             }
             _ => false,
         })

@@ -1,18 +1,21 @@
 //! Asking GitHub whether the gate admits someone.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use futures_util::future::join_all;
 use futures_util::{StreamExt, stream};
 
-use super::Gate;
+use super::{Entry, Gate};
 use crate::crypto::Token;
-use crate::github::{GitHub, Team};
+use crate::github::{GitHub, NoMember, Team};
 use crate::model::{Ground, User};
 use crate::{Code, Error, Result};
 
 /// GitHub allows 100 calls at once.
 const ORGANIZATIONS_AT_ONCE: usize = 40;
+
+/// What GitHub said of one entry, if it could be asked.
+type Outcome = Result<Result<Ground, NoMember>>;
 
 impl Gate {
     /// Every ground on which the user may sign in, or `None` if no list is set.
@@ -38,20 +41,12 @@ impl Gate {
             names.into_iter().map(|name| self.check(github, token, user, name)).collect();
         let outcomes = stream::iter(checks).buffer_unordered(ORGANIZATIONS_AT_ONCE).concat().await;
 
-        let (mut grounds, mut errors) = (Vec::new(), Vec::new());
-        for outcome in outcomes {
-            match outcome {
-                Ok(ground) => grounds.push(ground),
-                Err(error) => errors.push(error),
+        let grounds = outcomes.iter().filter_map(|(_, outcome)| outcome.clone().ok()?.ok());
+        match grounds.collect::<Vec<_>>() {
+            none if none.is_empty() => {
+                Err(refusal(&outcomes).logging(self.reasons(user, &outcomes)))
             }
-        }
-        // An outage comes before a policy, since trying again may be all that it takes.
-        match errors.into_iter().min_by_key(Error::is_policy) {
-            _ if !grounds.is_empty() => Ok(Some(grounds)),
-            Some(error) if error.code() == Code::Reauthenticate => {
-                Err(Code::GitHubUnavailable.into())
-            }
-            error => Err(error.unwrap_or_else(|| Code::NotAllowed.into())),
+            grounds => Ok(Some(grounds)),
         }
     }
 
@@ -63,25 +58,64 @@ impl Gate {
         token: &Token,
         user: &User,
         name: &str,
-    ) -> Vec<Result<Ground>> {
-        let id = match github.membership(token, name).await {
-            Ok(Some(membership)) => membership.organization_id,
-            other => return other.err().map(Err).into_iter().collect(),
-        };
-        let entries = self.groups.iter().filter(|entry| entry.name == name);
-        let entries = entries.filter(|entry| entry.id.is_none_or(|pinned| pinned == id));
-        let checks = entries.map(|entry| async move {
+    ) -> Vec<(&Entry, Outcome)> {
+        let membership = github.membership(token, name).await;
+        let organization = membership.map(|found| found.map(|found| found.organization_id));
+        let check = async |entry: &Entry| {
+            let id = match organization.clone()? {
+                Ok(id) if entry.id.is_none_or(|pinned| pinned == id) => id,
+                other => return Ok(Err(other.err().unwrap_or(NoMember::OtherId))),
+            };
             let team = entry.team.as_deref().map(|slug| match entry.team_id {
                 Some(team) => Team::Pinned { organization: id, id: team },
                 None => Team::Named { organization: name, slug },
             });
             let is_in = match team {
                 Some(team) => github.is_in_team(token, team, &user.login).await?,
-                None => true,
+                None => Ok(()),
             };
             let (name, team, team_id) = (name.into(), entry.team.clone(), entry.team_id);
-            Ok(is_in.then_some(Ground { user: None, organization: Some(id), name, team, team_id }))
+            Ok(is_in.map(|()| Ground { user: None, organization: Some(id), name, team, team_id }))
+        };
+        let entries: Vec<_> = self.groups.iter().filter(|entry| entry.name == name).collect();
+        let outcomes = join_all(entries.iter().copied().map(check).collect::<Vec<_>>()).await;
+        entries.into_iter().zip(outcomes).collect()
+    }
+
+    /// Each reason once, after the entries that it holds for.
+    fn reasons(&self, user: &User, outcomes: &[(&Entry, Outcome)]) -> String {
+        let mut entries = BTreeMap::<_, BTreeSet<_>>::new();
+        for (entry, outcome) in outcomes {
+            let reason = match outcome {
+                Ok(Ok(_)) => continue,
+                Ok(Err(why)) => why.to_string(),
+                Err(error) => error.to_string(),
+            };
+            entries.entry(reason).or_default().insert(entry.to_string());
+        }
+        let of_groups = entries
+            .into_iter()
+            .map(|(reason, entries)| format!("{}: {reason}", Vec::from_iter(entries).join(", ")));
+        let of_users = self.users.first().map(|_| {
+            match self.users.iter().find(|entry| entry.name.eq_ignore_ascii_case(&user.login)) {
+                Some(entry) => format!("{entry}: the user of that name has another id"),
+                None => "SIGN_IN_USERS: not listed".into(),
+            }
         });
-        join_all(checks).await.into_iter().filter_map(Result::transpose).collect()
+        format!(
+            "User {}. {}",
+            user.id,
+            Vec::from_iter(of_users.into_iter().chain(of_groups)).join("; ")
+        )
+    }
+}
+
+/// An outage comes before a policy, since trying again may be all that it takes.
+fn refusal(outcomes: &[(&Entry, Outcome)]) -> Error {
+    let errors = outcomes.iter().filter_map(|(_, outcome)| outcome.as_ref().err());
+    match errors.min_by_key(|error| error.is_policy()) {
+        Some(error) if error.code() == Code::Reauthenticate => Code::GitHubUnavailable.into(),
+        Some(error) => error.clone(),
+        None => Code::NotAllowed.into(),
     }
 }

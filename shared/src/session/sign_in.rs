@@ -59,7 +59,9 @@ impl Tokens {
             // With no list, only the user can have done it: by revoking, or signing out everywhere.
             let code =
                 if self.gate.admits_anyone { Code::Reauthenticate } else { Code::NotAllowed };
-            return Err(self.refuse(&newcomer.token, code.into()).await);
+            let error =
+                Error::from(code).logging("A removal or a revocation came during the sign-in.");
+            return Err(self.refuse(&newcomer.token, error).await);
         };
         log::event("sign_in", Some(row.user.id));
         Ok((id, Session::new(hash, row)))
