@@ -212,3 +212,24 @@ async fn lists_an_installation_without_an_account_and_follows_no_foreign_link() 
     browser.get("/api/install/status?refresh=1").await.assert_error(502, "github_unavailable");
     assert_eq!(elsewhere.calls(""), 0);
 }
+
+#[tokio::test]
+async fn on_github_com_a_user_with_an_installation_is_asked_for_which_account() {
+    let app = App::start().await;
+    app.install(ACME).await;
+    let (with_one, without) = (app.signed_in(MEMBER).await, app.signed_in(OUTSIDER).await);
+    let page = async |browser: &Browser, query| {
+        browser.get(&format!("/api/install/start?{query}")).await.location()
+    };
+    assert!(page(&with_one, "").await.contains("/installations/new?state="));
+    // A start makes no call to GitHub.
+    app.redeploy(env([("GITHUB_SERVER_URL", "https://github.com")])).await;
+    for (browser, query, expected) in [
+        (&with_one, "", "select_target?state="),
+        (&with_one, "targetId=202", "new/permissions?suggested_target_id=202&state="),
+        (&without, "", "new?state="),
+    ] {
+        let expected = format!("https://github.com/apps/hubgate-sample/installations/{expected}");
+        assert!(page(browser, query).await.starts_with(&expected), "{expected}");
+    }
+}

@@ -23,7 +23,10 @@ pub async fn handle((sessions, flows, page): &Needs, request: Request) -> Result
         return Ok(sign_in_and_come_back(&request));
     };
     let state = flows.begin_install(&request, session.id.as_str())?;
-    Ok(Response::redirect(&page.url(&state, target_id)))
+    Ok(Response::redirect(&match target_id {
+        None if !session.installation_ids.is_empty() => page.url_for_another(&state),
+        _ => page.url(&state, target_id),
+    }))
 }
 
 fn sign_in_and_come_back(request: &Request) -> Response {

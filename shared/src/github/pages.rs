@@ -42,7 +42,10 @@ impl AuthorizePage {
 }
 
 /// Where a user installs the app.
-pub struct InstallPage(Url);
+pub struct InstallPage {
+    new: Url,
+    another: Url,
+}
 
 impl Load for InstallPage {
     fn load(settings: &Settings) -> Result<Self, Problems> {
@@ -55,18 +58,28 @@ impl Load for InstallPage {
         });
         let (hosts, slug) = (Hosts::load(settings), slug).all()?;
         let apps = if hosts.is_enterprise_server() { "github-apps" } else { "apps" };
-        Ok(Self(hosts.web(&format!("/{apps}/{slug}/installations/new"))))
+        let page = |name| hosts.web(&format!("/{apps}/{slug}/installations/{name}"));
+        // That page is not documented, and is known only of github.com.
+        let another = if hosts.is_github_com() { "select_target" } else { "new" };
+        Ok(Self { new: page("new"), another: page(another) })
     }
 }
 
 impl InstallPage {
     /// The page for one install, with an account preselected if `target_id` is given.
     pub fn url(&self, state: &str, target_id: Option<i64>) -> Url {
-        let mut url = self.0.clone();
+        let mut url = self.new.clone();
         if let Some(id) = target_id {
-            url.set_path(&format!("{}/permissions", self.0.path()));
+            url.set_path(&format!("{}/permissions", self.new.path()));
             url.query_pairs_mut().append_pair("suggested_target_id", &id.to_string());
         }
+        url.query_pairs_mut().append_pair("state", state);
+        url
+    }
+
+    /// For a user who has an installation already, to which the usual page may lead straight on.
+    pub fn url_for_another(&self, state: &str) -> Url {
+        let mut url = self.another.clone();
         url.query_pairs_mut().append_pair("state", state);
         url
     }
