@@ -6,7 +6,7 @@ use std::collections::BTreeMap;
 const FURTHER_PERMISSIONS: &str = "artifact_metadata attestations code_quality codespaces \
     custom_properties_for_organizations dependabot_secrets email_addresses emails \
     enterprise_custom_properties_for_organizations environments followers git_ssh_keys gpg_keys \
-    interaction_limits organization_announcement_banners organization_copilot_agent_settings \
+    interaction_limits keys organization_announcement_banners organization_copilot_agent_settings \
     organization_copilot_seat_management organization_custom_org_roles organization_custom_roles \
     organization_events organization_external_properties_for_repos organization_hooks \
     organization_packages organization_personal_access_tokens organization_plan \
@@ -64,6 +64,15 @@ pub fn is_permission(name: &str) -> bool {
     let mut all =
         EVENTS.iter().map(|(permission, _)| *permission).chain(FURTHER_PERMISSIONS.split(' '));
     all.any(|known| known == name)
+}
+
+/// Two permissions have another name in a manifest than in GitHub's REST description.
+pub fn name_in_manifest(name: &str) -> &str {
+    match name {
+        "email_addresses" => "emails",
+        "git_ssh_keys" => "keys",
+        name => name,
+    }
 }
 
 /// Any one of these opens the event. None does if it is unknown.

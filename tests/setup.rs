@@ -272,3 +272,13 @@ async fn knows_every_permission_and_event_of_githubs_descriptions() {
         assert!(is_right || ALWAYS_SENT.contains(&&**event), "{event} needs {title}");
     }
 }
+
+#[tokio::test]
+async fn a_permission_goes_into_the_manifest_by_the_name_that_github_takes_there() {
+    let (github, folder) = (GitHub::start().await, Folder::new());
+    let mut arguments = arguments(&github, "https://app.test");
+    arguments.extend(["--permission", "email_addresses=read", "--permission", "git_ssh_keys=read"]);
+    assert!(set_up(&folder, &arguments).await);
+    let permissions = github.world().app.clone().unwrap().permissions;
+    assert!(permissions.contains_key("emails") && permissions.contains_key("keys"));
+}

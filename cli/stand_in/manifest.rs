@@ -87,6 +87,11 @@ fn validate(manifest: &Manifest) -> Result<(), &'static str> {
             "Hook url is not supported because it isn't reachable over the public Internet",
         );
     }
+    let is_known =
+        |name: &String| rights::is_permission(name) && rights::name_in_manifest(name) == name;
+    if !manifest.default_permissions.keys().all(is_known) {
+        return Err("Default permission records resource is not included in the list");
+    }
     for event in &manifest.default_events {
         if hook.is_none() {
             return Err("Hook url cannot be blank");

@@ -29,7 +29,7 @@ impl Scope {
                     format!("--permission {flag:?} must be NAME=read, write or admin")
                 })?;
             ensure!(rights::is_permission(name), "no permission is called {name:?}; {LATER}");
-            let earlier = asked.insert(name, level);
+            let earlier = asked.insert(rights::name_in_manifest(name), level);
             ensure!(earlier.is_none_or(|earlier| earlier == level), "{name} has two levels");
         }
         let all = PERMISSIONS.map(|name| (name, "read")).into_iter().chain(asked);
