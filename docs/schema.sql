@@ -390,6 +390,7 @@ create table hubgate.webhook_events (
   payload json not null,
   received_at timestamp with time zone not null default now(),
   handled_at timestamp with time zone,
+  hook_headers jsonb,
   PRIMARY KEY (guid)
 );
 CREATE INDEX webhook_events_received_at_idx ON hubgate.webhook_events USING btree (received_at);
@@ -409,7 +410,7 @@ create policy webhook on hubgate.webhook_events for all to hubgate_webhook using
 grant delete, select (ctid, received_at), update (received_at) on hubgate.webhook_events to hubgate_cron;
 grant insert, select (guid, received_at) on hubgate.webhook_events to hubgate_webhook;
 grant select (guid, event, action, installation_id, received_at) on hubgate.webhook_events to hubgate_monitor;
-grant select (guid, event, payload) on hubgate.webhook_events to hubgate_sender;
+grant select (guid, event, payload, hook_headers) on hubgate.webhook_events to hubgate_sender;
 grant select, update (handled_at) on hubgate.webhook_events to hubgate_app;
 
 CREATE OR REPLACE FUNCTION hubgate.admission_lock(p_organization bigint)
@@ -1214,7 +1215,7 @@ alter function hubgate.installations_to_repair owner to hubgate_cron;
 grant execute on function hubgate.installations_to_repair to hubgate_runtime;
 
 CREATE OR REPLACE FUNCTION hubgate.lease_events(p_attempts jsonb, p_count integer, p_room bigint, p_seconds double precision, p_lease text, p_caller text, p_probes integer)
- RETURNS TABLE(guid text, event text, attempt integer, payload text, is_probe boolean)
+ RETURNS TABLE(guid text, event text, attempt integer, payload text, hook_headers jsonb, is_probe boolean)
  LANGUAGE plpgsql
  SECURITY DEFINER
  SET search_path TO 'pg_catalog', 'pg_temp'
@@ -1249,7 +1250,7 @@ begin
       attempts = o.attempts + (not v_is_repeat)::integer, is_leased = true, lease = p_lease,
       due_at = clock_timestamp() + make_interval(secs => p_seconds)
     where o.guid = lease_events.guid returning o.attempts into attempt;
-    select e.event, e.payload::text into event, payload
+    select e.event, e.payload::text, e.hook_headers into event, payload, hook_headers
     from hubgate.webhook_events e where e.guid = lease_events.guid;
     if not found then
       -- The owner has deleted the event.
@@ -1719,33 +1720,7 @@ CREATE OR REPLACE FUNCTION hubgate.receive_event(p_guid text, p_event text, p_ac
  SET lock_timeout TO '4000'
 AS $function$
 begin
-  insert into hubgate.webhook_events (guid, event, action, installation_id, payload)
-  values (p_guid, p_event, p_action, p_installation_id, p_payload)
-  on conflict do nothing;
-  if not found or p_effect is null then
-    return found;
-  end if;
-  if p_effect ->> 'kind' in ('member_removed', 'authorization_revoked') then
-    perform pg_advisory_xact_lock(hubgate.admission_lock(-(p_effect ->> 'user_id')::bigint));
-  end if;
-  if p_effect ? 'withdrawal' then
-    perform pg_advisory_xact_lock(
-      hubgate.admission_lock((p_effect #>> '{withdrawal,organization_id}')::bigint));
-  end if;
-  if p_effect ? 'withdrawal' and p_effect ->> 'kind' = 'installation_deleted' then
-    -- Withdrawing first leaves fewer sessions to rewrite.
-    perform hubgate.lock_installation(p_installation_id);
-    perform hubgate.withdraw(
-      p_guid, (p_effect -> 'withdrawal') || jsonb_build_object('installation_id', p_installation_id));
-    p_effect := p_effect - 'withdrawal';
-  end if;
-  if p_effect ? 'kind' then
-    perform hubgate.apply_effect(p_guid, p_installation_id, p_effect);
-  end if;
-  if p_effect ? 'withdrawal' then
-    perform hubgate.withdraw(p_guid, p_effect -> 'withdrawal');
-  end if;
-  return true;
+  return hubgate.store_event(p_guid, p_event, p_action, p_installation_id, p_payload, p_effect, null);
 end $function$;
 alter function hubgate.receive_event owner to hubgate_webhook;
 grant execute on function hubgate.receive_event to hubgate_runtime;
@@ -1842,23 +1817,13 @@ grant execute on function hubgate.record_attempts to hubgate_sender;
 
 CREATE OR REPLACE FUNCTION hubgate.recover_event(p_guid text, p_event text, p_action text, p_installation_id bigint, p_last_part text, p_effect jsonb)
  RETURNS boolean
- LANGUAGE plpgsql
+ LANGUAGE sql
  SECURITY DEFINER
  SET search_path TO 'pg_catalog', 'pg_temp'
  SET lock_timeout TO '4000'
 AS $function$
-declare
-  v_beginning text;
-begin
-  with parts as (delete from hubgate.payload_parts where guid = p_guid returning number, part)
-  select string_agg(part, '' order by number) into v_beginning from parts;
-  -- An overlapping run may have taken the parts.
-  if exists (select from hubgate.webhook_events where guid = p_guid) then
-    return false;
-  end if;
-  return hubgate.receive_event(
-    p_guid, p_event, p_action, p_installation_id, concat(v_beginning, p_last_part)::json, p_effect);
-end $function$;
+  select hubgate.store_recovered_event(p_guid, p_event, p_action, p_installation_id, p_last_part, p_effect, null)
+$function$;
 alter function hubgate.recover_event owner to hubgate_webhook;
 grant execute on function hubgate.recover_event to hubgate_runtime;
 
@@ -2083,6 +2048,45 @@ end $function$;
 alter function hubgate.sign_out owner to hubgate_session;
 grant execute on function hubgate.sign_out to hubgate_runtime;
 
+CREATE OR REPLACE FUNCTION hubgate.store_event(p_guid text, p_event text, p_action text, p_installation_id bigint, p_payload json, p_effect jsonb, p_hook_headers jsonb)
+ RETURNS boolean
+ LANGUAGE plpgsql
+ SECURITY DEFINER
+ SET search_path TO 'pg_catalog', 'pg_temp'
+ SET lock_timeout TO '4000'
+AS $function$
+begin
+  insert into hubgate.webhook_events (guid, event, action, installation_id, payload, hook_headers)
+  values (p_guid, p_event, p_action, p_installation_id, p_payload, p_hook_headers)
+  on conflict do nothing;
+  if not found or p_effect is null then
+    return found;
+  end if;
+  if p_effect ->> 'kind' in ('member_removed', 'authorization_revoked') then
+    perform pg_advisory_xact_lock(hubgate.admission_lock(-(p_effect ->> 'user_id')::bigint));
+  end if;
+  if p_effect ? 'withdrawal' then
+    perform pg_advisory_xact_lock(
+      hubgate.admission_lock((p_effect #>> '{withdrawal,organization_id}')::bigint));
+  end if;
+  if p_effect ? 'withdrawal' and p_effect ->> 'kind' = 'installation_deleted' then
+    -- Withdrawing first leaves fewer sessions to rewrite.
+    perform hubgate.lock_installation(p_installation_id);
+    perform hubgate.withdraw(
+      p_guid, (p_effect -> 'withdrawal') || jsonb_build_object('installation_id', p_installation_id));
+    p_effect := p_effect - 'withdrawal';
+  end if;
+  if p_effect ? 'kind' then
+    perform hubgate.apply_effect(p_guid, p_installation_id, p_effect);
+  end if;
+  if p_effect ? 'withdrawal' then
+    perform hubgate.withdraw(p_guid, p_effect -> 'withdrawal');
+  end if;
+  return true;
+end $function$;
+alter function hubgate.store_event owner to hubgate_webhook;
+grant execute on function hubgate.store_event to hubgate_runtime;
+
 CREATE OR REPLACE FUNCTION hubgate.store_page(p_id bigint, p_listing_began_at timestamp with time zone, p_number integer, p_repositories jsonb, p_total integer, p_is_last boolean, p_age double precision)
  RETURNS hubgate.check_step
  LANGUAGE plpgsql
@@ -2133,6 +2137,29 @@ AS $function$
 $function$;
 alter function hubgate.store_payload_part owner to hubgate_webhook;
 grant execute on function hubgate.store_payload_part to hubgate_runtime;
+
+CREATE OR REPLACE FUNCTION hubgate.store_recovered_event(p_guid text, p_event text, p_action text, p_installation_id bigint, p_last_part text, p_effect jsonb, p_hook_headers jsonb)
+ RETURNS boolean
+ LANGUAGE plpgsql
+ SECURITY DEFINER
+ SET search_path TO 'pg_catalog', 'pg_temp'
+ SET lock_timeout TO '4000'
+AS $function$
+declare
+  v_beginning text;
+begin
+  with parts as (delete from hubgate.payload_parts where guid = p_guid returning number, part)
+  select string_agg(part, '' order by number) into v_beginning from parts;
+  -- An overlapping run may have taken the parts.
+  if exists (select from hubgate.webhook_events where guid = p_guid) then
+    return false;
+  end if;
+  return hubgate.store_event(
+    p_guid, p_event, p_action, p_installation_id, concat(v_beginning, p_last_part)::json, p_effect,
+    p_hook_headers);
+end $function$;
+alter function hubgate.store_recovered_event owner to hubgate_webhook;
+grant execute on function hubgate.store_recovered_event to hubgate_runtime;
 
 CREATE OR REPLACE FUNCTION hubgate.store_tokens(p_session text, p_iv text, p_tokens jsonb)
  RETURNS boolean

@@ -316,3 +316,43 @@ async fn bad_settings_are_named() {
             .assert_fails_with(&format!("  {name} must"));
     }
 }
+
+#[tokio::test]
+async fn an_event_has_githubs_headers_when_it_is_new_retried_replayed_or_recovered() {
+    let app = App::start().await;
+    let consumer = Consumer::of(&app).await;
+    consumer.react(|got| Reaction::Status(if got.attempt == 1 { 500 } else { 200 }));
+    app.install(ACME).await;
+    app.db.wait_for("outbox_attempts", 1).await;
+    app.db.make_due().await;
+    app.cron("deliver").await.ok();
+    app.db.run("update hubgate.outbox set due_at = now(), delivered_at = null").await;
+    app.github.world().webhooks = Webhooks::Lost;
+    app.install(GLOBEX).await;
+    assert_eq!(app.cron("reconcile").await.ok()["recovered"], 1);
+    app.cron("deliver").await.ok();
+
+    let received = consumer.wait_for(4).await;
+    for got in &received {
+        let header = |name: &str| got.headers[name].to_str().unwrap();
+        let names = ["id", "installation-target-id", "installation-target-type"];
+        assert_eq!(
+            names.map(|name| header(&format!("x-github-hook-{name}"))),
+            ["501", &app.setting("GITHUB_APP_ID"), "integration"]
+        );
+        assert!(
+            header("user-agent").starts_with("GitHub-Hookshot/")
+                && header("x-hub-signature").starts_with("sha1=")
+        );
+    }
+
+    // Hubgate itself takes no SHA-1, and keeps no header that it could not send.
+    let signature = &received[0].headers["x-hub-signature"];
+    app.redeploy(env([("GITHUB_WEBHOOK_SECRET", &consumer.secret)])).await;
+    let delivery = app.delivery("push", received[0].body.clone());
+    let old_form =
+        delivery.clone().without("x-hub-signature-256").header("x-hub-signature", signature);
+    old_form.await.assert_error(403, "bad_signature");
+    delivery.header("x-github-hook-id", "7".repeat(129)).await.ok();
+    assert!(!consumer.wait_for(5).await[4].headers.contains_key("x-github-hook-id"));
+}

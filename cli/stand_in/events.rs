@@ -1,6 +1,6 @@
 //! Things that people do on GitHub, and the webhooks that each sends.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
@@ -10,6 +10,7 @@ use super::{Installation, World};
 
 /// Like GitHub's, these ids do not fit a JavaScript number.
 const FIRST_ATTEMPT: u64 = 3_804_004_623_172_239_366;
+const HOOK_ID: i64 = 501;
 
 #[derive(Clone, Deserialize, Serialize)]
 pub struct Event {
@@ -40,6 +41,21 @@ pub enum Webhooks {
     Held,
     /// Each attempt fails without reaching the app.
     Lost,
+}
+
+impl Event {
+    /// All but the signature.
+    pub(super) fn headers(&self, app_id: i64) -> BTreeMap<&'static str, String> {
+        BTreeMap::from([
+            ("Content-Type", "application/json".into()),
+            ("User-Agent", "GitHub-Hookshot/stand-in".into()),
+            ("X-GitHub-Delivery", self.guid.clone()),
+            ("X-GitHub-Event", self.name.clone()),
+            ("X-GitHub-Hook-ID", HOOK_ID.to_string()),
+            ("X-GitHub-Hook-Installation-Target-ID", app_id.to_string()),
+            ("X-GitHub-Hook-Installation-Target-Type", "integration".into()),
+        ])
+    }
 }
 
 impl World {

@@ -28,7 +28,7 @@ pub fn one(world: &World, id: &str) -> Answer {
     let mut entry = row(attempt);
     let payload = Some(&attempt.event.payload).filter(|_| !attempt.lacks_payload);
     entry["request"] =
-        json!({ "headers": { "X-GitHub-Event": attempt.event.name }, "payload": payload });
+        json!({ "headers": attempt.event.headers(world.app()?.id), "payload": payload });
     entry["response"] = json!({ "headers": null, "payload": null });
     Ok(reply(200, &entry))
 }

@@ -147,12 +147,13 @@ impl StandIn {
         let secret = app.webhook_secret.map(|secret| ("GITHUB_WEBHOOK_SECRET", secret));
         let secret = Settings::from_iter(secret).load::<WebhookSecret>();
 
-        let mut request = self.0.client.post(&url).header("content-type", "application/json");
+        let mut request = event
+            .headers(app.id)
+            .into_iter()
+            .fold(self.0.client.post(&url), |request, (name, value)| request.header(name, value));
         if let Ok(secret) = secret {
             request = request.header("x-hub-signature-256", secret.sign(body.as_bytes()));
         }
-        let request =
-            request.header("x-github-event", &event.name).header("x-github-delivery", &event.guid);
         // A stand-in never calls out of this machine.
         let is_local = url.parse().is_ok_and(|url| shared::config::is_loopback(&url));
         let status = if is_local && webhooks != Webhooks::Lost {

@@ -88,7 +88,7 @@ call hubgate.expose('hubgate.record_attempts', '{hubgate_sender}');
 create or replace function hubgate.lease_events(
   p_attempts jsonb, p_count integer, p_room bigint, p_seconds float8, p_lease text,
   p_caller text, p_probes integer
-) returns table (guid text, event text, attempt integer, payload text, is_probe boolean)
+) returns table (guid text, event text, attempt integer, payload text, hook_headers jsonb, is_probe boolean)
 language plpgsql as $$
 declare
   v_guids text[];
@@ -115,7 +115,7 @@ begin
       attempts = o.attempts + (not v_is_repeat)::integer, is_leased = true, lease = p_lease,
       due_at = clock_timestamp() + make_interval(secs => p_seconds)
     where o.guid = lease_events.guid returning o.attempts into attempt;
-    select e.event, e.payload::text into event, payload
+    select e.event, e.payload::text, e.hook_headers into event, payload, hook_headers
     from hubgate.webhook_events e where e.guid = lease_events.guid;
     if not found then
       -- The owner has deleted the event.

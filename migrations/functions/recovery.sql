@@ -53,10 +53,10 @@ returns void language sql as $$
 $$;
 call hubgate.expose('hubgate.store_payload_part', '{hubgate_runtime}', 'hubgate_webhook');
 
--- hubgate.receive_event, for a payload whose beginning was stored in parts.
-create or replace function hubgate.recover_event(
+-- hubgate.store_event, for a payload whose beginning was stored in parts.
+create or replace function hubgate.store_recovered_event(
   p_guid text, p_event text, p_action text, p_installation_id bigint, p_last_part text,
-  p_effect jsonb
+  p_effect jsonb, p_hook_headers jsonb
 ) returns boolean language plpgsql as $$
 declare
   v_beginning text;
@@ -67,7 +67,8 @@ begin
   if exists (select from hubgate.webhook_events where guid = p_guid) then
     return false;
   end if;
-  return hubgate.receive_event(
-    p_guid, p_event, p_action, p_installation_id, concat(v_beginning, p_last_part)::json, p_effect);
+  return hubgate.store_event(
+    p_guid, p_event, p_action, p_installation_id, concat(v_beginning, p_last_part)::json, p_effect,
+    p_hook_headers);
 end $$;
-call hubgate.expose('hubgate.recover_event', '{hubgate_runtime}', 'hubgate_webhook');
+call hubgate.expose('hubgate.store_recovered_event', '{hubgate_runtime}', 'hubgate_webhook');

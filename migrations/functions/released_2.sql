@@ -1,5 +1,22 @@
 -- Kept only for the functions of format version 2.
 
+-- Version 1 calls this one too.
+create or replace function hubgate.receive_event(
+  p_guid text, p_event text, p_action text, p_installation_id bigint, p_payload json, p_effect jsonb
+) returns boolean language plpgsql as $$
+begin
+  return hubgate.store_event(p_guid, p_event, p_action, p_installation_id, p_payload, p_effect, null);
+end $$;
+call hubgate.expose('hubgate.receive_event', '{hubgate_runtime}', 'hubgate_webhook');
+
+create or replace function hubgate.recover_event(
+  p_guid text, p_event text, p_action text, p_installation_id bigint, p_last_part text,
+  p_effect jsonb
+) returns boolean language sql as $$
+  select hubgate.store_recovered_event(p_guid, p_event, p_action, p_installation_id, p_last_part, p_effect, null)
+$$;
+call hubgate.expose('hubgate.recover_event', '{hubgate_runtime}', 'hubgate_webhook');
+
 create or replace function hubgate.queue_event(p_guid text, p_lease float8) returns boolean
 language plpgsql as $$
 begin

@@ -162,12 +162,13 @@ end $$;
 call hubgate.expose('hubgate.apply_effect', '{hubgate_webhook}');
 
 -- False for a repeat. A concurrent repeat waits on the insert until the first has committed.
-create or replace function hubgate.receive_event(
-  p_guid text, p_event text, p_action text, p_installation_id bigint, p_payload json, p_effect jsonb
+create or replace function hubgate.store_event(
+  p_guid text, p_event text, p_action text, p_installation_id bigint, p_payload json, p_effect jsonb,
+  p_hook_headers jsonb
 ) returns boolean language plpgsql as $$
 begin
-  insert into hubgate.webhook_events (guid, event, action, installation_id, payload)
-  values (p_guid, p_event, p_action, p_installation_id, p_payload)
+  insert into hubgate.webhook_events (guid, event, action, installation_id, payload, hook_headers)
+  values (p_guid, p_event, p_action, p_installation_id, p_payload, p_hook_headers)
   on conflict do nothing;
   if not found or p_effect is null then
     return found;
@@ -194,4 +195,4 @@ begin
   end if;
   return true;
 end $$;
-call hubgate.expose('hubgate.receive_event', '{hubgate_runtime}', 'hubgate_webhook');
+call hubgate.expose('hubgate.store_event', '{hubgate_runtime}', 'hubgate_webhook');

@@ -190,7 +190,11 @@ pub struct Delivery<'a> {
     pub(crate) payload: std::borrow::Cow<'a, str>,
     pub(crate) effect: Option<Effect>,
     pub(crate) withdrawal: Option<Withdrawal>,
+    pub(crate) hook_headers: HookHeaders,
 }
+
+/// The `X-GitHub-Hook-*` headers of a delivery, by their names in lower case.
+pub(crate) type HookHeaders = std::collections::BTreeMap<String, String>;
 
 /// One attempt by GitHub to deliver a webhook.
 #[derive(Clone, Debug, Deserialize)]

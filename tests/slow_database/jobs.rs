@@ -7,11 +7,11 @@ use crate::recovery::lose_outbox;
 
 pub const FUNCTIONS: &str = "
     begin_run book_points read_place save_place note_attempts due_deliveries store_payload_part
-    recover_event note_outcomes note_listed_installations due_installations begin_check store_page
+    store_recovered_event note_outcomes note_listed_installations due_installations begin_check store_page
     delay_check pause_runs end_run
     claim_refresh store_tokens release_refresh end_dead_session
     begin_session hold_sign_in exchange_code sign_out read_sign_outs
-    receive_event lease_events has_due_events sweep sweep_events
+    store_event lease_events has_due_events sweep sweep_events
     read_session list_sessions read_installations link_installations read_tokens
     installation_covers installation_version renew_token has_migration report reconcile_status";
 
@@ -24,7 +24,7 @@ pub const WITH_DEADLINE: [&str; 10] = [
     "link_installations",
     "claim_refresh",
     "end_dead_session",
-    "receive_event",
+    "store_event",
     "sweep",
     "sweep_events",
 ];
@@ -33,7 +33,7 @@ pub const WITH_DEADLINE: [&str; 10] = [
 pub const NOT_SENT_BY_THEMSELVES: &str = "
     in_time age token_renewal has_functions enqueue holds_lease has_event outbox_status
     sign_in schema_version installations_to_repair repair_installation note_failed_deliveries
-    end_sessions queue_event advance_outbox fail_check";
+    end_sessions receive_event recover_event queue_event advance_outbox fail_check";
 
 pub struct Stage {
     consumer: Consumer,
@@ -91,7 +91,7 @@ impl Stage {
             "claim_refresh" | "store_tokens" => refresh(trial).await,
             "release_refresh" => fail_to_refresh(trial).await,
             "end_dead_session" => end_dead_session(trial).await,
-            "receive_event" => self.receive(trial).await,
+            "store_event" => self.receive(trial).await,
             "lease_events" | "has_due_events" => self.deliver(trial).await,
             "sweep" | "sweep_events" => collect_garbage(trial).await,
             _ => self.reconcile(trial).await,

@@ -2,7 +2,7 @@ use std::time::Duration;
 
 use serde_json::{Value, json};
 use tokio_postgres::Row;
-use tokio_postgres::types::Type;
+use tokio_postgres::types::{Json, Type};
 
 use super::installations::{installation_row, repository_row, repository_rows};
 use super::{Database, PATIENCE, Parameters, Terms, column, storable, storable_json};
@@ -17,7 +17,7 @@ impl Database {
     /// Commits a delivery and its effect together. A repeat changes nothing.
     pub async fn receive(&self, delivery: &Delivery<'_>) -> Result<()> {
         self.store_event(
-            "select hubgate.receive_event($1, $2, $3, $4, $5::json, $6), hubgate.in_time($7)",
+            "select hubgate.store_event($1, $2, $3, $4, $5::json, $6, $7), hubgate.in_time($8)",
             delivery,
             &[],
         )
@@ -31,9 +31,9 @@ impl Database {
         delivery: &Delivery<'_>,
         lease: Duration,
     ) -> Result<bool> {
-        let sql = "select case when hubgate.receive_event($1, $2, $3, $4, $5::json, $6)
-                   then hubgate.enqueue($1, $7, $8) else hubgate.holds_lease($1, $8) end as is_leased,
-                   hubgate.in_time($9)";
+        let sql = "select case when hubgate.store_event($1, $2, $3, $4, $5::json, $6, $7)
+                   then hubgate.enqueue($1, $8, $9) else hubgate.holds_lease($1, $9) end as is_leased,
+                   hubgate.in_time($10)";
         let lease: &Parameters<'_> =
             &[(&lease.as_secs_f64(), Type::FLOAT8), (&random_text(), Type::TEXT)];
         let rows = self.store_event(sql, delivery, lease).await?;
@@ -61,6 +61,7 @@ impl Database {
             (&delivery.installation_id, Type::INT8),
             (&delivery.payload, Type::TEXT),
             (&effects(delivery), Type::JSONB),
+            (&Json(&delivery.hook_headers), Type::JSONB),
         ];
         self.call_on(terms, sql, &[event, further].concat()).await
     }
@@ -76,7 +77,7 @@ impl Database {
     }
 }
 
-/// All that a delivery changes, as `hubgate.receive_event` reads it.
+/// All that a delivery changes, as `hubgate.store_event` reads it.
 pub(super) fn effects(delivery: &Delivery<'_>) -> Option<Value> {
     let mut effects = delivery.effect.as_ref().map(describe);
     if let Some(withdrawal) = &delivery.withdrawal {

@@ -6,9 +6,10 @@ use bytes::Bytes;
 use serde::{Deserialize, Serialize};
 use serde_json::json;
 use tokio_postgres::Row;
-use tokio_postgres::types::Type;
+use tokio_postgres::types::{Json, Type};
 
 use super::{Database, PATIENCE, Terms, column, storable_json};
+use crate::model::HookHeaders;
 use crate::{Code, Result};
 
 /// An event on its way out.
@@ -23,6 +24,7 @@ pub struct Parcel {
     pub attempt: i32,
     /// As GitHub sent it.
     pub payload: Bytes,
+    pub(crate) hook_headers: HookHeaders,
 }
 
 /// How one attempt ended.
@@ -81,6 +83,9 @@ impl Parcel {
             guid: column(&row, "guid")?,
             event: column(&row, "event")?,
             attempt: column(&row, "attempt")?,
+            hook_headers: column::<Option<Json<_>>>(&row, "hook_headers")?
+                .map(|Json(all)| all)
+                .unwrap_or_default(),
             payload: Bytes::from_owner(PayloadOf(row)),
         })
     }

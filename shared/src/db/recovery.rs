@@ -5,7 +5,7 @@ use std::time::Duration;
 use serde_json::{Value, json};
 use time::OffsetDateTime;
 use time::format_description::well_known::Rfc3339;
-use tokio_postgres::types::Type;
+use tokio_postgres::types::{Json, Type};
 
 use super::events::effects;
 use super::{Database, PATIENCE, Terms, column, storable};
@@ -108,8 +108,8 @@ impl Database {
         let rows = self
             .call_on(
                 terms,
-                "select is_new, case when is_new and $7 then hubgate.enqueue($1, null, null) end
-                 from hubgate.recover_event($1, $2, $3, $4, $5, $6) is_new",
+                "select is_new, case when is_new and $8 then hubgate.enqueue($1, null, null) end
+                 from hubgate.store_recovered_event($1, $2, $3, $4, $5, $6, $7) is_new",
                 &[
                     (&delivery.guid, Type::TEXT),
                     (&storable(delivery.event), Type::TEXT),
@@ -117,6 +117,7 @@ impl Database {
                     (&delivery.installation_id, Type::INT8),
                     (&rest, Type::TEXT),
                     (&effects(delivery), Type::JSONB),
+                    (&Json(&delivery.hook_headers), Type::JSONB),
                     (&is_to_send, Type::BOOL),
                 ],
             )

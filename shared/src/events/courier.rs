@@ -2,8 +2,9 @@
 
 use std::time::Duration;
 
-use http::header::CONTENT_TYPE;
+use http::header::{CONTENT_TYPE, USER_AGENT};
 use reqwest::{ClientBuilder, Response};
+use ring::hmac;
 use tokio::time::{Instant, timeout};
 use url::Url;
 
@@ -25,8 +26,14 @@ const ANSWER_BYTES: usize = 1024;
 /// Signs events with `EVENTS_SECRET`, and posts them to one URL.
 pub struct Courier {
     url: Url,
-    secret: WebhookSecret,
+    secret: Secret,
     http: reqwest::Client,
+}
+
+struct Secret {
+    sha_256: WebhookSecret,
+    /// Older receivers insist on it. Hubgate itself accepts no such signature.
+    sha_1: hmac::Key,
 }
 
 impl Courier {
@@ -45,7 +52,7 @@ impl Courier {
         }
     }
 
-    fn new(url: Url, secret: WebhookSecret, client: ClientBuilder) -> Result<Self, Problems> {
+    fn new(url: Url, secret: Secret, client: ClientBuilder) -> Result<Self, Problems> {
         let client = if is_loopback(&url) { client.no_proxy() } else { client };
         // Servers close an idle connection within seconds, and a frozen process does not notice.
         let http = client.pool_idle_timeout(Duration::from_secs(2)).build();
@@ -62,14 +69,21 @@ impl Courier {
     }
 
     pub(super) async fn send_within(&self, patience: Duration, parcel: Parcel) -> Outcome {
-        let (Parcel { guid, event, attempt, payload }, began) = (parcel, Instant::now());
-        let request = self
-            .http
-            .post(self.url.clone())
+        let (Parcel { guid, event, attempt, payload, hook_headers }, began) =
+            (parcel, Instant::now());
+        let request = self.http.post(self.url.clone());
+        let request = hook_headers
+            .into_iter()
+            .fold(request, |request, (name, value)| request.header(name, value))
+            .header(USER_AGENT, "GitHub-Hookshot/hubgate")
             .header(CONTENT_TYPE, "application/json")
             .header("x-github-event", event)
             .header("x-github-delivery", &guid)
-            .header("x-hub-signature-256", self.secret.sign(&payload))
+            .header("x-hub-signature-256", self.secret.sha_256.sign(&payload))
+            .header(
+                "x-hub-signature",
+                format!("sha1={}", hex::encode(hmac::sign(&self.secret.sha_1, &payload))),
+            )
             .header("x-hubgate-attempt", attempt);
         let response = request.body(payload).timeout(patience).send().await;
         let retry_after =
@@ -83,9 +97,12 @@ impl Courier {
     }
 }
 
-fn secret(text: &str) -> Result<WebhookSecret, &'static str> {
+fn secret(text: &str) -> Result<Secret, &'static str> {
     let secret = WebhookSecret::new(text).filter(|_| text.chars().count() >= 16);
-    secret.ok_or("must be 16 or more characters; `openssl rand -hex 32` makes one")
+    let sha_1 = hmac::Key::new(hmac::HMAC_SHA1_FOR_LEGACY_USE_ONLY, text.as_bytes());
+    secret
+        .map(|sha_256| Secret { sha_256, sha_1 })
+        .ok_or("must be 16 or more characters; `openssl rand -hex 32` makes one")
 }
 
 /// The status has decided already, so a body that stalls or never ends gets a second.

@@ -53,6 +53,7 @@ impl Outbox {
             event: delivery.event.into(),
             attempt: 1,
             payload: delivery.payload.into_owned().into(),
+            hook_headers: delivery.hook_headers,
         });
         drop(scope::detach(async move {
             if let Some(parcel) = parcel {

@@ -6,6 +6,7 @@ use std::time::{Duration, Instant};
 use http::{Method, StatusCode};
 use reqwest::RequestBuilder;
 use serde::Deserialize;
+use serde_json::Value;
 use serde_json::value::RawValue;
 use time::OffsetDateTime;
 
@@ -36,9 +37,16 @@ impl Logged {
         struct Sent<'a> {
             #[serde(borrow)]
             payload: Option<&'a RawValue>,
+            #[serde(default)]
+            headers: Value,
         }
         let Entry { event, request } = self.0.json()?;
-        request.payload.map(|payload| Delivery::of(guid, event, payload.get().into())).transpose()
+        let headers = request.headers.as_object().into_iter().flatten();
+        let headers = headers.filter_map(|(name, value)| Some((name.as_str(), value.as_str()?)));
+        request
+            .payload
+            .map(|payload| Delivery::of(guid, event, headers, payload.get().into()))
+            .transpose()
     }
 }
 

@@ -3,6 +3,7 @@
 use std::borrow::Cow;
 use std::collections::HashMap;
 
+use http::HeaderName;
 use serde::Deserialize;
 use serde::de::IgnoredAny;
 use serde_json::value::RawValue;
@@ -10,7 +11,7 @@ use url::form_urlencoded;
 
 use crate::crypto::Signed;
 use crate::http::Request;
-use crate::model::{Delivery, Effect, Installation, Withdrawal};
+use crate::model::{Delivery, Effect, HookHeaders, Installation, Withdrawal};
 use crate::{Error, Result};
 
 /// The two fields that every event is filed under. Nothing else is built for most events.
@@ -32,10 +33,15 @@ impl<'a> Delivery<'a> {
     pub fn parse(request: &'a Request, body: Signed<'a>) -> Result<Self> {
         let (event, guid) =
             (label(request, "x-github-event")?, label(request, "x-github-delivery")?);
-        Self::of(guid, event, payload(request, body)?)
+        Self::of(guid, event, request.headers(), payload(request, body)?)
     }
 
-    pub(super) fn of(guid: &'a str, event: &'a str, payload: Cow<'a, str>) -> Result<Self> {
+    pub(super) fn of<'h>(
+        guid: &'a str,
+        event: &'a str,
+        headers: impl Iterator<Item = (&'h str, &'h str)>,
+        payload: Cow<'a, str>,
+    ) -> Result<Self> {
         let envelope = match serde_json::from_str(&payload) {
             Ok(envelope) if payload.trim_start().starts_with('{') => envelope,
             _ if serde_json::from_str::<IgnoredAny>(&payload).is_ok() => Envelope::default(),
@@ -46,8 +52,28 @@ impl<'a> Delivery<'a> {
         let reader = reader(event, action.as_deref().unwrap_or(""));
         let effect = reader.map(|read_effect| read_effect(&payload).unwrap_or(Effect::Unclear));
         let withdrawal = withdrawal(event, action.as_deref().unwrap_or(""), &payload);
-        Ok(Self { guid, event, action, installation_id, payload, effect, withdrawal })
+        let hook_headers = hook_headers(headers);
+        Ok(Self { guid, event, action, installation_id, payload, effect, withdrawal, hook_headers })
     }
+}
+
+/// GitHub sends three. They are not signed, so only a few short ones are kept.
+fn hook_headers<'h>(all: impl Iterator<Item = (&'h str, &'h str)>) -> HookHeaders {
+    const PREFIX: &str = "x-github-hook-";
+    let is_kept = |(name, value): &(&str, &str)| {
+        name.get(..PREFIX.len()).is_some_and(|start| start.eq_ignore_ascii_case(PREFIX))
+            && is_label(name)
+            && name.parse::<HeaderName>().is_ok()
+            && is_label(value)
+    };
+    all.filter(is_kept)
+        .take(8)
+        .map(|(name, value)| (name.to_ascii_lowercase(), value.into()))
+        .collect()
+}
+
+fn is_label(text: &str) -> bool {
+    (1..=128).contains(&text.len()) && text.bytes().all(|byte| byte.is_ascii_graphic())
 }
 
 fn read<'a, T: Deserialize<'a>>(raw: &'a RawValue) -> Option<T> {
@@ -55,9 +81,7 @@ fn read<'a, T: Deserialize<'a>>(raw: &'a RawValue) -> Option<T> {
 }
 
 fn label<'a>(request: &'a Request, header: &'static str) -> Result<&'a str> {
-    let is_label =
-        |text: &&str| (1..=128).contains(&text.len()) && text.bytes().all(|b| b.is_ascii_graphic());
-    request.header(header).filter(is_label).ok_or_else(|| {
+    request.header(header).filter(|text| is_label(text)).ok_or_else(|| {
         Error::bad_request(format!(
             "The header {header} must be 1 to 128 visible ASCII characters."
         ))

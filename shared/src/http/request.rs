@@ -71,6 +71,14 @@ impl Request {
         str::from_utf8(self.parts.headers.get(name)?.as_bytes()).ok()
     }
 
+    /// Each header that is visible ASCII.
+    pub(crate) fn headers(&self) -> impl Iterator<Item = (&str, &str)> {
+        self.parts
+            .headers
+            .iter()
+            .filter_map(|(name, value)| Some((name.as_str(), value.to_str().ok()?)))
+    }
+
     /// The exact bytes received.
     pub fn body(&self) -> &[u8] {
         &self.body

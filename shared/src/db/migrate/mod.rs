@@ -41,6 +41,7 @@ const HUBGATES: &[&str] = &[
     "0024_admitted_at.sql",
     "0025_own_removals.sql",
     "0026_token_renewals.sql",
+    "0027_hook_headers.sql",
 ];
 
 /// The last migration that this code needs.
