@@ -300,7 +300,7 @@ async fn bad_settings_are_named() {
         .collect();
     for (name, value) in [
         ("EVENTS_URL", "http://bot.test/"),
-        ("EVENTS_URL", "https://user:word@bot.test/"),
+        ("EVENTS_URL", "https://user:pass@*.bot.test"),
         ("EVENTS_URL", "https://bot.test/?a#b"),
         ("EVENTS_SECRET", ""),
         ("EVENTS_SECRET", "only-15-letters"),

@@ -166,3 +166,59 @@ async fn doctor_checks_the_settings_and_reports_dead_events_and_a_growing_backlo
     app.db.queue("more-", 150, "'{}'").await;
     assert!(finding("events_backlog", Env::new()).await.ends_with("The backlog is growing."));
 }
+
+#[tokio::test]
+async fn list_shows_where_an_event_went_and_the_whole_reason_but_no_login() {
+    let (app, consumer) = (App::start().await, Consumer::start().await);
+    let reason = format!("TypeError: {}at the end", "a long way ".repeat(40));
+    let answer = format!("HTTP/1.1 500 X\r\ncontent-length: {}\r\n\r\n{reason}", reason.len());
+    consumer.react(move |_| Reaction::Raw(answer.clone().into()));
+    let with_login = consumer.url.replace("//", "//bot:p%40ss%2Fword@");
+    let (closed, plain) =
+        (format!("http://127.0.0.1:{}/hook", free_port()), app.url.replace("http", "https"));
+    for (url, count) in [&with_login, &closed, &plain].into_iter().zip(1..) {
+        app.redeploy(env([("EVENTS_URL", url), ("EVENTS_SECRET", &consumer.secret)])).await;
+        app.delivery("push", "{}").await.ok();
+        app.db.wait_for("outbox_attempts", count).await;
+        app.db.run("update hubgate.outbox set due_at = now() + interval '1 hour'").await;
+    }
+    // `bot:p@ss/word`
+    assert_eq!(consumer.received()[0].headers["authorization"], "Basic Ym90OnBAc3Mvd29yZA==");
+
+    let mut settings = app.gateway.env();
+    settings.extend(env([("DATABASE_URL", &app.db.superuser_url()), ("EVENTS_URL", &with_login)]));
+    let run = async |arguments: &[&str]| {
+        format!("{:?}", Folder::new().run_with(arguments, &settings).await)
+    };
+    let list = run(&["events", "list"]).await;
+    for expected in [
+        &reason,
+        consumer.url.split('?').next().unwrap(),
+        &closed,
+        "nothing listens",
+        "does not speak TLS",
+    ] {
+        assert!(list.contains(expected), "{expected} in {list}");
+    }
+    let stored = app.db.contents().await.concat();
+    for shown in [
+        list,
+        run(&["doctor"]).await,
+        run(&["events", "list", "--json"]).await,
+        app.log().text(),
+        stored,
+    ] {
+        assert!(
+            !["p%40ss", "p@ss", "in-the-url"].iter().any(|secret| shown.contains(secret)),
+            "{shown}"
+        );
+    }
+    for (bad, cause) in
+        [("https://bot:p/ss@a.test", "percent-encode"), ("https://bot:%ff@a.test", "%25")]
+    {
+        Folder::new()
+            .run_with(&["check"], &env([("EVENTS_URL", bad)]))
+            .await
+            .assert_fails_with(cause);
+    }
+}

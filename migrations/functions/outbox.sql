@@ -37,14 +37,16 @@ declare
 begin
   for v_attempt in
     select * from jsonb_to_recordset(p_attempts) as a (
-      guid text, number integer, milliseconds integer, status integer, detail text, retry_after float8)
+      guid text, number integer, milliseconds integer, status integer, detail text, retry_after float8,
+      url text)
     order by guid
   loop
     select * into v_event from hubgate.outbox
     where guid = v_attempt.guid and attempts = v_attempt.number and is_leased for no key update;
     continue when not found;
-    insert into hubgate.outbox_attempts (guid, number, milliseconds, status, detail) values (
-      v_attempt.guid, v_attempt.number, v_attempt.milliseconds, v_attempt.status, v_attempt.detail);
+    insert into hubgate.outbox_attempts (guid, number, milliseconds, status, detail, url) values (
+      v_attempt.guid, v_attempt.number, v_attempt.milliseconds, v_attempt.status, v_attempt.detail,
+      v_attempt.url);
 
     v_is_success := coalesce(v_attempt.status between 200 and 299, false);
     update hubgate.outbox set

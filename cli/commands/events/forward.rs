@@ -58,7 +58,7 @@ async fn send(log: &EventLog, courier: &Courier, guid: &str) -> shared::Result<(
     for parcel in log.parcels(&[guid], i32::MAX).await? {
         let event = terminal::line(&parcel.event);
         let outcome = courier.send(parcel).await;
-        let outcome = describe(outcome.status, &outcome.detail, 60);
+        let outcome = describe(outcome.status, &outcome.detail);
         println!("{}  {event}  {outcome}", terminal::line(guid));
     }
     Ok(())

@@ -27,7 +27,7 @@ pub async fn list(log: &EventLog, only_failed: bool, limit: u32, as_json: bool) 
         subjects.extend(parcels.into_iter().map(|found| (found.guid, subject(&found.payload))));
     }
     let mut rows =
-        vec![["AGE", "EVENT", "ABOUT", "STATE", "TRIES", "GUID", "WHY"].map(String::from)];
+        vec![["AGE", "EVENT", "ABOUT", "STATE", "TRIES", "GUID", "TO", "WHY"].map(String::from)];
     rows.extend(events.iter().map(|event| {
         [
             format!("{:#}", span(OffsetDateTime::now_utc() - event.received_at)),
@@ -36,6 +36,7 @@ pub async fn list(log: &EventLog, only_failed: bool, limit: u32, as_json: bool) 
             state(event).into(),
             event.attempts.to_string(),
             line(&event.guid),
+            event.last_attempt.as_ref().map(url).unwrap_or_default(),
             why(event),
         ]
     }));
@@ -68,17 +69,19 @@ pub async fn show(log: &EventLog, event: LoggedEvent, as_json: bool) -> Result<(
         ("Received", ago(event.received_at)),
         ("State", format!("{}: {}", state(&event), why(&event))),
     ];
-    let mut rows = vec![["ATTEMPT", "ENDED", "TOOK", "OUTCOME"].map(String::from)];
+    let mut rows = vec![["ATTEMPT", "ENDED", "TOOK", "TO", "OUTCOME"].map(String::from)];
     rows.extend((1..=event.attempts).map(|number| {
-        let [ended, took, outcome] = match attempts.iter().find(|found| found.number == number) {
+        let [ended, took, to, outcome] = match attempts.iter().find(|found| found.number == number)
+        {
             Some(found) => [
                 ago(found.ended_at),
                 format!("{} ms", found.milliseconds),
-                outcome(found, usize::MAX),
+                url(found),
+                outcome(found),
             ],
-            None => ["", "", "none: it is under way, or its process ended"].map(String::from),
+            None => ["", "", "", "none: it is under way, or its process ended"].map(String::from),
         };
-        [number.to_string(), ended, took, outcome]
+        [number.to_string(), ended, took, to, outcome]
     }));
     let indented = serde_json::from_str::<Value>(&payload).map(|value| format!("{value:#}"));
     Ok(writeln!(
@@ -116,7 +119,7 @@ fn state(event: &LoggedEvent) -> &'static str {
 
 fn why(event: &LoggedEvent) -> String {
     let last = match event.last_attempt.as_ref().filter(|last| last.number == event.attempts) {
-        Some(last) => outcome(last, 60),
+        Some(last) => outcome(last),
         None if event.attempts == 0 => "not tried yet".into(),
         None => "the process that was sending it ended".into(),
     };
@@ -131,18 +134,22 @@ fn why(event: &LoggedEvent) -> String {
     }
 }
 
-fn outcome(attempt: &LoggedAttempt, width: usize) -> String {
-    describe(attempt.status, &attempt.detail, width)
+fn url(attempt: &LoggedAttempt) -> String {
+    attempt.url.as_deref().map(line).unwrap_or_default()
 }
 
-pub fn describe(status: Option<u16>, detail: &str, width: usize) -> String {
+fn outcome(attempt: &LoggedAttempt) -> String {
+    describe(attempt.status, &attempt.detail)
+}
+
+pub fn describe(status: Option<u16>, detail: &str) -> String {
     let hint = match status {
         Some(202) => " (accepted; a later failure is not seen)",
         Some(300..400) => " (a redirect is not followed)",
         _ => "",
     };
     match status {
-        Some(status) => format!("{status}{hint} {}", short(detail, width)).trim_end().into(),
+        Some(status) => format!("{status}{hint} {}", short(detail, usize::MAX)).trim_end().into(),
         None => line(detail),
     }
 }

@@ -67,6 +67,8 @@ pub struct LoggedAttempt {
     pub status: Option<u16>,
     /// The start of the answer, or why there was none.
     pub detail: String,
+    /// Where it went, without any login or query. An earlier release noted none.
+    pub url: Option<String>,
 }
 
 /// A database whose login has the role `hubgate_app`.

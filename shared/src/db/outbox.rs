@@ -33,6 +33,8 @@ pub struct Parcel {
 pub struct Outcome {
     pub(crate) guid: String,
     pub(crate) number: i32,
+    /// Without any login or query.
+    pub(crate) url: String,
     /// How long it took.
     pub milliseconds: u32,
     /// `None` if there was no answer.

@@ -1,6 +1,8 @@
 //! One attempt: an event in GitHub's own form, and what the service made of it.
 
+use std::error::Error;
 use std::time::Duration;
+use std::{io, iter};
 
 use http::header::{CONTENT_TYPE, USER_AGENT};
 use reqwest::{ClientBuilder, Response};
@@ -71,6 +73,7 @@ impl Courier {
     pub(super) async fn send_within(&self, patience: Duration, parcel: Parcel) -> Outcome {
         let (Parcel { guid, event, attempt, payload, hook_headers }, began) =
             (parcel, Instant::now());
+        // reqwest sends a login in the URL as Basic.
         let request = self.http.post(self.url.clone());
         let request = hook_headers
             .into_iter()
@@ -93,7 +96,8 @@ impl Courier {
             Err(error) => (None, explain(&error).into()),
         };
         let milliseconds = began.elapsed().as_millis().min(i32::MAX as u128) as u32;
-        Outcome { guid, number: attempt, milliseconds, status, detail, retry_after }
+        let url = self.url.origin().ascii_serialization() + self.url.path();
+        Outcome { guid, number: attempt, url, milliseconds, status, detail, retry_after }
     }
 }
 
@@ -123,11 +127,25 @@ async fn start_of(mut response: Response) -> String {
 
 /// reqwest's own text names the URL.
 fn explain(error: &reqwest::Error) -> &'static str {
-    if error.is_timeout() {
-        "no answer within 15 s"
-    } else if error.is_connect() {
-        "no connection: it is down, or its name or certificate is wrong"
-    } else {
-        "the connection broke, or the answer was not HTTP"
+    // An `io::Error` leaves what it wraps out of its sources.
+    let causes = || {
+        iter::successors(error.source(), |&cause| match cause.downcast_ref::<io::Error>() {
+            Some(wrapper) => wrapper.get_ref().map(|inner| inner as _),
+            None => cause.source(),
+        })
+    };
+    let is_refused = causes()
+        .filter_map(<dyn Error>::downcast_ref::<io::Error>)
+        .any(|cause| cause.kind() == io::ErrorKind::ConnectionRefused);
+    match causes().find_map(<dyn Error>::downcast_ref) {
+        _ if error.is_timeout() => "no answer within 15 s",
+        _ if is_refused => "no connection: nothing listens at that address",
+        Some(rustls::Error::InvalidCertificate(_)) => {
+            "no connection: its certificate is expired, for another name, or from an authority that GITHUB_CA_CERT lacks"
+        }
+        Some(_) => "no connection: it does not speak TLS as the URL says",
+        None if error.is_dns() => "no connection: its name is not known",
+        None if error.is_connect() => "no connection: it cannot be reached",
+        None => "the connection broke, or the answer was not HTTP",
     }
 }

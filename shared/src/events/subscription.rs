@@ -1,10 +1,13 @@
-use url::Url;
+use percent_encoding::percent_decode_str;
+use url::{Position, Url};
 
 use crate::config::{All, Load, Problems, Setting, Settings, parse_secure_url};
 use crate::model::Delivery;
 
-const URL: Setting =
-    Setting::new("EVENTS_URL", "where to [send events](bots.md); `https` unless loopback");
+const URL: Setting = Setting::new(
+    "EVENTS_URL",
+    "where to [send events](bots.md); `https` unless loopback; a `user:password@` in it is sent as Basic",
+);
 const FILTER: Setting = Setting::new(
     "EVENTS_FILTER",
     "the events to send, with commas, such as `push, issues.opened`; unset means all",
@@ -41,11 +44,16 @@ impl Subscription {
     }
 }
 
-/// Some hosts put a function's key in the query, so there may be one, and the URL is never logged.
+/// It may have a login, and some hosts put a function's key in the query. So it is never logged.
 pub(super) fn url(settings: &Settings) -> Result<Option<Url>, Problems> {
     settings.optional(URL, |text| {
-        parse_secure_url(text.split('?').next().unwrap_or(text))?;
-        Url::parse(text).ok().filter(|url| url.fragment().is_none()).ok_or("must have no fragment")
+        let url = Url::parse(text).map_err(|_| "must be a URL that starts with https://; in a password, percent-encode / ? # and @")?;
+        parse_secure_url(&format!("{}://{}", url.scheme(), &url[Position::BeforeHost..Position::AfterPath]))?;
+        let is_text = |part| percent_decode_str(part).decode_utf8().is_ok();
+        if !is_text(url.username()) || !url.password().is_none_or(is_text) {
+            return Err("has a user name or password with a stray %; write that as %25");
+        }
+        Some(url).filter(|url| url.fragment().is_none()).ok_or("must have no fragment")
     })
 }
 

@@ -42,6 +42,7 @@ const HUBGATES: &[&str] = &[
     "0025_own_removals.sql",
     "0026_token_renewals.sql",
     "0027_hook_headers.sql",
+    "0028_attempt_urls.sql",
 ];
 
 /// The last migration that this code needs.
