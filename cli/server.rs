@@ -12,17 +12,36 @@ use hyper::body::{Body, Incoming};
 use hyper::server::conn::http1;
 use hyper::service::service_fn;
 use hyper_util::rt::TokioIo;
-use tokio::net::TcpListener;
+use tokio::net::{TcpListener, TcpSocket};
 use tokio::signal::unix::{SignalKind, signal};
 use tokio::task::JoinSet;
 
 /// Listens on a port of 127.0.0.1, or with 0 on a free one. Returns the origin too.
 pub async fn listen(port: u16) -> Result<(TcpListener, String)> {
-    let listener = TcpListener::bind((Ipv4Addr::LOCALHOST, port))
-        .await
-        .with_context(|| format!("cannot listen on port {port}; choose another with --port"))?;
-    let origin = format!("http://{}", listener.local_addr()?);
-    Ok((listener, origin))
+    let (reserved, origin) = Reserved::port(port)?;
+    Ok((reserved.listen()?, origin))
+}
+
+/// A port that is ours, and refuses connections for now.
+pub struct Reserved(TcpSocket);
+
+impl Reserved {
+    /// As [`listen`].
+    pub fn port(port: u16) -> Result<(Self, String)> {
+        let socket = TcpSocket::new_v4()?;
+        socket.set_reuseaddr(true)?;
+        socket
+            .bind((Ipv4Addr::LOCALHOST, port).into())
+            .with_context(|| format!("cannot listen on port {port}; choose another with --port"))?;
+        let origin = format!("http://{}", socket.local_addr()?);
+        Ok((Self(socket), origin))
+    }
+
+    pub fn listen(self) -> Result<TcpListener> {
+        self.0
+            .listen(1024)
+            .context("another program has taken the port; choose another with --port")
+    }
 }
 
 /// Answers requests until it is dropped, which also closes its connections.

@@ -140,3 +140,19 @@ async fn every_command_has_help() {
         assert_eq!(flags.find(|flag| !manual.contains(flag.trim_end_matches([',', '.']))), None);
     }
 }
+
+#[tokio::test]
+async fn a_bad_setting_ends_it_before_its_port_opens_or_postgres_starts() {
+    let (folder, port) = (Folder::new(), free_port());
+    let settings = env([("SIGN_IN_TEAMS", "acme"), ("EVENTS_URL", "bot.test")]);
+    let mut command = folder.command(&["dev", "--port", &port.to_string()], &settings);
+    let mut dev = Process::spawn(&mut command, &Log::default());
+    until(|| {
+        assert!(std::net::TcpStream::connect(("127.0.0.1", port)).is_err());
+        dev.child.try_wait().unwrap().is_some()
+    })
+    .await;
+    dev.log.line_with("EVENTS_URL must be").await;
+    dev.log.line_with("SIGN_IN_TEAMS must be").await;
+    assert!(!folder.path(".hubgate/postgres").exists());
+}

@@ -74,7 +74,7 @@ pub async fn run(args: &Args, given: &Settings) -> Result<ExitCode> {
 
 async fn serve(args: &Args, given: &Settings) -> Result<()> {
     let port = given.optional("PORT", |port| port.parse().map_err(|_| "must be a port number"))?;
-    let (listener, origin) = server::listen(args.port.or(port).unwrap_or(3000)).await?;
+    let (port, origin) = server::Reserved::port(args.port.or(port).unwrap_or(3000))?;
     let folder = private_files::folder()?;
     let lock = File::create(folder.join("dev.lock"))?;
     ensure!(lock.try_lock().is_ok(), "`hubgate dev` is already running in this folder");
@@ -103,6 +103,9 @@ async fn serve(args: &Args, given: &Settings) -> Result<()> {
     if uses_stand_in {
         start_stand_in(&mut defaults, &folder).await?;
     }
+    // Postgres takes seconds to start, so a bad setting is reported first.
+    let unused = [("DATABASE_URL", "postgres://hubgate@127.0.0.1/hubgate")];
+    functions::load(&Settings::from_iter(unused).with(defaults.settings().iter()))?;
     let postgres = match given_database {
         Some(_) => None,
         None => Some(start_postgres(args, given, &folder, uses_stand_in).await?),
@@ -116,6 +119,7 @@ async fn serve(args: &Args, given: &Settings) -> Result<()> {
     prepare_schema(&*settings.load::<Arc<Database>>()?, is_remote).await?;
     let in_use = SETTINGS.keys().filter_map(|name| Some((name, settings.get(name)?)));
     private_files::write(&folder.join("dev.env"), env_file::render(in_use))?;
+    let listener = port.listen()?;
     announce(&defaults, &origin, uses_stand_in)?;
 
     shared::log::init();
