@@ -46,17 +46,61 @@ async fn an_unchanged_probot_app_receives_every_real_payload() {
     assert_eq!((got().len(), BTreeSet::from_iter(got())), (329, expected));
 }
 
+/// Runs a shell command beside `dev`, with the tests' npm packages.
+async fn start_bot(folder: &Folder, port: u16, command: &str) -> Process {
+    let mut bot = Command::new("sh");
+    bot.args(["-c", command]).current_dir(folder.path("")).env("PORT", port.to_string());
+    Process::spawn(&mut bot, &Log::default()).listening_on(port).await
+}
+
+fn example_bot() -> String {
+    format!("set -a; . .hubgate/dev.env; exec node '{}'", root().join("examples/bot.mjs").display())
+}
+
+/// Installs the app on `acme` and opens an issue, as a person would. Returns the stand-in's page.
+async fn open_an_issue(dev: &Running) -> String {
+    let browser = Browser::at(&dev.url);
+    browser.sign_in(OWNER).await.assert_goes_to("/account");
+    let setup_url = browser.begin_install("", ACME).await;
+    browser.get(&setup_url).await.location();
+    let sign_in = url::Url::parse(&browser.get("/api/auth/start").await.location()).unwrap();
+    let page = sign_in.join("/").unwrap().to_string();
+    browser.post(&page, "repository=1002&title=Broken").await.location();
+    page
+}
+
+async fn wait_for_comment(page: &str, bot: &Process, text: &str) {
+    for _ in 0..300 {
+        if Browser::at(page).get(page).await.body.contains(text) {
+            return;
+        }
+        tokio::time::sleep(std::time::Duration::from_millis(200)).await;
+    }
+    panic!("no comment came:\n{}", bot.log.text());
+}
+
+#[tokio::test]
+async fn an_event_that_waits_while_dev_restarts_is_still_handled() {
+    let (folder, port) = (Folder::new(), free_port());
+    let url =
+        env([("EVENTS_URL", &format!("http://127.0.0.1:{port}")), ("EVENTS_FILTER", "issues")]);
+    let dev = folder.start(&["dev", "--port", "0"], &url).await;
+    let page = open_an_issue(&dev).await;
+    dev.process.log.line_with("attempt_failed").await;
+    assert!(dev.stop(nix::sys::signal::Signal::SIGINT).await);
+
+    let _dev = folder.start(&["dev", "--port", "0"], &url).await;
+    let bot = start_bot(&folder, port, &example_bot()).await;
+    wait_for_comment(&page, &bot, "Thanks, @sample-owner!").await;
+}
+
 /// The manual's walk-through.
 #[tokio::test]
 async fn the_example_bot_comments_on_an_issue_that_is_opened_in_the_stand_in() {
     let (folder, port) = (Folder::new(), free_port());
     let url = env([("EVENTS_URL", &format!("http://127.0.0.1:{port}"))]);
     let dev = folder.start(&["dev", "--port", "0"], &url).await;
-    let mut bot = Command::new("sh");
-    bot.args(["-c", r#"set -a; . .hubgate/dev.env; exec node "$0""#])
-        .arg(root().join("examples/bot.mjs"));
-    bot.current_dir(folder.path("")).env("PORT", port.to_string());
-    let _bot = Process::spawn(&mut bot, &Log::default()).listening_on(port).await;
+    let _bot = start_bot(&folder, port, &example_bot()).await;
 
     let settings = EnvFile::read(&folder.path(".hubgate/dev.env")).unwrap().settings();
     let pages = json!({ "url": dev.url, "github": settings.get("GITHUB_SERVER_URL") });

@@ -1,16 +1,18 @@
 use std::collections::BTreeMap;
 use std::fs::{self, File};
+use std::iter;
 use std::path::Path;
 use std::process::ExitCode;
 use std::sync::Arc;
 use std::time::Duration;
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result, bail, ensure};
 use http_body_util::Full;
 use shared::config::{DatabaseUrl, Settings, Site};
 use shared::db::{Database, MigrateError};
 use shared::events::Outbox;
 use shared::github::Hosts;
+use tokio::net::TcpListener;
 
 use crate::env_file::{self, EnvFile};
 use crate::functions::{self, SETTINGS};
@@ -172,10 +174,29 @@ async fn start_stand_in(defaults: &mut Defaults<'_>, folder: &Path) -> Result<()
     }
     world.app = Some(app);
 
-    let (listener, origin) = server::listen(0).await?;
+    let (listener, origin) = kept_address(folder).await?;
     defaults.supply("GITHUB_SERVER_URL", &origin);
     tokio::spawn(StandIn::new(origin, world, Some(file))?.serve(listener));
     Ok(())
+}
+
+/// The same from run to run, since the URLs in an event that waits have it. It is below the range
+/// from which systems number outgoing connections, so that none of those takes it meanwhile.
+async fn kept_address(folder: &Path) -> Result<(TcpListener, String)> {
+    let file = folder.join("stand-in.port");
+    let kept: Option<u16> =
+        fs::read_to_string(&file).ok().and_then(|port| port.trim().parse().ok());
+    let random = || 30_000 + u16::from_le_bytes(shared::crypto::random()) % 2_700;
+    for port in kept.into_iter().chain(iter::repeat_with(random).take(100)) {
+        match server::listen(port).await {
+            Ok(address) => return private_files::write(&file, port.to_string()).map(|()| address),
+            Err(_) if kept == Some(port) => eprintln!(
+                "warning: the stand-in's port {port} is taken, so it moves. The URLs in earlier events lead nowhere."
+            ),
+            Err(_) => {}
+        }
+    }
+    bail!("no port is free for the stand-in")
 }
 
 async fn start_postgres(
