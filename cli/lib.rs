@@ -5,6 +5,7 @@
 
 pub mod commands;
 mod database;
+mod dev_lock;
 pub mod env_file;
 pub mod functions;
 mod generate;

@@ -156,3 +156,24 @@ async fn a_bad_setting_ends_it_before_its_port_opens_or_postgres_starts() {
     dev.log.line_with("SIGN_IN_TEAMS must be").await;
     assert!(!folder.path(".hubgate/postgres").exists());
 }
+
+#[tokio::test]
+async fn a_command_says_when_dev_is_not_running() {
+    let folder = Folder::new();
+    let list = ["events", "list", "--env-file", ".hubgate/dev.env"];
+    let dev = folder.start(&["dev", "--port", "0"], &Env::new()).await;
+    assert_eq!(folder.run(&list).await.assert_ok().stderr, "");
+    folder.run(&list[..2]).await.assert_fails_with("add --env-file .hubgate/dev.env");
+    assert!(dev.stop(Signal::SIGINT).await);
+    for command in [&list[..2], &["migrate"], &["reconcile"]] {
+        folder
+            .run(&[command, &list[2..]].concat())
+            .await
+            .assert_fails_with("`hubgate dev` is not running");
+    }
+
+    // A database of the user's outlives it.
+    let db = Cluster::shared().migrated_db().await;
+    let output = folder.run_with(&list, &env([("DATABASE_URL", &db.superuser_url())])).await;
+    assert!(output.assert_ok().stderr.contains("is not running, so it sends no event"));
+}

@@ -1,5 +1,5 @@
 use std::collections::BTreeMap;
-use std::fs::{self, File};
+use std::fs;
 use std::iter;
 use std::path::Path;
 use std::process::ExitCode;
@@ -14,6 +14,7 @@ use shared::events::Outbox;
 use shared::github::Hosts;
 use tokio::net::TcpListener;
 
+use crate::dev_lock::{self, DevLock};
 use crate::env_file::{self, EnvFile};
 use crate::functions::{self, SETTINGS};
 use crate::postgres::{Account, Binaries, Server, download};
@@ -78,8 +79,7 @@ async fn serve(args: &Args, given: &Settings) -> Result<()> {
     let port = given.optional("PORT", |port| port.parse().map_err(|_| "must be a port number"))?;
     let (port, origin) = server::Reserved::port(args.port.or(port).unwrap_or(3000))?;
     let folder = private_files::folder()?;
-    let lock = File::create(folder.join("dev.lock"))?;
-    ensure!(lock.try_lock().is_ok(), "`hubgate dev` is already running in this folder");
+    let lock = DevLock::take(&folder)?;
 
     let uses_stand_in = GITHUB.iter().all(|name| given.get(name).is_none());
     let given_database =
@@ -119,7 +119,8 @@ async fn serve(args: &Args, given: &Settings) -> Result<()> {
     let settings = defaults.settings();
     let functions = Arc::new(functions::load(&settings)?);
     prepare_schema(&*settings.load::<Arc<Database>>()?, is_remote).await?;
-    let in_use = SETTINGS.keys().filter_map(|name| Some((name, settings.get(name)?)));
+    let in_use = SETTINGS.keys().filter_map(|name| Some((name.as_str(), settings.get(name)?)));
+    let in_use = in_use.chain([(dev_lock::SETTING, lock.path.as_str())]);
     private_files::write(&folder.join("dev.env"), env_file::render(in_use))?;
     let listener = port.listen()?;
     announce(&defaults, &origin, uses_stand_in)?;

@@ -6,7 +6,7 @@ use serde_json::json;
 use shared::config::Settings;
 use shared::db::{Database, MIGRATE_PATIENCE};
 
-use crate::database::wake;
+use crate::database::{look_for_dev, wake};
 use crate::migrations;
 
 #[derive(clap::Args)]
@@ -21,6 +21,7 @@ pub struct Args {
 }
 
 pub async fn run(args: &Args, settings: &Settings) -> Result<ExitCode> {
+    look_for_dev(settings).await?;
     let (database, migrations) = (settings.load::<Database>()?, migrations::all()?);
     wake(&database).await?;
     let applied = database.migrate_within(Duration::from_secs(args.wait), &migrations).await?;

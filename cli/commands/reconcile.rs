@@ -12,7 +12,7 @@ use shared::db::{Database, RunReport};
 use shared::reconcile::{Ended, Goal, Progress, Reconciler};
 use tokio::time::sleep;
 
-use crate::database::wake;
+use crate::database::{look_for_dev, wake};
 use crate::server;
 
 /// Runs in a row that may get no further.
@@ -28,6 +28,7 @@ pub struct Args {
 }
 
 pub async fn run(args: &Args, settings: &Settings) -> Result<ExitCode> {
+    look_for_dev(settings).await?;
     let (reconciler, database): (Reconciler, Arc<Database>) = settings.load()?;
     wake(&database).await?;
     database.check_schema().await?;

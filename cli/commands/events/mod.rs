@@ -10,8 +10,8 @@ use serde_json::json;
 use shared::config::Settings;
 use shared::db::{Database, EventLog, LoggedEvent};
 
-use crate::database::wake;
-use crate::terminal;
+use crate::database::{look_for_dev, wake};
+use crate::{dev_lock, terminal};
 
 #[derive(clap::Subcommand)]
 pub enum Args {
@@ -51,8 +51,12 @@ pub enum Args {
 
 pub async fn run(args: &Args, settings: &Settings) -> Result<ExitCode> {
     let open = async || {
+        look_for_dev(settings).await?;
         let database: Database = settings.load()?;
         wake(&database).await?;
+        if dev_lock::has_stopped(settings) {
+            eprintln!("note: `hubgate dev` is not running, so it sends no event.");
+        }
         anyhow::Ok(EventLog::open(database).await?)
     };
     match args {
