@@ -39,6 +39,35 @@ async fn verify_takes_any_method_and_only_the_cookie(app: App) {
     }
 }
 
+#[tokio::test]
+async fn with_redirect_only_a_page_load_is_sent_to_sign_in() {
+    let site = "https://app.test";
+    let app = App::with_env(env([("SIGN_IN_USERS", "*"), ("NEXT_PUBLIC_APP_URL", site)])).await;
+    let ask = |browser: &Browser| browser.get("/api/auth/verify?redirect=1");
+    let (exact, default) = ("/a%2fb/C++/{x}?q=R%26D&b='\"&&c", "/account");
+    for (uri, expected) in [
+        (exact, exact),
+        ("//other.test", default),
+        ("/\\other.test", default),
+        ("", default),
+        ("/a/../b", "/b"),
+    ] {
+        let browser = app.browser();
+        let start = ask(&browser).header("x-forwarded-uri", uri).await.location();
+        let callback = browser.authorize(&browser.get(&start).await.location(), OWNER).await;
+        assert_eq!(browser.get(&callback).await.location(), format!("{site}{expected}"));
+        ask(&browser).header("x-forwarded-proto", "wss").await.ok();
+    }
+    let signed_out = ask(&app.browser());
+    for request in [
+        signed_out.clone().header("x-forwarded-method", "POST"),
+        signed_out.clone().header("sec-websocket-key", "a"),
+        signed_out.header("sec-fetch-mode", "cors").header("sec-fetch-dest", "empty"),
+    ] {
+        request.await.assert_error(401, "unauthenticated");
+    }
+}
+
 /// Answers with the request's headers, as `[name, value]` pairs, and its body.
 async fn app_behind() -> String {
     let (listener, origin) = server::listen(0).await.unwrap();

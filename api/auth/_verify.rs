@@ -5,6 +5,7 @@ use std::sync::Arc;
 use shared::http::docs::{Credential, Done};
 use shared::http::{Docs, Request, Response, Route};
 use shared::session::{Gate, Sessions};
+use shared::state::ReturnTo;
 use shared::{Code, Result};
 
 pub const ROUTE: Route = Route::get("/api/auth/verify").with_any_method().joins("auth/session");
@@ -16,7 +17,14 @@ pub async fn handle((sessions, gate): &Needs, request: Request) -> Result<Respon
     if !gate.is_on {
         return Err(Code::NotFound.into());
     }
-    let user = sessions.find_by_cookie(&request).await?.ok_or(Code::Unauthenticated)?.user;
+    let user = match sessions.find_by_cookie(&request).await? {
+        Some(session) => session.user,
+        None if request.flag("redirect") && request.is_page_load() => {
+            return Ok(ReturnTo::new(request.site(), request.header("x-forwarded-uri"))
+                .after_sign_in(request.site()));
+        }
+        None => return Err(Code::Unauthenticated.into()),
+    };
     let response = Response::ok()
         .text_header("x-auth-request-user", &user.login)?
         .text_header("x-auth-request-user-id", &user.id.to_string())?;
@@ -29,6 +37,8 @@ pub async fn handle((sessions, gate): &Needs, request: Request) -> Result<Respon
 pub fn describe() -> Docs {
     Docs::new("verifyVisitor", "For a reverse proxy, with any method, if a SIGN_IN_* list is set")
         .needs(Credential::Cookie)
+        .query::<String>("redirect", "With `1`, a page load that is signed out gets 302.")
+        .redirects("To the sign-in, which comes back to X-Forwarded-Uri.")
         .answers::<Done>("With X-Auth-Request-User, -User-Id and, if it is known, -Email.")
         .fails(&[Code::NotFound])
 }

@@ -2,7 +2,6 @@
 
 use shared::github::InstallPage;
 use shared::http::docs::{Credential, Id};
-use shared::http::routes::AUTH_START;
 use shared::http::{Docs, Request, Response, Route};
 use shared::session::Sessions;
 use shared::state::{Flows, ReturnTo};
@@ -33,9 +32,7 @@ fn sign_in_and_come_back(request: &Request) -> Response {
     let return_to = ReturnTo::new(request.site(), request.query("returnTo"));
     let mut here = request.forward_to(ROUTE.path, &["targetId"]);
     here.query_pairs_mut().append_pair("returnTo", return_to.as_str());
-    let mut sign_in = request.site().url(AUTH_START.path);
-    sign_in.query_pairs_mut().append_pair("returnTo", &here[Position::BeforePath..]);
-    Response::redirect(&sign_in)
+    ReturnTo::new(request.site(), Some(&here[Position::BeforePath..])).after_sign_in(request.site())
 }
 
 pub fn describe() -> Docs {

@@ -59,11 +59,15 @@ fn is_prefetch(headers: &HeaderMap) -> bool {
         || NEXT_JS.iter().any(|name| headers.contains_key(*name))
 }
 
-/// The first entry is the client's own connection; proxies append theirs.
+/// The first entry is the client's own connection; proxies append theirs. Traefik says `wss`.
 fn came_over_http(headers: &HeaderMap) -> bool {
     let protocols = headers.get("x-forwarded-proto").map(HeaderValue::as_bytes);
     let first = protocols.and_then(|list| list.split(|byte| *byte == b',').next());
-    first.is_some_and(|protocol| !protocol.trim_ascii().eq_ignore_ascii_case(b"https"))
+    first.is_some_and(|protocol| {
+        ![&b"https"[..], b"wss"]
+            .iter()
+            .any(|secure| protocol.trim_ascii().eq_ignore_ascii_case(secure))
+    })
 }
 
 pub(super) fn trusted_origin(site: &Site, headers: &HeaderMap) -> Option<HeaderValue> {

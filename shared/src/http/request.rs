@@ -107,6 +107,13 @@ impl Request {
         }
     }
 
+    /// Whether a browser is loading a page, here or at the reverse proxy that asks on its behalf.
+    pub fn is_page_load(&self) -> bool {
+        let method = self.header("x-forwarded-method").unwrap_or(self.parts.method.as_str());
+        let is_socket = self.header("sec-websocket-key").is_some();
+        matches!(method, "GET" | "HEAD") && !self.is_background() && !is_socket
+    }
+
     /// Node's `fetch` sends a mode too, but no destination.
     fn is_background(&self) -> bool {
         self.header("sec-fetch-dest").is_some()

@@ -1,4 +1,6 @@
-use url::Url;
+use http::header::LOCATION;
+use percent_encoding::percent_decode_str;
+use url::{Position, Url};
 
 use crate::config::Site;
 use crate::http::{ACCOUNT_PAGE, Response, routes};
@@ -31,13 +33,33 @@ impl ReturnTo {
 
     /// Sends the browser there.
     pub fn redirect(&self) -> Response {
-        Response::redirect(&self.url)
+        let response = Response::redirect(&self.url);
+        match self.as_written().and_then(|url| url.try_into().ok()) {
+            Some(location) => response.header(LOCATION, location),
+            None => response,
+        }
+    }
+
+    /// Sends the browser to sign in, and then there.
+    pub fn after_sign_in(&self, site: &Site) -> Response {
+        let mut start = site.url(routes::AUTH_START.path);
+        start.query_pairs_mut().append_pair("returnTo", &self.text);
+        Response::redirect(&start)
+    }
+
+    /// The URL with its path as it was given, if parsing did nothing to that but percent-encode it.
+    fn as_written(&self) -> Option<String> {
+        let (origin, parsed) =
+            (&self.url[..Position::BeforePath], &self.url[Position::BeforePath..]);
+        let is_same = self.text.bytes().all(|byte| byte.is_ascii_graphic())
+            && percent_decode_str(parsed).eq(percent_decode_str(&self.text));
+        is_same.then(|| format!("{origin}{}", self.text))
     }
 
     /// Sends the browser there with one more query parameter.
     pub fn redirect_with(mut self, name: &str, value: &str) -> Response {
         self.url.query_pairs_mut().append_pair(name, value);
-        self.redirect()
+        Response::redirect(&self.url)
     }
 
     /// Where the browser ends up.
