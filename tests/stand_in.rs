@@ -100,3 +100,67 @@ async fn enforces_the_secondary_limits() {
         ("github_rate_limited", 1)
     );
 }
+
+#[tokio::test]
+async fn stock_libraries_comment_through_it() {
+    let app = App::start().await;
+    crate::rest::stage_an_issue(&app).await;
+    let page = format!(
+        "{}/login/oauth/authorize?client_id={}",
+        app.github.origin(),
+        app.setting("GITHUB_CLIENT_ID")
+    );
+    let code = parameter(&app.browser().authorize(&page, MEMBER).await, "code");
+    let seen =
+        node("octokit-comment.js", json!({ "settings": app.gateway.env(), "code": code })).await;
+    assert_eq!(seen, json!(["sample-member", "api"]));
+    let mut python = tokio::process::Command::new(tool("github/bin/python"));
+    Output::of(python.arg(root().join("tests/python/comment.py")).envs(app.gateway.env()))
+        .await
+        .assert_ok();
+
+    let comments = app.github.world().issues[0].comments.clone();
+    assert_eq!(
+        Vec::from_iter(
+            comments.iter().map(|comment| format!("{}: {}", comment.author, comment.body))
+        ),
+        [
+            "hubgate-sample[bot]: From Octokit",
+            "sample-member: From a user",
+            "hubgate-sample[bot]: From githubkit",
+            "hubgate-sample[bot]: From gidgethub"
+        ]
+    );
+}
+
+#[tokio::test]
+async fn it_takes_the_schemes_and_versions_that_github_takes_and_no_others() {
+    use base64::Engine;
+    let app = App::start().await;
+    app.install(ACME).await;
+    app.signed_in(OWNER).await;
+    app.cron("reconcile").await.ok();
+    let token = app.github.world().grants[0].access_token.clone();
+    let exchanges = app.github.exchanges();
+    let as_app =
+        exchanges.iter().find(|call| call["url"].as_str().unwrap().starts_with("/api/v3/app/"));
+    let jwt = as_app.unwrap()["credential"].as_str().unwrap().replace("Bearer ", "");
+    let basic = base64::prelude::BASE64_STANDARD.encode(format!("x-access-token:{token}"));
+    for (path, scheme, credential, version, status) in [
+        ("user", "BEARER", &token, "2022-11-28", 200),
+        ("user", "Token", &token, "2026-03-10", 200),
+        ("user", "basic", &basic, "2022-11-28", 200),
+        ("user", "Digest", &token, "2022-11-28", 401),
+        ("user", "token", &token, "2020-01-01", 400),
+        ("app", "bearer", &jwt, "2022-11-28", 200),
+        ("app", "token", &jwt, "2022-11-28", 401),
+    ] {
+        let request = app.browser().get(&format!("{}/{path}", app.github.origin()));
+        let request = request.header("authorization", format!("{scheme} {credential}"));
+        assert_eq!(
+            request.header("x-github-api-version", version).await.status,
+            status,
+            "{scheme}"
+        );
+    }
+}

@@ -53,6 +53,7 @@ if ! node -e 'process.exit(parseInt(process.versions.node) < 20 ? 1 : 0)' 2>/dev
   PATH=$tools/node/bin:$PATH
 fi
 python_tools python schemathesis==4.32.5
+python_tools github gidgethub==6.0.1 'githubkit[auth-app]==0.16.1' 'hishel<2' httpx==0.29.0
 node_tools tests/node
 postgres_archive postgres-pinned 18.7.0-beta.19
 postgres_archive postgres-newest 19.0.0-beta.20

@@ -1,6 +1,7 @@
 //! REST with the app's JWT or an installation's token.
 
-use serde_json::json;
+use serde::Deserialize;
+use serde_json::{Value, json};
 
 use super::call::{Answer, Call, Refusal, empty, not_found, refuse, reply};
 use super::shapes::timestamp;
@@ -20,10 +21,17 @@ pub fn answer(world: &mut World, call: &Call, path: &[&str]) -> Answer {
         ("GET", ["installations", id]) => {
             Ok(reply(200, &world.installation_json(find(world, id)?)))
         }
-        ("GET", ["orgs", name, "installation"]) => {
-            let organization =
-                world.account_named(name).filter(|found| found.kind == Kind::Organization);
-            let installation = organization.and_then(|found| world.installation_on(found.id));
+        ("GET", [kind @ ("orgs" | "users"), name, "installation"]) => {
+            let account = world
+                .account_named(name)
+                .filter(|found| *kind == "users" || found.kind == Kind::Organization);
+            let installation = account.and_then(|found| world.installation_on(found.id));
+            Ok(reply(200, &world.installation_json(installation.ok_or_else(not_found)?)))
+        }
+        ("GET", ["repos", owner, name, "installation"]) => {
+            let repository = world.repository_named(owner, name).ok_or_else(not_found)?;
+            let installation =
+                world.installation_on(repository.owner).filter(|found| found.covers(repository));
             Ok(reply(200, &world.installation_json(installation.ok_or_else(not_found)?)))
         }
         ("POST", ["installations", id, "access_tokens"]) => issue_token(world, call, id),
@@ -53,7 +61,7 @@ pub fn repositories(world: &World, call: &Call) -> Answer {
 
 pub fn revoke_token(world: &mut World, call: &Call) -> Answer {
     world.installation_of(call)?;
-    world.installation_tokens.retain(|token, _| call.bearer() != Some(token));
+    world.installation_tokens.remove(&call.token());
     Ok(empty(204))
 }
 
@@ -66,10 +74,21 @@ fn issue_token(world: &mut World, call: &Call, id: &str) -> Answer {
     if suspended {
         return Err(refuse(403, "This installation has been suspended"));
     }
-    let mut narrowing: Narrowing = match call.header("content-length") {
-        None | Some("0") => Narrowing::default(),
-        _ => serde_json::from_value(call.json()?).map_err(|_| refuse(422, "Invalid request"))?,
-    };
+    let body = if call.has_body() { call.json()? } else { Value::Null };
+    let invalid = |_| refuse(422, "Invalid request");
+    let mut narrowing =
+        Option::<Narrowing>::deserialize(&body).map_err(invalid)?.unwrap_or_default();
+    let owner = &world.accounts[&installation.account].login;
+    for name in Option::<Vec<String>>::deserialize(&body["repositories"])
+        .map_err(invalid)?
+        .into_iter()
+        .flatten()
+    {
+        narrowing
+            .repository_ids
+            .insert(world.repository_named(owner, &name).map_or(0, |found| found.id));
+    }
+    let is_all = installation.selected.is_none() && narrowing.repository_ids.is_empty();
     // At its most dangerous: a name that it does not know narrows nothing.
     narrowing.permissions.retain(|name, _| crate::rights::is_permission(name));
     let is_covered =
@@ -95,6 +114,7 @@ fn issue_token(world: &mut World, call: &Call, id: &str) -> Answer {
     let expires_at = now() + 3600;
     let body = json!({
         "token": token, "expires_at": timestamp(expires_at + world.clock_ahead), "permissions": narrowing.permissions,
+        "repository_selection": if is_all { "all" } else { "selected" },
     });
     world.installation_tokens.retain(|_, (_, expires_at)| *expires_at > now());
     world.narrowings.retain(|token, _| world.installation_tokens.contains_key(token));

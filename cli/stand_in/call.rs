@@ -3,6 +3,8 @@
 use std::collections::BTreeMap;
 use std::io::Read;
 
+use base64::Engine;
+use base64::prelude::BASE64_STANDARD;
 use bytes::Bytes;
 use flate2::Compression;
 use flate2::bufread::GzEncoder;
@@ -48,8 +50,45 @@ impl Call {
         self.request.headers().get(name)?.to_str().ok()
     }
 
+    /// The path within the REST API, which is at the root as on github.com, and also at `/api/v3`.
+    pub fn api_path(&self) -> &str {
+        self.path().strip_prefix("/api/v3").unwrap_or(self.path())
+    }
+
+    /// The only scheme for a JWT.
     pub fn bearer(&self) -> Option<&str> {
-        self.header("authorization")?.strip_prefix("Bearer ")
+        self.credential("bearer")
+    }
+
+    /// The user name and the password.
+    pub fn basic(&self) -> Option<(String, String)> {
+        let pair =
+            String::from_utf8(BASE64_STANDARD.decode(self.credential("basic")?).ok()?).ok()?;
+        pair.split_once(':').map(|(name, password)| (name.into(), password.into()))
+    }
+
+    /// A user's or an installation's, under any scheme. Empty if there is none.
+    pub fn token(&self) -> String {
+        let plain = self.bearer().or_else(|| self.credential("token")).map(String::from);
+        plain.or_else(|| Some(self.basic()?.1)).unwrap_or_default()
+    }
+
+    fn credential(&self, scheme: &str) -> Option<&str> {
+        let (found, credential) = self.header("authorization")?.split_once(' ')?;
+        found.eq_ignore_ascii_case(scheme).then(|| credential.trim())
+    }
+
+    /// From a form, from JSON or from the query, as the token endpoint reads it.
+    pub fn parameter(&self, name: &str) -> Option<String> {
+        let in_body = match self.json() {
+            Ok(body) => body[name].as_str().map(String::from),
+            Err(_) => self.form(name),
+        };
+        in_body.or_else(|| self.query(name))
+    }
+
+    pub fn has_body(&self) -> bool {
+        !self.request.body().is_empty()
     }
 
     pub fn query(&self, name: &str) -> Option<String> {

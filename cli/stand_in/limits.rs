@@ -22,8 +22,7 @@ pub struct Limits {
 
 impl Limits {
     pub(super) fn charge(&mut self, call: &Call, in_flight: usize) -> Result<(), Refusal> {
-        let path = call.path().strip_prefix("/api/v3/").unwrap_or("");
-        if !matches!(path.split('/').next(), Some("app" | "installation")) {
+        if !matches!(call.api_path().split('/').nth(1), Some("app" | "installation")) {
             return Ok(());
         }
         while self.spent.pop_front_if(|at| at.elapsed() >= MINUTE).is_some() {}

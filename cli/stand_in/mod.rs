@@ -46,6 +46,8 @@ pub use world::{Account, Installation, Kind, Repository, World};
 
 use crate::{private_files, server};
 
+const API_VERSIONS: [&str; 2] = ["2022-11-28", "2026-03-10"];
+
 #[derive(Clone)]
 pub struct StandIn(Arc<Inner>);
 
@@ -177,9 +179,6 @@ impl StandIn {
 
 fn route(world: &mut World, call: &Call) -> Answer {
     let path: Vec<_> = call.path().split('/').skip(1).collect();
-    if path.first() == Some(&"api") && call.header("user-agent").is_none() {
-        return Err(refuse(403, "Please make sure your request has a User-Agent header"));
-    }
     match (call.method(), &path[..]) {
         ("GET", [""]) => Ok(issues::page(world)),
         ("POST", [""]) => issues::open(world, call),
@@ -190,17 +189,20 @@ fn route(world: &mut World, call: &Call) -> Answer {
             install::page(world, call, slug)
         }
         ("POST", [.., "settings", "apps", "new"]) => manifest::confirm(world, call),
-        ("POST", ["api", "graphql"]) => graphql::answer(world, call),
-        (method, ["api", "v3", path @ ..]) => rest(world, call, method, path),
-        _ => Err(not_found()),
+        _ => api(world, call),
     }
 }
 
-fn rest(world: &mut World, call: &Call, method: &str, path: &[&str]) -> Answer {
-    if call.header("x-github-api-version").is_some_and(|version| version != "2022-11-28") {
+fn api(world: &mut World, call: &Call) -> Answer {
+    if call.header("user-agent").is_none() {
+        return Err(refuse(403, "Please make sure your request has a User-Agent header"));
+    }
+    if call.header("x-github-api-version").is_some_and(|version| !API_VERSIONS.contains(&version)) {
         return Err(refuse(400, "That API version is not supported"));
     }
-    match (method, path) {
+    let path = &call.api_path().split('/').skip(1).collect::<Vec<_>>()[..];
+    match (call.method(), path) {
+        ("POST", ["graphql"] | ["api", "graphql"]) => graphql::answer(world, call),
         ("POST", ["app-manifests", code, "conversions"]) => manifest::convert(world, code),
         ("POST" | "DELETE", ["applications", client_id, "token"]) => {
             oauth::token(world, call, client_id)
@@ -219,7 +221,9 @@ fn rest(world: &mut World, call: &Call, method: &str, path: &[&str]) -> Answer {
         ("GET", ["organizations", organization, "team", id, rest @ ..]) => {
             members::team_by_id(world, call, organization, id, rest)
         }
-        ("GET", ["orgs", _, "installation"]) => app_api::answer(world, call, path),
+        ("GET", ["orgs" | "users", _, "installation"] | ["repos", _, _, "installation"]) => {
+            app_api::answer(world, call, path)
+        }
         ("GET", ["installation", "repositories"]) => app_api::repositories(world, call),
         ("DELETE", ["installation", "token"]) => app_api::revoke_token(world, call),
         ("GET", ["repos", owner, name]) => repository_api::by_name(world, call, owner, name),

@@ -1,7 +1,7 @@
 //! Signing in, refreshing and revoking.
 
 use base64::Engine;
-use base64::prelude::{BASE64_STANDARD, BASE64_URL_SAFE_NO_PAD};
+use base64::prelude::BASE64_URL_SAFE_NO_PAD;
 use bytes::Bytes;
 use http::Response;
 use http::header::{CONTENT_TYPE, SET_COOKIE};
@@ -92,14 +92,13 @@ pub fn access_token(world: &mut World, call: &Call) -> Response<Bytes> {
 }
 
 fn grant(world: &mut World, call: &Call) -> Result<Value, &'static str> {
-    let app = world.app.as_ref().filter(|app| {
-        call.form("client_id").as_ref() == Some(&app.client_id)
-            && call.form("client_secret").as_ref() == Some(&app.client_secret)
-    });
+    let client =
+        call.parameter("client_id").zip(call.parameter("client_secret")).or_else(|| call.basic());
+    let app = world.app.as_ref().filter(|app| app.is_client(client.as_ref()));
     let lifetime = app.ok_or("incorrect_client_credentials")?.token_lifetime;
-    let user = match call.form("grant_type").as_deref() {
+    let user = match call.parameter("grant_type").as_deref() {
         Some("refresh_token") => {
-            let token = call.form("refresh_token").ok_or("bad_refresh_token")?;
+            let token = call.parameter("refresh_token").ok_or("bad_refresh_token")?;
             let old = world.grants.iter().position(|g| g.refresh_token.as_ref() == Some(&token));
             world.grants.remove(old.ok_or("bad_refresh_token")?).user
         }
@@ -132,13 +131,13 @@ fn grant(world: &mut World, call: &Call) -> Result<Value, &'static str> {
 }
 
 fn redeem(world: &mut World, call: &Call) -> Result<i64, &'static str> {
-    let code = call.form("code").and_then(|code| world.codes.remove(&code));
+    let code = call.parameter("code").and_then(|code| world.codes.remove(&code));
     let code = code.filter(|code| code.expires_at > now()).ok_or("bad_verification_code")?;
     let proof =
-        call.form("code_verifier").map(|v| BASE64_URL_SAFE_NO_PAD.encode(Sha256::digest(v)));
+        call.parameter("code_verifier").map(|v| BASE64_URL_SAFE_NO_PAD.encode(Sha256::digest(v)));
     if code.challenge != proof {
         Err("bad_verification_code")
-    } else if call.form("redirect_uri").is_some_and(|uri| uri != code.redirect_uri) {
+    } else if call.parameter("redirect_uri").is_some_and(|uri| uri != code.redirect_uri) {
         Err("redirect_uri_mismatch")
     } else if world.accounts[&code.user].email_is_unverified {
         Err("unverified_user_email")
@@ -150,9 +149,7 @@ fn redeem(world: &mut World, call: &Call) -> Result<i64, &'static str> {
 /// `DELETE` revokes a token, and `POST` checks it.
 pub fn token(world: &mut World, call: &Call, client_id: &str) -> Answer {
     let app = world.app()?;
-    let basic = BASE64_STANDARD.encode(format!("{}:{}", app.client_id, app.client_secret));
-    if client_id != app.client_id || call.header("authorization") != Some(&format!("Basic {basic}"))
-    {
+    if client_id != app.client_id || !app.is_client(call.basic().as_ref()) {
         return Err(refuse(401, "Bad credentials"));
     }
     let body = call.json()?;

@@ -100,6 +100,10 @@ impl Registration {
         ]
     }
 
+    pub(super) fn is_client(&self, login: Option<&(String, String)>) -> bool {
+        login.is_some_and(|(id, secret)| *id == self.client_id && *secret == self.client_secret)
+    }
+
     /// Takes a JWT that is this app's, already issued, and good for at most 10 minutes more.
     pub(super) fn check_jwt(&self, token: &str, now: i64) -> Result<(), &'static str> {
         let claims = self.signed_claims(token).ok_or("A JSON web token could not be decoded")?;

@@ -8,9 +8,7 @@ use super::world::Actor;
 use super::{Repository, World};
 
 pub fn by_name(world: &World, call: &Call, owner: &str, name: &str) -> Answer {
-    let account = world.account_named(owner).map(|account| account.id);
-    let mut all = world.repositories.values();
-    match all.find(|found| Some(found.owner) == account && found.name.eq_ignore_ascii_case(name)) {
+    match world.repository_named(owner, name) {
         Some(found) => by_id(world, call, found.id),
         None => {
             let id = world.former_names.get(&format!("{owner}/{name}")).ok_or_else(not_found)?;

@@ -172,6 +172,13 @@ impl World {
         self.accounts.values().find(|account| account.login.eq_ignore_ascii_case(login))
     }
 
+    pub(super) fn repository_named(&self, owner: &str, name: &str) -> Option<&Repository> {
+        let owner = self.account_named(owner)?.id;
+        self.repositories
+            .values()
+            .find(|found| found.owner == owner && found.name.eq_ignore_ascii_case(name))
+    }
+
     pub fn installation_on(&self, account: i64) -> Option<&Installation> {
         self.installations.values().find(|installation| installation.account == account)
     }
@@ -201,7 +208,8 @@ impl World {
     }
 
     pub(super) fn user_of(&self, call: &Call) -> Result<i64, Refusal> {
-        let grant = self.grants.iter().find(|grant| Some(&*grant.access_token) == call.bearer());
+        let token = call.token();
+        let grant = self.grants.iter().find(|grant| grant.access_token == token);
         let grant = grant.filter(|grant| {
             grant.expires_at.is_none_or(|at| at > now())
                 && grant.issued_at_ms + self.token_lag <= now_ms()
@@ -210,7 +218,7 @@ impl World {
     }
 
     pub(super) fn installation_of(&self, call: &Call) -> Result<&Installation, Refusal> {
-        let token = call.bearer().and_then(|token| self.installation_tokens.get(token));
+        let token = self.installation_tokens.get(&call.token());
         let live = token.filter(|(_, expires_at)| *expires_at > now());
         match live.and_then(|(id, _)| self.installations.get(id)) {
             Some(found) if found.suspended => {
@@ -223,7 +231,7 @@ impl World {
     pub(super) fn narrowing_of(&self, call: &Call) -> &Narrowing {
         static NONE: Narrowing =
             Narrowing { repository_ids: BTreeSet::new(), permissions: BTreeMap::new() };
-        call.bearer().and_then(|token| self.narrowings.get(token)).unwrap_or(&NONE)
+        self.narrowings.get(&call.token()).unwrap_or(&NONE)
     }
 
     /// A user's token, or else an installation's.
