@@ -164,3 +164,46 @@ async fn it_takes_the_schemes_and_versions_that_github_takes_and_no_others() {
         );
     }
 }
+
+#[tokio::test]
+async fn its_payloads_pass_githubs_webhook_schemas() {
+    let app = App::start().await;
+    let folder = Folder::new();
+    assert!(
+        crate::setup::set_up(&folder, &crate::setup::arguments(&app.github, "https://app.test"))
+            .await
+    );
+    app.github.world().app.as_mut().unwrap().events.push("issues".into());
+    crate::gate::stage(&app).await;
+    app.browser().post(app.github.origin(), "repository=1002&title=Broken").await.location();
+    app.github.deliver_all().await;
+    let events = {
+        let world = &mut *app.github.world();
+        let (id, own) =
+            (world.installation_on(ACME).unwrap().id, world.install(OWNER, OWNER, None));
+        let new = world.create_repository(ACME, "new");
+        world.rename_repository(new, "newer");
+        world.transfer_repository(new, OWNER);
+        world.transfer_repository(new, GLOBEX);
+        world.delete_repository(new);
+        world.select(id, Some([1001, 1002].into()));
+        world.select(id, Some([1001].into()));
+        world.rename_account(OWNER, "another");
+        world.rename_account(ACME, "acme-2");
+        world.leave_team(ACME, "web", MEMBER);
+        world.move_team(ACME, "web", None);
+        world.delete_team(ACME, "web");
+        world.remove_member(ACME, MEMBER);
+        world.revoke_authorization(MEMBER);
+        [true, false].into_iter().for_each(|is_so| world.set_suspended(own, is_so));
+        world.uninstall(own);
+        Vec::from_iter(
+            world.attempts.iter().map(|attempt| &attempt.event).chain(&world.outbox).cloned(),
+        )
+    };
+    let kinds = events.iter().map(|event| format!("{} {}", event.name, event.payload["action"]));
+    assert_eq!(std::collections::BTreeSet::from_iter(kinds).len(), 17);
+    assert_eq!(node("webhook-schemas.js", json!(events)).await, json!([]));
+    let bare = json!([{ "name": "issues", "payload": { "action": "opened" } }]);
+    assert_ne!(node("webhook-schemas.js", bare).await, json!([]));
+}

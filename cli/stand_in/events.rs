@@ -5,8 +5,9 @@ use std::collections::{BTreeMap, BTreeSet};
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
+use super::shapes::some_url;
 use super::world::{now, random_text};
-use super::{Installation, World};
+use super::{Installation, Kind, World};
 
 /// Like GitHub's, these ids do not fit a JavaScript number.
 const FIRST_ATTEMPT: u64 = 3_804_004_623_172_239_366;
@@ -92,21 +93,22 @@ impl World {
             "sender": self.account_json(sender),
         });
         self.installations.insert(id, installation);
-        self.emit("installation", payload);
+        self.emit_from(account, "installation", payload);
         id
     }
 
     pub fn uninstall(&mut self, id: i64) {
         if let Some(installation) = self.installations.remove(&id) {
-            let installation = self.installation_json(&installation);
-            self.emit("installation", json!({ "action": "deleted", "installation": installation }));
+            let payload = json!({ "action": "deleted", "installation": self.installation_json(&installation) });
+            self.emit_from(installation.account, "installation", payload);
         }
     }
 
     pub fn set_suspended(&mut self, id: i64, suspended: bool) {
         let installation = self.update(id, |installation| installation.suspended = suspended);
         let action = if suspended { "suspend" } else { "unsuspend" };
-        self.emit("installation", json!({ "action": action, "installation": installation }));
+        let payload = json!({ "action": action, "installation": installation });
+        self.emit_from(self.installations[&id].account, "installation", payload);
     }
 
     pub fn select(&mut self, id: i64, selected: Option<BTreeSet<i64>>) {
@@ -131,13 +133,18 @@ impl World {
             "installation": installation,
             "repositories_added": list(&after - &before),
             "repositories_removed": list(&before - &after),
+            "requester": null,
         });
-        self.emit("installation_repositories", payload);
+        self.emit_from(self.installations[&id].account, "installation_repositories", payload);
     }
 
     pub fn rename_account(&mut self, account: i64, login: &str) {
+        let changes = json!({ "login": { "from": self.accounts[&account].login } });
         self.accounts.entry(account).and_modify(|account| account.login = login.into());
-        let payload = json!({ "action": "renamed", "account": self.account_json(account) });
+        let payload = json!({
+            "action": "renamed", "account": self.account_json(account), "changes": changes,
+            "target_type": self.accounts[&account].kind,
+        });
         self.emit_for(account, "installation_target", payload);
     }
 
@@ -151,27 +158,38 @@ impl World {
                 "installation": self.installation_json(installation),
                 "repositories_added": [self.repository_json(&repository)],
                 "repositories_removed": [],
+                "requester": null,
             });
-            self.emit("installation_repositories", payload);
+            self.emit_from(owner, "installation_repositories", payload);
         }
         repository.id
     }
 
     pub fn rename_repository(&mut self, id: i64, name: &str) {
         self.remember_name(id);
+        let changes = json!({ "repository": { "name": { "from": self.repositories[&id].name } } });
         self.repositories.entry(id).and_modify(|repository| repository.name = name.into());
-        self.emit_repository(id, "renamed");
+        self.emit_repository(id, json!({ "action": "renamed", "changes": changes }));
     }
 
     /// Only the new owner is told.
     pub fn transfer_repository(&mut self, id: i64, owner: i64) {
         self.remember_name(id);
+        let from = match self.repositories[&id].owner {
+            user if self.accounts[&user].kind == Kind::User => {
+                json!({ "user": self.account_json(user) })
+            }
+            other => json!({ "organization": self.organization_json(other) }),
+        };
         self.repositories.entry(id).and_modify(|repository| repository.owner = owner);
-        self.emit_repository(id, "transferred");
+        self.emit_repository(
+            id,
+            json!({ "action": "transferred", "changes": { "owner": { "from": from } } }),
+        );
     }
 
     pub fn delete_repository(&mut self, id: i64) {
-        self.emit_repository(id, "deleted");
+        self.emit_repository(id, json!({ "action": "deleted" }));
         self.repositories.remove(&id);
     }
 
@@ -179,9 +197,10 @@ impl World {
         self.accounts.entry(organization).and_modify(|account| _ = account.members.remove(&user));
         let payload = json!({
             "action": "member_removed",
-            "membership": { "user": self.account_json(user) },
-            "organization": self.account_json(organization),
-            "sender": self.accounts[&organization].owners.first().map(|id| self.account_json(*id)),
+            "membership": {
+                "user": self.account_json(user), "role": "member", "state": "inactive",
+                "url": some_url(), "organization_url": some_url(),
+            },
         });
         self.emit_for(organization, "organization", payload);
     }
@@ -201,11 +220,10 @@ impl World {
         self.installation_json(&self.installations[&id])
     }
 
-    fn emit_repository(&mut self, id: i64, action: &str) {
+    fn emit_repository(&mut self, id: i64, mut payload: Value) {
         let repository = &self.repositories[&id];
         if self.installation_on(repository.owner).is_some_and(|found| found.covers(repository)) {
-            let payload =
-                json!({ "action": action, "repository": self.repository_json(repository) });
+            payload["repository"] = self.whole_repository_value(repository);
             self.emit_for(repository.owner, "repository", payload);
         }
     }
@@ -214,7 +232,18 @@ impl World {
     pub(super) fn emit_for(&mut self, account: i64, name: &str, mut payload: Value) {
         if let Some(Installation { id, .. }) = self.installation_on(account) {
             payload["installation"] = json!({ "id": id, "node_id": format!("I_{id}") });
-            self.emit(name, payload);
+            if self.accounts[&account].kind == Kind::Organization {
+                payload["organization"] = self.organization_json(account);
+            }
+            self.emit_from(account, name, payload);
         }
+    }
+
+    /// Unless the payload names its sender, that is the account's owner.
+    fn emit_from(&mut self, account: i64, name: &str, mut payload: Value) {
+        if payload["sender"].is_null() {
+            payload["sender"] = self.account_json(self.owner_of(account));
+        }
+        self.emit(name, payload);
     }
 }

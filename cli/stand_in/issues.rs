@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
 use super::call::{Answer, Call, not_found, redirect, refuse, reply, web_page};
-use super::shapes::timestamp;
+use super::shapes::{padded, some_url, timestamp};
 use super::world::{Actor, now};
 use super::{OWNER, Repository, World};
 use crate::html::escape;
@@ -67,14 +67,24 @@ pub fn open(world: &mut World, call: &Call) -> Answer {
     let number = world.issues.iter().filter(|issue| issue.repository == repository.id).count() + 1;
     let url =
         format!("{}/api/v3/repos/{}/issues/{number}", call.origin, world.full_name(&repository));
+    let issue = json!({
+        "id": world.new_id(), "node_id": "I", "number": number, "title": title, "state": "open",
+        "user": world.account_json(OWNER), "author_association": "MEMBER", "locked": false,
+        "comments": 0, "comments_url": format!("{url}/comments"), "url": url,
+        "reactions": padded(json!({ "url": some_url() }), &[("total_count +1 -1 laugh confused heart hooray eyes rocket", 0.into())]),
+    });
+    let issue = padded(
+        issue,
+        &[
+            ("active_lock_reason assignee body closed_at milestone", Value::Null),
+            ("assignees labels", json!([])),
+            ("events_url html_url labels_url repository_url", some_url()),
+            ("created_at updated_at", json!(timestamp(now()))),
+        ],
+    );
     let payload = json!({
-        "action": "opened",
-        "issue": {
-            "id": world.new_id(), "number": number, "title": title, "body": null, "state": "open",
-            "user": world.account_json(OWNER), "comments_url": format!("{url}/comments"), "url": url,
-        },
-        "repository": world.repository_json(&repository),
-        "sender": world.account_json(OWNER),
+        "action": "opened", "issue": issue, "sender": world.account_json(OWNER),
+        "repository": world.whole_repository_value(&repository),
     });
     world.issues.push(Issue { repository: repository.id, number, title, comments: Vec::new() });
     if world.app()?.subscribes_to("issues") && is_covered(world, &repository) {

@@ -54,10 +54,7 @@ pub fn own_membership(world: &World, call: &Call, user: i64, name: &str) -> Answ
     let pays = organization.billing_managers.contains(&user);
     let state =
         state(pays || organization.members.contains(&user), organization.invited.contains(&user))?;
-    let mut shape = world.account_json(organization.id);
-    for link in "description hooks_url issues_url members_url public_members_url".split(' ') {
-        shape[link] = call.origin.as_str().into();
-    }
+    let shape = world.organization_json(organization.id);
     let role = if organization.owners.contains(&user) {
         "admin"
     } else if pays {
@@ -150,10 +147,10 @@ impl World {
     }
 
     pub fn delete_team(&mut self, organization: i64, slug: &str) {
+        self.emit_of_team(organization, "team", slug, json!({ "action": "deleted" }));
         self.accounts
             .entry(organization)
             .and_modify(|found| found.teams.retain(|t| t.slug() != slug));
-        self.emit_of_team(organization, "team", slug, json!({ "action": "deleted" }));
     }
 
     fn change_teams(&mut self, organization: i64, slug: &str, change: impl Fn(&mut Team)) {
@@ -163,8 +160,9 @@ impl World {
     }
 
     fn emit_of_team(&mut self, organization: i64, event: &str, slug: &str, mut payload: Value) {
-        payload["team"] = json!({ "slug": slug });
-        payload["organization"] = self.account_json(organization);
+        let account = &self.accounts[&organization];
+        let team = account.all_teams().into_iter().find(|team| team.slug() == slug);
+        payload["team"] = self.team_json(account, &team.unwrap_or_default());
         if self.app.as_ref().is_some_and(|app| app.subscribes_to(event)) {
             self.emit_for(organization, event, payload);
         }

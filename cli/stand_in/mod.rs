@@ -63,7 +63,8 @@ struct Inner {
 }
 
 impl StandIn {
-    pub fn new(origin: String, world: World, file: Option<PathBuf>) -> Result<Self> {
+    pub fn new(origin: String, mut world: World, file: Option<PathBuf>) -> Result<Self> {
+        world.origin.clone_from(&origin);
         let client = shared::tls::http_client(&Settings::default())?.no_proxy();
         let client = client.timeout(Duration::from_secs(10)).build()?;
         let (world, delivering) = (Mutex::new(world), tokio::sync::Mutex::default());

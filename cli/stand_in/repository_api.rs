@@ -23,8 +23,7 @@ pub fn by_id(world: &World, call: &Call, id: i64) -> Answer {
     let repository = world.repositories.get(&id).ok_or_else(not_found)?;
     world.enforce_policy(actor, repository.owner)?;
     let visible = Some(repository).filter(|repository| world.can_see(actor, repository));
-    let whole = world.whole_repository_json(visible.ok_or_else(not_found)?);
-    let mut whole: Value = serde_json::from_str(whole.get()).unwrap_or_default();
+    let mut whole = world.whole_repository_value(visible.ok_or_else(not_found)?);
     if let Actor::User(user) = actor {
         whole["permissions"] = permissions(world, user, repository);
     }

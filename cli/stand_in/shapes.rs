@@ -29,14 +29,14 @@ pub fn avatar(account: &Account) -> String {
 }
 
 /// Adds fields that GitHub's description requires and that nothing here reads.
-fn padded(mut object: Value, groups: &[(&str, Value)]) -> Value {
+pub(super) fn padded(mut object: Value, groups: &[(&str, Value)]) -> Value {
     for (names, value) in groups {
         names.split_whitespace().for_each(|name| object[name] = value.clone());
     }
     object
 }
 
-fn some_url() -> Value {
+pub(super) fn some_url() -> Value {
     "https://github.invalid/a-link-that-leads-nowhere/in-the-stand-in".into()
 }
 
@@ -65,6 +65,12 @@ impl World {
             ],
         };
         padded(common, rest)
+    }
+
+    /// The short form of an organization.
+    pub(super) fn organization_json(&self, id: i64) -> Value {
+        let links = "hooks_url issues_url members_url public_members_url";
+        padded(self.account_json(id), &[(links, some_url()), ("description", Value::Null)])
     }
 
     pub(super) fn profile_json(&self, user: &Account) -> Value {
@@ -125,6 +131,7 @@ impl World {
             "app_slug": app.map(|app| &app.slug),
             "permissions": app.map(|app| &app.permissions),
             "events": app.map(|app| &app.events),
+            "suspended_by": installation.suspended.then(|| self.account_json(self.owner_of(installation.account))),
             "suspended_at": timestamp(installation.updated_at).filter(|_| installation.suspended),
             "created_at": long_ago(),
             "updated_at": timestamp(installation.updated_at),
@@ -133,7 +140,7 @@ impl World {
             own,
             &[
                 ("access_tokens_url html_url repositories_url", some_url()),
-                ("single_file_name suspended_by", Value::Null),
+                ("single_file_name", Value::Null),
             ],
         )
     }
@@ -154,10 +161,14 @@ impl World {
         })
     }
 
+    pub(super) fn whole_repository_value(&self, repository: &Repository) -> Value {
+        serde_json::from_str(self.whole_repository_json(repository).get()).unwrap_or_default()
+    }
+
     /// About 5 kB, as on GitHub. The fields that are the same for all are written out only once.
     pub(super) fn whole_repository_json(&self, repository: &Repository) -> Box<RawValue> {
         static REST: LazyLock<String> = LazyLock::new(|| {
-            let links = "url archive_url assignees_url blobs_url branches_url clone_url \
+            let links = "archive_url assignees_url blobs_url branches_url clone_url \
                 collaborators_url comments_url commits_url compare_url contents_url \
                 contributors_url deployments_url downloads_url events_url forks_url \
                 git_commits_url git_refs_url git_tags_url git_url hooks_url html_url \
@@ -168,9 +179,9 @@ impl World {
             let counts = "forks forks_count network_count open_issues open_issues_count size \
                 stargazers_count subscribers_count watchers watchers_count";
             let flags = "archived disabled fork has_discussions has_downloads has_issues \
-                has_pages has_projects has_wiki";
+                has_pages has_projects has_wiki is_template";
             padded(
-                json!({ "default_branch": "main" }),
+                json!({ "default_branch": "main", "topics": [] }),
                 &[
                     (links, some_url()),
                     (counts, 0.into()),
@@ -186,6 +197,11 @@ impl World {
             &[
                 ("owner", self.account_json(repository.owner)),
                 ("description", json!(repository.description)),
+                (
+                    "url",
+                    format!("{}/api/v3/repos/{}", self.origin, self.full_name(repository)).into(),
+                ),
+                ("visibility", if repository.private { "private" } else { "public" }.into()),
             ],
         )
         .to_string();

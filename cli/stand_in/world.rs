@@ -25,6 +25,9 @@ pub struct World {
     pub webhooks: Webhooks,
     /// For how many milliseconds a new user token is refused.
     pub token_lag: i64,
+    /// Where it is served.
+    #[serde(skip)]
+    pub(super) origin: String,
     /// The origin in its links, if it does not know the one by which it is reached.
     pub own_origin: Option<String>,
     /// A GraphQL query that may reach more nodes than this times out.
@@ -186,6 +189,11 @@ impl World {
     /// The repositories that an installation covers.
     pub fn covered(&self, installation: &Installation) -> Vec<&Repository> {
         self.repositories.values().filter(|repository| installation.covers(repository)).collect()
+    }
+
+    /// The user who acts for an account.
+    pub(super) fn owner_of(&self, account: i64) -> i64 {
+        self.accounts[&account].owners.first().copied().unwrap_or(account)
     }
 
     pub(super) fn belongs(&self, user: i64, account: i64) -> bool {
