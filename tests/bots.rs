@@ -120,3 +120,53 @@ async fn the_example_bot_comments_on_an_issue_that_is_opened_in_the_stand_in() {
     let unsigned = Browser::at(&dev.url).post(&format!("http://127.0.0.1:{port}"), "{}").await;
     assert_eq!(unsigned.status, 500);
 }
+
+#[tokio::test]
+async fn the_manuals_probot_recipe_makes_a_comment() {
+    let (folder, port) = (Folder::new(), free_port());
+    let section = include_str!("../docs/bots.md").split("## Probot").nth(1).unwrap();
+    let section = section.replace("4000", &port.to_string());
+    let commands: Vec<_> =
+        section.split("```").filter_map(|block| block.strip_prefix("sh\n")).collect();
+    let (name, url) = commands[0].strip_suffix(" cargo run\n").unwrap().split_once('=').unwrap();
+    let dev = folder.start(&["dev", "--port", "0"], &env([(name, url)])).await;
+
+    folder.write("examples/probot-app.mjs", include_str!("../examples/probot-app.mjs"));
+    std::os::unix::fs::symlink(root().join("tests/node/node_modules"), folder.path("node_modules"))
+        .unwrap();
+    // In place of `npx`, which would outlive the test.
+    let command = commands[1].replace("npx probot", "exec node_modules/.bin/probot");
+    let probot = start_bot(&folder, port, &command).await;
+    probot.log.line_with("Listening on").await;
+    wait_for_comment(&open_an_issue(&dev).await, &probot, "Probot has seen this.").await;
+}
+
+#[tokio::test]
+async fn stock_receivers_take_an_event_and_refuse_another_secret() {
+    let (app, secret) = (App::start().await, random_hex());
+    app.install(ACME).await;
+    let python = tool("github/bin/python");
+    for (program, arguments, count) in [
+        ("node".as_ref(), ["node/receivers.js", "github-webhook-handler"], 1),
+        ("node".as_ref(), ["node/receivers.js", "octokit"], 2),
+        (python.as_path(), ["python/receiver.py", "gidgethub"], 3),
+        (python.as_path(), ["python/receiver.py", "githubkit"], 4),
+    ] {
+        let (port, mut command) = (free_port(), Command::new(program));
+        command
+            .args(arguments)
+            .args([&port.to_string(), &secret])
+            .current_dir(root().join("tests"));
+        let receiver = Process::spawn(&mut command, &Log::default()).listening_on(port).await;
+        let url = format!("http://127.0.0.1:{port}/");
+        app.redeploy(env([("EVENTS_URL", &url), ("EVENTS_SECRET", &random_hex())])).await;
+        app.github.world().rename_repository(1001, &format!("é-{count}"));
+        app.github.deliver_all().await;
+        app.db.wait_for("outbox_attempts where status >= 400", count).await;
+
+        app.redeploy(env([("EVENTS_SECRET", &secret)])).await;
+        app.db.make_due().await;
+        assert_eq!(app.cron("deliver").await.ok()["delivered"], 1, "{}", receiver.log.text());
+        receiver.log.line_with(&format!("got repository é-{count}")).await;
+    }
+}
