@@ -6,12 +6,15 @@ use tokio::process::Command;
 
 use crate::harness::*;
 
-const GENERATED: [&str; 9] = [
+const GENERATED: [&str; 12] = [
     ".env.example",
     "Cargo.toml",
     "client/src/operations.js",
     "docs/openapi.json",
     "docs/settings.md",
+    "examples/proxies/Caddyfile",
+    "examples/proxies/nginx.conf",
+    "examples/proxies/traefik.yaml",
     "public/hubgate.js",
     "shared/src/http/routes.rs",
     "template.yaml",

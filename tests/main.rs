@@ -63,6 +63,7 @@ mod openssl;
 mod platforms;
 mod policies;
 mod properties;
+mod proxies;
 mod query;
 mod queue;
 mod queue_at_size;

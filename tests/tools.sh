@@ -41,6 +41,16 @@ node_tools() {
     npm install --prefix "$1" --no-save --ignore-scripts --no-audit --no-fund --loglevel=error
 }
 
+# conda_tools NAME PACKAGE...: programs from conda-forge, in $tools/NAME/bin.
+conda_tools() {
+  prefix=$tools/$1
+  shift
+  [ "$(cat "$prefix/installed" 2>/dev/null)" = "$*" ] && return
+  python_tools rattler py-rattler==0.28.0
+  "$tools/rattler/bin/python" tests/python/conda_install.py "$prefix" "$@"
+  echo "$*" >"$prefix/installed"
+}
+
 # postgres_archive NAME VERSION
 postgres_archive() {
   [ -f "$tools/$1.tgz" ] && return
@@ -54,6 +64,7 @@ if ! node -e 'process.exit(parseInt(process.versions.node) < 20 ? 1 : 0)' 2>/dev
 fi
 python_tools python schemathesis==4.32.5
 python_tools github gidgethub==6.0.1 'githubkit[auth-app]==0.16.1' 'hishel<2' httpx==0.29.0
+conda_tools proxies caddy=2.11.2 traefik=3.7.1
 node_tools tests/node
 postgres_archive postgres-pinned 18.7.0-beta.19
 postgres_archive postgres-newest 19.0.0-beta.20

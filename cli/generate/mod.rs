@@ -4,6 +4,7 @@ mod client;
 mod manifest;
 mod openapi;
 pub mod operations;
+pub mod paths;
 pub mod routes;
 mod settings;
 mod template;
@@ -23,7 +24,7 @@ pub fn files() -> Result<Vec<File>> {
     routes::validate()?;
     let operations = operations::read()?;
     let listed = client::operations(&operations);
-    Ok(vec![
+    let files = [
         update("Cargo.toml", manifest::update)?,
         update("vercel.json", |old| vercel::update(old, &openapi::former_paths()))?,
         update("template.yaml", template::update)?,
@@ -33,7 +34,8 @@ pub fn files() -> Result<Vec<File>> {
         ("shared/src/http/routes.rs", routes::constants()),
         ("public/hubgate.js", client::served(&listed)?),
         ("client/src/operations.js", listed),
-    ])
+    ];
+    files.into_iter().map(Ok).chain(paths::recipes()).collect()
 }
 
 /// For a file that also holds the user's own choices.

@@ -9,7 +9,9 @@ const print = ({ payload }) => console.log(`got repository ${payload.repository.
 
 const webhooks = new Webhooks({ secret });
 webhooks.on("repository", print);
-const handler = createHandler({ path: "/", secret }).on("repository", print).on("error", console.log);
+const handler = createHandler({ path: "/", secret })
+  .on("repository", print)
+  .on("error", console.log);
 const listeners = {
   octokit: createNodeMiddleware(webhooks, { path: "/" }),
   "github-webhook-handler": (request, response) => handler(request, response, () => {}),
