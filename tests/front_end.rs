@@ -3,6 +3,8 @@
 use std::path::{Path, PathBuf};
 
 use hubgate_cli::stand_in::Team;
+use shared::config::Settings;
+use shared::crypto::WebhookSecret;
 use tokio::process::Command;
 
 use crate::harness::*;
@@ -62,6 +64,27 @@ async fn the_packed_file_works_outside_the_checkout_in_node_browsers_and_on_the_
     assert!(bundled["gzipped"].as_u64().unwrap() < 3000);
     assert_eq!(bundled["serverInBrowser"], r#"Could not resolve "hubgate/server""#);
     assert_eq!(bundled["onEdge"], "sample-owner,sample-owner");
+    a_pasted_secret_is_read_as_the_functions_read_it(&folder).await;
+}
+
+async fn a_pasted_secret_is_read_as_the_functions_read_it(folder: &Folder) {
+    let marks = ["", " ", "\"", "'", "\r\n", "\u{85}", "\u{feff}", "\" ", " '"];
+    let mut cases = Vec::new();
+    for middle in ["", "é\n\"x"] {
+        for pasted in
+            marks.iter().flat_map(|before| marks.map(|after| [before, middle, after].concat()))
+        {
+            let secret =
+                Settings::from_iter([("GITHUB_WEBHOOK_SECRET", &pasted)]).load::<WebhookSecret>();
+            cases.push((pasted, secret.ok().map(|secret| secret.sign(b"{}"))));
+        }
+    }
+    let secret = format!(" 'é☃{}'\n", random_hex());
+    let app = App::with_env(env([("SERVICE_SECRET", &secret)])).await;
+    let given = json!({ "cases": cases, "origin": app.url, "secret": secret }).to_string();
+    Output::of(Command::new("node").args(["pasted.mjs", &given]).current_dir(folder.path("")))
+        .await
+        .assert_ok();
 }
 
 #[tokio::test]
@@ -143,9 +166,12 @@ async fn the_dashboard_works_in_production_and_as_a_preview() {
 async fn a_preview_signs_in_only_the_browser_that_asked(app: &App, secret: &str) {
     let port = free_port();
     let preview = format!("http://localhost:{port}");
-    let _preview =
-        serve(app, port, env([("HUBGATE_PREVIEW_URL", &preview), ("HANDOFF_SECRET", secret)]))
-            .await;
+    let _preview = serve(
+        app,
+        port,
+        env([("HUBGATE_PREVIEW_URL", &preview), ("HANDOFF_SECRET", &format!("'{secret}'\n"))]),
+    )
+    .await;
     let sessions = app.db.count("auth_sessions").await;
     let seen = node("browser/dashboard-preview.js", json!({ "preview": preview })).await;
     assert_eq!(

@@ -2,6 +2,7 @@
 
 import { HubgateError } from "./client.js";
 import { bytes, isSigned } from "./hmac.js";
+import { pasted } from "./pasted.js";
 import type { Answered, Sent } from "./types.js";
 
 /** The two routes that `SERVICE_SECRET` opens. */
@@ -11,9 +12,12 @@ export class HubgateService {
 
   /** Either may come straight from the environment: a missing one throws. */
   constructor({ origin, secret }: { origin: string | undefined; secret: string | undefined }) {
-    if (!origin || !secret) throw new Error("HubgateService needs an origin and SERVICE_SECRET.");
-    this.#origin = origin;
-    this.#secret = secret;
+    this.#origin = pasted(origin);
+    // A header is bytes, and Hubgate compares those of UTF-8.
+    this.#secret = String.fromCharCode(...bytes(pasted(secret)));
+    if (!this.#origin || !this.#secret) {
+      throw new Error("HubgateService needs an origin and SERVICE_SECRET.");
+    }
   }
 
   /** Leave a narrowing out to have all. One that is `undefined` is a mistake, and is refused. */
@@ -61,7 +65,8 @@ export async function verifyEvent<Payload = Record<string, unknown>>(
   request: Request | RawEvent,
   secret: string | undefined,
 ): Promise<HubgateEvent<Payload> | null> {
-  if (!secret) throw new Error("verifyEvent needs EVENTS_SECRET.");
+  const key = pasted(secret);
+  if (!key) throw new Error("verifyEvent needs EVENTS_SECRET.");
   const header = (name: string) =>
     String(("arrayBuffer" in request ? request.headers.get(name) : request.headers[name]) ?? "");
   const digits = /^sha256=([0-9a-f]{64})$/.exec(header("x-hub-signature-256"))?.[1];
@@ -70,7 +75,7 @@ export async function verifyEvent<Payload = Record<string, unknown>>(
 
   const raw = "arrayBuffer" in request ? await request.arrayBuffer() : request.body;
   const body = typeof raw === "string" ? bytes(raw) : new Uint8Array(raw);
-  if (!(await isSigned(secret, body, digits))) return null;
+  if (!(await isSigned(key, body, digits))) return null;
   const attempt = Number(header("x-hubgate-attempt")) || 1;
   return { id, name, attempt, payload: JSON.parse(new TextDecoder().decode(body)) };
 }

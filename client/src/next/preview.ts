@@ -2,6 +2,7 @@
 
 import { Hubgate, HubgateError } from "../client.js";
 import { bytes, hex, sign } from "../hmac.js";
+import { pasted } from "../pasted.js";
 import { cookieValues, SESSION_COOKIE } from "./cookies.js";
 import { hubgateUrl, previewOrigins } from "./settings.js";
 
@@ -14,7 +15,7 @@ const OPEN_FLOWS = 3;
 export async function previewSignIn(request: Request): Promise<Response> {
   const origins = previewOrigins();
   if (origins.length === 0) return new Response("This is no preview.", { status: 404 });
-  const secret = process.env.HANDOFF_SECRET;
+  const secret = pasted(process.env.HANDOFF_SECRET);
   if (!secret) throw new Error("A preview needs HANDOFF_SECRET to sign in.");
   // Next.js's router fetches a link first, and visits it once that is refused.
   if (["rsc", "sec-purpose", "purpose"].some((name) => request.headers.has(name))) {

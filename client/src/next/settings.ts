@@ -1,13 +1,18 @@
+import { pasted } from "../pasted.js";
+
 /** Where Hubgate is deployed. */
-export function hubgateUrl(url = process.env.HUBGATE_URL) {
-  if (!url || !URL.canParse(url)) throw new Error("Set HUBGATE_URL to where Hubgate is deployed.");
+export function hubgateUrl(given = process.env.HUBGATE_URL) {
+  const url = pasted(given);
+  if (!/^https?:/i.test(url) || !URL.canParse(url)) {
+    throw new Error("Set HUBGATE_URL to where Hubgate is deployed, with https:// in front.");
+  }
   return new URL(url).origin;
 }
 
 /** This deployment's own origins if it is a preview, and otherwise none. No request can add one. */
 export function previewOrigins() {
   const { HUBGATE_PREVIEW_URL, VERCEL_ENV, VERCEL_URL, VERCEL_BRANCH_URL } = process.env;
-  if (HUBGATE_PREVIEW_URL) return [new URL(HUBGATE_PREVIEW_URL).origin];
+  if (pasted(HUBGATE_PREVIEW_URL)) return [new URL(pasted(HUBGATE_PREVIEW_URL)).origin];
   const hosts = VERCEL_ENV === "preview" ? [VERCEL_BRANCH_URL, VERCEL_URL] : [];
   return hosts.filter(Boolean).map((host) => `https://${host}`);
 }
