@@ -60,8 +60,8 @@ export class Hubgate {
    * @param {string} [options.sessionToken] A session id to send instead of the cookie.
    * @param {(url: string, init: RequestInit) => Promise<Response>} [options.fetch] Your own.
    */
-  constructor({ origin = globalThis.location?.origin ?? "", sessionToken, fetch } = {}) {
-    this.#origin = origin;
+  constructor({ origin = ownOrigin(), sessionToken, fetch } = {}) {
+    this.#origin = origin.trim().replace(/(\/\/[^/?#]+).*/, "$1");
     this.#sessionToken = sessionToken;
     this.#fetch = fetch;
   }
@@ -94,7 +94,8 @@ export class Hubgate {
    *
    * @param {{ returnTo?: string }} [options]
    */
-  signIn({ returnTo = location.href } = {}) {
+  signIn({ returnTo = globalThis.location?.href } = {}) {
+    if (!globalThis.location?.assign) throw new Error("Only a page can leave. Open signInUrl().");
     location.assign(this.signInUrl({ returnTo }));
   }
 
@@ -106,7 +107,7 @@ export class Hubgate {
   async signOut({ sessionId, everywhere } = {}) {
     await this.#call("/api/auth/logout", {}, { sessionId, everywhere });
     // For `useSession`, in every tab.
-    if (globalThis.document && globalThis.BroadcastChannel) {
+    if (globalThis.location && globalThis.BroadcastChannel) {
       const channel = new BroadcastChannel("hubgate");
       channel.postMessage("sign-out");
       channel.close();
@@ -211,11 +212,12 @@ export class Hubgate {
    * @param {Record<string, string | number | undefined>} [query]
    */
   #url(path, query = {}) {
-    const url = new URL(path, this.#origin || "http://relative");
+    // React Native has only a part of `URL`.
+    const search = new URLSearchParams();
     for (const [name, value] of Object.entries(query)) {
-      if (value !== undefined) url.searchParams.set(name, String(value));
+      if (value !== undefined) search.append(name, String(value));
     }
-    return this.#origin ? url.href : path + url.search;
+    return this.#origin + path + (search.toString() && `?${search.toString()}`);
   }
 
   /**
@@ -224,16 +226,17 @@ export class Hubgate {
    * @param {object} [body]
    */
   async #call(path, query, body) {
-    if (!this.#origin && !globalThis.location) {
+    if (!this.#origin && !ownOrigin()) {
       throw new Error("Outside a browser, say where Hubgate is: new Hubgate({ origin }).");
     }
-    const headers = new Headers();
-    if (this.#sessionToken) headers.set("authorization", `Bearer ${this.#sessionToken}`);
-    if (body) headers.set("content-type", "application/json");
+    /** @type {Record<string, string>} */
+    const headers = {};
+    if (this.#sessionToken) headers.authorization = `Bearer ${this.#sessionToken}`;
+    if (body) headers["content-type"] = "application/json";
     const response = await (this.#fetch ?? fetch)(this.#url(path, query), {
       method: body ? "POST" : "GET",
       body: body && JSON.stringify(body),
-      headers,
+      headers: globalThis.Headers ? new Headers(headers) : headers,
       // Some edge runtimes refuse this option, and have no cookies anyway.
       ...(globalThis.location && { credentials: "include" }),
     });
@@ -241,6 +244,12 @@ export class Hubgate {
     if (!response.ok || !answer) throw new HubgateError(response, answer);
     return answer;
   }
+}
+
+/** Empty where there is no page, or one without an origin, such as jsdom's `about:blank`. */
+function ownOrigin() {
+  const origin = globalThis.location?.origin;
+  return origin && origin !== "null" ? origin : "";
 }
 
 /**

@@ -217,3 +217,19 @@ async fn each_state_is_honest(app: &App) {
         assert_shows(path, false, "We cannot reach our back end").await;
     }
 }
+
+#[tokio::test]
+#[ignore = "tests/front-end/run"]
+async fn the_client_runs_in_jsdom_in_a_worker_and_without_a_dom() {
+    let (app, mut tokens) = (App::start().await, Vec::new());
+    for _ in 0..3 {
+        tokens.push(app.signed_in(OWNER).await.session_id());
+    }
+    let given = json!({ "origin": app.url, "tokens": tokens, "package": example().join("node_modules/hubgate") });
+    let each = "loading,sample-owner,signed-out";
+    assert_eq!(
+        node("runtimes.js", given).await,
+        json!({ "jsdom": each, "reactNative": each, "worker": each })
+    );
+    assert_eq!(app.db.count("auth_sessions").await, 0);
+}

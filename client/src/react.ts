@@ -1,6 +1,6 @@
 "use client";
 
-import { useSyncExternalStore } from "react";
+import { useMemo, useSyncExternalStore } from "react";
 import { Hubgate } from "./client.js";
 import type { Session } from "./types.js";
 
@@ -17,6 +17,8 @@ export type SessionState = State & {
   /** Rejects, and leaves the user signed in, if Hubgate cannot be reached. */
   signOut: Hubgate["signOut"];
 };
+
+const RETURNS = ["focus", "online", "visibilitychange"];
 
 /** One origin's session, for every component that shows it. */
 function createStore(hubgate: Hubgate) {
@@ -53,18 +55,20 @@ function createStore(hubgate: Hubgate) {
     if (!isAsking) actions.refresh();
   }
 
+  function refreshIfSeen() {
+    if (!globalThis.document?.hidden) refreshIfIdle();
+  }
+
   /** A tab on another origin cannot tell us, so coming back to this one asks too. */
   function watch() {
-    const [channel, watching] = [new BroadcastChannel("hubgate"), new AbortController()];
-    const { signal } = watching;
-    channel.onmessage = actions.refresh;
-    for (const type of ["focus", "online", "visibilitychange"]) {
-      addEventListener(type, () => document.hidden || refreshIfIdle(), { signal });
-    }
+    // Neither jsdom nor React Native has all of these.
+    const channel = globalThis.BroadcastChannel ? new BroadcastChannel("hubgate") : undefined;
+    if (channel) channel.onmessage = actions.refresh;
+    for (const type of RETURNS) globalThis.addEventListener?.(type, refreshIfSeen);
     refreshIfIdle();
     return () => {
-      channel.close();
-      watching.abort();
+      channel?.close();
+      for (const type of RETURNS) globalThis.removeEventListener?.(type, refreshIfSeen);
     };
   }
 
@@ -84,9 +88,25 @@ function createStore(hubgate: Hubgate) {
 
 const stores = new Map<string, ReturnType<typeof createStore>>();
 
-/** Who is signed in. `origin` is where Hubgate is, if not on this page's origin. */
-export function useSession({ origin = "" }: { origin?: string } = {}): SessionState {
-  const store = stores.get(origin) ?? createStore(new Hubgate({ origin }));
-  stores.set(origin, store);
+function storeOf(origin: string, sessionToken?: string) {
+  const key = `${origin} ${sessionToken}`;
+  const store = stores.get(key) ?? createStore(new Hubgate({ origin, sessionToken }));
+  // A server must not keep one for each visitor's token.
+  if (!sessionToken || "window" in globalThis) stores.set(key, store);
+  return store;
+}
+
+/**
+ * Who is signed in. `origin` is where Hubgate is, if not on this page's origin. An app without
+ * cookies gives the `sessionToken` of its hand-off.
+ */
+export function useSession({
+  origin = "",
+  sessionToken,
+}: {
+  origin?: string;
+  sessionToken?: string;
+} = {}): SessionState {
+  const store = useMemo(() => storeOf(origin, sessionToken), [origin, sessionToken]);
   return useSyncExternalStore(store.subscribe, store.current, store.onServer);
 }
