@@ -9,11 +9,11 @@ use tokio::process::Command;
 
 use crate::harness::*;
 
-fn example() -> PathBuf {
+pub fn example() -> PathBuf {
     root().join("examples/next")
 }
 
-fn shell(folder: &Path, script: &str) -> Command {
+pub fn shell(folder: &Path, script: &str) -> Command {
     let mut command = Command::new("sh");
     command.args(["-ec", script]).current_dir(folder).env("NEXT_TELEMETRY_DISABLED", "1");
     command.env("ROOT", root());

@@ -6,9 +6,10 @@ use tokio::process::Command;
 
 use crate::harness::*;
 
-const GENERATED: [&str; 12] = [
+const GENERATED: [&str; 13] = [
     ".env.example",
     "Cargo.toml",
+    "client/src/next/paths.ts",
     "client/src/operations.js",
     "docs/openapi.json",
     "docs/settings.md",

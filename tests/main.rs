@@ -58,6 +58,7 @@ mod leaks;
 mod limits;
 mod main_job;
 mod migrations;
+mod next_apps;
 mod openapi;
 mod openssl;
 mod platforms;

@@ -33,6 +33,7 @@ pub fn files() -> Result<Vec<File>> {
         (openapi::PATH, openapi::describe(&operations)),
         ("shared/src/http/routes.rs", routes::constants()),
         ("public/hubgate.js", client::served(&listed)?),
+        ("client/src/next/paths.ts", paths::module()),
         ("client/src/operations.js", listed),
     ];
     files.into_iter().map(Ok).chain(paths::recipes()).collect()

@@ -4,7 +4,7 @@ use std::path::Path;
 
 use anyhow::Result;
 
-use super::{File, Region, update};
+use super::{File, NOTICE, Region, update};
 use crate::functions::ALL;
 
 /// The page where a failed sign-in lands, and what it loads.
@@ -17,6 +17,17 @@ const RECIPES: [(&str, &str, &str); 3] = [
     ("examples/proxies/nginx.conf", "    location ~ ", " {"),
     ("examples/proxies/traefik.yaml", "      rule: PathRegexp(`", "`)"),
 ];
+
+/// For `hubgate/next`.
+pub fn module() -> String {
+    let list =
+        |paths: &[&str]| String::from_iter(paths.iter().map(|path| format!("  {path:?},\n")));
+    format!(
+        "// {NOTICE} from the routes.\n\nexport const ROUTES = [\n{}];\n\nexport const ACCOUNT_PAGE = [\n{}];\n",
+        list(&routes()),
+        list(&ACCOUNT_PAGE)
+    )
+}
 
 /// Those that the user has kept.
 pub fn recipes() -> impl Iterator<Item = Result<File>> {

@@ -1,10 +1,8 @@
-import { hubgateRewrites } from "hubgate/next/config";
-import type { NextConfig } from "next";
+import { withHubgate } from "hubgate/next/config";
 
-export default {
-  rewrites: async () => hubgateRewrites(),
+export default withHubgate({
   // Otherwise `next dev` writes an AGENTS.md into the checkout.
   agentRules: false,
   experimental: { agentUpgrade: false },
   turbopack: { root: import.meta.dirname },
-} satisfies NextConfig;
+});

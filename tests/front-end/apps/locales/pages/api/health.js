@@ -1,0 +1,1 @@
+export default (_, response) => response.json({ own: true });

@@ -1,0 +1,3 @@
+import { hubgateRewrites } from "hubgate/next/config";
+
+export default { rewrites: async () => hubgateRewrites() };

@@ -1,0 +1,97 @@
+//! Production builds of the Next.js apps in `front-end/apps`, each in front of Hubgate.
+
+use tempfile::TempDir;
+
+use crate::front_end::{example, shell};
+use crate::harness::*;
+
+struct Site {
+    app: App,
+    /// It reaches Hubgate only through Next.js.
+    browser: Browser,
+    _next: Process,
+    _folder: TempDir,
+}
+
+impl Site {
+    async fn build(shape: &str) -> Self {
+        // Builds side by side would take each other's time, and the browsers'.
+        static ONE_AT_A_TIME: tokio::sync::Mutex<()> = tokio::sync::Mutex::const_new(());
+        let (port, folder) = (free_port(), TempDir::new_in(env!("CARGO_TARGET_TMPDIR")).unwrap());
+        let url = format!("http://127.0.0.1:{port}");
+        let settings = env([("NEXT_PUBLIC_APP_URL", &url)]);
+        let app = App::with(Options { host: Host::Dev, env: settings, ..Options::default() }).await;
+        app.github.world().app.as_mut().unwrap().webhook_url =
+            Some(format!("{url}/api/install/webhook"));
+        let run = |script: &str| {
+            let mut command = shell(folder.path(), script);
+            command.env("HUBGATE_URL", &app.gateway.origin);
+            command
+        };
+        // Turbopack follows no link out of the app's folder.
+        let build = format!(
+            r#"cp -r "$ROOT/tests/front-end/apps/{shape}/." .; [ ! -d app ] || cp -r "$ROOT/tests/front-end/apps/session/." .
+               cp -al '{0}/node_modules' . || cp -a '{0}/node_modules' .; cp '{0}'/package*.json .; node_modules/.bin/next build"#,
+            example().display()
+        );
+        let turn = ONE_AT_A_TIME.lock().await;
+        let built = Output::of(&mut run(&build)).await.assert_ok();
+        drop(turn);
+        assert!(!format!("{built:?}").to_lowercase().contains("warning"), "{built:?}");
+        let mut start = run(&format!("exec node_modules/.bin/next start -H 127.0.0.1 -p {port}"));
+        let next = Process::spawn(&mut start, &Log::default()).listening_on(port).await;
+        Self { app, browser: Browser::at(&url), _next: next, _folder: folder }
+    }
+
+    async fn does_the_main_job(&self, page: &str, account_page: &str, webhook_bytes: usize) {
+        let Self { app, browser, .. } = self;
+        let seen = node("browser/next-app.js", json!({ "url": app.url, "page": page })).await;
+        let landed = format!("{page} A dynamic page");
+        assert_eq!(seen, json!([landed, landed, account_page]));
+        app.github.world().emit("push", json!({ "text": "x".repeat(webhook_bytes) }));
+        app.github.deliver_all().await;
+        assert_eq!(
+            app.db.texts("select event from hubgate.webhook_events order by 1").await,
+            ["installation", "push"]
+        );
+        browser.get("/api/cron/session-gc").bearer(&app.setting("CRON_SECRET")).await.ok();
+    }
+}
+
+#[tokio::test]
+#[ignore = "tests/front-end/run"]
+async fn with_owner_and_repository_pages_and_only_the_rewrites() {
+    let site = Site::build("owners").await;
+    site.does_the_main_job("/acme/api?tab=a%26b", "Our own account page", 1 << 20).await;
+}
+
+#[tokio::test]
+#[ignore = "tests/front-end/run"]
+async fn with_a_catch_all_page_and_rewrites_of_its_own() {
+    let site = Site::build("catch-all").await;
+    site.does_the_main_job("/a/b/c", "Our own account page", 20 << 20).await;
+    site.browser.sign_in(OWNER).await.location();
+    assert!(site.browser.get("/old").await.body.contains("Our own account page"));
+    assert!(site.browser.get("/api/other").await.body.contains("moved"));
+}
+
+#[tokio::test]
+#[ignore = "tests/front-end/run"]
+async fn under_a_base_path_with_trailing_slashes() {
+    let site = Site::build("nested").await;
+    site.does_the_main_job("/shop/a/b/", "Sample Owner", 1).await;
+    for (from, to) in [("/shop/a/b?c=1", "/shop/a/b/?c=1"), ("/shop/a.txt/", "/shop/a.txt")] {
+        assert_eq!(site.browser.get(from).await.header("location"), to);
+    }
+}
+
+#[tokio::test]
+#[ignore = "tests/front-end/run"]
+async fn with_the_pages_router_and_locales() {
+    let site = Site::build("locales").await;
+    site.does_the_main_job("/fr/a/b/", "Sample Owner", 1).await;
+    for (from, to) in [("/a/b", "/a/b/"), ("/fr/a", "/fr/a/")] {
+        assert_eq!(site.browser.get(from).await.header("location"), to);
+    }
+    assert_eq!(site.browser.get("/api/health").await.ok(), json!({ "own": true }));
+}
