@@ -56,6 +56,33 @@ impl Site {
         );
         browser.get("/api/cron/session-gc").bearer(&app.setting("CRON_SECRET")).await.ok();
     }
+
+    async fn each_place_leads_through_a_sign_in(&self, base: &str) {
+        let seen =
+            node("browser/next-places.js", json!({ "url": self.app.url, "base": base })).await;
+        let expected = json!({
+            "page": format!("{base}/places/in-page For sample-owner"),
+            "layout": format!("{base}/places/in-layout In a layout"),
+            "action": format!("{base}/places Places"),
+            "handler": format!("{base}/places/in-handler Handled for sample-owner"),
+            "polls": [401],
+        });
+        assert_eq!(seen, expected);
+    }
+
+    /// Where a signed-out visitor ends up, by way of redirects of any kind.
+    async fn visit(browser: &Browser, url: &str, user: i64) -> (String, Reply) {
+        let mut url = url.to_owned();
+        for _ in 0..12 {
+            let reply = browser.get(&url).await;
+            url = match reply.header("location") {
+                "" if url.contains("/login/oauth/") => browser.authorize(&url, user).await,
+                "" => return (url, reply),
+                next => next.into(),
+            };
+        }
+        panic!("the redirects do not end: {url}");
+    }
 }
 
 #[tokio::test]
@@ -63,6 +90,7 @@ impl Site {
 async fn with_owner_and_repository_pages_and_only_the_rewrites() {
     let site = Site::build("owners").await;
     site.does_the_main_job("/acme/api?tab=a%26b", "Our own account page", 1 << 20).await;
+    site.each_place_leads_through_a_sign_in("").await;
 }
 
 #[tokio::test]
@@ -73,6 +101,22 @@ async fn with_a_catch_all_page_and_rewrites_of_its_own() {
     site.browser.sign_in(OWNER).await.location();
     assert!(site.browser.get("/old").await.body.contains("Our own account page"));
     assert!(site.browser.get("/api/other").await.body.contains("moved"));
+    site.each_place_leads_through_a_sign_in("").await;
+
+    // The guard is over the whole site. Someone who is refused learns why, and sees nothing else.
+    site.app.redeploy(env([("SIGN_IN_USERS", "sample-owner")])).await;
+    let stranger = Browser::at(&site.app.url);
+    for path in ["/a", "/api/preview-sign-in", "/api/auth/other", "/api/auth/start/x", "/account/x"]
+    {
+        let (url, page) = Site::visit(&stranger, path, OUTSIDER).await;
+        assert!(
+            url.ends_with("/account?authError=not_allowed") && page.body.contains("/account.js"),
+            "{path}"
+        );
+    }
+    site.app.db.run("revoke usage on schema hubgate from hubgate_runtime").await;
+    assert_eq!(site.browser.get("/a").await.status, 500);
+    assert!(site.browser.get("/account").await.body.contains("/account.js"));
 }
 
 #[tokio::test]
@@ -80,6 +124,9 @@ async fn with_a_catch_all_page_and_rewrites_of_its_own() {
 async fn under_a_base_path_with_trailing_slashes() {
     let site = Site::build("nested").await;
     site.does_the_main_job("/shop/a/b/", "Sample Owner", 1).await;
+    site.each_place_leads_through_a_sign_in("/shop").await;
+    let (url, _) = Site::visit(&site.browser, "/shop/a/b?c=d%26e", OWNER).await;
+    assert_eq!(url, format!("{}/shop/a/b/?c=d%26e", site.app.url));
     for (from, to) in [("/shop/a/b?c=1", "/shop/a/b/?c=1"), ("/shop/a.txt/", "/shop/a.txt")] {
         assert_eq!(site.browser.get(from).await.header("location"), to);
     }
@@ -90,6 +137,8 @@ async fn under_a_base_path_with_trailing_slashes() {
 async fn with_the_pages_router_and_locales() {
     let site = Site::build("locales").await;
     site.does_the_main_job("/fr/a/b/", "Sample Owner", 1).await;
+    let (url, _) = Site::visit(&site.browser, "/fr/a/?b=1", OWNER).await;
+    assert_eq!(url, format!("{}/fr/a/?b=1", site.app.url));
     for (from, to) in [("/a/b", "/a/b/"), ("/fr/a", "/fr/a/")] {
         assert_eq!(site.browser.get(from).await.header("location"), to);
     }

@@ -4,9 +4,10 @@ import { Hubgate, HubgateError } from "../client.js";
 import { bytes, hex, sign } from "../hmac.js";
 import { pasted } from "../pasted.js";
 import { cookieValues, SESSION_COOKIE } from "./cookies.js";
-import { hubgateUrl, previewOrigins } from "./settings.js";
+import { BASE_PATH, hubgateUrl, PREVIEW_PATH, previewOrigins } from "./settings.js";
+import { isBackground, unauthenticated } from "./visit.js";
 
-const PATH = "/api/preview-sign-in";
+const PATH = BASE_PATH + PREVIEW_PATH;
 const FLOW_SECONDS = 600;
 /** Unfinished sign-ins that a browser keeps, so that two tabs both finish. */
 const OPEN_FLOWS = 3;
@@ -21,6 +22,7 @@ export async function previewSignIn(request: Request): Promise<Response> {
   if (["rsc", "sec-purpose", "purpose"].some((name) => request.headers.has(name))) {
     return new Response("This route cannot be prefetched.", { status: 503 });
   }
+  if (isBackground(request.headers)) return unauthenticated();
 
   // The host only chooses among our own: a signature for any other would hand sessions to it.
   const host = request.headers.get("x-forwarded-host") ?? request.headers.get("host");

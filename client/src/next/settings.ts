@@ -17,8 +17,18 @@ export function previewOrigins() {
   return hosts.filter(Boolean).map((host) => `https://${host}`);
 }
 
-/** Where to send someone to sign in, and then come back to a path. */
-export function signInPath(returnTo = "/") {
-  const path = previewOrigins().length > 0 ? "/api/preview-sign-in" : "/api/auth/start";
-  return `${path}?${new URLSearchParams({ returnTo })}`;
+/** Next.js writes the app's `basePath` here when it builds. */
+export const BASE_PATH = process.env.__NEXT_ROUTER_BASEPATH ?? "";
+export const PREVIEW_PATH = "/api/preview-sign-in";
+
+export function withoutBasePath(path: string) {
+  const rest = path.slice(BASE_PATH.length);
+  return path.startsWith(BASE_PATH) && /^([/?#]|$)/.test(rest) ? rest : path;
+}
+
+/** Where to send someone to sign in, and then come back to a path, with or without its `basePath`. */
+export function signInPath(path = "/") {
+  const returnTo = path.startsWith("/") ? BASE_PATH + withoutBasePath(path) : path;
+  const start = previewOrigins().length > 0 ? BASE_PATH + PREVIEW_PATH : "/api/auth/start";
+  return `${start}?${new URLSearchParams({ returnTo })}`;
 }

@@ -1,0 +1,1 @@
+export { guard as proxy } from "hubgate/next";

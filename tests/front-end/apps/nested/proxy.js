@@ -1,0 +1,3 @@
+export { guard as proxy } from "hubgate/next";
+
+export const config = { matcher: "/a/:path*" };

@@ -1,0 +1,1 @@
+export { previewSignIn as GET } from "hubgate/next";

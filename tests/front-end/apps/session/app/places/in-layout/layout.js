@@ -1,0 +1,6 @@
+import { requireSession } from "hubgate/next";
+
+export default async function Layout({ children }) {
+  await requireSession("/places/in-layout");
+  return children;
+}
