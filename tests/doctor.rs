@@ -197,3 +197,51 @@ async fn warns_that_two_vercel_hosts_share_no_cookie() {
         assert_eq!(line.unwrap()["status"], status);
     }
 }
+
+#[tokio::test]
+async fn it_notices_a_front_end_that_swallows_or_redirects_any_one_path() {
+    use std::sync::{Arc, Mutex};
+    let app = App::on(Host::Lambda).await;
+    let (listener, origin) = hubgate_cli::server::listen(0).await.unwrap();
+    let taken = Arc::new(Mutex::new(("", 0)));
+    let (rule, hubgate) = (taken.clone(), app.url.clone());
+    tokio::spawn(hubgate_cli::server::serve(listener, move |request| {
+        let (path, status) = *rule.lock().unwrap();
+        let onward =
+            Browser::at(&hubgate).request(request.method().clone(), &request.uri().to_string());
+        async move {
+            let mut response = ::http::Response::new(http_body_util::Full::from("<h1>A page</h1>"));
+            if request.uri().path() == path {
+                *response.status_mut() = ::http::StatusCode::from_u16(status).unwrap();
+                response.headers_mut().insert("content-type", "text/html".parse().unwrap());
+                response.headers_mut().insert("location", "/login".parse().unwrap());
+                return response;
+            }
+            let reply = onward.await;
+            (*response.status_mut(), *response.headers_mut()) =
+                (reply.status.try_into().unwrap(), reply.headers);
+            response.map(|_| reply.body.into())
+        }
+    }));
+    let verdict = async |path, status| {
+        *taken.lock().unwrap() = (path, status);
+        let report = Folder::new().run(&["doctor", "--json", "--url", &origin]).await.json();
+        let line = report["checks"]
+            .as_array()
+            .unwrap()
+            .iter()
+            .find(|line| line["check"] == "paths")
+            .unwrap();
+        assert!(
+            line["status"] == "pass" || line["detail"].as_str().unwrap().contains(path),
+            "{line}"
+        );
+        line["status"].as_str().unwrap().to_owned()
+    };
+    assert_eq!([verdict("/other", 200).await, verdict("/account", 200).await], ["pass"; 2]);
+    assert_eq!([verdict("/account", 303).await, verdict("/messages.js", 200).await], ["fail"; 2]);
+    for (route, status) in all_routes().zip([200, 308, 404].into_iter().cycle()) {
+        let is_optional = ["/api/health", "/api/debug"].contains(&route.path);
+        assert_eq!(verdict(route.path, status).await, if is_optional { "warn" } else { "fail" });
+    }
+}

@@ -13,7 +13,7 @@ use shared::http::routes;
 use shared::session::{Gate, GateComparison};
 use url::Url;
 
-use super::{Finding, fail, leaks, not_checked, pass};
+use super::{Finding, fail, front_end, leaks, not_checked, pass};
 
 /// Each with text that it holds, since some front ends answer 200 to every path.
 const SOURCES: [(&str, &str); 6] = [
@@ -32,6 +32,7 @@ pub struct Findings {
     pub public_url: Finding,
     pub files: Finding,
     pub gate: Finding,
+    pub paths: Finding,
 }
 
 struct Probe<'a> {
@@ -50,17 +51,19 @@ pub async fn audit(settings: &Settings, url: Option<Url>) -> Result<Findings> {
             public_url: skip(),
             files: skip(),
             gate: skip(),
+            paths: skip(),
         });
     };
     let client = shared::tls::http_client(settings)?.timeout(Duration::from_secs(15)).build()?;
     let probe = Probe { settings, client, url };
-    let (health, webhook, debug, public_url, files, gate) = tokio::join!(
+    let (health, webhook, debug, public_url, files, gate, paths) = tokio::join!(
         probe.health(),
         probe.webhook(),
         probe.debug(),
         probe.public_url(),
         probe.files(),
-        probe.gate()
+        probe.gate(),
+        front_end::paths(&probe.client, &probe.url)
     );
     let or_unchecked = |finding: Result<Finding>| {
         finding.unwrap_or_else(|_| not_checked("The deployment did not answer."))
@@ -74,6 +77,7 @@ pub async fn audit(settings: &Settings, url: Option<Url>) -> Result<Findings> {
         public_url: or_unchecked(public_url),
         files: or_unchecked(files),
         gate: or_unchecked(gate),
+        paths: or_unchecked(paths),
     })
 }
 

@@ -4,6 +4,7 @@ mod app;
 mod database;
 mod deployment;
 mod events;
+mod front_end;
 mod gate;
 mod leaks;
 mod reconcile;
@@ -108,6 +109,7 @@ pub async fn run(args: &Args, given: &Settings) -> Result<ExitCode> {
         (None, "handoff_secret", gate::handoff_secret(given)),
         (None, "allowed_origins", settings::allowed_origins(given)),
         (None, "org_policies", app.policies),
+        (None, "paths", live.paths),
         (None, "health", live.health),
     ]
     .map(|(point, check, finding)| Line { point, check, finding });
