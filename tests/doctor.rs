@@ -1,5 +1,7 @@
 //! Each test breaks a sound deployment in one way, and then applies the fix that `doctor` gives.
 
+use std::sync::{Arc, Mutex};
+
 use bytes::Bytes;
 use http_body_util::Full;
 use hubgate_cli::server;
@@ -152,7 +154,7 @@ async fn point_7_secrets_and_sources_in_public() {
     for (body, status) in [(include_str!("../Cargo.toml"), "fail"), ("<h1>Hello</h1>", "pass")] {
         let (listener, origin) = server::listen(0).await.unwrap();
         tokio::spawn(server::serve(listener, move |_| async move {
-            ::http::Response::new(Full::<Bytes>::from(body))
+            http::Response::new(Full::<Bytes>::from(body))
         }));
         let (_, lines) = clinic.audit(&origin, Env::new()).await;
         assert_eq!(
@@ -200,19 +202,18 @@ async fn warns_that_two_vercel_hosts_share_no_cookie() {
 
 #[tokio::test]
 async fn it_notices_a_front_end_that_swallows_or_redirects_any_one_path() {
-    use std::sync::{Arc, Mutex};
     let app = App::on(Host::Lambda).await;
-    let (listener, origin) = hubgate_cli::server::listen(0).await.unwrap();
+    let (listener, origin) = server::listen(0).await.unwrap();
     let taken = Arc::new(Mutex::new(("", 0)));
     let (rule, hubgate) = (taken.clone(), app.url.clone());
-    tokio::spawn(hubgate_cli::server::serve(listener, move |request| {
+    tokio::spawn(server::serve(listener, move |request| {
         let (path, status) = *rule.lock().unwrap();
         let onward =
             Browser::at(&hubgate).request(request.method().clone(), &request.uri().to_string());
         async move {
-            let mut response = ::http::Response::new(http_body_util::Full::from("<h1>A page</h1>"));
+            let mut response = http::Response::new(Full::from("<h1>A page</h1>"));
             if request.uri().path() == path {
-                *response.status_mut() = ::http::StatusCode::from_u16(status).unwrap();
+                *response.status_mut() = http::StatusCode::from_u16(status).unwrap();
                 response.headers_mut().insert("content-type", "text/html".parse().unwrap());
                 response.headers_mut().insert("location", "/login".parse().unwrap());
                 return response;

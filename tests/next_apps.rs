@@ -10,7 +10,7 @@ struct Site {
     /// It reaches Hubgate only through Next.js.
     browser: Browser,
     _next: Process,
-    _folder: TempDir,
+    folder: TempDir,
 }
 
 impl Site {
@@ -40,7 +40,7 @@ impl Site {
         assert!(!format!("{built:?}").to_lowercase().contains("warning"), "{built:?}");
         let mut start = run(&format!("exec node_modules/.bin/next start -H 127.0.0.1 -p {port}"));
         let next = Process::spawn(&mut start, &Log::default()).listening_on(port).await;
-        Self { app, browser: Browser::at(&url), _next: next, _folder: folder }
+        Self { app, browser: Browser::at(&url), _next: next, folder }
     }
 
     async fn does_the_main_job(&self, page: &str, account_page: &str, webhook_bytes: usize) {
@@ -129,6 +129,25 @@ async fn under_a_base_path_with_trailing_slashes() {
     assert_eq!(url, format!("{}/shop/a/b/?c=d%26e", site.app.url));
     for (from, to) in [("/shop/a/b?c=1", "/shop/a/b/?c=1"), ("/shop/a.txt/", "/shop/a.txt")] {
         assert_eq!(site.browser.get(from).await.header("location"), to);
+    }
+
+    let (port, secret) = (free_port(), random_hex());
+    let preview = format!("http://localhost:{port}");
+    site.app.redeploy(env([("HANDOFF_SECRET", &secret)])).await;
+    let mut start = shell(
+        site.folder.path(),
+        &format!("exec node_modules/.bin/next start -H 127.0.0.1 -p {port}"),
+    );
+    start.envs([
+        ("HUBGATE_URL", &site.app.gateway.origin),
+        ("HUBGATE_PREVIEW_URL", &preview),
+        ("HANDOFF_SECRET", &secret),
+    ]);
+    let _preview = Process::spawn(&mut start, &Log::default()).listening_on(port).await;
+    for path in ["/shop/a/", "/shop/places/in-page/"] {
+        let browser = Browser::new(&preview, &format!("http://127.0.0.1:{port}"));
+        let (url, page) = Site::visit(&browser, path, OWNER).await;
+        assert!(url.ends_with(path) && page.status == 200 && browser.is_signed_in().await, "{url}");
     }
 }
 

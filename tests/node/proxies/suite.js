@@ -68,6 +68,7 @@ const checks = {
       assert.equal((await signIn(path, MEMBER)).path, expected);
       assert.equal((await seen(path)).url, expected);
     }
+    assert.equal((await seen("/?a;b")).url, proxy === "traefik" ? "/?a&b" : "/?a;b");
   },
 
   async "only a live session gets in"() {
