@@ -1,5 +1,5 @@
-//! The insides of the `hubgate` command. It is a library only so that the tests can start its
-//! Postgres and its GitHub stand-in; none of it is a public interface.
+//! The insides of the `hubgate` command. It is a library only so that the tests can reach its
+//! routes and migrations; none of it is a public interface.
 
 #![doc(hidden)]
 
@@ -9,14 +9,13 @@ mod dev_lock;
 pub mod env_file;
 pub mod functions;
 mod generate;
-mod html;
 mod local_files;
 pub mod migrations;
-pub mod postgres;
-mod private_files;
-pub mod rights;
-pub mod server;
 mod slips;
 mod sources;
-pub mod stand_in;
 mod terminal;
+
+use hubgate_local::{html, private_files};
+pub use hubgate_local::{postgres, server};
+pub use hubgate_stand_in as stand_in;
+pub use shared::github::rights;

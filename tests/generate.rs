@@ -93,7 +93,7 @@ async fn keeps_a_users_own_choices() {
             "\"destination\": \"/account\"",
             "\"destination\": \"/\" }, { \"source\": \"/api/me\", \"destination\": \"/api/auth/session\"",
         ),
-        ("Cargo.toml", "anyhow = \"1\"", "anyhow = \"1\"\nitoa = \"1\" # Mine"),
+        ("Cargo.toml", "regex = \"1\"", "regex = \"1\"\nitoa = \"1\" # Mine"),
         ("template.yaml", "rate(1 hour)", "cron(0/5 * * * ? *)"),
         ("template.yaml", "MemorySize: 256", "MemorySize: 512"),
         ("template.yaml", "      Timeout: 60\n", &format!("{policies}      Timeout: 120\n")),

@@ -15,6 +15,7 @@ mod operation;
 mod page_size;
 mod pages;
 mod rest;
+pub mod rights;
 mod roles;
 mod user;
 

@@ -44,7 +44,7 @@ use time::format_description::well_known::Rfc2822;
 use tokio::net::TcpListener;
 pub use world::{Account, Installation, Kind, Repository, World};
 
-use crate::{private_files, server};
+use hubgate_local::{private_files, server};
 
 const API_VERSIONS: [&str; 2] = ["2022-11-28", "2026-03-10"];
 

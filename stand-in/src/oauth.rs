@@ -15,7 +15,7 @@ use super::call::{
 use super::shapes::timestamp;
 use super::world::{Code, Grant, now, now_ms, random_text};
 use super::{Kind, World};
-use crate::html::escape;
+use hubgate_local::html::escape;
 
 /// Who is signed in to the stand-in's own pages.
 pub const USER_COOKIE: &str = "stand_in_user";

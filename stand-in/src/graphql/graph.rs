@@ -4,9 +4,9 @@ use base64::Engine;
 use base64::prelude::BASE64_STANDARD;
 use serde_json::{Value, json};
 
-use crate::stand_in::shapes::{avatar, timestamp};
-use crate::stand_in::world::{Actor, now};
-use crate::stand_in::{Account, Kind, Repository, World};
+use crate::shapes::{avatar, timestamp};
+use crate::world::{Actor, now};
+use crate::{Account, Kind, Repository, World};
 
 pub const CONNECTIONS: [&str; 10] = [
     "history",
@@ -33,7 +33,7 @@ pub enum Fault {
 
 pub struct Graph<'a> {
     pub world: &'a World,
-    pub(in crate::stand_in) actor: Actor<'a>,
+    pub(crate) actor: Actor<'a>,
 }
 
 impl Graph<'_> {

@@ -9,8 +9,8 @@ use shared::config::is_loopback;
 use super::call::{Answer, Call, not_found, redirect, refuse, reply, web_page};
 use super::world::{now, random_text};
 use super::{Account, OWNER, Registration, World};
-use crate::html::escape;
-use crate::rights;
+use hubgate_local::html::escape;
+use shared::github::rights;
 
 #[derive(Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]

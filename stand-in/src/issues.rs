@@ -9,7 +9,7 @@ use super::call::{Answer, Call, not_found, redirect, refuse, reply, web_page};
 use super::shapes::{padded, some_url, timestamp};
 use super::world::{Actor, now};
 use super::{OWNER, Repository, World};
-use crate::html::escape;
+use hubgate_local::html::escape;
 
 #[derive(Deserialize, Serialize)]
 pub struct Issue {

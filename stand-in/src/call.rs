@@ -15,7 +15,7 @@ use serde::Serialize;
 use serde_json::{Value, json};
 use url::{Url, form_urlencoded};
 
-use crate::html;
+use hubgate_local::html;
 
 /// `Err` only so that `?` can leave early.
 pub type Answer = Result<Response<Bytes>, Refusal>;

@@ -7,7 +7,7 @@ use cookie::Cookie;
 use super::call::{Answer, Call, not_found, redirect, refuse, web_page};
 use super::oauth::USER_COOKIE;
 use super::{Account, World};
-use crate::html::escape;
+use hubgate_local::html::escape;
 
 pub fn page(world: &mut World, call: &Call, slug: &str) -> Answer {
     if world.app()?.slug != slug {

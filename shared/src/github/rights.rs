@@ -60,6 +60,7 @@ const EVENTS: [(&str, &str); 24] = [
 pub const ALWAYS_SENT: [&str; 4] =
     ["github_app_authorization", "installation", "installation_repositories", "ping"];
 
+/// Whether GitHub has a permission of this name.
 pub fn is_permission(name: &str) -> bool {
     let mut all =
         EVENTS.iter().map(|(permission, _)| *permission).chain(FURTHER_PERMISSIONS.split(' '));
@@ -81,6 +82,7 @@ pub fn permissions_for(event: &str) -> Vec<&'static str> {
     rows.map(|(permission, _)| *permission).collect()
 }
 
+/// Whether an app with these permissions may subscribe to the event.
 pub fn is_open(event: &str, permissions: &BTreeMap<String, String>) -> bool {
     permissions_for(event).iter().any(|permission| permissions.contains_key(*permission))
 }

@@ -90,7 +90,7 @@ fn issue_token(world: &mut World, call: &Call, id: &str) -> Answer {
     }
     let is_all = installation.selected.is_none() && narrowing.repository_ids.is_empty();
     // At its most dangerous: a name that it does not know narrows nothing.
-    narrowing.permissions.retain(|name, _| crate::rights::is_permission(name));
+    narrowing.permissions.retain(|name, _| shared::github::rights::is_permission(name));
     let is_covered =
         |id| world.repositories.get(id).is_some_and(|found| installation.covers(found));
     if narrowing.repository_ids.len() > 500 || !narrowing.repository_ids.iter().all(is_covered) {
