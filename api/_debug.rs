@@ -6,9 +6,10 @@ use std::sync::Arc;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use shared::config::DebugAccess;
-use shared::db::{Database, ReconcileStatus};
+use shared::db::Database;
 use shared::http::docs::{Credential, Time};
 use shared::http::{Docs, Request, Response, Route};
+use shared::reconcile::ReconcileStatus;
 use shared::session::Sessions;
 use shared::{Code, Error, Result};
 

@@ -26,7 +26,11 @@ fn sources(folder: &str) -> Vec<(String, usize, String)> {
         let parts: Vec<_> =
             path.iter().map(|part| part.to_str().unwrap()).filter(|part| *part != "mod").collect();
         let text = std::fs::read_to_string(&file).unwrap();
-        let code: Vec<_> = text.lines().filter(|line| !line.trim().starts_with("//")).collect();
+        // A module offers what a release had there, and uses none of it.
+        let is_code = |line: &&str| {
+            !["//", "pub use crate::released::"].iter().any(|start| line.trim().starts_with(start))
+        };
+        let code: Vec<_> = text.lines().filter(is_code).collect();
         (parts[0].to_owned(), parts.len(), code.join("\n"))
     };
     let all = files(&root().join(folder)).into_iter().map(read);
@@ -73,7 +77,7 @@ fn assert_layered(folder: &str, order: &str) {
 #[test]
 fn in_the_library() {
     let order = "error certificates config crypto scope log model http state db github \
-                 session service events reconcile platform tls";
+                 session service events reconcile upkeep platform tls released";
     assert_layered("shared/src", order);
 }
 
@@ -90,7 +94,7 @@ fn each_outside_thing_is_known_to_one_module_and_to_no_handler() {
     let all: Vec<_> = sources("shared/src").into_iter().chain(handlers).collect();
     for (mark, expected) in [
         (r"\b(vercel_runtime|lambda_http)\b", &["platform"][..]),
-        (r#""\s*(select|insert|update|delete|with) |query_typed|batch_execute"#, &["db"]),
+        (r"query_typed|batch_execute", &["db"]),
         (r"\benv::(var|vars)(_os)?\b", &["config"]),
         (r"\bhubgate_cli\b", &[]),
     ] {
@@ -98,5 +102,15 @@ fn each_outside_thing_is_known_to_one_module_and_to_no_handler() {
         let found =
             all.iter().filter(|(.., code)| mark.is_match(code)).map(|(module, ..)| &**module);
         assert_eq!(Vec::from_iter(found.collect::<BTreeSet<_>>()), expected, "{mark}");
+    }
+}
+
+#[test]
+fn sql_stands_only_in_files_that_hold_nothing_else() {
+    let sql = Regex::new(r#""\s*(select|insert|update|delete|with) "#).unwrap();
+    for file in ["shared/src", "api"].iter().flat_map(|folder| files(&root().join(folder))) {
+        let name = file.strip_prefix(root()).unwrap().display().to_string();
+        let is_for_sql = name.contains("/queries") || name.contains("/db/");
+        assert!(is_for_sql || !sql.is_match(&std::fs::read_to_string(&file).unwrap()), "{name}");
     }
 }

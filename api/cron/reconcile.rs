@@ -2,9 +2,9 @@
 
 use shared::Result;
 use shared::crypto::CronSecret;
-use shared::db::RunReport;
 use shared::http::docs::Credential;
 use shared::http::{Docs, Request, Response, Route};
+use shared::reconcile::RunReport;
 use shared::reconcile::{Goal, Reconciler};
 
 pub const ROUTE: Route = Route::cron("/api/cron/reconcile");

@@ -8,9 +8,9 @@ use serde::Serialize;
 use shared::Result;
 use shared::crypto::CronSecret;
 use shared::db::Database;
-use shared::db::Expiring::*;
 use shared::http::docs::Credential;
 use shared::http::{Docs, Request, Response, Route};
+use shared::upkeep::Expiring::{self, *};
 
 pub const ROUTE: Route = Route::cron("/api/cron/session-gc");
 
@@ -41,37 +41,30 @@ pub async fn handle((secret, database): &Needs, request: Request) -> Result<Resp
     let deadline = Instant::now() + BUDGET;
     database.wake(BUDGET).await?;
 
-    let tables = [
-        Sessions,
-        Counters,
-        Undelivered,
-        Events,
-        Deliveries,
-        Delivered,
-        Handoffs,
-        Removals,
-        SignOuts,
-    ];
-    let mut sweeps = tables.map(|rows| database.sweep(rows));
+    let mut sweeps = Expiring::ALL.iter().map(|rows| database.sweep(*rows)).collect::<Vec<_>>();
     // The tables take turns, so that a backlog in one starves no other.
     while sweeps.iter().any(|sweep| !sweep.is_done) && Instant::now() < deadline {
         let began = Instant::now();
-        let [sessions, counters, undelivered, events, others @ ..] = &mut sweeps;
         // An undelivered event is let go first, and can then be deleted like any other.
-        let first = if undelivered.is_done { events } else { undelivered };
-        for sweep in
-            [first, sessions, counters].into_iter().chain(others).filter(|sweep| !sweep.is_done)
-        {
-            sweep.step().await?;
+        let events_wait = sweeps.iter().any(|sweep| sweep.rows == Undelivered && !sweep.is_done);
+        for sweep in &mut sweeps {
+            if !(sweep.is_done || sweep.rows == Events && events_wait) {
+                sweep.step().await?;
+            }
         }
         // Resting as long as it worked leaves the database to users half of the time.
         tokio::time::sleep(began.elapsed().min(Duration::from_millis(50))).await;
     }
 
     let more = sweeps.iter().any(|sweep| !sweep.is_done);
-    let [sessions, counters, undelivered, events, deliveries, ..] =
-        sweeps.map(|sweep| sweep.deleted);
-    let deleted = Deleted { sessions, counters, events, deliveries, undelivered };
+    let of = |rows| sweeps.iter().find(|sweep| sweep.rows == rows).map_or(0, |sweep| sweep.deleted);
+    let deleted = Deleted {
+        sessions: of(Sessions),
+        counters: of(Counters),
+        events: of(Events),
+        deliveries: of(Deliveries),
+        undelivered: of(Undelivered),
+    };
     Response::json(&Report { deleted, more })
 }
 

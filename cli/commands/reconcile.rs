@@ -8,7 +8,8 @@ use indicatif::{ProgressBar, ProgressStyle};
 use serde_json::json;
 use shared::Code;
 use shared::config::Settings;
-use shared::db::{Database, RunReport};
+use shared::db::Database;
+use shared::reconcile::RunReport;
 use shared::reconcile::{Ended, Goal, Progress, Reconciler};
 use tokio::time::sleep;
 

@@ -32,10 +32,12 @@ pub mod log;
 pub mod model;
 pub mod platform;
 pub mod reconcile;
+mod released;
 mod scope;
 pub mod service;
 pub mod session;
 pub mod state;
+pub mod upkeep;
 
 /// TLS for calls of your own. Certificates are always verified.
 pub mod tls {

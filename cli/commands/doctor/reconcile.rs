@@ -3,7 +3,8 @@
 use std::time::Duration;
 
 use indicatif::HumanDuration;
-use shared::db::{Database, ReconcileStatus, RunReport};
+use shared::db::Database;
+use shared::reconcile::{ReconcileStatus, RunReport};
 use time::OffsetDateTime;
 
 use super::{Finding, not_checked, pass, warn};

@@ -5,8 +5,8 @@ use std::time::Duration;
 
 use anyhow::{Context, Result};
 use shared::config::{Settings, is_loopback};
-use shared::db::EventLog;
 use shared::events::Courier;
+use shared::events::EventLog;
 use tokio::time::sleep;
 use url::Url;
 

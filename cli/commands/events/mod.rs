@@ -8,7 +8,8 @@ use std::process::ExitCode;
 use anyhow::{Context, Result, ensure};
 use serde_json::json;
 use shared::config::Settings;
-use shared::db::{Database, EventLog, LoggedEvent};
+use shared::db::Database;
+use shared::events::{EventLog, LoggedEvent};
 
 use crate::database::{look_for_dev, wake};
 use crate::{dev_lock, terminal};

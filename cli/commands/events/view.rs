@@ -6,7 +6,7 @@ use std::io::{Write, stdout};
 use anyhow::Result;
 use indicatif::HumanDuration;
 use serde_json::{Value, json};
-use shared::db::{EventLog, EventState, LoggedAttempt, LoggedEvent};
+use shared::events::{EventLog, EventState, LoggedAttempt, LoggedEvent};
 use time::OffsetDateTime;
 
 use crate::terminal::{self, line, short, table};

@@ -37,7 +37,7 @@ const IS_RUNNING: &str = "
 
 /// How long a statement may take, and whether it may be sent twice.
 #[derive(Clone, Copy)]
-pub(super) struct Terms {
+pub(crate) struct Terms {
     pub patience: Duration,
     /// The patience once the database is known to be at work on it.
     pub if_running: Duration,
@@ -93,7 +93,7 @@ struct Call<'a> {
 }
 
 impl Database {
-    pub(super) async fn call_on(
+    pub(crate) async fn call_on(
         &self,
         terms: Terms,
         sql: &'static str,
@@ -131,7 +131,7 @@ impl Database {
         }
     }
 
-    pub(super) async fn call(
+    pub(crate) async fn call(
         &self,
         sql: &'static str,
         parameters: &Parameters<'_>,
@@ -139,7 +139,7 @@ impl Database {
         self.call_on(Terms::USUAL, sql, parameters).await
     }
 
-    pub(super) async fn call_one(
+    pub(crate) async fn call_one(
         &self,
         sql: &'static str,
         parameters: &Parameters<'_>,
@@ -147,7 +147,7 @@ impl Database {
         self.call_one_on(Terms::USUAL, sql, parameters).await
     }
 
-    pub(super) async fn call_one_on(
+    pub(crate) async fn call_one_on(
         &self,
         terms: Terms,
         sql: &'static str,
@@ -157,7 +157,7 @@ impl Database {
     }
 
     /// For a function whose second answer would leave out what the first did.
-    pub(super) async fn call_once(
+    pub(crate) async fn call_once(
         &self,
         sql: &'static str,
         parameters: &Parameters<'_>,
@@ -166,7 +166,7 @@ impl Database {
     }
 
     /// For a function that returns `json`, or null.
-    pub(super) async fn call_json<T: DeserializeOwned>(
+    pub(crate) async fn call_json<T: DeserializeOwned>(
         &self,
         sql: &'static str,
         parameters: &Parameters<'_>,
@@ -176,7 +176,7 @@ impl Database {
 }
 
 /// The first column of the first row.
-pub(super) fn json<T: DeserializeOwned>(rows: &[Row]) -> Result<Option<T>> {
+pub(crate) fn json<T: DeserializeOwned>(rows: &[Row]) -> Result<Option<T>> {
     let value = rows.first().ok_or(Code::Internal)?.try_get::<_, Option<Json<T>>>(0);
     Ok(value.map_err(|_| Code::SchemaOutdated)?.map(|Json(value)| value))
 }

@@ -9,7 +9,7 @@ use tokio_postgres::types::{IsNull, ToSql, Type, to_sql_checked};
 
 /// The database's clock, which is taken to be ours until it says otherwise.
 #[derive(Debug, Default)]
-pub(super) struct Clock {
+pub(crate) struct Clock {
     milliseconds_ahead: AtomicI64,
 }
 
@@ -47,7 +47,7 @@ fn unix_now() -> f64 {
 
 /// It is read when the statement is sent, since connecting may take seconds.
 #[derive(Debug)]
-pub(super) struct Age<'a>(&'a Clock, Instant);
+pub(crate) struct Age<'a>(&'a Clock, Instant);
 
 impl ToSql for Age<'_> {
     fn to_sql(

@@ -50,18 +50,14 @@ impl Database {
         timeout(patience, attempts).await.unwrap_or(Err(cause))
     }
 
-    /// Has a connection ready for a call that will follow other work. One that has rested may have
-    /// died in a freeze, so it is tried now, which also has a new backend load what it needs.
-    pub(crate) async fn get_ready(&self) {
-        let mut is_ready = false;
+    /// Whether a connection was used too lately to have died in a freeze.
+    pub(crate) fn has_fresh_connection(&self) -> bool {
+        let mut is_fresh = false;
         self.pool.retain(|_, metrics| {
-            is_ready |= metrics.last_used() < IDLE / 2;
+            is_fresh |= metrics.last_used() < IDLE / 2;
             true
         });
-        if !is_ready {
-            // The real call will report any failure.
-            self.read_session("").await.ok();
-        }
+        is_fresh
     }
 
     pub(super) async fn connect_by(&self, deadline: Instant) -> Result<Object> {

@@ -1,59 +1,45 @@
-//! Postgres, and the only Rust that holds SQL.
+//! Running statements on Postgres, and migrating it. Each subject keeps its own `queries`.
 //!
 //! Each call is one unnamed statement that runs one function from `migrations/functions/`: one
 //! round trip, one transaction, and nothing left on the connection, as a transaction pooler requires.
 
-mod audit;
-mod call;
+pub(crate) mod call;
 mod cancel;
-pub(crate) mod checks;
 mod clock;
 mod connect;
-mod event_log;
-mod events;
 mod failure;
-mod installations;
 mod migrate;
-pub(crate) mod outbox;
-pub(crate) mod recovery;
-mod runs;
-pub(crate) mod sessions;
-pub(crate) mod sign_in;
-pub(crate) mod tokens;
-mod upkeep;
+pub(crate) mod rows;
+mod schema;
 
 use std::sync::{Arc, Once};
 use std::time::Duration;
 
-use call::Terms;
+pub(crate) use call::Terms;
 use cancel::Canceller;
 use clock::Clock;
 use deadpool::managed::QueueMode;
 use deadpool_postgres::{Manager, Pool};
-pub use event_log::{EventLog, EventState, LoggedAttempt, LoggedEvent};
-pub use installations::{Linked, Repair, Repaired};
 pub use migrate::{FUNCTIONS_VERSION, MIGRATE_PATIENCE, MigrateError, Migration, SCHEMA_VERSION};
-pub use outbox::{OutboxStatus, Outcome, Parcel};
-pub use runs::{ReconcileStatus, RunReport};
 use serde_json::Value;
 use tokio_postgres::Row;
 use tokio_postgres::types::{FromSql, ToSql, Type};
 use tokio_postgres_rustls::MakeRustlsConnect;
-pub use upkeep::{Expiring, Sweep};
 
 use crate::config::{DatabaseUrl, Load, Problems, Settings};
+pub use crate::released::db::*;
 use crate::{Code, Error, Result, certificates};
 
 /// Leaves time to answer 503 within 5 s.
 pub(crate) const PATIENCE: Duration = Duration::from_secs(4);
 
-type Parameters<'a> = [(&'a (dyn ToSql + Sync), Type)];
+pub(crate) type Parameters<'a> = [(&'a (dyn ToSql + Sync), Type)];
 
 /// A pool of connections, opened as they are needed.
 pub struct Database {
     pool: Pool,
     canceller: Arc<Canceller>,
-    clock: Clock,
+    pub(crate) clock: Clock,
     connect_timeout: Option<Duration>,
     closing_idle: Once,
 }
@@ -78,16 +64,16 @@ impl Load for Database {
     }
 }
 
-fn column<'a, T: FromSql<'a>>(row: &'a Row, name: &str) -> Result<T> {
+pub(crate) fn column<'a, T: FromSql<'a>>(row: &'a Row, name: &str) -> Result<T> {
     row.try_get(name).map_err(|_| Error::from(Code::SchemaOutdated))
 }
 
 /// Postgres cannot store NUL in `text` or `jsonb`.
-fn storable(text: &str) -> String {
+pub(crate) fn storable(text: &str) -> String {
     text.replace('\0', "\u{FFFD}")
 }
 
-fn storable_json(value: Value) -> Value {
+pub(crate) fn storable_json(value: Value) -> Value {
     match value {
         Value::String(text) if text.contains('\0') => storable(&text).into(),
         Value::Array(items) => items.into_iter().map(storable_json).collect(),

@@ -10,11 +10,11 @@ use ring::hmac;
 use tokio::time::{Instant, timeout};
 use url::Url;
 
+use super::queries::outbox::{Outcome, Parcel};
 use super::subscription;
 use crate::config::http_client::http_client;
 use crate::config::{All, Problems, Setting, Settings, is_loopback};
 use crate::crypto::WebhookSecret;
-use crate::db::{Outcome, Parcel};
 use crate::http::retry_after;
 
 const SECRET: Setting = Setting::new(

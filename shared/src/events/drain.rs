@@ -9,9 +9,9 @@ use tokio::task::JoinSet;
 use tokio::time::{Instant, timeout};
 
 use super::courier::{Courier, TIMEOUT};
+use super::queries::outbox::{Caller, Leased, Outcome, Parcel, Wanted};
 use crate::crypto::random_text;
-use crate::db::outbox::{Caller, Leased, Wanted};
-use crate::db::{Database, Outcome, Parcel};
+use crate::db::Database;
 use crate::{Result, log};
 
 /// Outlasts taking it (9 s at most) and an attempt (16 s) together.

@@ -5,6 +5,7 @@
 
 mod courier;
 mod drain;
+pub(crate) mod queries;
 mod subscription;
 
 use std::sync::Arc;
@@ -13,11 +14,13 @@ use std::time::Duration;
 pub use courier::Courier;
 pub use drain::Drained;
 use drain::{Drain, LEASE};
+pub use queries::event_log::{EventLog, EventState, LoggedAttempt, LoggedEvent};
+pub use queries::outbox::{OutboxStatus, Outcome, Parcel};
 pub use subscription::Subscription;
 use tokio::time::Instant;
 
 use crate::config::{All, Load, Problems, Settings};
-use crate::db::{Database, Parcel};
+use crate::db::Database;
 use crate::model::Delivery;
 use crate::{Code, Result, log, scope};
 

@@ -8,8 +8,8 @@ use tokio::sync::Mutex;
 
 use super::Milestone;
 use super::lists::List;
+use super::queries::checks::{Bookmark, Step};
 use super::run::{GET, POST, Run, ends_a_run};
-use crate::db::checks::{Bookmark, Step};
 use crate::error::Hint;
 use crate::github::PageSize;
 use crate::{Code, Error, Result};

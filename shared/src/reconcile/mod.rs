@@ -6,6 +6,7 @@
 mod checks;
 mod lists;
 mod progress;
+mod queries;
 mod recovery;
 mod run;
 
@@ -16,12 +17,13 @@ use futures_util::try_join;
 use lists::List;
 use progress::Milestone;
 pub use progress::Progress;
+pub use queries::runs::{ReconcileStatus, RunReport};
 use run::Run;
 use time::OffsetDateTime;
 use tokio::time::{Instant, timeout_at};
 
 use crate::config::{Load, Problems, Settings};
-use crate::db::{Database, RunReport};
+use crate::db::Database;
 use crate::events::Subscription;
 use crate::github::App;
 use crate::{Error, Result};

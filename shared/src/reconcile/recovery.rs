@@ -7,8 +7,8 @@ use std::time::Duration;
 use futures_util::future::join_all;
 
 use super::Milestone;
+use super::queries::recovery::{Due, Outcome};
 use super::run::{GET, POST, Run, ends_a_run};
-use crate::db::recovery::{Due, Outcome};
 use crate::github::deliveries::Logged;
 use crate::{Code, Result, log};
 

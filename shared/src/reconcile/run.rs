@@ -8,8 +8,9 @@ use tokio::sync::watch;
 use tokio::time::{Instant, sleep};
 
 use super::lists::List;
+use super::queries::runs::RunReport;
 use super::{Ended, Goal, Milestone, Reconciler, Round};
-use crate::db::{Database, RunReport};
+use crate::db::Database;
 use crate::events::Subscription;
 use crate::github::App;
 use crate::{Code, Error, Result, log};

@@ -1,6 +1,7 @@
 //! Tokens for the user's own service.
 
 mod installation_tokens;
+mod queries;
 
 pub use installation_tokens::InstallationTokens;
 use secrecy::{ExposeSecret, SecretString};

@@ -1,9 +1,9 @@
 //! Which session a request means, when its browser sends several cookies.
 
+use super::queries::sessions::SessionRow;
 use super::{Gate, SessionHash, SessionId};
 use crate::Result;
 use crate::db::Database;
-use crate::db::sessions::SessionRow;
 use crate::http::Request;
 
 /// Those of the sessions that are live, in one round trip.

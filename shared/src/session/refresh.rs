@@ -8,10 +8,10 @@ use std::time::Duration;
 use time::OffsetDateTime;
 use tokio::time::{Instant, sleep, sleep_until, timeout};
 
+use super::queries::tokens::{Lease, SealedPair, TokenRow};
 use super::{SessionHash, Tokens};
 use crate::crypto::{Token, random_text};
 use crate::db::PATIENCE;
-use crate::db::tokens::{Lease, SealedPair, TokenRow};
 use crate::github::{Rest, RestAnswer, TOKEN_LAG};
 use crate::{Code, Error, Result, log, scope};
 

@@ -7,9 +7,9 @@ use http::header::USER_AGENT;
 use secrecy::SecretString;
 use tokio::time::timeout;
 
+use super::queries::sign_in::NewcomerRow;
 use super::{Session, SessionHash, SessionId, Sessions, SignedIn, Tokens};
 use crate::crypto::{Token, random_text, sha256};
-use crate::db::sign_in::NewcomerRow;
 use crate::github::{PageSize, TokenPair};
 use crate::http::Request;
 use crate::model::{Installation, User};

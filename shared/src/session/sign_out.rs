@@ -4,8 +4,8 @@
 
 use futures_util::future::join_all;
 
+use super::queries::sessions::Ended;
 use super::{SessionHash, SessionId, Tokens, choice};
-use crate::db::sessions::Ended;
 use crate::http::Request;
 use crate::{Code, Result, log};
 

@@ -2,11 +2,11 @@ use std::sync::Arc;
 
 use time::OffsetDateTime;
 
+use super::queries::tokens::SealedPair;
 use super::{Authorized, Gate, SessionHash, SessionId, choice};
 use crate::config::{Load, Problems, Settings};
 use crate::crypto::{Cipher, Token};
 use crate::db::Database;
-use crate::db::tokens::SealedPair;
 use crate::github::{OAuth, TokenPair};
 use crate::http::Request;
 use crate::model::{Installation, User};

@@ -1,12 +1,14 @@
+//! Reading and ending sessions.
+
 use serde::Deserialize;
 use time::OffsetDateTime;
 use time::serde::rfc3339;
 use tokio_postgres::Row;
 use tokio_postgres::types::{Json, Type};
 
-use super::{Database, Terms, column};
 use crate::Result;
 use crate::crypto::{Sealed, random_text};
+use crate::db::{Database, Terms, column};
 use crate::model::{Ground, User};
 
 #[derive(Deserialize)]
@@ -45,6 +47,15 @@ impl Ended {
 }
 
 impl Database {
+    /// Has a connection ready for a call that will follow other work. One that has rested may have
+    /// died in a freeze, so it is tried now, which also has a new backend load what it needs.
+    pub(crate) async fn get_ready(&self) {
+        if !self.has_fresh_connection() {
+            // The real call will report any failure.
+            self.read_session("").await.ok();
+        }
+    }
+
     pub(crate) async fn read_session(&self, session: &str) -> Result<Option<SessionRow>> {
         self.call_json("select hubgate.read_session($1)", &[(&session, Type::TEXT)]).await
     }

@@ -1,12 +1,14 @@
+//! Reading and refreshing a session's tokens.
+
 use std::fmt;
 use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 use tokio_postgres::types::{Json, Type};
 
-use super::{Database, Terms, column};
 use crate::Result;
 use crate::crypto::Sealed;
+use crate::db::{Database, Terms, column};
 use crate::model::{Ground, User};
 
 #[derive(Clone, Serialize)]

@@ -10,8 +10,8 @@ use time::OffsetDateTime;
 use time::serde::rfc3339;
 use tokio_postgres::types::Type;
 
-use super::{Database, column};
 use crate::Result;
+use crate::db::{Database, column};
 use crate::http::docs::Time;
 
 /// What one run of `reconcile` did.

@@ -5,11 +5,11 @@ use std::time::Instant;
 use serde_json::{Value, json};
 use tokio_postgres::types::Type;
 
-use super::installations::installation_row;
 use super::sessions::SessionRow;
 use super::tokens::SealedPair;
-use super::{Database, Parameters, Terms, call, storable_json};
 use crate::Result;
+use crate::db::rows::installation_row;
+use crate::db::{Database, Parameters, Terms, call, storable_json};
 use crate::model::{Ground, Installation, User};
 
 /// All that a new session is made of.

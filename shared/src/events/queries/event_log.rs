@@ -7,7 +7,8 @@ use time::OffsetDateTime;
 use time::serde::rfc3339;
 use tokio_postgres::types::{Json, Type};
 
-use super::{Database, Parameters, Parcel, Terms, column, storable};
+use super::outbox::Parcel;
+use crate::db::{Database, Parameters, Terms, column, storable};
 use crate::{Code, Error, Result};
 
 /// A person is waiting, not a platform.

@@ -8,7 +8,7 @@ use serde_json::json;
 use tokio_postgres::Row;
 use tokio_postgres::types::{Json, Type};
 
-use super::{Database, PATIENCE, Terms, column, storable_json};
+use crate::db::{Database, PATIENCE, Terms, column, storable_json};
 use crate::model::HookHeaders;
 use crate::{Code, Result};
 

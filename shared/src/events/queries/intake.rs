@@ -1,14 +1,16 @@
+//! Storing a delivery together with its effect.
+
 use std::time::Duration;
 
 use serde_json::{Value, json};
 use tokio_postgres::Row;
 use tokio_postgres::types::{Json, Type};
 
-use super::installations::{installation_row, repository_row, repository_rows};
-use super::{Database, PATIENCE, Parameters, Terms, column, storable, storable_json};
 use crate::Result;
 use crate::crypto::random_text;
-use crate::model::{Attempt, Delivery, Effect};
+use crate::db::rows::{installation_row, repository_row, repository_rows};
+use crate::db::{Database, PATIENCE, Parameters, Terms, column, storable, storable_json};
+use crate::model::{Delivery, Effect};
 
 /// GitHub waits 10 s, and never sends a delivery again by itself.
 const WHILE_GITHUB_WAITS: Duration = Duration::from_millis(8500);
@@ -65,20 +67,10 @@ impl Database {
         ];
         self.call_on(terms, sql, &[event, further].concat()).await
     }
-
-    /// Remembers that these deliveries are older than any repair that follows.
-    pub async fn note_failed_deliveries(&self, attempts: &[Attempt]) -> Result<()> {
-        let guids: Vec<_> = attempts.iter().map(|attempt| storable(&attempt.guid)).collect();
-        let times: Vec<_> = attempts.iter().map(|attempt| attempt.delivered_at).collect();
-        let sql = "select hubgate.note_failed_deliveries($1, $2)";
-        self.call(sql, &[(&guids, Type::TEXT_ARRAY), (&times, Type::TIMESTAMPTZ_ARRAY)])
-            .await
-            .map(drop)
-    }
 }
 
 /// All that a delivery changes, as `hubgate.store_event` reads it.
-pub(super) fn effects(delivery: &Delivery<'_>) -> Option<Value> {
+pub(crate) fn effects(delivery: &Delivery<'_>) -> Option<Value> {
     let mut effects = delivery.effect.as_ref().map(describe);
     if let Some(withdrawal) = &delivery.withdrawal {
         effects.get_or_insert_default()["withdrawal"] = json!(withdrawal);

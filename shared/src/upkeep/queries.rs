@@ -2,14 +2,14 @@ use serde_json::{Map, Value};
 use time::OffsetDateTime;
 use tokio_postgres::types::Type;
 
-use super::{Database, FUNCTIONS_VERSION, Parameters, SCHEMA_VERSION, Terms, column};
-use crate::{Code, Result};
+use crate::Result;
+use crate::db::{Database, Parameters, Terms, column};
 
 /// Small enough that a batch holds a core for about a millisecond.
 const BATCH: i32 = 500;
 
 /// Rows that are kept for a time.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Expiring {
     /// For 24 hours.
@@ -32,11 +32,42 @@ pub enum Expiring {
     SignOuts,
 }
 
+impl Expiring {
+    /// Every kind.
+    pub const ALL: &[Self] = &[
+        Self::Sessions,
+        Self::Counters,
+        Self::Undelivered,
+        Self::Events,
+        Self::Deliveries,
+        Self::Delivered,
+        Self::Handoffs,
+        Self::Removals,
+        Self::SignOuts,
+    ];
+
+    /// As `hubgate.sweep` knows it.
+    fn name(self) -> &'static str {
+        match self {
+            Self::Sessions => "auth_sessions",
+            Self::Counters => "rate_counters",
+            Self::Events => "webhook_events",
+            Self::Deliveries => "failed_deliveries",
+            Self::Delivered => "delivered",
+            Self::Undelivered => "undelivered",
+            Self::Handoffs => "handoffs",
+            Self::Removals => "removals",
+            Self::SignOuts => "sign_outs",
+        }
+    }
+}
+
 /// A pass over one table that deletes what has expired.
 pub struct Sweep<'a> {
     database: &'a Database,
-    table: &'static str,
     reached: Option<OffsetDateTime>,
+    /// What it deletes.
+    pub rows: Expiring,
     /// Rows deleted so far.
     pub deleted: u64,
     /// Whether the last batch found the end.
@@ -46,9 +77,12 @@ pub struct Sweep<'a> {
 impl Sweep<'_> {
     /// Deletes one batch. It skips rows that are locked, so it waits for no one.
     pub async fn step(&mut self) -> Result<()> {
-        let is_events = self.table == "webhook_events";
-        let batch: &Parameters<'_> =
-            &[(&self.reached, Type::TIMESTAMPTZ), (&BATCH, Type::INT4), (&self.table, Type::TEXT)];
+        let is_events = self.rows == Expiring::Events;
+        let batch: &Parameters<'_> = &[
+            (&self.reached, Type::TIMESTAMPTZ),
+            (&BATCH, Type::INT4),
+            (&self.rows.name(), Type::TEXT),
+        ];
         let (sql, batch) = match is_events {
             true => {
                 ("select *, hubgate.in_time($3) from hubgate.sweep_events($1, $2)", &batch[..2])
@@ -67,28 +101,7 @@ impl Sweep<'_> {
 impl Database {
     /// Begins a pass over one table.
     pub fn sweep(&self, rows: Expiring) -> Sweep<'_> {
-        let table = match rows {
-            Expiring::Sessions => "auth_sessions",
-            Expiring::Counters => "rate_counters",
-            Expiring::Events => "webhook_events",
-            Expiring::Deliveries => "failed_deliveries",
-            Expiring::Delivered => "delivered",
-            Expiring::Undelivered => "undelivered",
-            Expiring::Handoffs => "handoffs",
-            Expiring::Removals => "removals",
-            Expiring::SignOuts => "sign_outs",
-        };
-        Sweep { database: self, table, reached: None, deleted: 0, is_done: false }
-    }
-
-    /// Succeeds if the database answers and has every migration that this code needs. A newer
-    /// schema is fine: old code runs on it during a deploy.
-    pub async fn check_schema(&self) -> Result<()> {
-        let sql = "select hubgate.has_migration($1) and hubgate.has_functions($2) as found";
-        let row = self
-            .call_one(sql, &[(&SCHEMA_VERSION, Type::INT4), (&FUNCTIONS_VERSION, Type::INT4)])
-            .await?;
-        if column(&row, "found")? { Ok(()) } else { Err(Code::SchemaOutdated.into()) }
+        Sweep { database: self, rows, reached: None, deleted: 0, is_done: false }
     }
 
     /// The schema's version, row counts and recent deliveries.

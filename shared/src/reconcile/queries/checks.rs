@@ -6,8 +6,8 @@ use time::OffsetDateTime;
 use tokio_postgres::Row;
 use tokio_postgres::types::Type;
 
-use super::installations::{installation_row, repository_rows};
-use super::{Database, PATIENCE, Terms, column, storable_json};
+use crate::db::rows::{installation_row, repository_rows};
+use crate::db::{Database, PATIENCE, Terms, column, storable_json};
 use crate::model::{Installation, Page, Repository};
 use crate::{Code, Result};
 

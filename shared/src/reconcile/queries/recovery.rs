@@ -7,9 +7,9 @@ use time::OffsetDateTime;
 use time::format_description::well_known::Rfc3339;
 use tokio_postgres::types::{Json, Type};
 
-use super::events::effects;
-use super::{Database, PATIENCE, Terms, column, storable};
 use crate::Result;
+use crate::db::{Database, PATIENCE, Terms, column, storable};
+use crate::events::queries::intake::effects;
 use crate::model::{Attempt, Delivery};
 
 /// The most of a payload that one statement carries.

@@ -1,0 +1,73 @@
+//! The installations that a session's user reaches.
+
+use tokio_postgres::Row;
+use tokio_postgres::types::{Json, Type};
+
+use super::tokens::TokenRow;
+use crate::Result;
+use crate::db::rows::{InstallationRow, installation_row};
+use crate::db::{Database, Parameters, Terms, column, storable_json};
+use crate::model::{Ground, Installation, Listing};
+
+/// A user's installations, as last listed.
+#[non_exhaustive]
+pub struct Linked {
+    /// In order of id.
+    pub installations: Vec<Installation>,
+    /// False when GitHub should be asked again.
+    pub fresh: bool,
+    pub(crate) admitted_by: Option<Vec<Ground>>,
+}
+
+fn listed(row: &Row) -> Result<Vec<Installation>> {
+    let Json::<Vec<InstallationRow>>(rows) = column(row, "installations")?;
+    Ok(rows.into_iter().map(Installation::from).collect())
+}
+
+impl Database {
+    /// With `wants_tokens`, they come too if the list is stale or `refresh` is set.
+    pub(crate) async fn read_installations(
+        &self,
+        session: &str,
+        wants_tokens: bool,
+        refresh: bool,
+    ) -> Result<Option<(Linked, Option<TokenRow>)>> {
+        let sql = "select *, hubgate.read_session($1) -> 'admitted_by' as admitted_by,
+                     case when $2 and ($3 or not fresh) then hubgate.read_tokens($1, null) end as tokens
+                   from hubgate.read_installations($1)";
+        let parameters: &Parameters<'_> =
+            &[(&session, Type::TEXT), (&wants_tokens, Type::BOOL), (&refresh, Type::BOOL)];
+        let Some(row) = self.call(sql, parameters).await?.pop() else { return Ok(None) };
+        let admitted_by = column::<Option<_>>(&row, "admitted_by")?.and_then(|Json(found)| found);
+        let linked =
+            Linked { installations: listed(&row)?, fresh: column(&row, "fresh")?, admitted_by };
+        Ok(Some((linked, column::<Option<_>>(&row, "tokens")?.map(|Json(tokens)| tokens))))
+    }
+
+    /// Returns them as they now stand, or `None` if the session has ended.
+    pub(crate) async fn link_installations(
+        &self,
+        session: &str,
+        listing: &Listing<Installation>,
+    ) -> Result<Option<Vec<Installation>>> {
+        let rows = storable_json(listing.items.iter().map(installation_row).collect());
+        let age = self.clock.age(listing.asked_at);
+        let linked = self
+            .call_on(
+                Terms::IN_TIME,
+                "select *, hubgate.in_time($4) from hubgate.read_installations(
+               case when hubgate.link_installations($1, $2, hubgate.age($3)) then $1 else '' end)",
+                &[(&session, Type::TEXT), (&rows, Type::JSONB), (&age, Type::FLOAT8_ARRAY)],
+            )
+            .await?;
+        linked.first().map(listed).transpose()
+    }
+
+    pub(crate) async fn installation_covers(&self, id: i64, repository: i64) -> Result<bool> {
+        let sql = "select hubgate.installation_covers($1, $2) as covers";
+        column(
+            &self.call_one(sql, &[(&id, Type::INT8), (&repository, Type::INT8)]).await?,
+            "covers",
+        )
+    }
+}

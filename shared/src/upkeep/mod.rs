@@ -1,0 +1,5 @@
+//! Deleting what has expired, and counting the rest.
+
+mod queries;
+
+pub use queries::{Expiring, Sweep};
