@@ -7,7 +7,7 @@ use serde_json::json;
 use shared::github::{OAuth, callback_error};
 use shared::http::routes::INSTALL_CALLBACK;
 use shared::http::{Docs, Request, Response, Route};
-use shared::session::{GateComparison, Newcomer, SignedIn, Tokens};
+use shared::session::{GateComparison, PendingSignIn, SignedIn, Tokens};
 use shared::state::{Flows, Mode};
 use shared::{Code, Result};
 
@@ -54,7 +54,7 @@ fn check_refusal(request: &Request) -> Result<()> {
     request.query("error").map(callback_error).map_or(Ok(()), Err)
 }
 
-async fn admit(needs: &Needs, request: &Request, verifier: &SecretString) -> Result<Newcomer> {
+async fn admit(needs: &Needs, request: &Request, verifier: &SecretString) -> Result<PendingSignIn> {
     let (_, oauth, tokens, _) = needs;
     oauth.check_issuer(request.query("iss"))?;
     let code = request.query("code").ok_or(Code::BadCode)?;

@@ -698,10 +698,10 @@ AS $function$
 declare
   v_user bigint := p_newcomer #>> '{user,id}';
   v_asked_at timestamptz := now() - make_interval(secs => p_age);
-  v_grounds jsonb := nullif(p_newcomer -> 'admitted_by', 'null');
+  v_admissions jsonb := nullif(p_newcomer -> 'admitted_by', 'null');
   v_organizations bigint[] := array(
-    select distinct (ground ->> 'organization')::bigint from jsonb_array_elements(v_grounds) ground
-    where ground ? 'organization' order by 1);
+    select distinct (admission ->> 'organization')::bigint from jsonb_array_elements(v_admissions) admission
+    where admission ? 'organization' order by 1);
   v_removal hubgate.removals;
   v_ids bigint[];
   v_replaced text;
@@ -713,10 +713,10 @@ begin
     where organization_id = any (0::bigint || v_organizations) and user_id in (0, v_user)
       and removed_at >= v_asked_at
   loop
-    v_grounds := case when v_removal.organization_id = 0 then '[]'
-      else hubgate.without_grounds(v_grounds, v_removal.organization_id, v_removal.only_teams) end;
+    v_admissions := case when v_removal.organization_id = 0 then '[]'
+      else hubgate.without_admissions(v_admissions, v_removal.organization_id, v_removal.only_teams) end;
   end loop;
-  if v_grounds = '[]' then
+  if v_admissions = '[]' then
     return null;
   end if;
 
@@ -731,7 +731,7 @@ begin
   end loop;
   perform hubgate.sign_in(
     p_session, null, p_newcomer -> 'user', p_newcomer -> 'tokens', p_newcomer ->> 'user_agent');
-  update hubgate.auth_sessions set admitted_by = v_grounds, admitted_at = v_asked_at
+  update hubgate.auth_sessions set admitted_by = v_admissions, admitted_at = v_asked_at
   where id = p_session;
   -- Of two listings that overlap, the later one stands.
   update hubgate.auth_sessions set installation_ids = v_ids, installations_listed_at = v_asked_at
@@ -2315,30 +2315,40 @@ declare
   v_user bigint := p_withdrawal ->> 'user_id';
   v_only_teams boolean := p_withdrawal ->> 'only_teams';
   v_installation bigint := p_withdrawal ->> 'installation_id';
-  v_ground jsonb := jsonb_build_array(jsonb_build_object('organization', v_organization));
+  v_admission jsonb := jsonb_build_array(jsonb_build_object('organization', v_organization));
   v_at timestamptz := hubgate.removal_time(p_guid);
 begin
   perform hubgate.note_removal(v_organization, coalesce(v_user, 0), v_only_teams, v_at);
   delete from hubgate.auth_sessions
-  where admitted_by @> v_ground and (v_user is null or user_id = v_user)
+  where admitted_by @> v_admission and (v_user is null or user_id = v_user)
     and least(created_at, admitted_at) <= v_at
-    and hubgate.without_grounds(admitted_by, v_organization, v_only_teams) = '[]';
+    and hubgate.without_admissions(admitted_by, v_organization, v_only_teams) = '[]';
   update hubgate.auth_sessions
-  set admitted_by = hubgate.without_grounds(admitted_by, v_organization, v_only_teams),
+  set admitted_by = hubgate.without_admissions(admitted_by, v_organization, v_only_teams),
     installation_ids = array_remove(installation_ids, v_installation)
-  where admitted_by @> v_ground and (v_user is null or user_id = v_user)
+  where admitted_by @> v_admission and (v_user is null or user_id = v_user)
     and least(created_at, admitted_at) <= v_at
-    and hubgate.without_grounds(admitted_by, v_organization, v_only_teams) <> admitted_by;
+    and hubgate.without_admissions(admitted_by, v_organization, v_only_teams) <> admitted_by;
 end $function$;
 grant execute on function hubgate.withdraw to hubgate_webhook;
+
+CREATE OR REPLACE FUNCTION hubgate.without_admissions(p_admitted_by jsonb, p_organization bigint, p_only_teams boolean)
+ RETURNS jsonb
+ LANGUAGE sql
+ IMMUTABLE
+AS $function$
+  select jsonb_path_query_array(p_admitted_by, '$[*] ? (!(@.organization == $id) || $teams == true && !exists(@.team))',
+    jsonb_set(jsonb_set('{}', '{id}', p_organization::text::jsonb), '{teams}', p_only_teams::text::jsonb))
+$function$;
+grant execute on function hubgate.without_admissions to hubgate_session;
+grant execute on function hubgate.without_admissions to hubgate_webhook;
 
 CREATE OR REPLACE FUNCTION hubgate.without_grounds(p_grounds jsonb, p_organization bigint, p_only_teams boolean)
  RETURNS jsonb
  LANGUAGE sql
  IMMUTABLE
 AS $function$
-  select jsonb_path_query_array(p_grounds, '$[*] ? (!(@.organization == $id) || $teams == true && !exists(@.team))',
-    jsonb_set(jsonb_set('{}', '{id}', p_organization::text::jsonb), '{teams}', p_only_teams::text::jsonb))
+  select hubgate.without_admissions(p_grounds, p_organization, p_only_teams)
 $function$;
 grant execute on function hubgate.without_grounds to hubgate_session;
 grant execute on function hubgate.without_grounds to hubgate_webhook;

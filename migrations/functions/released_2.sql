@@ -36,3 +36,11 @@ create or replace function hubgate.fail_check(p_id bigint) returns void language
   select hubgate.delay_check(p_id, 0)
 $$;
 call hubgate.expose('hubgate.fail_check', '{hubgate_runtime}', 'hubgate_cron');
+
+-- The rest is only for its calls that are under way while `migrate` replaces their functions.
+
+create or replace function hubgate.without_grounds(p_grounds jsonb, p_organization bigint, p_only_teams boolean)
+returns jsonb language sql immutable as $$
+  select hubgate.without_admissions(p_grounds, p_organization, p_only_teams)
+$$;
+call hubgate.expose('hubgate.without_grounds', '{hubgate_session, hubgate_webhook}');

@@ -11,12 +11,12 @@ language sql immutable as $$
 $$;
 call hubgate.expose('hubgate.admission_lock', '{hubgate_session, hubgate_webhook}');
 
-create or replace function hubgate.without_grounds(p_grounds jsonb, p_organization bigint, p_only_teams boolean)
+create or replace function hubgate.without_admissions(p_admitted_by jsonb, p_organization bigint, p_only_teams boolean)
 returns jsonb language sql immutable as $$
-  select jsonb_path_query_array(p_grounds, '$[*] ? (!(@.organization == $id) || $teams == true && !exists(@.team))',
+  select jsonb_path_query_array(p_admitted_by, '$[*] ? (!(@.organization == $id) || $teams == true && !exists(@.team))',
     jsonb_set(jsonb_set('{}', '{id}', p_organization::text::jsonb), '{teams}', p_only_teams::text::jsonb))
 $$;
-call hubgate.expose('hubgate.without_grounds', '{hubgate_session, hubgate_webhook}');
+call hubgate.expose('hubgate.without_admissions', '{hubgate_session, hubgate_webhook}');
 
 -- Organization 0 is everywhere, and user 0 is everyone.
 create or replace function hubgate.note_removal(
@@ -59,7 +59,7 @@ begin
 end $$;
 call hubgate.expose('hubgate.revoke_user', '{hubgate_webhook}');
 
--- Takes an organization's grounds from sessions, and ends those that have no other. They may be
+-- Takes an organization's admissions from sessions, and ends those that have no other. They may be
 -- all sessions, so a deleted installation is taken from them in the same pass.
 create or replace function hubgate.withdraw(p_guid text, p_withdrawal jsonb) returns void
 language plpgsql as $$
@@ -68,19 +68,19 @@ declare
   v_user bigint := p_withdrawal ->> 'user_id';
   v_only_teams boolean := p_withdrawal ->> 'only_teams';
   v_installation bigint := p_withdrawal ->> 'installation_id';
-  v_ground jsonb := jsonb_build_array(jsonb_build_object('organization', v_organization));
+  v_admission jsonb := jsonb_build_array(jsonb_build_object('organization', v_organization));
   v_at timestamptz := hubgate.removal_time(p_guid);
 begin
   perform hubgate.note_removal(v_organization, coalesce(v_user, 0), v_only_teams, v_at);
   delete from hubgate.auth_sessions
-  where admitted_by @> v_ground and (v_user is null or user_id = v_user)
+  where admitted_by @> v_admission and (v_user is null or user_id = v_user)
     and least(created_at, admitted_at) <= v_at
-    and hubgate.without_grounds(admitted_by, v_organization, v_only_teams) = '[]';
+    and hubgate.without_admissions(admitted_by, v_organization, v_only_teams) = '[]';
   update hubgate.auth_sessions
-  set admitted_by = hubgate.without_grounds(admitted_by, v_organization, v_only_teams),
+  set admitted_by = hubgate.without_admissions(admitted_by, v_organization, v_only_teams),
     installation_ids = array_remove(installation_ids, v_installation)
-  where admitted_by @> v_ground and (v_user is null or user_id = v_user)
+  where admitted_by @> v_admission and (v_user is null or user_id = v_user)
     and least(created_at, admitted_at) <= v_at
-    and hubgate.without_grounds(admitted_by, v_organization, v_only_teams) <> admitted_by;
+    and hubgate.without_admissions(admitted_by, v_organization, v_only_teams) <> admitted_by;
 end $$;
 call hubgate.expose('hubgate.withdraw', '{hubgate_webhook}');

@@ -43,10 +43,10 @@ create or replace function hubgate.begin_session(
 declare
   v_user bigint := p_newcomer #>> '{user,id}';
   v_asked_at timestamptz := now() - make_interval(secs => p_age);
-  v_grounds jsonb := nullif(p_newcomer -> 'admitted_by', 'null');
+  v_admissions jsonb := nullif(p_newcomer -> 'admitted_by', 'null');
   v_organizations bigint[] := array(
-    select distinct (ground ->> 'organization')::bigint from jsonb_array_elements(v_grounds) ground
-    where ground ? 'organization' order by 1);
+    select distinct (admission ->> 'organization')::bigint from jsonb_array_elements(v_admissions) admission
+    where admission ? 'organization' order by 1);
   v_removal hubgate.removals;
   v_ids bigint[];
   v_replaced text;
@@ -58,10 +58,10 @@ begin
     where organization_id = any (0::bigint || v_organizations) and user_id in (0, v_user)
       and removed_at >= v_asked_at
   loop
-    v_grounds := case when v_removal.organization_id = 0 then '[]'
-      else hubgate.without_grounds(v_grounds, v_removal.organization_id, v_removal.only_teams) end;
+    v_admissions := case when v_removal.organization_id = 0 then '[]'
+      else hubgate.without_admissions(v_admissions, v_removal.organization_id, v_removal.only_teams) end;
   end loop;
-  if v_grounds = '[]' then
+  if v_admissions = '[]' then
     return null;
   end if;
 
@@ -76,7 +76,7 @@ begin
   end loop;
   perform hubgate.sign_in(
     p_session, null, p_newcomer -> 'user', p_newcomer -> 'tokens', p_newcomer ->> 'user_agent');
-  update hubgate.auth_sessions set admitted_by = v_grounds, admitted_at = v_asked_at
+  update hubgate.auth_sessions set admitted_by = v_admissions, admitted_at = v_asked_at
   where id = p_session;
   -- Of two listings that overlap, the later one stands.
   update hubgate.auth_sessions set installation_ids = v_ids, installations_listed_at = v_asked_at

@@ -155,9 +155,9 @@ pub(crate) enum Effect {
     Unclear,
 }
 
-/// A reason for which someone was let in.
+/// An entry of the sign-in lists that let someone in, as `admitted_by` stores it.
 #[derive(Clone, Debug, Deserialize, Serialize)]
-pub(crate) struct Ground {
+pub(crate) struct Admission {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub user: Option<i64>,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -171,7 +171,7 @@ pub(crate) struct Ground {
     pub team_id: Option<i64>,
 }
 
-/// Grounds that a webhook takes away.
+/// Admissions that a webhook takes away.
 #[derive(Debug, Serialize)]
 pub(crate) struct Withdrawal {
     pub organization_id: i64,

@@ -1,5 +1,6 @@
 //! What was released keeps working.
 
+#[allow(deprecated, reason = "it names what was released")]
 mod interface;
 mod upgrade;
 mod version_1;

@@ -5,8 +5,8 @@ use std::time::Duration;
 
 use anyhow::{Context, Result};
 use shared::config::{Settings, is_loopback};
-use shared::events::Courier;
 use shared::events::EventLog;
+use shared::events::Sender;
 use tokio::time::sleep;
 use url::Url;
 
@@ -16,14 +16,14 @@ use crate::{server, terminal};
 /// An event is dated when its transaction begins, and is seen only once that commits.
 const OVERLAP: Duration = Duration::from_secs(30);
 
-pub fn courier(url: &str, settings: &Settings) -> Result<Courier> {
+pub fn sender(url: &str, settings: &Settings) -> Result<Sender> {
     let is_local = |url: &Url| matches!(url.scheme(), "http" | "https") && is_loopback(url);
     let url = Url::parse(url).ok().filter(is_local);
     let url = url.context("the URL must be on this machine, such as http://127.0.0.1:4000")?;
-    Ok(Courier::to(url, settings)?)
+    Ok(Sender::to(url, settings)?)
 }
 
-pub async fn follow(log: &EventLog, courier: &Courier) -> Result<()> {
+pub async fn follow(log: &EventLog, sender: &Sender) -> Result<()> {
     let interrupted = server::interruption()?;
     let (mut since, earlier) = log.received_since(None, OVERLAP).await?;
     let mut seen: HashSet<_> = earlier.into_iter().collect();
@@ -32,7 +32,7 @@ pub async fn follow(log: &EventLog, courier: &Courier) -> Result<()> {
         let (now, guids) = log.received_since(Some(since), OVERLAP).await?;
         for guid in &guids {
             if !seen.contains(guid) {
-                send(log, courier, guid).await?;
+                send(log, sender, guid).await?;
                 seen.insert(guid.clone());
             }
         }
@@ -54,10 +54,10 @@ pub async fn follow(log: &EventLog, courier: &Courier) -> Result<()> {
     }
 }
 
-async fn send(log: &EventLog, courier: &Courier, guid: &str) -> shared::Result<()> {
-    for parcel in log.parcels(&[guid], i32::MAX).await? {
-        let event = terminal::line(&parcel.event);
-        let outcome = courier.send(parcel).await;
+async fn send(log: &EventLog, sender: &Sender, guid: &str) -> shared::Result<()> {
+    for outgoing in log.outgoing(&[guid], i32::MAX).await? {
+        let event = terminal::line(&outgoing.event);
+        let outcome = sender.send(outgoing).await;
         let outcome = describe(outcome.status, &outcome.detail);
         println!("{}  {event}  {outcome}", terminal::line(guid));
     }

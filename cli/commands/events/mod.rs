@@ -70,8 +70,8 @@ pub async fn run(args: &Args, settings: &Settings) -> Result<ExitCode> {
         }
         Args::Replay { guids, json, .. } => replay(&open().await?, guids, *json).await,
         Args::Forward { url } => {
-            let courier = forward::courier(url, settings)?;
-            forward::follow(&open().await?, &courier).await
+            let sender = forward::sender(url, settings)?;
+            forward::follow(&open().await?, &sender).await
         }
     }
     .map(|()| ExitCode::SUCCESS)

@@ -23,8 +23,8 @@ pub async fn list(log: &EventLog, only_failed: bool, limit: u32, as_json: bool) 
     let mut subjects = HashMap::new();
     for some in events.chunks(100) {
         let guids: Vec<_> = some.iter().map(|event| event.guid.as_str()).collect();
-        let parcels = log.parcels(&guids, SUBJECT_BYTES).await?;
-        subjects.extend(parcels.into_iter().map(|found| (found.guid, subject(&found.payload))));
+        let stored = log.outgoing(&guids, SUBJECT_BYTES).await?;
+        subjects.extend(stored.into_iter().map(|found| (found.guid, subject(&found.payload))));
     }
     let mut rows =
         vec![["AGE", "EVENT", "ABOUT", "STATE", "TRIES", "GUID", "TO", "WHY"].map(String::from)];
@@ -54,8 +54,8 @@ pub async fn list(log: &EventLog, only_failed: bool, limit: u32, as_json: bool) 
 
 pub async fn show(log: &EventLog, event: LoggedEvent, as_json: bool) -> Result<()> {
     let attempts = log.attempts(&event.guid).await?;
-    let parcel = log.parcels(&[&event.guid], i32::MAX).await?.pop();
-    let payload = parcel.as_ref().map_or("null".into(), |p| String::from_utf8_lossy(&p.payload));
+    let outgoing = log.outgoing(&[&event.guid], i32::MAX).await?.pop();
+    let payload = outgoing.as_ref().map_or("null".into(), |p| String::from_utf8_lossy(&p.payload));
     if as_json {
         // The payload is spliced in as it came: not all JSON fits a `Value`.
         let (event, attempts) = (json!(event), json!(attempts));

@@ -8,8 +8,8 @@ use serde::Serialize;
 use tokio::task::JoinSet;
 use tokio::time::{Instant, timeout};
 
-use super::courier::{Courier, TIMEOUT};
-use super::queries::outbox::{Caller, Leased, Outcome, Parcel, Wanted};
+use super::queries::outbox::{Caller, Leased, Outcome, OutgoingEvent, Wanted};
+use super::sender::{Sender, TIMEOUT};
 use crate::crypto::random_text;
 use crate::db::Database;
 use crate::{Result, log};
@@ -40,7 +40,7 @@ pub struct Drained {
 
 pub(super) struct Drain {
     database: Arc<Database>,
-    courier: Arc<Courier>,
+    sender: Arc<Sender>,
     /// Each ends with its outcome, and the size of its payload.
     under_way: JoinSet<(Outcome, usize)>,
     bytes: usize,
@@ -51,14 +51,14 @@ pub(super) struct Drain {
 }
 
 impl Drain {
-    pub fn new(database: Arc<Database>, courier: Arc<Courier>) -> Self {
+    pub fn new(database: Arc<Database>, sender: Arc<Sender>) -> Self {
         let (under_way, bytes, unrecorded, probes, report) = Default::default();
-        Self { database, courier, under_way, bytes, unrecorded, probes, report }
+        Self { database, sender, under_way, bytes, unrecorded, probes, report }
     }
 
     /// Waits a moment for the outcome, so that one round trip records it and leases the retries.
-    pub async fn send_first(&mut self, parcel: Parcel, leased_at: Instant) {
-        self.start(parcel, leased_at);
+    pub async fn send_first(&mut self, outgoing: OutgoingEvent, leased_at: Instant) {
+        self.start(outgoing, leased_at);
         timeout(Duration::from_secs(1), self.collect()).await.ok();
     }
 
@@ -88,12 +88,12 @@ impl Drain {
                 probes: most_probes.saturating_sub(self.probes),
             };
             match self.database.lease_events(&self.unrecorded, wanted).await {
-                Ok(Leased { parcels, are_probes }) => {
+                Ok(Leased { events, are_probes }) => {
                     self.unrecorded.clear();
                     name = random_text();
-                    quota = quota.saturating_sub(parcels.len());
-                    self.probes += if are_probes { parcels.len() } else { 0 };
-                    parcels.into_iter().for_each(|parcel| self.start(parcel, now));
+                    quota = quota.saturating_sub(events.len());
+                    self.probes += if are_probes { events.len() } else { 0 };
+                    events.into_iter().for_each(|outgoing| self.start(outgoing, now));
                 }
                 Err(error) if self.under_way.is_empty() => return Err(error),
                 // The outcomes, and what it may have leased, get another chance with the next.
@@ -109,13 +109,13 @@ impl Drain {
         }
     }
 
-    fn start(&mut self, parcel: Parcel, leased_at: Instant) {
-        let (courier, size) = (self.courier.clone(), parcel.payload.len());
+    fn start(&mut self, outgoing: OutgoingEvent, leased_at: Instant) {
+        let (sender, size) = (self.sender.clone(), outgoing.payload.len());
         self.bytes += size;
         self.under_way.spawn(async move {
             // However long this process stood still, the attempt ends before its lease does.
             let patience = LEASE.saturating_sub(leased_at.elapsed()).min(TIMEOUT);
-            (courier.send_within(patience, parcel).await, size)
+            (sender.send_within(patience, outgoing).await, size)
         });
     }
 

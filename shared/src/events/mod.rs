@@ -3,25 +3,26 @@
 //! Postgres is the queue. A process leases an event, holds no connection while it sends, and then
 //! records the outcome. If it dies first, the lease runs out and another process sends again.
 
-mod courier;
 mod drain;
 pub(crate) mod queries;
+mod sender;
 mod subscription;
 
 use std::sync::Arc;
 use std::time::Duration;
 
-pub use courier::Courier;
 pub use drain::Drained;
 use drain::{Drain, LEASE};
 pub use queries::event_log::{EventLog, EventState, LoggedAttempt, LoggedEvent};
-pub use queries::outbox::{OutboxStatus, Outcome, Parcel};
+pub use queries::outbox::{OutboxStatus, Outcome, OutgoingEvent};
+pub use sender::Sender;
 pub use subscription::Subscription;
 use tokio::time::Instant;
 
 use crate::config::{All, Load, Problems, Settings};
 use crate::db::Database;
 use crate::model::Delivery;
+pub use crate::released::events::*;
 use crate::{Code, Result, log, scope};
 
 /// When a cron takes its last lease, so that the attempt ends within the cron's minute.
@@ -31,14 +32,14 @@ const LAST_LEASE: Duration = Duration::from_secs(33);
 pub struct Outbox {
     database: Arc<Database>,
     subscription: Subscription,
-    courier: Option<Arc<Courier>>,
+    sender: Option<Arc<Sender>>,
 }
 
 impl Load for Outbox {
     fn load(settings: &Settings) -> Result<Self, Problems> {
-        let (database, subscription, courier) =
-            (settings.load(), settings.load(), Courier::configured(settings)).all()?;
-        Ok(Self { database, subscription, courier: courier.map(Arc::new) })
+        let (database, subscription, sender) =
+            (settings.load(), settings.load(), Sender::configured(settings)).all()?;
+        Ok(Self { database, subscription, sender: sender.map(Arc::new) })
     }
 }
 
@@ -51,7 +52,7 @@ impl Outbox {
             true => self.database.receive_and_lease(&delivery, LEASE).await?,
             false => self.database.receive(&delivery).await.map(|()| false)?,
         };
-        let parcel = is_leased.then(|| Parcel {
+        let outgoing = is_leased.then(|| OutgoingEvent {
             guid: delivery.guid.into(),
             event: delivery.event.into(),
             attempt: 1,
@@ -59,8 +60,8 @@ impl Outbox {
             hook_headers: delivery.hook_headers,
         });
         drop(scope::detach(async move {
-            if let Some(parcel) = parcel {
-                drain.send_first(parcel, began).await;
+            if let Some(outgoing) = outgoing {
+                drain.send_first(outgoing, began).await;
             }
             // Later, a retry could outlast the 29 s that Lambda gives this call.
             if let Err(error) = drain.retry_some(began + Duration::from_secs(6)).await {
@@ -80,6 +81,6 @@ impl Outbox {
     }
 
     fn drain(&self) -> Option<Drain> {
-        Some(Drain::new(self.database.clone(), self.courier.clone()?))
+        Some(Drain::new(self.database.clone(), self.sender.clone()?))
     }
 }

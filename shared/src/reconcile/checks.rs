@@ -8,7 +8,7 @@ use tokio::sync::Mutex;
 
 use super::Milestone;
 use super::lists::List;
-use super::queries::checks::{Bookmark, Step};
+use super::queries::checks::{NextPage, Step};
 use super::run::{GET, POST, Run, ends_a_run};
 use crate::error::Hint;
 use crate::github::PageSize;
@@ -138,7 +138,7 @@ impl Checks<'_> {
         }
     }
 
-    async fn read_page(&self, id: i64, at: Bookmark, size: PageSize) -> Result<Step> {
+    async fn read_page(&self, id: i64, at: NextPage, size: PageSize) -> Result<Step> {
         let Run { database, app, .. } = self.run;
         let (page, total) = app.repository_page(id, at.page.unsigned_abs(), size).await?;
         let step = database.store_page(id, at, &page, total).await?;

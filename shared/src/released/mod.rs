@@ -2,14 +2,50 @@
 //!
 //! Each module here is re-exported by the one of its name. Nothing else may use them.
 
+#![allow(missing_docs, reason = "none of it is in the manual")]
+
 mod queries;
+
+use crate::Result;
+use crate::events::{EventLog, OutgoingEvent};
+use crate::session::{Tokens, UserToken};
 
 pub mod db {
     pub use super::queries::{Repair, Repaired};
     pub use crate::events::{
-        EventLog, EventState, LoggedAttempt, LoggedEvent, OutboxStatus, Outcome, Parcel,
+        EventLog, EventState, LoggedAttempt, LoggedEvent, OutboxStatus, Outcome,
     };
     pub use crate::reconcile::{ReconcileStatus, RunReport};
     pub use crate::session::Linked;
     pub use crate::upkeep::{Expiring, Sweep};
+
+    #[deprecated = "it is `events::OutgoingEvent`"]
+    pub type Parcel = crate::events::OutgoingEvent;
+}
+
+pub mod events {
+    #[deprecated = "it is `Sender`"]
+    pub type Courier = crate::events::Sender;
+}
+
+pub mod session {
+    #[deprecated = "it is `UserToken`"]
+    pub type Lent = crate::session::UserToken;
+    #[deprecated = "it is `PendingSignIn`"]
+    pub type Newcomer = crate::session::PendingSignIn;
+}
+
+impl Tokens {
+    #[deprecated = "it is `user_token`"]
+    #[doc(hidden)]
+    pub async fn lend(&self, session_id: &str) -> Result<UserToken> {
+        self.user_token(session_id).await
+    }
+}
+
+impl EventLog {
+    #[deprecated = "it is `outgoing`"]
+    pub async fn parcels(&self, guids: &[&str], bytes: i32) -> Result<Vec<OutgoingEvent>> {
+        self.outgoing(guids, bytes).await
+    }
 }

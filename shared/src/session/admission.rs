@@ -8,25 +8,25 @@ use futures_util::{StreamExt, stream};
 use super::{Entry, Gate};
 use crate::crypto::Token;
 use crate::github::{GitHub, NoMember, Team};
-use crate::model::{Ground, User};
+use crate::model::{Admission, User};
 use crate::{Code, Error, Result};
 
 /// GitHub allows 100 calls at once.
 const ORGANIZATIONS_AT_ONCE: usize = 40;
 
 /// What GitHub said of one entry, if it could be asked.
-type Outcome = Result<Result<Ground, NoMember>>;
+type Outcome = Result<Result<Admission, NoMember>>;
 
 impl Gate {
-    /// Every ground on which the user may sign in, or `None` if no list is set.
+    /// Every entry by which the user may sign in, or `None` if no list is set.
     pub(super) async fn admit(
         &self,
         github: &GitHub,
         token: &Token,
         user: &User,
-    ) -> Result<Option<Vec<Ground>>> {
+    ) -> Result<Option<Vec<Admission>>> {
         let name = user.login.to_ascii_lowercase();
-        let own = vec![Ground {
+        let own = vec![Admission {
             user: Some(user.id),
             organization: None,
             name,
@@ -41,12 +41,12 @@ impl Gate {
             names.into_iter().map(|name| self.check(github, token, user, name)).collect();
         let outcomes = stream::iter(checks).buffer_unordered(ORGANIZATIONS_AT_ONCE).concat().await;
 
-        let grounds = outcomes.iter().filter_map(|(_, outcome)| outcome.clone().ok()?.ok());
-        match grounds.collect::<Vec<_>>() {
+        let admissions = outcomes.iter().filter_map(|(_, outcome)| outcome.clone().ok()?.ok());
+        match admissions.collect::<Vec<_>>() {
             none if none.is_empty() => {
                 Err(refusal(&outcomes).logging(self.reasons(user, &outcomes)))
             }
-            grounds => Ok(Some(grounds)),
+            admissions => Ok(Some(admissions)),
         }
     }
 
@@ -75,7 +75,13 @@ impl Gate {
                 None => Ok(()),
             };
             let (name, team, team_id) = (name.into(), entry.team.clone(), entry.team_id);
-            Ok(is_in.map(|()| Ground { user: None, organization: Some(id), name, team, team_id }))
+            Ok(is_in.map(|()| Admission {
+                user: None,
+                organization: Some(id),
+                name,
+                team,
+                team_id,
+            }))
         };
         let entries: Vec<_> = self.groups.iter().filter(|entry| entry.name == name).collect();
         let outcomes = join_all(entries.iter().copied().map(check).collect::<Vec<_>>()).await;

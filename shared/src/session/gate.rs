@@ -3,7 +3,7 @@
 use std::fmt;
 
 use crate::config::{All, Load, Problems, Setting, Settings};
-use crate::model::Ground;
+use crate::model::Admission;
 
 const USERS: Setting = Setting::new(
     "SIGN_IN_USERS",
@@ -82,13 +82,13 @@ fn parse<T>(list: &str, entry: impl Fn(&str) -> Option<T>) -> Option<Vec<T>> {
 }
 
 impl Gate {
-    /// A session from before the lists were set has no grounds.
-    pub(super) fn covers(&self, grounds: Option<&[Ground]>) -> bool {
-        let is_listed = |ground: &Ground| {
-            let entries = if ground.user.is_some() { &self.users } else { &self.groups };
-            entries.iter().any(|entry| entry.covers(ground))
+    /// A session from before the lists were set has no admissions.
+    pub(super) fn covers(&self, admissions: Option<&[Admission]>) -> bool {
+        let is_listed = |admission: &Admission| {
+            let entries = if admission.user.is_some() { &self.users } else { &self.groups };
+            entries.iter().any(|entry| entry.covers(admission))
         };
-        self.admits_anyone || grounds.into_iter().flatten().any(is_listed)
+        self.admits_anyone || admissions.into_iter().flatten().any(is_listed)
     }
 }
 
@@ -105,14 +105,14 @@ impl Entry {
         is_valid.then_some(Self { name, id, team, team_id })
     }
 
-    pub(super) fn covers(&self, ground: &Ground) -> bool {
+    pub(super) fn covers(&self, admission: &Admission) -> bool {
         let is_same_account = match self.id {
-            Some(id) => ground.user.or(ground.organization) == Some(id),
-            None => ground.name == self.name,
+            Some(id) => admission.user.or(admission.organization) == Some(id),
+            None => admission.name == self.name,
         };
         let is_same_team = match self.team_id {
-            Some(id) => ground.team_id == Some(id),
-            None => ground.team == self.team,
+            Some(id) => admission.team_id == Some(id),
+            None => admission.team == self.team,
         };
         is_same_account && is_same_team
     }

@@ -24,17 +24,18 @@ pub use refresh::Authorized;
 use schemars::JsonSchema;
 use secrecy::ExposeSecret;
 use serde::Serialize;
-pub use sign_in::Newcomer;
+pub use sign_in::PendingSignIn;
 pub use sign_out::SignOut;
 use time::serde::rfc3339;
 use time::{OffsetDateTime, UtcOffset};
-pub use tokens::{Lent, Tokens};
+pub use tokens::{Tokens, UserToken};
 
 use crate::config::{Load, Problems, Settings};
 use crate::db::Database;
 use crate::http::Request;
 use crate::http::docs::{Hex64, Time};
 use crate::model::{Installation, Listing, User};
+pub use crate::released::session::*;
 use crate::{Code, Result};
 
 /// A live session.

@@ -7,7 +7,7 @@ use http::header::USER_AGENT;
 use secrecy::SecretString;
 use tokio::time::timeout;
 
-use super::queries::sign_in::NewcomerRow;
+use super::queries::sign_in::SignInRow;
 use super::{Session, SessionHash, SessionId, Sessions, SignedIn, Tokens};
 use crate::crypto::{Token, random_text, sha256};
 use crate::github::{PageSize, TokenPair};
@@ -21,8 +21,8 @@ const USER_AGENT_BYTES: usize = 256;
 const LISTING_TIME: Duration = Duration::from_secs(6);
 
 /// Someone whom the gate has admitted, and who has no session yet.
-pub struct Newcomer {
-    row: NewcomerRow,
+pub struct PendingSignIn {
+    row: SignInRow,
     token: Token,
 }
 
@@ -35,44 +35,44 @@ impl Tokens {
 
     /// Asks GitHub whose a new token is, and what they have installed. If the gate refuses them,
     /// the token is revoked.
-    pub async fn admit(&self, request: &Request, pair: &TokenPair) -> Result<Newcomer> {
+    pub async fn admit(&self, request: &Request, pair: &TokenPair) -> Result<PendingSignIn> {
         let (token, asked_at) = (&pair.access_token, Instant::now());
-        let newcomer = async {
+        let sign_in = async {
             let user = self.oauth.github.identify(token).await?;
             self.pass_gate(request, user, pair, asked_at).await
         };
-        let (mut newcomer, installations) = try_join!(newcomer, self.list_in_time(token).map(Ok))?;
-        newcomer.row.installations = installations;
-        Ok(newcomer)
+        let (mut sign_in, installations) = try_join!(sign_in, self.list_in_time(token).map(Ok))?;
+        sign_in.row.installations = installations;
+        Ok(sign_in)
     }
 
     /// Starts their session under a new id, and ends any that this browser had.
     pub async fn begin(
         &self,
         request: &Request,
-        newcomer: Newcomer,
+        sign_in: PendingSignIn,
     ) -> Result<(SessionId, Session)> {
         let (id, replaced) = (SessionId::generate(), SessionId::in_cookies(request));
         let (hash, replaced) = (id.hash(), replaced.iter().map(SessionHash::as_str).collect());
-        let Some(row) = self.database.begin_session(hash.as_str(), replaced, &newcomer.row).await?
+        let Some(row) = self.database.begin_session(hash.as_str(), replaced, &sign_in.row).await?
         else {
             // With no list, only the user can have done it: by revoking, or signing out everywhere.
             let code =
                 if self.gate.admits_anyone { Code::Reauthenticate } else { Code::NotAllowed };
             let error =
                 Error::from(code).logging("A removal or a revocation came during the sign-in.");
-            return Err(self.refuse(&newcomer.token, error).await);
+            return Err(self.refuse(&sign_in.token, error).await);
         };
         log::event("sign_in", Some(row.user.id));
         Ok((id, Session::new(hash, row)))
     }
 
     /// Keeps their sign-in for a minute, and returns the code that [`Sessions::exchange`] takes.
-    pub async fn hold(&self, handoff: &Handoff, newcomer: Newcomer) -> Result<SecretString> {
+    pub async fn hold(&self, handoff: &Handoff, sign_in: PendingSignIn) -> Result<SecretString> {
         let code = random_text();
         let hash = hex::encode(sha256(&code));
-        self.database.hold_sign_in(&hash, handoff.challenge(), &newcomer.row).await?;
-        log::event("handed_off", Some(newcomer.row.user.id));
+        self.database.hold_sign_in(&hash, handoff.challenge(), &sign_in.row).await?;
+        log::event("handed_off", Some(sign_in.row.user.id));
         Ok(code.into())
     }
 
@@ -83,8 +83,8 @@ impl Tokens {
         user: &User,
         pair: &TokenPair,
     ) -> Result<SessionId> {
-        let newcomer = self.pass_gate(request, user.clone(), pair, Instant::now()).await?;
-        Ok(self.begin(request, newcomer).await?.0)
+        let sign_in = self.pass_gate(request, user.clone(), pair, Instant::now()).await?;
+        Ok(self.begin(request, sign_in).await?.0)
     }
 
     async fn pass_gate(
@@ -93,10 +93,10 @@ impl Tokens {
         user: User,
         pair: &TokenPair,
         asked_at: Instant,
-    ) -> Result<Newcomer> {
+    ) -> Result<PendingSignIn> {
         let token = pair.access_token.clone();
         let admitted_by = match self.gate.admit(&self.oauth.github, &token, &user).await {
-            Ok(grounds) => grounds,
+            Ok(admissions) => admissions,
             Err(error) => return Err(self.refuse(&token, error).await),
         };
         let agent = request.header(USER_AGENT);
@@ -104,8 +104,8 @@ impl Tokens {
             agent.map(|agent| agent[..agent.floor_char_boundary(USER_AGENT_BYTES)].into());
         let tokens = self.seal(pair);
         let row =
-            NewcomerRow { user, tokens, user_agent, admitted_by, installations: None, asked_at };
-        Ok(Newcomer { row, token })
+            SignInRow { user, tokens, user_agent, admitted_by, installations: None, asked_at };
+        Ok(PendingSignIn { row, token })
     }
 
     /// If this fails, the next status call tries again, and in smaller pages.

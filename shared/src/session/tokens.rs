@@ -17,7 +17,7 @@ const REQUESTS_A_MINUTE: i32 = 600;
 /// A user's access token, on its way to the user's own service.
 #[derive(Debug)]
 #[non_exhaustive]
-pub struct Lent {
+pub struct UserToken {
     /// It dies early if the session ends or is refreshed.
     pub token: Token,
     /// `None` if it does not expire.
@@ -75,14 +75,14 @@ impl Tokens {
     }
 
     /// A session's access token, for a server that holds the session's id, or 401.
-    pub async fn lend(&self, session_id: &str) -> Result<Lent> {
+    pub async fn user_token(&self, session_id: &str) -> Result<UserToken> {
         let session = SessionId::parse(session_id).ok_or(Code::Unauthenticated)?.hash();
         let found = self.database.read_tokens_and_user(session.as_str()).await?;
         let found = found.filter(|(row, _)| self.gate.covers(row.admitted_by.as_deref()));
         let (row, user) = found.ok_or(Code::Unauthenticated)?;
         let (token, expires_at) = Authorized::new(self, session, row).lasting_token().await?;
         log::event("user_token_issued", Some(user.id));
-        Ok(Lent { token, expires_at, user })
+        Ok(UserToken { token, expires_at, user })
     }
 
     async fn meant(&self, request: &Request) -> Result<SessionHash> {

@@ -7,7 +7,7 @@ use time::OffsetDateTime;
 use time::serde::rfc3339;
 use tokio_postgres::types::{Json, Type};
 
-use super::outbox::Parcel;
+use super::outbox::OutgoingEvent;
 use crate::db::{Database, Parameters, Terms, column, storable};
 use crate::{Code, Error, Result};
 
@@ -135,12 +135,12 @@ impl EventLog {
     }
 
     /// Those of these events that are stored and have at most `bytes`, as for a first attempt.
-    pub async fn parcels(&self, guids: &[&str], bytes: i32) -> Result<Vec<Parcel>> {
+    pub async fn outgoing(&self, guids: &[&str], bytes: i32) -> Result<Vec<OutgoingEvent>> {
         let sql = "select guid, event, 1 as attempt, payload::text, hook_headers
                    from hubgate.webhook_events where guid = any ($1) and octet_length(payload::text) <= $2";
         let parameters: &Parameters<'_> = &[(&guids, Type::TEXT_ARRAY), (&bytes, Type::INT4)];
         let rows = self.0.call_on(TERMS, sql, parameters).await?;
-        rows.into_iter().map(Parcel::from_row).collect()
+        rows.into_iter().map(OutgoingEvent::from_row).collect()
     }
 
     /// The database's time, and oldest first the events of `overlap` before `since` and later.

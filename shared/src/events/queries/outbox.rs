@@ -15,7 +15,7 @@ use crate::{Code, Result};
 /// An event on its way out.
 #[derive(Debug)]
 #[non_exhaustive]
-pub struct Parcel {
+pub struct OutgoingEvent {
     /// GitHub's GUID for the delivery.
     pub guid: String,
     /// Such as `push`.
@@ -70,7 +70,7 @@ pub struct OutboxStatus {
     pub is_down: bool,
 }
 
-/// Lends a row's payload, which may be 25 MB, without copying it.
+/// Shows a row's payload, which may be 25 MB, without copying it.
 struct PayloadOf(Row);
 
 impl AsRef<[u8]> for PayloadOf {
@@ -79,7 +79,7 @@ impl AsRef<[u8]> for PayloadOf {
     }
 }
 
-impl Parcel {
+impl OutgoingEvent {
     pub(super) fn from_row(row: Row) -> Result<Self> {
         Ok(Self {
             guid: column(&row, "guid")?,
@@ -116,7 +116,7 @@ pub(crate) enum Caller {
 }
 
 pub(crate) struct Leased {
-    pub parcels: Vec<Parcel>,
+    pub events: Vec<OutgoingEvent>,
     pub are_probes: bool,
 }
 
@@ -151,7 +151,7 @@ impl Database {
         let are_probes = rows.first().map_or(Ok(false), |row| column(row, "is_probe"))?;
         Ok(Leased {
             are_probes,
-            parcels: rows.into_iter().map(Parcel::from_row).collect::<Result<_>>()?,
+            events: rows.into_iter().map(OutgoingEvent::from_row).collect::<Result<_>>()?,
         })
     }
 

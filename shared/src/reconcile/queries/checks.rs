@@ -16,12 +16,12 @@ pub(crate) struct Step {
     pub changed: u32,
     pub is_done: bool,
     /// `None` if it is done, or if an event or another run came first.
-    pub next: Option<Bookmark>,
+    pub next: Option<NextPage>,
 }
 
 /// The page that a listing is waiting for.
 #[derive(Clone, Copy)]
-pub(crate) struct Bookmark {
+pub(crate) struct NextPage {
     listing_began_at: OffsetDateTime,
     pub page: i32,
 }
@@ -33,7 +33,7 @@ impl Step {
         Ok(Self {
             changed: column::<i32>(row, "changed")?.unsigned_abs(),
             is_done: column(row, "is_done")?,
-            next: next.map(|(listing_began_at, page)| Bookmark { listing_began_at, page }),
+            next: next.map(|(listing_began_at, page)| NextPage { listing_began_at, page }),
         })
     }
 }
@@ -96,7 +96,7 @@ impl Database {
     pub(crate) async fn store_page(
         &self,
         id: i64,
-        at: Bookmark,
+        at: NextPage,
         page: &Page<Repository>,
         total: i32,
     ) -> Result<Step> {

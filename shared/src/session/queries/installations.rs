@@ -7,7 +7,7 @@ use super::tokens::TokenRow;
 use crate::Result;
 use crate::db::rows::{InstallationRow, installation_row};
 use crate::db::{Database, Parameters, Terms, column, storable_json};
-use crate::model::{Ground, Installation, Listing};
+use crate::model::{Admission, Installation, Listing};
 
 /// A user's installations, as last listed.
 #[non_exhaustive]
@@ -16,7 +16,7 @@ pub struct Linked {
     pub installations: Vec<Installation>,
     /// False when GitHub should be asked again.
     pub fresh: bool,
-    pub(crate) admitted_by: Option<Vec<Ground>>,
+    pub(crate) admitted_by: Option<Vec<Admission>>,
 }
 
 fn listed(row: &Row) -> Result<Vec<Installation>> {

@@ -9,13 +9,13 @@ use tokio_postgres::types::{Json, Type};
 use crate::Result;
 use crate::crypto::{Sealed, random_text};
 use crate::db::{Database, Terms, column};
-use crate::model::{Ground, User};
+use crate::model::{Admission, User};
 
 #[derive(Deserialize)]
 pub(crate) struct SessionRow {
     pub user: User,
     pub installation_ids: Vec<i64>,
-    pub admitted_by: Option<Vec<Ground>>,
+    pub admitted_by: Option<Vec<Admission>>,
     #[serde(with = "rfc3339")]
     pub created_at: OffsetDateTime,
     #[serde(with = "rfc3339")]

@@ -10,21 +10,21 @@ use super::tokens::SealedPair;
 use crate::Result;
 use crate::db::rows::installation_row;
 use crate::db::{Database, Parameters, Terms, call, storable_json};
-use crate::model::{Ground, Installation, User};
+use crate::model::{Admission, Installation, User};
 
 /// All that a new session is made of.
-pub(crate) struct NewcomerRow {
+pub(crate) struct SignInRow {
     pub user: User,
     pub tokens: SealedPair,
     pub user_agent: Option<String>,
-    pub admitted_by: Option<Vec<Ground>>,
+    pub admitted_by: Option<Vec<Admission>>,
     /// `None` if the listing failed.
     pub installations: Option<Vec<Installation>>,
     /// When GitHub was first asked. A webhook that has come since knows better.
     pub asked_at: Instant,
 }
 
-impl NewcomerRow {
+impl SignInRow {
     fn json(&self) -> Value {
         let User { id, login, name, avatar_url, email } = &self.user;
         let installations = self.installations.as_ref();
@@ -44,7 +44,7 @@ impl Database {
         &self,
         session: &str,
         replaces: Vec<&str>,
-        newcomer: &NewcomerRow,
+        sign_in: &SignInRow,
     ) -> Result<Option<SessionRow>> {
         let rows = self
             .call_on(
@@ -53,8 +53,8 @@ impl Database {
                 &[
                     (&session, Type::TEXT),
                     (&replaces, Type::TEXT_ARRAY),
-                    (&newcomer.json(), Type::JSONB),
-                    (&self.clock.age(newcomer.asked_at), Type::FLOAT8_ARRAY),
+                    (&sign_in.json(), Type::JSONB),
+                    (&self.clock.age(sign_in.asked_at), Type::FLOAT8_ARRAY),
                 ],
             )
             .await?;
@@ -65,7 +65,7 @@ impl Database {
         &self,
         code_hash: &str,
         challenge: &str,
-        newcomer: &NewcomerRow,
+        sign_in: &SignInRow,
     ) -> Result<()> {
         self.call_on(
             Terms::IN_TIME,
@@ -73,8 +73,8 @@ impl Database {
             &[
                 (&code_hash, Type::TEXT),
                 (&challenge, Type::TEXT),
-                (&newcomer.json(), Type::JSONB),
-                (&self.clock.age(newcomer.asked_at), Type::FLOAT8_ARRAY),
+                (&sign_in.json(), Type::JSONB),
+                (&self.clock.age(sign_in.asked_at), Type::FLOAT8_ARRAY),
             ],
         )
         .await

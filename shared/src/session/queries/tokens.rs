@@ -9,7 +9,7 @@ use tokio_postgres::types::{Json, Type};
 use crate::Result;
 use crate::crypto::Sealed;
 use crate::db::{Database, Terms, column};
-use crate::model::{Ground, User};
+use crate::model::{Admission, User};
 
 #[derive(Clone, Serialize)]
 pub(crate) struct SealedPair {
@@ -38,7 +38,7 @@ pub(crate) enum Lease {
 #[serde(from = "Columns")]
 pub(crate) struct TokenRow {
     pub user_id: i64,
-    pub admitted_by: Option<Vec<Ground>>,
+    pub admitted_by: Option<Vec<Admission>>,
     pub pair: SealedPair,
     pub refreshed_ago: Option<Duration>,
     pub lease: Lease,
@@ -49,7 +49,7 @@ pub(crate) struct TokenRow {
 #[derive(Deserialize)]
 struct Columns {
     user_id: i64,
-    admitted_by: Option<Vec<Ground>>,
+    admitted_by: Option<Vec<Admission>>,
     access: [Option<String>; 3],
     refresh: [Option<String>; 3],
     expires_in: Option<f64>,

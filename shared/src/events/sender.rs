@@ -10,7 +10,7 @@ use ring::hmac;
 use tokio::time::{Instant, timeout};
 use url::Url;
 
-use super::queries::outbox::{Outcome, Parcel};
+use super::queries::outbox::{Outcome, OutgoingEvent};
 use super::subscription;
 use crate::config::http_client::http_client;
 use crate::config::{All, Problems, Setting, Settings, is_loopback};
@@ -26,7 +26,7 @@ pub(super) const TIMEOUT: Duration = Duration::from_secs(15);
 const ANSWER_BYTES: usize = 1024;
 
 /// Signs events with `EVENTS_SECRET`, and posts them to one URL.
-pub struct Courier {
+pub struct Sender {
     url: Url,
     secret: Secret,
     http: reqwest::Client,
@@ -38,7 +38,7 @@ struct Secret {
     sha_1: hmac::Key,
 }
 
-impl Courier {
+impl Sender {
     /// For a URL other than `EVENTS_URL`.
     pub fn to(url: Url, settings: &Settings) -> Result<Self, Problems> {
         let (secret, client) = (settings.required(SECRET, secret), http_client(settings)).all()?;
@@ -66,13 +66,13 @@ impl Courier {
     }
 
     /// Makes one attempt, of at most 15 s.
-    pub async fn send(&self, parcel: Parcel) -> Outcome {
-        self.send_within(TIMEOUT, parcel).await
+    pub async fn send(&self, outgoing: OutgoingEvent) -> Outcome {
+        self.send_within(TIMEOUT, outgoing).await
     }
 
-    pub(super) async fn send_within(&self, patience: Duration, parcel: Parcel) -> Outcome {
-        let (Parcel { guid, event, attempt, payload, hook_headers }, began) =
-            (parcel, Instant::now());
+    pub(super) async fn send_within(&self, patience: Duration, outgoing: OutgoingEvent) -> Outcome {
+        let (OutgoingEvent { guid, event, attempt, payload, hook_headers }, began) =
+            (outgoing, Instant::now());
         // reqwest sends a login in the URL as Basic.
         let request = self.http.post(self.url.clone());
         let request = hook_headers
