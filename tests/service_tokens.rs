@@ -190,8 +190,6 @@ async fn a_clock_that_is_off_is_not_blamed_on_the_key() {
         app.cron("reconcile").await.ok();
         let library = || app.settings().load::<shared::github::App>().unwrap();
         assert_eq!(library().installations().await.unwrap().items.len(), 1);
-        let soon = std::time::Instant::now() + std::time::Duration::from_secs(30);
-        library().failed_deliveries(soon).await.unwrap();
     }
     app.github.world().clock_ahead = -90;
     app.redeploy(env([("GITHUB_APP_ID", "99999999")])).await;

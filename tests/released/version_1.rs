@@ -99,6 +99,30 @@ async fn its_database_calls_work_on_the_newest_schema() {
 }
 
 #[tokio::test]
+#[allow(deprecated, reason = "it was released")]
+async fn its_list_of_failed_deliveries_is_whole() {
+    let app = App::start().await;
+    app.github.world().stage_deliveries(5, 5 * 86_400, |_| Some(500));
+    app.github.world().stage_deliveries(250, 3600, |n| Some(if n % 100 == 0 { 500 } else { 200 }));
+    app.github.world().attempts.drain(2..5);
+    let repaired = app.github.world().attempts[2].event.clone();
+    app.github
+        .world()
+        .log_attempt(repaired, Some(200), time::OffsetDateTime::now_utc().unix_timestamp())
+        .redelivery = true;
+
+    let library: shared::github::App = app.settings().load().unwrap();
+    let now = std::time::Instant::now();
+    let (failed, is_cut) =
+        library.failed_deliveries(now + std::time::Duration::from_secs(60)).await.unwrap();
+    assert_eq!(
+        (Vec::from_iter(failed.iter().map(|attempt| &attempt.guid[9..])), is_cut),
+        (vec!["100", "200"], false)
+    );
+    assert!(library.failed_deliveries(now).await.unwrap().1);
+}
+
+#[tokio::test]
 async fn its_javascript_client_works() {
     let app = App::start().await;
     app.install(ACME).await;

@@ -1,25 +1,20 @@
-//! Acting as the app itself, and as its installations.
+//! Acting as the app itself.
 
-use std::collections::HashMap;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::Arc;
 use std::time::Instant;
 
 use http::{Method, StatusCode};
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 use reqwest::RequestBuilder;
-use serde::de::IgnoredAny;
 use serde::{Deserialize, Serialize};
 use serde_json::json;
-use time::{Duration, OffsetDateTime};
 
-use super::answer::{Answer, send, unavailable};
+use super::answer::{Answer, send};
 use super::jwt::AppKey;
-use super::{
-    GitHub, GraphqlAnswer, InstallationToken, Narrowing, PageSize, Rest, RestAnswer, TOKEN_LAG,
-};
+use super::token_cache::TokenCache;
+use super::{GitHub, PageSize};
 use crate::config::{Load, Problems, Settings};
-use crate::crypto::Token;
-use crate::model::{Installation, Listing, Page, Repository};
+use crate::model::{Installation, Listing, Page};
 use crate::{Code, Error, Result};
 
 const NOT_IN_NAME: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'_');
@@ -45,86 +40,21 @@ pub struct HookConfig {
     pub url: Option<String>,
 }
 
-#[derive(Deserialize)]
-struct Covered {
-    total_count: u64,
-    repositories: Vec<Repository>,
-}
-
 /// The holder of the private key. It sees all that an installation covers, whoever is asking.
 pub struct App {
     pub(super) github: Arc<GitHub>,
     pub(super) key: AppKey,
-    tokens: Mutex<HashMap<i64, InstallationToken>>,
+    pub(super) tokens: TokenCache,
 }
 
 impl Load for App {
     fn load(settings: &Settings) -> Result<Self, Problems> {
         let (github, key) = settings.load()?;
-        Ok(Self { github, key, tokens: Mutex::default() })
+        Ok(Self { github, key, tokens: TokenCache::default() })
     }
 }
 
 impl App {
-    /// Runs any query as an installation. No allow-list applies, and no user's rights.
-    pub async fn graphql(
-        &self,
-        installation_id: i64,
-        query: &str,
-        variables: &impl Serialize,
-    ) -> Result<GraphqlAnswer> {
-        let run = |token| async move { self.github.graphql(&token, query, variables).await };
-        self.as_installation(installation_id, run).await
-    }
-
-    /// Makes any REST call as an installation, with all of its permissions.
-    pub async fn rest(&self, installation_id: i64, call: &Rest) -> Result<RestAnswer> {
-        let run = |token| async move { self.github.rest(&token, call).await };
-        self.as_installation(installation_id, run).await
-    }
-
-    /// Every repository that an installation covers.
-    pub async fn repositories(&self, installation_id: i64) -> Result<Vec<Repository>> {
-        let list = |token| async move {
-            let path = "/installation/repositories";
-            self.github.list(&token, path, |page: Covered| page.repositories).await
-        };
-        Ok(self.as_installation(installation_id, list).await?.items)
-    }
-
-    /// A hundred of them, and how many there are in all: -1 if that changed meanwhile.
-    pub(crate) async fn repository_page(
-        &self,
-        installation_id: i64,
-        number: u32,
-        size: PageSize,
-    ) -> Result<(Page<Repository>, i32)> {
-        let ask = |query: String| async move {
-            let url = &self.github.endpoint(&format!("/installation/repositories?{query}"));
-            let ask = |token| async move {
-                let answer = send(self.github.authorized(Method::GET, url.clone(), &token)).await?;
-                // It may have been suspended since the token was made.
-                if answer.status == StatusCode::FORBIDDEN {
-                    return Err(Code::NotAccessible.into());
-                }
-                let Covered { total_count, repositories } = answer.json()?;
-                answer.part(repositories, total_count, url)
-            };
-            self.as_installation(installation_id, ask).await
-        };
-        let asked_at = Instant::now();
-        let whole = size.hundred(number, ask).await?;
-        let total = whole.total.try_into().ok().filter(|_| !whole.has_shifted).unwrap_or(-1);
-        Ok((whole.into_page(number, asked_at), total))
-    }
-
-    /// Succeeds if GitHub lets the app act as this installation, from this address.
-    pub async fn try_installation(&self, installation_id: i64) -> Result<()> {
-        let path = "/installation/repositories?per_page=1";
-        let ask = |token| async move { self.github.get::<IgnoredAny>(&token, path).await };
-        self.as_installation(installation_id, ask).await.map(drop)
-    }
-
     /// The first `count` installations, at most 100.
     pub async fn some_installations(&self, count: u8) -> Result<Vec<Installation>> {
         self.call(Method::GET, &format!("/app/installations?per_page={count}")).await?.json()
@@ -235,49 +165,5 @@ impl App {
             }
         };
         self.key.with_jwt(call).await
-    }
-
-    /// The time at GitHub.
-    pub(crate) fn now(&self) -> OffsetDateTime {
-        self.key.now()
-    }
-
-    /// A refused token is either revoked or too new, so the one retry has a new, aged token.
-    async fn as_installation<T, F>(&self, id: i64, call: impl Fn(Token) -> F) -> Result<T>
-    where
-        F: Future<Output = Result<T>>,
-    {
-        match call(self.token(id).await?).await {
-            Err(error) if error.code() == Code::Reauthenticate => drop(self.cache().remove(&id)),
-            outcome => return outcome,
-        }
-        let token = self.token(id).await?;
-        tokio::time::sleep(TOKEN_LAG).await;
-        call(token).await.map_err(|error| match error.code() {
-            Code::Reauthenticate => {
-                unavailable("GitHub refused the token that it had just issued.")
-            }
-            _ => error,
-        })
-    }
-
-    async fn token(&self, id: i64) -> Result<Token> {
-        if let Some(token) = self.cached_token(id) {
-            return Ok(token);
-        }
-        let issued = self.mint(id, &Narrowing::default()).await?;
-        let mut cache = self.cache();
-        cache.retain(|_, cached| cached.expires_at > self.now());
-        cache.insert(id, issued.clone());
-        Ok(issued.token)
-    }
-
-    pub(crate) fn cached_token(&self, id: i64) -> Option<Token> {
-        let soon = self.now() + Duration::minutes(5);
-        Some(self.cache().get(&id).filter(|cached| cached.expires_at > soon)?.token.clone())
-    }
-
-    fn cache(&self) -> MutexGuard<'_, HashMap<i64, InstallationToken>> {
-        self.tokens.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }

@@ -71,7 +71,7 @@ impl GitHub {
     }
 
     /// One page, and the URL of the next.
-    pub(super) async fn page<P: DeserializeOwned>(
+    async fn page<P: DeserializeOwned>(
         &self,
         token: &Token,
         url: &Url,

@@ -1,6 +1,5 @@
 //! GitHub's log of the app's webhook deliveries.
 
-use std::collections::HashSet;
 use std::time::{Duration, Instant};
 
 use http::{Method, StatusCode};
@@ -8,7 +7,6 @@ use reqwest::RequestBuilder;
 use serde::Deserialize;
 use serde_json::Value;
 use serde_json::value::RawValue;
-use time::OffsetDateTime;
 
 use super::answer::{Answer, send_up_to, unavailable};
 use super::{App, PageSize};
@@ -51,43 +49,12 @@ impl Logged {
 }
 
 impl App {
-    /// The first attempt at each delivery of the last 3 days that never succeeded, oldest first.
-    /// The flag is true if `deadline` came before the end of GitHub's list.
-    pub async fn failed_deliveries(&self, deadline: Instant) -> Result<(Vec<Attempt>, bool)> {
-        let horizon = OffsetDateTime::now_utc() - LOG_KEPT;
-        let (mut settled, mut failed) = (HashSet::new(), Vec::new());
-        // The list is newest first, so even a part of it shows every success that follows a failure.
-        let mut next = Some(self.github.endpoint("/app/hook/deliveries?per_page=100"));
-        while let Some(url) = next.take_if(|_| Instant::now() < deadline) {
-            let page: Vec<Attempt>;
-            let url = &url;
-            let read = |jwt| async move { self.github.page(&jwt, url).await };
-            (page, next) = self.key.with_jwt(read).await?;
-            for attempt in page {
-                if attempt.delivered_at <= horizon {
-                    next = None;
-                } else if attempt.succeeded() {
-                    settled.insert(attempt.guid);
-                } else if !attempt.redelivery {
-                    failed.push(attempt);
-                }
-            }
-        }
-        failed.reverse();
-        failed.retain(|attempt| settled.insert(attempt.guid.clone()));
-        Ok((failed, next.is_some()))
-    }
-
     /// The latest attempts at delivery, newest first.
     pub async fn recent_deliveries(&self) -> Result<Vec<Attempt>> {
         self.call(Method::GET, "/app/hook/deliveries?per_page=30").await?.json()
     }
 
-    /// Asks GitHub to deliver again. False if GitHub no longer can.
-    pub async fn redeliver(&self, attempt: &Attempt) -> Result<bool> {
-        self.redeliver_attempt(&attempt.id.to_string()).await
-    }
-
+    /// False if GitHub no longer can.
     pub(crate) async fn redeliver_attempt(&self, id: &str) -> Result<bool> {
         let path = format!("/app/hook/deliveries/{id}/attempts");
         let answer = self.call(Method::POST, &path).await?;

@@ -7,6 +7,7 @@ pub(crate) mod deliveries;
 mod event;
 mod graphql;
 mod hosts;
+mod installation;
 mod jwt;
 mod link;
 mod narrowing;
@@ -17,6 +18,7 @@ mod pages;
 mod rest;
 pub mod rights;
 mod roles;
+mod token_cache;
 mod user;
 
 pub use app::{App, AppProfile, HookConfig};
@@ -32,6 +34,7 @@ pub use pages::{AuthorizePage, InstallPage};
 pub use rest::{Rest, RestAnswer};
 pub(crate) use roles::{NoMember, Team};
 pub use roles::{RepositoryRole, Role};
+pub(crate) use token_cache::{Holder, TokenKey};
 pub use user::RepositoryPage;
 pub(crate) use user::despite_lag;
 

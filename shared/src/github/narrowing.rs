@@ -2,14 +2,12 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use http::{Method, StatusCode};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use time::OffsetDateTime;
 
-use super::App;
 use crate::crypto::Token;
-use crate::{Code, Error, Result};
+use crate::{Error, Result};
 
 /// How far a permission goes.
 #[derive(
@@ -50,7 +48,7 @@ impl Narrowing {
     }
 
     /// Every token may read metadata.
-    fn allows(&self, name: &str, level: &str) -> bool {
+    pub(super) fn allows(&self, name: &str, level: &str) -> bool {
         let level = serde_json::from_value::<Level>(level.into()).ok();
         self.permissions.as_ref().is_none_or(|asked| {
             name == "metadata" || level.is_some() && level <= asked.get(name).copied()
@@ -70,27 +68,4 @@ pub struct InstallationToken {
     /// What it may do, such as `write` under `issues`.
     #[serde(default)]
     pub permissions: BTreeMap<String, String>,
-}
-
-impl App {
-    /// A new token. GitHub makes about 180 a minute, so keep it for its hour.
-    pub async fn mint(&self, id: i64, narrowing: &Narrowing) -> Result<InstallationToken> {
-        let path = format!("/app/installations/{id}/access_tokens");
-        let answer = self.call_with(Method::POST, &path, narrowing).await?;
-        let refused = || {
-            Error::bad_request(
-                "The installation lacks one of those repositories or permissions, or a \
-                 permission's name is misspelt.",
-            )
-        };
-        let issued: InstallationToken = match answer.status {
-            StatusCode::NOT_FOUND | StatusCode::FORBIDDEN => return Err(Code::NotAccessible.into()),
-            StatusCode::UNPROCESSABLE_ENTITY => return Err(refused()),
-            _ => answer.json()?,
-        };
-        // Were GitHub to pass over a name that it does not know, it would narrow nothing.
-        let is_narrow =
-            issued.permissions.iter().all(|(name, level)| narrowing.allows(name, level));
-        if is_narrow { Ok(issued) } else { Err(refused()) }
-    }
 }

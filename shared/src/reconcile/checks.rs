@@ -82,7 +82,7 @@ impl Checks<'_> {
     async fn take_turn(&self, id: i64) -> Result<bool> {
         let Run { database, app, .. } = self.run;
         // With the first page, so that no turn is paid for in part and then dropped.
-        let token = if app.cached_token(id).is_some() { 0 } else { POST };
+        let token = if app.has_token(id) { 0 } else { POST };
         if !self.afford(GET + token + GET).await? {
             return Ok(false);
         }
@@ -96,9 +96,7 @@ impl Checks<'_> {
             step = match self.read_page(id, at, size).await {
                 Err(error) if size.shrinks_for(&error) => continue,
                 // Each installation has an hourly limit of its own, which must hold up no other.
-                Err(error)
-                    if error.hint == Some(Hint::TokenUsedUp) && app.cached_token(id).is_some() =>
-                {
+                Err(error) if error.hint == Some(Hint::TokenUsedUp) && app.has_token(id) => {
                     database.delay_check(id, error.wait().unwrap_or_default()).await?;
                     self.run.fail_alone(error.about(format_args!("Installation {id}")));
                     return Ok(true);

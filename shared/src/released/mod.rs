@@ -4,6 +4,7 @@
 
 #![allow(missing_docs, reason = "none of it is in the manual")]
 
+mod deliveries;
 mod queries;
 
 use crate::Result;

@@ -30,15 +30,18 @@ pub struct Repaired {
     pub repositories: i32,
 }
 
+#[doc(hidden)]
 impl Database {
     /// Every installation ever heard of, and whether it is deleted. Those that an event marked
     /// come first, then those that have gone longest without a repair.
+    #[deprecated = "`Reconciler` does all of it"]
     pub async fn installations_to_repair(&self) -> Result<Vec<(i64, bool)>> {
         let rows = self.call("select * from hubgate.installations_to_repair()", &[]).await?;
         rows.iter().map(|row| Ok((column(row, "id")?, column(row, "deleted")?))).collect()
     }
 
     /// Makes the tables agree with GitHub. `None` if an event or another repair came first.
+    #[deprecated = "`Reconciler` does all of it"]
     pub async fn repair(&self, repair: &Repair) -> Result<Option<Repaired>> {
         let installation = repair.installation.as_ref().map(installation_row).map(storable_json);
         let repositories = repair.repositories.as_deref().map(repository_rows).map(storable_json);
@@ -65,6 +68,7 @@ impl Database {
     }
 
     /// Remembers that these deliveries are older than any repair that follows.
+    #[deprecated = "`Reconciler` does all of it"]
     pub async fn note_failed_deliveries(&self, attempts: &[Attempt]) -> Result<()> {
         let guids: Vec<_> = attempts.iter().map(|attempt| storable(&attempt.guid)).collect();
         let times: Vec<_> = attempts.iter().map(|attempt| attempt.delivered_at).collect();

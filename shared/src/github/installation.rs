@@ -1,0 +1,139 @@
+//! Acting as one of the app's installations.
+
+use std::time::Instant;
+
+use http::{Method, StatusCode};
+use serde::de::IgnoredAny;
+use serde::{Deserialize, Serialize};
+
+use super::answer::{send, unavailable};
+use super::token_cache::TokenKey;
+use super::{
+    App, GraphqlAnswer, InstallationToken, Narrowing, PageSize, Rest, RestAnswer, TOKEN_LAG,
+};
+use crate::crypto::Token;
+use crate::model::{Page, Repository};
+use crate::{Code, Error, Result};
+
+#[derive(Deserialize)]
+struct Covered {
+    total_count: u64,
+    repositories: Vec<Repository>,
+}
+
+impl App {
+    /// Runs any query as an installation. No allow-list applies, and no user's rights.
+    pub async fn graphql(
+        &self,
+        installation_id: i64,
+        query: &str,
+        variables: &impl Serialize,
+    ) -> Result<GraphqlAnswer> {
+        let run = |token| async move { self.github.graphql(&token, query, variables).await };
+        self.as_installation(installation_id, run).await
+    }
+
+    /// Makes any REST call as an installation, with all of its permissions.
+    pub async fn rest(&self, installation_id: i64, call: &Rest) -> Result<RestAnswer> {
+        let run = |token| async move { self.github.rest(&token, call).await };
+        self.as_installation(installation_id, run).await
+    }
+
+    /// Every repository that an installation covers.
+    pub async fn repositories(&self, installation_id: i64) -> Result<Vec<Repository>> {
+        let list = |token| async move {
+            let path = "/installation/repositories";
+            self.github.list(&token, path, |page: Covered| page.repositories).await
+        };
+        Ok(self.as_installation(installation_id, list).await?.items)
+    }
+
+    /// A hundred of them, and how many there are in all: -1 if that changed meanwhile.
+    pub(crate) async fn repository_page(
+        &self,
+        installation_id: i64,
+        number: u32,
+        size: PageSize,
+    ) -> Result<(Page<Repository>, i32)> {
+        let ask = |query: String| async move {
+            let url = &self.github.endpoint(&format!("/installation/repositories?{query}"));
+            let ask = |token| async move {
+                let answer = send(self.github.authorized(Method::GET, url.clone(), &token)).await?;
+                // It may have been suspended since the token was made.
+                if answer.status == StatusCode::FORBIDDEN {
+                    return Err(Code::NotAccessible.into());
+                }
+                let Covered { total_count, repositories } = answer.json()?;
+                answer.part(repositories, total_count, url)
+            };
+            self.as_installation(installation_id, ask).await
+        };
+        let asked_at = Instant::now();
+        let whole = size.hundred(number, ask).await?;
+        let total = whole.total.try_into().ok().filter(|_| !whole.has_shifted).unwrap_or(-1);
+        Ok((whole.into_page(number, asked_at), total))
+    }
+
+    /// Succeeds if GitHub lets the app act as this installation, from this address.
+    pub async fn try_installation(&self, installation_id: i64) -> Result<()> {
+        let path = "/installation/repositories?per_page=1";
+        let ask = |token| async move { self.github.get::<IgnoredAny>(&token, path).await };
+        self.as_installation(installation_id, ask).await.map(drop)
+    }
+
+    /// A new token. GitHub makes about 180 a minute, so keep it for its hour.
+    pub async fn mint(&self, id: i64, narrowing: &Narrowing) -> Result<InstallationToken> {
+        let path = format!("/app/installations/{id}/access_tokens");
+        let answer = self.call_with(Method::POST, &path, narrowing).await?;
+        let refused = || {
+            Error::bad_request(
+                "The installation lacks one of those repositories or permissions, or a \
+                 permission's name is misspelt.",
+            )
+        };
+        let issued: InstallationToken = match answer.status {
+            StatusCode::NOT_FOUND | StatusCode::FORBIDDEN => return Err(Code::NotAccessible.into()),
+            StatusCode::UNPROCESSABLE_ENTITY => return Err(refused()),
+            _ => answer.json()?,
+        };
+        // Were GitHub to pass over a name that it does not know, it would narrow nothing.
+        let is_narrow =
+            issued.permissions.iter().all(|(name, level)| narrowing.allows(name, level));
+        if is_narrow { Ok(issued) } else { Err(refused()) }
+    }
+
+    /// The cached token, or else a new one for the cache.
+    pub(crate) async fn shared_token(&self, key: &TokenKey) -> Result<InstallationToken> {
+        let slot = self.tokens.slot(key, self.key.now());
+        slot.get_or_try_init(|| self.mint(key.installation, &key.narrowing)).await.cloned()
+    }
+
+    /// Whether a call as this installation needs no new token.
+    pub(crate) fn has_token(&self, id: i64) -> bool {
+        self.tokens.has(&TokenKey::our_own(id), self.key.now())
+    }
+
+    /// A refused token is either revoked or too new, so the one retry has a new, aged token.
+    pub(super) async fn as_installation<T, F>(
+        &self,
+        id: i64,
+        call: impl Fn(Token) -> F,
+    ) -> Result<T>
+    where
+        F: Future<Output = Result<T>>,
+    {
+        let key = TokenKey::our_own(id);
+        match call(self.shared_token(&key).await?.token).await {
+            Err(error) if error.code() == Code::Reauthenticate => self.tokens.forget(&key),
+            outcome => return outcome,
+        }
+        let token = self.shared_token(&key).await?.token;
+        tokio::time::sleep(TOKEN_LAG).await;
+        call(token).await.map_err(|error| match error.code() {
+            Code::Reauthenticate => {
+                unavailable("GitHub refused the token that it had just issued.")
+            }
+            _ => error,
+        })
+    }
+}
