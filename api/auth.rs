@@ -5,7 +5,7 @@ use std::sync::Arc;
 use secrecy::SecretString;
 use serde_json::json;
 use shared::github::{OAuth, callback_error};
-use shared::http::routes::INSTALL_CALLBACK;
+use shared::http::paths::INSTALL_CALLBACK;
 use shared::http::{Docs, Request, Response, Route};
 use shared::session::{GateComparison, PendingSignIn, SignedIn, Tokens};
 use shared::state::{Flows, Mode};
@@ -26,7 +26,7 @@ pub async fn handle(
     // An install's return. Its code is not tied to this browser by PKCE, so it is dropped.
     if request.query("setup_action").is_some() {
         let kept = ["installation_id", "setup_action", "state"];
-        return Ok(Response::redirect(&request.forward_to(INSTALL_CALLBACK.path, &kept)));
+        return Ok(Response::redirect(&request.forward_to(INSTALL_CALLBACK, &kept)));
     }
     if let Some((handoff, verifier)) = flows.finish_handoff(&request)? {
         let code = async {
@@ -75,4 +75,8 @@ pub fn describe() -> Docs {
         .redirects("To `returnTo` with the session cookie, to a hand-off's URL, or to /account?authError=CODE.")
 }
 
-shared::main!();
+// Written by `hubgate generate` from the routes that name this function.
+fn main() -> std::process::ExitCode {
+    shared::serve(ROUTE, handle)
+}
+// End of what `hubgate generate` writes.

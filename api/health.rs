@@ -25,4 +25,15 @@ pub fn describe() -> Docs {
         .answers::<Done>("Both are so.")
 }
 
-shared::main!();
+// Written by `hubgate generate` from the routes that name this function.
+#[path = "_debug.rs"]
+pub mod api_debug;
+
+fn main() -> std::process::ExitCode {
+    shared::serve_all([
+        shared::endpoint!(self),
+        // /api/debug
+        shared::endpoint!(api_debug),
+    ])
+}
+// End of what `hubgate generate` writes.

@@ -1,8 +1,6 @@
 //! The routes of `api/`, compiled into the command. `dev` serves them, `check` loads them, and
 //! `generate` writes what follows from them.
 
-#![allow(dead_code, unused_qualifications, reason = "a handler may have a `main` of its own")]
-
 use std::collections::BTreeMap;
 use std::sync::LazyLock;
 
@@ -10,8 +8,11 @@ use shared::config::{Asked, Problems, Settings};
 use shared::http::{Docs, Endpoint, Function, Route};
 
 use crate::local_files::CERT_FILE;
+use crate::routes;
 
-include!(concat!(env!("OUT_DIR"), "/routes.rs"));
+pub static ALL: LazyLock<Vec<Entry>> = LazyLock::new(|| {
+    routes::ALL.iter().map(|&(file, endpoint, docs)| Entry { file, endpoint, docs }).collect()
+});
 
 pub struct Entry {
     /// From the project's root.

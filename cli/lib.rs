@@ -11,6 +11,8 @@ pub mod functions;
 mod generate;
 mod local_files;
 pub mod migrations;
+#[rustfmt::skip]
+mod routes;
 mod slips;
 mod sources;
 mod terminal;

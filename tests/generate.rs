@@ -6,9 +6,11 @@ use tokio::process::Command;
 
 use crate::harness::*;
 
-const GENERATED: [&str; 13] = [
+const GENERATED: [&str; 14] = [
     ".env.example",
     "Cargo.toml",
+    "api/cron/reconcile.rs",
+    "cli/routes.rs",
     "client/src/next/paths.ts",
     "client/src/operations.js",
     "docs/openapi.json",
@@ -17,7 +19,6 @@ const GENERATED: [&str; 13] = [
     "examples/proxies/nginx.conf",
     "examples/proxies/traefik.yaml",
     "public/hubgate.js",
-    "shared/src/http/routes.rs",
     "template.yaml",
     "vercel.json",
 ];
@@ -74,6 +75,16 @@ async fn check_names_each_stale_file_and_generate_mends_them() {
     assert!(damage.iter().all(|(file, _)| refusal.stderr.contains(file)));
     assert_eq!(checkout.changed().await.len(), damage.len());
 
+    checkout.0.run(&["generate"]).await.assert_ok();
+    assert_eq!(checkout.changed().await, [""; 0]);
+
+    checkout.edit("api/auth/session.rs", "shared::endpoint!(api_auth_verify),", "");
+    checkout.edit("cli/routes.rs", "mod api_health;", "");
+    checkout
+        .0
+        .run(&["generate", "--check"])
+        .await
+        .assert_fails_with("cli/routes.rs\n  api/auth/session.rs");
     checkout.0.run(&["generate"]).await.assert_ok();
     assert_eq!(checkout.changed().await, [""; 0]);
     Folder::new().run(&["generate"]).await.assert_fails_with("root of a Hubgate checkout");

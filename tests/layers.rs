@@ -8,15 +8,8 @@ use regex::Regex;
 use crate::harness::*;
 
 fn files(path: &Path) -> Vec<PathBuf> {
-    match path.read_dir() {
-        Ok(entries) => entries.flat_map(|entry| files(&entry.unwrap().path())).collect(),
-        Err(_) => path
-            .extension()
-            .filter(|extension| *extension == "rs")
-            .map(|_| path.into())
-            .into_iter()
-            .collect(),
-    }
+    let all = walkdir::WalkDir::new(path).into_iter().map(|entry| entry.unwrap().into_path());
+    all.filter(|path| path.extension() == Some("rs".as_ref())).collect()
 }
 
 /// Each file's top module, how many `super`s lead from it to the root, and its text without comments.

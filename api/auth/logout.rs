@@ -42,4 +42,8 @@ pub fn describe() -> Docs {
         .fails(&[Code::Unauthenticated])
 }
 
-shared::main!();
+// Written by `hubgate generate` from the routes that name this function.
+fn main() -> std::process::ExitCode {
+    shared::serve(ROUTE, handle)
+}
+// End of what `hubgate generate` writes.

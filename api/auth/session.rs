@@ -33,4 +33,19 @@ pub fn describe() -> Docs {
         .answers::<Answer>("With or without a session.")
 }
 
-shared::main!();
+// Written by `hubgate generate` from the routes that name this function.
+#[path = "_exchange.rs"]
+pub mod api_auth_exchange;
+#[path = "_verify.rs"]
+pub mod api_auth_verify;
+
+fn main() -> std::process::ExitCode {
+    shared::serve_all([
+        shared::endpoint!(self),
+        // /api/auth/exchange
+        shared::endpoint!(api_auth_exchange),
+        // /api/auth/verify
+        shared::endpoint!(api_auth_verify),
+    ])
+}
+// End of what `hubgate generate` writes.

@@ -42,4 +42,8 @@ pub fn describe() -> Docs {
         .redirects("To GitHub, or to /account?authError=CODE.")
 }
 
-shared::main!();
+// Written by `hubgate generate` from the routes that name this function.
+fn main() -> std::process::ExitCode {
+    shared::serve(ROUTE, handle)
+}
+// End of what `hubgate generate` writes.

@@ -24,4 +24,15 @@ pub fn describe() -> Docs {
         .calls_github()
 }
 
-shared::main!();
+// Written by `hubgate generate` from the routes that name this function.
+#[path = "../service/_installation-token.rs"]
+pub mod api_service_installation_token;
+
+fn main() -> std::process::ExitCode {
+    shared::serve_all([
+        shared::endpoint!(self),
+        // /api/service/installation-token
+        shared::endpoint!(api_service_installation_token),
+    ])
+}
+// End of what `hubgate generate` writes.

@@ -74,4 +74,15 @@ pub fn describe() -> Docs {
         .answers::<Report>("What this run did.")
 }
 
-shared::main!();
+// Written by `hubgate generate` from the routes that name this function.
+#[path = "_deliver.rs"]
+pub mod api_cron_deliver;
+
+fn main() -> std::process::ExitCode {
+    shared::serve_all([
+        shared::endpoint!(self),
+        // /api/cron/deliver
+        shared::endpoint!(api_cron_deliver),
+    ])
+}
+// End of what `hubgate generate` writes.

@@ -58,4 +58,15 @@ pub fn describe() -> Docs {
         .calls_github()
 }
 
-shared::main!();
+// Written by `hubgate generate` from the routes that name this function.
+#[path = "../service/_user-token.rs"]
+pub mod api_service_user_token;
+
+fn main() -> std::process::ExitCode {
+    shared::serve_all([
+        shared::endpoint!(self),
+        // /api/service/user-token
+        shared::endpoint!(api_service_user_token),
+    ])
+}
+// End of what `hubgate generate` writes.

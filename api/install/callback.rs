@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use shared::github::GitHub;
 use shared::http::docs::Credential;
-use shared::http::routes::AUTH_START;
+use shared::http::paths::AUTH_START;
 use shared::http::{Docs, Request, Response, Route};
 use shared::session::{Sessions, Tokens};
 use shared::state::{Flows, Install, ReturnTo};
@@ -35,7 +35,7 @@ pub async fn handle(needs: &Needs, request: Request) -> Result<Response> {
         Install::Ours { session, return_to } => (session, return_to),
         // A sign-in lists the user's installations, and so finds this one if it is theirs.
         Install::Unproven { return_to } => {
-            let mut sign_in = request.site().url(AUTH_START.path);
+            let mut sign_in = request.site().url(AUTH_START);
             sign_in.query_pairs_mut().append_pair("returnTo", return_to.as_str());
             return Ok(Response::redirect(&sign_in));
         }
@@ -66,4 +66,8 @@ pub fn describe() -> Docs {
         .redirects("To `returnTo`, to a sign-in, or to /account?installError=CODE.")
 }
 
-shared::main!();
+// Written by `hubgate generate` from the routes that name this function.
+fn main() -> std::process::ExitCode {
+    shared::serve(ROUTE, handle)
+}
+// End of what `hubgate generate` writes.

@@ -44,4 +44,8 @@ pub fn describe() -> Docs {
         .redirects("To GitHub, to a sign-in first, or to /account?installError=CODE.")
 }
 
-shared::main!();
+// Written by `hubgate generate` from the routes that name this function.
+fn main() -> std::process::ExitCode {
+    shared::serve(ROUTE, handle)
+}
+// End of what `hubgate generate` writes.

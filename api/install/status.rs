@@ -46,4 +46,15 @@ pub fn describe() -> Docs {
         .calls_github()
 }
 
-shared::main!();
+// Written by `hubgate generate` from the routes that name this function.
+#[path = "_access.rs"]
+pub mod api_install_access;
+
+fn main() -> std::process::ExitCode {
+    shared::serve_all([
+        shared::endpoint!(self),
+        // /api/install/access
+        shared::endpoint!(api_install_access),
+    ])
+}
+// End of what `hubgate generate` writes.

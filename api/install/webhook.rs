@@ -39,4 +39,8 @@ pub fn describe() -> Docs {
         .answers::<Done>("Stored, now or before.")
 }
 
-shared::main!();
+// Written by `hubgate generate` from the routes that name this function.
+fn main() -> std::process::ExitCode {
+    shared::serve(ROUTE, handle)
+}
+// End of what `hubgate generate` writes.

@@ -4,7 +4,8 @@ use std::{env, fs};
 
 use anyhow::{Context, Result, ensure};
 
-use crate::{functions, generate, sources};
+use crate::generate::{self, File, handlers, mains};
+use crate::{functions, sources};
 
 /// The most functions that Vercel's free plan deploys.
 const FREE_PLAN: usize = 12;
@@ -27,13 +28,29 @@ pub fn require_checkout() -> Result<()> {
 
 pub fn run(args: &Args) -> Result<ExitCode> {
     require_checkout()?;
-    let is_current = sources::fingerprint(Path::new(".")).to_string() == env!("HUBGATE_SOURCES");
-    if !is_current && env::var_os(REBUILT).is_none() {
-        return rebuild_and_run(args);
+    if env::var_os(REBUILT).is_some() {
+        return write_the_rest(args);
     }
+    // The Rust comes first, since all else is learnt from the routes that it compiles.
+    let rust = stale_among(mains::files(&handlers::find()?)?);
+    let before: Vec<_> = rust.iter().map(|(path, _)| (path, fs::read(path).ok())).collect();
+    write(args, &rust)?;
+    let outcome = match sources::fingerprint(Path::new(".")).to_string() == env!("HUBGATE_SOURCES")
+    {
+        true => write_the_rest(args),
+        false => rebuild_and_run(args),
+    };
+    if !matches!(outcome, Ok(ExitCode::SUCCESS)) {
+        // A route that does not compile must not keep the command from being built.
+        for (path, text) in before {
+            text.map_or_else(|| fs::remove_file(path), |text| fs::write(path, text))?;
+        }
+    }
+    outcome
+}
 
-    let mut stale = generate::files()?;
-    stale.retain(|(path, text)| generate::read(path).ok().as_ref() != Some(text));
+fn write_the_rest(args: &Args) -> Result<ExitCode> {
+    let stale = stale_among(generate::files()?);
     let count = functions::by_binary().len();
     if count > FREE_PLAN {
         eprintln!(
@@ -41,20 +58,32 @@ pub fn run(args: &Args) -> Result<ExitCode> {
              There, let yours join one: see --join in docs/extending.md."
         );
     }
-    if args.check {
-        let paths: Vec<_> = stale.iter().map(|(path, _)| *path).collect();
-        ensure!(
-            paths.is_empty(),
-            "run `hubgate generate`; these are stale:\n  {}",
-            paths.join("\n  ")
-        );
-    }
-    for (path, text) in &stale {
-        fs::write(path, text).with_context(|| format!("cannot write {path}"))?;
-        println!("Wrote {path}");
-    }
+    write(args, &stale)?;
     println!("The generated files are current.");
     Ok(ExitCode::SUCCESS)
+}
+
+fn stale_among(mut files: Vec<File>) -> Vec<File> {
+    files.retain(|(path, text)| generate::read(path).ok().as_ref() != Some(text));
+    files
+}
+
+/// With `--check`, it fails if there is any to write.
+fn write(args: &Args, stale: &[File]) -> Result<()> {
+    let paths: Vec<_> = stale.iter().map(|(path, _)| path.as_str()).collect();
+    ensure!(
+        !args.check || paths.is_empty(),
+        "run `hubgate generate`; these are stale:\n  {}",
+        paths.join("\n  ")
+    );
+    for (path, text) in stale {
+        let folder = Path::new(path).parent().unwrap_or(Path::new(""));
+        fs::create_dir_all(folder)
+            .and_then(|()| fs::write(path, text))
+            .with_context(|| format!("cannot write {path}"))?;
+        println!("Wrote {path}");
+    }
+    Ok(())
 }
 
 /// Routes and settings are learnt from compiled handlers, and this binary has older ones.

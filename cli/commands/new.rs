@@ -6,7 +6,7 @@ use anyhow::{Context, Result, bail, ensure};
 
 use super::generate::require_checkout;
 use crate::functions::ALL;
-use crate::generate::{operations, routes};
+use crate::generate::{mains, operations, routes};
 
 #[derive(clap::Subcommand)]
 pub enum Args {
@@ -68,9 +68,9 @@ fn function(name: &str, join: Option<&str>) -> Result<(String, String)> {
                 is_function,
                 "{file}: it cannot join {function:?}, as there is no such function"
             );
-            (format!(".joins({function:?})"), "")
+            (format!(".joins({function:?})"), String::new())
         }
-        None => (String::new(), "\nshared::main!();\n"),
+        None => (String::new(), format!("\n{}", mains::marks(""))),
     };
     let id = name.replace(['/', '-'], "_");
     let text = format!(

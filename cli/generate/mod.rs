@@ -1,6 +1,8 @@
 //! The files that follow from the routes, settings and operations.
 
 mod client;
+pub mod handlers;
+pub mod mains;
 mod manifest;
 mod openapi;
 pub mod operations;
@@ -15,11 +17,12 @@ use std::fs;
 use anyhow::{Context, Result};
 
 const NOTICE: &str = "Written by `hubgate generate`";
+const END: &str = "End of what `hubgate generate` writes";
 
 /// A file's path, and what it should hold.
-pub type File = (&'static str, String);
+pub type File = (String, String);
 
-/// Makes every file in memory, so that an error changes none.
+/// Makes every file that follows from the compiled routes, in memory, so that an error changes none.
 pub fn files() -> Result<Vec<File>> {
     routes::validate()?;
     let operations = operations::read()?;
@@ -29,20 +32,19 @@ pub fn files() -> Result<Vec<File>> {
         update("vercel.json", |old| vercel::update(old, &openapi::former_paths()))?,
         update("template.yaml", template::update)?,
         update("docs/settings.md", settings::update_manual)?,
-        (".env.example", settings::example()),
-        (openapi::PATH, openapi::describe(&operations)),
-        ("shared/src/http/routes.rs", routes::constants()),
-        ("public/hubgate.js", client::served(&listed)?),
-        ("client/src/next/paths.ts", paths::module()),
-        ("client/src/operations.js", listed),
+        (".env.example".into(), settings::example()),
+        (openapi::PATH.into(), openapi::describe(&operations)),
+        ("public/hubgate.js".into(), client::served(&listed)?),
+        ("client/src/next/paths.ts".into(), paths::module()),
+        ("client/src/operations.js".into(), listed),
     ];
     files.into_iter().map(Ok).chain(paths::recipes()).collect()
 }
 
 /// For a file that also holds the user's own choices.
-fn update(path: &'static str, change: impl FnOnce(&str) -> Result<String>) -> Result<File> {
+fn update(path: &str, change: impl FnOnce(&str) -> Result<String>) -> Result<File> {
     let updated = read(path).and_then(|old| change(&old));
-    Ok((path, updated.with_context(|| format!("cannot update {path}"))?))
+    Ok((path.into(), updated.with_context(|| format!("cannot update {path}"))?))
 }
 
 /// With Unix line ends, whatever Git made of them.
@@ -60,7 +62,6 @@ struct Region<'a> {
 
 impl<'a> Region<'a> {
     fn of(text: &'a str) -> Result<Self> {
-        const END: &str = "End of what `hubgate generate` writes";
         let find = || {
             let notice = text.find(NOTICE)?;
             let start = notice + text[notice..].find('\n')? + 1;

@@ -41,7 +41,7 @@ pub fn describe(operations: &[Operation]) -> String {
     let mut inputs = settings.with(|settings| settings.inline_subschemas = true).into_generator();
 
     let mut paths = Map::new();
-    for entry in ALL {
+    for entry in ALL.iter() {
         let (route, docs) = (entry.route(), entry.docs.map(|describe| describe()));
         let method = route.methods.split(',').next().unwrap_or_default().to_lowercase();
         let operation = operation(&route, &docs.unwrap_or_default(), &mut inputs, &mut answers);

@@ -1,13 +1,11 @@
-//! What must hold of the routes, and the library's constants for them.
+//! What must hold of the routes.
 
 use std::collections::HashMap;
-use std::path::Path;
 
 use anyhow::{Result, bail, ensure};
 
-use super::{NOTICE, pascal_case};
+use super::{handlers, pascal_case};
 use crate::functions::{ALL, Entry};
-use crate::sources;
 
 /// Cargo, or the template, has a use for these.
 const RESERVED: [&str; 10] = [
@@ -21,22 +19,6 @@ const RESERVED: [&str; 10] = [
     "Incremental",
     "Logs",
     "Stage",
-];
-
-/// The routes that the library has public constants for. A new route needs none.
-const CONSTANTS: [(&str, &str); 12] = [
-    ("AUTH_START", "/api/auth/start"),
-    ("AUTH", "/api/auth"),
-    ("SESSION", "/api/auth/session"),
-    ("LOGOUT", "/api/auth/logout"),
-    ("INSTALL_START", "/api/install/start"),
-    ("INSTALL_CALLBACK", "/api/install/callback"),
-    ("INSTALL_STATUS", "/api/install/status"),
-    ("WEBHOOK", "/api/install/webhook"),
-    ("GRAPHQL", "/api/github/graphql"),
-    ("SESSION_GC", "/api/cron/session-gc"),
-    ("RECONCILE", "/api/cron/reconcile"),
-    ("HEALTH", "/api/health"),
 ];
 
 /// The file of the route at `/api/NAME`. Vercel makes no function of one that starts with `_`.
@@ -75,7 +57,7 @@ pub fn check_name<'a>(
 }
 
 pub fn validate() -> Result<()> {
-    let handlers = sources::handlers(Path::new("."));
+    let handlers = handlers::find()?;
     let written: HashMap<_, _> = handlers.iter().map(|h| (&*h.file, h.function())).collect();
     for (number, entry @ Entry { file, .. }) in ALL.iter().enumerate() {
         let route = entry.route();
@@ -96,25 +78,4 @@ pub fn validate() -> Result<()> {
         );
     }
     Ok(())
-}
-
-pub fn constants() -> String {
-    let mut text = format!(
-        "//! The twelve functions' own routes. {NOTICE} from `api/`.\n\n\
-         #![allow(clippy::needless_update)]\n\nuse super::Route;\n\n"
-    );
-    let mut names = Vec::new();
-    for (name, path) in CONSTANTS {
-        let found = ALL.iter().map(Entry::route).find(|route| route.path == path);
-        let route = found.unwrap_or(shared::http::Route::get(path));
-        // The rest keeps this compiling when `Route` gains a field, until it is written anew.
-        let fields = format!("{route:?}").replace(" }", ", ..Route::get(\"\") }");
-        text += &format!("/// `{path}`\npub const {name}: Route = {fields};\n");
-        names.push(name);
-    }
-    text + &format!(
-        "\n/// The debug report.\npub const DEBUG_PATH: &str = \"/api/debug\";\n\n\
-         /// All twelve.\npub const ALL: &[Route] = &[{}];\n",
-        names.join(", ")
-    )
 }

@@ -46,3 +46,4 @@ pub mod tls {
 }
 
 pub use error::{Code, Error, Result};
+pub use platform::{serve, serve_all};

@@ -11,7 +11,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 use sha2::{Digest, Sha256};
 use shared::config::Site;
-use shared::http::routes;
+use shared::http::paths;
 
 use super::world::random_text;
 
@@ -79,9 +79,9 @@ impl Registration {
 
     /// Sets the app's URLs to a Hubgate's.
     pub fn point_at(&mut self, site: &Site) {
-        self.callback_urls = vec![site.url(routes::AUTH.path).into()];
-        self.setup_url = Some(site.url(routes::INSTALL_CALLBACK.path).into());
-        self.webhook_url = Some(site.url(routes::WEBHOOK.path).into());
+        self.callback_urls = vec![site.url(paths::AUTH).into()];
+        self.setup_url = Some(site.url(paths::INSTALL_CALLBACK).into());
+        self.webhook_url = Some(site.url(paths::WEBHOOK).into());
         self.webhook_active = true;
     }
 

@@ -7,7 +7,7 @@ use shared::Code;
 use shared::config::{Settings, Site, is_loopback};
 use shared::db::Database;
 use shared::github::{App, AppProfile};
-use shared::http::routes;
+use shared::http::paths;
 use shared::model::Attempt;
 use url::Url;
 
@@ -44,8 +44,8 @@ pub async fn audit(settings: &Settings) -> Findings {
     );
     let callback_urls = not_checked(format!(
         "GitHub does not tell them. The callback URL must be {} and the setup URL {}.",
-        site.url(routes::AUTH.path),
-        site.url(routes::INSTALL_CALLBACK.path),
+        site.url(paths::AUTH),
+        site.url(paths::INSTALL_CALLBACK),
     ));
     let events = profile.as_ref().ok().map(|profile| profile.events.clone());
     let identity = identity(profile, settings);
@@ -77,7 +77,7 @@ fn identity(profile: shared::Result<AppProfile>, settings: &Settings) -> Finding
 }
 
 async fn webhook_url(app: &App, site: &Site) -> Finding {
-    let expected = site.url(routes::WEBHOOK.path);
+    let expected = site.url(paths::WEBHOOK);
     let found = match app.hook().await {
         Ok(hook) => hook.and_then(|hook| Url::parse(&hook.url?).ok()),
         Err(error) => return not_checked(error.to_string()),

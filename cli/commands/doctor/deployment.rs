@@ -9,7 +9,7 @@ use reqwest::{Client, Response};
 use serde_json::Value;
 use shared::config::{Settings, Site};
 use shared::crypto::{WebhookSecret, random};
-use shared::http::routes;
+use shared::http::paths;
 use shared::session::{Gate, GateComparison};
 use url::Url;
 
@@ -63,7 +63,7 @@ pub async fn audit(settings: &Settings, url: Option<Url>) -> Result<Findings> {
         probe.public_url(),
         probe.files(),
         probe.gate(),
-        front_end::paths(&probe.client, &probe.url)
+        front_end::audit(&probe.client, &probe.url)
     );
     let or_unchecked = |finding: Result<Finding>| {
         finding.unwrap_or_else(|_| not_checked("The deployment did not answer."))
@@ -87,7 +87,7 @@ impl Probe<'_> {
     }
 
     async fn health(&self) -> Result<Finding> {
-        let response = self.get(routes::HEALTH.path).await?;
+        let response = self.get(paths::HEALTH).await?;
         let status = response.status();
         let body: Value = response.json().await.unwrap_or_default();
         Ok(match body["message"].as_str() {
@@ -107,7 +107,7 @@ impl Probe<'_> {
         let Ok(secret) = self.settings.load::<WebhookSecret>() else {
             return Ok(not_checked("GITHUB_WEBHOOK_SECRET is not set."));
         };
-        let url = self.url.join(routes::WEBHOOK.path)?;
+        let url = self.url.join(paths::WEBHOOK)?;
         let ping = || {
             let guid = format!("doctor-{}", hex::encode(random::<12>()));
             let request = self.client.post(url.clone()).header("content-type", "application/json");
@@ -132,7 +132,7 @@ impl Probe<'_> {
     }
 
     async fn debug(&self) -> Result<Finding> {
-        Ok(match self.get(routes::DEBUG_PATH).await?.status().as_u16() {
+        Ok(match self.get(paths::DEBUG).await?.status().as_u16() {
             404 => pass("/api/debug does not exist."),
             200 | 401 | 403 => fail(
                 "/api/debug is on.",
@@ -147,14 +147,14 @@ impl Probe<'_> {
         let Ok(site) = self.settings.load::<Site>() else {
             return Ok(not_checked("NEXT_PUBLIC_APP_URL is missing or not valid."));
         };
-        let response = self.get(&format!("{}?canonical=1", routes::AUTH_START.path)).await?;
+        let response = self.get(&format!("{}?canonical=1", paths::AUTH_START)).await?;
         let location =
             response.headers().get(LOCATION).and_then(|l| Url::parse(l.to_str().ok()?).ok());
         let callback = location.and_then(|location| {
             Url::parse(&location.query_pairs().find(|(name, _)| name == "redirect_uri")?.1).ok()
         });
         Ok(match callback {
-            Some(callback) if callback == site.url(routes::AUTH.path) => {
+            Some(callback) if callback == site.url(paths::AUTH) => {
                 pass("The deployment signs in through the public URL.")
             }
             Some(callback) => fail(
@@ -176,7 +176,7 @@ impl Probe<'_> {
         let Ok((gate, comparison)) = self.settings.load::<(Gate, GateComparison)>() else {
             return Ok(not_checked("AUTH_SESSION_SECRET or a list is missing or not valid."));
         };
-        let ask = self.client.get(self.url.join(routes::AUTH.path)?);
+        let ask = self.client.get(self.url.join(paths::AUTH)?);
         let answer = ask.header(GateComparison::HEADER, comparison.question()).send().await?;
         let answer: Value = answer.json().await.unwrap_or_default();
         let verify = self.get("/api/auth/verify").await?.status();

@@ -6,7 +6,7 @@ use http::Method;
 use http::header::{CONTENT_TYPE, LOCATION};
 use reqwest::Client;
 use serde_json::Value;
-use shared::http::{Route, routes};
+use shared::http::{Route, paths};
 use url::Url;
 
 use super::{Finding, fail, pass, warn};
@@ -16,10 +16,9 @@ use crate::generate::paths::ACCOUNT_PAGE;
 const FIX: &str = "Deploy them, and have the front end pass them on: see withHubgate in \
                    docs/front-end.md, or docs/proxies.md.";
 
-pub async fn paths(client: &Client, origin: &Url) -> Result<Finding> {
+pub async fn audit(client: &Client, origin: &Url) -> Result<Finding> {
     let asked = try_join_all(ALL.iter().map(|entry| route(client, origin, entry.route()))).await?;
-    let is_optional =
-        |(path, _): &(&str, _)| [routes::HEALTH.path, routes::DEBUG_PATH].contains(path);
+    let is_optional = |(path, _): &(&str, _)| [paths::HEALTH, paths::DEBUG].contains(path);
     let (optional, mut lost): (Vec<_>, Vec<_>) = asked.into_iter().flatten().partition(is_optional);
     lost.extend(account_page(client, origin).await?);
     let list = |paths: Vec<(&str, u16)>| {

@@ -10,7 +10,7 @@ use http_body_util::Full;
 use serde_json::{Value, json};
 use shared::config::{Settings, Site, is_loopback};
 use shared::github::Hosts;
-use shared::http::routes;
+use shared::http::paths;
 use tokio::sync::mpsc;
 use url::form_urlencoded;
 
@@ -74,7 +74,7 @@ pub async fn have_user_create_app(plan: &Plan, settings: &Settings, open: bool) 
 }
 
 fn manifest(plan: &Plan, site: &Site, redirect_url: &str) -> Value {
-    let webhook = site.url(routes::WEBHOOK.path);
+    let webhook = site.url(paths::WEBHOOK);
     // GitHub wants a webhook URL even when it is off, and refuses one on localhost.
     let hook = if is_loopback(&webhook) {
         json!({ "url": "https://hubgate.invalid/webhook-is-off", "active": false })
@@ -87,8 +87,8 @@ fn manifest(plan: &Plan, site: &Site, redirect_url: &str) -> Value {
         "public": plan.public,
         "redirect_url": redirect_url,
         "hook_attributes": hook,
-        "callback_urls": [site.url(routes::AUTH.path).as_str()],
-        "setup_url": site.url(routes::INSTALL_CALLBACK.path).as_str(),
+        "callback_urls": [site.url(paths::AUTH).as_str()],
+        "setup_url": site.url(paths::INSTALL_CALLBACK).as_str(),
         "setup_on_update": true,
         // Its code would come without our PKCE challenge.
         "request_oauth_on_install": false,

@@ -4,7 +4,7 @@ use url::Url;
 
 use super::Hosts;
 use crate::config::{All, Load, Problems, Setting, Settings, Site};
-use crate::http::routes;
+use crate::http::paths;
 
 const SLUG: Setting = Setting::new("GITHUB_APP_NAME", "the app's slug; on GHE.com, `OWNER/SLUG`");
 const CLIENT_ID: Setting = Setting::new("GITHUB_CLIENT_ID", "from the app's settings page");
@@ -19,7 +19,7 @@ impl Load for AuthorizePage {
         let mut url = hosts.web("/login/oauth/authorize");
         url.query_pairs_mut()
             .append_pair("client_id", &client_id)
-            .append_pair("redirect_uri", site.url(routes::AUTH.path).as_str())
+            .append_pair("redirect_uri", site.url(paths::AUTH).as_str())
             .append_pair("code_challenge_method", "S256");
         Ok(Self(url))
     }

@@ -5,12 +5,11 @@ mod body;
 pub mod docs;
 mod function;
 mod guard;
+pub mod paths;
 mod request;
 mod response;
 mod retry_after;
 mod route;
-#[rustfmt::skip]
-pub mod routes;
 mod service;
 
 pub(crate) use assets::ACCOUNT_PAGE;
@@ -23,3 +22,5 @@ pub use response::Response;
 pub(crate) use retry_after::{answered_at, retry_after};
 pub use route::Route;
 pub use service::{Handler, Service};
+
+pub use crate::released::routes;

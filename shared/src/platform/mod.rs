@@ -11,12 +11,13 @@ use crate::log;
 
 type Failure = Box<dyn std::error::Error + Send + Sync>;
 
-/// The `main` of a function in `api/`: it serves the file's `ROUTE` with its `handle`, and every
-/// route that joins it. The build script writes it.
+/// The `ROUTE` and the `handle` of a module, for [`serve_all`](crate::platform::serve_all).
 #[macro_export]
-macro_rules! main {
-    () => {
-        include!(concat!(env!("OUT_DIR"), "/main/", env!("CARGO_CRATE_NAME"), ".rs"));
+macro_rules! endpoint {
+    ($module:ident) => {
+        $crate::http::Endpoint($module::ROUTE, |settings, route| {
+            $crate::http::Service::new(settings, route, $module::handle)
+        })
     };
 }
 

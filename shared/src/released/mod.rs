@@ -6,6 +6,7 @@
 
 mod deliveries;
 mod queries;
+pub mod routes;
 
 use crate::Result;
 use crate::events::{EventLog, OutgoingEvent};
@@ -49,4 +50,18 @@ impl EventLog {
     pub async fn parcels(&self, guids: &[&str], bytes: i32) -> Result<Vec<OutgoingEvent>> {
         self.outgoing(guids, bytes).await
     }
+}
+
+/// The `main` of a file that format version 2 made. `hubgate generate` writes it into `api/_main`.
+#[doc(hidden)]
+#[macro_export]
+macro_rules! main {
+    () => {
+        include!(concat!(
+            env!("CARGO_MANIFEST_DIR"),
+            "/api/_main/",
+            env!("CARGO_CRATE_NAME"),
+            ".rs"
+        ));
+    };
 }

@@ -3,7 +3,7 @@ use percent_encoding::percent_decode_str;
 use url::{Position, Url};
 
 use crate::config::Site;
-use crate::http::{ACCOUNT_PAGE, Response, routes};
+use crate::http::{ACCOUNT_PAGE, Response, paths};
 
 const MAX_BYTES: usize = 2048;
 
@@ -42,7 +42,7 @@ impl ReturnTo {
 
     /// Sends the browser to sign in, and then there.
     pub fn after_sign_in(&self, site: &Site) -> Response {
-        let mut start = site.url(routes::AUTH_START.path);
+        let mut start = site.url(paths::AUTH_START);
         start.query_pairs_mut().append_pair("returnTo", &self.text);
         Response::redirect(&start)
     }
@@ -71,7 +71,7 @@ impl ReturnTo {
 fn resolve(site: &Site, text: &str) -> Option<Url> {
     // An install that must sign in first comes back with its own `returnTo` encoded in this one.
     let resumes_install =
-        text.strip_prefix(routes::INSTALL_START.path).is_some_and(|rest| rest.starts_with('?'));
+        text.strip_prefix(paths::INSTALL_START).is_some_and(|rest| rest.starts_with('?'));
     let limit = if resumes_install { 3 * MAX_BYTES + 100 } else { MAX_BYTES };
     if text.len() > limit || text.contains(char::is_control) {
         return None;
