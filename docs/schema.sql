@@ -458,8 +458,9 @@ CREATE OR REPLACE FUNCTION hubgate.advance_outbox(p_attempts jsonb, p_count inte
  SET search_path TO 'pg_catalog', 'pg_temp'
  SET lock_timeout TO '4000'
 AS $function$
+  select hubgate.record_attempts(p_attempts);
   select guid, event, attempt, payload
-  from hubgate.lease_events(p_attempts, p_count, p_room, p_lease, null, 'webhook', 1)
+  from hubgate.lease_events('[]', p_count, p_room, p_lease, null, 'webhook', 1, null)
 $function$;
 alter function hubgate.advance_outbox owner to hubgate_sender;
 grant execute on function hubgate.advance_outbox to hubgate_runtime;
@@ -822,26 +823,10 @@ grant execute on function hubgate.due_deliveries to hubgate_runtime;
 
 CREATE OR REPLACE FUNCTION hubgate.due_events(p_count integer)
  RETURNS SETOF text
- LANGUAGE plpgsql
+ LANGUAGE sql
 AS $function$
-declare
-  v_probes bigint;
-begin
-  if not exists (select from hubgate.outbox_service where id and is_down) then
-    return query select guid from hubgate.outbox where due_at <= now()
-    order by due_at limit p_count for no key update skip locked;
-    return;
-  end if;
-  update hubgate.outbox_service
-  set probes = probes + 1, next_probe_at = now() + interval '10 seconds'
-  where id and next_probe_at <= now() and exists (select from hubgate.outbox where due_at <= now())
-  returning probes into v_probes;
-  -- The events that failed may be at fault, so a probe is one of the least tried: by turns the
-  -- newest, and any.
-  return query select guid from hubgate.outbox where v_probes is not null and due_at <= now()
-  order by attempts, case when v_probes % 2 = 1 then queued_at end desc, random()
-  limit 1 for no key update skip locked;
-end $function$;
+  select null::text where false
+$function$;
 grant execute on function hubgate.due_events to hubgate_sender;
 
 CREATE OR REPLACE FUNCTION hubgate.due_installations(p_run timestamp with time zone, p_routine timestamp with time zone, p_busy bigint[], p_count integer)
@@ -1215,8 +1200,8 @@ $function$;
 alter function hubgate.installations_to_repair owner to hubgate_cron;
 grant execute on function hubgate.installations_to_repair to hubgate_runtime;
 
-CREATE OR REPLACE FUNCTION hubgate.lease_events(p_attempts jsonb, p_count integer, p_room bigint, p_seconds double precision, p_lease text, p_caller text, p_probes integer)
- RETURNS TABLE(guid text, event text, attempt integer, payload text, hook_headers jsonb, is_probe boolean)
+CREATE OR REPLACE FUNCTION hubgate.lease_events(p_attempts jsonb, p_count integer, p_room bigint, p_seconds double precision, p_lease text, p_caller text, p_probes integer, p_down_after jsonb)
+ RETURNS TABLE(guid text, event text, attempt integer, payload text, hook_headers jsonb, age double precision, is_probe boolean)
  LANGUAGE plpgsql
  SECURITY DEFINER
  SET search_path TO 'pg_catalog', 'pg_temp'
@@ -1232,7 +1217,9 @@ declare
 begin
   -- The call that this one repeats may still be at work.
   perform pg_advisory_xact_lock(hashtextextended(p_lease, 0));
-  perform hubgate.record_attempts(p_attempts);
+  if p_attempts <> '[]' then
+    perform hubgate.tally_attempts(p_attempts, p_down_after);
+  end if;
   v_guids := array(
     select o.guid from hubgate.outbox o where lease = p_lease and is_leased for no key update);
   v_is_repeat := v_guids <> '{}';
@@ -1250,7 +1237,8 @@ begin
     update hubgate.outbox o set
       attempts = o.attempts + (not v_is_repeat)::integer, is_leased = true, lease = p_lease,
       due_at = clock_timestamp() + make_interval(secs => p_seconds)
-    where o.guid = lease_events.guid returning o.attempts into attempt;
+    where o.guid = lease_events.guid
+    returning o.attempts, date_part('epoch', now() - o.queued_at) into attempt, age;
     select e.event, e.payload::text, e.hook_headers into event, payload, hook_headers
     from hubgate.webhook_events e where e.guid = lease_events.guid;
     if not found then
@@ -1754,68 +1742,45 @@ $function$;
 alter function hubgate.reconcile_status owner to hubgate_cron;
 grant execute on function hubgate.reconcile_status to hubgate_runtime;
 
-CREATE OR REPLACE FUNCTION hubgate.record_attempts(p_attempts jsonb)
- RETURNS void
+CREATE OR REPLACE FUNCTION hubgate.record_attempt(p_attempt jsonb)
+ RETURNS timestamp with time zone
  LANGUAGE plpgsql
 AS $function$
 declare
-  v_attempt record;
-  v_event hubgate.outbox;
-  v_worked_at timestamptz := (select worked_at from hubgate.outbox_service where id);
-  v_is_success boolean;
-  v_is_answer boolean;
-  v_worked boolean := false;
-  v_answered boolean := false;
-  v_unanswered integer := 0;
-  v_refused integer := 0;
+  v_new hubgate.outbox_attempts := jsonb_populate_record(null::hubgate.outbox_attempts, p_attempt);
+  v_is_delivered boolean := p_attempt ->> 'sign' = 'works';
+  v_failed_at timestamptz;
 begin
-  for v_attempt in
-    select * from jsonb_to_recordset(p_attempts) as a (
-      guid text, number integer, milliseconds integer, status integer, detail text, retry_after float8,
-      url text)
-    order by guid
-  loop
-    select * into v_event from hubgate.outbox
-    where guid = v_attempt.guid and attempts = v_attempt.number and is_leased for no key update;
-    continue when not found;
-    insert into hubgate.outbox_attempts (guid, number, milliseconds, status, detail, url) values (
-      v_attempt.guid, v_attempt.number, v_attempt.milliseconds, v_attempt.status, v_attempt.detail,
-      v_attempt.url);
-
-    v_is_success := coalesce(v_attempt.status between 200 and 299, false);
+  select coalesce(failed_at, 'infinity') into v_failed_at from hubgate.outbox
+  where guid = v_new.guid and attempts = v_new.number and is_leased for no key update;
+  if found then
+    v_new.ended_at := now();
+    insert into hubgate.outbox_attempts values (v_new.*);
     update hubgate.outbox set
       is_leased = false,
-      delivered_at = case when v_is_success then now() end,
-      failed_at = case when not v_is_success then now() end,
-      due_at = case when not (v_is_success or attempts >= 8 and queued_at <= now() - interval '3 days')
-        then now() + make_interval(
-          secs => least(greatest(5 * 3 ^ least(attempts - 1, 6), v_attempt.retry_after), 3600)) end
-    where guid = v_event.guid;
-
-    v_is_answer := coalesce(v_attempt.status not in (429, 502, 503, 504), false);
-    v_worked := v_worked or v_is_success;
-    v_answered := v_answered or v_is_answer;
-    continue when v_is_success
-      or v_worked_at >= v_event.failed_at and (v_is_answer or v_event.attempts > 2);
-    v_refused := v_refused + 1;
-    v_unanswered := v_unanswered + (not v_is_answer)::integer;
-  end loop;
-
-  if v_worked_at is null and (v_answered or v_refused > 0) then
-    insert into hubgate.outbox_service default values on conflict do nothing;
+      delivered_at = case when v_is_delivered then now() end,
+      failed_at = case when not v_is_delivered then now() end,
+      due_at = now() + make_interval(secs => (p_attempt ->> 'retry_in_seconds')::float8)
+    where guid = v_new.guid;
   end if;
-  if v_worked then
-    -- While all is well, the one row that every process shares is written once a second at most.
-    update hubgate.outbox_service set unanswered = 0, refused = 0, is_down = false, worked_at = now()
-    where id and (refused > 0 or coalesce(worked_at < now() - interval '1 second', true));
-  elsif v_answered or v_refused > 0 then
-    update hubgate.outbox_service set
-      unanswered = case when v_answered then 0 else unanswered + v_unanswered end,
-      refused = refused + v_refused,
-      is_down = not v_answered and unanswered + v_unanswered >= 3 or refused + v_refused >= 50
-    where id;
-  end if;
+  return v_failed_at;
 end $function$;
+grant execute on function hubgate.record_attempt to hubgate_sender;
+
+CREATE OR REPLACE FUNCTION hubgate.record_attempts(p_attempts jsonb)
+ RETURNS void
+ LANGUAGE sql
+AS $function$
+  select hubgate.tally_attempts(jsonb_agg(given || jsonb_build_object(
+      'sign', case when status between 200 and 299 then 'works' when is_answer then 'refuses' else 'silent' end,
+      'may_be_own_fault', is_answer or number > 2,
+      'retry_in_seconds', case when (status between 200 and 299) is not true and not (number >= 8
+          and (select queued_at <= now() - interval '3 days' from hubgate.outbox o where o.guid = a.guid))
+        then least(5 * 3 ^ least(number - 1, 6), 3600) end)),
+    '{"unanswered": 3, "refused": 50}')
+  from jsonb_array_elements(p_attempts) given, jsonb_to_record(given) a (guid text, number integer, status integer),
+    coalesce(status not in (429, 502, 503, 504), false) is_answer
+$function$;
 grant execute on function hubgate.record_attempts to hubgate_sender;
 
 CREATE OR REPLACE FUNCTION hubgate.recover_event(p_guid text, p_event text, p_action text, p_installation_id bigint, p_last_part text, p_effect jsonb)
@@ -2276,6 +2241,39 @@ AS $function$
   returning probes - p_count
 $function$;
 grant execute on function hubgate.take_probe_turn to hubgate_sender;
+
+CREATE OR REPLACE FUNCTION hubgate.tally_attempts(p_attempts jsonb, p_down_after jsonb)
+ RETURNS void
+ LANGUAGE plpgsql
+AS $function$
+declare
+  v_worked_at timestamptz := (select worked_at from hubgate.outbox_service where id);
+  v_sum record;
+begin
+  select bool_or(sign = 'works') as works, bool_or(sign <> 'silent') as answers,
+    count(*) filter (where counts) as refused, count(*) filter (where counts and sign = 'silent') as unanswered
+  into v_sum
+  from (select a, a ->> 'sign' as sign from jsonb_array_elements(p_attempts) a order by a ->> 'guid') sorted,
+    hubgate.record_attempt(a) failed_at,
+    lateral (select ((a -> 'may_be_own_fault')::boolean and v_worked_at >= failed_at) is not true) c (counts)
+  where failed_at is not null;
+
+  if v_worked_at is null and (v_sum.answers or v_sum.refused > 0) then
+    insert into hubgate.outbox_service default values on conflict do nothing;
+  end if;
+  if v_sum.works then
+    -- While all is well, the one row that every process shares is written once a second at most.
+    update hubgate.outbox_service set unanswered = 0, refused = 0, is_down = false, worked_at = now()
+    where id and (refused > 0 or coalesce(worked_at < now() - interval '1 second', true));
+  elsif v_sum.answers or v_sum.refused > 0 then
+    update hubgate.outbox_service set (unanswered, refused, is_down) = (
+      select u, r, u >= (p_down_after -> 'unanswered')::integer or r >= (p_down_after -> 'refused')::integer
+      from (values (case when v_sum.answers then 0 else unanswered + v_sum.unanswered end,
+        refused + v_sum.refused)) runs (u, r))
+    where id;
+  end if;
+end $function$;
+grant execute on function hubgate.tally_attempts to hubgate_sender;
 
 CREATE OR REPLACE FUNCTION hubgate.token_renewal(p_key text)
  RETURNS text

@@ -19,86 +19,81 @@ create or replace function hubgate.holds_lease(p_guid text, p_lease text) return
 $$;
 call hubgate.expose('hubgate.holds_lease', '{hubgate_runtime}', 'hubgate_sender');
 
--- Records how attempts ended, and from that judges the service.
---
--- It is down after 3 failures in a row that it did not answer itself, or 50 of any kind. An event
--- that fails again, though the service has worked since, is itself at fault and does not count.
-create or replace function hubgate.record_attempts(p_attempts jsonb) returns void language plpgsql as $$
+-- Stores how an attempt ended, and when its event is due next. Returns when the event failed before:
+-- infinity if it never did, and null if the lease was lost, in which case nothing is stored.
+create or replace function hubgate.record_attempt(p_attempt jsonb) returns timestamptz language plpgsql as $$
 declare
-  v_attempt record;
-  v_event hubgate.outbox;
-  v_worked_at timestamptz := (select worked_at from hubgate.outbox_service where id);
-  v_is_success boolean;
-  v_is_answer boolean;
-  v_worked boolean := false;
-  v_answered boolean := false;
-  v_unanswered integer := 0;
-  v_refused integer := 0;
+  v_new hubgate.outbox_attempts := jsonb_populate_record(null::hubgate.outbox_attempts, p_attempt);
+  v_is_delivered boolean := p_attempt ->> 'sign' = 'works';
+  v_failed_at timestamptz;
 begin
-  for v_attempt in
-    select * from jsonb_to_recordset(p_attempts) as a (
-      guid text, number integer, milliseconds integer, status integer, detail text, retry_after float8,
-      url text)
-    order by guid
-  loop
-    select * into v_event from hubgate.outbox
-    where guid = v_attempt.guid and attempts = v_attempt.number and is_leased for no key update;
-    continue when not found;
-    insert into hubgate.outbox_attempts (guid, number, milliseconds, status, detail, url) values (
-      v_attempt.guid, v_attempt.number, v_attempt.milliseconds, v_attempt.status, v_attempt.detail,
-      v_attempt.url);
-
-    v_is_success := coalesce(v_attempt.status between 200 and 299, false);
+  select coalesce(failed_at, 'infinity') into v_failed_at from hubgate.outbox
+  where guid = v_new.guid and attempts = v_new.number and is_leased for no key update;
+  if found then
+    v_new.ended_at := now();
+    insert into hubgate.outbox_attempts values (v_new.*);
     update hubgate.outbox set
       is_leased = false,
-      delivered_at = case when v_is_success then now() end,
-      failed_at = case when not v_is_success then now() end,
-      due_at = case when not (v_is_success or attempts >= 8 and queued_at <= now() - interval '3 days')
-        then now() + make_interval(
-          secs => least(greatest(5 * 3 ^ least(attempts - 1, 6), v_attempt.retry_after), 3600)) end
-    where guid = v_event.guid;
+      delivered_at = case when v_is_delivered then now() end,
+      failed_at = case when not v_is_delivered then now() end,
+      due_at = now() + make_interval(secs => (p_attempt ->> 'retry_in_seconds')::float8)
+    where guid = v_new.guid;
+  end if;
+  return v_failed_at;
+end $$;
+call hubgate.expose('hubgate.record_attempt', '{hubgate_sender}');
 
-    v_is_answer := coalesce(v_attempt.status not in (429, 502, 503, 504), false);
-    v_worked := v_worked or v_is_success;
-    v_answered := v_answered or v_is_answer;
-    continue when v_is_success
-      or v_worked_at >= v_event.failed_at and (v_is_answer or v_event.attempts > 2);
-    v_refused := v_refused + 1;
-    v_unanswered := v_unanswered + (not v_is_answer)::integer;
-  end loop;
+-- Records attempts, and adds what they show to the service's runs of failures. `events/health.rs`
+-- says what each sign means, and gives the lengths at which the service is down.
+create or replace function hubgate.tally_attempts(p_attempts jsonb, p_down_after jsonb) returns void
+language plpgsql as $$
+declare
+  v_worked_at timestamptz := (select worked_at from hubgate.outbox_service where id);
+  v_sum record;
+begin
+  select bool_or(sign = 'works') as works, bool_or(sign <> 'silent') as answers,
+    count(*) filter (where counts) as refused, count(*) filter (where counts and sign = 'silent') as unanswered
+  into v_sum
+  from (select a, a ->> 'sign' as sign from jsonb_array_elements(p_attempts) a order by a ->> 'guid') sorted,
+    hubgate.record_attempt(a) failed_at,
+    lateral (select ((a -> 'may_be_own_fault')::boolean and v_worked_at >= failed_at) is not true) c (counts)
+  where failed_at is not null;
 
-  if v_worked_at is null and (v_answered or v_refused > 0) then
+  if v_worked_at is null and (v_sum.answers or v_sum.refused > 0) then
     insert into hubgate.outbox_service default values on conflict do nothing;
   end if;
-  if v_worked then
+  if v_sum.works then
     -- While all is well, the one row that every process shares is written once a second at most.
     update hubgate.outbox_service set unanswered = 0, refused = 0, is_down = false, worked_at = now()
     where id and (refused > 0 or coalesce(worked_at < now() - interval '1 second', true));
-  elsif v_answered or v_refused > 0 then
-    update hubgate.outbox_service set
-      unanswered = case when v_answered then 0 else unanswered + v_unanswered end,
-      refused = refused + v_refused,
-      is_down = not v_answered and unanswered + v_unanswered >= 3 or refused + v_refused >= 50
+  elsif v_sum.answers or v_sum.refused > 0 then
+    update hubgate.outbox_service set (unanswered, refused, is_down) = (
+      select u, r, u >= (p_down_after -> 'unanswered')::integer or r >= (p_down_after -> 'refused')::integer
+      from (values (case when v_sum.answers then 0 else unanswered + v_sum.unanswered end,
+        refused + v_sum.refused)) runs (u, r))
     where id;
   end if;
 end $$;
-call hubgate.expose('hubgate.record_attempts', '{hubgate_sender}');
+call hubgate.expose('hubgate.tally_attempts', '{hubgate_sender}');
 
 -- Records attempts, then leases up to p_count events until their payloads fill p_room bytes.
 -- A service that is down gets at most p_probes. If events are leased under the name p_lease already, it
 -- returns those again.
 create or replace function hubgate.lease_events(
   p_attempts jsonb, p_count integer, p_room bigint, p_seconds float8, p_lease text,
-  p_caller text, p_probes integer
-) returns table (guid text, event text, attempt integer, payload text, hook_headers jsonb, is_probe boolean)
-language plpgsql as $$
+  p_caller text, p_probes integer, p_down_after jsonb
+) returns table (
+  guid text, event text, attempt integer, payload text, hook_headers jsonb, age float8, is_probe boolean
+) language plpgsql as $$
 declare
   v_guids text[];
   v_is_repeat boolean;
 begin
   -- The call that this one repeats may still be at work.
   perform pg_advisory_xact_lock(hashtextextended(p_lease, 0));
-  perform hubgate.record_attempts(p_attempts);
+  if p_attempts <> '[]' then
+    perform hubgate.tally_attempts(p_attempts, p_down_after);
+  end if;
   v_guids := array(
     select o.guid from hubgate.outbox o where lease = p_lease and is_leased for no key update);
   v_is_repeat := v_guids <> '{}';
@@ -116,7 +111,8 @@ begin
     update hubgate.outbox o set
       attempts = o.attempts + (not v_is_repeat)::integer, is_leased = true, lease = p_lease,
       due_at = clock_timestamp() + make_interval(secs => p_seconds)
-    where o.guid = lease_events.guid returning o.attempts into attempt;
+    where o.guid = lease_events.guid
+    returning o.attempts, date_part('epoch', now() - o.queued_at) into attempt, age;
     select e.event, e.payload::text, e.hook_headers into event, payload, hook_headers
     from hubgate.webhook_events e where e.guid = lease_events.guid;
     if not found then

@@ -24,11 +24,26 @@ begin
 end $$;
 call hubgate.expose('hubgate.queue_event', '{hubgate_runtime}', 'hubgate_webhook');
 
+-- Its functions send no decision with an attempt, so here is the rule that they were released with.
+create or replace function hubgate.record_attempts(p_attempts jsonb) returns void language sql as $$
+  select hubgate.tally_attempts(jsonb_agg(given || jsonb_build_object(
+      'sign', case when status between 200 and 299 then 'works' when is_answer then 'refuses' else 'silent' end,
+      'may_be_own_fault', is_answer or number > 2,
+      'retry_in_seconds', case when (status between 200 and 299) is not true and not (number >= 8
+          and (select queued_at <= now() - interval '3 days' from hubgate.outbox o where o.guid = a.guid))
+        then least(5 * 3 ^ least(number - 1, 6), 3600) end)),
+    '{"unanswered": 3, "refused": 50}')
+  from jsonb_array_elements(p_attempts) given, jsonb_to_record(given) a (guid text, number integer, status integer),
+    coalesce(status not in (429, 502, 503, 504), false) is_answer
+$$;
+call hubgate.expose('hubgate.record_attempts', '{hubgate_sender}');
+
 create or replace function hubgate.advance_outbox(
   p_attempts jsonb, p_count integer, p_room bigint, p_lease float8
 ) returns table (guid text, event text, attempt integer, payload text) language sql as $$
+  select hubgate.record_attempts(p_attempts);
   select guid, event, attempt, payload
-  from hubgate.lease_events(p_attempts, p_count, p_room, p_lease, null, 'webhook', 1)
+  from hubgate.lease_events('[]', p_count, p_room, p_lease, null, 'webhook', 1, null)
 $$;
 call hubgate.expose('hubgate.advance_outbox', '{hubgate_runtime}', 'hubgate_sender');
 
@@ -44,3 +59,8 @@ returns jsonb language sql immutable as $$
   select hubgate.without_admissions(p_grounds, p_organization, p_only_teams)
 $$;
 call hubgate.expose('hubgate.without_grounds', '{hubgate_session, hubgate_webhook}');
+
+create or replace function hubgate.due_events(p_count integer) returns setof text language sql as $$
+  select null::text where false
+$$;
+call hubgate.expose('hubgate.due_events', '{hubgate_sender}');

@@ -101,3 +101,17 @@ async fn its_npm_package_works() {
     Output::of(&mut shell).await.assert_ok();
     use_package(&folder, "package-in-use.mjs").await;
 }
+
+#[tokio::test]
+async fn its_attempts_are_still_retried_given_up_and_counted_against_the_service() {
+    let db = Cluster::shared().migrated_db().await;
+    db.queue("g", 4, "'{}'").await;
+    db.run("update hubgate.outbox set is_leased = true, attempts = 2 * right(guid, 1)::integer, queued_at = now() - interval '4 days'").await;
+    let attempt = |n: u8| json!({ "guid": format!("g{n}"), "number": 2 * n, "milliseconds": 1, "status": 503, "detail": "" });
+    let call =
+        format!("select hubgate.advance_outbox('{}', 0, 99, 30)", json!([1, 2, 3, 4].map(attempt)));
+    db.connect(&db.runtime_url_at(db.port)).await.batch_execute(&call).await.unwrap();
+    let gaps = "select coalesce(date_part('epoch', due_at - failed_at), -1) from hubgate.outbox order by guid";
+    assert_eq!(db.texts(gaps).await, ["15", "135", "1215", "-1"]);
+    assert_eq!(db.count("outbox_service where is_down and unanswered = 4").await, 1);
+}

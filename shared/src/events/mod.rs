@@ -2,9 +2,12 @@
 //!
 //! Postgres is the queue. A process leases an event, holds no connection while it sends, and then
 //! records the outcome. If it dies first, the lease runs out and another process sends again.
+//! `retry` has the states of an event, and `health` those of the service.
 
 mod drain;
+mod health;
 pub(crate) mod queries;
+mod retry;
 mod sender;
 mod subscription;
 
@@ -56,6 +59,7 @@ impl Outbox {
             guid: delivery.guid.into(),
             event: delivery.event.into(),
             attempt: 1,
+            age: Duration::ZERO,
             payload: delivery.payload.into_owned().into(),
             hook_headers: delivery.hook_headers,
         });

@@ -10,8 +10,9 @@ use ring::hmac;
 use tokio::time::{Instant, timeout};
 use url::Url;
 
+use super::health::{self, Sign};
 use super::queries::outbox::{Outcome, OutgoingEvent};
-use super::subscription;
+use super::{retry, subscription};
 use crate::config::http_client::http_client;
 use crate::config::{All, Problems, Setting, Settings, is_loopback};
 use crate::crypto::WebhookSecret;
@@ -71,7 +72,7 @@ impl Sender {
     }
 
     pub(super) async fn send_within(&self, patience: Duration, outgoing: OutgoingEvent) -> Outcome {
-        let (OutgoingEvent { guid, event, attempt, payload, hook_headers }, began) =
+        let (OutgoingEvent { guid, event, attempt, payload, hook_headers, age }, began) =
             (outgoing, Instant::now());
         // reqwest sends a login in the URL as Basic.
         let request = self.http.post(self.url.clone());
@@ -89,15 +90,28 @@ impl Sender {
             )
             .header("x-hubgate-attempt", attempt);
         let response = request.body(payload).timeout(patience).send().await;
-        let retry_after =
-            response.as_ref().ok().and_then(|response| retry_after(response.headers()));
+        let asked = response.as_ref().ok().and_then(|response| retry_after(response.headers()));
+        let asked = asked.and_then(|seconds| seconds.try_into().ok()).map(Duration::from_secs);
         let (status, detail) = match response {
             Ok(response) => (Some(response.status().as_u16()), start_of(response).await),
             Err(error) => (None, explain(&error).into()),
         };
         let milliseconds = began.elapsed().as_millis().min(i32::MAX as u128) as u32;
         let url = self.url.origin().ascii_serialization() + self.url.path();
-        Outcome { guid, number: attempt, url, milliseconds, status, detail, retry_after }
+        let evidence = health::judge(attempt, status);
+        let retry_in = retry::after(attempt, age + began.elapsed(), asked);
+        let retry_in_seconds =
+            retry_in.filter(|_| evidence.sign != Sign::Works).map(|wait| wait.as_secs_f64());
+        Outcome {
+            guid,
+            number: attempt,
+            url,
+            milliseconds,
+            status,
+            detail,
+            retry_in_seconds,
+            evidence,
+        }
     }
 }
 

@@ -136,7 +136,7 @@ impl EventLog {
 
     /// Those of these events that are stored and have at most `bytes`, as for a first attempt.
     pub async fn outgoing(&self, guids: &[&str], bytes: i32) -> Result<Vec<OutgoingEvent>> {
-        let sql = "select guid, event, 1 as attempt, payload::text, hook_headers
+        let sql = "select guid, event, 1 as attempt, payload::text, hook_headers, 0::float8 as age
                    from hubgate.webhook_events where guid = any ($1) and octet_length(payload::text) <= $2";
         let parameters: &Parameters<'_> = &[(&guids, Type::TEXT_ARRAY), (&bytes, Type::INT4)];
         let rows = self.0.call_on(TERMS, sql, parameters).await?;

@@ -9,6 +9,7 @@ use tokio_postgres::Row;
 use tokio_postgres::types::{Json, Type};
 
 use crate::db::{Database, PATIENCE, Terms, column, storable_json};
+use crate::events::health::{DOWN_AFTER, Evidence, Sign};
 use crate::model::HookHeaders;
 use crate::{Code, Result};
 
@@ -25,6 +26,8 @@ pub struct OutgoingEvent {
     /// As GitHub sent it.
     pub payload: Bytes,
     pub(crate) hook_headers: HookHeaders,
+    /// Since it was queued.
+    pub(crate) age: Duration,
 }
 
 /// How one attempt ended.
@@ -41,15 +44,16 @@ pub struct Outcome {
     pub status: Option<u16>,
     /// The start of the answer, which is a stranger's text, or why there was none.
     pub detail: String,
-    /// The seconds for which the service asked not to get this event again.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub(crate) retry_after: Option<i64>,
+    /// When to send the event again. `None` if it is delivered or dead.
+    pub(crate) retry_in_seconds: Option<f64>,
+    #[serde(flatten)]
+    pub(in crate::events) evidence: Evidence,
 }
 
 impl Outcome {
     /// Whether the service took the event.
     pub fn is_success(&self) -> bool {
-        matches!(self.status, Some(200..300))
+        self.evidence.sign == Sign::Works
     }
 }
 
@@ -85,6 +89,7 @@ impl OutgoingEvent {
             guid: column(&row, "guid")?,
             event: column(&row, "event")?,
             attempt: column(&row, "attempt")?,
+            age: Duration::try_from_secs_f64(column(&row, "age")?).unwrap_or_default(),
             hook_headers: column::<Option<Json<_>>>(&row, "hook_headers")?
                 .map(|Json(all)| all)
                 .unwrap_or_default(),
@@ -136,7 +141,7 @@ impl Database {
         let rows = self
             .call_on(
                 Terms::within(2 * PATIENCE),
-                "select * from hubgate.lease_events($1, $2, $3, $4, $5, $6, $7)",
+                "select * from hubgate.lease_events($1, $2, $3, $4, $5, $6, $7, $8)",
                 &[
                     (&storable_json(json!(outcomes)), Type::JSONB),
                     (&(count as i32), Type::INT4),
@@ -145,6 +150,7 @@ impl Database {
                     (&name, Type::TEXT),
                     (&caller, Type::TEXT),
                     (&(probes as i32), Type::INT4),
+                    (&json!(DOWN_AFTER), Type::JSONB),
                 ],
             )
             .await?;
