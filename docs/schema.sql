@@ -791,6 +791,43 @@ end $function$;
 alter function hubgate.claim_refresh owner to hubgate_session;
 grant execute on function hubgate.claim_refresh to hubgate_runtime;
 
+CREATE OR REPLACE FUNCTION hubgate.close_listing(p_sync hubgate.installation_sync, p_is_whole boolean)
+ RETURNS integer
+ LANGUAGE plpgsql
+AS $function$
+declare
+  v_lacking bigint[] := array(
+    select id from hubgate.installation_repositories where installation_id = p_sync.id
+    except select unnest(repository_ids) from hubgate.listed_pages where installation_id = p_sync.id);
+  v_is_whole boolean := p_is_whole and p_sync.changed_at < p_sync.listing_began_at;
+  v_doubtful bigint[] := '{}';
+  v_removed integer;
+begin
+  if not v_is_whole or p_sync.listing_grew then
+    v_doubtful := array(select unnest(v_lacking) except select unnest(p_sync.missing_ids));
+  end if;
+  delete from hubgate.installation_repositories
+  where installation_id = p_sync.id
+    and id = any (array(select unnest(v_lacking) except select unnest(v_doubtful)));
+  get diagnostics v_removed = row_count;
+  update hubgate.installation_sync set missing_ids = v_doubtful where id = p_sync.id;
+
+  if (not v_is_whole or v_doubtful <> '{}') and not p_sync.listing_is_repeat then
+    perform hubgate.begin_listing(p_sync.id, true);
+  else
+    delete from hubgate.listed_pages where installation_id = p_sync.id;
+    update hubgate.installation_sync set
+      needs_reconcile = needs_reconcile or listing_shifted or v_doubtful <> '{}',
+      repository_selection =
+        (select i.repository_selection from hubgate.installations i where i.id = p_sync.id),
+      next_page = null, checked_at = now(),
+      turn_at = case when needs_reconcile then '-infinity' else listing_began_at end
+    where id = p_sync.id;
+  end if;
+  return v_removed;
+end $function$;
+grant execute on function hubgate.close_listing to hubgate_cron;
+
 CREATE OR REPLACE FUNCTION hubgate.delay_check(p_id bigint, p_seconds double precision)
  RETURNS void
  LANGUAGE sql
@@ -812,11 +849,7 @@ CREATE OR REPLACE FUNCTION hubgate.due_deliveries(p_run timestamp with time zone
  SET search_path TO 'pg_catalog', 'pg_temp'
  SET lock_timeout TO '4000'
 AS $function$
-  select guid, attempt_id, hubgate.has_event(guid) or lacks_payload and succeeded
-  from hubgate.failed_deliveries
-  where next_try_at < p_run and lacks_payload = p_lacks_payload
-    and attempted_at > now() - interval '3 days'
-  order by attempted_at, attempt_id limit p_count
+  select guid, attempt_id, is_needless from hubgate.due_recoveries(p_run, p_lacks_payload, p_count)
 $function$;
 alter function hubgate.due_deliveries owner to hubgate_cron;
 grant execute on function hubgate.due_deliveries to hubgate_runtime;
@@ -850,6 +883,22 @@ $function$;
 alter function hubgate.due_installations owner to hubgate_cron;
 grant execute on function hubgate.due_installations to hubgate_runtime;
 
+CREATE OR REPLACE FUNCTION hubgate.due_recoveries(p_run timestamp with time zone, p_lacks_payload boolean, p_count integer)
+ RETURNS TABLE(guid text, attempt_id text, is_needless boolean, tries integer)
+ LANGUAGE sql
+ SECURITY DEFINER
+ SET search_path TO 'pg_catalog', 'pg_temp'
+ SET lock_timeout TO '4000'
+AS $function$
+  select guid, attempt_id, hubgate.has_event(guid) or lacks_payload and succeeded, tries
+  from hubgate.failed_deliveries
+  where next_try_at < p_run and lacks_payload = p_lacks_payload
+    and attempted_at > now() - interval '3 days'
+  order by attempted_at, attempt_id limit p_count
+$function$;
+alter function hubgate.due_recoveries owner to hubgate_cron;
+grant execute on function hubgate.due_recoveries to hubgate_runtime;
+
 CREATE OR REPLACE FUNCTION hubgate.end_dead_session(p_session text, p_iv text)
  RETURNS boolean
  LANGUAGE plpgsql
@@ -869,43 +918,10 @@ grant execute on function hubgate.end_dead_session to hubgate_runtime;
 
 CREATE OR REPLACE FUNCTION hubgate.end_listing(p_sync hubgate.installation_sync)
  RETURNS integer
- LANGUAGE plpgsql
+ LANGUAGE sql
 AS $function$
-declare
-  v_seen bigint[] := array(
-    select distinct unnest(repository_ids) from hubgate.listed_pages
-    where installation_id = p_sync.id);
-  v_lacking bigint[] := array(
-    select id from hubgate.installation_repositories where installation_id = p_sync.id
-    except select unnest(v_seen));
-  v_is_whole boolean := not p_sync.listing_shifted and cardinality(v_seen) = p_sync.listing_total
-    and p_sync.changed_at < p_sync.listing_began_at;
-  v_doubtful bigint[] := '{}';
-  v_removed integer;
-begin
-  if not v_is_whole or p_sync.listing_grew then
-    v_doubtful := array(select unnest(v_lacking) except select unnest(p_sync.missing_ids));
-  end if;
-  delete from hubgate.installation_repositories
-  where installation_id = p_sync.id
-    and id = any (array(select unnest(v_lacking) except select unnest(v_doubtful)));
-  get diagnostics v_removed = row_count;
-  update hubgate.installation_sync set missing_ids = v_doubtful where id = p_sync.id;
-
-  if (not v_is_whole or v_doubtful <> '{}') and not p_sync.listing_is_repeat then
-    perform hubgate.begin_listing(p_sync.id, true);
-  else
-    delete from hubgate.listed_pages where installation_id = p_sync.id;
-    update hubgate.installation_sync set
-      needs_reconcile = needs_reconcile or listing_shifted or v_doubtful <> '{}',
-      repository_selection =
-        (select i.repository_selection from hubgate.installations i where i.id = p_sync.id),
-      next_page = null, checked_at = now(),
-      turn_at = case when needs_reconcile then '-infinity' else listing_began_at end
-    where id = p_sync.id;
-  end if;
-  return v_removed;
-end $function$;
+  select hubgate.close_listing(p_sync, false)
+$function$;
 grant execute on function hubgate.end_listing to hubgate_cron;
 
 CREATE OR REPLACE FUNCTION hubgate.end_run(p_round timestamp with time zone, p_report jsonb)
@@ -1297,6 +1313,20 @@ end $function$;
 alter function hubgate.list_sessions owner to hubgate_session;
 grant execute on function hubgate.list_sessions to hubgate_runtime;
 
+CREATE OR REPLACE FUNCTION hubgate.listed_so_far(p_id bigint)
+ RETURNS json
+ LANGUAGE sql
+ SECURITY DEFINER
+ SET search_path TO 'pg_catalog', 'pg_temp'
+ SET lock_timeout TO '4000'
+AS $function$
+  select json_build_object('total', listing_total, 'has_shifted', listing_shifted, 'seen', array(
+    select unnest(repository_ids) from hubgate.listed_pages where installation_id = p_id))
+  from hubgate.installation_sync where id = p_id
+$function$;
+alter function hubgate.listed_so_far owner to hubgate_cron;
+grant execute on function hubgate.listed_so_far to hubgate_runtime;
+
 CREATE OR REPLACE FUNCTION hubgate.lock_installation(p_id bigint)
  RETURNS hubgate.installation_sync
  LANGUAGE plpgsql
@@ -1435,17 +1465,31 @@ CREATE OR REPLACE FUNCTION hubgate.note_outcomes(p_guids text[], p_outcomes text
  SET search_path TO 'pg_catalog', 'pg_temp'
  SET lock_timeout TO '4000'
 AS $function$
+  select hubgate.note_recoveries(p_guids, p_outcomes, array(
+    select 600 * (2 ^ least(tries, 6) - 1) from unnest(p_guids) with ordinality given (guid, place)
+    left join hubgate.failed_deliveries using (guid) order by place))
+$function$;
+alter function hubgate.note_outcomes owner to hubgate_cron;
+grant execute on function hubgate.note_outcomes to hubgate_runtime;
+
+CREATE OR REPLACE FUNCTION hubgate.note_recoveries(p_guids text[], p_outcomes text[], p_seconds double precision[])
+ RETURNS void
+ LANGUAGE sql
+ SECURITY DEFINER
+ SET search_path TO 'pg_catalog', 'pg_temp'
+ SET lock_timeout TO '4000'
+AS $function$
   update hubgate.failed_deliveries d set
     lacks_payload = d.lacks_payload or outcome = 'lacks_payload',
     tries = d.tries + (outcome = 'again')::integer,
     next_try_at = case outcome
-      when 'again' then now() + interval '10 minutes' * (2 ^ least(d.tries, 6) - 1)
+      when 'again' then now() + make_interval(secs => seconds)
       when 'lacks_payload' then d.next_try_at end
-  from unnest(p_guids, p_outcomes) as o (guid, outcome)
+  from unnest(p_guids, p_outcomes, p_seconds) as o (guid, outcome, seconds)
   where d.guid = o.guid and d.next_try_at is not null
 $function$;
-alter function hubgate.note_outcomes owner to hubgate_cron;
-grant execute on function hubgate.note_outcomes to hubgate_runtime;
+alter function hubgate.note_recoveries owner to hubgate_cron;
+grant execute on function hubgate.note_recoveries to hubgate_runtime;
 
 CREATE OR REPLACE FUNCTION hubgate.note_removal(p_organization bigint, p_user bigint, p_only_teams boolean, p_at timestamp with time zone)
  RETURNS void
@@ -2055,7 +2099,7 @@ end $function$;
 alter function hubgate.store_event owner to hubgate_webhook;
 grant execute on function hubgate.store_event to hubgate_runtime;
 
-CREATE OR REPLACE FUNCTION hubgate.store_page(p_id bigint, p_listing_began_at timestamp with time zone, p_number integer, p_repositories jsonb, p_total integer, p_is_last boolean, p_age double precision)
+CREATE OR REPLACE FUNCTION hubgate.store_listed_page(p_id bigint, p_listing_began_at timestamp with time zone, p_number integer, p_repositories jsonb, p_total integer, p_has_shifted boolean, p_is_whole boolean, p_age double precision)
  RETURNS hubgate.check_step
  LANGUAGE plpgsql
  SECURITY DEFINER
@@ -2074,7 +2118,7 @@ begin
     return v_step;
   end if;
   update hubgate.installation_sync set
-    listing_shifted = listing_shifted or p_total < 0 or coalesce(listing_total <> p_total, false),
+    listing_shifted = p_has_shifted,
     listing_grew = listing_grew or cardinality(v_ids) > (
       select count(*) from hubgate.installation_repositories r
       where installation_id = p_id and r.id = any (v_ids)),
@@ -2083,13 +2127,33 @@ begin
   where id = p_id;
   insert into hubgate.listed_pages values (p_id, p_number, v_ids);
   v_step.changed := hubgate.put_repositories(p_id, p_repositories, false);
-  if p_is_last then
-    v_step.changed := v_step.changed + hubgate.end_listing(hubgate.lock_installation(p_id));
+  if p_is_whole is not null then
+    v_step.changed := v_step.changed + hubgate.close_listing(hubgate.lock_installation(p_id), p_is_whole);
   end if;
   select next_page is null, listing_began_at, next_page
   into v_step.is_done, v_step.listing_began_at, v_step.next_page
   from hubgate.installation_sync where id = p_id;
   return v_step;
+end $function$;
+alter function hubgate.store_listed_page owner to hubgate_cron;
+grant execute on function hubgate.store_listed_page to hubgate_runtime;
+
+CREATE OR REPLACE FUNCTION hubgate.store_page(p_id bigint, p_listing_began_at timestamp with time zone, p_number integer, p_repositories jsonb, p_total integer, p_is_last boolean, p_age double precision)
+ RETURNS hubgate.check_step
+ LANGUAGE plpgsql
+ SECURITY DEFINER
+ SET search_path TO 'pg_catalog', 'pg_temp'
+ SET lock_timeout TO '4000'
+AS $function$
+declare
+  v_sync hubgate.installation_sync := hubgate.lock_installation(p_id);
+  v_has_shifted boolean := v_sync.listing_shifted or coalesce(v_sync.listing_total <> p_total, false);
+begin
+  return hubgate.store_listed_page(p_id, p_listing_began_at, p_number, p_repositories, p_total, v_has_shifted,
+    case when p_is_last then not v_has_shifted and p_total = (select count(*) from (
+      select unnest(repository_ids) from hubgate.listed_pages where installation_id = p_id
+      union select (r ->> 'id')::bigint from jsonb_array_elements(p_repositories) r) seen) end,
+    p_age);
 end $function$;
 alter function hubgate.store_page owner to hubgate_cron;
 grant execute on function hubgate.store_page to hubgate_runtime;

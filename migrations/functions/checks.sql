@@ -110,21 +110,26 @@ begin
 end $$;
 call hubgate.expose('hubgate.begin_check', '{hubgate_runtime}', 'hubgate_cron');
 
--- Removes what a listing that has just ended proves to be gone, and returns how many that were.
+-- What the pages of the listing that is under way have shown.
+create or replace function hubgate.listed_so_far(p_id bigint) returns json language sql as $$
+  select json_build_object('total', listing_total, 'has_shifted', listing_shifted, 'seen', array(
+    select unnest(repository_ids) from hubgate.listed_pages where installation_id = p_id))
+  from hubgate.installation_sync where id = p_id
+$$;
+call hubgate.expose('hubgate.listed_so_far', '{hubgate_runtime}', 'hubgate_cron');
+
+-- Removes what a listing that has just ended lacks, and returns how many that were.
 --
--- Pages shift, and a shift can hide a repository. It shows in the count, unless another repository
--- was added meanwhile. So where there is any doubt, it takes two listings in a row.
-create or replace function hubgate.end_listing(p_sync hubgate.installation_sync) returns integer
-language plpgsql as $$
+-- `reconcile/proof.rs` says whether its pages are whole. Only here can it be seen whether a webhook
+-- came meanwhile, or a new repository evened out the count. With any doubt, only those go that the
+-- listing before lacked too, and it is made once more.
+create or replace function hubgate.close_listing(p_sync hubgate.installation_sync, p_is_whole boolean)
+returns integer language plpgsql as $$
 declare
-  v_seen bigint[] := array(
-    select distinct unnest(repository_ids) from hubgate.listed_pages
-    where installation_id = p_sync.id);
   v_lacking bigint[] := array(
     select id from hubgate.installation_repositories where installation_id = p_sync.id
-    except select unnest(v_seen));
-  v_is_whole boolean := not p_sync.listing_shifted and cardinality(v_seen) = p_sync.listing_total
-    and p_sync.changed_at < p_sync.listing_began_at;
+    except select unnest(repository_ids) from hubgate.listed_pages where installation_id = p_sync.id);
+  v_is_whole boolean := p_is_whole and p_sync.changed_at < p_sync.listing_began_at;
   v_doubtful bigint[] := '{}';
   v_removed integer;
 begin
@@ -151,13 +156,13 @@ begin
   end if;
   return v_removed;
 end $$;
-call hubgate.expose('hubgate.end_listing', '{hubgate_cron}');
+call hubgate.expose('hubgate.close_listing', '{hubgate_cron}');
 
--- Stores the page that a listing is waiting for, as GitHub gave it p_age seconds ago. It may have
--- been read in parts; p_total is -1 if those told different totals.
-create or replace function hubgate.store_page(
+-- Stores the page that a listing is waiting for, as GitHub gave it p_age seconds ago. p_is_whole is
+-- null on all pages but the last.
+create or replace function hubgate.store_listed_page(
   p_id bigint, p_listing_began_at timestamptz, p_number integer, p_repositories jsonb,
-  p_total integer, p_is_last boolean, p_age float8
+  p_total integer, p_has_shifted boolean, p_is_whole boolean, p_age float8
 ) returns hubgate.check_step language plpgsql as $$
 declare
   v_asked_at timestamptz := now() - make_interval(secs => p_age);
@@ -171,7 +176,7 @@ begin
     return v_step;
   end if;
   update hubgate.installation_sync set
-    listing_shifted = listing_shifted or p_total < 0 or coalesce(listing_total <> p_total, false),
+    listing_shifted = p_has_shifted,
     listing_grew = listing_grew or cardinality(v_ids) > (
       select count(*) from hubgate.installation_repositories r
       where installation_id = p_id and r.id = any (v_ids)),
@@ -180,15 +185,15 @@ begin
   where id = p_id;
   insert into hubgate.listed_pages values (p_id, p_number, v_ids);
   v_step.changed := hubgate.put_repositories(p_id, p_repositories, false);
-  if p_is_last then
-    v_step.changed := v_step.changed + hubgate.end_listing(hubgate.lock_installation(p_id));
+  if p_is_whole is not null then
+    v_step.changed := v_step.changed + hubgate.close_listing(hubgate.lock_installation(p_id), p_is_whole);
   end if;
   select next_page is null, listing_began_at, next_page
   into v_step.is_done, v_step.listing_began_at, v_step.next_page
   from hubgate.installation_sync where id = p_id;
   return v_step;
 end $$;
-call hubgate.expose('hubgate.store_page', '{hubgate_runtime}', 'hubgate_cron');
+call hubgate.expose('hubgate.store_listed_page', '{hubgate_runtime}', 'hubgate_cron');
 
 -- Sends an installation to the last queue, where it has no turn for p_seconds. Its mark and its
 -- listing's place stay.

@@ -22,30 +22,29 @@ $$;
 call hubgate.expose('hubgate.note_attempts', '{hubgate_runtime}', 'hubgate_cron');
 
 -- The oldest that were due when the run began. GitHub keeps a delivery for 3 days.
-create or replace function hubgate.due_deliveries(p_run timestamptz, p_lacks_payload boolean, p_count integer)
-returns table (guid text, attempt_id text, is_needless boolean) language sql as $$
-  select guid, attempt_id, hubgate.has_event(guid) or lacks_payload and succeeded
+create or replace function hubgate.due_recoveries(p_run timestamptz, p_lacks_payload boolean, p_count integer)
+returns table (guid text, attempt_id text, is_needless boolean, tries integer) language sql as $$
+  select guid, attempt_id, hubgate.has_event(guid) or lacks_payload and succeeded, tries
   from hubgate.failed_deliveries
   where next_try_at < p_run and lacks_payload = p_lacks_payload
     and attempted_at > now() - interval '3 days'
   order by attempted_at, attempt_id limit p_count
 $$;
-call hubgate.expose('hubgate.due_deliveries', '{hubgate_runtime}', 'hubgate_cron');
+call hubgate.expose('hubgate.due_recoveries', '{hubgate_runtime}', 'hubgate_cron');
 
--- An outcome is `settled`, `lacks_payload` or `again`. A first retry is for the next run. Then the
--- gaps grow, so that deliveries which never come cannot use up every run.
-create or replace function hubgate.note_outcomes(p_guids text[], p_outcomes text[]) returns void
-language sql as $$
+-- An outcome is `settled`, `lacks_payload`, or `again` after so many seconds.
+create or replace function hubgate.note_recoveries(p_guids text[], p_outcomes text[], p_seconds float8[])
+returns void language sql as $$
   update hubgate.failed_deliveries d set
     lacks_payload = d.lacks_payload or outcome = 'lacks_payload',
     tries = d.tries + (outcome = 'again')::integer,
     next_try_at = case outcome
-      when 'again' then now() + interval '10 minutes' * (2 ^ least(d.tries, 6) - 1)
+      when 'again' then now() + make_interval(secs => seconds)
       when 'lacks_payload' then d.next_try_at end
-  from unnest(p_guids, p_outcomes) as o (guid, outcome)
+  from unnest(p_guids, p_outcomes, p_seconds) as o (guid, outcome, seconds)
   where d.guid = o.guid and d.next_try_at is not null
 $$;
-call hubgate.expose('hubgate.note_outcomes', '{hubgate_runtime}', 'hubgate_cron');
+call hubgate.expose('hubgate.note_recoveries', '{hubgate_runtime}', 'hubgate_cron');
 
 create or replace function hubgate.store_payload_part(p_guid text, p_number integer, p_part text)
 returns void language sql as $$

@@ -56,3 +56,6 @@ returns void language sql as $$
   on conflict do nothing
 $$;
 call hubgate.expose('hubgate.note_failed_deliveries', '{hubgate_runtime}', 'hubgate_cron');
+
+-- Today only `begin_session` calls it.
+grant execute on function hubgate.sign_in to hubgate_runtime;

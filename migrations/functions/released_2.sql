@@ -52,6 +52,39 @@ create or replace function hubgate.fail_check(p_id bigint) returns void language
 $$;
 call hubgate.expose('hubgate.fail_check', '{hubgate_runtime}', 'hubgate_cron');
 
+create or replace function hubgate.due_deliveries(p_run timestamptz, p_lacks_payload boolean, p_count integer)
+returns table (guid text, attempt_id text, is_needless boolean) language sql as $$
+  select guid, attempt_id, is_needless from hubgate.due_recoveries(p_run, p_lacks_payload, p_count)
+$$;
+call hubgate.expose('hubgate.due_deliveries', '{hubgate_runtime}', 'hubgate_cron');
+
+create or replace function hubgate.note_outcomes(p_guids text[], p_outcomes text[]) returns void
+language sql as $$
+  select hubgate.note_recoveries(p_guids, p_outcomes, array(
+    select 600 * (2 ^ least(tries, 6) - 1) from unnest(p_guids) with ordinality given (guid, place)
+    left join hubgate.failed_deliveries using (guid) order by place))
+$$;
+call hubgate.expose('hubgate.note_outcomes', '{hubgate_runtime}', 'hubgate_cron');
+
+create or replace function hubgate.store_page(
+  p_id bigint, p_listing_began_at timestamptz, p_number integer, p_repositories jsonb,
+  p_total integer, p_is_last boolean, p_age float8
+) returns hubgate.check_step language plpgsql as $$
+declare
+  v_sync hubgate.installation_sync := hubgate.lock_installation(p_id);
+  v_has_shifted boolean := v_sync.listing_shifted or coalesce(v_sync.listing_total <> p_total, false);
+begin
+  return hubgate.store_listed_page(p_id, p_listing_began_at, p_number, p_repositories, p_total, v_has_shifted,
+    case when p_is_last then not v_has_shifted and p_total = (select count(*) from (
+      select unnest(repository_ids) from hubgate.listed_pages where installation_id = p_id
+      union select (r ->> 'id')::bigint from jsonb_array_elements(p_repositories) r) seen) end,
+    p_age);
+end $$;
+call hubgate.expose('hubgate.store_page', '{hubgate_runtime}', 'hubgate_cron');
+
+-- Version 1 calls this one too. Today only `sign_out` does.
+grant execute on function hubgate.end_sessions to hubgate_runtime;
+
 -- The rest is only for its calls that are under way while `migrate` replaces their functions.
 
 create or replace function hubgate.without_grounds(p_grounds jsonb, p_organization bigint, p_only_teams boolean)
@@ -64,3 +97,9 @@ create or replace function hubgate.due_events(p_count integer) returns setof tex
   select null::text where false
 $$;
 call hubgate.expose('hubgate.due_events', '{hubgate_sender}');
+
+create or replace function hubgate.end_listing(p_sync hubgate.installation_sync) returns integer
+language sql as $$
+  select hubgate.close_listing(p_sync, false)
+$$;
+call hubgate.expose('hubgate.end_listing', '{hubgate_cron}');

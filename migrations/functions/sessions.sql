@@ -112,7 +112,7 @@ begin
       s.github_token_tag as tag)
   select v_user, coalesce(jsonb_agg(ended), '[]') from ended;
 end $$;
-call hubgate.expose('hubgate.end_sessions', '{hubgate_runtime}', 'hubgate_session');
+call hubgate.expose('hubgate.end_sessions', '{}', 'hubgate_session');
 
 -- hubgate.end_sessions, whose answer can be had again. `is_repeat` says that p_session is
 -- gone, and that another call than p_call ended it.

@@ -33,7 +33,7 @@ begin
     order by created_at desc offset 9);
   perform hubgate.sweep('auth_sessions', null, 100);
 end $$;
-call hubgate.expose('hubgate.sign_in', '{hubgate_runtime}', 'hubgate_session');
+call hubgate.expose('hubgate.sign_in', '{}', 'hubgate_session');
 
 -- A whole sign-in, from what GitHub said since p_age seconds ago: `user`, `tokens`, `user_agent`,
 -- and perhaps `admitted_by` and `installations`. Null if a removal since then shuts the user out.

@@ -6,8 +6,8 @@ use crate::harness::*;
 use crate::recovery::lose_outbox;
 
 pub const FUNCTIONS: &str = "
-    begin_run book_points read_place save_place note_attempts due_deliveries store_payload_part
-    store_recovered_event note_outcomes note_listed_installations due_installations begin_check store_page
+    begin_run book_points read_place save_place note_attempts due_recoveries store_payload_part
+    store_recovered_event note_recoveries note_listed_installations due_installations begin_check store_listed_page
     delay_check pause_runs end_run
     claim_refresh store_tokens release_refresh end_dead_session
     begin_session hold_sign_in exchange_code sign_out read_sign_outs
@@ -31,6 +31,7 @@ pub const WITH_DEADLINE: [&str; 10] = [
 
 /// They share a statement with one of those, or serve only a command or an earlier release.
 pub const NOT_SENT_BY_THEMSELVES: &str = "
+    due_deliveries note_outcomes store_page listed_so_far
     in_time age token_renewal has_functions enqueue holds_lease has_event outbox_status
     sign_in schema_version installations_to_repair repair_installation note_failed_deliveries
     end_sessions receive_event recover_event queue_event advance_outbox fail_check";

@@ -1,4 +1,15 @@
 //! Checking installations and their repositories, in turns of a few pages.
+//!
+//! An installation's row in `installation_sync` has its state, and `hubgate.urgency` its queue.
+//!
+//! | An installation is | Queue | It becomes |
+//! | --- | --- | --- |
+//! | marked by an event | 1 | being listed; checked, if it is suspended; deleted, by a 404 that GitHub confirms |
+//! | new, or changed in the app's list | 2 | the same |
+//! | being listed | 3 | checked, by its last page; being listed once more, if that leaves a doubt |
+//! | checked | 4 | being listed, in the next round; marked, by an event |
+//! | failing, by an error at any step | 5 | what it was, by a step that succeeds or a new event |
+//! | deleted | none | new, if the app's list shows it again |
 
 use std::collections::VecDeque;
 use std::time::{Duration, Instant};
@@ -8,6 +19,7 @@ use tokio::sync::Mutex;
 
 use super::Milestone;
 use super::lists::List;
+use super::proof::Pages;
 use super::queries::checks::{NextPage, Step};
 use super::run::{GET, POST, Run, ends_a_run};
 use crate::error::Hint;
@@ -86,14 +98,14 @@ impl Checks<'_> {
         if !self.afford(GET + token + GET).await? {
             return Ok(false);
         }
-        let mut step = self.begin(id).await?;
+        let (mut step, mut pages) = self.begin(id).await?;
         let mut size = PageSize::FOR_A_CRON;
         for page in 0..PAGES_A_TURN {
             let Some(at) = step.next else { break };
             if page > 0 && !self.afford(GET * size.calls() as i32).await? {
                 return Ok(false);
             }
-            step = match self.read_page(id, at, size).await {
+            step = match self.read_page(id, at, size, &mut pages).await {
                 Err(error) if size.shrinks_for(&error) => continue,
                 // Each installation has an hourly limit of its own, which must hold up no other.
                 Err(error) if error.hint == Some(Hint::TokenUsedUp) && app.has_token(id) => {
@@ -114,20 +126,21 @@ impl Checks<'_> {
         Ok(true)
     }
 
-    async fn begin(&self, id: i64) -> Result<Step> {
+    async fn begin(&self, id: i64) -> Result<(Step, Pages)> {
         let asked_at = Instant::now();
         let installation = self.run.app.installation(id).await?;
-        let step = self.run.database.begin_check(id, installation.as_ref(), asked_at).await?;
+        let (step, pages) =
+            self.run.database.begin_check(id, installation.as_ref(), asked_at).await?;
         self.run.count(|report| match installation {
             Some(_) => report.repaired += step.changed,
             None => report.removed += step.changed,
         });
-        Ok(step)
+        Ok((step, pages))
     }
 
     /// It may have been suspended or deleted just now. If not, the refusal is likely to last.
     async fn explain_refusal(&self, id: i64) -> Result<Step> {
-        let step = self.begin(id).await?;
+        let (step, _) = self.begin(id).await?;
         let message = "GitHub refuses to list its repositories, although it is not suspended.";
         if step.next.is_none() {
             Ok(step)
@@ -136,10 +149,20 @@ impl Checks<'_> {
         }
     }
 
-    async fn read_page(&self, id: i64, at: NextPage, size: PageSize) -> Result<Step> {
+    async fn read_page(
+        &self,
+        id: i64,
+        at: NextPage,
+        size: PageSize,
+        pages: &mut Pages,
+    ) -> Result<Step> {
         let Run { database, app, .. } = self.run;
         let (page, total) = app.repository_page(id, at.page.unsigned_abs(), size).await?;
-        let step = database.store_page(id, at, &page, total).await?;
+        if at.page == 1 {
+            *pages = Pages::default();
+        }
+        pages.add(page.items.iter().map(|repository| repository.id), total);
+        let step = database.store_page(id, at, &page, pages).await?;
         self.run.count(|report| report.repositories += step.changed);
         self.run.reach(Milestone::Read(id, at.page));
         Ok(step)

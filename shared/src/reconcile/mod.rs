@@ -3,9 +3,11 @@
 //! Every step is one page or one delivery, and commits with its place. So a run may end anywhere,
 //! or overlap with another, and the next one carries on.
 
+mod backoff;
 mod checks;
 mod lists;
 mod progress;
+mod proof;
 mod queries;
 mod recovery;
 mod run;

@@ -4,11 +4,12 @@ use std::time::{Duration, Instant};
 
 use time::OffsetDateTime;
 use tokio_postgres::Row;
-use tokio_postgres::types::Type;
+use tokio_postgres::types::{Json, Type};
 
 use crate::db::rows::{installation_row, repository_rows};
 use crate::db::{Database, PATIENCE, Terms, column, storable_json};
 use crate::model::{Installation, Page, Repository};
+use crate::reconcile::proof::Pages;
 use crate::{Code, Result};
 
 /// What a step of a check did.
@@ -78,11 +79,11 @@ impl Database {
         id: i64,
         installation: Option<&Installation>,
         asked_at: Instant,
-    ) -> Result<Step> {
+    ) -> Result<(Step, Pages)> {
         let row = installation.map(installation_row).map(storable_json);
         let step = self
             .call_once(
-                "select * from hubgate.begin_check($1, $2, hubgate.age($3))",
+                "select *, hubgate.listed_so_far($1) as pages from hubgate.begin_check($1, $2, hubgate.age($3))",
                 &[
                     (&id, Type::INT8),
                     (&row, Type::JSONB),
@@ -90,27 +91,29 @@ impl Database {
                 ],
             )
             .await?;
-        Step::read(&step)
+        Ok((Step::read(&step)?, column(&step, "pages").map(|Json(pages)| pages)?))
     }
 
+    /// `pages` has this one too.
     pub(crate) async fn store_page(
         &self,
         id: i64,
         at: NextPage,
         page: &Page<Repository>,
-        total: i32,
+        pages: &Pages,
     ) -> Result<Step> {
         let rows = self
             .call_on(
                 Terms::within(2 * PATIENCE).once(),
-                "select * from hubgate.store_page($1, $2, $3, $4, $5, $6, hubgate.age($7))",
+                "select * from hubgate.store_listed_page($1, $2, $3, $4, $5, $6, $7, hubgate.age($8))",
                 &[
                     (&id, Type::INT8),
                     (&at.listing_began_at, Type::TIMESTAMPTZ),
                     (&at.page, Type::INT4),
                     (&storable_json(repository_rows(&page.items)), Type::JSONB),
-                    (&total, Type::INT4),
-                    (&page.next.is_none(), Type::BOOL),
+                    (&pages.total, Type::INT4),
+                    (&pages.has_shifted, Type::BOOL),
+                    (&page.next.is_none().then(|| pages.are_whole()), Type::BOOL),
                     (&self.clock.age(page.asked_at), Type::FLOAT8_ARRAY),
                 ],
             )

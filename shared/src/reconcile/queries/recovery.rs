@@ -11,6 +11,7 @@ use crate::Result;
 use crate::db::{Database, PATIENCE, Terms, column, storable};
 use crate::events::queries::intake::effects;
 use crate::model::{Attempt, Delivery};
+use crate::reconcile::backoff;
 
 /// The most of a payload that one statement carries.
 const PART: usize = 1 << 20;
@@ -21,6 +22,7 @@ pub(crate) struct Due {
     pub attempt_id: String,
     /// It has arrived by now, or cannot be had in any way.
     pub is_needless: bool,
+    pub tries: u32,
 }
 
 /// What became of a [`Due`].
@@ -61,7 +63,7 @@ impl Database {
     ) -> Result<Vec<Due>> {
         let rows = self
             .call(
-                "select * from hubgate.due_deliveries($1, $2, $3)",
+                "select * from hubgate.due_recoveries($1, $2, $3)",
                 &[(&run, Type::TIMESTAMPTZ), (&lacks_payload, Type::BOOL), (&count, Type::INT4)],
             )
             .await?;
@@ -70,6 +72,7 @@ impl Database {
                 guid: column(row, "guid")?,
                 attempt_id: column(row, "attempt_id")?,
                 is_needless: column(row, "is_needless")?,
+                tries: column(row, "tries").map(i32::unsigned_abs)?,
             })
         };
         rows.iter().map(due).collect()
@@ -83,10 +86,15 @@ impl Database {
         };
         let (guids, names): (Vec<_>, Vec<_>) =
             outcomes.iter().map(|(due, outcome)| (&due.guid, name(*outcome))).unzip();
-        let sql = "select hubgate.note_outcomes($1, $2)";
-        self.call_once(sql, &[(&guids, Type::TEXT_ARRAY), (&names, Type::TEXT_ARRAY)])
-            .await
-            .map(drop)
+        let waits =
+            Vec::from_iter(outcomes.iter().map(|(due, _)| backoff::after(due.tries).as_secs_f64()));
+        let sql = "select hubgate.note_recoveries($1, $2, $3)";
+        self.call_once(
+            sql,
+            &[(&guids, Type::TEXT_ARRAY), (&names, Type::TEXT_ARRAY), (&waits, Type::FLOAT8_ARRAY)],
+        )
+        .await
+        .map(drop)
     }
 
     /// [`Self::receive`] for a noted delivery, in little memory. False if it was already stored.
