@@ -1,21 +1,19 @@
 //! Asking GitHub whether the gate admits someone.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeSet;
 
 use futures_util::future::join_all;
 use futures_util::{StreamExt, stream};
 
+use super::verdict::Outcome;
 use super::{Entry, Gate};
+use crate::Result;
 use crate::crypto::Token;
 use crate::github::{GitHub, NoMember, Team};
 use crate::model::{Admission, User};
-use crate::{Code, Error, Result};
 
 /// GitHub allows 100 calls at once.
 const ORGANIZATIONS_AT_ONCE: usize = 40;
-
-/// What GitHub said of one entry, if it could be asked.
-type Outcome = Result<Result<Admission, NoMember>>;
 
 impl Gate {
     /// Every entry by which the user may sign in, or `None` if no list is set.
@@ -41,13 +39,7 @@ impl Gate {
             names.into_iter().map(|name| self.check(github, token, user, name)).collect();
         let outcomes = stream::iter(checks).buffer_unordered(ORGANIZATIONS_AT_ONCE).concat().await;
 
-        let admissions = outcomes.iter().filter_map(|(_, outcome)| outcome.clone().ok()?.ok());
-        match admissions.collect::<Vec<_>>() {
-            none if none.is_empty() => {
-                Err(refusal(&outcomes).logging(self.reasons(user, &outcomes)))
-            }
-            admissions => Ok(Some(admissions)),
-        }
+        self.verdict(user, &outcomes).map(Some)
     }
 
     /// The entries of one organization. A team's answer lacks the organization's id, so it is
@@ -86,42 +78,5 @@ impl Gate {
         let entries: Vec<_> = self.groups.iter().filter(|entry| entry.name == name).collect();
         let outcomes = join_all(entries.iter().copied().map(check).collect::<Vec<_>>()).await;
         entries.into_iter().zip(outcomes).collect()
-    }
-
-    /// Each reason once, after the entries that it holds for.
-    fn reasons(&self, user: &User, outcomes: &[(&Entry, Outcome)]) -> String {
-        let mut entries = BTreeMap::<_, BTreeSet<_>>::new();
-        for (entry, outcome) in outcomes {
-            let reason = match outcome {
-                Ok(Ok(_)) => continue,
-                Ok(Err(why)) => why.to_string(),
-                Err(error) => error.to_string(),
-            };
-            entries.entry(reason).or_default().insert(entry.to_string());
-        }
-        let of_groups = entries
-            .into_iter()
-            .map(|(reason, entries)| format!("{}: {reason}", Vec::from_iter(entries).join(", ")));
-        let of_users = self.users.first().map(|_| {
-            match self.users.iter().find(|entry| entry.name.eq_ignore_ascii_case(&user.login)) {
-                Some(entry) => format!("{entry}: the user of that name has another id"),
-                None => "SIGN_IN_USERS: not listed".into(),
-            }
-        });
-        format!(
-            "User {}. {}",
-            user.id,
-            Vec::from_iter(of_users.into_iter().chain(of_groups)).join("; ")
-        )
-    }
-}
-
-/// An outage comes before a policy, since trying again may be all that it takes.
-fn refusal(outcomes: &[(&Entry, Outcome)]) -> Error {
-    let errors = outcomes.iter().filter_map(|(_, outcome)| outcome.as_ref().err());
-    match errors.min_by_key(|error| error.is_policy()) {
-        Some(error) if error.code() == Code::Reauthenticate => Code::GitHubUnavailable.into(),
-        Some(error) => error.clone(),
-        None => Code::NotAllowed.into(),
     }
 }

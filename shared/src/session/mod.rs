@@ -6,11 +6,13 @@ mod choice;
 mod comparison;
 mod gate;
 mod id;
+mod pair;
 mod queries;
 mod refresh;
 mod sign_in;
 mod sign_out;
 mod tokens;
+mod verdict;
 
 use std::sync::Arc;
 

@@ -2,12 +2,14 @@
 //!
 //! GitHub's refresh tokens work once, and a refresh kills the old access token too. So one request
 //! takes a lease on the row and refreshes, while the others watch the row for the new pair.
+//! `pair` has the states, and what is done in each.
 
 use std::time::Duration;
 
 use time::OffsetDateTime;
 use tokio::time::{Instant, sleep, sleep_until, timeout};
 
+use super::pair::Stored;
 use super::queries::tokens::{Lease, SealedPair, TokenRow};
 use super::{SessionHash, Tokens};
 use crate::crypto::{Token, random_text};
@@ -15,14 +17,10 @@ use crate::db::PATIENCE;
 use crate::github::{Rest, RestAnswer, TOKEN_LAG};
 use crate::{Code, Error, Result, log, scope};
 
-/// A token is refreshed this many seconds before it expires.
-const EARLY: f64 = 300.0;
 /// Outlasts the claim (4 s) and the call to GitHub (8 s) together.
 const LEASE: Duration = Duration::from_secs(14);
 /// A request that has waited this long for a refresh that failed does not begin its own.
 const SECOND_CHANCE: Duration = Duration::from_secs(2);
-/// A 401 to a pair that is younger than this causes no refresh: an app has 2,000 an hour.
-const REST: Duration = Duration::from_secs(60);
 /// How long a new pair is held in memory for a database that is away.
 const KEEP_TRYING: Duration = Duration::from_secs(25);
 
@@ -32,48 +30,6 @@ pub struct Authorized<'a> {
     pub(super) user_id: i64,
     session: SessionHash,
     stored: Stored,
-}
-
-/// One version of a session's pair.
-#[derive(Clone)]
-struct Stored {
-    pair: SealedPair,
-    lease: Lease,
-    /// Until then a 401 may only mean that the token is too new.
-    settles_at: Option<Instant>,
-    /// Whether a 401 is worth a refresh.
-    is_renewable: bool,
-}
-
-impl From<TokenRow> for Stored {
-    fn from(row: TokenRow) -> Self {
-        let lag_left = row.refreshed_ago.and_then(|age| TOKEN_LAG.checked_sub(age));
-        Self {
-            is_renewable: row.pair.refresh.is_some()
-                && row.refreshed_ago.is_none_or(|age| age > REST),
-            pair: row.pair,
-            lease: row.lease,
-            settles_at: lag_left.map(|left| Instant::now() + left),
-        }
-    }
-}
-
-impl Stored {
-    fn version(&self) -> &str {
-        &self.pair.access.iv
-    }
-
-    fn is_due(&self) -> bool {
-        self.pair.refresh.is_some() && self.pair.expires_in.is_none_or(|left| left < EARLY)
-    }
-
-    fn is_known_valid(&self) -> bool {
-        self.pair.expires_in.is_some_and(|left| left > 0.0)
-    }
-
-    fn is_known_expired(&self) -> bool {
-        self.pair.expires_in.is_some_and(|left| left <= 0.0)
-    }
 }
 
 impl<'a> Authorized<'a> {
@@ -95,9 +51,8 @@ impl<'a> Authorized<'a> {
         let open = |stored: &Stored| self.tokens.cipher.open(&stored.pair.access);
         let mut token = open(&self.stored)?;
 
-        // While another request refreshes early, the old token still serves.
-        let can_go_on = self.stored.lease == Lease::Held && self.stored.is_known_valid();
-        let renewal = if can_go_on { None } else { self.renew_if_due().await? };
+        let renewal =
+            if self.stored.serves_meanwhile() { None } else { self.renew_if_due().await? };
         let mut used = &self.stored;
         if let Some(Ok(renewed)) = &renewal {
             (token, used) = (open(renewed)?, renewed);
@@ -150,7 +105,7 @@ impl<'a> Authorized<'a> {
             return Ok(None);
         }
         match Box::pin(self.renew(&self.stored)).await {
-            Err(error) if self.stored.is_known_expired() || !is_from_github(&error) => {
+            Err(error) if !self.stored.may_still_work() || !is_from_github(&error) => {
                 Err(self.give_up(&self.stored, error).await)
             }
             renewal => {
