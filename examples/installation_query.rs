@@ -5,8 +5,7 @@
 
 use anyhow::Result;
 use serde_json::{Value, json};
-use shared::config::Settings;
-use shared::github::App;
+use shared::{App, Settings};
 
 const QUERY: &str = "query($login: String!) {
   organization(login: $login) { repositories(first: 1) { totalCount } }

@@ -3,9 +3,7 @@
 use std::process::ExitCode;
 
 use serde_json::json;
-use shared::http::{Request, Response, Route};
-use shared::session::Sessions;
-use shared::{Result, platform};
+use shared::{Request, Response, Result, Route, Sessions};
 
 pub const ROUTE: Route = Route::get("/api/hello");
 
@@ -15,5 +13,5 @@ pub async fn handle(sessions: &Sessions, request: Request) -> Result<Response> {
 }
 
 fn main() -> ExitCode {
-    platform::serve(ROUTE, handle)
+    shared::serve(ROUTE, handle)
 }

@@ -78,10 +78,7 @@ fn function(name: &str, join: Option<&str>) -> Result<(String, String)> {
 
 use schemars::JsonSchema;
 use serde::Serialize;
-use shared::Result;
-use shared::http::docs::Credential;
-use shared::http::{{Docs, Request, Response, Route}};
-use shared::session::Sessions;
+use shared::{{Credential, Docs, Request, Response, Result, Route, Sessions}};
 
 pub const ROUTE: Route = Route::get("/api/{name}"){joins};
 

@@ -1,12 +1,10 @@
-//! The library that every Hubgate function links.
+//! The library that every Hubgate function links. `hubgate new function NAME` makes one.
 //!
-//! A function names what it needs, as a tuple of types that [load](config::Load) themselves from
-//! the settings, and hands one handler to [`platform::serve`]:
+//! A handler names what it needs as its first argument: one part, or a tuple of them. Each part
+//! [loads](Load) itself from the settings, so a function gets only the secrets that it uses.
 //!
 //! ```no_run
-//! use hubgate_shared::http::{Request, Response, Route};
-//! use hubgate_shared::session::Sessions;
-//! use hubgate_shared::{Result, platform};
+//! use hubgate_shared::{Request, Response, Result, Route, Sessions, serve};
 //!
 //! async fn handle(sessions: &Sessions, request: Request) -> Result<Response> {
 //!     let session = sessions.require(&request).await?;
@@ -14,36 +12,77 @@
 //! }
 //!
 //! fn main() -> std::process::ExitCode {
-//!     platform::serve(Route::get("/api/whoami"), handle)
+//!     serve(Route::get("/api/whoami"), handle)
 //! }
 //! ```
+//!
+//! | To | Ask for |
+//! | --- | --- |
+//! | know who is signed in | [`Sessions`] |
+//! | call GitHub as that user | [`Tokens`] |
+//! | call GitHub as an installation | [`App`] |
+//! | call GitHub with a token of your own | `Arc<`[`GitHub`]`>` |
+//! | run SQL of your own | `Arc<`[`Database`]`>` |
+//! | admit only the scheduler | [`CronSecret`] |
+//! | read a [`Setting`] of your own | a type of yours that implements [`Load`] |
 
 #![warn(missing_docs)]
 
+#[doc(inline)]
+pub use crate::{
+    config::{Load, Problems, Setting, Settings, Site},
+    crypto::{CronSecret, Token},
+    db::Database,
+    error::{Code, Error, Result},
+    github::{
+        App, GitHub, GraphqlAnswer, InstallationToken, Level, Narrowing, RepositoryRole, Rest,
+        RestAnswer, Role,
+    },
+    http::docs::Credential,
+    http::{Docs, Endpoint, Handler, Request, Response, Route},
+    model::{Account, Installation, Listing, Repository, User},
+    platform::{serve, serve_all},
+    session::{Access, Authorized, Session, SessionHash, Sessions, Tokens},
+};
+
 mod certificates;
-pub mod config;
-pub mod crypto;
-pub mod db;
 mod error;
-pub mod events;
-pub mod github;
-pub mod http;
-pub mod log;
-pub mod model;
-pub mod platform;
-pub mod reconcile;
 mod released;
 mod scope;
+
+// The rest is for Hubgate's own functions and command. What a release had here keeps compiling.
+#[doc(hidden)]
+pub mod config;
+#[doc(hidden)]
+pub mod crypto;
+#[doc(hidden)]
+pub mod db;
+#[doc(hidden)]
+pub mod events;
+#[doc(hidden)]
+pub mod github;
+#[doc(hidden)]
+pub mod http;
+#[doc(hidden)]
+pub mod log;
+#[doc(hidden)]
+pub mod model;
+#[doc(hidden)]
+pub mod platform;
+#[doc(hidden)]
+pub mod reconcile;
+#[doc(hidden)]
 pub mod service;
+#[doc(hidden)]
 pub mod session;
+#[doc(hidden)]
 pub mod state;
+#[doc(hidden)]
 pub mod upkeep;
 
 /// TLS for calls of your own. Certificates are always verified.
+#[doc(hidden)]
 pub mod tls {
     pub use crate::certificates::{certificates_in, is_public};
     pub use crate::config::http_client::http_client;
 }
-
-pub use error::{Code, Error, Result};
-pub use platform::{serve, serve_all};

@@ -60,6 +60,7 @@ impl Settings {
     }
 
     /// The settings that `load` asks for, whether or not they have a value.
+    #[doc(hidden)]
     pub fn read_by<T>(&self, load: impl FnOnce(&Self) -> T) -> BTreeMap<String, Asked> {
         let watched =
             Self { values: self.values.clone(), asked: Some(Mutex::default()), ..Self::default() };

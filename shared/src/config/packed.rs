@@ -11,6 +11,7 @@ pub const PACKED: &str = "HUBGATE_SETTINGS";
 /// No more than must be, as a function's whole environment may take only 4 KB.
 const ESCAPED: &AsciiSet = &CONTROLS.add(b'%').add(b'&');
 
+#[doc(hidden)]
 impl Settings {
     /// The value of [`PACKED`] that holds those of `names` that are set.
     pub fn pack(&self, names: impl IntoIterator<Item: AsRef<str>>) -> String {

@@ -5,6 +5,7 @@ use tokio_postgres::types::Type;
 use super::{Database, FUNCTIONS_VERSION, SCHEMA_VERSION, column};
 use crate::{Code, Result};
 
+#[doc(hidden)]
 impl Database {
     /// Succeeds if the database answers and has every migration that this code needs. A newer
     /// schema is fine: old code runs on it during a deploy.

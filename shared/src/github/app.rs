@@ -56,6 +56,7 @@ impl Load for App {
 
 impl App {
     /// The first `count` installations, at most 100.
+    #[doc(hidden)]
     pub async fn some_installations(&self, count: u8) -> Result<Vec<Installation>> {
         self.call(Method::GET, &format!("/app/installations?per_page={count}")).await?.json()
     }
@@ -115,17 +116,20 @@ impl App {
     }
 
     /// What GitHub says of the app.
+    #[doc(hidden)]
     pub async fn profile(&self) -> Result<AppProfile> {
         self.call(Method::GET, "/app").await?.json()
     }
 
     /// The app's webhook, or `None` if it has none.
+    #[doc(hidden)]
     pub async fn hook(&self) -> Result<Option<HookConfig>> {
         let answer = self.call(Method::GET, "/app/hook/config").await?;
         if answer.status == StatusCode::NOT_FOUND { Ok(None) } else { answer.json().map(Some) }
     }
 
     /// Makes GitHub sign webhooks with this secret.
+    #[doc(hidden)]
     pub async fn set_hook_secret(&self, secret: &str) -> Result<()> {
         self.call_with(Method::PATCH, "/app/hook/config", &json!({ "secret": secret }))
             .await?

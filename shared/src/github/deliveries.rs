@@ -48,6 +48,7 @@ impl Logged {
     }
 }
 
+#[doc(hidden)]
 impl App {
     /// The latest attempts at delivery, newest first.
     pub async fn recent_deliveries(&self) -> Result<Vec<Attempt>> {

@@ -75,6 +75,7 @@ impl App {
     }
 
     /// Succeeds if GitHub lets the app act as this installation, from this address.
+    #[doc(hidden)]
     pub async fn try_installation(&self, installation_id: i64) -> Result<()> {
         let path = "/installation/repositories?per_page=1";
         let ask = |token| async move { self.github.get::<IgnoredAny>(&token, path).await };

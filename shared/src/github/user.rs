@@ -89,12 +89,14 @@ impl GitHub {
 
     /// Why an installation is not among the user's. GitHub hides one whose organization wants
     /// single sign-on or shuts our address out, and says so only when asked about that one.
+    #[doc(hidden)]
     pub async fn explain_absence(&self, token: &Token, installation_id: i64) -> Error {
         let refusal = self.user_repositories(token, installation_id, 1).await.err();
         refusal.filter(Error::is_policy).unwrap_or_else(|| Code::NotAccessible.into())
     }
 
     /// One page of what the user can reach through an installation.
+    #[doc(hidden)]
     pub async fn user_repositories(
         &self,
         token: &Token,

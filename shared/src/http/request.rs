@@ -99,6 +99,7 @@ impl Request {
 
     /// Refuses a request that a page made in the background. It could not finish a flow, and its
     /// cookie would push out that of one which can.
+    #[doc(hidden)]
     pub fn require_visit(&self) -> Result<()> {
         let message = "A page's background request cannot begin a sign-in or an install. Send the browser here.";
         match self.is_background() {
@@ -108,6 +109,7 @@ impl Request {
     }
 
     /// Whether a browser is loading a page, here or at the reverse proxy that asks on its behalf.
+    #[doc(hidden)]
     pub fn is_page_load(&self) -> bool {
         let method = self.header("x-forwarded-method").unwrap_or(self.parts.method.as_str());
         let is_socket = self.header("sec-websocket-key").is_some();
@@ -121,6 +123,7 @@ impl Request {
     }
 
     /// One of our URLs, with those of this request's query parameters that `names` lists.
+    #[doc(hidden)]
     pub fn forward_to(&self, path: &str, names: &[&str]) -> Url {
         let mut url = self.site.url(path);
         for (name, value) in names.iter().filter_map(|name| Some((name, self.query(name)?))) {
@@ -131,6 +134,7 @@ impl Request {
 
     /// A redirect to the configured origin, if this request came to another host. A cookie set
     /// there could not be read by the callback.
+    #[doc(hidden)]
     pub fn detour(&self, path: &str, names: &[&str]) -> Option<Response> {
         // Behind a proxy that hides the host, the marker ends what would be a loop.
         const MARKER: &str = "canonical";

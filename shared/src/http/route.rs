@@ -62,11 +62,13 @@ impl Route {
     }
 
     /// Whether this is its path, a final slash aside.
+    #[doc(hidden)]
     pub fn is_at(&self, path: &str) -> bool {
         path.strip_suffix('/').unwrap_or(path) == self.path
     }
 
     /// Whether it takes this method.
+    #[doc(hidden)]
     pub fn takes(&self, method: &str) -> bool {
         self.takes_any_method || self.methods.split(", ").any(|listed| listed == method)
     }
@@ -83,6 +85,7 @@ impl Route {
     }
 
     /// Also takes every path that is no route, where the platform does not.
+    #[doc(hidden)]
     pub const fn catching_all(self) -> Self {
         Self { catches_all: true, ..self }
     }
@@ -93,12 +96,14 @@ impl Route {
     }
 
     /// The function that serves it, such as `auth/start`.
+    #[doc(hidden)]
     pub fn function(&self) -> &'static str {
         self.joins.unwrap_or_else(|| self.path.trim_start_matches("/api/"))
     }
 
     /// Where Vercel rewrites it to, if it joins another's function. The query names the route, in
     /// case the function is shown this URL and not the one that was asked for.
+    #[doc(hidden)]
     pub fn destination(&self) -> Option<String> {
         self.joins.map(|function| format!("/api/{function}?{}=1", self.mark()))
     }
@@ -108,21 +113,25 @@ impl Route {
     }
 
     /// That function's Cargo binary: `auth/start` is `auth-start`.
+    #[doc(hidden)]
     pub fn binary(&self) -> String {
         self.function().replace('/', "-")
     }
 
     /// How often it runs, if it is a cron.
+    #[doc(hidden)]
     pub fn minutes(&self) -> Option<u32> {
         self.minutes
     }
 
     /// Whether its errors are redirects to the account page.
+    #[doc(hidden)]
     pub fn is_for_browsers(&self) -> bool {
         self.error_parameter.is_some()
     }
 
     /// Whether it takes every path that is no route.
+    #[doc(hidden)]
     pub fn catches_all(&self) -> bool {
         self.catches_all
     }

@@ -138,6 +138,7 @@ impl Sessions {
     }
 
     /// The same by its cookies alone, whatever its origin: for a proxy that asks about a visitor.
+    #[doc(hidden)]
     pub async fn find_by_cookie(&self, request: &Request) -> Result<Option<Session>> {
         self.newest(SessionId::in_cookies(request)).await
     }
@@ -158,12 +159,14 @@ impl Sessions {
     }
 
     /// All of this user's sessions, newest first.
+    #[doc(hidden)]
     pub async fn devices(&self, session: &Session) -> Result<Vec<Device>> {
         let found = self.database.read_session_and_others(session.id.as_str()).await?;
         Ok(found.map(|(_, rows)| devices(&session.id, rows)).unwrap_or_default())
     }
 
     /// [`Self::find`] and [`Self::devices`] in one round trip.
+    #[doc(hidden)]
     pub async fn find_with_devices(
         &self,
         request: &Request,
@@ -177,6 +180,7 @@ impl Sessions {
     }
 
     /// The installations that the request's user had at the last listing, or 401.
+    #[doc(hidden)]
     pub async fn installations(&self, request: &Request) -> Result<Linked> {
         let id = choice::meant(&self.database, &self.gate, request).await?;
         let linked = self
@@ -189,6 +193,7 @@ impl Sessions {
     }
 
     /// Makes a listing, fetched with this session's token, the user's installations.
+    #[doc(hidden)]
     pub async fn link(&self, session: &SessionHash, listing: &Listing<Installation>) -> Result<()> {
         self.database.link_installations(session.as_str(), listing).await.map(drop)
     }

@@ -26,6 +26,7 @@ pub struct PendingSignIn {
     token: Token,
 }
 
+#[doc(hidden)]
 impl Tokens {
     /// Connects to the database in the background, while a sign-in waits for GitHub.
     pub fn get_ready(&self) {
@@ -127,6 +128,7 @@ impl Tokens {
     }
 }
 
+#[doc(hidden)]
 impl Sessions {
     /// Trades a hand-off's code for a session. The code is spent, right or wrong.
     pub async fn exchange(&self, code: &str, verifier: &str) -> Result<SignedIn> {

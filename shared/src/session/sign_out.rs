@@ -20,6 +20,7 @@ pub enum SignOut {
     Everywhere,
 }
 
+#[doc(hidden)]
 impl Tokens {
     /// Ends sessions, and revokes their tokens if GitHub is there to hear it.
     pub async fn sign_out(&self, request: &Request, which: SignOut) -> Result<()> {

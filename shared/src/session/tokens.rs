@@ -75,6 +75,7 @@ impl Tokens {
     }
 
     /// A session's access token, for a server that holds the session's id, or 401.
+    #[doc(hidden)]
     pub async fn user_token(&self, session_id: &str) -> Result<UserToken> {
         let session = SessionId::parse(session_id).ok_or(Code::Unauthenticated)?.hash();
         let found = self.database.read_tokens_and_user(session.as_str()).await?;

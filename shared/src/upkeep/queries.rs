@@ -98,6 +98,7 @@ impl Sweep<'_> {
     }
 }
 
+#[doc(hidden)]
 impl Database {
     /// Begins a pass over one table.
     pub fn sweep(&self, rows: Expiring) -> Sweep<'_> {

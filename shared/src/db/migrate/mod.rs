@@ -121,6 +121,7 @@ impl From<tokio_postgres::Error> for MigrateError {
     }
 }
 
+#[doc(hidden)]
 impl Database {
     /// Applies what is missing, and returns the names of what it applied.
     pub async fn migrate<'a>(

@@ -15,6 +15,7 @@ use crate::model::{Delivery, Effect};
 /// GitHub waits 10 s, and never sends a delivery again by itself.
 const WHILE_GITHUB_WAITS: Duration = Duration::from_millis(8500);
 
+#[doc(hidden)]
 impl Database {
     /// Commits a delivery and its effect together. A repeat changes nothing.
     pub async fn receive(&self, delivery: &Delivery<'_>) -> Result<()> {

@@ -125,6 +125,7 @@ pub(crate) struct Leased {
     pub are_probes: bool,
 }
 
+#[doc(hidden)]
 impl Database {
     /// Records outcomes, then leases events.
     pub(crate) async fn lease_events(

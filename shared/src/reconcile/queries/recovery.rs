@@ -33,6 +33,7 @@ pub(crate) enum Outcome {
     Again,
 }
 
+#[doc(hidden)]
 impl Database {
     /// Those of these deliveries that are stored, however they came.
     pub async fn stored_among(&self, guids: &[&str]) -> Result<Vec<String>> {

@@ -67,6 +67,7 @@ pub struct ReconcileStatus {
     pub waiting_deliveries: u64,
 }
 
+#[doc(hidden)]
 impl Database {
     /// `None` before the first run.
     pub async fn reconcile_status(&self) -> Result<Option<ReconcileStatus>> {
