@@ -107,3 +107,44 @@ fn sql_stands_only_in_files_that_hold_nothing_else() {
         assert!(is_for_sql || !sql.is_match(&std::fs::read_to_string(&file).unwrap()), "{name}");
     }
 }
+
+/// Within a folder, by the items that each file defines and imports. A `mod.rs` gathers its folder.
+#[test]
+fn no_files_of_the_library_import_each_other() {
+    let defines =
+        Regex::new(r"(?m)^pub(?:\(\w+\))? (?:async )?(?:struct|enum|fn|const|type|trait) (\w+)")
+            .unwrap();
+    let imports = Regex::new(r"(?m)^use (?:super|crate)::[^;]*;").unwrap();
+    let library = root().join("shared/src");
+    let folder =
+        |file: &Path| file.strip_prefix(&library).unwrap().iter().next().unwrap().to_owned();
+    let read = |file: &Path| std::fs::read_to_string(file).unwrap();
+    let all: Vec<_> =
+        files(&library).into_iter().filter(|file| !file.ends_with("mod.rs")).collect();
+    let needs = |file: &Path, other: &Path| {
+        let (text, theirs, name) =
+            (read(file), read(other), other.file_stem().unwrap().to_str().unwrap());
+        imports.find_iter(&text).any(|import| {
+            let words: Vec<_> = import
+                .as_str()
+                .split(|c: char| !c.is_alphanumeric() && c != '_')
+                .filter(|word| !word.is_empty())
+                .collect();
+            // An item comes by its file's name, or else by way of the folder.
+            let is_from_it = words.contains(&name)
+                || words[1] == "super" && !import.as_str()["use super::".len()..].contains("::");
+            is_from_it && defines.captures_iter(&theirs).any(|item| words.contains(&&item[1]))
+        })
+    };
+    let pairs = all.iter().flat_map(|file| all.iter().map(move |other| (file, other)));
+    let mut edges: Vec<_> =
+        pairs.filter(|(a, b)| a != b && folder(a) == folder(b) && needs(a, b)).collect();
+    assert!(edges.len() > 50);
+    // Taking away each import that is first or last in its chain leaves only circles.
+    while let Some(end) = edges.iter().position(|(a, b)| {
+        !edges.iter().any(|(from, _)| from == b) || !edges.iter().any(|(_, to)| to == a)
+    }) {
+        edges.swap_remove(end);
+    }
+    assert_eq!(edges, []);
+}

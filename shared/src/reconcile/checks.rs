@@ -18,10 +18,10 @@ use futures_util::future::try_join_all;
 use tokio::sync::Mutex;
 
 use super::Milestone;
-use super::lists::List;
+use super::list::{GET, List, POST};
 use super::proof::Pages;
 use super::queries::checks::{NextPage, Step};
-use super::run::{GET, POST, Run, ends_a_run};
+use super::run::{Run, ends_a_run};
 use crate::error::Hint;
 use crate::github::PageSize;
 use crate::{Code, Error, Result};

@@ -5,7 +5,8 @@
 
 mod backoff;
 mod checks;
-mod lists;
+mod list;
+mod passes;
 mod progress;
 mod proof;
 mod queries;
@@ -16,7 +17,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use futures_util::try_join;
-use lists::List;
+use list::List;
 use progress::Milestone;
 pub use progress::Progress;
 pub use queries::runs::{ReconcileStatus, RunReport};

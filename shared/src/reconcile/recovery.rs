@@ -7,8 +7,9 @@ use std::time::Duration;
 use futures_util::future::join_all;
 
 use super::Milestone;
+use super::list::{GET, POST};
 use super::queries::recovery::{Due, Outcome};
-use super::run::{GET, POST, Run, ends_a_run};
+use super::run::{Run, ends_a_run};
 use crate::github::deliveries::Logged;
 use crate::{Code, Result, log};
 

@@ -7,17 +7,13 @@ use time::OffsetDateTime;
 use tokio::sync::watch;
 use tokio::time::{Instant, sleep};
 
-use super::lists::List;
+use super::list::List;
 use super::queries::runs::RunReport;
 use super::{Ended, Goal, Milestone, Reconciler, Round};
 use crate::db::Database;
 use crate::events::Subscription;
 use crate::github::App;
 use crate::{Code, Error, Result, log};
-
-/// What GitHub's secondary rate limit charges.
-pub(super) const GET: i32 = 1;
-pub(super) const POST: i32 = 5;
 
 /// A run waits out so much of an earlier one's rate limit. Otherwise it fails at once.
 const LONGEST_PAUSE: Duration = Duration::from_secs(10);

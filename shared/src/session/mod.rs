@@ -2,6 +2,7 @@
 
 mod access;
 mod admission;
+mod authorize;
 mod choice;
 mod comparison;
 mod gate;
@@ -17,6 +18,7 @@ mod verdict;
 use std::sync::Arc;
 
 pub use access::Access;
+pub use authorize::UserToken;
 pub use comparison::GateComparison;
 pub use gate::{Entry, Gate};
 pub use id::{SessionHash, SessionId};
@@ -30,7 +32,7 @@ pub use sign_in::PendingSignIn;
 pub use sign_out::SignOut;
 use time::serde::rfc3339;
 use time::{OffsetDateTime, UtcOffset};
-pub use tokens::{Tokens, UserToken};
+pub use tokens::Tokens;
 
 use crate::config::{Load, Problems, Settings};
 use crate::db::Database;

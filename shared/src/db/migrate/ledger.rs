@@ -7,7 +7,7 @@
 use tokio_postgres::Transaction;
 use tokio_postgres::types::Type;
 
-use super::yielding::Setback;
+use super::setback::Setback;
 use super::{MigrateError, Migration};
 use crate::crypto::sha256;
 use crate::db::Parameters;

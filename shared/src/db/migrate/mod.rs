@@ -4,6 +4,7 @@
 //! waited for others would deadlock with requests. The user's own commit together, afterwards.
 
 mod ledger;
+mod setback;
 mod yielding;
 
 use std::time::Duration;

@@ -9,10 +9,10 @@ use std::time::Duration;
 use deadpool_postgres::Transaction;
 use tokio::time::{Instant, sleep};
 use tokio_postgres::IsolationLevel;
-use tokio_postgres::error::SqlState;
 use tokio_postgres::types::Type;
 
 use super::ledger::{self, Entry};
+use super::setback::Setback;
 use super::{MigrateError, Migration};
 use crate::crypto::random;
 use crate::db::{Database, column};
@@ -40,21 +40,6 @@ const HOLDERS: &str = "
 pub(super) enum Step {
     FindMissing,
     Apply,
-}
-
-/// Why an attempt was rolled back.
-pub(super) enum Setback {
-    Locked,
-    Final(MigrateError),
-}
-
-impl From<tokio_postgres::Error> for Setback {
-    fn from(error: tokio_postgres::Error) -> Self {
-        match error.code() {
-            Some(&SqlState::LOCK_NOT_AVAILABLE | &SqlState::T_R_DEADLOCK_DETECTED) => Self::Locked,
-            _ => Self::Final(error.into()),
-        }
-    }
 }
 
 impl Database {

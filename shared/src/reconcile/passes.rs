@@ -7,7 +7,8 @@ use time::OffsetDateTime;
 use time::serde::rfc3339;
 
 use super::Milestone;
-use super::run::{GET, Run};
+use super::list::List;
+use super::run::Run;
 use crate::github::PageSize;
 use crate::github::deliveries::LOG_KEPT;
 use crate::model::{Attempt, Page};
@@ -15,14 +16,6 @@ use crate::{Error, Result};
 
 /// An attempt can take minutes to show in the log, so a pass overlaps the last by this much.
 const OVERLAP: Duration = Duration::from_secs(600);
-
-#[derive(Clone, Copy, PartialEq)]
-pub(super) enum List {
-    /// The log with `status=failure`: quick, but it may miss timeouts.
-    Failures,
-    Log,
-    Installations,
-}
 
 #[derive(Default, Deserialize, Serialize)]
 struct Place {
@@ -45,21 +38,6 @@ enum Read {
     More,
     End,
     Failed(Error),
-}
-
-impl List {
-    /// What one step costs. The log has a cursor, so there a step is a page of any size.
-    fn price(self, size: PageSize) -> i32 {
-        if self == Self::Installations { GET * size.calls() as i32 } else { GET }
-    }
-
-    fn name(self) -> &'static str {
-        match self {
-            Self::Failures => "failures",
-            Self::Log => "log",
-            Self::Installations => "installations",
-        }
-    }
 }
 
 impl Run<'_> {
