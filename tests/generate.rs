@@ -6,9 +6,10 @@ use tokio::process::Command;
 
 use crate::harness::*;
 
-const GENERATED: [&str; 14] = [
+const GENERATED: [&str; 15] = [
     ".env.example",
     "Cargo.toml",
+    "api/auth/session.rs",
     "api/cron/reconcile.rs",
     "cli/routes.rs",
     "client/src/next/paths.ts",
@@ -176,8 +177,20 @@ async fn one_of_each_works_at_once_on_every_host() {
         let mut shell = Command::new("sh");
         Output::of(shell.args(["-ec", script]).current_dir(&checkout)).await.assert_ok()
     };
+    // Its own `generate` would build that release, so only what it did to `Cargo.toml` is repeated.
+    let released = root().join("target/releases/2/hubgate");
+    shell(&format!(
+        r#"old() {{ CARGO=true '{}' new function "$@"; }}
+           old old; old gone; old old-guest --join auth/session; old far/guest --join old
+           sed -i '/^# End of what/i [[bin]]\nname = "old"\npath = "api/old.rs"\n' Cargo.toml
+           grep -q 'shared::main!' api/old.rs; git add api"#,
+        released.display()
+    ))
+    .await;
     let made = shell(
         "hubgate() { cargo run --quiet --release -- \"$@\"; }
+         hubgate generate
+         git rm --quiet --force api/gone.rs
          hubgate new operation Mine
          hubgate new migration notes
          echo 'create table public.notes ()' >> migrations/own/0001_notes.sql
@@ -188,7 +201,7 @@ async fn one_of_each_works_at_once_on_every_host() {
          rustfmt --check --edition 2024 api/hello.rs api/reports/_weekly.rs
          cargo build --quiet --release --bins",
     );
-    assert!(made.await.stderr.contains("there are 13 functions"));
+    assert!(made.await.stderr.contains("there are 14 functions"));
     let changed = shell("git diff --name-only").await.stdout;
     assert_eq!(changed.lines().find(|file| !GENERATED.contains(file)), None);
 
@@ -199,6 +212,9 @@ async fn one_of_each_works_at_once_on_every_host() {
     let viewer = json!({ "data": { "viewer": { "login": "sample-owner" } } });
     let calls = [
         ("hello", "/api/hello", "", &hello),
+        ("old", "/api/old", "", &hello),
+        ("old", "/api/far/guest", "", &hello),
+        ("auth-session", "/api/old-guest", "", &hello),
         ("cron-reconcile", "/api/reports/weekly", "", &hello),
         ("github-graphql", "/api/github/graphql", r#"{"operationName":"Mine"}"#, &viewer),
         ("github-graphql", "/api/github/graphql", r#"{"operationName":"Left"}"#, &viewer),
@@ -231,6 +247,7 @@ async fn one_of_each_works_at_once_on_every_host() {
         assert_eq!(log.entry_with("\"request\"").await["route"], *path);
     }
     assert_eq!(app.db.texts("select count(*) from public.notes").await, ["0"]);
+    shell("grep -q /api/reports/weekly client/src/next/paths.ts; grep -q reports/weekly examples/proxies/Caddyfile").await;
     let template = std::fs::read_to_string(checkout.join("template.yaml")).unwrap();
     assert!(template.contains("ANY /api/reports/weekly") && !template.contains("ANY /api/cron/"));
 }
