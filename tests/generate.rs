@@ -181,7 +181,7 @@ async fn one_of_each_works_at_once_on_every_host() {
     let released = root().join("target/releases/2/hubgate");
     shell(&format!(
         r#"old() {{ CARGO=true '{}' new function "$@"; }}
-           old old; old gone; old old-guest --join auth/session; old far/guest --join old
+           old old; old gone; old also-gone --join health; old old-guest --join auth/session; old far/guest --join old
            sed -i '/^# End of what/i [[bin]]\nname = "old"\npath = "api/old.rs"\n' Cargo.toml
            grep -q 'shared::main!' api/old.rs; git add api"#,
         released.display()
@@ -190,7 +190,7 @@ async fn one_of_each_works_at_once_on_every_host() {
     let made = shell(
         "hubgate() { cargo run --quiet --release -- \"$@\"; }
          hubgate generate
-         git rm --quiet --force api/gone.rs
+         git rm --quiet --force api/gone.rs api/_also-gone.rs
          hubgate new operation Mine
          hubgate new migration notes
          echo 'create table public.notes ()' >> migrations/own/0001_notes.sql

@@ -52,12 +52,10 @@ fn main(file: &str, guests: &[&Handler]) -> String {
     }
     let (mut modules, mut endpoints) = (String::new(), String::new());
     for guest in guests {
-        let (module, path) = (guest.module(), guest.file.replace("/_", "/"));
-        modules += &format!("#[path = {:?}]\npub mod {module};\n", relative(&guest.file, file));
-        endpoints += &format!(
-            "        // /{}\n        shared::endpoint!({module}),\n",
-            path.trim_end_matches(".rs")
-        );
+        let (module, path) = (guest.module(), relative(&guest.file, file));
+        let unless_deleted = unless_deleted(guest);
+        modules += &format!("{unless_deleted}\n#[path = {path:?}]\npub mod {module};\n");
+        endpoints += &format!("        {unless_deleted}\n        shared::endpoint!({module}),\n");
     }
     format!(
         "{modules}\n{MAIN}\n    shared::serve_all([\n        shared::endpoint!(self),\n{endpoints}    ])\n}}\n"
@@ -70,9 +68,9 @@ fn list(all: &[Handler]) -> String {
         let (module, path) = (handler.module(), relative(file, "cli/routes.rs"));
         let docs =
             if handler.has_docs { format!("Some({module}::describe)") } else { "None".into() };
-        modules += &format!("#[cfg(has = {file:?})] #[path = {path:?}] mod {module};\n");
-        entries +=
-            &format!("    #[cfg(has = {file:?})] ({file:?}, endpoint!({module}), {docs}),\n");
+        let unless_deleted = unless_deleted(handler);
+        modules += &format!("{unless_deleted} #[path = {path:?}] mod {module};\n");
+        entries += &format!("    {unless_deleted} ({file:?}, endpoint!({module}), {docs}),\n");
     }
     format!(
         "//! {NOTICE} from `api/`.\n\n\
@@ -81,6 +79,11 @@ fn list(all: &[Handler]) -> String {
          type Row = (&'static str, Endpoint, Option<fn() -> Docs>);\n\n\
          pub const ALL: &[Row] = &[\n{entries}];\n"
     )
+}
+
+/// The command must still build when a file is gone, or `generate` could not be run. See `build.rs`.
+fn unless_deleted(handler: &Handler) -> String {
+    format!("#[cfg(has = {:?})]", handler.file)
 }
 
 /// The way to `file` from the folder of `from`.
