@@ -1798,8 +1798,8 @@ begin
   select coalesce(failed_at, 'infinity') into v_failed_at from hubgate.outbox
   where guid = v_new.guid and attempts = v_new.number and is_leased for no key update;
   if found then
-    v_new.ended_at := now();
-    insert into hubgate.outbox_attempts values (v_new.*);
+    insert into hubgate.outbox_attempts (guid, number, milliseconds, status, detail, url)
+    values (v_new.guid, v_new.number, v_new.milliseconds, v_new.status, v_new.detail, v_new.url);
     update hubgate.outbox set
       is_leased = false,
       delivered_at = case when v_is_delivered then now() end,

@@ -38,9 +38,9 @@ struct Answer<'a> {
 pub async fn handle((secret, tokens): &Needs, request: Request) -> Result<Response> {
     secret.require(&request)?;
     let Body { session_token } = request.json()?;
-    let lent = tokens.user_token(session_token.expose_secret()).await?;
-    let token = lent.token.expose_secret();
-    Response::json(&Answer { token, expires_at: lent.expires_at, user: &lent.user })
+    let issued = tokens.user_token(session_token.expose_secret()).await?;
+    let token = issued.token.expose_secret();
+    Response::json(&Answer { token, expires_at: issued.expires_at, user: &issued.user })
 }
 
 pub fn describe() -> Docs {

@@ -93,6 +93,7 @@ returns jsonb language sql immutable as $$
 $$;
 call hubgate.expose('hubgate.without_grounds', '{hubgate_session, hubgate_webhook}');
 
+-- Such a call leases nothing. The next one does.
 create or replace function hubgate.due_events(p_count integer) returns setof text language sql as $$
   select null::text where false
 $$;

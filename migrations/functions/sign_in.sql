@@ -1,4 +1,6 @@
 -- Beginning a session, at once or when a hand-off's code is exchanged.
+--
+-- A `newcomer` is a pending sign-in. Postgres cannot rename a parameter that a release has.
 
 create or replace function hubgate.sign_in(
   p_session text, p_replaces text, p_user jsonb, p_tokens jsonb, p_user_agent text
