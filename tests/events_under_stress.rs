@@ -60,7 +60,7 @@ async fn nothing_is_lost_or_sent_twice_without_cause(host: Host) {
     let known =
         "select guid from hubgate.outbox where delivered_at is not null or due_at is not null";
     let known: BTreeSet<_> = app.db.texts(known).await.into_iter().collect();
-    assert!(acknowledged.iter().all(|guid| known.contains(guid)));
+    assert_eq!(acknowledged.iter().find(|guid| !known.contains(*guid)), None);
 
     kill().await;
     app.db.run("update hubgate.outbox set due_at = now() where is_leased").await;

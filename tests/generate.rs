@@ -79,7 +79,7 @@ async fn check_names_each_stale_file_and_generate_mends_them() {
     checkout.0.run(&["generate"]).await.assert_ok();
     assert_eq!(checkout.changed().await, [""; 0]);
 
-    checkout.edit("api/auth/session.rs", "shared::endpoint!(api_auth_verify),", "");
+    checkout.edit("api/auth/session.rs", "endpoint!(api_auth_verify)", "endpoint!(self)");
     checkout.edit("cli/routes.rs", "mod api_health;", "");
     checkout
         .0

@@ -118,10 +118,12 @@ impl Gateway {
         let instance = self.instance(path).await;
         let mut killed = instance.killed.subscribe();
         tokio::select! {
-            invocation = instance.runtime_api.as_ref().unwrap().invoke(event) => invocation,
+            // Otherwise a caller that waited its turn could get the answer that another left behind.
+            biased;
             _ = killed.wait_for(|killed| *killed) => {
                 Invocation { failed: true, result: json!({ "errorMessage": "Runtime exited" }) }
             }
+            invocation = instance.runtime_api.as_ref().unwrap().invoke(event) => invocation,
         }
     }
 
