@@ -55,6 +55,11 @@ impl Site {
             ["installation", "push"]
         );
         browser.get("/api/cron/session-gc").bearer(&app.setting("CRON_SECRET")).await.ok();
+
+        let report = Folder::new().run(&["doctor", "--json", "--url", &app.url]).await.json();
+        let paths =
+            report["checks"].as_array().unwrap().iter().find(|line| line["check"] == "paths");
+        assert!(matches!(paths.unwrap()["status"].as_str(), Some("pass" | "warn")), "{paths:?}");
     }
 
     async fn each_place_leads_through_a_sign_in(&self, base: &str) {
