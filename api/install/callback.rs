@@ -4,7 +4,6 @@ use std::sync::Arc;
 
 use shared::github::GitHub;
 use shared::http::docs::Credential;
-use shared::http::paths::AUTH_START;
 use shared::http::{Docs, Request, Response, Route};
 use shared::session::{Sessions, Tokens};
 use shared::state::{Flows, Install, ReturnTo};
@@ -34,11 +33,7 @@ pub async fn handle(needs: &Needs, request: Request) -> Result<Response> {
     let (began_by, return_to) = match install {
         Install::Ours { session, return_to } => (session, return_to),
         // A sign-in lists the user's installations, and so finds this one if it is theirs.
-        Install::Unproven { return_to } => {
-            let mut sign_in = request.site().url(AUTH_START);
-            sign_in.query_pairs_mut().append_pair("returnTo", return_to.as_str());
-            return Ok(Response::redirect(&sign_in));
-        }
+        Install::Unproven { return_to } => return Ok(return_to.after_sign_in(request.site())),
     };
 
     let user = tokens.authorize(&request).await?;
