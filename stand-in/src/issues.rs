@@ -93,11 +93,9 @@ pub fn open(world: &mut World, call: &Call) -> Answer {
     redirect(&call.origin, &[])
 }
 
-pub fn comments(world: &mut World, call: &Call, full_name: &str, number: &str) -> Answer {
+pub fn comments(world: &mut World, call: &Call, owner: &str, name: &str, number: &str) -> Answer {
     let actor = world.actor_of(call)?;
-    let mut all = world.repositories.values();
-    let repository = all.find(|found| world.full_name(found).eq_ignore_ascii_case(full_name));
-    let repository = repository.ok_or_else(not_found)?;
+    let repository = world.repository_named(owner, name).ok_or_else(not_found)?;
     world.enforce_policy(actor, repository.owner)?;
     let is_it =
         |issue: &Issue| issue.repository == repository.id && number.parse() == Ok(issue.number);

@@ -229,7 +229,7 @@ fn api(world: &mut World, call: &Call) -> Answer {
         ("DELETE", ["installation", "token"]) => app_api::revoke_token(world, call),
         ("GET", ["repos", owner, name]) => repository_api::by_name(world, call, owner, name),
         ("GET" | "POST", ["repos", owner, name, "issues", number, "comments"]) => {
-            issues::comments(world, call, &format!("{owner}/{name}"), number)
+            issues::comments(world, call, owner, name, number)
         }
         ("GET", ["repositories", id]) => {
             repository_api::by_id(world, call, id.parse().map_err(|_| not_found())?)
