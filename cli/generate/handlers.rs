@@ -37,9 +37,7 @@ impl Handler {
 
 pub fn find() -> Result<Vec<Handler>> {
     let files = sources::rust_files(Path::new("api")).map(|path| path.display().to_string());
-    let mut all = files.filter_map(|file| parse(file).transpose()).collect::<Result<Vec<_>>>()?;
-    all.sort_by(|a, b| Path::new(&a.file).cmp(Path::new(&b.file)));
-    Ok(all)
+    files.filter_map(|file| parse(file).transpose()).collect()
 }
 
 fn parse(file: String) -> Result<Option<Handler>> {
