@@ -6,11 +6,11 @@ use time::OffsetDateTime;
 use tokio_postgres::Row;
 use tokio_postgres::types::{Json, Type};
 
+use crate::Result;
 use crate::db::rows::{installation_row, repository_rows};
 use crate::db::{Database, PATIENCE, Terms, column, storable_json};
 use crate::model::{Installation, Page, Repository};
 use crate::reconcile::proof::Pages;
-use crate::{Code, Result};
 
 /// What a step of a check did.
 pub(crate) struct Step {
@@ -102,8 +102,8 @@ impl Database {
         page: &Page<Repository>,
         pages: &Pages,
     ) -> Result<Step> {
-        let rows = self
-            .call_on(
+        let row = self
+            .call_one_on(
                 Terms::within(2 * PATIENCE).once(),
                 "select * from hubgate.store_listed_page($1, $2, $3, $4, $5, $6, $7, hubgate.age($8))",
                 &[
@@ -118,7 +118,7 @@ impl Database {
                 ],
             )
             .await?;
-        Step::read(rows.first().ok_or(Code::Internal)?)
+        Step::read(&row)
     }
 
     pub(crate) async fn delay_check(&self, id: i64, wait: Duration) -> Result<()> {
