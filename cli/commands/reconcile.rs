@@ -9,8 +9,7 @@ use serde_json::json;
 use shared::Code;
 use shared::config::Settings;
 use shared::db::Database;
-use shared::reconcile::RunReport;
-use shared::reconcile::{Ended, Goal, Progress, Reconciler};
+use shared::reconcile::{Ended, Goal, Progress, Reconciler, RunReport};
 use tokio::time::sleep;
 
 use crate::database::{look_for_dev, wake};

@@ -5,8 +5,7 @@ use std::time::Duration;
 use indicatif::HumanDuration;
 use shared::config::{Settings, Site, is_loopback};
 use shared::db::Database;
-use shared::events::OutboxStatus;
-use shared::events::Subscription;
+use shared::events::{OutboxStatus, Subscription};
 use shared::service::ServiceSecret;
 use url::Url;
 

@@ -5,8 +5,7 @@ use std::time::Duration;
 
 use anyhow::{Context, Result};
 use shared::config::{Settings, is_loopback};
-use shared::events::EventLog;
-use shared::events::Sender;
+use shared::events::{EventLog, Sender};
 use tokio::time::sleep;
 use url::Url;
 
