@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use walkdir::WalkDir;
 
 /// Where its routes and settings are.
-pub const COMPILED: [&str; 3] = ["api", "cli", "shared/src"];
+pub const COMPILED: [&str; 4] = ["api", "cli", "policy/src", "shared/src"];
 
 /// Tells whether a binary was built from a checkout as that is now.
 pub fn fingerprint(root: &Path) -> u64 {

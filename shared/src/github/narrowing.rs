@@ -2,25 +2,12 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use schemars::JsonSchema;
+use policy::Level;
 use serde::{Deserialize, Serialize};
 use time::OffsetDateTime;
 
 use crate::crypto::Token;
 use crate::{Error, Result};
-
-/// How far a permission goes.
-#[derive(
-    Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Deserialize, JsonSchema, Serialize,
-)]
-#[serde(rename_all = "lowercase")]
-#[non_exhaustive]
-#[expect(missing_docs, reason = "GitHub's own terms")]
-pub enum Level {
-    Read,
-    Write,
-    Admin,
-}
 
 /// What a token is limited to. By default that is nothing less than its installation.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash, Serialize)]
@@ -49,7 +36,7 @@ impl Narrowing {
 
     /// Every token may read metadata.
     pub(super) fn allows(&self, name: &str, level: &str) -> bool {
-        let level = serde_json::from_value::<Level>(level.into()).ok();
+        let level = Level::named(level);
         self.permissions.as_ref().is_none_or(|asked| {
             name == "metadata" || level.is_some() && level <= asked.get(name).copied()
         })
