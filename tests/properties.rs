@@ -15,23 +15,27 @@ use url::Url;
 
 use crate::harness::encoded;
 
+pub fn seeded(cases: u32) -> Config {
+    Config { cases, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() }
+}
+
 fn load<T: Load>(name: &str, value: &str) -> T {
     Settings::from_iter([(name, value)]).load().unwrap()
 }
 
 /// Strings made of the pieces that confuse a parser.
-fn made_of(pieces: &'static [&'static str]) -> impl Strategy<Value = String> {
+pub fn made_of(pieces: &'static [&'static str]) -> impl Strategy<Value = String> {
     vec(select(pieces), 0..10).prop_map(|pieces| pieces.concat())
 }
 
-fn flip(text: &str, at: Index, bit: u8) -> String {
+pub fn flip(text: &str, at: Index, bit: u8) -> String {
     let mut bytes = text.as_bytes().to_vec();
     bytes[at.index(text.len())] ^= 1 << bit;
     String::from_utf8(bytes).unwrap()
 }
 
 proptest! {
-    #![proptest_config(Config { cases: 1000, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() })]
+    #![proptest_config(seeded(1000))]
 
     #[test]
     fn return_to_stays_on_the_site(text in made_of(&[
