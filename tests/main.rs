@@ -82,6 +82,7 @@ mod rotation;
 mod round_trips;
 mod row_security;
 mod schema;
+mod service_files;
 mod service_tokens;
 mod sessions;
 mod settings;

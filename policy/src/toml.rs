@@ -1,0 +1,79 @@
+//! TOML values that know where they stand, so that a mistake can name its line.
+
+use ::toml::Spanned;
+use ::toml::de::{DeTable, DeValue};
+
+/// What is wrong, and at which byte.
+pub struct Mistake(pub usize, pub String);
+
+pub type Result<T> = std::result::Result<T, Mistake>;
+
+/// A value, with the key that it stands under.
+#[derive(Clone, Copy)]
+pub struct Field<'a> {
+    pub key: &'a str,
+    value: &'a Spanned<DeValue<'a>>,
+}
+
+pub fn parse(text: &str) -> Result<Spanned<DeValue<'_>>> {
+    let table = DeTable::parse(text).map_err(|error| {
+        Mistake(
+            error.span().map_or(0, |span| span.start),
+            format!("this is not TOML: {}", error.message()),
+        )
+    })?;
+    Ok(Spanned::new(0..0, DeValue::Table(table.into_inner())))
+}
+
+impl<'a> Field<'a> {
+    pub fn new(key: &'a str, value: &'a Spanned<DeValue<'a>>) -> Self {
+        Self { key, value }
+    }
+
+    /// The mistake that this field `is` so.
+    pub fn wrong(self, is: &str) -> Mistake {
+        Mistake(self.value.span().start, format!("{} {is}", self.key.escape_debug()))
+    }
+
+    pub fn fields(self) -> Result<Vec<Self>> {
+        let table = self.value.get_ref().as_table().ok_or_else(|| self.wrong("must be a table"))?;
+        self.some(table.iter().map(|(key, value)| Self::new(key.get_ref(), value)).collect())
+    }
+
+    /// The fields of these names, in a table that may have no others.
+    pub fn only<const N: usize>(self, names: [&str; N]) -> Result<[Option<Self>; N]> {
+        let fields = self.fields()?;
+        match fields.iter().find(|field| !names.contains(&field.key)) {
+            Some(unknown) => Err(unknown.wrong(&format!(
+                "is no key of {}, which has {}",
+                self.key,
+                names.join(", ")
+            ))),
+            None => Ok(names.map(|name| fields.iter().copied().find(|field| field.key == name))),
+        }
+    }
+
+    /// `None` if it is no list.
+    pub fn items(self) -> Option<Result<Vec<Self>>> {
+        let items = self.value.get_ref().as_array()?.iter();
+        Some(self.some(items.map(|value| Self { value, ..self }).collect()))
+    }
+
+    /// `None` if it is empty, too.
+    pub fn text(self) -> Option<&'a str> {
+        self.value.get_ref().as_str().filter(|text| !text.trim().is_empty())
+    }
+
+    pub fn integer(self) -> Option<i64> {
+        let number = self.value.get_ref().as_integer()?;
+        i64::from_str_radix(number.as_str(), number.radix()).ok()
+    }
+
+    pub fn flag(self) -> Option<bool> {
+        self.value.get_ref().as_bool()
+    }
+
+    fn some(self, all: Vec<Self>) -> Result<Vec<Self>> {
+        if all.is_empty() { Err(self.wrong("is empty")) } else { Ok(all) }
+    }
+}
