@@ -145,6 +145,20 @@ async fn a_token_is_cached_for_its_own_narrowing_and_not_past_a_suspension_or_de
 }
 
 #[tokio::test]
+async fn callers_who_wait_for_one_token_share_its_failure_and_the_next_tries_again() {
+    let app = App::start().await;
+    open(&app).await;
+    let request = ask(&app, INSTALLATION, &json!({ "installationId": app.install(ACME).await }));
+    app.github.fail(MINT, Fault::Stalled);
+    for reply in at_once(20, request.clone()).await {
+        reply.assert_error(504, "github_timeout");
+    }
+    assert_eq!(app.github.calls(MINT), 1);
+    app.github.heal();
+    request.await.ok();
+}
+
+#[tokio::test]
 async fn a_users_token_is_refreshed_once_and_works_at_once() {
     let app = App::with(Options { processes: 2, ..Options::default() }).await;
     open(&app).await;

@@ -11,6 +11,7 @@ use serde_json::json;
 
 use super::answer::{Answer, send};
 use super::jwt::AppKey;
+use super::narrowing::InstallationToken;
 use super::token_cache::TokenCache;
 use super::{GitHub, PageSize};
 use crate::config::{Load, Problems, Settings};
@@ -44,7 +45,7 @@ pub struct HookConfig {
 pub struct App {
     pub(super) github: Arc<GitHub>,
     pub(super) key: AppKey,
-    pub(super) tokens: TokenCache,
+    pub(super) tokens: TokenCache<i64, InstallationToken>,
 }
 
 impl Load for App {
@@ -55,6 +56,11 @@ impl Load for App {
 }
 
 impl App {
+    /// The time at GitHub, by which its tokens expire.
+    pub(crate) fn now(&self) -> time::OffsetDateTime {
+        self.key.now()
+    }
+
     /// The first `count` installations, at most 100.
     #[doc(hidden)]
     pub async fn some_installations(&self, count: u8) -> Result<Vec<Installation>> {

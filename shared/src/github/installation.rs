@@ -1,5 +1,6 @@
 //! Acting as one of the app's installations.
 
+use std::sync::Arc;
 use std::time::Instant;
 
 use http::{Method, StatusCode};
@@ -7,7 +8,6 @@ use serde::de::IgnoredAny;
 use serde::{Deserialize, Serialize};
 
 use super::answer::{send, unavailable};
-use super::token_cache::TokenKey;
 use super::{
     App, GraphqlAnswer, InstallationToken, Narrowing, PageSize, Rest, RestAnswer, TOKEN_LAG,
 };
@@ -103,15 +103,14 @@ impl App {
         if is_narrow { Ok(issued) } else { Err(refused()) }
     }
 
-    /// The cached token, or else a new one for the cache.
-    pub(crate) async fn shared_token(&self, key: &TokenKey) -> Result<InstallationToken> {
-        let slot = self.tokens.slot(key, self.key.now());
-        slot.get_or_try_init(|| self.mint(key.installation, &key.narrowing)).await.cloned()
+    /// The one for our own calls, which no service ever gets.
+    async fn own_token(&self, id: i64) -> Result<Arc<InstallationToken>> {
+        self.tokens.get_or_make(&id, self.now(), self.mint(id, &Narrowing::default())).await
     }
 
     /// Whether a call as this installation needs no new token.
     pub(crate) fn has_token(&self, id: i64) -> bool {
-        self.tokens.has(&TokenKey::our_own(id), self.key.now())
+        self.tokens.has(&id, self.now())
     }
 
     /// A refused token is either revoked or too new, so the one retry has a new, aged token.
@@ -123,12 +122,12 @@ impl App {
     where
         F: Future<Output = Result<T>>,
     {
-        let key = TokenKey::our_own(id);
-        match call(self.shared_token(&key).await?.token).await {
-            Err(error) if error.code() == Code::Reauthenticate => self.tokens.forget(&key),
+        let first = self.own_token(id).await?;
+        match call(first.token.clone()).await {
+            Err(error) if error.code() == Code::Reauthenticate => self.tokens.forget(&id, &first),
             outcome => return outcome,
         }
-        let token = self.shared_token(&key).await?.token;
+        let token = self.own_token(id).await?.token.clone();
         tokio::time::sleep(TOKEN_LAG).await;
         call(token).await.map_err(|error| match error.code() {
             Code::Reauthenticate => {

@@ -34,7 +34,7 @@ pub use policy::{Level, rights};
 pub use rest::{Rest, RestAnswer};
 pub(crate) use roles::{NoMember, Team};
 pub use roles::{RepositoryRole, Role};
-pub(crate) use token_cache::{Holder, TokenKey};
+pub(crate) use token_cache::TokenCache;
 pub use user::RepositoryPage;
 pub(crate) use user::despite_lag;
 

@@ -5,18 +5,19 @@ use serde_json::json;
 use crate::config::{Load, Problems, Settings};
 use crate::crypto::sha256;
 use crate::db::Database;
-use crate::github::{App, Holder, InstallationToken, Narrowing, TokenKey};
+use crate::github::{App, InstallationToken, Narrowing, TokenCache};
 use crate::{Result, log};
 
 /// Hands out installation tokens to the user's own service.
 pub struct InstallationTokens {
     app: Arc<App>,
     database: Arc<Database>,
+    cache: TokenCache<(i64, Narrowing, String), InstallationToken>,
 }
 
 impl Load for InstallationTokens {
     fn load(settings: &Settings) -> Result<Self, Problems> {
-        settings.load().map(|(app, database)| Self { app, database })
+        settings.load().map(|(app, database)| Self { app, database, cache: TokenCache::default() })
     }
 }
 
@@ -25,8 +26,8 @@ impl InstallationTokens {
     pub async fn issue(&self, id: i64, narrowing: &Narrowing) -> Result<InstallationToken> {
         let token = match self.database.token_version(id, &key(id, narrowing)).await? {
             Some(version) => {
-                let (narrowing, holder) = (narrowing.clone(), Holder::Service { version });
-                self.app.shared_token(&TokenKey { installation: id, narrowing, holder }).await?
+                let (key, mint) = ((id, narrowing.clone(), version), self.app.mint(id, narrowing));
+                Arc::unwrap_or_clone(self.cache.get_or_make(&key, self.app.now(), mint).await?)
             }
             // GitHub has the last word on one that we take to be suspended or deleted.
             None => self.app.mint(id, narrowing).await?,
