@@ -373,6 +373,28 @@ create policy session on hubgate.sign_outs for all to hubgate_session using (((s
 grant delete, select (ctid, expires_at), update (expires_at) on hubgate.sign_outs to hubgate_cron;
 grant insert, select on hubgate.sign_outs to hubgate_session;
 
+create table hubgate.token_records (
+  token_sha256 text not null,
+  request_id text not null,
+  issued_at timestamp with time zone not null default now(),
+  service text,
+  issuer text,
+  subject text,
+  user_id bigint,
+  installation_id bigint,
+  narrowing jsonb,
+  PRIMARY KEY (token_sha256, request_id)
+);
+CREATE INDEX token_records_issued_at_idx ON hubgate.token_records USING btree (issued_at);
+CREATE INDEX token_records_service_issued_at_idx ON hubgate.token_records USING btree (service, issued_at);
+alter table hubgate.token_records enable row level security, force row level security;
+create policy adds on hubgate.token_records for insert to hubgate_cron with check (true);
+create policy app on hubgate.token_records for select to hubgate_app using (true);
+create policy cron on hubgate.token_records for all to hubgate_cron using ((issued_at <= (now() - '90 days'::interval))) with check (false);
+create policy owner on hubgate.token_records for all to owner using (true);
+grant delete, insert (token_sha256, request_id, service, issuer, subject, user_id, installation_id, narrowing), select (ctid, issued_at), update (issued_at) on hubgate.token_records to hubgate_cron;
+grant select on hubgate.token_records to hubgate_app;
+
 create table hubgate.token_renewals (
   key text not null,
   renewed_at timestamp with time zone not null,
@@ -1827,6 +1849,25 @@ AS $function$
 $function$;
 grant execute on function hubgate.record_attempts to hubgate_sender;
 
+CREATE OR REPLACE FUNCTION hubgate.record_token(p_record jsonb)
+ RETURNS void
+ LANGUAGE plpgsql
+ SECURITY DEFINER
+ SET search_path TO 'pg_catalog', 'pg_temp'
+ SET lock_timeout TO '4000'
+AS $function$
+begin
+  insert into hubgate.token_records (
+    token_sha256, request_id, service, issuer, subject, user_id, installation_id, narrowing
+  ) values (
+    p_record ->> 'token_sha256', p_record ->> 'request_id', p_record ->> 'service',
+    p_record ->> 'issuer', p_record ->> 'subject', (p_record ->> 'user_id')::bigint,
+    (p_record ->> 'installation_id')::bigint, nullif(p_record -> 'narrowing', 'null')
+  ) on conflict do nothing;
+end $function$;
+alter function hubgate.record_token owner to hubgate_cron;
+grant execute on function hubgate.record_token to hubgate_runtime;
+
 CREATE OR REPLACE FUNCTION hubgate.recover_event(p_guid text, p_event text, p_action text, p_installation_id bigint, p_last_part text, p_effect jsonb)
  RETURNS boolean
  LANGUAGE sql
@@ -2245,6 +2286,7 @@ begin
     ('handoffs', 'expires_at', interval '0', null, null),
     ('sign_outs', 'expires_at', interval '0', null, null),
     ('removals', 'removed_at', interval '1 hour', null, null),
+    ('token_records', 'issued_at', interval '90 days', null, null),
     ('delivered', 'queued_at', interval '7 days', 'outbox', 'delivered_at is not null'),
     ('undelivered', 'queued_at', interval '30 days', 'outbox', 'delivered_at is null')
   ) as swept (name, time_column, kept_for, source, condition) where name = p_table;

@@ -90,6 +90,7 @@ mod setup;
 mod sign_in;
 mod slow_database;
 mod stand_in;
+mod token_records;
 mod vercel_settings;
 mod webhook_effects;
 mod webhooks;

@@ -62,7 +62,7 @@ async fn every_route_takes_only_the_round_trips_that_it_needs() {
         (
             post("/api/service/user-token", json!({ "sessionToken": browser.session_id() })),
             200,
-            (1, 0),
+            (2, 0),
         ),
         (get("/api/health"), 200, (1, 0)),
         (get("/api/debug"), 200, (3, 0)),

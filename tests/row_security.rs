@@ -29,6 +29,7 @@ async fn fill(app: &App) -> String {
          insert into hubgate.handoffs values ('old', '', '{}', now(), now()), ('new', '', '{}', now(), 'infinity');
          insert into hubgate.removals values (1, 102, false, now()), (1, 103, false, '-infinity');
          insert into hubgate.sign_outs values ('old', '', '', 103, '[]', now()), ('new', '', '', 103, '[]', 'infinity');
+         insert into hubgate.token_records values ('old', '', now() - interval '90 days'), ('new', '', now() - interval '89 days');
          insert into hubgate.token_renewals values ('key', now());
          insert into hubgate.listed_pages select min(id), 1, '{}' from hubgate.installations",
     )
@@ -81,6 +82,7 @@ async fn each_role_reaches_only_its_rows_even_without_a_where() {
         reconcile_runs             -,-,-,-,-  -,-,-,-,-  1,1,1,-,+  -,-,-,-,-  -,-,-,-,-  -,-,-,-,-  -,-,-,-,-
         removals                   1,1,-,-,-  2,2,-,-,+  1,-,-,1,-  -,-,-,-,-  -,-,-,-,-  -,-,-,-,-  -,-,-,-,-
         sign_outs                  0,0,-,-,-  -,-,-,-,-  1,-,-,1,-  -,-,-,-,-  -,-,-,-,-  -,-,-,-,-  -,-,-,-,-
+        token_records              -,-,-,-,-  -,-,-,-,-  1,-,-,1,-  -,-,-,-,-  2,2,-,-,-  -,-,-,-,-  -,-,-,-,-
         token_renewals             -,-,-,-,-  -,-,-,-,-  1,1,1,1,+  -,-,-,-,-  -,-,-,-,-  -,-,-,-,-  -,-,-,-,-
         webhook_events             -,-,-,-,-  3,-,-,-,+  1,-,-,1,-  3,-,-,-,-  3,3,-,-,-  -,-,-,-,-  1,-,-,-,-"
         .replace('N', &(shared::db::SCHEMA_VERSION + 1).to_string());

@@ -6,15 +6,14 @@ use serde::{Deserialize, Serialize};
 use shared::http::docs::{Credential, Time};
 use shared::http::{Docs, Request, Response, Route};
 use shared::model::User;
-use shared::service::ServiceSecret;
-use shared::session::Tokens;
+use shared::service::{ServiceSecret, UserTokens};
 use shared::{Code, Result};
 use time::OffsetDateTime;
 
 pub const ROUTE: Route =
     Route::post("/api/service/user-token", 4 << 10).without_cors().joins("github/graphql");
 
-pub type Needs = (ServiceSecret, Tokens);
+pub type Needs = (ServiceSecret, UserTokens);
 
 #[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields, rename_all = "camelCase")]
@@ -38,7 +37,7 @@ struct Answer<'a> {
 pub async fn handle((secret, tokens): &Needs, request: Request) -> Result<Response> {
     secret.require(&request)?;
     let Body { session_token } = request.json()?;
-    let issued = tokens.user_token(session_token.expose_secret()).await?;
+    let issued = tokens.of_session(session_token.expose_secret()).await?;
     let token = issued.token.expose_secret();
     Response::json(&Answer { token, expires_at: issued.expires_at, user: &issued.user })
 }

@@ -107,33 +107,6 @@ begin
 end $$;
 call hubgate.expose('hubgate.note_installations', '{hubgate_session}', 'hubgate_webhook');
 
--- Changes whenever we learn something of an installation, so that a cached token can be tied to
--- what was known when it was made. Null while it is known to be suspended or deleted.
-create or replace function hubgate.installation_version(p_id bigint) returns text language sql as $$
-  select case when not coalesce(s.deleted or i.suspended, false)
-    then concat(date_part('epoch', s.changed_at), ' ', date_part('epoch', i.github_updated_at)) end
-  from (values (p_id)) as asked (id)
-  left join hubgate.installation_sync s using (id)
-  left join hubgate.installations i using (id)
-$$;
-call hubgate.expose('hubgate.installation_version', '{hubgate_runtime}', 'hubgate_monitor');
-
--- Makes every process forget the token that it has cached under this key. A token lives an hour,
--- so older notes have done their work.
-create or replace function hubgate.renew_token(p_key text) returns void language sql as $$
-  insert into hubgate.token_renewals values (p_key, clock_timestamp())
-  on conflict (key) do update set renewed_at = excluded.renewed_at;
-  delete from hubgate.token_renewals where key in (
-    select key from hubgate.token_renewals where renewed_at < now() - interval '2 hours'
-    for update skip locked)
-$$;
-call hubgate.expose('hubgate.renew_token', '{hubgate_runtime}', 'hubgate_cron');
-
-create or replace function hubgate.token_renewal(p_key text) returns text language sql as $$
-  select coalesce((select date_part('epoch', renewed_at)::text from hubgate.token_renewals where key = p_key), '')
-$$;
-call hubgate.expose('hubgate.token_renewal', '{hubgate_runtime}', 'hubgate_cron');
-
 create or replace function hubgate.installation_covers(p_id bigint, p_repository bigint) returns boolean
 language sql as $$
   select exists (

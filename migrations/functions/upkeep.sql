@@ -20,6 +20,7 @@ begin
     ('handoffs', 'expires_at', interval '0', null, null),
     ('sign_outs', 'expires_at', interval '0', null, null),
     ('removals', 'removed_at', interval '1 hour', null, null),
+    ('token_records', 'issued_at', interval '90 days', null, null),
     ('delivered', 'queued_at', interval '7 days', 'outbox', 'delivered_at is not null'),
     ('undelivered', 'queued_at', interval '30 days', 'outbox', 'delivered_at is null')
   ) as swept (name, time_column, kept_for, source, condition) where name = p_table;

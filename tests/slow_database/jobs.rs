@@ -13,10 +13,11 @@ pub const FUNCTIONS: &str = "
     begin_session hold_sign_in exchange_code sign_out read_sign_outs
     store_event lease_events has_due_events sweep sweep_events
     read_session list_sessions read_installations link_installations read_tokens
-    installation_covers installation_version renew_token has_migration report reconcile_status";
+    installation_covers installation_version renew_token record_token
+    has_migration report reconcile_status";
 
 /// Their change must not follow a 503, even where no cancel can reach them.
-pub const WITH_DEADLINE: [&str; 10] = [
+pub const WITH_DEADLINE: [&str; 11] = [
     "begin_session",
     "hold_sign_in",
     "exchange_code",
@@ -27,6 +28,7 @@ pub const WITH_DEADLINE: [&str; 10] = [
     "store_event",
     "sweep",
     "sweep_events",
+    "record_token",
 ];
 
 /// They share a statement with one of those, or serve only a command or an earlier release.
@@ -72,14 +74,18 @@ impl Stage {
             }
             "has_migration" => read(trial, "/api/health").await,
             "report" | "reconcile_status" => read(trial, "/api/debug").await,
-            "installation_version" | "renew_token" => {
+            "installation_version" | "renew_token" | "record_token" => {
                 let fresh = trial.function == "renew_token";
                 let body = json!({ "installationId": id, "fresh": fresh }).to_string();
                 let request = app.browser().post("/api/service/installation-token", body);
                 let request = request.bearer(&app.setting("SERVICE_SECRET"));
-                assert!(
-                    trial.run(async || request.clone().await).await.reply.ok()["token"].is_string()
-                );
+                let reply = match trial.function {
+                    "record_token" => trial.send(async || request.clone().await).await,
+                    _ => trial.run(async || request.clone().await).await.reply,
+                };
+                let recorded =
+                    format!("token_records where request_id = '{}'", reply.header("x-request-id"));
+                assert!(reply.ok()["token"].is_string() && app.db.count(&recorded).await == 1);
             }
             "begin_session" => sign_in(trial).await,
             "hold_sign_in" | "exchange_code" => hand_off(trial).await,

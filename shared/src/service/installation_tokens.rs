@@ -1,51 +1,78 @@
+//! Handing out installation tokens: from the cache while nothing has changed, and on the record.
+
 use std::sync::Arc;
 
-use serde_json::json;
-
+use super::issued::{Issued, Maker};
+use super::order::Order;
+use super::record::Record;
 use crate::config::{Load, Problems, Settings};
-use crate::crypto::sha256;
 use crate::db::Database;
-use crate::github::{App, InstallationToken, Narrowing, TokenCache};
+use crate::github::{InstallationToken, Narrowing, TokenCache};
 use crate::{Result, log};
 
-/// Hands out installation tokens to the user's own service.
+/// Hands out installation tokens to the user's own services.
 pub struct InstallationTokens {
-    app: Arc<App>,
+    maker: Maker,
     database: Arc<Database>,
-    cache: TokenCache<(i64, Narrowing, String), InstallationToken>,
+    cache: TokenCache<Order, Issued>,
 }
 
 impl Load for InstallationTokens {
     fn load(settings: &Settings) -> Result<Self, Problems> {
-        settings.load().map(|(app, database)| Self { app, database, cache: TokenCache::default() })
+        let (maker, database) = settings.load()?;
+        Ok(Self { maker, database, cache: TokenCache::default() })
     }
 }
 
 impl InstallationTokens {
     /// A token with exactly this narrowing, made since the installation was last known to change.
     pub async fn issue(&self, id: i64, narrowing: &Narrowing) -> Result<InstallationToken> {
-        let token = match self.database.token_version(id, &key(id, narrowing)).await? {
-            Some(version) => {
-                let (key, mint) = ((id, narrowing.clone(), version), self.app.mint(id, narrowing));
-                Arc::unwrap_or_clone(self.cache.get_or_make(&key, self.app.now(), mint).await?)
-            }
-            // GitHub has the last word on one that we take to be suspended or deleted.
-            None => self.app.mint(id, narrowing).await?,
-        };
-        log::installation_token(id);
-        Ok(token)
+        self.shared(&Order { installation: id, narrowing: narrowing.clone() }).await
     }
 
     /// A new token that no other caller gets, so it may be revoked. The caller may have found the
     /// cached one dead, so no process hands that out again.
     pub async fn issue_fresh(&self, id: i64, narrowing: &Narrowing) -> Result<InstallationToken> {
-        self.database.renew_token(&key(id, narrowing)).await?;
-        let token = self.app.mint(id, narrowing).await?;
-        log::installation_token(id);
-        Ok(token)
+        let order = Order { installation: id, narrowing: narrowing.clone() };
+        self.hand_out(&self.maker.make(&order, true).await?).await
+    }
+
+    async fn shared(&self, order: &Order) -> Result<InstallationToken> {
+        // The token that replaces a stale one is seldom stale too.
+        for _ in 0..2 {
+            let mut is_new = false;
+            let make = async {
+                is_new = true;
+                self.maker.make(order, false).await
+            };
+            let issued = self.cache.get_or_make(order, self.maker.now(), make).await?;
+            if is_new {
+                return self.hand_out(&issued).await;
+            }
+            let Issued { basis, version, .. } = &*issued;
+            if self.database.record_token_at(&record(&issued), basis, version.as_deref()).await? {
+                return Ok(logged(&issued));
+            }
+            self.cache.forget(order, &issued);
+        }
+        self.hand_out(&self.maker.make(order, false).await?).await
+    }
+
+    async fn hand_out(&self, issued: &Issued) -> Result<InstallationToken> {
+        self.database.record_token(&record(issued)).await?;
+        Ok(logged(issued))
     }
 }
 
-fn key(id: i64, narrowing: &Narrowing) -> String {
-    hex::encode(sha256(&json!([id, narrowing]).to_string()))
+fn record(issued: &Issued) -> Record<'_> {
+    Record {
+        installation_id: Some(issued.basis.installation),
+        narrowing: Some(&issued.narrowing),
+        ..Record::of(&issued.token.token)
+    }
+}
+
+fn logged(issued: &Issued) -> InstallationToken {
+    log::installation_token(issued.basis.installation);
+    issued.token.clone()
 }

@@ -30,6 +30,8 @@ pub enum Expiring {
     Removals,
     /// What a logout ended, for 10 minutes.
     SignOuts,
+    /// Who was handed which token, for 90 days.
+    TokenRecords,
 }
 
 impl Expiring {
@@ -44,6 +46,7 @@ impl Expiring {
         Self::Handoffs,
         Self::Removals,
         Self::SignOuts,
+        Self::TokenRecords,
     ];
 
     /// As `hubgate.sweep` knows it.
@@ -58,6 +61,7 @@ impl Expiring {
             Self::Handoffs => "handoffs",
             Self::Removals => "removals",
             Self::SignOuts => "sign_outs",
+            Self::TokenRecords => "token_records",
         }
     }
 }

@@ -44,13 +44,14 @@ const HUBGATES: &[&str] = &[
     "0026_token_renewals.sql",
     "0027_hook_headers.sql",
     "0028_attempt_urls.sql",
+    "0029_token_records.sql",
 ];
 
 /// The last migration that this code needs.
 pub const SCHEMA_VERSION: i32 = HUBGATES.len() as i32;
 
 /// The version of `migrations/functions/` that this code needs. It rises with each change to them.
-pub const FUNCTIONS_VERSION: i32 = 1;
+pub const FUNCTIONS_VERSION: i32 = 2;
 
 /// How long `migrate` keeps trying for a lock, unless it is told otherwise.
 pub const MIGRATE_PATIENCE: Duration = Duration::from_secs(60);

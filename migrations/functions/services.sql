@@ -1,0 +1,41 @@
+-- Handing tokens to services.
+
+-- Changes whenever we learn something of an installation, so that a cached token can be tied to
+-- what was known when it was made. Null while it is known to be suspended or deleted.
+create or replace function hubgate.installation_version(p_id bigint) returns text language sql as $$
+  select case when not coalesce(s.deleted or i.suspended, false)
+    then concat(date_part('epoch', s.changed_at), ' ', date_part('epoch', i.github_updated_at)) end
+  from (values (p_id)) as asked (id)
+  left join hubgate.installation_sync s using (id)
+  left join hubgate.installations i using (id)
+$$;
+call hubgate.expose('hubgate.installation_version', '{hubgate_runtime}', 'hubgate_monitor');
+
+-- Makes every process forget the token that it has cached under this key. A token lives an hour,
+-- so older notes have done their work.
+create or replace function hubgate.renew_token(p_key text) returns void language sql as $$
+  insert into hubgate.token_renewals values (p_key, clock_timestamp())
+  on conflict (key) do update set renewed_at = excluded.renewed_at;
+  delete from hubgate.token_renewals where key in (
+    select key from hubgate.token_renewals where renewed_at < now() - interval '2 hours'
+    for update skip locked)
+$$;
+call hubgate.expose('hubgate.renew_token', '{hubgate_runtime}', 'hubgate_cron');
+
+create or replace function hubgate.token_renewal(p_key text) returns text language sql as $$
+  select coalesce((select date_part('epoch', renewed_at)::text from hubgate.token_renewals where key = p_key), '')
+$$;
+call hubgate.expose('hubgate.token_renewal', '{hubgate_runtime}', 'hubgate_cron');
+
+-- A repeat adds nothing.
+create or replace function hubgate.record_token(p_record jsonb) returns void language plpgsql as $$
+begin
+  insert into hubgate.token_records (
+    token_sha256, request_id, service, issuer, subject, user_id, installation_id, narrowing
+  ) values (
+    p_record ->> 'token_sha256', p_record ->> 'request_id', p_record ->> 'service',
+    p_record ->> 'issuer', p_record ->> 'subject', (p_record ->> 'user_id')::bigint,
+    (p_record ->> 'installation_id')::bigint, nullif(p_record -> 'narrowing', 'null')
+  ) on conflict do nothing;
+end $$;
+call hubgate.expose('hubgate.record_token', '{hubgate_runtime}', 'hubgate_cron');

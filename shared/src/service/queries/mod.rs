@@ -1,0 +1,3 @@
+//! The calls to Postgres. Their SQL is in `migrations/functions/services.sql`.
+
+pub(crate) mod tokens;
