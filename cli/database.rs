@@ -11,6 +11,14 @@ use tokio::time::timeout;
 
 use crate::dev_lock;
 
+/// The database, once it answers.
+pub async fn open(settings: &Settings) -> Result<Database> {
+    look_for_dev(settings).await?;
+    let database: Database = settings.load()?;
+    wake(&database).await?;
+    Ok(database)
+}
+
 /// Waits for a database that sleeps, and says so if that takes a while.
 pub async fn wake(database: &Database) -> shared::Result<()> {
     let mut waking = pin!(database.wake(Duration::MAX));

@@ -6,6 +6,7 @@ use std::process::ExitCode;
 use clap::{Parser, Subcommand};
 use hubgate_cli::commands::{
     check, dev, doctor, env, events, generate, migrate, new, query, reconcile, setup, stand_in,
+    tokens,
 };
 use hubgate_cli::env_file;
 
@@ -40,6 +41,8 @@ enum Command {
     /// See, replay and forward the events that are sent to your own service
     #[command(subcommand)]
     Events(events::Args),
+    /// List the tokens that services were handed, or trace a leaked one
+    Tokens(tokens::Args),
     /// Pipe the settings into a platform's secret store
     Env(env::Args),
     /// Write the files that follow from the routes, settings and operations
@@ -71,6 +74,7 @@ async fn run(cli: Cli) -> anyhow::Result<ExitCode> {
         Command::Query(args) => query::run(&args, &settings()?).await,
         Command::Reconcile(args) => reconcile::run(&args, &settings()?).await,
         Command::Events(args) => events::run(&args, &settings()?).await,
+        Command::Tokens(args) => tokens::run(&args, &settings()?).await,
         Command::Env(args) => env::run(&args, &settings()?),
         Command::Generate(args) => generate::run(&args),
         Command::New(args) => new::run(&args),

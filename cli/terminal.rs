@@ -1,6 +1,8 @@
 //! Strangers' text on a terminal.
 
 use serde_json::Value;
+use time::OffsetDateTime;
+use time::format_description::well_known::Rfc3339;
 
 /// Control characters, and those that reorder or break the text around them.
 fn is_unsafe(character: char) -> bool {
@@ -44,6 +46,11 @@ pub fn json_text(json: &str) -> String {
 
 pub fn json(value: &Value) -> String {
     json_text(&value.to_string())
+}
+
+/// In UTC, to the second.
+pub fn time(at: OffsetDateTime) -> String {
+    at.to_utc().truncate_to_second().format(&Rfc3339).unwrap_or_default()
 }
 
 /// Rows of safe cells, in columns.

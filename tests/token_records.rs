@@ -56,3 +56,51 @@ async fn the_runtime_login_can_neither_change_a_record_nor_sweep_it_early() {
         app.db.texts("select concat(token_sha256, service) from hubgate.token_records order by 1");
     assert_eq!(left.await, ["new", "own"]);
 }
+
+#[tokio::test]
+async fn the_command_lists_records_and_traces_a_token_by_an_index() {
+    let app = App::start().await;
+    open(&app).await;
+    let request = ask(&app, INSTALLATION, &json!({ "installationId": app.install(ACME).await }));
+    let issued = at_once(3, request).await[0].ok();
+    app.db.run(
+        "insert into hubgate.token_records (token_sha256, request_id, issued_at, service, subject)
+         select md5(n::text), '', now() - n * interval '1 minute', 's' || n % 100, e'a\\x1b[2J\\nb'
+         from generate_series(1, 20000) n",
+    )
+    .await;
+    let folder = Folder::with_settings(&env([("DATABASE_URL", &app.db.app_url().await)]));
+    let find = async |input: &str| {
+        Output::fed(&mut folder.command(&["tokens", "--find", "--json"], &Env::new()), input).await
+    };
+
+    let token = issued["token"].as_str().unwrap();
+    let found = find(&format!("\u{FEFF} {token}\r\n")).await.assert_ok();
+    assert_eq!(found.json()["tokens"].as_array().unwrap().len(), 3);
+    assert!(
+        found.json()["tokens"][0]["tokenSha256"] == sha256(&issued)
+            && !found.stdout.contains(token)
+    );
+    assert!(!find("ghs_other").await.assert_fails_with("was not handed").stderr.contains("ghs_"));
+    find("").await.assert_fails_with("one token");
+
+    let table = folder.run(&["tokens", "--service", "s7", "--limit", "2"]).await.assert_ok().stdout;
+    assert_eq!(
+        (table.lines().count(), table.matches(r"s7       a\u{1b}[2J\nb").count()),
+        (3, 2),
+        "{table}"
+    );
+    assert!(
+        folder.run(&["tokens"]).await.stdout.lines().nth(1).unwrap().contains(&sha256(&issued))
+    );
+
+    let scans = "select idx_scan >= 4, seq_tup_read from pg_stat_user_tables where relname = 'token_records'";
+    app.db
+        .wait_for_rows(
+            &format!("({scans}) s (is_reported, read) where is_reported and read = 0"),
+            1,
+        )
+        .await;
+    let as_runtime = env([("DATABASE_URL", &app.setting("DATABASE_URL"))]);
+    folder.run_with(&["tokens"], &as_runtime).await.assert_fails_with("hubgate_app");
+}

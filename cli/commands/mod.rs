@@ -12,3 +12,4 @@ pub mod query;
 pub mod reconcile;
 pub mod setup;
 pub mod stand_in;
+pub mod tokens;

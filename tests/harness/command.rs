@@ -28,11 +28,8 @@ pub fn tool(name: &str) -> PathBuf {
 /// Runs a script of `tests/node` on a JSON input, and returns its JSON output.
 pub async fn node(script: &str, input: Value) -> Value {
     let mut command = Command::new("node");
-    command.arg(script).current_dir(root().join("tests/node")).kill_on_drop(true);
-    command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped());
-    let mut child = command.spawn().expect("tests/run installs Node");
-    child.stdin.take().unwrap().write_all(input.to_string().as_bytes()).await.unwrap();
-    Output::from(child.wait_with_output().await.unwrap()).assert_ok().json()
+    command.arg(script).current_dir(root().join("tests/node"));
+    Output::fed(&mut command, &input.to_string()).await.assert_ok().json()
 }
 
 #[derive(Debug)]
@@ -56,6 +53,14 @@ impl From<std::process::Output> for Output {
 impl Output {
     pub async fn of(command: &mut Command) -> Self {
         command.stdin(Stdio::null()).kill_on_drop(true).output().await.unwrap().into()
+    }
+
+    /// The same, with this on its standard input.
+    pub async fn fed(command: &mut Command, input: &str) -> Self {
+        command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped());
+        let mut child = command.kill_on_drop(true).spawn().expect("tests/run installs the tools");
+        child.stdin.take().unwrap().write_all(input.as_bytes()).await.unwrap();
+        child.wait_with_output().await.unwrap().into()
     }
 
     #[track_caller]

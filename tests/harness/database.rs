@@ -266,7 +266,7 @@ impl Db {
         self.wait_for_rows(&from, expected).await;
     }
 
-    async fn wait_for_rows(&self, from: &str, expected: usize) {
+    pub async fn wait_for_rows(&self, from: &str, expected: usize) {
         let count = async || self.texts(&format!("select count(*) from {from}")).await.remove(0);
         for _ in 0..3000 {
             if count().await == expected.to_string() {

@@ -8,11 +8,9 @@ use std::process::ExitCode;
 use anyhow::{Context, Result, ensure};
 use serde_json::json;
 use shared::config::Settings;
-use shared::db::Database;
 use shared::events::{EventLog, LoggedEvent};
 
-use crate::database::{look_for_dev, wake};
-use crate::{dev_lock, terminal};
+use crate::{database, dev_lock, terminal};
 
 #[derive(clap::Subcommand)]
 pub enum Args {
@@ -52,9 +50,7 @@ pub enum Args {
 
 pub async fn run(args: &Args, settings: &Settings) -> Result<ExitCode> {
     let open = async || {
-        look_for_dev(settings).await?;
-        let database: Database = settings.load()?;
-        wake(&database).await?;
+        let database = database::open(settings).await?;
         if dev_lock::has_stopped(settings) {
             eprintln!("note: `hubgate dev` is not running, so it sends no event.");
         }

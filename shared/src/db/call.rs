@@ -52,6 +52,9 @@ impl Terms {
     /// For a change that must not follow its own 503, however long it was held up on its way.
     pub const IN_TIME: Self = Self { checks_time: true, ..Self::USUAL };
 
+    /// A person is waiting, not a platform.
+    pub const FOR_A_PERSON: Self = Self::within(Duration::from_secs(60));
+
     pub const fn within(patience: Duration) -> Self {
         Self { patience, if_running: patience, is_repeatable: true, checks_time: false }
     }

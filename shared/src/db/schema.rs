@@ -3,7 +3,7 @@
 use tokio_postgres::types::Type;
 
 use super::{Database, FUNCTIONS_VERSION, SCHEMA_VERSION, column};
-use crate::{Code, Result};
+use crate::{Code, Error, Result};
 
 #[doc(hidden)]
 impl Database {
@@ -15,6 +15,20 @@ impl Database {
             .call_one(sql, &[(&SCHEMA_VERSION, Type::INT4), (&FUNCTIONS_VERSION, Type::INT4)])
             .await?;
         if column(&row, "found")? { Ok(()) } else { Err(Code::SchemaOutdated.into()) }
+    }
+
+    /// For the commands that read tables.
+    pub(crate) async fn require_app_role(&self) -> Result<()> {
+        let sql = "select pg_has_role(to_regrole('hubgate_app'), 'usage') as has_role";
+        match column(&self.call_one(sql, &[]).await?, "has_role")? {
+            Some(true) => Ok(()),
+            Some(false) => Err(Error::new(
+                Code::Forbidden,
+                "This needs a DATABASE_URL whose login has the role hubgate_app, which the \
+                 functions' login should not have. See Logins in docs/database.md.",
+            )),
+            None => Err(Code::SchemaOutdated.into()),
+        }
     }
 
     /// The tables of schema `hubgate` on which row-level security is not both enabled and forced.

@@ -8,11 +8,8 @@ use time::serde::rfc3339;
 use tokio_postgres::types::{Json, Type};
 
 use super::outbox::OutgoingEvent;
+use crate::Result;
 use crate::db::{Database, Parameters, Terms, column, storable};
-use crate::{Code, Error, Result};
-
-/// A person is waiting, not a platform.
-const TERMS: Terms = Terms::within(Duration::from_secs(60));
 
 /// Where an event stands with the user's service.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, Serialize)]
@@ -97,16 +94,7 @@ macro_rules! events_from {
 impl EventLog {
     /// Fails if the login lacks the role.
     pub async fn open(database: Database) -> Result<Self> {
-        let sql = "select pg_has_role(to_regrole('hubgate_app'), 'usage') as has_role";
-        match column(&database.call_one(sql, &[]).await?, "has_role")? {
-            Some(true) => Ok(Self(database)),
-            Some(false) => Err(Error::new(
-                Code::Forbidden,
-                "This needs a DATABASE_URL whose login has the role hubgate_app, which the \
-                 functions' login should not have. See Logins in docs/database.md.",
-            )),
-            None => Err(Code::SchemaOutdated.into()),
-        }
+        database.require_app_role().await.map(|()| Self(database))
     }
 
     /// The newest first. A failed one was tried, and is not delivered.
@@ -139,7 +127,7 @@ impl EventLog {
         let sql = "select guid, event, 1 as attempt, payload::text, hook_headers, 0::float8 as age
                    from hubgate.webhook_events where guid = any ($1) and octet_length(payload::text) <= $2";
         let parameters: &Parameters<'_> = &[(&guids, Type::TEXT_ARRAY), (&bytes, Type::INT4)];
-        let rows = self.0.call_on(TERMS, sql, parameters).await?;
+        let rows = self.0.call_on(Terms::FOR_A_PERSON, sql, parameters).await?;
         rows.into_iter().map(OutgoingEvent::from_row).collect()
     }
 
@@ -193,12 +181,12 @@ impl EventLog {
         sql: &'static str,
         parameters: &Parameters<'_>,
     ) -> Result<Vec<LoggedEvent>> {
-        let rows = self.0.call_on(TERMS, sql, parameters).await?;
+        let rows = self.0.call_on(Terms::FOR_A_PERSON, sql, parameters).await?;
         rows.iter().map(|row| column(row, "event").map(|Json(event)| event)).collect()
     }
 
     async fn count(&self, sql: &'static str, parameters: &Parameters<'_>) -> Result<u64> {
-        let rows = self.0.call_on(TERMS.once(), sql, parameters).await?;
+        let rows = self.0.call_on(Terms::FOR_A_PERSON.once(), sql, parameters).await?;
         rows.first().map_or(Ok(0), |row| column(row, "count").map(i64::unsigned_abs))
     }
 }
