@@ -103,16 +103,35 @@ async fn whatever_would_narrow_nothing_is_refused() {
         with(name, value).await.assert_error(400, "bad_request");
     }
     assert_eq!(app.github.calls(MINT), 0);
-    for (name, value) in [
-        ("permissions", json!({ "isues": "read" })),
-        ("permissions", json!({ "issues": "write" })),
-        ("repositoryIds", json!([1006])),
-    ] {
+    for (name, value) in
+        [("permissions", json!({ "isues": "read" })), ("repositoryIds", json!([1006]))]
+    {
         with(name, value).await.assert_error(400, "bad_request");
     }
     with("installationId", json!(999)).await.assert_error(404, "not_accessible");
     app.github.fail(MINT, Fault::USED_UP);
     with("installationId", json!(id)).await.assert_error(429, "github_rate_limited");
+}
+
+#[tokio::test]
+async fn a_permission_that_is_not_accepted_is_named_with_the_page_for_it() {
+    let app = App::start().await;
+    open(&app).await;
+    let id = app.install(ACME).await;
+    let accept =
+        |accepted| app.github.world().installations.get_mut(&id).unwrap().accepted = accepted;
+    accept(Some(registration().permissions));
+    app.github.world().app.as_mut().unwrap().permissions.insert("issues".into(), "write".into());
+    let request = ask(
+        &app,
+        INSTALLATION,
+        &json!({ "installationId": id, "permissions": { "issues": "write", "contents": "read" } }),
+    );
+    let reply = request.clone().await;
+    assert!(reply.assert_error(403, "permission_not_granted").contains("accepted issues=write."));
+    assert_eq!(reply.json()["url"], format!("{}/settings/installations/{id}", app.github.origin()));
+    accept(None);
+    request.await.ok();
 }
 
 #[tokio::test]

@@ -151,11 +151,15 @@ fn failure(status: u16) -> Value {
     let lines: Vec<_> =
         codes().map(|code| format!("- `{}`: {}", code.name(), code.message())).collect();
     let names: Value = codes().map(|code| code.name()).collect();
-    let schema = json!({
+    let mut schema = json!({
         "type": "object",
         "required": ["error", "message"],
         "properties": { "error": { "enum": names }, "message": { "type": "string" } },
     });
+    if status == 403 {
+        schema["properties"]["url"] =
+            json!({ "type": "string", "description": "A page where someone can mend it." });
+    }
     let content = json!({ "application/json": { "schema": schema } });
     let mut response = json!({ "description": lines.join("\n"), "content": content });
     for (with, header, kind) in [(405, "Allow", "string"), (429, "Retry-After", "integer")] {

@@ -21,7 +21,7 @@
 export class HubgateError extends Error {
   /**
    * @param {Response} response
-   * @param {{ error?: string, message?: string } | undefined} body
+   * @param {{ error?: string, message?: string, url?: string } | undefined} body
    */
   constructor(response, body) {
     super(body?.message ?? `The server answered ${response.status}, and not as Hubgate does.`);
@@ -31,6 +31,8 @@ export class HubgateError extends Error {
     this.status = response.status;
     /** Seconds to wait, after a rate limit. */
     this.retryAfter = Number(response.headers.get("retry-after")) || null;
+    /** A page where someone can mend it, such as by accepting a permission. */
+    this.url = body?.url;
   }
 }
 

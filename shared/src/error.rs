@@ -16,6 +16,8 @@ pub struct Error {
     code: Code,
     message: Cow<'static, str>,
     retry_after: Option<Duration>,
+    /// A page where someone can mend it.
+    pub(crate) url: Option<Box<str>>,
     pub(crate) hint: Option<Hint>,
     /// What only the log may show.
     pub(crate) why: Option<Box<str>>,
@@ -37,7 +39,7 @@ pub(crate) enum Hint {
 impl Error {
     /// An error that says more than its code's usual message.
     pub fn new(code: Code, message: impl Into<Cow<'static, str>>) -> Self {
-        Self { code, message: message.into(), retry_after: None, hint: None, why: None }
+        Self { code, message: message.into(), retry_after: None, url: None, hint: None, why: None }
     }
 
     /// A 400 that names what was wrong.
@@ -47,6 +49,10 @@ impl Error {
 
     pub(crate) fn retry_after(self, wait: Duration) -> Self {
         Self { retry_after: Some(wait), ..self }
+    }
+
+    pub(crate) fn mended_at(self, url: impl Into<Box<str>>) -> Self {
+        Self { url: Some(url.into()), ..self }
     }
 
     pub(crate) fn logging(self, why: impl Into<Box<str>>) -> Self {
@@ -135,6 +141,7 @@ codes! {
     BadSignature = FORBIDDEN "bad_signature" "X-Hub-Signature-256 is missing or does not match the body and GITHUB_WEBHOOK_SECRET.",
     OperationNotAllowed = FORBIDDEN "operation_not_allowed" "`operationName` must name one of the allowed operations.",
     Forbidden = FORBIDDEN "forbidden" "This user may not do that.",
+    PermissionNotGranted = FORBIDDEN "permission_not_granted" "The installation has not accepted that permission. Its owner can, at `url`.",
     SsoRequired = FORBIDDEN "sso_required" "The organization requires SAML single sign-on. Open its SSO page on GitHub, /orgs/NAME/sso, then sign in here again.",
     IpNotAllowed = FORBIDDEN "ip_not_allowed" "The organization's IP allow list shuts this server out. Give the server a fixed address, and have an owner allow it.",
     NotFound = NOT_FOUND "not_found" "There is nothing at this path.",

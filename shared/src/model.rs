@@ -43,6 +43,10 @@ pub struct Installation {
     #[schemars(skip)]
     #[serde(default, skip_serializing, deserialize_with = "timestamp")]
     pub(crate) updated_at: Option<OffsetDateTime>,
+    /// Its owner's settings page.
+    #[schemars(skip)]
+    #[serde(default, skip_serializing)]
+    pub(crate) html_url: Option<String>,
 }
 
 impl Installation {

@@ -96,7 +96,7 @@ fn issue_token(world: &mut World, call: &Call, id: &str) -> Answer {
     if narrowing.repository_ids.len() > 500 || !narrowing.repository_ids.iter().all(is_covered) {
         return Err(refuse(422, "There is at least one repository that is not accessible"));
     }
-    let granted = &world.app()?.permissions;
+    let granted = world.permissions_of(installation).ok_or_else(not_found)?;
     let rank = |level: Option<&String>| {
         ["read", "write", "admin"].iter().position(|l| Some(*l) == level.map(String::as_str))
     };

@@ -84,8 +84,14 @@ impl World {
     /// Installs the app on an account, for all its repositories or the selected ones.
     pub fn install(&mut self, sender: i64, account: i64, selected: Option<BTreeSet<i64>>) -> i64 {
         let id = self.new_id();
-        let installation =
-            Installation { id, account, selected, suspended: false, updated_at: now() };
+        let installation = Installation {
+            id,
+            account,
+            selected,
+            suspended: false,
+            updated_at: now(),
+            accepted: None,
+        };
         let payload = json!({
             "action": "created",
             "installation": self.installation_json(&installation),

@@ -15,8 +15,14 @@ impl World {
             for number in 0..repositories {
                 self.add_repository(account, &format!("repository-{number}"));
             }
-            let installation =
-                Installation { id, account, selected: None, suspended: false, updated_at: now() };
+            let installation = Installation {
+                id,
+                account,
+                selected: None,
+                suspended: false,
+                updated_at: now(),
+                accepted: None,
+            };
             self.installations.insert(id, installation);
             id
         };

@@ -129,7 +129,8 @@ impl World {
             "repository_selection": if installation.selected.is_some() { "selected" } else { "all" },
             "app_id": app.map(|app| app.id),
             "app_slug": app.map(|app| &app.slug),
-            "permissions": app.map(|app| &app.permissions),
+            "permissions": self.permissions_of(installation),
+            "html_url": format!("{}/settings/installations/{}", self.origin, installation.id),
             "events": app.map(|app| &app.events),
             "suspended_by": installation.suspended.then(|| self.account_json(self.owner_of(installation.account))),
             "suspended_at": timestamp(installation.updated_at).filter(|_| installation.suspended),
@@ -139,7 +140,7 @@ impl World {
         padded(
             own,
             &[
-                ("access_tokens_url html_url repositories_url", some_url()),
+                ("access_tokens_url repositories_url", some_url()),
                 ("single_file_name", Value::Null),
             ],
         )

@@ -107,6 +107,9 @@ pub struct Installation {
     pub selected: Option<BTreeSet<i64>>,
     pub suspended: bool,
     pub updated_at: i64,
+    /// The permissions that its owner has accepted, if they are not the app's current ones.
+    #[serde(default)]
+    pub accepted: Option<BTreeMap<String, String>>,
 }
 
 /// A user's token pair.
@@ -189,6 +192,13 @@ impl World {
     /// The repositories that an installation covers.
     pub fn covered(&self, installation: &Installation) -> Vec<&Repository> {
         self.repositories.values().filter(|repository| installation.covers(repository)).collect()
+    }
+
+    pub(super) fn permissions_of<'a>(
+        &'a self,
+        installation: &'a Installation,
+    ) -> Option<&'a BTreeMap<String, String>> {
+        installation.accepted.as_ref().or(self.app.as_ref().map(|app| &app.permissions))
     }
 
     /// The user who acts for an account.

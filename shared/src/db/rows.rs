@@ -35,6 +35,7 @@ impl From<InstallationRow> for Installation {
             suspended: row.suspended,
             permissions: row.permissions,
             updated_at: row.github_updated_at,
+            html_url: None,
         }
     }
 }

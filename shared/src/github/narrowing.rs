@@ -13,9 +13,9 @@ use crate::{Error, Result};
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash, Serialize)]
 pub struct Narrowing {
     #[serde(skip_serializing_if = "Option::is_none")]
-    repository_ids: Option<BTreeSet<i64>>,
+    pub(crate) repository_ids: Option<BTreeSet<i64>>,
     #[serde(skip_serializing_if = "Option::is_none")]
-    permissions: Option<BTreeMap<String, Level>>,
+    pub(crate) permissions: Option<BTreeMap<String, Level>>,
 }
 
 impl Narrowing {

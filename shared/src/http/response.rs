@@ -70,7 +70,10 @@ impl Response {
 impl From<&Error> for Response {
     fn from(error: &Error) -> Self {
         let code = error.code();
-        let body = json!({ "error": code.name(), "message": error.to_string() });
+        let mut body = json!({ "error": code.name(), "message": error.to_string() });
+        if let Some(url) = &error.url {
+            body["url"] = json!(url);
+        }
         let mut response = Self::from_json(body.to_string()).status(code.status());
         if let Some(wait) = error.wait() {
             let seconds = wait.as_secs().saturating_add((wait.subsec_nanos() > 0).into());

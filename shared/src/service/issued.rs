@@ -5,6 +5,7 @@ use std::sync::Arc;
 use serde_json::json;
 use time::OffsetDateTime;
 
+use super::mint::Mint;
 use super::order::Order;
 use super::queries::tokens::Basis;
 use crate::Result;
@@ -31,12 +32,13 @@ impl AsRef<InstallationToken> for Issued {
 
 pub(super) struct Maker {
     app: Arc<App>,
+    mint: Mint,
     database: Arc<Database>,
 }
 
 impl Load for Maker {
     fn load(settings: &Settings) -> Result<Self, Problems> {
-        settings.load().map(|(app, database)| Self { app, database })
+        settings.load().map(|(app, mint, database)| Self { app, mint, database })
     }
 }
 
@@ -54,7 +56,7 @@ impl Maker {
             true => self.database.renew_token(&basis.key).await.map(|()| None)?,
             false => self.database.token_version(&basis).await?,
         };
-        let token = self.app.mint(installation, &narrowing).await?;
+        let token = self.mint.token(installation, &narrowing).await?;
         Ok(Issued { token, narrowing, basis, version })
     }
 }

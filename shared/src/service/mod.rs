@@ -2,6 +2,7 @@
 
 mod installation_tokens;
 mod issued;
+mod mint;
 mod order;
 mod queries;
 mod record;
