@@ -268,3 +268,27 @@ async fn a_fresh_token_is_nobody_elses_and_ends_the_cached_one_in_every_process(
         .await
         .assert_error(400, "bad_request");
 }
+
+#[tokio::test]
+async fn a_crowd_gets_tokens_or_is_told_how_long_to_wait() {
+    for (latency, count, refusal, most_calls) in
+        [(500, 400, "github_rate_limited", 220), (6000, 60, "rate_limited", 40)]
+    {
+        let app = App::start().await;
+        open(&app).await;
+        let request = ask(
+            &app,
+            INSTALLATION,
+            &json!({ "installationId": app.install(ACME).await, "fresh": true }),
+        );
+        app.github.world().latency = latency;
+        for reply in at_once(count, request).await.iter().filter(|reply| reply.status != 200) {
+            assert!(
+                reply.status == 429 && reply.header("retry-after").parse::<u32>().is_ok(),
+                "{reply:?}"
+            );
+        }
+        app.log().line_with(&format!("\"{refusal}\"")).await;
+        assert!(app.github.calls(MINT) <= most_calls);
+    }
+}

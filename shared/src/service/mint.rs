@@ -1,32 +1,71 @@
-//! Asking GitHub for a service's token, and explaining a refusal.
+//! Asking GitHub for a service's token, within its limits, and explaining a refusal.
 
-use std::sync::Arc;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::time::{Duration, Instant};
+
+use tokio::sync::Semaphore;
+use tokio::time::timeout;
 
 use crate::config::{Load, Problems, Settings};
 use crate::github::{App, InstallationToken, Level, Narrowing, rights};
 use crate::model::Installation;
 use crate::{Code, Error, Result};
 
+/// GitHub takes 100 calls at once, from all processes together.
+const AT_ONCE: usize = 20;
+/// What is left of a request's time after this is enough for its own call.
+const LONGEST_WAIT: Duration = Duration::from_secs(10);
+
 pub(super) struct Mint {
     app: Arc<App>,
+    turns: Semaphore,
+    /// GitHub's last word of its rate limit, and when that came.
+    limit: Mutex<Option<(Instant, Error)>>,
 }
 
 impl Load for Mint {
     fn load(settings: &Settings) -> Result<Self, Problems> {
-        settings.load().map(|app| Self { app })
+        settings.load().map(|app| Self {
+            app,
+            turns: Semaphore::new(AT_ONCE),
+            limit: Mutex::default(),
+        })
     }
 }
 
 impl Mint {
     /// A `bad_request` is about a repository, or a permission that GitHub does not have.
     pub async fn token(&self, id: i64, narrowing: &Narrowing) -> Result<InstallationToken> {
-        match self.app.mint(id, narrowing).await {
+        match self.in_turn(self.app.mint(id, narrowing)).await {
             Err(error) if error.code() == Code::BadRequest && narrowing.permissions.is_some() => {
-                let installation = self.app.installation(id).await?.ok_or(Code::NotAccessible)?;
+                let installation =
+                    self.in_turn(self.app.installation(id)).await?.ok_or(Code::NotAccessible)?;
                 Err(not_granted(&installation, narrowing).unwrap_or(error))
             }
             outcome => outcome,
         }
+    }
+
+    /// Those who wait while GitHub tells of its rate limit get that answer, and make no call.
+    pub async fn in_turn<T>(&self, call: impl Future<Output = Result<T>>) -> Result<T> {
+        let came_at = Instant::now();
+        let Ok(_turn) = timeout(LONGEST_WAIT, self.turns.acquire()).await else {
+            let message =
+                "Too many new tokens are being asked for. Wait as long as Retry-After says.";
+            return Err(Error::new(Code::RateLimited, message).retry_after(LONGEST_WAIT));
+        };
+        if let Some((_, refusal)) = self.limit().as_ref().filter(|(at, _)| *at >= came_at) {
+            return Err(refusal.clone());
+        }
+        call.await.inspect_err(|error| {
+            if error.code() == Code::GitHubRateLimited {
+                *self.limit() = Some((Instant::now(), error.clone()));
+            }
+        })
+    }
+
+    fn limit(&self) -> MutexGuard<'_, Option<(Instant, Error)>> {
+        self.limit.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
 
