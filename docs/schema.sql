@@ -103,6 +103,7 @@ create table hubgate.installation_repositories (
   FOREIGN KEY (installation_id) REFERENCES hubgate.installations(id) ON DELETE CASCADE
 );
 CREATE INDEX installation_repositories_id_idx ON hubgate.installation_repositories USING btree (id);
+CREATE INDEX installation_repositories_lower_idx ON hubgate.installation_repositories USING btree (lower(full_name));
 alter table hubgate.installation_repositories enable row level security, force row level security;
 create policy app on hubgate.installation_repositories for select to hubgate_app using (true);
 create policy monitor on hubgate.installation_repositories for select to hubgate_monitor using (true);
@@ -110,7 +111,7 @@ create policy owner on hubgate.installation_repositories for all to owner using 
 create policy upkeep on hubgate.installation_repositories for all to hubgate_cron, hubgate_webhook using (true);
 grant delete, insert, select, update on hubgate.installation_repositories to hubgate_cron;
 grant delete, insert, select, update on hubgate.installation_repositories to hubgate_webhook;
-grant select (installation_id, id) on hubgate.installation_repositories to hubgate_monitor;
+grant select (installation_id, id, full_name) on hubgate.installation_repositories to hubgate_monitor;
 grant select on hubgate.installation_repositories to hubgate_app;
 
 create table hubgate.installation_sync (
@@ -1996,6 +1997,21 @@ AS $function$
 $function$;
 alter function hubgate.report owner to hubgate_monitor;
 grant execute on function hubgate.report to hubgate_runtime;
+
+CREATE OR REPLACE FUNCTION hubgate.repository_named(p_name text)
+ RETURNS bigint[]
+ LANGUAGE plpgsql
+ SECURITY DEFINER
+ SET search_path TO 'pg_catalog', 'pg_temp'
+ SET lock_timeout TO '4000'
+AS $function$
+begin
+  return (
+    select min(array[installation_id, id]) from hubgate.installation_repositories
+    where lower(full_name) = lower(p_name) having count(*) = 1);
+end $function$;
+alter function hubgate.repository_named owner to hubgate_monitor;
+grant execute on function hubgate.repository_named to hubgate_runtime;
 
 CREATE OR REPLACE FUNCTION hubgate.revoke_user(p_guid text, p_user bigint)
  RETURNS void

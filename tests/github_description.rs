@@ -41,6 +41,9 @@ async fn each_call_exists_and_is_open_to_apps_and_each_answer_has_githubs_types(
     let narrowing = shared::github::Narrowing::new(Some([1002].into()), Some(permissions));
     bot.mint(id, &narrowing.unwrap()).await.unwrap();
 
+    crate::service_tokens::open(&app).await;
+    app.github.world().add_repository(ACME, "unheard-of");
+    crate::by_name::ask_for(&app, "acme/unheard-of").await.ok();
     app.redeploy(env([("SIGN_IN_USERS", "sample-member"), ("SIGN_IN_TEAMS", "acme/leads")])).await;
     let access = format!("/api/install/access?installationId={id}&repository=acme/api");
     app.signed_in(OWNER).await.get(&access).await.ok();
@@ -63,6 +66,7 @@ async fn each_call_exists_and_is_open_to_apps_and_each_answer_has_githubs_types(
             "apps/get-authenticated",
             "apps/get-installation",
             "apps/get-org-installation",
+            "apps/get-repo-installation",
             "apps/get-webhook-config-for-app",
             "apps/get-webhook-delivery",
             "apps/list-installation-repos-for-authenticated-user",

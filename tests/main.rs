@@ -29,6 +29,7 @@ macro_rules! on_every_host {
 mod access;
 mod bots;
 mod browser;
+mod by_name;
 mod ceiling;
 mod database_outages;
 mod database_urls;

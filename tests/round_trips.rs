@@ -59,6 +59,7 @@ async fn every_route_takes_only_the_round_trips_that_it_needs() {
         (app.delivery("push", "{}").body("[]"), 403, (0, 0)),
         (browser.viewer(), 200, (1, 1)),
         (post("/api/service/installation-token", json!({ "installationId": id })), 200, (1, 0)),
+        (post("/api/service/installation-token", json!({ "repository": "acme/api" })), 200, (1, 0)),
         (
             post("/api/service/user-token", json!({ "sessionToken": browser.session_id() })),
             200,

@@ -1,16 +1,15 @@
 //! `POST /api/service/installation-token`: a token for the user's own service, narrowed as it asks.
 
 use std::collections::BTreeMap;
-use std::num::ParseIntError;
 
 use schemars::JsonSchema;
 use secrecy::ExposeSecret;
-use serde::{Deserialize, Deserializer, Serialize};
-use serde_json::value::RawValue;
+use serde::{Deserialize, Serialize};
 use shared::github::{Level, Narrowing};
 use shared::http::docs::{Credential, Id, Time};
+use shared::http::fields::{Whole, not_null};
 use shared::http::{Docs, Request, Response, Route};
-use shared::service::{InstallationTokens, ServiceSecret};
+use shared::service::{InstallationTokens, Order, ServiceSecret, Target};
 use shared::{Code, Error, Result};
 use time::OffsetDateTime;
 
@@ -19,12 +18,28 @@ pub const ROUTE: Route =
 
 pub type Needs = (ServiceSecret, InstallationTokens);
 
+const TARGET: &str = "Give `installationId`, a whole number from 1 up, or else `repository` without `repositoryIds`.";
+
 // A misspelt or null field would narrow nothing, and GitHub would grant everything.
 #[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields, rename_all = "camelCase")]
+#[schemars(extend("oneOf" = [
+    { "required": ["installationId"], "properties": { "repository": false } },
+    { "required": ["repository"], "properties": { "installationId": false, "repositoryIds": false } },
+]))]
 struct Body {
+    #[serde(default, deserialize_with = "not_null", skip_serializing_if = "Option::is_none")]
     #[schemars(with = "Id")]
-    installation_id: Whole,
+    installation_id: Option<Whole>,
+    /// `OWNER/NAME`, in place of `installationId` and `repositoryIds`.
+    #[serde(default, deserialize_with = "not_null", skip_serializing_if = "Option::is_none")]
+    #[schemars(
+        with = "String",
+        pattern(
+            r"^\.{0,2}[A-Za-z0-9_-][A-Za-z0-9_.-]{0,97}/\.{0,2}[A-Za-z0-9_-][A-Za-z0-9_.-]{0,97}$"
+        )
+    )]
+    repository: Option<String>,
     #[serde(default, deserialize_with = "not_null", skip_serializing_if = "Option::is_none")]
     #[schemars(with = "Vec<Id>", length(min = 1, max = 500))]
     repository_ids: Option<Vec<Whole>>,
@@ -34,26 +49,6 @@ struct Body {
     /// A new token that no other caller gets, and which may be revoked.
     #[serde(default)]
     fresh: bool,
-}
-
-/// An integer, which JSON may write as `7.0`. It is read from its text, since a float could be
-/// rounded to another id.
-#[derive(Deserialize)]
-#[serde(try_from = "Box<RawValue>")]
-struct Whole(i64);
-
-impl TryFrom<Box<RawValue>> for Whole {
-    type Error = ParseIntError;
-
-    fn try_from(number: Box<RawValue>) -> Result<Self, Self::Error> {
-        number.get().strip_suffix(".0").unwrap_or(number.get()).parse().map(Self)
-    }
-}
-
-fn not_null<'de, D: Deserializer<'de>, T: Deserialize<'de>>(
-    field: D,
-) -> Result<Option<T>, D::Error> {
-    T::deserialize(field).map(Some)
 }
 
 #[derive(JsonSchema, Serialize)]
@@ -69,17 +64,16 @@ struct Answer<'a> {
 
 pub async fn handle((secret, tokens): &Needs, request: Request) -> Result<Response> {
     secret.require(&request)?;
-    let Body { installation_id: Whole(installation_id), repository_ids, permissions, fresh } =
+    let Body { installation_id, repository, repository_ids, permissions, fresh } =
         request.json()?;
-    if installation_id < 1 {
-        return Err(Error::bad_request("`installationId` must be a whole number from 1 up."));
-    }
-    let repository_ids = repository_ids.map(|ids| ids.into_iter().map(|Whole(id)| id).collect());
-    let narrowing = Narrowing::new(repository_ids, permissions)?;
-    let issued = match fresh {
-        true => tokens.issue_fresh(installation_id, &narrowing).await?,
-        false => tokens.issue(installation_id, &narrowing).await?,
+    let target = match (installation_id, repository) {
+        (Some(Whole(id @ 1..)), None) => Target::Installation(id),
+        (None, Some(name)) if repository_ids.is_none() => Target::Repository(name),
+        _ => return Err(Error::bad_request(TARGET)),
     };
+    let repository_ids = repository_ids.map(|ids| ids.into_iter().map(|Whole(id)| id).collect());
+    let order = Order::new(target, Narrowing::new(repository_ids, permissions)?)?;
+    let issued = if fresh { tokens.fresh(&order).await? } else { tokens.shared(&order).await? };
     Response::json(&Answer {
         token: issued.token.expose_secret(),
         expires_at: issued.expires_at,

@@ -39,3 +39,13 @@ begin
   ) on conflict do nothing;
 end $$;
 call hubgate.expose('hubgate.record_token', '{hubgate_runtime}', 'hubgate_cron');
+
+-- The installation's id and the repository's. Null if the name is unknown, or stands twice because
+-- an event is missing.
+create or replace function hubgate.repository_named(p_name text) returns bigint[] language plpgsql as $$
+begin
+  return (
+    select min(array[installation_id, id]) from hubgate.installation_repositories
+    where lower(full_name) = lower(p_name) having count(*) = 1);
+end $$;
+call hubgate.expose('hubgate.repository_named', '{hubgate_runtime}', 'hubgate_monitor');

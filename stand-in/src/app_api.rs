@@ -6,7 +6,7 @@ use serde_json::{Value, json};
 use super::call::{Answer, Call, Refusal, empty, not_found, refuse, reply};
 use super::shapes::timestamp;
 use super::world::{Actor, Narrowing, now, random_text};
-use super::{Installation, Kind, World, log_api};
+use super::{Installation, Kind, World, log_api, repository_api};
 
 pub fn answer(world: &mut World, call: &Call, path: &[&str]) -> Answer {
     let app = world.app()?;
@@ -28,8 +28,8 @@ pub fn answer(world: &mut World, call: &Call, path: &[&str]) -> Answer {
             let installation = account.and_then(|found| world.installation_on(found.id));
             Ok(reply(200, &world.installation_json(installation.ok_or_else(not_found)?)))
         }
-        ("GET", ["repos", owner, name, "installation"]) => {
-            let repository = world.repository_named(owner, name).ok_or_else(not_found)?;
+        ("GET", [place @ .., "installation"]) => {
+            let repository = repository_api::at(world, call, place, "/installation")?;
             let installation =
                 world.installation_on(repository.owner).filter(|found| found.covers(repository));
             Ok(reply(200, &world.installation_json(installation.ok_or_else(not_found)?)))
@@ -112,10 +112,14 @@ fn issue_token(world: &mut World, call: &Call, id: &str) -> Answer {
     // About 520 characters, with dots.
     let token = format!("ghs_{}", [(); 14].map(|()| random_text("")).join("."));
     let expires_at = now() + 3600;
-    let body = json!({
+    let mut body = json!({
         "token": token, "expires_at": timestamp(expires_at + world.clock_ahead), "permissions": narrowing.permissions,
         "repository_selection": if is_all { "all" } else { "selected" },
     });
+    if !narrowing.repository_ids.is_empty() {
+        let whole = |id| world.whole_repository_value(&world.repositories[id]);
+        body["repositories"] = narrowing.repository_ids.iter().map(whole).collect();
+    }
     world.installation_tokens.retain(|_, (_, expires_at)| *expires_at > now());
     world.narrowings.retain(|token, _| world.installation_tokens.contains_key(token));
     world.installation_tokens.insert(token.clone(), (id, expires_at));

@@ -222,17 +222,17 @@ fn api(world: &mut World, call: &Call) -> Answer {
         ("GET", ["organizations", organization, "team", id, rest @ ..]) => {
             members::team_by_id(world, call, organization, id, rest)
         }
-        ("GET", ["orgs" | "users", _, "installation"] | ["repos", _, _, "installation"]) => {
-            app_api::answer(world, call, path)
-        }
+        (
+            "GET",
+            ["orgs" | "users", _, "installation"]
+            | ["repos", _, _, "installation"]
+            | ["repositories", _, "installation"],
+        ) => app_api::answer(world, call, path),
         ("GET", ["installation", "repositories"]) => app_api::repositories(world, call),
         ("DELETE", ["installation", "token"]) => app_api::revoke_token(world, call),
-        ("GET", ["repos", owner, name]) => repository_api::by_name(world, call, owner, name),
+        ("GET", ["repos", _, _] | ["repositories", _]) => repository_api::one(world, call, path),
         ("GET" | "POST", ["repos", owner, name, "issues", number, "comments"]) => {
             issues::comments(world, call, owner, name, number)
-        }
-        ("GET", ["repositories", id]) => {
-            repository_api::by_id(world, call, id.parse().map_err(|_| not_found())?)
         }
         (_, ["app", path @ ..]) => app_api::answer(world, call, path),
         _ => Err(not_found()),

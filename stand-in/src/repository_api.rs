@@ -3,24 +3,34 @@
 use http::header::LOCATION;
 use serde_json::Value;
 
-use super::call::{Answer, Call, not_found, refuse, reply, with_header};
+use super::call::{Answer, Call, Refusal, not_found, refuse, reply, with_header};
 use super::world::Actor;
 use super::{Repository, World};
 
-pub fn by_name(world: &World, call: &Call, owner: &str, name: &str) -> Answer {
-    match world.repository_named(owner, name) {
-        Some(found) => by_id(world, call, found.id),
-        None => {
-            let id = world.former_names.get(&format!("{owner}/{name}")).ok_or_else(not_found)?;
-            let url = format!("{}/api/v3/repositories/{id}", call.origin);
-            Ok(with_header(*refuse(301, "Moved Permanently"), LOCATION, &url))
+/// The repository at `/repos/OWNER/NAME` or `/repositories/ID`. A former name leads to the latter.
+pub fn at<'a>(
+    world: &'a World,
+    call: &Call,
+    place: &[&str],
+    rest: &str,
+) -> Result<&'a Repository, Refusal> {
+    match place {
+        ["repos", owner, name] => world.repository_named(owner, name).ok_or_else(|| {
+            world.former_names.get(&format!("{owner}/{name}")).map_or_else(not_found, |id| {
+                let url = format!("{}/api/v3/repositories/{id}{rest}", call.origin);
+                with_header(*refuse(301, "Moved Permanently"), LOCATION, &url).into()
+            })
+        }),
+        ["repositories", id] => {
+            id.parse().ok().and_then(|id| world.repositories.get(&id)).ok_or_else(not_found)
         }
+        _ => Err(not_found()),
     }
 }
 
-pub fn by_id(world: &World, call: &Call, id: i64) -> Answer {
+pub fn one(world: &World, call: &Call, place: &[&str]) -> Answer {
+    let repository = at(world, call, place, "")?;
     let actor = world.actor_of(call)?;
-    let repository = world.repositories.get(&id).ok_or_else(not_found)?;
     world.enforce_policy(actor, repository.owner)?;
     let visible = Some(repository).filter(|repository| world.can_see(actor, repository));
     let mut whole = world.whole_repository_value(visible.ok_or_else(not_found)?);

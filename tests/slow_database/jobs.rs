@@ -13,7 +13,7 @@ pub const FUNCTIONS: &str = "
     begin_session hold_sign_in exchange_code sign_out read_sign_outs
     store_event lease_events has_due_events sweep sweep_events
     read_session list_sessions read_installations link_installations read_tokens
-    installation_covers installation_version renew_token record_token
+    installation_covers installation_version renew_token record_token repository_named
     has_migration report reconcile_status";
 
 /// Their change must not follow a 503, even where no cancel can reach them.
@@ -74,9 +74,9 @@ impl Stage {
             }
             "has_migration" => read(trial, "/api/health").await,
             "report" | "reconcile_status" => read(trial, "/api/debug").await,
-            "installation_version" | "renew_token" | "record_token" => {
+            "installation_version" | "renew_token" | "record_token" | "repository_named" => {
                 let fresh = trial.function == "renew_token";
-                let body = json!({ "installationId": id, "fresh": fresh }).to_string();
+                let body = json!({ "repository": "acme/api", "fresh": fresh }).to_string();
                 let request = app.browser().post("/api/service/installation-token", body);
                 let request = request.bearer(&app.setting("SERVICE_SECRET"));
                 let reply = match trial.function {

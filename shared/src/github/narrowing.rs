@@ -55,4 +55,12 @@ pub struct InstallationToken {
     /// What it may do, such as `write` under `issues`.
     #[serde(default)]
     pub permissions: BTreeMap<String, String>,
+    /// Those that it was narrowed to.
+    #[serde(default)]
+    pub(crate) repositories: Vec<Named>,
+}
+
+#[derive(Clone, Debug, Deserialize)]
+pub(crate) struct Named {
+    pub full_name: Option<String>,
 }

@@ -3,6 +3,7 @@
 mod assets;
 mod body;
 pub mod docs;
+pub mod fields;
 mod function;
 mod guard;
 pub mod paths;

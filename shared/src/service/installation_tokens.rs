@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::issued::{Issued, Maker};
-use super::order::Order;
+use super::order::{Order, Target};
 use super::record::Record;
 use crate::config::{Load, Problems, Settings};
 use crate::db::Database;
@@ -27,17 +27,22 @@ impl Load for InstallationTokens {
 impl InstallationTokens {
     /// A token with exactly this narrowing, made since the installation was last known to change.
     pub async fn issue(&self, id: i64, narrowing: &Narrowing) -> Result<InstallationToken> {
-        self.shared(&Order { installation: id, narrowing: narrowing.clone() }).await
+        self.shared(&Order::new(Target::Installation(id), narrowing.clone())?).await
+    }
+
+    /// The same, but [fresh](Self::fresh).
+    pub async fn issue_fresh(&self, id: i64, narrowing: &Narrowing) -> Result<InstallationToken> {
+        self.fresh(&Order::new(Target::Installation(id), narrowing.clone())?).await
     }
 
     /// A new token that no other caller gets, so it may be revoked. The caller may have found the
     /// cached one dead, so no process hands that out again.
-    pub async fn issue_fresh(&self, id: i64, narrowing: &Narrowing) -> Result<InstallationToken> {
-        let order = Order { installation: id, narrowing: narrowing.clone() };
-        self.hand_out(&self.maker.make(&order, true).await?).await
+    pub async fn fresh(&self, order: &Order) -> Result<InstallationToken> {
+        self.hand_out(&self.maker.make(order, true).await?).await
     }
 
-    async fn shared(&self, order: &Order) -> Result<InstallationToken> {
+    /// A token that others with the same order may get too.
+    pub async fn shared(&self, order: &Order) -> Result<InstallationToken> {
         // The token that replaces a stale one is seldom stale too.
         for _ in 0..2 {
             let mut is_new = false;

@@ -6,13 +6,13 @@ use serde_json::json;
 use time::OffsetDateTime;
 
 use super::mint::Mint;
-use super::order::Order;
+use super::order::{Order, Target};
 use super::queries::tokens::Basis;
-use crate::Result;
 use crate::config::{Load, Problems, Settings};
 use crate::crypto::sha256;
 use crate::db::Database;
-use crate::github::{App, InstallationToken, Narrowing};
+use crate::github::{App, InstallationToken, Level, Narrowing};
+use crate::{Code, Result};
 
 pub(super) struct Issued {
     pub token: InstallationToken,
@@ -22,6 +22,13 @@ pub(super) struct Issued {
     /// As it was before GitHub was asked. Without one, the token is never used again: GitHub has
     /// the last word on an installation that we take to be suspended or deleted.
     pub version: Option<String>,
+}
+
+impl Issued {
+    fn is_for(&self, name: &str) -> bool {
+        let mut names = self.token.repositories.iter().filter_map(|found| found.full_name.as_ref());
+        names.all(|found| found.eq_ignore_ascii_case(name))
+    }
 }
 
 impl AsRef<InstallationToken> for Issued {
@@ -49,14 +56,47 @@ impl Maker {
 
     /// A fresh one is not for the cache, and ends the use of any that is there.
     pub async fn make(&self, order: &Order, is_fresh: bool) -> Result<Issued> {
-        let (installation, narrowing) = (order.installation, order.narrowing.clone());
+        let make = |id, narrowing| self.make_at(id, narrowing, order, is_fresh);
+        let name = match &order.target {
+            Target::Installation(id) => return make(*id, order.narrowing.clone()).await,
+            Target::Repository(name) => name,
+        };
+        // Our tables may lack a rename or a move, after which the name can be another's.
+        if let Some([installation, id]) = self.database.repository_named(name).await? {
+            match make(installation, order.narrowing_to(id)).await {
+                Ok(issued) if !issued.is_for(name) => {}
+                Err(error) if matches!(error.code(), Code::BadRequest | Code::NotAccessible) => {}
+                outcome => return outcome,
+            }
+        }
+        let [installation, id] = self.ask_github(name).await?;
+        make(installation, order.narrowing_to(id)).await
+    }
+
+    async fn make_at(
+        &self,
+        installation: i64,
+        narrowing: Narrowing,
+        order: &Order,
+        is_fresh: bool,
+    ) -> Result<Issued> {
         let key = hex::encode(sha256(&json!([installation, narrowing]).to_string()));
-        let basis = Basis { installation, key };
+        let basis = Basis { installation, key, name: order.name().map(String::from) };
         let version = match is_fresh {
             true => self.database.renew_token(&basis.key).await.map(|()| None)?,
             false => self.database.token_version(&basis).await?,
         };
         let token = self.mint.token(installation, &narrowing).await?;
         Ok(Issued { token, narrowing, basis, version })
+    }
+
+    /// The installation's id and the repository's. Only a token can ask for the second, so one
+    /// is made that reads nothing but metadata.
+    async fn ask_github(&self, name: &str) -> Result<[i64; 2]> {
+        let installation = self.mint.in_turn(self.app.installation_covering(name)).await?;
+        let looking = Narrowing::new(None, Some([("metadata".into(), Level::Read)].into()))?;
+        let token = self.mint.token(installation, &looking).await?.token;
+        let id = self.mint.in_turn(self.app.repository_id(&token, name)).await?;
+        Ok([installation, id.ok_or(Code::NotAccessible)?])
     }
 }

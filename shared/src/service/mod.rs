@@ -10,6 +10,7 @@ mod secret;
 mod user_tokens;
 
 pub use installation_tokens::InstallationTokens;
+pub use order::{Order, Target};
 pub use queries::token_log::TokenRecord;
 pub use secret::ServiceSecret;
 pub use user_tokens::UserTokens;

@@ -5,10 +5,10 @@ use schemars::JsonSchema;
 use serde::Serialize;
 
 use super::Authorized;
+use crate::Result;
 use crate::crypto::Token;
-use crate::github::RepositoryRole;
+use crate::github::{RepositoryRole, check_full_name};
 use crate::model::Account;
-use crate::{Error, Result};
 
 /// GitHub's word, at the time of asking.
 #[derive(Clone, Copy, Debug, JsonSchema, Serialize)]
@@ -24,9 +24,7 @@ impl Authorized<'_> {
     /// What the user is to an installation, and to its repository `OWNER/NAME` if one is named.
     /// An installation that is not theirs is `not_accessible`.
     pub async fn access(&self, installation_id: i64, repository: Option<&str>) -> Result<Access> {
-        if !repository.is_none_or(is_full_name) {
-            return Err(Error::bad_request("`repository` must be OWNER/NAME."));
-        }
+        repository.map(check_full_name).transpose()?;
         self.with_token(|token| self.ask(token, installation_id, repository)).await
     }
 
@@ -61,13 +59,4 @@ impl Authorized<'_> {
             _ => false,
         })
     }
-}
-
-fn is_full_name(text: &str) -> bool {
-    let is_name = |name: &str| {
-        !matches!(name, "" | "." | "..")
-            && name.len() <= 100
-            && name.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-_.".contains(&byte))
-    };
-    text.split_once('/').is_some_and(|(owner, name)| is_name(owner) && is_name(name))
 }

@@ -45,6 +45,7 @@ const HUBGATES: &[&str] = &[
     "0027_hook_headers.sql",
     "0028_attempt_urls.sql",
     "0029_token_records.sql",
+    "0030_repository_names.sql",
 ];
 
 /// The last migration that this code needs.

@@ -12,20 +12,31 @@ pub(crate) struct Basis {
     pub installation: i64,
     /// Stands for its installation and narrowing.
     pub key: String,
+    /// The repository's, if it was asked for by that.
+    pub name: Option<String>,
 }
 
 macro_rules! version {
     () => {
-        "select hubgate.installation_version($1) || ' ' || hubgate.token_renewal($2) as version"
+        "select hubgate.installation_version($1) || ' ' || hubgate.token_renewal($2)
+           || concat(hubgate.repository_named($3)) as version"
     };
 }
 
 impl Database {
     /// Changes with what is known of the basis. `None` if the installation is suspended or deleted.
     pub(crate) async fn token_version(&self, basis: &Basis) -> Result<Option<String>> {
-        let parameters: &Parameters<'_> =
-            &[(&basis.installation, Type::INT8), (&basis.key, Type::TEXT)];
+        let parameters: &Parameters<'_> = &[
+            (&basis.installation, Type::INT8),
+            (&basis.key, Type::TEXT),
+            (&basis.name, Type::TEXT),
+        ];
         column(&self.call_one(version!(), parameters).await?, "version")
+    }
+
+    /// Its installation's id and its own.
+    pub(crate) async fn repository_named(&self, name: &str) -> Result<Option<[i64; 2]>> {
+        self.call_json("select to_json(hubgate.repository_named($1))", &[(&name, Type::TEXT)]).await
     }
 
     /// Changes the version of the tokens with this key.
@@ -48,13 +59,14 @@ impl Database {
         version: Option<&str>,
     ) -> Result<bool> {
         let sql = concat!(
-            "select hubgate.record_token($4), hubgate.in_time($5) from (",
+            "select hubgate.record_token($5), hubgate.in_time($6) from (",
             version!(),
-            ") known where version = $3"
+            ") known where version = $4"
         );
         let parameters: &Parameters<'_> = &[
             (&basis.installation, Type::INT8),
             (&basis.key, Type::TEXT),
+            (&basis.name, Type::TEXT),
             (&version, Type::TEXT),
             (&storable_json(json!(record)), Type::JSONB),
         ];
