@@ -8,7 +8,7 @@ use shared::config::{Asked, Problems, Settings};
 use shared::http::{Docs, Endpoint, Function, Route};
 
 use crate::local_files::CERT_FILE;
-use crate::routes;
+use crate::{routes, services};
 
 pub static ALL: LazyLock<Vec<Entry>> = LazyLock::new(|| {
     routes::ALL.iter().map(|&(file, endpoint, docs)| Entry { file, endpoint, docs }).collect()
@@ -36,6 +36,7 @@ pub static SETTINGS: LazyLock<BTreeMap<String, Asked>> = LazyLock::new(|| {
 
 /// Every route, loaded as its function would load it.
 pub fn load(settings: &Settings) -> Result<Function, Problems> {
+    services::of(settings);
     Function::load(settings, &ALL.iter().map(|entry| entry.endpoint).collect::<Vec<_>>())
 }
 
@@ -52,8 +53,13 @@ pub fn by_binary() -> BTreeMap<String, Vec<&'static Entry>> {
 
 /// Each function's binary, and the names of the settings that it reads.
 pub fn settings_read(settings: &Settings) -> impl Iterator<Item = (String, Vec<String>)> {
-    by_binary().into_iter().map(|(binary, entries)| {
+    let services = services::of(settings);
+    by_binary().into_iter().map(move |(binary, entries)| {
         let endpoints: Vec<_> = entries.iter().map(|entry| entry.endpoint).collect();
-        (binary, settings.read_by(|s| Function::load(s, &endpoints)).into_keys().collect())
+        let load = |settings: &Settings| {
+            settings.supply(services.clone());
+            Function::load(settings, &endpoints)
+        };
+        (binary, settings.read_by(load).into_keys().collect())
     })
 }

@@ -13,6 +13,7 @@ mod local_files;
 pub mod migrations;
 #[rustfmt::skip]
 mod routes;
+pub mod services;
 mod slips;
 mod sources;
 mod terminal;

@@ -8,7 +8,7 @@ use hubgate_cli::commands::{
     check, dev, doctor, env, events, generate, migrate, new, query, reconcile, setup, stand_in,
     tokens,
 };
-use hubgate_cli::env_file;
+use hubgate_cli::{env_file, services};
 
 /// The sign-in, install, webhook and GraphQL back end of a GitHub App.
 #[derive(Parser)]
@@ -65,7 +65,12 @@ async fn main() -> ExitCode {
 async fn run(cli: Cli) -> anyhow::Result<ExitCode> {
     let file = cli.env_file.as_deref();
     let settings = || env_file::settings(file);
-    match cli.command.unwrap_or_else(|| Command::Dev(dev::Args::default())) {
+    let command = cli.command.unwrap_or_else(|| Command::Dev(dev::Args::default()));
+    // `check` reports a bad file among the other problems.
+    if !matches!(command, Command::Check(_)) {
+        services::all()?;
+    }
+    match command {
         Command::Dev(args) => dev::run(&args, &settings()?).await,
         Command::Setup(args) => setup::run(args, file.unwrap_or(env_file::DEFAULT.as_ref())).await,
         Command::Migrate(args) => migrate::run(&args, &settings()?).await,

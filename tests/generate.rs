@@ -202,6 +202,10 @@ async fn one_of_each_works_at_once_on_every_host() {
          cargo build --quiet --release --bins",
     );
     assert!(made.await.stderr.contains("there are 14 functions"));
+    let bad =
+        "printf '\\ninstallations = []\\npermissions = { issues = \"read\" }' > services/bad.toml
+         if cargo build --quiet --release --bin health; then exit 1; fi; rm services/bad.toml";
+    assert!(shell(bad).await.stderr.contains("services/bad.toml:2: installations is empty"));
     let changed = shell("git diff --name-only").await.stdout;
     assert_eq!(changed.lines().find(|file| !GENERATED.contains(file)), None);
 

@@ -5,6 +5,7 @@ use proptest::collection::vec;
 use proptest::prelude::*;
 use proptest::sample::{Index, select};
 
+use crate::harness::Folder;
 use crate::properties::seeded;
 
 const GOOD: &str = r#"permissions = { contents = "read", pull_requests = "write" }
@@ -120,6 +121,16 @@ fn only_a_final_star_is_a_wildcard() {
             matches,
             "{value}"
         );
+    }
+}
+
+#[tokio::test]
+async fn a_bad_file_fails_check_and_stops_the_other_commands() {
+    let folder = Folder::new();
+    folder.write("services/ci.toml", GOOD.replace("[1002]", "[]"));
+    for command in ["check", "dev", "env", "doctor", "generate"] {
+        let refusal = folder.run(&[command]).await.assert_fails_with("services/ci.toml:3");
+        assert!(refusal.stderr.contains("repositories is empty"));
     }
 }
 

@@ -3,7 +3,7 @@ use std::process::ExitCode;
 use serde_json::json;
 use shared::config::{Problems, Settings};
 
-use crate::{functions, local_files, slips};
+use crate::{functions, local_files, services, slips};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -22,8 +22,9 @@ pub fn run(args: &Args, settings: &Settings) -> ExitCode {
     let problems: Problems = of_files.into_iter().chain(functions::load(settings).err()).collect();
     let problems = problems.iter().map(|(name, problem)| (name.to_owned(), problem.to_owned()));
     let slips = slips::find(settings).filter(|slip| slip.opens_the_gate);
-    let problems: Vec<_> =
-        problems.chain(slips.map(|slip| (slip.given.clone(), slip.question()))).collect();
+    let slips = slips.map(|slip| (slip.given.clone(), slip.question()));
+    let bad_files = services::all().err().into_iter().flat_map(|bad| bad.0);
+    let problems: Vec<_> = problems.chain(slips).chain(bad_files).collect();
     if args.json {
         let list =
             problems.iter().map(|(name, problem)| json!({ "setting": name, "problem": problem }));

@@ -5,6 +5,7 @@ mod database_uri;
 mod debug;
 pub(crate) mod http_client;
 mod packed;
+mod services;
 mod setting;
 mod site;
 
@@ -16,6 +17,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 pub use database::DatabaseUrl;
 pub use debug::DebugAccess;
 pub use packed::PACKED;
+pub use services::ServiceFolder;
 pub use setting::{Asked, Setting};
 pub use site::{Site, is_loopback, parse_origin, parse_secure_url};
 
@@ -57,6 +59,14 @@ impl Settings {
     /// Builds `T` from the settings that it uses.
     pub fn load<T: Load>(&self) -> Result<T, Problems> {
         T::load(self)
+    }
+
+    /// Supplies the `Arc<T>` that is loaded from here on, unless there already is one. Returns
+    /// the one that stands.
+    #[doc(hidden)]
+    pub fn supply<T: Send + Sync + 'static>(&self, part: Arc<T>) -> Arc<T> {
+        let standing = self.shared().entry(TypeId::of::<T>()).or_insert(part.clone()).clone();
+        standing.downcast().unwrap_or(part)
     }
 
     /// The settings that `load` asks for, whether or not they have a value.
@@ -155,9 +165,7 @@ impl<T: Load + Send + Sync + 'static> Load for Arc<T> {
         if let Some(known) = known.and_then(|known| known.downcast().ok()) {
             return Ok(known);
         }
-        let built = Self::new(T::load(settings)?);
-        settings.shared().insert(TypeId::of::<T>(), built.clone());
-        Ok(built)
+        Ok(settings.supply(Self::new(T::load(settings)?)))
     }
 }
 

@@ -1,5 +1,7 @@
 use std::time::Duration;
 
+use include_dir::Dir;
+
 /// Where a handler answers, and the rules that hold before it runs.
 #[derive(Clone, Copy, Debug)]
 pub struct Route {
@@ -14,6 +16,7 @@ pub struct Route {
     /// Set on a cron.
     pub(crate) minutes: Option<u32>,
     pub(crate) joins: Option<&'static str>,
+    pub(crate) services: Option<&'static Dir<'static>>,
     pub(crate) catches_all: bool,
     pub(crate) has_cors: bool,
     pub(crate) takes_any_method: bool,
@@ -29,6 +32,7 @@ impl Route {
             error_parameter: None,
             minutes: None,
             joins: None,
+            services: None,
             catches_all: false,
             has_cors: true,
             takes_any_method: false,
@@ -82,6 +86,12 @@ impl Route {
     /// then gets the settings of both.
     pub const fn joins(self, function: &'static str) -> Self {
         Self { joins: Some(function), ..self }
+    }
+
+    /// Lets its handler load the named services from this folder.
+    #[doc(hidden)]
+    pub const fn with_services(self, folder: &'static Dir<'static>) -> Self {
+        Self { services: Some(folder), ..self }
     }
 
     /// Also takes every path that is no route, where the platform does not.

@@ -12,7 +12,7 @@ use hyper::body::Body;
 use super::assets::ACCOUNT_PAGE;
 use super::request::Jar;
 use super::{Request, Response, Route, body, guard};
-use crate::config::{Load, Problems, Settings, Site};
+use crate::config::{Load, Problems, ServiceFolder, Settings, Site};
 use crate::error::Hint;
 use crate::scope::{Host, Scope};
 use crate::{Code, Error, Result, log};
@@ -47,6 +47,7 @@ impl Service {
         route: Route,
         handler: impl Handler<App>,
     ) -> Result<&'static Self, Problems> {
+        route.services.map(|folder| settings.supply(Arc::new(ServiceFolder(folder))));
         let (site, app): (Site, App) = settings.load()?;
         let app: &App = Box::leak(Box::new(app));
         let handler = Box::new(move |request| handler.call(app, request));

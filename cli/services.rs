@@ -1,0 +1,25 @@
+//! The named services that the command works with.
+
+use std::path::Path;
+use std::sync::{Arc, LazyLock};
+
+use include_dir::{Dir, include_dir};
+use policy::{BadFiles, Services};
+use shared::config::{ServiceFolder, Settings};
+
+static COMPILED_IN: Dir<'_> = include_dir!("$CARGO_MANIFEST_DIR/services");
+
+/// Those of the current folder, so that an installed command is not behind its files. Where there
+/// are none, those that it was built with.
+pub fn all() -> Result<Arc<Services>, BadFiles> {
+    static ALL: LazyLock<Result<Arc<Services>, BadFiles>> = LazyLock::new(|| {
+        let here = Services::read(Path::new("."))?;
+        if here.0.is_empty() { ServiceFolder(&COMPILED_IN).parse() } else { Ok(here) }.map(Arc::new)
+    });
+    ALL.clone()
+}
+
+/// Those that routes get when they are loaded with these settings.
+pub fn of(settings: &Settings) -> Arc<Services> {
+    settings.supply(all().unwrap_or_default())
+}
