@@ -1599,6 +1599,19 @@ begin
 end $function$;
 grant execute on function hubgate.pick_probes to hubgate_sender;
 
+CREATE OR REPLACE FUNCTION hubgate.places_of(p_repositories bigint[])
+ RETURNS json
+ LANGUAGE sql
+ SECURITY DEFINER
+ SET search_path TO 'pg_catalog', 'pg_temp'
+ SET lock_timeout TO '4000'
+AS $function$
+  select json_agg(array[installation_id, id]) from hubgate.installation_repositories
+  where id = any (p_repositories)
+$function$;
+alter function hubgate.places_of owner to hubgate_monitor;
+grant execute on function hubgate.places_of to hubgate_runtime;
+
 CREATE OR REPLACE FUNCTION hubgate.put_installation(p_installation jsonb)
  RETURNS boolean
  LANGUAGE plpgsql

@@ -40,6 +40,7 @@ const MESSAGES = new Map(
     bad_cron_secret: "Only the scheduler may do that.",
     bad_service_secret: "Only this site's own server may do that.",
     permission_not_granted: "The owner of that installation has not accepted a permission that this needs.",
+    beyond_ceiling: "That service may not do so much.",
     prefetch: "That link was loaded ahead of time. Please follow it again.",
     timeout: "That took too long. Try again in a moment.",
     internal: "Something went wrong on our side. Please try again.",

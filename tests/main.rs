@@ -60,6 +60,7 @@ mod leaks;
 mod limits;
 mod main_job;
 mod migrations;
+mod named_services;
 mod next_apps;
 mod openapi;
 mod openssl;

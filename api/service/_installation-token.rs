@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 
+use include_dir::{Dir, include_dir};
 use schemars::JsonSchema;
 use secrecy::ExposeSecret;
 use serde::{Deserialize, Serialize};
@@ -9,14 +10,18 @@ use shared::github::{Level, Narrowing};
 use shared::http::docs::{Credential, Id, Time};
 use shared::http::fields::{Whole, not_null};
 use shared::http::{Docs, Request, Response, Route};
-use shared::service::{InstallationTokens, Order, ServiceSecret, Target};
+use shared::service::{Callers, InstallationTokens, Order, Target};
 use shared::{Code, Error, Result};
 use time::OffsetDateTime;
 
-pub const ROUTE: Route =
-    Route::post("/api/service/installation-token", 32 << 10).without_cors().joins("cron/reconcile");
+pub const ROUTE: Route = Route::post("/api/service/installation-token", 32 << 10)
+    .without_cors()
+    .with_services(&SERVICES)
+    .joins("cron/reconcile");
 
-pub type Needs = (ServiceSecret, InstallationTokens);
+static SERVICES: Dir<'_> = include_dir!("$CARGO_MANIFEST_DIR/services");
+
+pub type Needs = (Callers, InstallationTokens);
 
 const TARGET: &str = "Give `installationId`, a whole number from 1 up, or else `repository` without `repositoryIds`.";
 
@@ -28,6 +33,11 @@ const TARGET: &str = "Give `installationId`, a whole number from 1 up, or else `
     { "required": ["repository"], "properties": { "installationId": false, "repositoryIds": false } },
 ]))]
 struct Body {
+    /// The named service that asks. Without it, the bearer must be SERVICE_SECRET.
+    #[serde(default, deserialize_with = "not_null", skip_serializing_if = "Option::is_none")]
+    #[serde(rename = "service")]
+    #[schemars(with = "String")]
+    _service: Option<String>,
     #[serde(default, deserialize_with = "not_null", skip_serializing_if = "Option::is_none")]
     #[schemars(with = "Id")]
     installation_id: Option<Whole>,
@@ -62,9 +72,9 @@ struct Answer<'a> {
     permissions: &'a BTreeMap<String, String>,
 }
 
-pub async fn handle((secret, tokens): &Needs, request: Request) -> Result<Response> {
-    secret.require(&request)?;
-    let Body { installation_id, repository, repository_ids, permissions, fresh } =
+pub async fn handle((callers, tokens): &Needs, request: Request) -> Result<Response> {
+    let caller = callers.identify(&request).await?;
+    let Body { installation_id, repository, repository_ids, permissions, fresh, .. } =
         request.json()?;
     let target = match (installation_id, repository) {
         (Some(Whole(id @ 1..)), None) => Target::Installation(id),
@@ -72,7 +82,7 @@ pub async fn handle((secret, tokens): &Needs, request: Request) -> Result<Respon
         _ => return Err(Error::bad_request(TARGET)),
     };
     let repository_ids = repository_ids.map(|ids| ids.into_iter().map(|Whole(id)| id).collect());
-    let order = Order::new(target, Narrowing::new(repository_ids, permissions)?)?;
+    let order = Order::new(&caller, target, &Narrowing::new(repository_ids, permissions)?)?;
     let issued = if fresh { tokens.fresh(&order).await? } else { tokens.shared(&order).await? };
     Response::json(&Answer {
         token: issued.token.expose_secret(),
@@ -82,10 +92,15 @@ pub async fn handle((secret, tokens): &Needs, request: Request) -> Result<Respon
 }
 
 pub fn describe() -> Docs {
-    Docs::new("getInstallationToken", "A token for an installation, if SERVICE_SECRET is set")
-        .needs(Credential::ServiceSecret)
-        .body::<Body>()
-        .answers::<Answer>("Without `repositoryIds` or `permissions`, it has all of them.")
-        .fails(&[Code::NotAccessible])
-        .calls_github()
+    Docs::new(
+        "getInstallationToken",
+        "A token for an installation, if there is a named service or SERVICE_SECRET",
+    )
+    .needs(Credential::ServiceSecret)
+    .body::<Body>()
+    .answers::<Answer>(
+        "Without `repositoryIds` or `permissions`, it has all that the service may have.",
+    )
+    .fails(&[Code::NotAccessible])
+    .calls_github()
 }

@@ -73,7 +73,7 @@ pub fn describe(operations: &[Operation]) -> String {
                 },
                 "bearer": bearer("The session id, read before the cookie."),
                 "cronSecret": bearer("The value of CRON_SECRET."),
-                "serviceSecret": bearer("The value of SERVICE_SECRET."),
+                "serviceSecret": bearer("SERVICE_SECRET, or the secret or an OIDC token of the named service."),
             },
             "responses": FAILURES.iter().map(|(status, name)| (*name, failure(*status))).collect::<Value>(),
             "schemas": schemas,

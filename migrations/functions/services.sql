@@ -49,3 +49,9 @@ begin
     where lower(full_name) = lower(p_name) having count(*) = 1);
 end $$;
 call hubgate.expose('hubgate.repository_named', '{hubgate_runtime}', 'hubgate_monitor');
+
+create or replace function hubgate.places_of(p_repositories bigint[]) returns json language sql as $$
+  select json_agg(array[installation_id, id]) from hubgate.installation_repositories
+  where id = any (p_repositories)
+$$;
+call hubgate.expose('hubgate.places_of', '{hubgate_runtime}', 'hubgate_monitor');

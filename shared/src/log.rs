@@ -43,10 +43,10 @@ pub(crate) fn attempt_failed(guid: &str, attempt: i32, status: Option<u16>) {
 }
 
 /// Logs that the user's service was handed a token for an installation.
-pub(crate) fn installation_token(installation_id: i64) {
+pub(crate) fn installation_token(installation_id: i64, service: Option<&str>) {
     let scope = Scope::current();
     let request_id = scope.as_ref().map(|scope| &*scope.request_id);
-    tracing::info!(event = "installation_token_issued", request_id, installation_id);
+    tracing::info!(event = "installation_token_issued", request_id, installation_id, service);
 }
 
 pub(crate) fn request(
@@ -78,7 +78,7 @@ fn security_event(code: Code) -> Option<&'static str> {
         Code::InvalidState | Code::ExpiredState | Code::SessionMismatch => "refused_state",
         Code::BadSignature => "bad_signature",
         Code::BadCronSecret => "refused_cron",
-        Code::BadServiceSecret => "refused_service",
+        Code::BadServiceSecret | Code::BeyondCeiling => "refused_service",
         Code::NotAllowed => "refused_sign_in",
         Code::BadHandoff => "refused_handoff",
         Code::OperationNotAllowed => "refused_operation",

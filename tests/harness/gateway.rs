@@ -18,7 +18,7 @@ use tokio::process::Command;
 use tokio::sync::watch;
 
 use super::lambda::{self, Invocation, RuntimeApi};
-use super::{Env, Folder, Log, Process, binary, client, free_port};
+use super::{Env, Folder, Log, Process, binary, client, free_port, root};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub enum Host {
@@ -33,6 +33,25 @@ pub fn settings_of(binary: &str) -> &'static [String] {
     static READ: LazyLock<HashMap<String, Vec<String>>> =
         LazyLock::new(|| functions::settings_read(&Settings::default()).collect());
     &READ[binary]
+}
+
+fn settings_with_services(binary: &str) -> &'static [String] {
+    static READ: LazyLock<HashMap<String, Vec<String>>> = LazyLock::new(|| {
+        let settings = Settings::default();
+        settings.supply(Arc::new(policy::Services::parse(service_files()).unwrap()));
+        functions::settings_read(&settings).collect()
+    });
+    &READ[binary]
+}
+
+/// Those that `tests/with-services` has compiled in.
+pub fn service_files() -> Env {
+    let files = std::fs::read_dir(root().join("tests/with-services/services")).unwrap().flatten();
+    files
+        .map(|file| {
+            (file.file_name().display().to_string(), std::fs::read_to_string(file.path()).unwrap())
+        })
+        .collect()
 }
 
 pub fn all_routes() -> impl Iterator<Item = Route> {
@@ -54,6 +73,8 @@ pub struct Gateway {
     pub log: Log,
     processes: usize,
     env: Mutex<Env>,
+    /// The named services, by their files' names. Only `dev` can have others than [`service_files`].
+    services: Mutex<Env>,
     /// A folder of other binaries than those under test.
     release: Mutex<Option<PathBuf>>,
     instances: tokio::sync::Mutex<HashMap<(String, usize), Arc<Instance>>>,
@@ -66,7 +87,7 @@ pub struct Gateway {
 impl Gateway {
     pub async fn start(host: Host, processes: usize) -> Arc<Self> {
         let (listener, origin) = server::listen(0).await.unwrap();
-        let (log, env, release, instances, retired, turn) = Default::default();
+        let (log, env, services, release, instances, retired, turn) = Default::default();
         let client = client::http();
         let gateway = Arc::new(Self {
             origin,
@@ -74,6 +95,7 @@ impl Gateway {
             log,
             processes,
             env,
+            services,
             release,
             instances,
             retired,
@@ -91,6 +113,12 @@ impl Gateway {
 
     pub async fn redeploy(&self, changes: Env) {
         self.env.lock().unwrap().extend(changes);
+        self.kill().await;
+    }
+
+    pub async fn deploy_services(&self, files: Env) {
+        assert!(self.host == Host::Dev || files == service_files());
+        *self.services.lock().unwrap() = files;
         self.kill().await;
     }
 
@@ -156,14 +184,25 @@ impl Gateway {
     async fn spawn(&self, name: &str) -> Instance {
         let (mut env, port, folder) = (self.env(), free_port(), Folder::new());
         let release = self.release.lock().unwrap().clone();
-        let program = release.as_ref().map_or_else(|| binary(name), |folder| folder.join(name));
+        let services = self.services.lock().unwrap().clone();
+        services.iter().for_each(|(file, text)| folder.write(&format!("services/{file}"), text));
+        let with_services = Some(binary(name).with_file_name("examples").join(name));
+        let with_services =
+            with_services.filter(|program| !services.is_empty() && program.exists());
+        let program = release
+            .as_ref()
+            .map(|folder| folder.join(name))
+            .or(with_services)
+            .unwrap_or_else(|| binary(name));
         let mut command = if self.host == Host::Dev {
             let mut command = Command::new(program);
             command.args(["dev", "--port", &port.to_string()]);
             command.current_dir(folder.path("")).env_clear().envs(env);
             command
         } else {
-            env.retain(|setting, _| settings_of(name).contains(setting));
+            let read =
+                if services.is_empty() { settings_of(name) } else { settings_with_services(name) };
+            env.retain(|setting, _| read.contains(setting));
             if self.host == Host::Lambda && release.is_none() {
                 env = [(PACKED.into(), Settings::from_iter(&env).pack(env.keys()))].into();
             }

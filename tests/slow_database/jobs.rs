@@ -13,7 +13,7 @@ pub const FUNCTIONS: &str = "
     begin_session hold_sign_in exchange_code sign_out read_sign_outs
     store_event lease_events has_due_events sweep sweep_events
     read_session list_sessions read_installations link_installations read_tokens
-    installation_covers installation_version renew_token record_token repository_named
+    installation_covers installation_version renew_token record_token repository_named places_of
     has_migration report reconcile_status";
 
 /// Their change must not follow a 503, even where no cancel can reach them.
@@ -86,6 +86,12 @@ impl Stage {
                 let recorded =
                     format!("token_records where request_id = '{}'", reply.header("x-request-id"));
                 assert!(reply.ok()["token"].is_string() && app.db.count(&recorded).await == 1);
+            }
+            "places_of" => {
+                crate::named_services::deploy(app).await;
+                let request =
+                    crate::named_services::ask(app, "deploy", json!({ "installationId": id }));
+                trial.run(async || request.clone().await).await.reply.ok();
             }
             "begin_session" => sign_in(trial).await,
             "hold_sign_in" | "exchange_code" => hand_off(trial).await,

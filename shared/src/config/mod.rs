@@ -215,6 +215,16 @@ impl Problems {
         Self([(name, complaint)].into())
     }
 
+    /// Every value, or the problems of all.
+    pub(crate) fn gather<T>(
+        results: impl Iterator<Item = Result<T, Self>>,
+    ) -> Result<Vec<T>, Self> {
+        let results: Vec<_> = results.collect();
+        let problems: Self =
+            results.iter().filter_map(|result| result.as_ref().err()).cloned().collect();
+        results.into_iter().collect::<Result<_, _>>().map_err(|_| problems)
+    }
+
     /// Each setting's name and what is wrong with it.
     pub fn iter(&self) -> impl Iterator<Item = (&'static str, &'static str)> {
         self.0.iter().map(|(name, complaint)| (*name, *complaint))

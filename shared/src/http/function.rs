@@ -19,16 +19,8 @@ pub struct Function {
 impl Function {
     /// Loads every route, or reports the problems of all.
     pub fn load(settings: &Settings, endpoints: &[Endpoint]) -> Result<Self, Problems> {
-        let (mut routes, mut problems) = (Vec::new(), Vec::new());
-        for Endpoint(route, load) in endpoints {
-            match load(settings, *route) {
-                Ok(service) => routes.push(service),
-                Err(found) => problems.push(found),
-            }
-        }
-        if !problems.is_empty() {
-            return Err(problems.into_iter().collect());
-        }
+        let routes =
+            Problems::gather(endpoints.iter().map(|Endpoint(route, load)| load(settings, *route)))?;
         let nowhere = || Service::new(settings, Route::get("/*").with_any_method(), not_found);
         Ok(Self { not_found: (routes.len() > 1).then(nowhere).transpose()?, routes })
     }

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use serde_json::json;
 use time::OffsetDateTime;
 
+use super::fitting;
 use super::mint::Mint;
 use super::order::{Order, Target};
 use super::queries::tokens::Basis;
@@ -55,48 +56,68 @@ impl Maker {
     }
 
     /// A fresh one is not for the cache, and ends the use of any that is there.
-    pub async fn make(&self, order: &Order, is_fresh: bool) -> Result<Issued> {
+    pub async fn make(&self, order: &Order<'_>, is_fresh: bool) -> Result<Issued> {
         let make = |id, narrowing| self.make_at(id, narrowing, order, is_fresh);
-        let name = match &order.target {
-            Target::Installation(id) => return make(*id, order.narrowing.clone()).await,
+        let name = match &order.wish.target {
+            Target::Installation(id) => return make(*id, order.wish.narrowing.clone()).await,
             Target::Repository(name) => name,
         };
         // Our tables may lack a rename or a move, after which the name can be another's.
         if let Some([installation, id]) = self.database.repository_named(name).await? {
-            match make(installation, order.narrowing_to(id)).await {
+            match make(installation, order.at(installation, Some(id))?).await {
                 Ok(issued) if !issued.is_for(name) => {}
                 Err(error) if matches!(error.code(), Code::BadRequest | Code::NotAccessible) => {}
                 outcome => return outcome,
             }
         }
-        let [installation, id] = self.ask_github(name).await?;
-        make(installation, order.narrowing_to(id)).await
+        let [installation, id] = self.ask_github(name, order).await?;
+        make(installation, order.at(installation, Some(id))?).await
     }
 
     async fn make_at(
         &self,
         installation: i64,
         narrowing: Narrowing,
-        order: &Order,
+        order: &Order<'_>,
         is_fresh: bool,
     ) -> Result<Issued> {
-        let key = hex::encode(sha256(&json!([installation, narrowing]).to_string()));
+        let service = order.caller.name().unwrap_or_default();
+        let key = hex::encode(sha256(&format!("{service}{}", json!([installation, narrowing]))));
         let basis = Basis { installation, key, name: order.name().map(String::from) };
         let version = match is_fresh {
             true => self.database.renew_token(&basis.key).await.map(|()| None)?,
             false => self.database.token_version(&basis).await?,
         };
-        let token = self.mint.token(installation, &narrowing).await?;
+        let (token, narrowing) = match order.wish.is_flexible && order.name().is_none() {
+            true => self.mint_what_fits(installation, narrowing, order).await?,
+            false => (self.mint.token(installation, &narrowing).await?, narrowing),
+        };
         Ok(Issued { token, narrowing, basis, version })
     }
 
     /// The installation's id and the repository's. Only a token can ask for the second, so one
-    /// is made that reads nothing but metadata.
-    async fn ask_github(&self, name: &str) -> Result<[i64; 2]> {
+    /// is made that reads nothing but the metadata of what is within the ceiling.
+    async fn ask_github(&self, name: &str, order: &Order<'_>) -> Result<[i64; 2]> {
         let installation = self.mint.in_turn(self.app.installation_covering(name)).await?;
-        let looking = Narrowing::new(None, Some([("metadata".into(), Level::Read)].into()))?;
-        let token = self.mint.token(installation, &looking).await?.token;
-        let id = self.mint.in_turn(self.app.repository_id(&token, name)).await?;
-        Ok([installation, id.ok_or(Code::NotAccessible)?])
+        let metadata = Some([("metadata".into(), Level::Read)].into());
+        let looking = Narrowing { permissions: metadata, ..order.at(installation, None)? };
+        let (issued, _) = self.mint_what_fits(installation, looking, order).await?;
+        match self.mint.in_turn(self.app.repository_id(&issued.token, name)).await? {
+            Some(id) => Ok([installation, id]),
+            None if order.wish.is_flexible => Err(order.out_of_reach()),
+            None => Err(Code::NotAccessible.into()),
+        }
+    }
+
+    async fn mint_what_fits(
+        &self,
+        installation: i64,
+        narrowing: Narrowing,
+        order: &Order<'_>,
+    ) -> Result<(InstallationToken, Narrowing)> {
+        let mint = async |narrowing: Narrowing| self.mint.token(installation, &narrowing).await;
+        fitting::with_what_fits(&self.database, installation, narrowing, mint)
+            .await?
+            .ok_or_else(|| order.out_of_reach())
     }
 }

@@ -1,5 +1,8 @@
 //! Tokens for the user's own services.
 
+mod caller;
+mod callers;
+mod fitting;
 mod installation_tokens;
 mod issued;
 mod mint;
@@ -9,6 +12,8 @@ mod record;
 mod secret;
 mod user_tokens;
 
+pub use caller::Caller;
+pub use callers::Callers;
 pub use installation_tokens::InstallationTokens;
 pub use order::{Order, Target};
 pub use queries::token_log::TokenRecord;

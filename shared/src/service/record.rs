@@ -14,6 +14,7 @@ use crate::scope::Scope;
 pub(crate) struct Record<'a> {
     pub token_sha256: String,
     pub request_id: String,
+    pub service: Option<&'a str>,
     pub user_id: Option<i64>,
     pub installation_id: Option<i64>,
     pub narrowing: Option<&'a Narrowing>,

@@ -1,5 +1,6 @@
 //! Recording a token, and telling whether a cached one may still be handed out.
 
+use policy::Ids;
 use serde_json::json;
 use tokio_postgres::types::Type;
 
@@ -37,6 +38,14 @@ impl Database {
     /// Its installation's id and its own.
     pub(crate) async fn repository_named(&self, name: &str) -> Result<Option<[i64; 2]>> {
         self.call_json("select to_json(hubgate.repository_named($1))", &[(&name, Type::TEXT)]).await
+    }
+
+    /// The same of those of these repositories that are known.
+    pub(crate) async fn places_of(&self, repositories: &Ids) -> Result<Vec<[i64; 2]>> {
+        let ids = Vec::from_iter(repositories);
+        let places =
+            self.call_json("select hubgate.places_of($1)", &[(&ids, Type::INT8_ARRAY)]).await?;
+        Ok(places.unwrap_or_default())
     }
 
     /// Changes the version of the tokens with this key.

@@ -1,0 +1,9 @@
+//! Names Hubgate's own routes that join these functions, as the project's build script names all.
+
+fn main() {
+    println!("cargo::rerun-if-changed=services");
+    println!("cargo::rustc-check-cfg=cfg(has, values(any()))");
+    for route in ["service/_installation-token", "service/_user-token"] {
+        println!(r#"cargo::rustc-cfg=has="api/{route}.rs""#);
+    }
+}
