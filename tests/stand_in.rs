@@ -207,3 +207,25 @@ async fn its_payloads_pass_githubs_webhook_schemas() {
     let bare = json!([{ "name": "issues", "payload": { "action": "opened" } }]);
     assert_ne!(node("webhook-schemas.js", bare).await, json!([]));
 }
+
+/// A token for a job of this repository, as `@actions/core` gets it, and its claims.
+pub async fn job_token(
+    github: &hubgate_cli::stand_in::StandIn,
+    repository: &str,
+    audience: Option<&str>,
+) -> Value {
+    let job = Value::from_iter(github.job(repository));
+    node("actions-token.js", json!({ "job": job, "issuer": github.issuer(), "audience": audience }))
+        .await
+}
+
+#[tokio::test]
+async fn it_issues_a_jobs_token_as_actions_does() {
+    let github = GitHub::start().await;
+    let claims = job_token(&github, "acme/api", None).await["claims"].take();
+    assert_eq!(claims["aud"], format!("{}/acme", github.origin()));
+    assert_eq!([&claims["repository_id"], &claims["repository_owner_id"]], ["1002", "201"]);
+    assert_eq!(claims["sub"], "repo:acme/api:ref:refs/heads/main");
+    let [(_, url), _] = github.job("acme/api");
+    assert_eq!(Browser::at(&url).get(&url).bearer("wrong").await.status, 401);
+}

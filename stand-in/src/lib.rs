@@ -1,5 +1,6 @@
 //! A stand-in for GitHub: stateful, on loopback, and as strict as the real one is documented to be.
 
+mod actions;
 mod app_api;
 mod call;
 mod events;
@@ -190,6 +191,7 @@ fn route(world: &mut World, call: &Call) -> Answer {
             install::page(world, call, slug)
         }
         ("POST", [.., "settings", "apps", "new"]) => manifest::confirm(world, call),
+        ("GET", ["_services", "token", path @ ..]) => actions::answer(world, call, path),
         _ => api(world, call),
     }
 }

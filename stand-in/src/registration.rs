@@ -19,6 +19,14 @@ use super::world::random_text;
 const SHA_256: &[u8] =
     b"\x30\x31\x30\x0d\x06\x09\x60\x86\x48\x01\x65\x03\x04\x02\x01\x05\x00\x04\x20";
 
+pub(super) fn rs256() -> Pkcs1v15Sign {
+    Pkcs1v15Sign { hash_len: Some(32), prefix: SHA_256.into() }
+}
+
+pub(super) fn new_key() -> rsa::Result<RsaPrivateKey> {
+    RsaPrivateKey::new(&mut OsRng, 2048)
+}
+
 /// The one app that the stand-in knows.
 #[derive(Clone, Deserialize, Serialize)]
 pub struct Registration {
@@ -52,7 +60,7 @@ fn sample_owner() -> i64 {
 
 impl Registration {
     pub fn generate() -> Result<Self> {
-        let key = RsaPrivateKey::new(&mut OsRng, 2048)?;
+        let key = new_key()?;
         let permissions = ["metadata", "members", "contents", "issues", "pull_requests"];
         Ok(Self {
             id: 1 + i64::from(u16::from_le_bytes(shared::crypto::random())),
@@ -127,9 +135,8 @@ impl Registration {
         let decode = |part: &str| BASE64_URL_SAFE_NO_PAD.decode(part).ok();
         let json = |part: &str| serde_json::from_slice::<Value>(&decode(part)?).ok();
         let (signed, signature) = token.rsplit_once('.')?;
-        let scheme = Pkcs1v15Sign { hash_len: Some(32), prefix: SHA_256.into() };
         let key = RsaPublicKey::from_public_key_pem(&self.public_key).ok()?;
-        key.verify(scheme, &Sha256::digest(signed), &decode(signature)?).ok()?;
+        key.verify(rs256(), &Sha256::digest(signed), &decode(signature)?).ok()?;
         let (header, claims) = signed.split_once('.')?;
         json(claims).filter(|_| json(header).is_some_and(|header| header["alg"] == "RS256"))
     }

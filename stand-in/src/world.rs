@@ -38,6 +38,10 @@ pub struct World {
     pub clock_ahead: i64,
     /// It ignores `status=failure`.
     pub is_old_server: bool,
+    /// With which Actions signs its tokens. Without one, it makes a new one.
+    pub issuer_key: Option<String>,
+    /// With which a job asks for such a token.
+    pub(super) job_token: Option<String>,
     #[serde(skip)]
     pub limits: Limits,
     /// What repositories were called, as `owner/name`.
