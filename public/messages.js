@@ -41,6 +41,8 @@ const MESSAGES = new Map(
     bad_service_secret: "Only this site's own server may do that.",
     permission_not_granted: "The owner of that installation has not accepted a permission that this needs.",
     beyond_ceiling: "That service may not do so much.",
+    bad_oidc_token: "That job could not prove who it is.",
+    claim_mismatch: "That job may not act as this service.",
     prefetch: "That link was loaded ahead of time. Please follow it again.",
     timeout: "That took too long. Try again in a moment.",
     internal: "Something went wrong on our side. Please try again.",

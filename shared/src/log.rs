@@ -78,7 +78,9 @@ fn security_event(code: Code) -> Option<&'static str> {
         Code::InvalidState | Code::ExpiredState | Code::SessionMismatch => "refused_state",
         Code::BadSignature => "bad_signature",
         Code::BadCronSecret => "refused_cron",
-        Code::BadServiceSecret | Code::BeyondCeiling => "refused_service",
+        Code::BadServiceSecret | Code::BadOidcToken | Code::ClaimMismatch | Code::BeyondCeiling => {
+            "refused_service"
+        }
         Code::NotAllowed => "refused_sign_in",
         Code::BadHandoff => "refused_handoff",
         Code::OperationNotAllowed => "refused_operation",

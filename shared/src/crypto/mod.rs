@@ -3,6 +3,7 @@
 mod cipher;
 mod cron_secret;
 mod jws;
+mod public_key;
 mod signature;
 
 use std::sync::Arc;
@@ -12,6 +13,7 @@ use base64::prelude::BASE64_URL_SAFE_NO_PAD;
 pub use cipher::{Cipher, Sealed};
 pub use cron_secret::CronSecret;
 pub(crate) use jws::{Hs256, Rs256};
+pub use public_key::PublicKey;
 use secrecy::{ExposeSecret, SecretString};
 use serde::Deserialize;
 use sha2::{Digest, Sha256};

@@ -6,6 +6,7 @@ mod fitting;
 mod installation_tokens;
 mod issued;
 mod mint;
+pub mod oidc;
 mod order;
 mod queries;
 mod record;
