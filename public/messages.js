@@ -39,10 +39,12 @@ const MESSAGES = new Map(
     bad_signature: "That delivery was not signed by GitHub.",
     bad_cron_secret: "Only the scheduler may do that.",
     bad_service_secret: "Only this site's own server may do that.",
-    permission_not_granted: "The owner of that installation has not accepted a permission that this needs.",
+    permission_not_granted:
+      "The owner of that installation has not accepted a permission that this needs.",
     beyond_ceiling: "That service may not do so much.",
     bad_oidc_token: "That job could not prove who it is.",
     claim_mismatch: "That job may not act as this service.",
+    issuer_unavailable: "The platform of that job is not answering. Try again in a moment.",
     prefetch: "That link was loaded ahead of time. Please follow it again.",
     timeout: "That took too long. Try again in a moment.",
     internal: "Something went wrong on our side. Please try again.",

@@ -62,6 +62,7 @@ mod main_job;
 mod migrations;
 mod named_services;
 mod next_apps;
+mod oidc;
 mod oidc_tokens;
 mod openapi;
 mod openssl;

@@ -156,6 +156,7 @@ codes! {
     Misconfigured = INTERNAL_SERVER_ERROR "misconfigured" "GitHub refused the app's settings. Run `hubgate doctor`.",
     Internal = INTERNAL_SERVER_ERROR "internal" "The server failed. Its log has this answer's X-Request-Id.",
     GitHubUnavailable = BAD_GATEWAY "github_unavailable" "GitHub gave no usable answer. Try again.",
+    IssuerUnavailable = BAD_GATEWAY "issuer_unavailable" "The OIDC issuer gave no usable keys. Try again.",
     DatabaseUnavailable = SERVICE_UNAVAILABLE "database_unavailable" "The database did not answer in time. Try again.",
     SchemaOutdated = SERVICE_UNAVAILABLE "schema_outdated" "The database's schema is missing or old. Run `hubgate migrate`.",
     Prefetch = SERVICE_UNAVAILABLE "prefetch" "This route has effects, so it cannot be prefetched. Visit it.",

@@ -2,6 +2,7 @@
 
 use policy::{Asked, Service};
 
+use super::oidc::Claims;
 use super::record::Record;
 use crate::crypto::Token;
 use crate::github::Narrowing;
@@ -10,10 +11,12 @@ use crate::{Code, Error, Result};
 /// A named service, or whoever has `SERVICE_SECRET`.
 pub struct Caller<'a> {
     pub(super) service: Option<&'a Service>,
+    /// Those of its OIDC token.
+    pub(super) claims: Option<Claims>,
 }
 
 impl Caller<'_> {
-    pub(super) const UNLIMITED: Self = Self { service: None };
+    pub(super) const UNLIMITED: Self = Self { service: None, claims: None };
 
     pub(super) fn name(&self) -> Option<&str> {
         self.service.map(|service| &*service.name)
@@ -24,7 +27,8 @@ impl Caller<'_> {
         let Some(Service { ceiling, .. }) = self.service else { return Ok(asked.clone()) };
         let (repositories, permissions) =
             (asked.repository_ids.as_ref(), asked.permissions.as_ref());
-        let allowed = ceiling.limit(Asked { installation, repositories, permissions }, None);
+        let own = self.claim("repository_id").and_then(|id| id.parse().ok()).filter(|id| *id > 0);
+        let allowed = ceiling.limit(Asked { installation, repositories, permissions }, own);
         let allowed = allowed.map_err(|beyond| self.refuse(beyond))?;
         Narrowing::new(allowed.repositories, Some(allowed.permissions))
     }
@@ -36,6 +40,11 @@ impl Caller<'_> {
     }
 
     pub(super) fn record(&self, token: &Token) -> Record<'_> {
-        Record { service: self.name(), ..Record::of(token) }
+        let (service, issuer, subject) = (self.name(), self.claim("iss"), self.claim("sub"));
+        Record { service, issuer, subject, ..Record::of(token) }
+    }
+
+    fn claim(&self, name: &str) -> Option<&str> {
+        self.claims.as_ref()?.text(name)
     }
 }

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use policy::Services;
 use serde::Deserialize;
 
+use super::oidc::{Issuers, OidcToken};
 use super::{Caller, ServiceSecret};
 use crate::config::{All, Load, Problems, Settings};
 use crate::http::Request;
@@ -16,6 +17,7 @@ pub struct Callers {
     unlimited: ServiceSecret,
     services: Arc<Services>,
     secrets: BTreeMap<String, ServiceSecret>,
+    issuers: Issuers,
 }
 
 #[derive(Deserialize)]
@@ -30,8 +32,9 @@ impl Load for Callers {
             .0
             .values()
             .map(|service| Ok((service.name.clone(), ServiceSecret::of(settings, service)?)));
-        let (unlimited, secrets) = (settings.load(), Problems::gather(secrets)).all()?;
-        Ok(Self { unlimited, secrets: secrets.into_iter().collect(), services })
+        let (unlimited, secrets, issuers) =
+            (settings.load(), Problems::gather(secrets), settings.load()).all()?;
+        Ok(Self { unlimited, secrets: secrets.into_iter().collect(), services, issuers })
     }
 }
 
@@ -50,9 +53,15 @@ impl Callers {
                 .then_some(Caller::UNLIMITED)
                 .ok_or(Code::BadServiceSecret.into());
         };
-        match self.services.0.get(&name).zip(self.secrets.get(&name)) {
-            Some((service, secret)) if secret.is(bearer) => Ok(Caller { service: Some(service) }),
-            _ => Err(Code::BadServiceSecret.into()),
-        }
+        let service = self.services.0.get(&name);
+        let claims = match self.secrets.get(&name) {
+            Some(secret) if secret.is(bearer) => None,
+            _ if !OidcToken::is_meant(bearer) => return Err(Code::BadServiceSecret.into()),
+            _ => {
+                let trusts = service.map_or(&[][..], |service| &service.trusts);
+                Some(self.issuers.verify(bearer, trusts, request.site()).await?)
+            }
+        };
+        Ok(Caller { service: Some(service.ok_or(Code::BadServiceSecret)?), claims })
     }
 }

@@ -15,6 +15,8 @@ pub(crate) struct Record<'a> {
     pub token_sha256: String,
     pub request_id: String,
     pub service: Option<&'a str>,
+    pub issuer: Option<&'a str>,
+    pub subject: Option<&'a str>,
     pub user_id: Option<i64>,
     pub installation_id: Option<i64>,
     pub narrowing: Option<&'a Narrowing>,
