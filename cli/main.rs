@@ -47,7 +47,7 @@ enum Command {
     Env(env::Args),
     /// Write the files that follow from the routes, settings and operations
     Generate(generate::Args),
-    /// Make a function, an operation or a migration of your own
+    /// Make a function, an operation, a migration or a named service of your own
     #[command(subcommand)]
     New(new::Args),
     /// Run the GitHub stand-in by itself, to try `setup` without GitHub
@@ -66,8 +66,8 @@ async fn run(cli: Cli) -> anyhow::Result<ExitCode> {
     let file = cli.env_file.as_deref();
     let settings = || env_file::settings(file);
     let command = cli.command.unwrap_or_else(|| Command::Dev(dev::Args::default()));
-    // `check` reports a bad file among the other problems.
-    if !matches!(command, Command::Check(_)) {
+    // `check` reports a bad file among the other problems, and `new` may be about to add one.
+    if !matches!(command, Command::Check(_) | Command::New(_)) {
         services::all()?;
     }
     match command {

@@ -4,7 +4,7 @@ use std::path::Path;
 use std::sync::{Arc, LazyLock};
 
 use include_dir::{Dir, include_dir};
-use policy::{BadFiles, Services};
+use policy::{BadFiles, Service, Services};
 use shared::config::{ServiceFolder, Settings};
 
 static COMPILED_IN: Dir<'_> = include_dir!("$CARGO_MANIFEST_DIR/services");
@@ -22,4 +22,17 @@ pub fn all() -> Result<Arc<Services>, BadFiles> {
 /// Those that routes get when they are loaded with these settings.
 pub fn of(settings: &Settings) -> Arc<Services> {
     settings.supply(all().unwrap_or_default())
+}
+
+/// The secrets to make. A service that trusts an issuer needs none.
+pub fn secrets() -> Vec<String> {
+    let all = all().unwrap_or_default();
+    all.0.values().filter(|service| service.trusts.is_empty()).map(Service::secret_name).collect()
+}
+
+/// Whether a setting is one of a service's that few have, and so is listed only if it is set.
+pub fn is_rare(setting: &str) -> bool {
+    let is_a_services =
+        setting.strip_prefix("SERVICE_SECRET_").is_some_and(|name| name != "PREVIOUS");
+    is_a_services && !secrets().iter().any(|secret| secret == setting)
 }

@@ -136,6 +136,8 @@ async fn a_bad_or_taken_name_or_a_malformed_operation_changes_nothing() {
         (&["function", "hello", "--join", "nothing"], "api/_hello.rs: it cannot join"),
         (&["operation", "two words"], "operations/two words.graphql"),
         (&["operation", "viewerProfile"], "taken by shared/operations/ViewerProfile.graphql"),
+        (&["service", "ci-previous"], "services/ci-previous.toml: a service's name"),
+        (&["service", "../up"], "a service's name"),
         (&["migration", "a/b"], "migrations/own/0001_a/b.sql"),
     ] {
         checkout.0.run(&[&["new"], arguments].concat()).await.assert_fails_with(cause);
@@ -169,6 +171,24 @@ async fn lists_operations_of_both_folders_and_numbers_migrations() {
 }
 
 #[tokio::test]
+async fn a_new_service_has_the_least_rights_and_its_secret_is_listed() {
+    let checkout = Checkout::new().await;
+    checkout.0.run(&["new", "service", "night-job"]).await.assert_ok();
+    assert_eq!(
+        checkout.changed().await,
+        [".env.example", "docs/settings.md", "services/night-job.toml"]
+    );
+    assert_eq!(checkout.0.read(".env.example").matches("SERVICE_SECRET_NIGHT_JOB").count(), 1);
+    let made = policy::Services::read(&checkout.0.path("")).unwrap();
+    assert_eq!(json!(made.0["night-job"].ceiling.permissions), json!({ "metadata": "read" }));
+
+    // Each line that is commented out is a good one.
+    let text = checkout.0.read("services/night-job.toml");
+    let text = regex::Regex::new(r"(?m)^# (\w+ =|\[)").unwrap().replace_all(&text, "$1");
+    assert_eq!(policy::Services::parse([("a.toml", &*text)]).unwrap().0["a"].trusts.len(), 1);
+}
+
+#[tokio::test]
 #[ignore = "it builds; tests/deploy/run runs it, and then has the vendors' tools check the result"]
 async fn one_of_each_works_at_once_on_every_host() {
     let path = |name| PathBuf::from(std::env::var_os(name).unwrap());
@@ -193,6 +213,7 @@ async fn one_of_each_works_at_once_on_every_host() {
          git rm --quiet --force api/gone.rs api/_also-gone.rs
          hubgate new operation Mine
          hubgate new migration notes
+         hubgate new service mine
          echo 'create table public.notes ()' >> migrations/own/0001_notes.sql
          echo 'query Left { viewer { login } }' > shared/operations/Left.graphql
          hubgate new function reports/weekly --join cron/reconcile
@@ -214,7 +235,14 @@ async fn one_of_each_works_at_once_on_every_host() {
     let session = app.signed_in(OWNER).await.session_id();
     let hello = json!({ "hello": "sample-owner" });
     let viewer = json!({ "data": { "viewer": { "login": "sample-owner" } } });
+    let refusal = json!({ "error": "beyond_ceiling", "message": "The service mine may not have the permission \"issues\" at the level read." });
     let calls = [
+        (
+            "cron-reconcile",
+            "/api/service/installation-token",
+            r#"{"service":"mine","installationId":1,"permissions":{"issues":"read"}}"#,
+            &refusal,
+        ),
         ("hello", "/api/hello", "", &hello),
         ("old", "/api/old", "", &hello),
         ("old", "/api/far/guest", "", &hello),
@@ -232,6 +260,7 @@ async fn one_of_each_works_at_once_on_every_host() {
             Command::new(built.join(if host == Host::Dev { "hubgate" } else { binary }));
         command.current_dir(folder.path("")).env_clear().envs(app.gateway.env());
         command.env("DATABASE_URL", app.db.owner_url()).env("PORT", port.to_string());
+        command.env("SERVICE_SECRET_MINE", &session);
         let method = if body.is_empty() { "GET" } else { "POST" };
         let (reply, _process) = if host == Host::Lambda {
             let (runtime, process) = RuntimeApi::start(&mut command, &log).await;
@@ -247,7 +276,7 @@ async fn one_of_each_works_at_once_on_every_host() {
                 .request(method.parse().unwrap(), path);
             (request.body(*body).bearer(&session).await, process)
         };
-        assert_eq!(&reply.ok(), *expected, "{path} on {host:?}");
+        assert_eq!(&reply.json(), *expected, "{path} on {host:?}");
         assert_eq!(log.entry_with("\"request\"").await["route"], *path);
     }
     assert_eq!(app.db.texts("select count(*) from public.notes").await, ["0"]);

@@ -87,6 +87,7 @@ mod round_trips;
 mod row_security;
 mod schema;
 mod service_files;
+mod service_setup;
 mod service_tokens;
 mod sessions;
 mod settings;

@@ -19,7 +19,7 @@ use crate::env_file::{self, EnvFile};
 use crate::functions::{self, SETTINGS};
 use crate::postgres::{Account, Binaries, Server, download};
 use crate::stand_in::{Registration, StandIn, World};
-use crate::{migrations, private_files, server};
+use crate::{migrations, private_files, server, services};
 
 /// With any of these, the user has a GitHub in mind.
 const GITHUB: [&str; 7] = [
@@ -50,15 +50,15 @@ pub struct Args {
 /// The settings that were given, and what `dev` supplies where one is missing.
 struct Defaults<'a> {
     given: &'a Settings,
-    supplied: BTreeMap<&'static str, String>,
+    supplied: BTreeMap<String, String>,
     /// The database is not on this machine. A laptop must not take production's events.
     is_remote: bool,
 }
 
 impl Defaults<'_> {
-    fn supply(&mut self, name: &'static str, value: impl Into<String>) {
+    fn supply(&mut self, name: &str, value: impl Into<String>) {
         if self.given.get(name).is_none() {
-            self.supplied.insert(name, value.into());
+            self.supplied.insert(name.into(), value.into());
         }
     }
 
@@ -93,7 +93,9 @@ async fn serve(args: &Args, given: &Settings) -> Result<()> {
 
     let mut defaults = Defaults { given, supplied: BTreeMap::new(), is_remote };
     defaults.supply("NEXT_PUBLIC_APP_URL", &origin);
-    let mut secrets = SECRETS.to_vec();
+    let of_services = services::secrets();
+    let mut secrets: Vec<_> =
+        SECRETS.into_iter().chain(of_services.iter().map(String::as_str)).collect();
     if given.get(EVENTS_URL).is_some() {
         secrets.push("EVENTS_SECRET");
         // It opens routes, so it is made up only where their tokens are samples.

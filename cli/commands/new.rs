@@ -2,7 +2,7 @@ use std::fs;
 use std::path::Path;
 use std::process::ExitCode;
 
-use anyhow::{Context, Result, bail, ensure};
+use anyhow::{Context, Result, anyhow, bail, ensure};
 
 use super::generate::require_checkout;
 use crate::functions::ALL;
@@ -29,6 +29,11 @@ pub enum Args {
         /// Such as `notes`
         name: String,
     },
+    /// A CI job, bot or agent that may have tokens, up to a ceiling
+    Service {
+        /// Such as `release`
+        name: String,
+    },
 }
 
 pub fn run(args: &Args) -> Result<ExitCode> {
@@ -37,6 +42,7 @@ pub fn run(args: &Args) -> Result<ExitCode> {
         Args::Function { name, join } => function(name, join.as_deref())?,
         Args::Operation { name } => operation(name)?,
         Args::Migration { name } => migration(name)?,
+        Args::Service { name } => service(name)?,
     };
     let path = Path::new(&file);
     ensure!(!path.exists(), "{file} already exists");
@@ -134,4 +140,10 @@ fn migration(name: &str) -> Result<(String, String)> {
     let text = "-- Write your SQL here before the next `hubgate dev` or `hubgate migrate`: once it is applied,\n\
                 -- it must not change. Keep the running version working on the new schema.\n";
     Ok((file, text.into()))
+}
+
+fn service(name: &str) -> Result<(String, String)> {
+    let file = format!("{}/{name}.toml", policy::FOLDER);
+    policy::Service::check_name(name).map_err(|rule| anyhow!("{}: {rule}", file.escape_debug()))?;
+    Ok((file, include_str!("new_service.toml").into()))
 }

@@ -24,6 +24,7 @@ pub type File = (String, String);
 
 /// Makes every file that follows from the compiled routes, in memory, so that an error changes none.
 pub fn files() -> Result<Vec<File>> {
+    crate::services::all()?;
     routes::validate()?;
     let operations = operations::read()?;
     let listed = client::operations(&operations);

@@ -5,9 +5,13 @@ use shared::config::{ALIASES, Asked};
 
 use super::{NOTICE, Region};
 use crate::functions::SETTINGS;
+use crate::services;
 
 fn groups() -> [(&'static str, Vec<(&'static String, &'static Asked)>); 2] {
-    let (required, optional) = SETTINGS.iter().partition(|(_, asked)| asked.is_required);
+    let (required, optional) = SETTINGS
+        .iter()
+        .filter(|(name, _)| !services::is_rare(name))
+        .partition(|(_, asked)| asked.is_required);
     [("Required", required), ("Optional", optional)]
 }
 

@@ -18,7 +18,7 @@ use shared::github::App;
 use time::OffsetDateTime;
 
 use crate::env_file::{self, EnvFile};
-use crate::{private_files, server};
+use crate::{private_files, server, services};
 
 const APP_SETTINGS: [&str; 4] =
     ["GITHUB_APP_ID", "GITHUB_CLIENT_ID", "GITHUB_CLIENT_SECRET", "GITHUB_PRIVATE_KEY"];
@@ -128,8 +128,9 @@ fn save(path: &Path, mut values: Values, replace: bool) -> Result<Settings> {
     // Read again: minutes have passed, in which the user may have edited it.
     let file = EnvFile::read(path)?;
     let saved = file.settings();
-    for name in OWN_SECRETS.into_iter().filter(|name| saved.get(name).is_none()) {
-        values.insert(name.into(), private_files::new_secret());
+    let secrets = OWN_SECRETS.map(String::from).into_iter().chain(services::secrets());
+    for name in secrets.filter(|name| saved.get(name).is_none()) {
+        values.insert(name, private_files::new_secret());
     }
     values.retain(|name, value| saved.get(name) != Some(value.trim()));
     let changed: Vec<_> = values.keys().filter(|name| saved.get(name).is_some()).cloned().collect();

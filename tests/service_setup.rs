@@ -1,0 +1,47 @@
+//! What the command does for named services.
+
+use hubgate_cli::env_file::EnvFile;
+use shared::config::Settings;
+
+use crate::harness::*;
+use crate::service_tokens::INSTALLATION;
+
+const PLAIN: &str = "permissions = { issues = \"read\" }\ninstallations = \"all\"\n";
+
+fn trusting(issuer: &str, claims: &str) -> String {
+    format!("{PLAIN}[[oidc]]\nissuer = \"{issuer}\"\nclaims = {{ {claims} }}\n")
+}
+
+pub fn settings_in(folder: &Folder, file: &str) -> Settings {
+    EnvFile::read(&folder.path(file)).unwrap().settings()
+}
+
+fn service_secrets(settings: &Settings) -> Vec<&str> {
+    settings.iter().map(|(name, _)| name).filter(|name| name.starts_with("SERVICE_")).collect()
+}
+
+/// Signs in to a `dev` with the stand-in, and installs the app on `acme`.
+pub async fn install_on(dev: &Running) -> Browser {
+    let browser = Browser::at(&dev.url);
+    browser.sign_in(OWNER).await;
+    browser.get(&browser.begin_install("", ACME).await).await.location();
+    browser
+}
+
+#[tokio::test]
+async fn dev_and_setup_make_a_secret_for_each_service_that_trusts_no_issuer() {
+    let folder = Folder::new();
+    folder.write("services/night-job.toml", PLAIN);
+    folder.write("services/ci.toml", trusting(policy::ACTIONS, r#"repository_id = "1002""#));
+    let dev = folder.start(&["dev", "--port", "0"], &Env::new()).await;
+    let made = settings_in(&folder, ".hubgate/dev.env");
+    assert_eq!(service_secrets(&made), ["SERVICE_SECRET_NIGHT_JOB"]);
+    let request = install_on(&dev)
+        .await
+        .post(INSTALLATION, r#"{"service":"night-job","repository":"acme/api"}"#);
+    request.bearer(made.get("SERVICE_SECRET_NIGHT_JOB").unwrap()).await.ok();
+
+    folder.write(".env", "GITHUB_APP_ID=1");
+    folder.run(&["setup"]).await.assert_ok();
+    assert_eq!(service_secrets(&settings_in(&folder, ".env")), ["SERVICE_SECRET_NIGHT_JOB"]);
+}
