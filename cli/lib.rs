@@ -3,6 +3,7 @@
 
 #![doc(hidden)]
 
+mod aws;
 pub mod commands;
 mod database;
 mod dev_lock;

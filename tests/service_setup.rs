@@ -45,3 +45,38 @@ async fn dev_and_setup_make_a_secret_for_each_service_that_trusts_no_issuer() {
     folder.run(&["setup"]).await.assert_ok();
     assert_eq!(service_secrets(&settings_in(&folder, ".env")), ["SERVICE_SECRET_NIGHT_JOB"]);
 }
+
+#[tokio::test]
+async fn lambdas_functions_get_the_secrets_that_they_use_until_their_4_kb_are_full() {
+    let mut settings = App::start().await.gateway.env();
+    settings.extend((0..40).map(|n| (format!("SERVICE_SECRET_JOB_{n}"), random_hex())));
+    let folder = Folder::with_settings(&settings);
+    (0..200).for_each(|n| {
+        folder.write(
+            &format!("services/ci-{n}.toml"),
+            trusting(policy::ACTIONS, r#"repository_id = "7""#),
+        )
+    });
+    folder.write("services/job-0.toml", PLAIN);
+    assert_eq!(folder.run(&["check", "--json"]).await.assert_ok().json()["warnings"], json!([]));
+    let secret = folder.run(&["env"]).await.assert_ok().json();
+    let holders = secret
+        .as_object()
+        .unwrap()
+        .iter()
+        .filter(|(_, value)| value.to_string().contains("SERVICE_SECRET_JOB_0"));
+    assert_eq!(Vec::from_iter(holders.map(|(function, _)| function)), ["cron-reconcile"]);
+    assert!(!secret.to_string().contains("_CI_"));
+
+    (0..40).for_each(|n| folder.write(&format!("services/job-{n}.toml"), PLAIN));
+    let warning = folder.run(&["check"]).await.assert_ok().stderr;
+    assert!(
+        ["cron-reconcile", "4096", "[[oidc]]"].iter().all(|word| warning.contains(word)),
+        "{warning}"
+    );
+    folder.run(&["env"]).await.assert_fails_with("Named services' secrets take");
+    folder
+        .run_with(&["check"], &env([("SERVICE_SECRET_JOB_7", "short")]))
+        .await
+        .assert_fails_with("SERVICE_SECRET_JOB_7 must be");
+}

@@ -3,7 +3,7 @@ use std::process::ExitCode;
 use serde_json::json;
 use shared::config::{Problems, Settings};
 
-use crate::{functions, local_files, services, slips};
+use crate::{aws, functions, local_files, services, slips};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -25,11 +25,19 @@ pub fn run(args: &Args, settings: &Settings) -> ExitCode {
     let slips = slips.map(|slip| (slip.given.clone(), slip.question()));
     let bad_files = services::all().err().into_iter().flat_map(|bad| bad.0);
     let problems: Vec<_> = problems.chain(slips).chain(bad_files).collect();
+    // Vercel has no such limit, so this is no failure.
+    let carried = local_files::carried(settings).ok().filter(|_| problems.is_empty());
+    let too_large = carried.and_then(|settings| aws::secret(&settings).err());
+    let warnings = Vec::from_iter(too_large.map(|why| format!("on AWS, {why}")));
     if args.json {
         let list =
             problems.iter().map(|(name, problem)| json!({ "setting": name, "problem": problem }));
-        println!("{}", json!({ "ok": problems.is_empty(), "problems": list.collect::<Vec<_>>() }));
+        println!(
+            "{}",
+            json!({ "ok": problems.is_empty(), "problems": list.collect::<Vec<_>>(), "warnings": warnings })
+        );
     } else if problems.is_empty() {
+        warnings.iter().for_each(|warning| eprintln!("warning: {warning}"));
         println!("The settings are complete and well-formed.");
     } else {
         eprintln!("error: bad settings:");
