@@ -80,3 +80,51 @@ async fn lambdas_functions_get_the_secrets_that_they_use_until_their_4_kb_are_fu
         .await
         .assert_fails_with("SERVICE_SECRET_JOB_7 must be");
 }
+
+#[tokio::test]
+async fn doctor_warns_of_a_high_ceiling_a_wide_entry_and_the_unlimited_secret() {
+    let (app, secret) = (App::start().await, random_hex());
+    let actions =
+        |claims: &str| trusting(policy::ACTIONS, &format!(r#"repository_id = "7"{claims}"#));
+    let vercel = |claims: &str| {
+        trusting("https://oidc.vercel.com/team", &format!(r#"project_id = "p"{claims}"#))
+    };
+    let own = [("SERVICE_SECRET_CI", &*secret)];
+    let other = random_hex();
+    let cases: [(_, &[_], _); _] = [
+        (PLAIN.into(), &own, ""),
+        (PLAIN.into(), &[], "warn service_secret"),
+        (PLAIN.into(), &[own[0], ("SERVICE_SECRET", &other)], "warn service_secret"),
+        (PLAIN.into(), &[own[0], ("SERVICE_SECRET", &secret)], "fail service_secret"),
+        (PLAIN.replace("read", "write"), &own, "warn service_ceilings"),
+        (PLAIN.replace("issues", "checks"), &own, "warn service_ceilings"),
+        (actions(r#", ref = ["refs/heads/main", "refs/tags/v*"]"#), &[], ""),
+        (actions(r#", environment = "release""#), &[], ""),
+        (actions(""), &[], "warn service_trust"),
+        (actions(r#", ref = ["refs/heads/main", "refs/heads/*"]"#), &[], "warn service_trust"),
+        (actions(r#", sub = "repo:acme/api:*", event_name = "push""#), &[], "warn service_trust"),
+        (vercel(r#", environment = "production""#), &[], ""),
+        (vercel(""), &[], "warn service_trust"),
+        (vercel(r#", environment = ["production", "preview"]"#), &[], "warn service_trust"),
+    ];
+    for (file, secrets, expected) in cases {
+        let folder = Folder::with_settings(&app.gateway.env());
+        folder.write("services/ci.toml", &file);
+        let secrets = secrets
+            .iter()
+            .map(|(name, value): &(&str, &str)| (name.to_string(), value.to_string()))
+            .collect();
+        let report = folder.run_with(&["doctor", "--json"], &secrets).await.json();
+        let lines = report["checks"].as_array().unwrap().iter();
+        let lines = lines.map(|line| {
+            format!("{} {}", line["status"].as_str().unwrap(), line["check"].as_str().unwrap())
+        });
+        assert_eq!(
+            String::from_iter(
+                lines.filter(|line| line.contains(" service_") && !line.starts_with("pass"))
+            ),
+            expected,
+            "{file}"
+        );
+    }
+}

@@ -1,6 +1,6 @@
 //! What GitHub says of the app.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use futures_util::future::join_all;
 use shared::Code;
@@ -21,6 +21,7 @@ pub struct Findings {
     pub policies: Finding,
     /// Those that it subscribes to, if GitHub told.
     pub events: Option<Vec<String>>,
+    pub permissions: Option<BTreeMap<String, String>>,
 }
 
 pub async fn audit(settings: &Settings) -> Findings {
@@ -34,6 +35,7 @@ pub async fn audit(settings: &Settings) -> Findings {
             callback_urls: unknown(),
             policies: unknown(),
             events: None,
+            permissions: None,
         };
     };
     let (profile, webhook_url, deliveries, policies) = tokio::join!(
@@ -48,8 +50,9 @@ pub async fn audit(settings: &Settings) -> Findings {
         site.url(paths::INSTALL_CALLBACK),
     ));
     let events = profile.as_ref().ok().map(|profile| profile.events.clone());
+    let permissions = profile.as_ref().ok().map(|profile| profile.permissions.clone());
     let identity = identity(profile, settings);
-    Findings { identity, webhook_url, deliveries, callback_urls, policies, events }
+    Findings { identity, webhook_url, deliveries, callback_urls, policies, events, permissions }
 }
 
 fn identity(profile: shared::Result<AppProfile>, settings: &Settings) -> Finding {

@@ -1,4 +1,4 @@
-//! Events for the user's own service, and its tokens.
+//! Events for the user's own service.
 
 use std::time::Duration;
 
@@ -6,10 +6,9 @@ use indicatif::HumanDuration;
 use shared::config::{Settings, Site, is_loopback};
 use shared::db::Database;
 use shared::events::{OutboxStatus, Subscription};
-use shared::service::ServiceSecret;
 use url::Url;
 
-use super::settings::{secret, sentences};
+use super::settings::sentences;
 use super::{Finding, fail, not_checked, pass, warn};
 use crate::rights;
 
@@ -50,13 +49,6 @@ pub fn settings(settings: &Settings, subscribed: Option<&[String]>) -> Finding {
             format!("EVENTS_FILTER names {}, which the app does not get.", lacking.join(", ")),
             "Subscribe to it in the app's settings on GitHub, or correct its name.",
         ),
-    }
-}
-
-pub fn service_secret(settings: &Settings) -> Finding {
-    match settings.get("SERVICE_SECRET") {
-        None => pass("SERVICE_SECRET is not set, so the token routes do not exist."),
-        Some(_) => secret::<ServiceSecret>(settings, "SERVICE_SECRET", "is 32 or more characters"),
     }
 }
 

@@ -8,6 +8,7 @@ mod front_end;
 mod gate;
 mod leaks;
 mod reconcile;
+mod services;
 mod settings;
 
 use std::process::ExitCode;
@@ -102,7 +103,9 @@ pub async fn run(args: &Args, given: &Settings) -> Result<ExitCode> {
         (None, "reconcile", database.reconcile),
         (None, "events_settings", events::settings(given, app.events.as_deref())),
         (None, "events_backlog", database.backlog),
-        (None, "service_secret", events::service_secret(given)),
+        (None, "service_secret", services::secrets(given)),
+        (None, "service_ceilings", services::ceilings(given, app.permissions.as_ref())),
+        (None, "service_trust", services::trust(given)),
         (None, "sign_in_entries", entries),
         (None, "sign_in_deployed", live.gate),
         (None, "sign_in_events", gate::events(given, app.events.as_deref())),

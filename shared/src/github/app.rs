@@ -1,5 +1,6 @@
 //! Acting as the app itself.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::Instant;
 
@@ -31,6 +32,9 @@ pub struct AppProfile {
     /// Those that it subscribes to.
     #[serde(default)]
     pub events: Vec<String>,
+    /// Those that it asks installations for.
+    #[serde(default)]
+    pub permissions: BTreeMap<String, String>,
 }
 
 /// Where GitHub sends the app's webhooks.
