@@ -128,3 +128,25 @@ async fn doctor_warns_of_a_high_ceiling_a_wide_entry_and_the_unlimited_secret() 
         );
     }
 }
+
+#[tokio::test]
+async fn under_dev_a_file_that_trusts_actions_works_with_the_stand_ins_job() {
+    let folder = Folder::new();
+    let file = trusting(policy::ACTIONS, r#"repository_id = "1002", ref = "refs/heads/main""#);
+    folder.write("services/ci.toml", file.replace(r#"issues = "read""#, r#"checks = "write""#));
+    let dev = folder.start(&["dev", "--port", "0"], &Env::new()).await;
+    let (browser, job) = (install_on(&dev).await, settings_in(&folder, ".hubgate/job.env"));
+    for (more, status) in [("", 200), ("&ref=refs/heads/side", 403)] {
+        let [url, bearer, audience] =
+            ["ACTIONS_ID_TOKEN_REQUEST_URL", "ACTIONS_ID_TOKEN_REQUEST_TOKEN", "HUBGATE_URL"]
+                .map(|name| job.get(name).unwrap());
+        let token = browser
+            .get(&format!("{url}{more}&audience={audience}"))
+            .bearer(bearer)
+            .await
+            .ok()["value"]
+            .take();
+        let request = browser.post(INSTALLATION, r#"{"service":"ci","repository":"acme/api"}"#);
+        assert_eq!(request.bearer(token.as_str().unwrap()).await.status, status);
+    }
+}

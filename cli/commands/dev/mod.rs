@@ -1,24 +1,22 @@
+mod stand_in;
+
 use std::collections::BTreeMap;
-use std::fs;
-use std::iter;
 use std::path::Path;
 use std::process::ExitCode;
 use std::sync::Arc;
 use std::time::Duration;
 
-use anyhow::{Context, Result, bail, ensure};
+use anyhow::{Context, Result, ensure};
 use http_body_util::Full;
 use shared::config::{DatabaseUrl, Settings, Site};
 use shared::db::{Database, MigrateError};
 use shared::events::Outbox;
 use shared::github::Hosts;
-use tokio::net::TcpListener;
 
 use crate::dev_lock::{self, DevLock};
 use crate::env_file::{self, EnvFile};
 use crate::functions::{self, SETTINGS};
 use crate::postgres::{Account, Binaries, Server, download};
-use crate::stand_in::{Registration, StandIn, World};
 use crate::{migrations, private_files, server, services};
 
 /// With any of these, the user has a GitHub in mind.
@@ -104,9 +102,8 @@ async fn serve(args: &Args, given: &Settings) -> Result<()> {
     for name in secrets {
         defaults.supply(name, kept_secret(&folder, name)?);
     }
-    if uses_stand_in {
-        start_stand_in(&mut defaults, &folder).await?;
-    }
+    let stand_in =
+        if uses_stand_in { Some(stand_in::start(&mut defaults, &folder).await?) } else { None };
     // Postgres takes seconds to start, so a bad setting is reported first.
     let unused = [("DATABASE_URL", "postgres://hubgate@127.0.0.1/hubgate")];
     functions::load(&Settings::from_iter(unused).with(defaults.settings().iter()))?;
@@ -119,6 +116,9 @@ async fn serve(args: &Args, given: &Settings) -> Result<()> {
     }
 
     let settings = defaults.settings();
+    if let Some(stand_in) = &stand_in {
+        stand_in::play_actions(stand_in, &settings, &folder)?;
+    }
     let functions = Arc::new(functions::load(&settings)?);
     prepare_schema(&*settings.load::<Arc<Database>>()?, is_remote).await?;
     let in_use = SETTINGS.keys().filter_map(|name| Some((name.as_str(), settings.get(name)?)));
@@ -154,52 +154,6 @@ async fn keep_delivering(outbox: Outbox) {
         }
         tokio::time::sleep(Duration::from_secs(2)).await;
     }
-}
-
-async fn start_stand_in(defaults: &mut Defaults<'_>, folder: &Path) -> Result<()> {
-    let file = folder.join("stand-in.json");
-    let mut world: World = match fs::read(&file) {
-        Ok(json) => serde_json::from_slice(&json).with_context(|| {
-            format!("cannot read {}; delete it to start afresh", file.display())
-        })?,
-        Err(_) => World::sample(),
-    };
-    let settings = defaults.settings();
-    let mut app = world.app.take().map_or_else(Registration::generate, Ok)?;
-    app.point_at(&settings.load()?);
-    app.webhook_secret = settings.get("GITHUB_WEBHOOK_SECRET").map(String::from);
-    // What the example bot needs.
-    app.permissions.insert("issues".into(), "write".into());
-    app.events.extend((!app.subscribes_to("issues")).then(|| "issues".into()));
-    app.slug = settings.get("GITHUB_APP_NAME").unwrap_or(&app.slug).into();
-    for (name, value) in app.settings() {
-        defaults.supply(name, value);
-    }
-    world.app = Some(app);
-
-    let (listener, origin) = kept_address(folder).await?;
-    defaults.supply("GITHUB_SERVER_URL", &origin);
-    tokio::spawn(StandIn::new(origin, world, Some(file))?.serve(listener));
-    Ok(())
-}
-
-/// The same from run to run, since the URLs in an event that waits have it. It is below the range
-/// from which systems number outgoing connections, so that none of those takes it meanwhile.
-async fn kept_address(folder: &Path) -> Result<(TcpListener, String)> {
-    let file = folder.join("stand-in.port");
-    let kept: Option<u16> =
-        fs::read_to_string(&file).ok().and_then(|port| port.trim().parse().ok());
-    let random = || 30_000 + u16::from_le_bytes(shared::crypto::random()) % 2_700;
-    for port in kept.into_iter().chain(iter::repeat_with(random).take(100)) {
-        match server::listen(port).await {
-            Ok(address) => return private_files::write(&file, port.to_string()).map(|()| address),
-            Err(_) if kept == Some(port) => eprintln!(
-                "warning: the stand-in's port {port} is taken, so it moves. The URLs in earlier events lead nowhere."
-            ),
-            Err(_) => {}
-        }
-    }
-    bail!("no port is free for the stand-in")
 }
 
 async fn start_postgres(

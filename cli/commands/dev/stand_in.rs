@@ -1,0 +1,86 @@
+//! The stand-in as `dev` runs it.
+
+use std::path::Path;
+use std::sync::Arc;
+use std::{fs, iter};
+
+use anyhow::{Context, Result, bail};
+use policy::{Level, Platform};
+use shared::config::{Settings, Site};
+use tokio::net::TcpListener;
+
+use super::Defaults;
+use crate::stand_in::{Registration, StandIn, World};
+use crate::{env_file, private_files, server, services};
+
+pub async fn start(defaults: &mut Defaults<'_>, folder: &Path) -> Result<StandIn> {
+    let file = folder.join("stand-in.json");
+    let mut world: World = match fs::read(&file) {
+        Ok(json) => serde_json::from_slice(&json).with_context(|| {
+            format!("cannot read {}; delete it to start afresh", file.display())
+        })?,
+        Err(_) => World::sample(),
+    };
+    let settings = defaults.settings();
+    let mut app = world.app.take().map_or_else(Registration::generate, Ok)?;
+    app.point_at(&settings.load()?);
+    app.webhook_secret = settings.get("GITHUB_WEBHOOK_SECRET").map(String::from);
+    // What the example bot needs, and the named services.
+    app.permissions.insert("issues".into(), "write".into());
+    for (name, level) in
+        services::all()?.0.values().flat_map(|service| &service.ceiling.permissions)
+    {
+        if app.permissions.get(name).and_then(|level| Level::named(level)) < Some(*level) {
+            app.permissions.insert(name.clone(), level.to_string());
+        }
+    }
+    app.events.extend((!app.subscribes_to("issues")).then(|| "issues".into()));
+    app.slug = settings.get("GITHUB_APP_NAME").unwrap_or(&app.slug).into();
+    for (name, value) in app.settings() {
+        defaults.supply(name, value);
+    }
+    world.app = Some(app);
+
+    let (listener, origin) = kept_address(folder).await?;
+    defaults.supply("GITHUB_SERVER_URL", &origin);
+    let stand_in = StandIn::new(origin, world, Some(file))?;
+    tokio::spawn(stand_in.clone().serve(listener));
+    Ok(stand_in)
+}
+
+/// Has the services trust the stand-in in place of Actions, and writes a job's variables.
+pub fn play_actions(stand_in: &StandIn, settings: &Settings, folder: &Path) -> Result<()> {
+    let mut services = Arc::unwrap_or_clone(services::all()?);
+    let trusts = services.0.values_mut().flat_map(|service| &mut service.trusts);
+    for trust in trusts.filter(|trust| trust.platform() == Some(Platform::Actions)) {
+        trust.issuer = stand_in.issuer();
+    }
+    settings.supply(Arc::new(services));
+    let places = [
+        ("HUBGATE_URL", settings.load::<Site>()?.origin().into()),
+        ("GITHUB_SERVER_URL", stand_in.origin().into()),
+    ];
+    private_files::write(
+        &folder.join("job.env"),
+        env_file::render(stand_in.job("acme/api").into_iter().chain(places)),
+    )
+}
+
+/// The same from run to run, since the URLs in an event that waits have it. It is below the range
+/// from which systems number outgoing connections, so that none of those takes it meanwhile.
+async fn kept_address(folder: &Path) -> Result<(TcpListener, String)> {
+    let file = folder.join("stand-in.port");
+    let kept: Option<u16> =
+        fs::read_to_string(&file).ok().and_then(|port| port.trim().parse().ok());
+    let random = || 30_000 + u16::from_le_bytes(shared::crypto::random()) % 2_700;
+    for port in kept.into_iter().chain(iter::repeat_with(random).take(100)) {
+        match server::listen(port).await {
+            Ok(address) => return private_files::write(&file, port.to_string()).map(|()| address),
+            Err(_) if kept == Some(port) => eprintln!(
+                "warning: the stand-in's port {port} is taken, so it moves. The URLs in earlier events lead nowhere."
+            ),
+            Err(_) => {}
+        }
+    }
+    bail!("no port is free for the stand-in")
+}
