@@ -229,3 +229,46 @@ async fn it_issues_a_jobs_token_as_actions_does() {
     let [(_, url), _] = github.job("acme/api");
     assert_eq!(Browser::at(&url).get(&url).bearer("wrong").await.status, 401);
 }
+
+#[tokio::test]
+async fn git_is_held_to_a_tokens_repositories_and_permissions() {
+    use crate::service_tokens::{INSTALLATION, ask, open};
+    let app = App::start().await;
+    open(&app).await;
+    app.github.world().app.as_mut().unwrap().permissions.insert("contents".into(), "write".into());
+    app.install(ACME).await;
+    let (fetch, push) = ("git-upload-pack", "git-receive-pack");
+    for (permissions, repository, service, status) in [
+        (json!({ "contents": "write" }), "api", push, 200),
+        (json!({ "contents": "write" }), "payroll", fetch, 404),
+        (json!({ "contents": "write" }), "website", push, 403),
+        (json!({ "contents": "read" }), "api", fetch, 200),
+        (json!({ "contents": "read" }), "api", push, 403),
+        (json!({ "issues": "read" }), "api", fetch, 403),
+        (Value::Null, "api", fetch, 401),
+        (Value::Null, "website", fetch, 200),
+        (Value::Null, "website", push, 401),
+    ] {
+        let issued = ask(
+            &app,
+            INSTALLATION,
+            &json!({ "repository": "acme/api", "permissions": permissions }),
+        )
+        .await
+        .json();
+        let request = app.browser().get(&format!(
+            "{}/acme/{repository}.git/info/refs?service={service}",
+            app.github.origin()
+        ));
+        let login = |token: &str| {
+            base64::Engine::encode(
+                &base64::prelude::BASE64_STANDARD,
+                format!("x-access-token:{token}"),
+            )
+        };
+        let request = issued["token"].as_str().iter().fold(request, |request, token| {
+            request.header("authorization", format!("Basic {}", login(token)))
+        });
+        assert_eq!(request.await.status, status, "{permissions} {repository} {service}");
+    }
+}

@@ -87,6 +87,14 @@ impl Call {
         in_body.or_else(|| self.query(name))
     }
 
+    pub fn body(&self) -> &Bytes {
+        self.request.body()
+    }
+
+    pub fn query_text(&self) -> &str {
+        self.request.uri().query().unwrap_or_default()
+    }
+
     pub fn has_body(&self) -> bool {
         !self.request.body().is_empty()
     }

@@ -105,19 +105,11 @@ pub fn comments(world: &mut World, call: &Call, owner: &str, name: &str, number:
         return Ok(call.page(None, &world.issues[place].comments, |found| shape(call, found)));
     }
 
-    let app = world.app()?;
-    let (author, permissions, reaches) = match actor {
-        Actor::User(id) => (world.accounts[&id].login.clone(), &app.permissions, true),
-        Actor::Installation(own, narrowing) => (
-            format!("{}[bot]", app.slug),
-            &narrowing.permissions,
-            own.covers(repository) && narrowing.reaches(repository),
-        ),
+    world.require(actor, repository, &["issues"], true)?;
+    let author = match actor {
+        Actor::User(id) => world.accounts[&id].login.clone(),
+        Actor::Installation(..) => format!("{}[bot]", world.app()?.slug),
     };
-    let may_write = permissions.get("issues").is_some_and(|level| level == "write");
-    if !(may_write && reaches && is_covered(world, repository)) {
-        return Err(refuse(403, "Resource not accessible by integration"));
-    }
     let body = call.json()?["body"].as_str().map(String::from);
     let body = body.ok_or_else(|| refuse(422, "Validation Failed"))?;
     let comment = Comment { id: world.new_id(), author, body, at: now() };

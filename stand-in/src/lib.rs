@@ -5,6 +5,7 @@ mod app_api;
 mod call;
 mod events;
 mod fleet;
+mod git;
 mod graphql;
 mod install;
 mod issues;
@@ -57,6 +58,7 @@ struct Inner {
     world: Mutex<World>,
     /// Where the world is kept between runs.
     file: Option<PathBuf>,
+    git: git::Store,
     client: reqwest::Client,
     delivering: tokio::sync::Mutex<()>,
     /// Each call that is under way holds a clone.
@@ -69,10 +71,12 @@ impl StandIn {
         let client = shared::tls::http_client(&Settings::default())?.no_proxy();
         let client = client.timeout(Duration::from_secs(10)).build()?;
         let (world, delivering) = (Mutex::new(world), tokio::sync::Mutex::default());
+        let git = git::Store::in_folder(file.as_ref().map(|file| file.with_extension("git")));
         let stand_in = Self(Arc::new(Inner {
             origin,
             world,
             file,
+            git,
             client,
             delivering,
             in_flight: Arc::default(),
@@ -105,7 +109,13 @@ impl StandIn {
     /// Answers one request. Its webhooks go out meanwhile, so either may arrive first.
     pub async fn respond(&self, request: Request<Bytes>) -> Response<Bytes> {
         let in_flight = self.0.in_flight.clone();
-        let response = self.respond_now(request, Arc::strong_count(&in_flight) - 1);
+        let call = Call::new(self.world().own_origin.as_deref().unwrap_or(self.origin()), request);
+        let response = match git::Transfer::of(&call) {
+            Some(transfer) => {
+                self.transfer(&transfer, &call).await.unwrap_or_else(|refusal| *refusal)
+            }
+            None => self.respond_now(&call, Arc::strong_count(&in_flight) - 1),
+        };
         let latency = self.world().latency;
         if latency > 0 {
             tokio::time::sleep(Duration::from_millis(latency)).await;
@@ -113,10 +123,18 @@ impl StandIn {
         response
     }
 
-    fn respond_now(&self, request: Request<Bytes>, in_flight: usize) -> Response<Bytes> {
+    async fn transfer(&self, transfer: &git::Transfer<'_>, call: &Call) -> Answer {
+        let id = transfer.authorize(&self.world(), call)?;
+        self.0
+            .git
+            .serve(id, transfer, call)
+            .await
+            .map_err(|_| refuse(500, "The stand-in cannot run git"))
+    }
+
+    fn respond_now(&self, call: &Call, in_flight: usize) -> Response<Bytes> {
         let mut world = self.world();
-        let call = Call::new(world.own_origin.as_deref().unwrap_or(self.origin()), request);
-        let answer = world.limits.charge(&call, in_flight).and_then(|()| route(&mut world, &call));
+        let answer = world.limits.charge(call, in_flight).and_then(|()| route(&mut world, call));
         if world.webhooks != Webhooks::Held && !world.outbox.is_empty() {
             let stand_in = self.clone();
             tokio::spawn(async move { stand_in.deliver_all().await });

@@ -274,6 +274,33 @@ impl World {
         !repository.private || is_reader && installation.is_some_and(|i| i.covers(repository))
     }
 
+    /// Refuses unless the actor has one of these permissions on the repository.
+    pub(super) fn require(
+        &self,
+        actor: Actor<'_>,
+        repository: &Repository,
+        names: &[&str],
+        to_write: bool,
+    ) -> Result<(), Refusal> {
+        if !self.can_see(actor, repository) {
+            return Err(not_found());
+        }
+        let installation =
+            self.installation_for(actor, repository.owner).filter(|found| found.covers(repository));
+        let permissions = installation.and_then(|installation| match actor {
+            Actor::User(_) => self.permissions_of(installation),
+            Actor::Installation(_, narrowing) => {
+                Some(&narrowing.permissions).filter(|_| narrowing.reaches(repository))
+            }
+        });
+        let mut levels = names.iter().filter_map(|name| permissions?.get(*name));
+        match levels.any(|level| !to_write || level != "read") || !(to_write || repository.private)
+        {
+            true => Ok(()),
+            false => Err(refuse(403, "Resource not accessible by integration")),
+        }
+    }
+
     /// The installation through which the actor sees what an account keeps private.
     pub(super) fn installation_for(&self, actor: Actor<'_>, account: i64) -> Option<&Installation> {
         self.installation_on(account).filter(|found| {

@@ -1,0 +1,140 @@
+//! Cloning and pushing. The stand-in decides who may, and `git http-backend` does the rest.
+
+use std::io;
+use std::path::PathBuf;
+use std::process::Stdio;
+
+use bytes::Bytes;
+use http::Response;
+use http::header::{LOCATION, WWW_AUTHENTICATE};
+use tempfile::TempDir;
+use tokio::io::AsyncWriteExt;
+use tokio::process::Command;
+use tokio::sync::OnceCell;
+
+use super::World;
+use super::call::{Call, Refusal, empty, not_found, refuse, with_header};
+
+/// A call that git makes.
+pub struct Transfer<'a> {
+    owner: &'a str,
+    name: &'a str,
+    /// Such as `info/refs`.
+    rest: &'a str,
+}
+
+/// Where the bare repositories are. Each is made empty at its first use.
+#[derive(Default)]
+pub struct Store {
+    folder: Option<PathBuf>,
+    scratch: OnceCell<TempDir>,
+    creating: tokio::sync::Mutex<()>,
+}
+
+impl<'a> Transfer<'a> {
+    pub fn of(call: &'a Call) -> Option<Self> {
+        match Vec::from_iter(call.path().splitn(4, '/'))[..] {
+            ["", owner, name, rest @ ("info/refs" | "git-upload-pack" | "git-receive-pack")] => {
+                Some(Self { owner, name: name.strip_suffix(".git").unwrap_or(name), rest })
+            }
+            _ => None,
+        }
+    }
+
+    /// The repository's id, if the call's token may do this to it.
+    pub fn authorize(&self, world: &World, call: &Call) -> Result<i64, Refusal> {
+        let is_push = self.rest == "git-receive-pack"
+            || call.query("service").as_deref() == Some("git-receive-pack");
+        let repository = world.repository_named(self.owner, self.name);
+        if let Some(open) =
+            repository.filter(|found| !(found.private || is_push || call.basic().is_some()))
+        {
+            return Ok(open.id);
+        }
+        let challenge = |_| {
+            with_header(
+                *refuse(401, "Invalid credentials"),
+                WWW_AUTHENTICATE,
+                r#"Basic realm="GitHub""#,
+            )
+        };
+        let actor = world.actor_of(call).map_err(challenge)?;
+        let repository =
+            repository.ok_or_else(|| self.moved(world, call).unwrap_or_else(not_found))?;
+        world.enforce_policy(actor, repository.owner)?;
+        world.require(actor, repository, &["contents"], is_push).map(|()| repository.id)
+    }
+
+    fn moved(&self, world: &World, call: &Call) -> Option<Refusal> {
+        let id = world.former_names.get(&format!("{}/{}", self.owner, self.name))?;
+        let name = world.full_name(world.repositories.get(id)?);
+        let url = format!("{}/{name}.git/{}?{}", call.origin, self.rest, call.query_text());
+        Some(with_header(empty(301), LOCATION, &url).into())
+    }
+}
+
+impl Store {
+    /// Without one, they go when the stand-in does.
+    pub fn in_folder(folder: Option<PathBuf>) -> Self {
+        Self { folder, ..Self::default() }
+    }
+
+    pub async fn serve(
+        &self,
+        id: i64,
+        transfer: &Transfer<'_>,
+        call: &Call,
+    ) -> io::Result<Response<Bytes>> {
+        let mut backend = git();
+        backend.arg("http-backend").env("GIT_PROJECT_ROOT", self.bare(id).await?).envs([
+            ("GIT_HTTP_EXPORT_ALL", "1"),
+            // With a user, it allows a push.
+            ("REMOTE_USER", "x-access-token"),
+            ("REQUEST_METHOD", call.method()),
+            ("PATH_INFO", &format!("/{}", transfer.rest)),
+            ("QUERY_STRING", call.query_text()),
+            ("CONTENT_TYPE", call.header("content-type").unwrap_or_default()),
+            ("HTTP_CONTENT_ENCODING", call.header("content-encoding").unwrap_or_default()),
+            ("GIT_PROTOCOL", call.header("git-protocol").unwrap_or_default()),
+        ]);
+        let mut child = backend.stdin(Stdio::piped()).stdout(Stdio::piped()).spawn()?;
+        let (input, body) = (child.stdin.take(), call.body().clone());
+        tokio::spawn(async move { input?.write_all(&body).await.ok() });
+        from_cgi(&child.wait_with_output().await?.stdout.into())
+            .ok_or(io::ErrorKind::InvalidData.into())
+    }
+
+    async fn bare(&self, id: i64) -> io::Result<PathBuf> {
+        let folder = match &self.folder {
+            Some(folder) => folder,
+            None => self.scratch.get_or_try_init(async || TempDir::new()).await?.path(),
+        };
+        let (path, _turn) = (folder.join(format!("{id}.git")), self.creating.lock().await);
+        if !path.exists() {
+            git()
+                .args(["init", "--quiet", "--bare", "--initial-branch=main"])
+                .arg(&path)
+                .status()
+                .await?;
+        }
+        Ok(path)
+    }
+}
+
+/// Without the user's own configuration, whose hooks are not for this.
+fn git() -> Command {
+    let mut git = Command::new("git");
+    git.env("GIT_CONFIG_GLOBAL", "/dev/null").env("GIT_CONFIG_NOSYSTEM", "1").kill_on_drop(true);
+    git
+}
+
+fn from_cgi(output: &Bytes) -> Option<Response<Bytes>> {
+    let end = output.windows(4).position(|bytes| bytes == b"\r\n\r\n")?;
+    let headers =
+        str::from_utf8(&output[..end]).ok()?.lines().filter_map(|line| line.split_once(": "));
+    let response = headers.fold(Response::builder(), |response, header| match header {
+        ("Status", status) => response.status(status.get(..3).unwrap_or(status)),
+        (name, value) => response.header(name, value),
+    });
+    response.body(output.slice(end + 4..)).ok()
+}
