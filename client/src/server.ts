@@ -5,23 +5,48 @@ import { bytes, isSigned } from "./hmac.js";
 import { pasted } from "./pasted.js";
 import type { Answered, Sent } from "./types.js";
 
-/** The two routes that `SERVICE_SECRET` opens. */
+export type InstallationTokenRequest = Pick<Sent<"getInstallationToken">, "permissions" | "fresh"> &
+  (
+    | { installationId: number; repositoryIds?: number[]; repository?: never }
+    | { repository: string; installationId?: never; repositoryIds?: never }
+  );
+
+/** Each may come straight from the environment: one that is needed and missing throws. */
+export type ServiceOptions = { origin: string | undefined } & (
+  | {
+      /** A named service. Without it, the secret is `SERVICE_SECRET`. */
+      service?: string;
+      secret: string | undefined;
+      oidcToken?: never;
+    }
+  | {
+      service: string;
+      /** Such a token soon expires, so a function is asked for one at each call. */
+      oidcToken: string | undefined | (() => string | Promise<string>);
+      secret?: never;
+    }
+);
+
+/** The routes that hand out tokens. */
 export class HubgateService {
   readonly #origin: string;
-  readonly #secret: string;
+  readonly #named: { service?: string };
+  readonly #bearer: () => string | Promise<string>;
 
-  /** Either may come straight from the environment: a missing one throws. */
-  constructor({ origin, secret }: { origin: string | undefined; secret: string | undefined }) {
+  constructor({ origin, service, secret, oidcToken }: ServiceOptions) {
+    const fixed = typeof oidcToken === "function" ? "" : pasted(secret ?? oidcToken);
     this.#origin = pasted(origin);
-    // A header is bytes, and Hubgate compares those of UTF-8.
-    this.#secret = String.fromCharCode(...bytes(pasted(secret)));
-    if (!this.#origin || !this.#secret) {
-      throw new Error("HubgateService needs an origin and SERVICE_SECRET.");
+    this.#named = service === undefined ? {} : { service: pasted(service) };
+    this.#bearer = typeof oidcToken === "function" ? oidcToken : () => fixed;
+    if (!this.#origin || !(fixed || this.#bearer === oidcToken) || (oidcToken && !service)) {
+      throw new Error(
+        "HubgateService needs an origin and SERVICE_SECRET, or a service with its secret or OIDC token.",
+      );
     }
   }
 
   /** Leave a narrowing out to have all. One that is `undefined` is a mistake, and is refused. */
-  installationToken(body: Sent<"getInstallationToken">): Promise<Answered<"getInstallationToken">> {
+  installationToken(body: InstallationTokenRequest): Promise<Answered<"getInstallationToken">> {
     return this.#post("/api/service/installation-token", body);
   }
 
@@ -31,11 +56,16 @@ export class HubgateService {
   }
 
   async #post(path: string, body: object) {
+    // A header is bytes, and Hubgate compares those of UTF-8.
+    const bearer = String.fromCharCode(...bytes(await this.#bearer()));
+    // Otherwise fetch would quote it in its error.
+    if (/[\0\r\n]/.test(bearer))
+      throw new Error("The secret or OIDC token has a line break in it.");
     const response = await fetch(new URL(path, this.#origin), {
       method: "POST",
-      headers: { authorization: `Bearer ${this.#secret}`, "content-type": "application/json" },
+      headers: { authorization: `Bearer ${bearer}`, "content-type": "application/json" },
       // JSON would drop an undefined narrowing, and the token could then do everything.
-      body: JSON.stringify(body, (_, value) => value ?? null),
+      body: JSON.stringify({ ...body, ...this.#named }, (_, value) => value ?? null),
       redirect: "manual",
     });
     const answer = await response.json().catch(() => undefined);

@@ -16,6 +16,13 @@ for await (const page of hubgate.pages("OrgTeamsData", { login: "acme" })) {
   page.data?.organization?.teams.nodes?.[0]?.repositories.totalCount satisfies number | undefined;
 }
 
+new HubgateService({ origin: "", service: "ci", oidcToken: async () => "" });
+service.installationToken({ repository: "acme/api", permissions: { contents: "read" } });
+
+// @ts-expect-error: an OIDC token stands only for a named service
+new HubgateService({ origin: "", oidcToken: "" });
+// @ts-expect-error: one or the other
+service.installationToken({ repository: "acme/api", installationId: 1 });
 // @ts-expect-error: misspelt
 data?.organization?.repositories.totalcount;
 // @ts-expect-error: in GitHub's schema, but not in the operation
