@@ -86,6 +86,7 @@ mod rotation;
 mod round_trips;
 mod row_security;
 mod schema;
+mod service_commands;
 mod service_files;
 mod service_setup;
 mod service_tokens;

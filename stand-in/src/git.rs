@@ -6,14 +6,14 @@ use std::process::Stdio;
 
 use bytes::Bytes;
 use http::Response;
-use http::header::{LOCATION, WWW_AUTHENTICATE};
+use http::header::WWW_AUTHENTICATE;
 use tempfile::TempDir;
 use tokio::io::AsyncWriteExt;
 use tokio::process::Command;
 use tokio::sync::OnceCell;
 
 use super::World;
-use super::call::{Call, Refusal, empty, not_found, refuse, with_header};
+use super::call::{Call, Refusal, not_found, refuse, with_header};
 
 /// A call that git makes.
 pub struct Transfer<'a> {
@@ -45,7 +45,13 @@ impl<'a> Transfer<'a> {
     pub fn authorize(&self, world: &World, call: &Call) -> Result<i64, Refusal> {
         let is_push = self.rest == "git-receive-pack"
             || call.query("service").as_deref() == Some("git-receive-pack");
-        let repository = world.repository_named(self.owner, self.name);
+        // Git needs no redirect to go on using a former name.
+        let former = || {
+            world
+                .repositories
+                .get(world.former_names.get(&format!("{}/{}", self.owner, self.name))?)
+        };
+        let repository = world.repository_named(self.owner, self.name).or_else(former);
         if let Some(open) =
             repository.filter(|found| !(found.private || is_push || call.basic().is_some()))
         {
@@ -59,17 +65,9 @@ impl<'a> Transfer<'a> {
             )
         };
         let actor = world.actor_of(call).map_err(challenge)?;
-        let repository =
-            repository.ok_or_else(|| self.moved(world, call).unwrap_or_else(not_found))?;
+        let repository = repository.ok_or_else(not_found)?;
         world.enforce_policy(actor, repository.owner)?;
         world.require(actor, repository, &["contents"], is_push).map(|()| repository.id)
-    }
-
-    fn moved(&self, world: &World, call: &Call) -> Option<Refusal> {
-        let id = world.former_names.get(&format!("{}/{}", self.owner, self.name))?;
-        let name = world.full_name(world.repositories.get(id)?);
-        let url = format!("{}/{name}.git/{}?{}", call.origin, self.rest, call.query_text());
-        Some(with_header(empty(301), LOCATION, &url).into())
     }
 }
 
