@@ -8,7 +8,7 @@ use crate::{Code, Result};
 
 const CURRENT: Setting = Setting::new(
     "SERVICE_SECRET",
-    "32 or more characters; opens the [token routes](bots.md#tokens) to whoever has it",
+    "32 or more characters; opens the [token routes](services.md), with no ceiling",
 );
 const PREVIOUS: Setting =
     Setting::new("SERVICE_SECRET_PREVIOUS", "the old value, still accepted during a rotation");
