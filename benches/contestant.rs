@@ -49,6 +49,11 @@ impl Job {
 }
 
 impl Contestant {
+    /// The same job for another build, given by its path.
+    pub fn as_built(self, program: &'static str) -> Self {
+        Self { program, ..self }
+    }
+
     pub fn command(self, stage: &Stage, database_url: &str) -> Command {
         command(stage, self.program, database_url)
     }

@@ -3,6 +3,7 @@
 
 #![allow(clippy::panic, clippy::unwrap_used, reason = "a wrong answer must stop the run")]
 
+mod before;
 mod cold;
 mod contestant;
 mod events;
@@ -12,6 +13,7 @@ mod process;
 mod reconcile;
 mod removals;
 mod report;
+mod services;
 mod sign_in;
 mod stage;
 mod wire;
@@ -56,6 +58,12 @@ async fn main() {
     }
     if wanted("events") {
         events::measure(&stage).await;
+    }
+    if wanted("services") {
+        services::measure(&stage).await;
+    }
+    if let Some(folder) = std::env::var_os("BEFORE").filter(|_| wanted("before")) {
+        before::measure(&stage, folder.as_ref()).await;
     }
     if wanted("reconcile") {
         reconcile::measure(&stage).await;

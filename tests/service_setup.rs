@@ -55,7 +55,7 @@ async fn lambdas_functions_get_the_secrets_that_they_use_until_their_4_kb_are_fu
         folder.write(
             &format!("services/ci-{n}.toml"),
             trusting(policy::ACTIONS, r#"repository_id = "7""#),
-        )
+        );
     });
     folder.write("services/job-0.toml", PLAIN);
     assert_eq!(folder.run(&["check", "--json"]).await.assert_ok().json()["warnings"], json!([]));
