@@ -272,3 +272,65 @@ async fn git_is_held_to_a_tokens_repositories_and_permissions() {
         assert_eq!(request.await.status, status, "{permissions} {repository} {service}");
     }
 }
+
+#[tokio::test]
+async fn a_narrowed_token_keeps_to_its_limits_and_outlives_its_parent() {
+    let app = App::start().await;
+    app.github.world().app.as_mut().unwrap().permissions.insert("issues".into(), "write".into());
+    app.install(ACME).await;
+    app.install(GLOBEX).await;
+    let (browser, origin) = (app.signed_in(OWNER).await, app.github.origin());
+    for repository in [1001, 1002] {
+        browser
+            .post(&format!("{origin}/"), format!("repository={repository}&title=A"))
+            .await
+            .location();
+    }
+    let narrow = |body: Value| {
+        let (id, secret) = (app.setting("GITHUB_CLIENT_ID"), app.setting("GITHUB_CLIENT_SECRET"));
+        let login =
+            base64::Engine::encode(&base64::prelude::BASE64_STANDARD, format!("{id}:{secret}"));
+        browser
+            .post(&format!("{origin}/api/v3/applications/{id}/token/scoped"), body.to_string())
+            .header("authorization", format!("Basic {login}"))
+    };
+    let parent = app.github.world().grants[0].access_token.clone();
+    let usual = json!({ "access_token": parent, "target_id": ACME, "repository_ids": [1002], "permissions": { "issues": "write" } });
+    let with = |name: &str, value: Value| {
+        let mut body = usual.clone();
+        body[name] = value;
+        narrow(body)
+    };
+    let (writer, reader) = (
+        narrow(usual.clone()).await.ok()["token"].take(),
+        with("permissions", json!({ "issues": "read" })).await.ok()["token"].take(),
+    );
+    for (name, value, status) in [
+        ("access_token", writer.clone(), 422),
+        ("access_token", json!("ghu_dead"), 404),
+        ("target_id", Value::Null, 422),
+        ("target_id", json!(OUTSIDER), 403),
+        ("repository_ids", json!([1006]), 422),
+        ("permissions", json!({ "contents": "write" }), 422),
+    ] {
+        assert_eq!(with(name, value).await.status, status, "{name}");
+    }
+    browser.logout("").await.ok();
+    for (token, path, body, status) in [
+        (&writer, "acme/api/issues/1/comments", r#"{"body":"a"}"#, 201),
+        (&reader, "acme/api/issues/1/comments", r#"{"body":"a"}"#, 403),
+        (&writer, "acme/website/issues/1/comments", r#"{"body":"a"}"#, 403),
+        (&writer, "acme/payroll", "", 404),
+        (&writer, "globex/reactor", "", 404),
+    ] {
+        let request = browser.request(
+            if body.is_empty() { "GET" } else { "POST" }.parse().unwrap(),
+            &format!("{origin}/api/v3/repos/{path}"),
+        );
+        assert_eq!(
+            request.body(body).bearer(token.as_str().unwrap()).await.status,
+            status,
+            "{path}"
+        );
+    }
+}

@@ -3,9 +3,10 @@
 use serde::Deserialize;
 use serde_json::{Value, json};
 
+use super::actor::Actor;
 use super::call::{Answer, Call, Refusal, empty, not_found, refuse, reply};
 use super::shapes::timestamp;
-use super::world::{Actor, Narrowing, now, random_text};
+use super::world::{Narrowing, now, random_text};
 use super::{Installation, Kind, World, log_api, repository_api};
 
 pub fn answer(world: &mut World, call: &Call, path: &[&str]) -> Answer {
@@ -75,9 +76,35 @@ fn issue_token(world: &mut World, call: &Call, id: &str) -> Answer {
         return Err(refuse(403, "This installation has been suspended"));
     }
     let body = if call.has_body() { call.json()? } else { Value::Null };
+    let narrowing = narrowing(world, installation, &body)?;
+    let is_all = installation.selected.is_none() && narrowing.repository_ids.is_empty();
+    // About 520 characters, with dots.
+    let token = format!("ghs_{}", [(); 14].map(|()| random_text("")).join("."));
+    let expires_at = now() + 3600;
+    let mut body = json!({
+        "token": token, "expires_at": timestamp(expires_at + world.clock_ahead), "permissions": narrowing.permissions,
+        "repository_selection": if is_all { "all" } else { "selected" },
+    });
+    if !narrowing.repository_ids.is_empty() {
+        let whole = |id| world.whole_repository_value(&world.repositories[id]);
+        body["repositories"] = narrowing.repository_ids.iter().map(whole).collect();
+    }
+    world.installation_tokens.retain(|_, (_, expires_at)| *expires_at > now());
+    world.narrowings.retain(|token, _| world.installation_tokens.contains_key(token));
+    world.installation_tokens.insert(token.clone(), (id, expires_at));
+    world.narrowings.insert(token, narrowing);
+    Ok(reply(201, &body))
+}
+
+/// What a token may do that is asked for with this body.
+pub fn narrowing(
+    world: &World,
+    installation: &Installation,
+    body: &Value,
+) -> Result<Narrowing, Refusal> {
     let invalid = |_| refuse(422, "Invalid request");
     let mut narrowing =
-        Option::<Narrowing>::deserialize(&body).map_err(invalid)?.unwrap_or_default();
+        Option::<Narrowing>::deserialize(body).map_err(invalid)?.unwrap_or_default();
     let owner = &world.accounts[&installation.account].login;
     for name in Option::<Vec<String>>::deserialize(&body["repositories"])
         .map_err(invalid)?
@@ -88,7 +115,6 @@ fn issue_token(world: &mut World, call: &Call, id: &str) -> Answer {
             .repository_ids
             .insert(world.repository_named(owner, &name).map_or(0, |found| found.id));
     }
-    let is_all = installation.selected.is_none() && narrowing.repository_ids.is_empty();
     // At its most dangerous: a name that it does not know narrows nothing.
     narrowing.permissions.retain(|name, _| shared::github::rights::is_permission(name));
     let is_covered =
@@ -109,20 +135,5 @@ fn issue_token(world: &mut World, call: &Call, id: &str) -> Answer {
     }
     narrowing.permissions.insert("metadata".into(), "read".into());
 
-    // About 520 characters, with dots.
-    let token = format!("ghs_{}", [(); 14].map(|()| random_text("")).join("."));
-    let expires_at = now() + 3600;
-    let mut body = json!({
-        "token": token, "expires_at": timestamp(expires_at + world.clock_ahead), "permissions": narrowing.permissions,
-        "repository_selection": if is_all { "all" } else { "selected" },
-    });
-    if !narrowing.repository_ids.is_empty() {
-        let whole = |id| world.whole_repository_value(&world.repositories[id]);
-        body["repositories"] = narrowing.repository_ids.iter().map(whole).collect();
-    }
-    world.installation_tokens.retain(|_, (_, expires_at)| *expires_at > now());
-    world.narrowings.retain(|token, _| world.installation_tokens.contains_key(token));
-    world.installation_tokens.insert(token.clone(), (id, expires_at));
-    world.narrowings.insert(token, narrowing);
-    Ok(reply(201, &body))
+    Ok(narrowing)
 }

@@ -5,9 +5,10 @@ use http::Response;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
+use super::actor::Actor;
 use super::call::{Answer, Call, not_found, redirect, refuse, reply, web_page};
 use super::shapes::{padded, some_url, timestamp};
-use super::world::{Actor, now};
+use super::world::now;
 use super::{OWNER, Repository, World};
 use hubgate_local::html::escape;
 
@@ -107,7 +108,7 @@ pub fn comments(world: &mut World, call: &Call, owner: &str, name: &str, number:
 
     world.require(actor, repository, &["issues"], true)?;
     let author = match actor {
-        Actor::User(id) => world.accounts[&id].login.clone(),
+        Actor::User(id, _) => world.accounts[&id].login.clone(),
         Actor::Installation(..) => format!("{}[bot]", world.app()?.slug),
     };
     let body = call.json()?["body"].as_str().map(String::from);

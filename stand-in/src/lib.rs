@@ -1,6 +1,7 @@
 //! A stand-in for GitHub: stateful, on loopback, and as strict as the real one is documented to be.
 
 mod actions;
+mod actor;
 mod app_api;
 mod call;
 mod events;
@@ -17,6 +18,7 @@ mod oauth;
 mod registration;
 mod repository_api;
 mod sample;
+mod scoped;
 mod shapes;
 mod user_api;
 mod world;
@@ -227,6 +229,9 @@ fn api(world: &mut World, call: &Call) -> Answer {
         ("POST", ["app-manifests", code, "conversions"]) => manifest::convert(world, code),
         ("POST" | "DELETE", ["applications", client_id, "token"]) => {
             oauth::token(world, call, client_id)
+        }
+        ("POST", ["applications", client_id, "token", "scoped"]) => {
+            scoped::narrow(world, call, client_id)
         }
         ("GET", ["user", path @ ..]) => user_api::answer(world, call, path),
         ("GET", ["users", login]) => {

@@ -5,8 +5,8 @@ use std::collections::BTreeSet;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
+use super::actor::Actor;
 use super::call::{Answer, Call, Refusal, not_found, refuse, reply};
-use super::world::Actor;
 use super::{Account, Kind, World};
 
 #[derive(Clone, Default, Deserialize, Serialize)]
@@ -50,7 +50,7 @@ impl Account {
 }
 
 pub fn own_membership(world: &World, call: &Call, user: i64, name: &str) -> Answer {
-    let organization = open(world, Actor::User(user), name)?;
+    let organization = open(world, world.actor_of(call)?, name)?;
     let pays = organization.billing_managers.contains(&user);
     let state =
         state(pays || organization.members.contains(&user), organization.invited.contains(&user))?;
@@ -125,7 +125,11 @@ fn open<'a>(world: &'a World, actor: Actor<'_>, name: &str) -> Result<&'a Accoun
     let organization = organization.ok_or_else(not_found)?;
     world.enforce_policy(actor, organization.id)?;
     let is_installed = world.installation_on(organization.id).is_some_and(|found| !found.suspended);
-    if is_installed && world.app()?.permissions.contains_key("members") {
+    let permissions = match actor {
+        Actor::User(_, Some(scope)) => &scope.narrowing.permissions,
+        _ => &world.app()?.permissions,
+    };
+    if is_installed && permissions.contains_key("members") {
         Ok(organization)
     } else {
         Err(refuse(403, "Resource not accessible by integration"))

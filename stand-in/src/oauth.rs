@@ -148,30 +148,48 @@ fn redeem(world: &mut World, call: &Call) -> Result<i64, &'static str> {
 
 /// `DELETE` revokes a token, and `POST` checks it.
 pub fn token(world: &mut World, call: &Call, client_id: &str) -> Answer {
+    let token = token_in(world, call, client_id)?;
+    let place = world.grants.iter().position(|grant| grant.access_token == token);
+    let scoped = world.scoped.get(&token).map(|scope| Some(scope.expires_at));
+    let expires_at =
+        place.map(|place| world.grants[place].expires_at).or(scoped).ok_or_else(not_found)?;
+    if call.method() == "DELETE" {
+        world.grants.retain(|grant| grant.access_token != token);
+        world.scoped.remove(&token);
+        return Ok(empty(204));
+    }
+    match expires_at {
+        Some(at) if at <= now() => Err(not_found()),
+        _ => Ok(reply(200, &authorization(world, call, &token, expires_at)?)),
+    }
+}
+
+/// The token that a call with the app's client secret is about.
+pub fn token_in(world: &World, call: &Call, client_id: &str) -> Result<String, Refusal> {
     let app = world.app()?;
     if client_id != app.client_id || !app.is_client(call.basic().as_ref()) {
         return Err(refuse(401, "Bad credentials"));
     }
-    let body = call.json()?;
-    let grant = world.grants.iter().position(|grant| body["access_token"] == *grant.access_token);
-    let place = grant.ok_or_else(not_found)?;
-    if call.method() == "DELETE" {
-        world.grants.remove(place);
-        return Ok(empty(204));
-    }
-    let grant =
-        Some(&world.grants[place]).filter(|grant| grant.expires_at.is_none_or(|at| at > now()));
-    let Grant { access_token, issued_at_ms, expires_at, .. } = grant.ok_or_else(not_found)?;
-    let issued_at = timestamp(issued_at_ms / 1000);
-    Ok(reply(
-        200,
-        &json!({
-            "id": place, "url": call.origin, "token": access_token, "scopes": [],
-            "app": { "client_id": app.client_id, "name": app.slug, "url": call.origin },
-            "token_last_eight": null, "hashed_token": null, "fingerprint": null, "note": null, "note_url": null,
-            "created_at": issued_at, "updated_at": issued_at, "expires_at": expires_at.and_then(timestamp),
-        }),
-    ))
+    call.json()?["access_token"]
+        .as_str()
+        .map(String::from)
+        .ok_or_else(|| refuse(422, "Validation Failed"))
+}
+
+pub fn authorization(
+    world: &World,
+    call: &Call,
+    token: &str,
+    expires_at: Option<i64>,
+) -> Result<Value, Refusal> {
+    let app = world.app()?;
+    Ok(json!({
+        "id": 1, "url": call.origin, "token": token, "scopes": [],
+        "app": { "client_id": app.client_id, "name": app.slug, "url": call.origin },
+        "token_last_eight": null, "hashed_token": null, "fingerprint": null, "note": null, "note_url": null,
+        "created_at": timestamp(now()), "updated_at": timestamp(now()),
+        "expires_at": expires_at.and_then(|at| timestamp(at + world.clock_ahead)),
+    }))
 }
 
 impl World {

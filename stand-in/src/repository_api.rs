@@ -3,8 +3,8 @@
 use http::header::LOCATION;
 use serde_json::Value;
 
+use super::actor::Actor;
 use super::call::{Answer, Call, Refusal, not_found, refuse, reply, with_header};
-use super::world::Actor;
 use super::{Repository, World};
 
 /// The repository at `/repos/OWNER/NAME` or `/repositories/ID`. A former name leads to the latter.
@@ -34,7 +34,7 @@ pub fn one(world: &World, call: &Call, place: &[&str]) -> Answer {
     world.enforce_policy(actor, repository.owner)?;
     let visible = Some(repository).filter(|repository| world.can_see(actor, repository));
     let mut whole = world.whole_repository_value(visible.ok_or_else(not_found)?);
-    if let Actor::User(user) = actor {
+    if let Actor::User(user, _) = actor {
         whole["permissions"] = permissions(world, user, repository);
     }
     Ok(reply(200, &whole))

@@ -2,14 +2,17 @@
 
 use serde_json::json;
 
+use super::actor::Actor;
 use super::call::{Answer, Call, not_found, refuse, reply};
-use super::world::Actor;
 use super::{World, members};
 
 pub fn answer(world: &World, call: &Call, path: &[&str]) -> Answer {
-    let user = &world.accounts[&world.user_of(call)?];
-    let reachable =
-        world.installations.values().filter(|found| world.belongs(user.id, found.account));
+    let (user, scope) = world.user_of(call)?;
+    let (actor, user) = (Actor::User(user, scope), &world.accounts[&user]);
+    let reachable = world.installations.values().filter(|found| {
+        world.belongs(user.id, found.account)
+            && scope.is_none_or(|scope| scope.target == found.account)
+    });
     match path {
         [] => Ok(reply(200, &world.profile_json(user))),
         // An app's token sees none here.
@@ -34,9 +37,12 @@ pub fn answer(world: &World, call: &Call, path: &[&str]) -> Answer {
             if installation.suspended {
                 return Err(refuse(403, "This installation has been suspended"));
             }
-            world.enforce_policy(Actor::User(user.id), installation.account)?;
+            world.enforce_policy(actor, installation.account)?;
             let mut readable = world.covered(installation);
-            readable.retain(|repository| world.can_read(user.id, repository));
+            readable.retain(|repository| {
+                world.can_read(user.id, repository)
+                    && scope.is_none_or(|scope| scope.narrowing.reaches(repository))
+            });
             Ok(call
                 .page(Some("repositories"), &readable, |found| world.whole_repository_json(found)))
         }

@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use serde::{Deserialize, Serialize};
 use time::OffsetDateTime;
 
-use super::call::{Call, Refusal, not_found, refuse};
+use super::call::{Refusal, not_found};
 use super::{Attempt, Event, Issue, Limits, Registration, Team, Webhooks};
 
 #[derive(Default, Deserialize, Serialize)]
@@ -17,6 +17,8 @@ pub struct World {
     pub installations: BTreeMap<i64, Installation>,
     /// Oldest first.
     pub grants: Vec<Grant>,
+    /// Users' narrowed tokens, which outlive the pairs that they came from.
+    pub scoped: BTreeMap<String, Scope>,
     /// Oldest first.
     pub attempts: Vec<Attempt>,
     pub outbox: Vec<Event>,
@@ -126,6 +128,16 @@ pub struct Grant {
     pub expires_at: Option<i64>,
 }
 
+/// What a user's narrowed token is limited to.
+#[derive(Deserialize, Serialize)]
+pub struct Scope {
+    pub user: i64,
+    /// An account.
+    pub target: i64,
+    pub(super) narrowing: Narrowing,
+    pub expires_at: i64,
+}
+
 #[derive(Deserialize, Serialize)]
 pub(super) struct Code {
     pub user: i64,
@@ -147,13 +159,6 @@ impl Narrowing {
     pub fn reaches(&self, repository: &Repository) -> bool {
         self.repository_ids.is_empty() || self.repository_ids.contains(&repository.id)
     }
-}
-
-/// Whose token a call has.
-#[derive(Clone, Copy)]
-pub(super) enum Actor<'a> {
-    User(i64),
-    Installation(&'a Installation, &'a Narrowing),
 }
 
 pub(super) fn now() -> i64 {
@@ -227,108 +232,6 @@ impl World {
     pub(super) fn app_admits(&self, account: i64, is_member: bool) -> bool {
         let app = self.app.as_ref().filter(|app| app.is_private);
         app.is_none_or(|app| app.owner == account || is_member && self.belongs(account, app.owner))
-    }
-
-    pub(super) fn user_of(&self, call: &Call) -> Result<i64, Refusal> {
-        let token = call.token();
-        let grant = self.grants.iter().find(|grant| grant.access_token == token);
-        let grant = grant.filter(|grant| {
-            grant.expires_at.is_none_or(|at| at > now())
-                && grant.issued_at_ms + self.token_lag <= now_ms()
-        });
-        grant.map(|grant| grant.user).ok_or_else(|| refuse(401, "Bad credentials"))
-    }
-
-    pub(super) fn installation_of(&self, call: &Call) -> Result<&Installation, Refusal> {
-        let token = self.installation_tokens.get(&call.token());
-        let live = token.filter(|(_, expires_at)| *expires_at > now());
-        match live.and_then(|(id, _)| self.installations.get(id)) {
-            Some(found) if found.suspended => {
-                Err(refuse(403, "This installation has been suspended"))
-            }
-            found => found.ok_or_else(|| refuse(401, "Bad credentials")),
-        }
-    }
-
-    pub(super) fn narrowing_of(&self, call: &Call) -> &Narrowing {
-        static NONE: Narrowing =
-            Narrowing { repository_ids: BTreeSet::new(), permissions: BTreeMap::new() };
-        self.narrowings.get(&call.token()).unwrap_or(&NONE)
-    }
-
-    /// A user's token, or else an installation's.
-    pub(super) fn actor_of(&self, call: &Call) -> Result<Actor<'_>, Refusal> {
-        let as_installation = |found| Actor::Installation(found, self.narrowing_of(call));
-        self.user_of(call)
-            .map(Actor::User)
-            .or_else(|_| self.installation_of(call).map(as_installation))
-    }
-
-    /// A private repository needs the installation, and with a user's token that user's access too.
-    pub(super) fn can_see(&self, actor: Actor<'_>, repository: &Repository) -> bool {
-        let installation = self.installation_for(actor, repository.owner);
-        let is_reader = match actor {
-            Actor::User(user) => self.can_read(user, repository),
-            Actor::Installation(_, narrowing) => narrowing.reaches(repository),
-        };
-        !repository.private || is_reader && installation.is_some_and(|i| i.covers(repository))
-    }
-
-    /// Refuses unless the actor has one of these permissions on the repository.
-    pub(super) fn require(
-        &self,
-        actor: Actor<'_>,
-        repository: &Repository,
-        names: &[&str],
-        to_write: bool,
-    ) -> Result<(), Refusal> {
-        if !self.can_see(actor, repository) {
-            return Err(not_found());
-        }
-        let installation =
-            self.installation_for(actor, repository.owner).filter(|found| found.covers(repository));
-        let permissions = installation.and_then(|installation| match actor {
-            Actor::User(_) => self.permissions_of(installation),
-            Actor::Installation(_, narrowing) => {
-                Some(&narrowing.permissions).filter(|_| narrowing.reaches(repository))
-            }
-        });
-        let mut levels = names.iter().filter_map(|name| permissions?.get(*name));
-        match levels.any(|level| !to_write || level != "read") || !(to_write || repository.private)
-        {
-            true => Ok(()),
-            false => Err(refuse(403, "Resource not accessible by integration")),
-        }
-    }
-
-    /// The installation through which the actor sees what an account keeps private.
-    pub(super) fn installation_for(&self, actor: Actor<'_>, account: i64) -> Option<&Installation> {
-        self.installation_on(account).filter(|found| {
-            !found.suspended
-                && match actor {
-                    Actor::User(user) => self.belongs(user, account),
-                    Actor::Installation(own, _) => own.id == found.id,
-                }
-        })
-    }
-
-    /// The message with which an account's policy refuses the actor.
-    pub(super) fn policy(&self, actor: Actor<'_>, account: i64) -> Option<&'static str> {
-        match &self.accounts[&account] {
-            Account { ip_allow_list: true, .. } => Some(
-                "Although you appear to have the correct authorization credentials, the \
-                 organization has an IP allow list enabled, and your IP address is not permitted \
-                 to access this resource.",
-            ),
-            Account { saml: true, .. } if matches!(actor, Actor::User(_)) => {
-                Some("Resource protected by organization SAML enforcement.")
-            }
-            _ => None,
-        }
-    }
-
-    pub(super) fn enforce_policy(&self, actor: Actor<'_>, account: i64) -> Result<(), Refusal> {
-        self.policy(actor, account).map_or(Ok(()), |message| Err(refuse(403, message)))
     }
 }
 

@@ -4,8 +4,9 @@ use base64::Engine;
 use base64::prelude::BASE64_STANDARD;
 use serde_json::{Value, json};
 
+use crate::actor::Actor;
 use crate::shapes::{avatar, timestamp};
-use crate::world::{Actor, now};
+use crate::world::now;
 use crate::{Account, Kind, Repository, World};
 
 pub const CONNECTIONS: [&str; 10] = [
@@ -62,7 +63,7 @@ impl Graph<'_> {
         };
         Ok(match (parent["__typename"].as_str().unwrap_or_default(), name) {
             ("Query", "viewer") => match self.actor {
-                Actor::User(id) => account(&world.accounts[&id]),
+                Actor::User(id, _) => account(&world.accounts[&id]),
                 Actor::Installation(..) => json!({ "login": "app[bot]" }),
             },
             ("Query", "search") => {
@@ -95,7 +96,7 @@ impl Graph<'_> {
                 return Err(Fault::Refused("FORBIDDEN", "Resource not accessible by integration"));
             }
             ("Organization", "viewerCanAdminister") => {
-                matches!(self.actor, Actor::User(user) if world.owns(user, id)).into()
+                matches!(self.actor, Actor::User(user, _) if world.owns(user, id)).into()
             }
             // Only the leads have those that are restricted.
             ("Team", "repositories") => {
