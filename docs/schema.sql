@@ -77,6 +77,58 @@ create policy webhook on hubgate.failed_deliveries for all to hubgate_webhook us
 grant delete, insert, select, update on hubgate.failed_deliveries to hubgate_cron;
 grant select on hubgate.failed_deliveries to hubgate_webhook;
 
+create table hubgate.grant_endings (
+  user_id bigint not null,
+  service text not null,
+  ended_at timestamp with time zone not null,
+  PRIMARY KEY (user_id, service)
+);
+alter table hubgate.grant_endings enable row level security, force row level security;
+create policy cron on hubgate.grant_endings for all to hubgate_cron using ((ended_at <= (now() - '01:00:00'::interval))) with check (false);
+create policy everyones on hubgate.grant_endings for select to hubgate_session using ((user_id = 0));
+create policy owner on hubgate.grant_endings for all to owner using (true);
+create policy session on hubgate.grant_endings for all to hubgate_session using ((user_id = (NULLIF(current_setting('hubgate.user_id'::text, true), ''::text))::bigint));
+grant delete, select (ctid, ended_at), update (ended_at) on hubgate.grant_endings to hubgate_cron;
+grant insert, select, update on hubgate.grant_endings to hubgate_session;
+
+create table hubgate.grantors (
+  user_id bigint not null,
+  profile jsonb not null,
+  admitted_by jsonb,
+  admitted_at timestamp with time zone not null,
+  PRIMARY KEY (user_id)
+);
+CREATE INDEX grantors_admitted_by_idx ON hubgate.grantors USING gin (admitted_by jsonb_path_ops) WHERE (admitted_by IS NOT NULL);
+alter table hubgate.grantors enable row level security, force row level security;
+create policy app on hubgate.grantors for select to hubgate_app using (true);
+create policy owner on hubgate.grantors for all to owner using (true);
+create policy session on hubgate.grantors for all to hubgate_session using ((user_id = (NULLIF(current_setting('hubgate.user_id'::text, true), ''::text))::bigint));
+create policy webhook on hubgate.grantors for all to hubgate_webhook using (true);
+grant delete, insert, select, update on hubgate.grantors to hubgate_session;
+grant delete, select (user_id, admitted_by, admitted_at), update (admitted_by) on hubgate.grantors to hubgate_webhook;
+grant select (user_id, profile) on hubgate.grantors to hubgate_app;
+
+create table hubgate.grants (
+  user_id bigint not null,
+  service text not null,
+  id text not null,
+  ceiling jsonb not null,
+  description text not null,
+  created_at timestamp with time zone not null,
+  last_used_at timestamp with time zone,
+  PRIMARY KEY (user_id, service),
+  FOREIGN KEY (user_id) REFERENCES hubgate.grantors(user_id)
+);
+CREATE INDEX grants_service_idx ON hubgate.grants USING btree (service);
+alter table hubgate.grants enable row level security, force row level security;
+create policy app on hubgate.grants for select to hubgate_app using (true);
+create policy owner on hubgate.grants for all to owner using (true);
+create policy session on hubgate.grants for all to hubgate_session using ((user_id = (NULLIF(current_setting('hubgate.user_id'::text, true), ''::text))::bigint));
+create policy webhook on hubgate.grants for all to hubgate_webhook using (true);
+grant delete, insert, select, update on hubgate.grants to hubgate_session;
+grant delete, select (user_id, service, created_at) on hubgate.grants to hubgate_webhook;
+grant select on hubgate.grants to hubgate_app;
+
 create table hubgate.handoffs (
   code_hash text not null,
   challenge text not null,
@@ -92,6 +144,40 @@ create policy owner on hubgate.handoffs for all to owner using (true);
 create policy session on hubgate.handoffs for all to hubgate_session using ((code_hash = current_setting('hubgate.handoff'::text, true)));
 grant delete, insert, select on hubgate.handoffs to hubgate_session;
 grant delete, select (ctid, expires_at), update (expires_at) on hubgate.handoffs to hubgate_cron;
+
+create table hubgate.held_tokens (
+  id text not null,
+  kind text not null,
+  user_id bigint not null,
+  sealed jsonb not null,
+  key_id text,
+  expires_at timestamp with time zone,
+  revoke_at timestamp with time zone,
+  failures integer not null default 0,
+  refreshed_at timestamp with time zone,
+  refresh_lease text,
+  refresh_lease_expires_at timestamp with time zone,
+  service text,
+  wish text,
+  is_reusable boolean not null default false,
+  details jsonb,
+  PRIMARY KEY (id),
+  CHECK ((kind = ANY (ARRAY['pair'::text, 'narrowed'::text, 'session'::text])))
+);
+CREATE INDEX held_tokens_expires_at_idx ON hubgate.held_tokens USING btree (expires_at) WHERE ((kind = 'narrowed'::text) OR (revoke_at IS NOT NULL));
+CREATE INDEX held_tokens_revoke_at_idx ON hubgate.held_tokens USING btree (revoke_at) WHERE (revoke_at IS NOT NULL);
+CREATE INDEX held_tokens_user_id_idx1 ON hubgate.held_tokens USING btree (user_id);
+alter table hubgate.held_tokens enable row level security, force row level security;
+create policy cron on hubgate.held_tokens for all to hubgate_cron using (((expires_at <= now()) AND ((kind = 'narrowed'::text) OR (revoke_at IS NOT NULL)))) with check (false);
+create policy monitor on hubgate.held_tokens for select to hubgate_monitor using (true);
+create policy owner on hubgate.held_tokens for all to owner using (true);
+create policy revoking on hubgate.held_tokens for all to hubgate_session using (((revoke_at IS NOT NULL) AND (current_setting('hubgate.revoking'::text, true) = 'on'::text)));
+create policy session on hubgate.held_tokens for all to hubgate_session using ((user_id = (NULLIF(current_setting('hubgate.user_id'::text, true), ''::text))::bigint));
+create policy webhook on hubgate.held_tokens for all to hubgate_webhook using (true) with check ((revoke_at IS NOT NULL));
+grant delete, insert, select, update on hubgate.held_tokens to hubgate_session;
+grant delete, select (ctid, kind, expires_at, revoke_at), update (expires_at) on hubgate.held_tokens to hubgate_cron;
+grant select (key_id, revoke_at) on hubgate.held_tokens to hubgate_monitor;
+grant select (user_id, revoke_at, service), update (revoke_at) on hubgate.held_tokens to hubgate_webhook;
 
 create table hubgate.installation_repositories (
   installation_id bigint not null,
@@ -2316,6 +2402,10 @@ begin
     ('sign_outs', 'expires_at', interval '0', null, null),
     ('removals', 'removed_at', interval '1 hour', null, null),
     ('token_records', 'issued_at', interval '90 days', null, null),
+    ('grant_endings', 'ended_at', interval '1 hour', null, null),
+    ('narrowed_tokens', 'expires_at', interval '0', 'held_tokens', 'kind = ''narrowed'''),
+    -- By then its refresh token has expired too.
+    ('unrevoked', 'expires_at', interval '184 days', 'held_tokens', 'revoke_at is not null'),
     ('delivered', 'queued_at', interval '7 days', 'outbox', 'delivered_at is not null'),
     ('undelivered', 'queued_at', interval '30 days', 'outbox', 'delivered_at is null')
   ) as swept (name, time_column, kept_for, source, condition) where name = p_table;

@@ -30,6 +30,11 @@ async fn fill(app: &App) -> String {
          insert into hubgate.removals values (1, 102, false, now()), (1, 103, false, '-infinity');
          insert into hubgate.sign_outs values ('old', '', '', 103, '[]', now()), ('new', '', '', 103, '[]', 'infinity');
          insert into hubgate.token_records values ('old', '', now() - interval '90 days'), ('new', '', now() - interval '89 days');
+         insert into hubgate.grantors values (102, '{}', null, now()), (103, '{}', null, now());
+         insert into hubgate.grants select user_id, 'agent', '', '{}', '', now() from hubgate.grantors;
+         insert into hubgate.grant_endings values (102, 'agent', now()), (103, 'agent', '-infinity');
+         insert into hubgate.held_tokens values ('a', 'pair', 102, '{}', null, now(), null),
+           ('b', 'pair', 103, '{}', null, now(), null), ('c', 'narrowed', 103, '{}', null, now(), now());
          insert into hubgate.token_renewals values ('key', now());
          insert into hubgate.listed_pages select min(id), 1, '{}' from hubgate.installations",
     )
@@ -66,7 +71,11 @@ async fn each_role_reaches_only_its_rows_even_without_a_where() {
         table                      session    webhook    cron       monitor    app        runtime    sender
         auth_sessions              1,1,1,1,-  3,-,-,3,-  1,-,-,1,-  3,-,-,-,-  -,-,-,-,-  -,-,-,-,-  -,-,-,-,-
         failed_deliveries          -,-,-,-,-  1,1,-,-,-  1,1,1,1,+  -,-,-,-,-  -,-,-,-,-  -,-,-,-,-  -,-,-,-,-
+        grant_endings              1,1,1,-,-  -,-,-,-,-  1,-,-,1,-  -,-,-,-,-  -,-,-,-,-  -,-,-,-,-  -,-,-,-,-
+        grantors                   1,1,1,+,-  2,-,-,+,-  -,-,-,-,-  -,-,-,-,-  2,-,-,-,-  -,-,-,-,-  -,-,-,-,-
+        grants                     1,1,1,1,-  2,-,-,2,-  -,-,-,-,-  -,-,-,-,-  2,2,-,-,-  -,-,-,-,-  -,-,-,-,-
         handoffs                   0,0,-,0,-  -,-,-,-,-  1,-,-,1,-  -,-,-,-,-  -,-,-,-,-  -,-,-,-,-  -,-,-,-,-
+        held_tokens                1,1,1,1,-  3,-,-,-,-  1,-,-,1,-  3,-,-,-,-  -,-,-,-,-  -,-,-,-,-  -,-,-,-,-
         installation_repositories  -,-,-,-,-  6,6,6,6,+  6,6,6,6,+  6,-,-,-,-  6,6,-,-,-  -,-,-,-,-  -,-,-,-,-
         installation_sync          -,-,-,-,-  2,2,2,-,+  2,2,2,-,+  2,-,-,-,-  -,-,-,-,-  -,-,-,-,-  -,-,-,-,-
         installations              1,1,-,-,-  2,2,2,2,+  2,2,2,-,+  2,-,-,-,-  2,2,-,-,-  -,-,-,-,-  -,-,-,-,-
@@ -117,6 +126,7 @@ async fn each_role_reaches_only_its_rows_even_without_a_where() {
         }
     }
     for role in &roles[2..] {
+        assert_eq!(reach(&app, role, "", "select sealed from hubgate.held_tokens").await, "-");
         for column in ["github_token_encrypted", "github_refresh_token_encrypted", "id"] {
             assert_eq!(
                 reach(&app, role, "", &format!("select {column} from hubgate.auth_sessions")).await,

@@ -21,6 +21,10 @@ begin
     ('sign_outs', 'expires_at', interval '0', null, null),
     ('removals', 'removed_at', interval '1 hour', null, null),
     ('token_records', 'issued_at', interval '90 days', null, null),
+    ('grant_endings', 'ended_at', interval '1 hour', null, null),
+    ('narrowed_tokens', 'expires_at', interval '0', 'held_tokens', 'kind = ''narrowed'''),
+    -- By then its refresh token has expired too.
+    ('unrevoked', 'expires_at', interval '184 days', 'held_tokens', 'revoke_at is not null'),
     ('delivered', 'queued_at', interval '7 days', 'outbox', 'delivered_at is not null'),
     ('undelivered', 'queued_at', interval '30 days', 'outbox', 'delivered_at is null')
   ) as swept (name, time_column, kept_for, source, condition) where name = p_table;

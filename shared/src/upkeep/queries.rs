@@ -32,6 +32,12 @@ pub enum Expiring {
     SignOuts,
     /// Who was handed which token, for 90 days.
     TokenRecords,
+    /// Notes of revoked grants, for an hour.
+    GrantEndings,
+    /// Users' narrowed tokens, until they expire.
+    NarrowedTokens,
+    /// Pairs that could never be revoked, for 6 months.
+    Unrevoked,
 }
 
 impl Expiring {
@@ -47,6 +53,9 @@ impl Expiring {
         Self::Removals,
         Self::SignOuts,
         Self::TokenRecords,
+        Self::GrantEndings,
+        Self::NarrowedTokens,
+        Self::Unrevoked,
     ];
 
     /// As `hubgate.sweep` knows it.
@@ -62,6 +71,9 @@ impl Expiring {
             Self::Removals => "removals",
             Self::SignOuts => "sign_outs",
             Self::TokenRecords => "token_records",
+            Self::GrantEndings => "grant_endings",
+            Self::NarrowedTokens => "narrowed_tokens",
+            Self::Unrevoked => "unrevoked",
         }
     }
 }

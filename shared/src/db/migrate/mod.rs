@@ -46,6 +46,7 @@ const HUBGATES: &[&str] = &[
     "0028_attempt_urls.sql",
     "0029_token_records.sql",
     "0030_repository_names.sql",
+    "0031_grants.sql",
 ];
 
 /// The last migration that this code needs.
