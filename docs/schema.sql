@@ -523,6 +523,15 @@ grant select (guid, event, action, installation_id, received_at) on hubgate.webh
 grant select (guid, event, payload, hook_headers) on hubgate.webhook_events to hubgate_sender;
 grant select, update (handled_at) on hubgate.webhook_events to hubgate_app;
 
+CREATE OR REPLACE FUNCTION hubgate.act_as(p_user bigint)
+ RETURNS void
+ LANGUAGE plpgsql
+AS $function$
+begin
+  perform set_config('hubgate.user_id', p_user::text, true);
+end $function$;
+grant execute on function hubgate.act_as to hubgate_session;
+
 CREATE OR REPLACE FUNCTION hubgate.admission_lock(p_organization bigint)
  RETURNS bigint
  LANGUAGE sql
@@ -882,6 +891,24 @@ end $function$;
 alter function hubgate.book_points owner to hubgate_cron;
 grant execute on function hubgate.book_points to hubgate_runtime;
 
+CREATE OR REPLACE FUNCTION hubgate.claim_pair(p_user bigint, p_version text, p_lease text, p_seconds double precision)
+ RETURNS boolean
+ LANGUAGE plpgsql
+ SECURITY DEFINER
+ SET search_path TO 'pg_catalog', 'pg_temp'
+ SET lock_timeout TO '4000'
+AS $function$
+begin
+  perform hubgate.act_as(p_user);
+  update hubgate.held_tokens
+  set refresh_lease = p_lease, refresh_lease_expires_at = now() + make_interval(secs => p_seconds)
+  where id = p_version and revoke_at is null
+    and (refresh_lease is null or refresh_lease = p_lease or refresh_lease_expires_at <= now());
+  return found;
+end $function$;
+alter function hubgate.claim_pair owner to hubgate_session;
+grant execute on function hubgate.claim_pair to hubgate_runtime;
+
 CREATE OR REPLACE FUNCTION hubgate.claim_refresh(p_session text, p_iv text, p_lease text, p_seconds double precision)
  RETURNS boolean
  LANGUAGE plpgsql
@@ -1008,6 +1035,26 @@ $function$;
 alter function hubgate.due_recoveries owner to hubgate_cron;
 grant execute on function hubgate.due_recoveries to hubgate_runtime;
 
+CREATE OR REPLACE FUNCTION hubgate.end_dead_pair(p_user bigint, p_version text)
+ RETURNS boolean
+ LANGUAGE plpgsql
+ SECURITY DEFINER
+ SET search_path TO 'pg_catalog', 'pg_temp'
+ SET lock_timeout TO '4000'
+AS $function$
+begin
+  perform hubgate.act_as(p_user);
+  perform from hubgate.grantors where user_id = p_user for update;
+  delete from hubgate.held_tokens
+  where id = p_version and revoke_at is null and coalesce(refresh_lease_expires_at <= now(), true);
+  if found then
+    perform hubgate.end_grants(array[p_user], null, 'infinity');
+  end if;
+  return not exists (select from hubgate.grantors where user_id = p_user);
+end $function$;
+alter function hubgate.end_dead_pair owner to hubgate_session;
+grant execute on function hubgate.end_dead_pair to hubgate_runtime;
+
 CREATE OR REPLACE FUNCTION hubgate.end_dead_session(p_session text, p_iv text)
  RETURNS boolean
  LANGUAGE plpgsql
@@ -1024,6 +1071,33 @@ begin
 end $function$;
 alter function hubgate.end_dead_session owner to hubgate_session;
 grant execute on function hubgate.end_dead_session to hubgate_runtime;
+
+CREATE OR REPLACE FUNCTION hubgate.end_grants(p_users bigint[], p_service text, p_until timestamp with time zone)
+ RETURNS integer
+ LANGUAGE plpgsql
+ SET plan_cache_mode TO 'force_custom_plan'
+ SET jit TO 'off'
+AS $function$
+declare
+  v_count integer;
+begin
+  p_users := array(
+    select user_id from hubgate.grantors where user_id = any (p_users) order by user_id for update);
+  if p_users = '{}' then
+    return 0;
+  end if;
+  delete from hubgate.grants
+  where user_id = any (p_users) and service = coalesce(p_service, service) and created_at <= p_until;
+  get diagnostics v_count = row_count;
+  update hubgate.held_tokens t set revoke_at = now()
+  where user_id = any (p_users) and revoke_at is null and not exists (
+    select from hubgate.grants g where g.user_id = t.user_id and g.service = coalesce(t.service, g.service));
+  delete from hubgate.grantors u
+  where user_id = any (p_users) and not exists (select from hubgate.grants g where g.user_id = u.user_id);
+  return v_count;
+end $function$;
+grant execute on function hubgate.end_grants to hubgate_session;
+grant execute on function hubgate.end_grants to hubgate_webhook;
 
 CREATE OR REPLACE FUNCTION hubgate.end_listing(p_sync hubgate.installation_sync)
  RETURNS integer
@@ -1239,6 +1313,22 @@ AS $function$
 $function$;
 alter function hubgate.has_migration owner to hubgate_monitor;
 grant execute on function hubgate.has_migration to hubgate_runtime;
+
+CREATE OR REPLACE FUNCTION hubgate.hold(p_user bigint, p_held jsonb, p_is_live boolean)
+ RETURNS void
+ LANGUAGE plpgsql
+AS $function$
+begin
+  insert into hubgate.held_tokens (
+    id, kind, user_id, sealed, key_id, expires_at, revoke_at, service, wish, is_reusable, details
+  ) values (
+    p_held #>> '{access,iv}', p_held ->> 'kind', p_user,
+    jsonb_build_object('access', p_held -> 'access', 'refresh', p_held -> 'refresh'), p_held ->> 'key_id',
+    now() + make_interval(secs => (p_held ->> 'expires_in')::float8), case when not p_is_live then now() end,
+    p_held ->> 'service', p_held ->> 'wish', p_held ? 'wish', p_held -> 'details'
+  ) on conflict (id) do nothing;
+end $function$;
+grant execute on function hubgate.hold to hubgate_session;
 
 CREATE OR REPLACE FUNCTION hubgate.hold_sign_in(p_code_hash text, p_challenge text, p_newcomer jsonb, p_age double precision)
  RETURNS void
@@ -1781,6 +1871,29 @@ end $function$;
 alter function hubgate.read_installations owner to hubgate_session;
 grant execute on function hubgate.read_installations to hubgate_runtime;
 
+CREATE OR REPLACE FUNCTION hubgate.read_pair(p_user bigint)
+ RETURNS json
+ LANGUAGE plpgsql
+ SECURITY DEFINER
+ SET search_path TO 'pg_catalog', 'pg_temp'
+ SET lock_timeout TO '4000'
+AS $function$
+begin
+  perform hubgate.act_as(p_user);
+  return (
+    select json_build_object(
+      'user_id', user_id,
+      'version', id,
+      'access', array[sealed #>> '{access,encrypted}', sealed #>> '{access,iv}', sealed #>> '{access,tag}'],
+      'refresh', array[sealed #>> '{refresh,encrypted}', sealed #>> '{refresh,iv}', sealed #>> '{refresh,tag}'],
+      'expires_in', date_part('epoch', expires_at - now()),
+      'refreshed_ago', date_part('epoch', now() - refreshed_at),
+      'lease_left', date_part('epoch', refresh_lease_expires_at - now()))
+    from hubgate.held_tokens where user_id = p_user and kind = 'pair' and revoke_at is null);
+end $function$;
+alter function hubgate.read_pair owner to hubgate_session;
+grant execute on function hubgate.read_pair to hubgate_runtime;
+
 CREATE OR REPLACE FUNCTION hubgate.read_place(p_list text)
  RETURNS json
  LANGUAGE sql
@@ -1979,6 +2092,21 @@ AS $function$
 $function$;
 alter function hubgate.recover_event owner to hubgate_webhook;
 grant execute on function hubgate.recover_event to hubgate_runtime;
+
+CREATE OR REPLACE FUNCTION hubgate.release_pair(p_user bigint, p_lease text)
+ RETURNS void
+ LANGUAGE plpgsql
+ SECURITY DEFINER
+ SET search_path TO 'pg_catalog', 'pg_temp'
+ SET lock_timeout TO '4000'
+AS $function$
+begin
+  perform hubgate.act_as(p_user);
+  update hubgate.held_tokens set refresh_lease = null, refresh_lease_expires_at = null
+  where user_id = p_user and refresh_lease = p_lease;
+end $function$;
+alter function hubgate.release_pair owner to hubgate_session;
+grant execute on function hubgate.release_pair to hubgate_runtime;
 
 CREATE OR REPLACE FUNCTION hubgate.release_refresh(p_session text, p_lease text)
  RETURNS void
@@ -2313,6 +2441,35 @@ begin
 end $function$;
 alter function hubgate.store_page owner to hubgate_cron;
 grant execute on function hubgate.store_page to hubgate_runtime;
+
+CREATE OR REPLACE FUNCTION hubgate.store_pair(p_user bigint, p_version text, p_held jsonb)
+ RETURNS boolean
+ LANGUAGE plpgsql
+ SECURITY DEFINER
+ SET search_path TO 'pg_catalog', 'pg_temp'
+ SET lock_timeout TO '4000'
+AS $function$
+declare
+  v_new text := p_held #>> '{access,iv}';
+begin
+  perform hubgate.act_as(p_user);
+  -- An update, so that an ending which waits for the row then finds the new pair in it.
+  update hubgate.held_tokens set
+    id = v_new,
+    sealed = jsonb_build_object('access', p_held -> 'access', 'refresh', p_held -> 'refresh'),
+    key_id = p_held ->> 'key_id',
+    expires_at = now() + make_interval(secs => (p_held ->> 'expires_in')::float8),
+    refreshed_at = now(),
+    refresh_lease = null,
+    refresh_lease_expires_at = null
+  where id = p_version;
+  if not found then
+    perform hubgate.hold(p_user, p_held, false);
+  end if;
+  return exists (select from hubgate.held_tokens where id = v_new and revoke_at is null);
+end $function$;
+alter function hubgate.store_pair owner to hubgate_session;
+grant execute on function hubgate.store_pair to hubgate_runtime;
 
 CREATE OR REPLACE FUNCTION hubgate.store_payload_part(p_guid text, p_number integer, p_part text)
  RETURNS void

@@ -1,9 +1,9 @@
 use aes_gcm::Aes256Gcm;
-use aes_gcm::aead::{Aead, KeyInit};
+use aes_gcm::aead::{Aead, KeyInit, Payload};
 use secrecy::ExposeSecret;
 use serde::{Deserialize, Serialize};
 
-use super::{Token, random};
+use super::{Token, random, sha256};
 use crate::config::{All, Load, Problems, Setting, Settings};
 use crate::{Code, Result};
 
@@ -19,7 +19,7 @@ const PREVIOUS: Setting = Setting::new(
 const IV_BYTES: usize = 12;
 const TAG_BYTES: usize = 16;
 
-/// A token at rest: AES-256-GCM with no associated data, each part in lower-case hex.
+/// A token at rest: AES-256-GCM, each part in lower-case hex.
 #[derive(Clone, PartialEq, Eq, Deserialize, Serialize)]
 pub struct Sealed {
     /// The ciphertext, without the tag.
@@ -33,23 +33,28 @@ pub struct Sealed {
 /// Encrypts with `TOKEN_ENCRYPTION_KEY`, and decrypts with that or the previous key.
 pub struct Cipher {
     current: Aes256Gcm,
+    current_id: String,
     previous: Option<Aes256Gcm>,
 }
 
 impl Load for Cipher {
     fn load(settings: &Settings) -> Result<Self, Problems> {
-        let (current, previous) =
+        let ((current, current_id), previous) =
             (settings.required(CURRENT, parse_key), settings.optional(PREVIOUS, parse_key))
                 .all()?;
-        Ok(Self { current, previous })
+        Ok(Self { current, current_id, previous: previous.map(|(key, _)| key) })
     }
 }
 
-fn parse_key(text: &str) -> Result<Aes256Gcm, &'static str> {
+/// With its id, which tells nothing of it.
+fn parse_key(text: &str) -> Result<(Aes256Gcm, String), &'static str> {
     let digits = text.get(..64).filter(|_| text.bytes().all(|byte| byte.is_ascii_hexdigit()));
     let key = digits.and_then(from_hex::<32>);
     let key = key.ok_or("must be 64 or more hex characters; `openssl rand -hex 32` makes one")?;
-    Ok(Aes256Gcm::new(&key.into()))
+    Ok((
+        Aes256Gcm::new(&key.into()),
+        hex::encode(&sha256(&format!("key id\n{}", hex::encode(key)))[..8]),
+    ))
 }
 
 fn from_hex<const N: usize>(text: &str) -> Option<[u8; N]> {
@@ -58,10 +63,21 @@ fn from_hex<const N: usize>(text: &str) -> Option<[u8; N]> {
 }
 
 impl Cipher {
-    /// Encrypts under a new IV.
+    /// Stands for the current key.
+    pub fn key_id(&self) -> &str {
+        &self.current_id
+    }
+
+    /// Encrypts under a new IV, with no associated data.
     pub fn seal(&self, token: &Token) -> Sealed {
+        self.seal_for("", token)
+    }
+
+    /// The same, so that it opens only for the same `owner`, which is the associated data.
+    pub fn seal_for(&self, owner: &str, token: &Token) -> Sealed {
         let iv = random::<IV_BYTES>();
-        let sealed = self.current.encrypt(&iv.into(), token.expose_secret().as_bytes());
+        let payload = Payload { msg: token.expose_secret().as_bytes(), aad: owner.as_bytes() };
+        let sealed = self.current.encrypt(&iv.into(), payload);
         let sealed = sealed.expect("a token is far below AES-GCM's limit of 64 GiB");
         let (encrypted, tag) = sealed.split_at(sealed.len() - TAG_BYTES);
         Sealed { encrypted: hex::encode(encrypted), iv: hex::encode(iv), tag: hex::encode(tag) }
@@ -69,15 +85,22 @@ impl Cipher {
 
     /// Decrypts, or fails with [`Code::SessionCorrupt`].
     pub fn open(&self, sealed: &Sealed) -> Result<Token> {
-        self.decrypt(sealed).map(Token::from).ok_or_else(|| Code::SessionCorrupt.into())
+        self.open_for("", sealed)
     }
 
-    fn decrypt(&self, sealed: &Sealed) -> Option<String> {
+    /// The reverse of [`Self::seal_for`].
+    pub fn open_for(&self, owner: &str, sealed: &Sealed) -> Result<Token> {
+        self.decrypt(owner, sealed).map(Token::from).ok_or_else(|| Code::SessionCorrupt.into())
+    }
+
+    fn decrypt(&self, owner: &str, sealed: &Sealed) -> Option<String> {
         let iv = from_hex::<IV_BYTES>(&sealed.iv)?;
         let mut message = hex::decode(&sealed.encrypted).ok()?;
         message.extend(from_hex::<TAG_BYTES>(&sealed.tag)?);
         let mut keys = [&self.current].into_iter().chain(&self.previous);
-        let plain = keys.find_map(|key| key.decrypt(&iv.into(), message.as_slice()).ok())?;
+        let plain = keys.find_map(|key| {
+            key.decrypt(&iv.into(), Payload { msg: &message, aad: owner.as_bytes() }).ok()
+        })?;
         String::from_utf8(plain).ok()
     }
 }

@@ -61,7 +61,7 @@ impl Tokens {
         let found = self.database.read_tokens_and_user(session.as_str()).await?;
         let found = found.filter(|(row, _)| self.gate.covers(row.admitted_by.as_deref()));
         let (row, user) = found.ok_or(Code::Unauthenticated)?;
-        let (token, expires_at) = Authorized::new(self, session, row).lasting_token().await?;
+        let (token, expires_at) = Authorized::new(self, session, row).pair.lasting_token().await?;
         log::event("user_token_issued", Some(user.id));
         Ok(UserToken { token, expires_at, user })
     }

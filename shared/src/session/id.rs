@@ -16,7 +16,7 @@ pub struct SessionId(SecretString);
 
 /// What is stored in its place: a handle that signs no one in.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize)]
-pub struct SessionHash(String);
+pub struct SessionHash(pub(super) String);
 
 impl SessionId {
     pub(super) fn generate() -> Self {

@@ -1,17 +1,18 @@
-//! What to do with a session's pair of tokens, as its row stands.
+//! What to do with a pair of tokens, as its row stands.
 //!
 //! | A pair is | A request | It becomes |
 //! | --- | --- | --- |
 //! | good: over 5 minutes are left, or it cannot be refreshed | uses it | due, in time; being refreshed, by a 401 |
 //! | due: less is left, or that is not known | refreshes it, and uses the old token if that fails and it may still work | being refreshed |
 //! | being refreshed: its lease is held | uses the old token while that is valid, or else waits | good, by the new pair; due, if the refresh fails or its lease runs out |
-//! | dead: a token endpoint says so, and no refresh is in flight | ends the session | |
+//! | dead: a token endpoint says so, and no refresh is in flight | ends the session, or the grants | |
 
 use std::time::Duration;
 
 use tokio::time::Instant;
 
-use super::queries::tokens::{Lease, SealedPair, TokenRow};
+use super::queries::tokens::{Lease, TokenRow};
+use super::sealed::SealedPair;
 use crate::github::TOKEN_LAG;
 
 /// A token is refreshed this many seconds before it expires.
@@ -19,10 +20,11 @@ const EARLY: f64 = 300.0;
 /// A 401 to a pair that is younger than this causes no refresh: an app has 2,000 an hour.
 const REST: Duration = Duration::from_secs(60);
 
-/// One version of a session's pair.
+/// One version of a pair.
 #[derive(Clone)]
 pub(super) struct Stored {
     pub pair: SealedPair,
+    pub version: String,
     pub lease: Lease,
     /// Until then a 401 may only mean that the token is too new.
     pub settles_at: Option<Instant>,
@@ -37,6 +39,7 @@ impl From<TokenRow> for Stored {
             is_renewable: row.pair.refresh.is_some()
                 && row.refreshed_ago.is_none_or(|age| age > REST),
             pair: row.pair,
+            version: row.version,
             lease: row.lease,
             settles_at: lag_left.map(|left| Instant::now() + left),
         }
@@ -44,10 +47,6 @@ impl From<TokenRow> for Stored {
 }
 
 impl Stored {
-    pub fn version(&self) -> &str {
-        &self.pair.access.iv
-    }
-
     pub fn is_due(&self) -> bool {
         self.pair.refresh.is_some() && self.pair.expires_in.is_none_or(|left| left < EARLY)
     }
@@ -87,6 +86,7 @@ fn cases() {
             user_id: 1,
             admitted_by: None,
             pair,
+            version: String::new(),
             refreshed_ago,
             lease,
             retry_after: None,

@@ -1,4 +1,4 @@
-//! Using a session's token, and refreshing it exactly once however many requests need it.
+//! Using the token of a session or of a user's grants, and refreshing it exactly once however many requests need it.
 //!
 //! GitHub's refresh tokens work once, and a refresh kills the old access token too. So one request
 //! takes a lease on the row and refreshes, while the others watch the row for the new pair.
@@ -9,12 +9,13 @@ use std::time::Duration;
 use time::OffsetDateTime;
 use tokio::time::{Instant, sleep, sleep_until, timeout};
 
+use super::Tokens;
 use super::pair::Stored;
-use super::queries::tokens::{Lease, SealedPair, TokenRow};
-use super::{SessionHash, Tokens};
-use crate::crypto::{Token, random_text};
+use super::queries::tokens::{Holder, Lease, TokenRow};
+use super::sealed::Held;
+use crate::crypto::{Sealed, Token, random_text};
 use crate::db::PATIENCE;
-use crate::github::{Rest, RestAnswer, TOKEN_LAG};
+use crate::github::TOKEN_LAG;
 use crate::{Code, Error, Result, log, scope};
 
 /// Outlasts the claim (4 s) and the call to GitHub (8 s) together.
@@ -24,31 +25,26 @@ const SECOND_CHANCE: Duration = Duration::from_secs(2);
 /// How long a new pair is held in memory for a database that is away.
 const KEEP_TRYING: Duration = Duration::from_secs(25);
 
-/// A live session's right to act on GitHub.
-pub struct Authorized<'a> {
-    pub(super) tokens: &'a Tokens,
-    pub(super) user_id: i64,
-    session: SessionHash,
+/// A pair as it was read, and the means to keep it working.
+pub(crate) struct LivePair<'a> {
+    tokens: &'a Tokens,
+    holder: Holder,
+    user_id: i64,
     stored: Stored,
 }
 
-impl<'a> Authorized<'a> {
-    pub(super) fn new(tokens: &'a Tokens, session: SessionHash, row: TokenRow) -> Self {
-        Self { tokens, user_id: row.user_id, session, stored: row.into() }
-    }
-
-    /// The session's hash.
-    pub fn session(&self) -> &SessionHash {
-        &self.session
+impl<'a> LivePair<'a> {
+    pub fn new(tokens: &'a Tokens, holder: Holder, row: TokenRow) -> Self {
+        Self { tokens, holder, user_id: row.user_id, stored: row.into() }
     }
 
     /// Runs `call` with a working token: once, or twice if GitHub refuses the first. The API also
-    /// refuses good tokens during incidents, so only GitHub's token endpoints can end the session.
+    /// refuses good tokens during incidents, so only GitHub's token endpoints can end the pair.
     pub async fn with_token<T, F>(&self, call: impl Fn(Token) -> F) -> Result<T>
     where
         F: Future<Output = Result<T>>,
     {
-        let open = |stored: &Stored| self.tokens.cipher.open(&stored.pair.access);
+        let open = |stored: &Stored| self.open(&stored.pair.access);
         let mut token = open(&self.stored)?;
 
         let renewal =
@@ -77,17 +73,11 @@ impl<'a> Authorized<'a> {
         }
     }
 
-    /// Makes any REST call as the user.
-    pub async fn rest(&self, call: &Rest) -> Result<RestAnswer> {
-        let github = &self.tokens.oauth.github;
-        self.with_token(|token| async move { github.rest(&token, call).await }).await
-    }
-
     /// A token and its expiry, for someone who cannot retry. So it is neither one that a refresh
     /// in flight is about to kill, nor one that is too new to work.
     pub(super) async fn lasting_token(&self) -> Result<(Token, Option<OffsetDateTime>)> {
         let now = OffsetDateTime::now_utc();
-        self.tokens.cipher.open(&self.stored.pair.access)?;
+        self.open(&self.stored.pair.access)?;
         let stored = match self.renew_if_due().await? {
             Some(Ok(renewed)) => renewed,
             None if self.stored.lease == Lease::Held => self.watch(&self.stored).await?,
@@ -96,7 +86,11 @@ impl<'a> Authorized<'a> {
         sleep_until(stored.settles_at.unwrap_or_else(Instant::now)).await;
         let left = stored.pair.expires_in.map(|seconds| time::Duration::seconds(seconds as i64));
         let expires_at = left.and_then(|left| now.truncate_to_second().checked_add(left));
-        Ok((self.tokens.cipher.open(&stored.pair.access)?, expires_at))
+        Ok((self.open(&stored.pair.access)?, expires_at))
+    }
+
+    fn open(&self, sealed: &Sealed) -> Result<Token> {
+        self.tokens.cipher.open_for(&self.holder.kind().owner(self.user_id), sealed)
     }
 
     /// The inner error is that of a refresh which the old token survives.
@@ -122,7 +116,7 @@ impl<'a> Authorized<'a> {
         renewal: Option<&Result<Stored>>,
     ) -> Result<Stored> {
         let latest = self.watch(refused).await?;
-        if latest.version() != refused.version() || !latest.is_renewable {
+        if latest.version != refused.version || !latest.is_renewable {
             return Ok(latest);
         }
         match renewal {
@@ -134,24 +128,25 @@ impl<'a> Authorized<'a> {
     /// A pair newer than `stale`, by our own refresh or another request's.
     async fn renew(&self, stale: &Stored) -> Result<Stored> {
         let sealed = stale.pair.refresh.as_ref().ok_or(Code::Reauthenticate)?;
-        let refresh_token = self.tokens.cipher.open(sealed)?;
+        let refresh_token = self.open(sealed)?;
         let began = Instant::now();
         loop {
             let refresh = Refresh {
                 tokens: self.tokens.clone(),
-                session: self.session.clone(),
-                version: stale.version().into(),
+                holder: self.holder.clone(),
+                user_id: self.user_id,
+                version: stale.version.clone(),
             };
             let outcome = scope::detach(refresh.run(refresh_token.clone())).await;
             if let Some(renewed) = outcome.map_err(|_| Code::Internal)?? {
                 return Ok(renewed);
             }
             let latest = self.watch(stale).await?;
-            if latest.version() != stale.version() {
+            if latest.version != stale.version {
                 return Ok(latest);
             }
             if latest.lease == Lease::Free && began.elapsed() > SECOND_CHANCE {
-                let message = "GitHub did not refresh this session's token. Try again.";
+                let message = "GitHub did not refresh the user's token. Try again.";
                 return Err(Error::new(Code::GitHubUnavailable, message));
             }
         }
@@ -162,9 +157,9 @@ impl<'a> Authorized<'a> {
     async fn watch(&self, known: &Stored) -> Result<Stored> {
         let mut pause = Duration::from_millis(20);
         loop {
-            let row = self.tokens.database.read_tokens(self.session.as_str(), None).await?;
+            let row = self.tokens.database.read_pair(&self.holder).await?;
             let latest = Stored::from(row.ok_or(Code::Reauthenticate)?);
-            if latest.version() != known.version() || latest.lease != Lease::Held {
+            if latest.version != known.version || latest.lease != Lease::Held {
                 return Ok(latest);
             }
             sleep(pause).await;
@@ -172,25 +167,23 @@ impl<'a> Authorized<'a> {
         }
     }
 
-    /// The error to answer with. If it says that `stored` is dead, the session ends.
+    /// The error to answer with. If it says that `stored` is dead, its holder ends.
     async fn give_up(&self, stored: &Stored, error: Error) -> Error {
         if error.code() != Code::Reauthenticate {
             return error;
         }
-        // A request that is trying the same dead pair right now must not save the session.
+        // A request that is trying the same dead pair right now must not save it.
         let end = async {
-            while self.watch(stored).await?.version() == stored.version() {
-                if self
-                    .tokens
-                    .database
-                    .end_dead_session(self.session.as_str(), stored.version())
-                    .await?
-                {
-                    log::event("session_ended", None);
+            while self.watch(stored).await?.version == stored.version {
+                if self.tokens.database.end_dead_pair(&self.holder, &stored.version).await? {
+                    match self.holder {
+                        Holder::Session(_) => log::event("session_ended", None),
+                        Holder::Grants(user) => log::event("grants_ended", Some(user)),
+                    }
                     return Ok(error);
                 }
             }
-            let message = "This session's token changed during the request. Try again.";
+            let message = "The user's token changed during the request. Try again.";
             Ok(Error::new(Code::GitHubUnavailable, message))
         };
         Box::pin(end).await.unwrap_or_else(|error: Error| error)
@@ -210,52 +203,48 @@ fn is_from_github(error: &Error) -> bool {
 /// One attempt to refresh one version of a pair. It runs detached from its request.
 struct Refresh {
     tokens: Tokens,
-    session: SessionHash,
+    holder: Holder,
+    user_id: i64,
     version: String,
 }
 
 impl Refresh {
     /// `None` if another request holds the lease or has already refreshed.
     async fn run(self, refresh_token: Token) -> Result<Option<Stored>> {
-        let (database, session, lease) =
-            (&self.tokens.database, self.session.as_str(), random_text());
-        if !database.claim_refresh(session, &self.version, &lease, LEASE).await? {
+        let (database, holder, lease) = (&self.tokens.database, &self.holder, random_text());
+        if !database.claim_refresh(holder, &self.version, &lease, LEASE).await? {
             return Ok(None);
         }
         let issued = match self.tokens.oauth.refresh(&refresh_token).await {
             Ok(issued) => issued,
-            Err(error) => return database.release_refresh(session, &lease).await.and(Err(error)),
+            Err(error) => return database.release_refresh(holder, &lease).await.and(Err(error)),
         };
         let settles_at = Some(Instant::now() + TOKEN_LAG);
-        let pair = self.tokens.seal(&issued);
+        let held = Held::seal(&self.tokens.cipher, self.user_id, holder.kind(), &issued);
+        let (pair, version) = (held.pair.clone(), held.pair.access.iv.clone());
 
         // The request answers 503 in time, while the attempts to store go on.
-        let stored = scope::detach(self.store(pair.clone(), issued.access_token));
+        let stored = scope::detach(self.store(held, issued.access_token));
         match timeout(PATIENCE, stored).await {
             Ok(Ok(stored)) => stored.map(|()| {
-                Some(Stored { pair, lease: Lease::Free, settles_at, is_renewable: false })
+                Some(Stored { pair, version, lease: Lease::Free, settles_at, is_renewable: false })
             }),
             _ => Err(Code::DatabaseUnavailable.into()),
         }
     }
 
     /// This pair exists nowhere else, so it is worth waiting for the database.
-    async fn store(self, pair: SealedPair, access_token: Token) -> Result<()> {
+    async fn store(self, held: Held, access_token: Token) -> Result<()> {
         let began = Instant::now();
         loop {
-            match self
-                .tokens
-                .database
-                .store_tokens(self.session.as_str(), &self.version, &pair)
-                .await
-            {
+            match self.tokens.database.store_tokens(&self.holder, &self.version, &held).await {
                 Ok(true) => return Ok(()),
                 Ok(false) => break,
                 Err(error) if began.elapsed() > KEEP_TRYING => return Err(error),
                 Err(_) => sleep(Duration::from_millis(200)).await,
             }
         }
-        // The user signed out meanwhile, and their logout revoked only the old token.
+        // Its holder has ended meanwhile, and whoever did that knew only the old token.
         if let Err(error) = self.tokens.oauth.revoke(&access_token).await {
             log::tolerated("token_not_revoked", &error);
         }

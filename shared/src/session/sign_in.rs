@@ -8,6 +8,7 @@ use secrecy::SecretString;
 use tokio::time::timeout;
 
 use super::queries::sign_in::SignInRow;
+use super::sealed::{Held, Kind};
 use super::{Session, SessionHash, SessionId, Sessions, SignedIn, Tokens};
 use crate::crypto::{Token, random_text, sha256};
 use crate::github::{PageSize, TokenPair};
@@ -103,7 +104,7 @@ impl Tokens {
         let agent = request.header(USER_AGENT);
         let user_agent =
             agent.map(|agent| agent[..agent.floor_char_boundary(USER_AGENT_BYTES)].into());
-        let tokens = self.seal(pair);
+        let tokens = Held::seal(&self.cipher, user.id, Kind::Session, pair).pair;
         let row =
             SignInRow { user, tokens, user_agent, admitted_by, installations: None, asked_at };
         Ok(PendingSignIn { row, token })

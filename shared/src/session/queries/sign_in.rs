@@ -6,11 +6,11 @@ use serde_json::{Value, json};
 use tokio_postgres::types::Type;
 
 use super::sessions::SessionRow;
-use super::tokens::SealedPair;
 use crate::Result;
 use crate::db::rows::installation_row;
 use crate::db::{Database, Parameters, Terms, call, storable_json};
 use crate::model::{Admission, Installation, User};
+use crate::session::sealed::SealedPair;
 
 /// All that a new session is made of.
 pub(crate) struct SignInRow {

@@ -1,28 +1,44 @@
-//! Reading and refreshing a session's tokens.
+//! Reading and refreshing a pair of tokens.
 
-use std::fmt;
 use std::time::Duration;
 
-use serde::{Deserialize, Serialize};
-use tokio_postgres::types::{Json, Type};
+use serde::Deserialize;
+use tokio_postgres::types::{Json, ToSql, Type};
 
 use crate::Result;
 use crate::crypto::Sealed;
-use crate::db::{Database, Terms, column};
+use crate::db::{Database, Parameters, Terms, column};
 use crate::model::{Admission, User};
+use crate::session::id::SessionHash;
+use crate::session::sealed::{Held, Kind, SealedPair};
 
-#[derive(Clone, Serialize)]
-pub(crate) struct SealedPair {
-    pub access: Sealed,
-    pub refresh: Option<Sealed>,
-    /// Seconds from now, and negative once it is past.
-    pub expires_in: Option<f64>,
+/// Whose pair it is.
+#[derive(Clone)]
+pub(crate) enum Holder {
+    Session(SessionHash),
+    /// All of this user's grants.
+    #[expect(dead_code, reason = "nothing makes a grant yet")]
+    Grants(i64),
 }
 
-/// The driver asks for `Debug`, and would log it.
-impl fmt::Debug for SealedPair {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str("SealedPair")
+impl Holder {
+    pub fn kind(&self) -> Kind {
+        match self {
+            Self::Session(_) => Kind::Session,
+            Self::Grants(_) => Kind::Pair,
+        }
+    }
+
+    /// Of two statements that differ only in whom `$1` names, the one for this holder, and that `$1`.
+    fn pick(
+        &self,
+        for_session: &'static str,
+        for_grants: &'static str,
+    ) -> (&'static str, (&(dyn ToSql + Sync), Type)) {
+        match self {
+            Self::Session(SessionHash(hash)) => (for_session, (hash, Type::TEXT)),
+            Self::Grants(user) => (for_grants, (user, Type::INT8)),
+        }
     }
 }
 
@@ -40,6 +56,7 @@ pub(crate) struct TokenRow {
     pub user_id: i64,
     pub admitted_by: Option<Vec<Admission>>,
     pub pair: SealedPair,
+    pub version: String,
     pub refreshed_ago: Option<Duration>,
     pub lease: Lease,
     /// Set when the user is over the limit.
@@ -50,6 +67,8 @@ pub(crate) struct TokenRow {
 struct Columns {
     user_id: i64,
     admitted_by: Option<Vec<Admission>>,
+    /// A session's is its access token's IV.
+    version: Option<String>,
     access: [Option<String>; 3],
     refresh: [Option<String>; 3],
     expires_in: Option<f64>,
@@ -69,6 +88,7 @@ impl From<Columns> for TokenRow {
         Self {
             user_id: columns.user_id,
             admitted_by: columns.admitted_by,
+            version: columns.version.or(columns.access[1].clone()).unwrap_or_default(),
             pair: SealedPair {
                 access: sealed(columns.access),
                 refresh: columns.refresh[0].is_some().then(|| sealed(columns.refresh)),
@@ -105,55 +125,66 @@ impl Database {
         Ok(found.and_then(|(tokens, user)| tokens.zip(user)))
     }
 
+    pub(crate) async fn read_pair(&self, holder: &Holder) -> Result<Option<TokenRow>> {
+        let (sql, whose) =
+            holder.pick("select hubgate.read_tokens($1, null)", "select hubgate.read_pair($1)");
+        self.call_json(sql, &[whose]).await
+    }
+
     pub(crate) async fn claim_refresh(
         &self,
-        session: &str,
+        holder: &Holder,
         version: &str,
         lease: &str,
         length: Duration,
     ) -> Result<bool> {
-        let row = self
-            .call_one_on(
-                Terms::IN_TIME,
-                "select hubgate.claim_refresh($1, $2, $3, $4) as claimed, hubgate.in_time($5)",
-                &[
-                    (&session, Type::TEXT),
-                    (&version, Type::TEXT),
-                    (&lease, Type::TEXT),
-                    (&length.as_secs_f64(), Type::FLOAT8),
-                ],
-            )
-            .await?;
-        column(&row, "claimed")
+        let (sql, whose) = holder.pick(
+            "select hubgate.claim_refresh($1, $2, $3, $4) as claimed, hubgate.in_time($5)",
+            "select hubgate.claim_pair($1, $2, $3, $4) as claimed, hubgate.in_time($5)",
+        );
+        let parameters: &Parameters<'_> = &[
+            whose,
+            (&version, Type::TEXT),
+            (&lease, Type::TEXT),
+            (&length.as_secs_f64(), Type::FLOAT8),
+        ];
+        column(&self.call_one_on(Terms::IN_TIME, sql, parameters).await?, "claimed")
     }
 
-    pub(crate) async fn release_refresh(&self, session: &str, lease: &str) -> Result<()> {
-        let sql = "select hubgate.release_refresh($1, $2)";
-        self.call(sql, &[(&session, Type::TEXT), (&lease, Type::TEXT)]).await.map(drop)
+    pub(crate) async fn release_refresh(&self, holder: &Holder, lease: &str) -> Result<()> {
+        let (sql, whose) = holder
+            .pick("select hubgate.release_refresh($1, $2)", "select hubgate.release_pair($1, $2)");
+        self.call(sql, &[whose, (&lease, Type::TEXT)]).await.map(drop)
     }
 
-    /// False if the session has ended.
+    /// False if the holder has ended.
     pub(crate) async fn store_tokens(
         &self,
-        session: &str,
+        holder: &Holder,
         version: &str,
-        pair: &SealedPair,
+        held: &Held,
     ) -> Result<bool> {
-        let row = self
-            .call_one(
-                "select hubgate.store_tokens($1, $2, $3) as alive",
-                &[(&session, Type::TEXT), (&version, Type::TEXT), (&Json(pair), Type::JSONB)],
-            )
-            .await?;
-        column(&row, "alive")
+        let (sql, whose) = holder.pick(
+            "select hubgate.store_tokens($1, $2, $3) as alive",
+            "select hubgate.store_pair($1, $2, $3) as alive",
+        );
+        column(
+            &self
+                .call_one(sql, &[whose, (&version, Type::TEXT), (&Json(held), Type::JSONB)])
+                .await?,
+            "alive",
+        )
     }
 
     /// False if the pair has been replaced, or is being replaced.
-    pub(crate) async fn end_dead_session(&self, session: &str, version: &str) -> Result<bool> {
-        let sql = "select hubgate.end_dead_session($1, $2) as ended, hubgate.in_time($3)";
-        let row = self
-            .call_one_on(Terms::IN_TIME, sql, &[(&session, Type::TEXT), (&version, Type::TEXT)])
-            .await?;
-        column(&row, "ended")
+    pub(crate) async fn end_dead_pair(&self, holder: &Holder, version: &str) -> Result<bool> {
+        let (sql, whose) = holder.pick(
+            "select hubgate.end_dead_session($1, $2) as ended, hubgate.in_time($3)",
+            "select hubgate.end_dead_pair($1, $2) as ended, hubgate.in_time($3)",
+        );
+        column(
+            &self.call_one_on(Terms::IN_TIME, sql, &[whose, (&version, Type::TEXT)]).await?,
+            "ended",
+        )
     }
 }

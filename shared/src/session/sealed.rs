@@ -1,0 +1,64 @@
+//! Tokens at rest.
+
+use std::fmt;
+
+use serde::{Deserialize, Serialize};
+
+use crate::crypto::{Cipher, Sealed};
+use crate::github::TokenPair;
+
+#[derive(Clone, Deserialize, Serialize)]
+pub(crate) struct SealedPair {
+    pub access: Sealed,
+    pub refresh: Option<Sealed>,
+    /// Seconds from now, and negative once it is past.
+    pub expires_in: Option<f64>,
+}
+
+/// The driver asks for `Debug`, and would log it.
+impl fmt::Debug for SealedPair {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("SealedPair")
+    }
+}
+
+/// Tokens as `hubgate.held_tokens` has them.
+#[derive(Clone, Debug, Deserialize, Serialize)]
+pub(crate) struct Held {
+    #[serde(flatten)]
+    pub kind: Kind,
+    #[serde(flatten)]
+    pub pair: SealedPair,
+    pub key_id: Option<String>,
+}
+
+#[derive(Clone, Debug, Deserialize, Serialize)]
+#[serde(tag = "kind", rename_all = "lowercase")]
+pub(crate) enum Kind {
+    Pair,
+    Narrowed { service: String, wish: String },
+    Session,
+}
+
+impl Kind {
+    /// The associated data. No row's ciphertext opens as another user's, or as another kind.
+    pub fn owner(&self, user: i64) -> String {
+        match self {
+            Self::Pair => user.to_string(),
+            Self::Narrowed { service, wish } => format!("{user} {service} {wish}"),
+            Self::Session => String::new(),
+        }
+    }
+}
+
+impl Held {
+    pub fn seal(cipher: &Cipher, user: i64, kind: Kind, tokens: &TokenPair) -> Self {
+        let seal = |token| cipher.seal_for(&kind.owner(user), token);
+        let pair = SealedPair {
+            access: seal(&tokens.access_token),
+            refresh: tokens.refresh_token.as_ref().map(seal),
+            expires_in: tokens.expires_in.map(f64::from),
+        };
+        Self { kind, pair, key_id: Some(cipher.key_id().into()) }
+    }
+}
