@@ -99,6 +99,13 @@ Resources:
       BuildMethod: rust-cargolambda
       BuildProperties: { Binary: auth-logout }
     Properties:
+      Timeout: 60
+      Events:
+        CronRevoke:
+          Type: Schedule
+          Properties:
+            Schedule: rate(1 hour)
+            Input: '{"source":"aws.events","route":"/api/cron/revoke"}'
       Environment:
         Variables:
           HUBGATE_SETTINGS: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:auth-logout::${SettingsVersion}}}"

@@ -13,6 +13,7 @@ use shared::http::{Docs, Endpoint};
 #[cfg(has = "api/auth/start.rs")] #[path = "../api/auth/start.rs"] mod api_auth_start;
 #[cfg(has = "api/auth.rs")] #[path = "../api/auth.rs"] mod api_auth;
 #[cfg(has = "api/cron/_deliver.rs")] #[path = "../api/cron/_deliver.rs"] mod api_cron_deliver;
+#[cfg(has = "api/cron/_revoke.rs")] #[path = "../api/cron/_revoke.rs"] mod api_cron_revoke;
 #[cfg(has = "api/cron/reconcile.rs")] #[path = "../api/cron/reconcile.rs"] mod api_cron_reconcile;
 #[cfg(has = "api/cron/session-gc.rs")] #[path = "../api/cron/session-gc.rs"] mod api_cron_session_gc;
 #[cfg(has = "api/github/graphql.rs")] #[path = "../api/github/graphql.rs"] mod api_github_graphql;
@@ -36,6 +37,7 @@ pub const ALL: &[Row] = &[
     #[cfg(has = "api/auth/start.rs")] ("api/auth/start.rs", endpoint!(api_auth_start), Some(api_auth_start::describe)),
     #[cfg(has = "api/auth.rs")] ("api/auth.rs", endpoint!(api_auth), Some(api_auth::describe)),
     #[cfg(has = "api/cron/_deliver.rs")] ("api/cron/_deliver.rs", endpoint!(api_cron_deliver), Some(api_cron_deliver::describe)),
+    #[cfg(has = "api/cron/_revoke.rs")] ("api/cron/_revoke.rs", endpoint!(api_cron_revoke), Some(api_cron_revoke::describe)),
     #[cfg(has = "api/cron/reconcile.rs")] ("api/cron/reconcile.rs", endpoint!(api_cron_reconcile), Some(api_cron_reconcile::describe)),
     #[cfg(has = "api/cron/session-gc.rs")] ("api/cron/session-gc.rs", endpoint!(api_cron_session_gc), Some(api_cron_session_gc::describe)),
     #[cfg(has = "api/github/graphql.rs")] ("api/github/graphql.rs", endpoint!(api_github_graphql), Some(api_github_graphql::describe)),

@@ -824,6 +824,7 @@ declare
   v_removal hubgate.removals;
   v_ids bigint[];
   v_replaced text;
+  v_revoking bigint[] := '{}';
 begin
   perform pg_advisory_xact_lock_shared(hubgate.admission_lock(id)) from unnest(-v_user || v_organizations) id;
   perform set_config('hubgate.user_id', v_user::text, true);
@@ -846,7 +847,7 @@ begin
   perform hubgate.lock_user(v_user);
   foreach v_replaced in array p_replaces loop
     perform hubgate.enter(v_replaced);
-    delete from hubgate.auth_sessions where id = v_replaced;
+    v_revoking := v_revoking || hubgate.replace_sessions(array[v_replaced]);
   end loop;
   perform hubgate.sign_in(
     p_session, null, p_newcomer -> 'user', p_newcomer -> 'tokens', p_newcomer ->> 'user_agent');
@@ -855,7 +856,10 @@ begin
   -- Of two listings that overlap, the later one stands.
   update hubgate.auth_sessions set installation_ids = v_ids, installations_listed_at = v_asked_at
   where v_ids is not null and user_id = v_user and coalesce(installations_listed_at <= v_asked_at, true);
-  return hubgate.read_session(p_session);
+  if exists (select from hubgate.held_tokens where user_id = v_user and revoke_at <= now()) then
+    v_revoking := v_revoking || v_user;
+  end if;
+  return hubgate.read_session(p_session)::jsonb || jsonb_build_object('revoking', v_revoking);
 end $function$;
 alter function hubgate.begin_session owner to hubgate_session;
 grant execute on function hubgate.begin_session to hubgate_runtime;
@@ -1701,6 +1705,24 @@ $function$;
 grant execute on function hubgate.note_removal to hubgate_session;
 grant execute on function hubgate.note_removal to hubgate_webhook;
 
+CREATE OR REPLACE FUNCTION hubgate.note_revocations(p_done text[], p_failed text[])
+ RETURNS void
+ LANGUAGE plpgsql
+ SECURITY DEFINER
+ SET search_path TO 'pg_catalog', 'pg_temp'
+ SET lock_timeout TO '4000'
+AS $function$
+begin
+  perform set_config('hubgate.revoking', 'on', true);
+  perform from hubgate.held_tokens where id = any (p_done || p_failed) order by id for update;
+  delete from hubgate.held_tokens where id = any (p_done);
+  update hubgate.held_tokens
+  set failures = failures + 1, revoke_at = now() + least(greatest(failures - 1, 0), 360) * interval '10 s'
+  where id = any (p_failed);
+end $function$;
+alter function hubgate.note_revocations owner to hubgate_session;
+grant execute on function hubgate.note_revocations to hubgate_runtime;
+
 CREATE OR REPLACE FUNCTION hubgate.outbox_status()
  RETURNS json
  LANGUAGE sql
@@ -1851,6 +1873,29 @@ begin
 end $function$;
 alter function hubgate.queue_event owner to hubgate_webhook;
 grant execute on function hubgate.queue_event to hubgate_runtime;
+
+CREATE OR REPLACE FUNCTION hubgate.queued_revocations(p_users bigint[], p_only_due boolean, p_except text[], p_count integer)
+ RETURNS json
+ LANGUAGE plpgsql
+ SECURITY DEFINER
+ SET search_path TO 'pg_catalog', 'pg_temp'
+ SET lock_timeout TO '4000'
+ SET plan_cache_mode TO 'force_custom_plan'
+AS $function$
+begin
+  perform set_config('hubgate.revoking', 'on', true);
+  return (
+    select coalesce(json_agg(sealed || jsonb_build_object(
+      'id', id, 'kind', kind, 'user_id', user_id, 'service', service, 'wish', wish,
+      'expires_in', date_part('epoch', expires_at - now()))), '[]')
+    from (
+      select * from hubgate.held_tokens
+      where revoke_at is not null and (p_users is null or user_id = any (p_users))
+        and (not p_only_due or revoke_at <= now()) and id <> all (p_except)
+      order by revoke_at limit p_count) queued);
+end $function$;
+alter function hubgate.queued_revocations owner to hubgate_session;
+grant execute on function hubgate.queued_revocations to hubgate_runtime;
 
 CREATE OR REPLACE FUNCTION hubgate.read_installations(p_session text)
  RETURNS TABLE(fresh boolean, installations jsonb)
@@ -2201,6 +2246,31 @@ end $function$;
 alter function hubgate.repair_installation owner to hubgate_cron;
 grant execute on function hubgate.repair_installation to hubgate_runtime;
 
+CREATE OR REPLACE FUNCTION hubgate.replace_sessions(p_sessions text[])
+ RETURNS bigint[]
+ LANGUAGE plpgsql
+AS $function$
+declare
+  v_session hubgate.auth_sessions;
+  v_users bigint[] := '{}';
+begin
+  for v_session in delete from hubgate.auth_sessions where id = any (p_sessions) returning * loop
+    perform hubgate.hold(v_session.user_id, jsonb_build_object(
+      'kind', 'session',
+      'access', jsonb_build_object(
+        'encrypted', v_session.github_token_encrypted, 'iv', v_session.github_token_iv,
+        'tag', v_session.github_token_tag),
+      'refresh', case when v_session.github_refresh_token_encrypted is not null then jsonb_build_object(
+        'encrypted', v_session.github_refresh_token_encrypted,
+        'iv', coalesce(v_session.github_refresh_token_iv, ''),
+        'tag', coalesce(v_session.github_refresh_token_tag, '')) end,
+      'expires_in', date_part('epoch', v_session.github_access_token_expires_at - now())), false);
+    v_users := v_users || v_session.user_id;
+  end loop;
+  return v_users;
+end $function$;
+grant execute on function hubgate.replace_sessions to hubgate_session;
+
 CREATE OR REPLACE FUNCTION hubgate.report()
  RETURNS json
  LANGUAGE sql
@@ -2310,9 +2380,9 @@ begin
     avatar_url = p_user ->> 'avatar_url', email = p_user ->> 'email'
   where user_id = v_user;
 
-  delete from hubgate.auth_sessions where id in (
+  perform hubgate.replace_sessions(array(
     select id from hubgate.auth_sessions where user_id = v_user and id <> p_session
-    order by created_at desc offset 9);
+    order by created_at desc offset 9));
   perform hubgate.sweep('auth_sessions', null, 100);
 end $function$;
 alter function hubgate.sign_in owner to hubgate_session;

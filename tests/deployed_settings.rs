@@ -30,7 +30,7 @@ async fn each_function_on_aws_gets_one_reference_and_only_its_own_secrets() {
         ("auth-start", &[state, "HANDOFF_SECRET"][..]),
         ("auth", &[database, state, tokens, client]),
         ("auth-session", &[database]),
-        ("auth-logout", &[database, tokens, client]),
+        ("auth-logout", &[database, tokens, client, cron]),
         ("install-start", &[database, state]),
         ("install-callback", &[database, state, tokens, client]),
         ("install-status", &[database, tokens, client]),

@@ -86,8 +86,8 @@ async fn node_reads_what_hubgate_wrote() {
 
 #[test]
 fn what_is_sealed_for_one_owner_opens_for_no_other() {
-    let settings = shared::config::Settings::from_iter([("TOKEN_ENCRYPTION_KEY", random_hex())]);
-    let cipher: shared::crypto::Cipher = settings.load().unwrap();
+    let settings = Settings::from_iter([("TOKEN_ENCRYPTION_KEY", random_hex())]);
+    let cipher: Cipher = settings.load().unwrap();
     let sealed = cipher.seal_for("101", &String::from("ghu_a").into());
     assert_eq!(
         ["101", "102", ""].map(|owner| cipher.open_for(owner, &sealed).is_ok()),

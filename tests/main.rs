@@ -80,6 +80,7 @@ mod reconcile_doubts;
 mod recovery;
 mod refresh;
 mod released;
+mod replaced_sessions;
 mod rest;
 mod revocations;
 mod rotation;

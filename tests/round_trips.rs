@@ -68,6 +68,7 @@ async fn every_route_takes_only_the_round_trips_that_it_needs() {
         (get("/api/health"), 200, (1, 0)),
         (get("/api/debug"), 200, (3, 0)),
         (get("/api/cron/deliver").bearer(&cron), 200, (0, 0)),
+        (get("/api/cron/revoke"), 401, (0, 0)),
         (get("/api/cron/reconcile"), 401, (0, 0)),
         (get("/api/cron/session-gc"), 401, (0, 0)),
     ];
@@ -87,7 +88,10 @@ async fn every_route_takes_only_the_round_trips_that_it_needs() {
     browser.get(&browser.begin_install("", ACME).await).await;
     check(browser.get(&browser.begin_install("", ACME).await), 302, (2, 1)).await;
     browser.sign_in(OWNER).await;
-    check(browser.get(&browser.begin_sign_in("", OWNER).await), 302, (1, 2)).await;
+    // The first also revokes the token of the session that it replaces.
+    for (browser, expected) in [(&browser, (3, 3)), (&app.browser(), (1, 2))] {
+        check(browser.get(&browser.begin_sign_in("", OWNER).await), 302, expected).await;
+    }
     app.signed_in(MEMBER).await.logout("").await.ok();
     check(browser.logout(""), 200, (1, 1)).await;
     assert_eq!(counted, all_routes().map(|route| route.path.to_owned()).collect());

@@ -43,7 +43,15 @@ pub fn describe() -> Docs {
 }
 
 // Written by `hubgate generate` from the routes that name this function.
+#[cfg(has = "api/cron/_revoke.rs")]
+#[path = "../cron/_revoke.rs"]
+pub mod api_cron_revoke;
+
 fn main() -> std::process::ExitCode {
-    shared::serve(ROUTE, handle)
+    shared::serve_all([
+        shared::endpoint!(self),
+        #[cfg(has = "api/cron/_revoke.rs")]
+        shared::endpoint!(api_cron_revoke),
+    ])
 }
 // End of what `hubgate generate` writes.

@@ -30,15 +30,16 @@ begin
     avatar_url = p_user ->> 'avatar_url', email = p_user ->> 'email'
   where user_id = v_user;
 
-  delete from hubgate.auth_sessions where id in (
+  perform hubgate.replace_sessions(array(
     select id from hubgate.auth_sessions where user_id = v_user and id <> p_session
-    order by created_at desc offset 9);
+    order by created_at desc offset 9));
   perform hubgate.sweep('auth_sessions', null, 100);
 end $$;
 call hubgate.expose('hubgate.sign_in', '{}', 'hubgate_session');
 
 -- A whole sign-in, from what GitHub said since p_age seconds ago: `user`, `tokens`, `user_agent`,
 -- and perhaps `admitted_by` and `installations`. Null if a removal since then shuts the user out.
+-- Otherwise the session, with `revoking`: the users who now have tokens to revoke.
 create or replace function hubgate.begin_session(
   p_session text, p_replaces text[], p_newcomer jsonb, p_age float8
 ) returns json language plpgsql as $$
@@ -52,6 +53,7 @@ declare
   v_removal hubgate.removals;
   v_ids bigint[];
   v_replaced text;
+  v_revoking bigint[] := '{}';
 begin
   perform pg_advisory_xact_lock_shared(hubgate.admission_lock(id)) from unnest(-v_user || v_organizations) id;
   perform set_config('hubgate.user_id', v_user::text, true);
@@ -74,7 +76,7 @@ begin
   perform hubgate.lock_user(v_user);
   foreach v_replaced in array p_replaces loop
     perform hubgate.enter(v_replaced);
-    delete from hubgate.auth_sessions where id = v_replaced;
+    v_revoking := v_revoking || hubgate.replace_sessions(array[v_replaced]);
   end loop;
   perform hubgate.sign_in(
     p_session, null, p_newcomer -> 'user', p_newcomer -> 'tokens', p_newcomer ->> 'user_agent');
@@ -83,7 +85,10 @@ begin
   -- Of two listings that overlap, the later one stands.
   update hubgate.auth_sessions set installation_ids = v_ids, installations_listed_at = v_asked_at
   where v_ids is not null and user_id = v_user and coalesce(installations_listed_at <= v_asked_at, true);
-  return hubgate.read_session(p_session);
+  if exists (select from hubgate.held_tokens where user_id = v_user and revoke_at <= now()) then
+    v_revoking := v_revoking || v_user;
+  end if;
+  return hubgate.read_session(p_session)::jsonb || jsonb_build_object('revoking', v_revoking);
 end $$;
 call hubgate.expose('hubgate.begin_session', '{hubgate_runtime}', 'hubgate_session');
 

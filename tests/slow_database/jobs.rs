@@ -10,7 +10,7 @@ pub const FUNCTIONS: &str = "
     store_recovered_event note_recoveries note_listed_installations due_installations begin_check store_listed_page
     delay_check pause_runs end_run
     claim_refresh store_tokens release_refresh end_dead_session
-    begin_session hold_sign_in exchange_code sign_out read_sign_outs
+    begin_session hold_sign_in exchange_code sign_out read_sign_outs queued_revocations note_revocations
     store_event lease_events has_due_events sweep sweep_events
     read_session list_sessions read_installations link_installations read_tokens
     installation_covers installation_version renew_token record_token repository_named places_of
@@ -93,6 +93,15 @@ impl Stage {
                 let request =
                     crate::named_services::ask(app, "deploy", json!({ "installationId": id }));
                 trial.run(async || request.clone().await).await.reply.ok();
+            }
+            "queued_revocations" | "note_revocations" => {
+                app.github.world().grants.clear();
+                crate::replaced_sessions::queue_one(app).await;
+                trial.run(async || app.cron("revoke").await).await.reply.ok();
+                assert_eq!(
+                    (app.db.count("held_tokens").await, app.github.world().grants.len()),
+                    (0, 1)
+                );
             }
             "begin_session" => sign_in(trial).await,
             "hold_sign_in" | "exchange_code" => hand_off(trial).await,

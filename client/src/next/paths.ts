@@ -9,6 +9,7 @@ export const ROUTES = [
   "/api/auth/verify",
   "/api/cron/deliver",
   "/api/cron/reconcile",
+  "/api/cron/revoke",
   "/api/cron/session-gc",
   "/api/debug",
   "/api/github/graphql",

@@ -73,8 +73,9 @@ impl OAuth {
         self.request_tokens(&grant).await
     }
 
-    pub(crate) async fn revoke(&self, token: &Token) -> Result<()> {
-        self.about_token(Method::DELETE, token).await.map(drop)
+    /// False if GitHub did not know it.
+    pub(crate) async fn revoke(&self, token: &Token) -> Result<bool> {
+        self.about_token(Method::DELETE, token).await
     }
 
     /// Why the API refuses a token: [`Code::Reauthenticate`] only if it is dead.

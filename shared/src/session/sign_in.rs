@@ -66,6 +66,7 @@ impl Tokens {
             return Err(self.refuse(&sign_in.token, error).await);
         };
         log::event("sign_in", Some(row.user.id));
+        self.revoke_for(&row.revoking).await;
         Ok((id, Session::new(hash, row)))
     }
 

@@ -16,6 +16,9 @@ pub(crate) struct SessionRow {
     pub user: User,
     pub installation_ids: Vec<i64>,
     pub admitted_by: Option<Vec<Admission>>,
+    /// After a sign-in, the users who have tokens to revoke.
+    #[serde(default)]
+    pub revoking: Vec<i64>,
     #[serde(with = "rfc3339")]
     pub created_at: OffsetDateTime,
     #[serde(with = "rfc3339")]

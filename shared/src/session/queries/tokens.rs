@@ -17,7 +17,6 @@ use crate::session::sealed::{Held, Kind, SealedPair};
 pub(crate) enum Holder {
     Session(SessionHash),
     /// All of this user's grants.
-    #[expect(dead_code, reason = "nothing makes a grant yet")]
     Grants(i64),
 }
 

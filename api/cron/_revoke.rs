@@ -1,0 +1,22 @@
+//! `GET /api/cron/revoke`: revokes at GitHub the tokens that no request could.
+
+use shared::Result;
+use shared::crypto::CronSecret;
+use shared::http::docs::Credential;
+use shared::http::{Docs, Request, Response, Route};
+use shared::session::{Revoked, Tokens};
+
+pub const ROUTE: Route = Route::cron("/api/cron/revoke").joins("auth/logout");
+
+pub type Needs = (CronSecret, Tokens);
+
+pub async fn handle((secret, tokens): &Needs, request: Request) -> Result<Response> {
+    request.require_cron(secret)?;
+    Response::json(&tokens.revoke_queued().await?)
+}
+
+pub fn describe() -> Docs {
+    Docs::new("revokeTokens", "Revoke the tokens of ended grants and replaced sessions")
+        .needs(Credential::CronSecret)
+        .answers::<Revoked>("What this run did.")
+}

@@ -1,0 +1,57 @@
+-- The queue of tokens to revoke at GitHub. It needs no lease, since revoking twice does no harm.
+
+-- The longest waiting first. With p_users only theirs, and with p_only_due none that is resting.
+create or replace function hubgate.queued_revocations(
+  p_users bigint[], p_only_due boolean, p_except text[], p_count integer
+) returns json language plpgsql as $$
+begin
+  perform set_config('hubgate.revoking', 'on', true);
+  return (
+    select coalesce(json_agg(sealed || jsonb_build_object(
+      'id', id, 'kind', kind, 'user_id', user_id, 'service', service, 'wish', wish,
+      'expires_in', date_part('epoch', expires_at - now()))), '[]')
+    from (
+      select * from hubgate.held_tokens
+      where revoke_at is not null and (p_users is null or user_id = any (p_users))
+        and (not p_only_due or revoke_at <= now()) and id <> all (p_except)
+      order by revoke_at limit p_count) queued);
+end $$;
+call hubgate.expose('hubgate.queued_revocations', '{hubgate_runtime}', 'hubgate_session');
+alter function hubgate.queued_revocations set plan_cache_mode = force_custom_plan;
+
+-- One that keeps failing rests, for up to an hour.
+create or replace function hubgate.note_revocations(p_done text[], p_failed text[]) returns void
+language plpgsql as $$
+begin
+  perform set_config('hubgate.revoking', 'on', true);
+  perform from hubgate.held_tokens where id = any (p_done || p_failed) order by id for update;
+  delete from hubgate.held_tokens where id = any (p_done);
+  update hubgate.held_tokens
+  set failures = failures + 1, revoke_at = now() + least(greatest(failures - 1, 0), 360) * interval '10 s'
+  where id = any (p_failed);
+end $$;
+call hubgate.expose('hubgate.note_revocations', '{hubgate_runtime}', 'hubgate_session');
+
+-- Ends sessions that a sign-in pushes out, and queues their tokens. Returns whose they were.
+create or replace function hubgate.replace_sessions(p_sessions text[]) returns bigint[]
+language plpgsql as $$
+declare
+  v_session hubgate.auth_sessions;
+  v_users bigint[] := '{}';
+begin
+  for v_session in delete from hubgate.auth_sessions where id = any (p_sessions) returning * loop
+    perform hubgate.hold(v_session.user_id, jsonb_build_object(
+      'kind', 'session',
+      'access', jsonb_build_object(
+        'encrypted', v_session.github_token_encrypted, 'iv', v_session.github_token_iv,
+        'tag', v_session.github_token_tag),
+      'refresh', case when v_session.github_refresh_token_encrypted is not null then jsonb_build_object(
+        'encrypted', v_session.github_refresh_token_encrypted,
+        'iv', coalesce(v_session.github_refresh_token_iv, ''),
+        'tag', coalesce(v_session.github_refresh_token_tag, '')) end,
+      'expires_in', date_part('epoch', v_session.github_access_token_expires_at - now())), false);
+    v_users := v_users || v_session.user_id;
+  end loop;
+  return v_users;
+end $$;
+call hubgate.expose('hubgate.replace_sessions', '{hubgate_session}');
