@@ -92,4 +92,22 @@ proptest! {
             }
         }
     }
+
+    #[test]
+    fn one_that_is_cut_down_allows_just_what_both_do(a in ceiling(), b in ceiling(), installation in 1..4_i64, own in option::of(1..4_i64)) {
+        let [cut, a, b] = [a.cut_down_to(&b, own), a, b].map(|ceiling| powers_under(&ceiling, installation, own));
+        prop_assert_eq!(cut, &a & &b);
+    }
+}
+
+#[test]
+fn it_is_told_in_plain_words() {
+    let permissions = [("organization_hooks".into(), Level::Admin), ("contents".into(), Level::Read)].into();
+    let ceiling = Ceiling { permissions, installations: Some([1, 2].into()), repositories: Repositories::Listed([3].into()) };
+    let expected = [
+        "Read code, branches and releases",
+        "Read, change and administer the whole organization's hooks",
+        "Only in 1 repository that this site has chosen, within 2 accounts that this site has chosen",
+    ];
+    assert_eq!(ceiling.in_words(), expected);
 }

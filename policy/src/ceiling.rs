@@ -88,6 +88,24 @@ impl Ceiling {
         Ok(Allowed { repositories, permissions: permissions.clone() })
     }
 
+    /// What both allow, for a caller whose own repository is `own`.
+    pub fn cut_down_to(&self, other: &Self, own: Option<i64>) -> Self {
+        use Repositories::{All, Listed, Own};
+        let lower = |(name, level): (&String, &Level)| Some((name.clone(), *level.min(other.permissions.get(name)?)));
+        Self {
+            permissions: self.permissions.iter().filter_map(lower).collect(),
+            installations: match (&self.installations, &other.installations) {
+                (Some(ours), Some(theirs)) => Some(ours & theirs),
+                (ours, theirs) => ours.clone().or(theirs.clone()),
+            },
+            repositories: match (&self.repositories, &other.repositories) {
+                (All, only) | (only, All) | (only @ Own, Own) => only.clone(),
+                (Listed(ours), Listed(theirs)) => Listed(ours & theirs),
+                (Listed(ids), Own) | (Own, Listed(ids)) => Listed(ids & &own.into_iter().collect()),
+            },
+        }
+    }
+
     /// GitHub lets every token read metadata.
     fn has(&self, name: &str, level: Level) -> bool {
         (name, level) == ("metadata", Level::Read) || self.permissions.get(name) >= Some(&level)

@@ -7,6 +7,7 @@ pub mod rights;
 mod services;
 mod toml;
 mod trust;
+mod words;
 
 pub use ceiling::{Allowed, Asked, Beyond, Ceiling, Ids, Repositories};
 pub use level::{Level, Permissions};
