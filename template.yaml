@@ -91,6 +91,10 @@ Resources:
     Type: AWS::ApiGatewayV2::Route
     Condition: HasSettings
     Properties: { ApiId: !Ref Api, RouteKey: ANY /api/auth, Target: !Sub "integrations/${AuthIntegration}" }
+  AuthGrantsRoute:
+    Type: AWS::ApiGatewayV2::Route
+    Condition: HasSettings
+    Properties: { ApiId: !Ref Api, RouteKey: ANY /api/auth/grants, Target: !Sub "integrations/${AuthIntegration}" }
 
   AuthLogout:
     Type: AWS::Serverless::Function

@@ -1,22 +1,26 @@
-//! `GET /api/auth`: GitHub sends the browser back here, and a session begins.
+//! `GET /api/auth`: GitHub sends the browser back here, and a session or a grant begins.
 
 use std::sync::Arc;
 
+use include_dir::{Dir, include_dir};
 use secrecy::SecretString;
 use serde_json::json;
-use shared::github::{OAuth, callback_error};
+use shared::github::{OAuth, TokenPair, callback_error};
+use shared::grants::Consent;
 use shared::http::paths::INSTALL_CALLBACK;
 use shared::http::{Docs, Request, Response, Route};
 use shared::session::{GateComparison, PendingSignIn, SignedIn, Tokens};
 use shared::state::{Flows, Mode};
 use shared::{Code, Result};
 
-pub const ROUTE: Route = Route::browser("/api/auth", "authError");
+pub const ROUTE: Route = Route::browser("/api/auth", "authError").with_services(&SERVICES);
 
-pub type Needs = (Flows, Arc<OAuth>, Tokens, GateComparison);
+static SERVICES: Dir<'_> = include_dir!("$CARGO_MANIFEST_DIR/services");
+
+pub type Needs = (Flows, Arc<OAuth>, Tokens, GateComparison, Consent);
 
 pub async fn handle(
-    needs @ (flows, _, tokens, gate): &Needs,
+    needs @ (flows, oauth, tokens, gate, consent): &Needs,
     request: Request,
 ) -> Result<Response> {
     // `doctor` asks this function, since it is the one that admits people.
@@ -36,6 +40,11 @@ pub async fn handle(
         return handoff.redirect(&code.await);
     }
 
+    if let Some((granting, verifier)) = flows.finish_grant(&request)? {
+        check_refusal(&request)?;
+        let exchange = exchange(oauth, &request, &verifier);
+        return Ok(consent.finish(&request, &granting, exchange).await?.redirect());
+    }
     let flow = flows.finish_sign_in(&request);
     check_refusal(&request)?;
     let flow = flow?;
@@ -55,12 +64,15 @@ fn check_refusal(request: &Request) -> Result<()> {
 }
 
 async fn admit(needs: &Needs, request: &Request, verifier: &SecretString) -> Result<PendingSignIn> {
-    let (_, oauth, tokens, _) = needs;
+    let (_, oauth, tokens, ..) = needs;
+    tokens.get_ready();
+    tokens.admit(request, &exchange(oauth, request, verifier).await?).await
+}
+
+async fn exchange(oauth: &OAuth, request: &Request, verifier: &SecretString) -> Result<TokenPair> {
     oauth.check_issuer(request.query("iss"))?;
     let code = request.query("code").ok_or(Code::BadCode)?;
-    tokens.get_ready();
-    let pair = oauth.exchange(code, verifier, &request.site().url(ROUTE.path)).await?;
-    tokens.admit(request, &pair).await
+    oauth.exchange(code, verifier, &request.site().url(ROUTE.path)).await
 }
 
 pub fn describe() -> Docs {
@@ -76,7 +88,15 @@ pub fn describe() -> Docs {
 }
 
 // Written by `hubgate generate` from the routes that name this function.
+#[cfg(has = "api/auth/_grants.rs")]
+#[path = "auth/_grants.rs"]
+pub mod api_auth_grants;
+
 fn main() -> std::process::ExitCode {
-    shared::serve(ROUTE, handle)
+    shared::serve_all([
+        shared::endpoint!(self),
+        #[cfg(has = "api/auth/_grants.rs")]
+        shared::endpoint!(api_auth_grants),
+    ])
 }
 // End of what `hubgate generate` writes.

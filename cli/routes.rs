@@ -7,6 +7,7 @@ use shared::http::{Docs, Endpoint};
 
 #[cfg(has = "api/_debug.rs")] #[path = "../api/_debug.rs"] mod api_debug;
 #[cfg(has = "api/auth/_exchange.rs")] #[path = "../api/auth/_exchange.rs"] mod api_auth_exchange;
+#[cfg(has = "api/auth/_grants.rs")] #[path = "../api/auth/_grants.rs"] mod api_auth_grants;
 #[cfg(has = "api/auth/_verify.rs")] #[path = "../api/auth/_verify.rs"] mod api_auth_verify;
 #[cfg(has = "api/auth/logout.rs")] #[path = "../api/auth/logout.rs"] mod api_auth_logout;
 #[cfg(has = "api/auth/session.rs")] #[path = "../api/auth/session.rs"] mod api_auth_session;
@@ -31,6 +32,7 @@ type Row = (&'static str, Endpoint, Option<fn() -> Docs>);
 pub const ALL: &[Row] = &[
     #[cfg(has = "api/_debug.rs")] ("api/_debug.rs", endpoint!(api_debug), Some(api_debug::describe)),
     #[cfg(has = "api/auth/_exchange.rs")] ("api/auth/_exchange.rs", endpoint!(api_auth_exchange), Some(api_auth_exchange::describe)),
+    #[cfg(has = "api/auth/_grants.rs")] ("api/auth/_grants.rs", endpoint!(api_auth_grants), Some(api_auth_grants::describe)),
     #[cfg(has = "api/auth/_verify.rs")] ("api/auth/_verify.rs", endpoint!(api_auth_verify), Some(api_auth_verify::describe)),
     #[cfg(has = "api/auth/logout.rs")] ("api/auth/logout.rs", endpoint!(api_auth_logout), Some(api_auth_logout::describe)),
     #[cfg(has = "api/auth/session.rs")] ("api/auth/session.rs", endpoint!(api_auth_session), Some(api_auth_session::describe)),

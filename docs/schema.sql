@@ -817,25 +817,11 @@ AS $function$
 declare
   v_user bigint := p_newcomer #>> '{user,id}';
   v_asked_at timestamptz := now() - make_interval(secs => p_age);
-  v_admissions jsonb := nullif(p_newcomer -> 'admitted_by', 'null');
-  v_organizations bigint[] := array(
-    select distinct (admission ->> 'organization')::bigint from jsonb_array_elements(v_admissions) admission
-    where admission ? 'organization' order by 1);
-  v_removal hubgate.removals;
+  v_admissions jsonb := hubgate.still_admitted(v_user, p_newcomer -> 'admitted_by', v_asked_at);
   v_ids bigint[];
   v_replaced text;
   v_revoking bigint[] := '{}';
 begin
-  perform pg_advisory_xact_lock_shared(hubgate.admission_lock(id)) from unnest(-v_user || v_organizations) id;
-  perform set_config('hubgate.user_id', v_user::text, true);
-  for v_removal in
-    select * from hubgate.removals
-    where organization_id = any (0::bigint || v_organizations) and user_id in (0, v_user)
-      and removed_at >= v_asked_at
-  loop
-    v_admissions := case when v_removal.organization_id = 0 then '[]'
-      else hubgate.without_admissions(v_admissions, v_removal.organization_id, v_removal.only_teams) end;
-  end loop;
   if v_admissions = '[]' then
     return null;
   end if;
@@ -1897,6 +1883,26 @@ end $function$;
 alter function hubgate.queued_revocations owner to hubgate_session;
 grant execute on function hubgate.queued_revocations to hubgate_runtime;
 
+CREATE OR REPLACE FUNCTION hubgate.read_grants(p_session text)
+ RETURNS json
+ LANGUAGE plpgsql
+ SECURITY DEFINER
+ SET search_path TO 'pg_catalog', 'pg_temp'
+ SET lock_timeout TO '4000'
+AS $function$
+declare
+  v_session hubgate.auth_sessions := hubgate.enter(p_session);
+begin
+  return case when v_session.id is not null then json_build_object(
+    'user_id', v_session.user_id,
+    'session_admitted_by', v_session.admitted_by,
+    'admitted_by', (select admitted_by from hubgate.grantors where user_id = v_session.user_id),
+    'now', date_part('epoch', now()),
+    'grants', (select coalesce(json_agg(g), '[]') from hubgate.grants g where user_id = v_session.user_id)) end;
+end $function$;
+alter function hubgate.read_grants owner to hubgate_session;
+grant execute on function hubgate.read_grants to hubgate_runtime;
+
 CREATE OR REPLACE FUNCTION hubgate.read_installations(p_session text)
  RETURNS TABLE(fresh boolean, installations jsonb)
  LANGUAGE plpgsql
@@ -2310,6 +2316,41 @@ end $function$;
 alter function hubgate.repository_named owner to hubgate_monitor;
 grant execute on function hubgate.repository_named to hubgate_runtime;
 
+CREATE OR REPLACE FUNCTION hubgate.revoke_grants(p_user bigint, p_service text)
+ RETURNS integer
+ LANGUAGE plpgsql
+AS $function$
+declare
+  v_users bigint[] := array[p_user];
+begin
+  if p_user = 0 then
+    perform pg_advisory_xact_lock(hubgate.service_lock(p_service));
+    v_users := array(select user_id from hubgate.grants where service = p_service);
+  else
+    perform hubgate.lock_user(p_user);
+  end if;
+  insert into hubgate.grant_endings values (p_user, p_service, clock_timestamp())
+  on conflict (user_id, service) do update set ended_at = excluded.ended_at;
+  return hubgate.end_grants(v_users, nullif(p_service, ''), 'infinity');
+end $function$;
+grant execute on function hubgate.revoke_grants to hubgate_session;
+
+CREATE OR REPLACE FUNCTION hubgate.revoke_own_grant(p_session text, p_service text)
+ RETURNS boolean
+ LANGUAGE plpgsql
+ SECURITY DEFINER
+ SET search_path TO 'pg_catalog', 'pg_temp'
+ SET lock_timeout TO '4000'
+AS $function$
+declare
+  v_user bigint := (hubgate.enter(p_session)).user_id;
+begin
+  perform hubgate.revoke_grants(v_user, p_service) where v_user is not null;
+  return v_user is not null;
+end $function$;
+alter function hubgate.revoke_own_grant owner to hubgate_session;
+grant execute on function hubgate.revoke_own_grant to hubgate_runtime;
+
 CREATE OR REPLACE FUNCTION hubgate.revoke_user(p_guid text, p_user bigint)
  RETURNS void
  LANGUAGE plpgsql
@@ -2347,6 +2388,15 @@ AS $function$
 $function$;
 alter function hubgate.schema_version owner to hubgate_monitor;
 grant execute on function hubgate.schema_version to hubgate_runtime;
+
+CREATE OR REPLACE FUNCTION hubgate.service_lock(p_service text)
+ RETURNS bigint
+ LANGUAGE sql
+ IMMUTABLE
+AS $function$
+  select hashtextextended('hubgate.service ' || p_service, 0)
+$function$;
+grant execute on function hubgate.service_lock to hubgate_session;
 
 CREATE OR REPLACE FUNCTION hubgate.sign_in(p_session text, p_replaces text, p_user jsonb, p_tokens jsonb, p_user_agent text)
  RETURNS void
@@ -2414,6 +2464,31 @@ end $function$;
 alter function hubgate.sign_out owner to hubgate_session;
 grant execute on function hubgate.sign_out to hubgate_runtime;
 
+CREATE OR REPLACE FUNCTION hubgate.still_admitted(p_user bigint, p_admitted_by jsonb, p_asked_at timestamp with time zone)
+ RETURNS jsonb
+ LANGUAGE plpgsql
+AS $function$
+declare
+  v_admissions jsonb := nullif(p_admitted_by, 'null');
+  v_organizations bigint[] := array(
+    select distinct (admission ->> 'organization')::bigint from jsonb_array_elements(v_admissions) admission
+    where admission ? 'organization' order by 1);
+  v_removal hubgate.removals;
+begin
+  perform pg_advisory_xact_lock_shared(hubgate.admission_lock(id)) from unnest(-p_user || v_organizations) id;
+  perform hubgate.act_as(p_user);
+  for v_removal in
+    select * from hubgate.removals
+    where organization_id = any (0::bigint || v_organizations) and user_id in (0, p_user)
+      and removed_at >= p_asked_at
+  loop
+    v_admissions := case when v_removal.organization_id = 0 then '[]'
+      else hubgate.without_admissions(v_admissions, v_removal.organization_id, v_removal.only_teams) end;
+  end loop;
+  return v_admissions;
+end $function$;
+grant execute on function hubgate.still_admitted to hubgate_session;
+
 CREATE OR REPLACE FUNCTION hubgate.store_event(p_guid text, p_event text, p_action text, p_installation_id bigint, p_payload json, p_effect jsonb, p_hook_headers jsonb)
  RETURNS boolean
  LANGUAGE plpgsql
@@ -2452,6 +2527,55 @@ begin
 end $function$;
 alter function hubgate.store_event owner to hubgate_webhook;
 grant execute on function hubgate.store_event to hubgate_runtime;
+
+CREATE OR REPLACE FUNCTION hubgate.store_grant(p_session text, p_grant jsonb, p_held jsonb, p_age double precision)
+ RETURNS boolean
+ LANGUAGE plpgsql
+ SECURITY DEFINER
+ SET search_path TO 'pg_catalog', 'pg_temp'
+ SET lock_timeout TO '4000'
+AS $function$
+declare
+  v_user bigint := p_grant #>> '{user,id}';
+  v_service text := p_grant ->> 'service';
+  v_id text := p_held #>> '{access,iv}';
+  v_asked_at timestamptz := now() - make_interval(secs => p_age);
+  v_admissions jsonb := hubgate.still_admitted(v_user, p_grant -> 'admitted_by', v_asked_at);
+  v_has_session boolean;
+begin
+  perform pg_advisory_xact_lock_shared(hubgate.service_lock(v_service));
+  perform hubgate.lock_user(v_user);
+  v_has_session := (hubgate.enter(p_session)).user_id is not distinct from v_user;
+  perform hubgate.act_as(v_user);
+  if exists (select from hubgate.grants where user_id = v_user and id = v_id) then
+    -- This very call is being repeated.
+    return true;
+  end if;
+  if not v_has_session or v_admissions = '[]' or exists (
+    select from hubgate.grant_endings
+    where user_id in (0, v_user) and service in ('', v_service)
+      and ended_at >= to_timestamp((p_grant ->> 'began')::float8)
+  ) then
+    perform hubgate.hold(v_user, p_held, false);
+    return false;
+  end if;
+
+  insert into hubgate.grantors values (v_user, p_grant -> 'user', v_admissions, v_asked_at)
+  on conflict (user_id) do update
+    set profile = excluded.profile, admitted_by = excluded.admitted_by, admitted_at = excluded.admitted_at;
+  insert into hubgate.grants
+  values (v_user, v_service, v_id, p_grant -> 'ceiling', p_grant ->> 'description', v_asked_at)
+  on conflict (user_id, service) do update
+    set id = excluded.id, ceiling = excluded.ceiling, description = excluded.description,
+      created_at = excluded.created_at;
+  update hubgate.held_tokens set is_reusable = false where user_id = v_user and service = v_service;
+  update hubgate.held_tokens set revoke_at = now()
+  where user_id = v_user and kind = 'pair' and revoke_at is null;
+  perform hubgate.hold(v_user, p_held, true);
+  return true;
+end $function$;
+alter function hubgate.store_grant owner to hubgate_session;
+grant execute on function hubgate.store_grant to hubgate_runtime;
 
 CREATE OR REPLACE FUNCTION hubgate.store_listed_page(p_id bigint, p_listing_began_at timestamp with time zone, p_number integer, p_repositories jsonb, p_total integer, p_has_shifted boolean, p_is_whole boolean, p_age double precision)
  RETURNS hubgate.check_step

@@ -2,7 +2,7 @@
 
 const MESSAGES = new Map(
   Object.entries({
-    access_denied: "You cancelled on GitHub, so you are not signed in.",
+    access_denied: "You cancelled on GitHub, so nothing has changed.",
     invalid_state:
       "That link was already used, or was opened in another browser. Allow cookies for this site, and start again.",
     expired_state: "That took longer than 10 minutes. Please start again.",
@@ -45,6 +45,9 @@ const MESSAGES = new Map(
     bad_oidc_token: "That job could not prove who it is.",
     claim_mismatch: "That job may not act as this service.",
     issuer_unavailable: "The platform of that job is not answering. Try again in a moment.",
+    service_changed: "What that service asks for has changed. Please read it again before you allow it.",
+    wrong_account: "You chose another account on GitHub than the one that is signed in here, so nothing was allowed.",
+    grant_required: "That service may not act as you. You can allow it below.",
     prefetch: "That link was loaded ahead of time. Please follow it again.",
     timeout: "That took too long. Try again in a moment.",
     internal: "Something went wrong on our side. Please try again.",

@@ -102,8 +102,13 @@ proptest! {
 
 #[test]
 fn it_is_told_in_plain_words() {
-    let permissions = [("organization_hooks".into(), Level::Admin), ("contents".into(), Level::Read)].into();
-    let ceiling = Ceiling { permissions, installations: Some([1, 2].into()), repositories: Repositories::Listed([3].into()) };
+    let permissions =
+        [("organization_hooks".into(), Level::Admin), ("contents".into(), Level::Read)].into();
+    let ceiling = Ceiling {
+        permissions,
+        installations: Some([1, 2].into()),
+        repositories: Repositories::Listed([3].into()),
+    };
     let expected = [
         "Read code, branches and releases",
         "Read, change and administer the whole organization's hooks",

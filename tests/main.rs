@@ -49,6 +49,7 @@ mod generate;
 mod github_as_it_is;
 mod github_description;
 mod github_outages;
+mod grants;
 mod graphql;
 mod handoff;
 mod harness;

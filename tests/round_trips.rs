@@ -47,6 +47,7 @@ async fn every_route_takes_only_the_round_trips_that_it_needs() {
         (get("/api/auth/session?all=1"), 200, (1, 0)),
         (get("/api/auth/session").header("cookie", two_cookies), 200, (1, 0)),
         (app.browser().get("/api/auth/session"), 200, (0, 0)),
+        (get("/api/auth/grants"), 200, (1, 0)),
         (get("/api/auth/verify"), 200, (1, 0)),
         (post("/api/auth/exchange", json!({ "code": "c", "verifier": "v" })), 400, (1, 0)),
         (get("/api/install/start"), 302, (1, 0)),

@@ -43,9 +43,12 @@ pub fn describe(operations: &[Operation]) -> String {
     let mut paths = Map::new();
     for entry in ALL.iter() {
         let (route, docs) = (entry.route(), entry.docs.map(|describe| describe()));
-        let method = route.methods.split(',').next().unwrap_or_default().to_lowercase();
-        let operation = operation(&route, &docs.unwrap_or_default(), &mut inputs, &mut answers);
-        paths.insert(route.path.into(), json!({ method: operation }));
+        let docs = docs.unwrap_or_default();
+        let methods = route.methods.split(", ").zip([&docs].into_iter().chain(&docs.further));
+        let described = methods.map(|(method, docs)| {
+            (method.to_lowercase(), operation(&route, docs, &mut inputs, &mut answers))
+        });
+        paths.insert(route.path.into(), described.collect());
     }
     let mut schemas = answers.take_definitions(true);
     let names: Vec<_> = operations.iter().map(|operation| &operation.name).collect();

@@ -35,6 +35,31 @@ create or replace function hubgate.removal_time(p_guid text) returns timestamptz
 $$;
 call hubgate.expose('hubgate.removal_time', '{hubgate_webhook}');
 
+-- What is left of the admissions that GitHub told of at p_asked_at: null if none was needed, and an
+-- empty list if a removal since then shuts the user out. A later removal waits for this transaction.
+create or replace function hubgate.still_admitted(p_user bigint, p_admitted_by jsonb, p_asked_at timestamptz)
+returns jsonb language plpgsql as $$
+declare
+  v_admissions jsonb := nullif(p_admitted_by, 'null');
+  v_organizations bigint[] := array(
+    select distinct (admission ->> 'organization')::bigint from jsonb_array_elements(v_admissions) admission
+    where admission ? 'organization' order by 1);
+  v_removal hubgate.removals;
+begin
+  perform pg_advisory_xact_lock_shared(hubgate.admission_lock(id)) from unnest(-p_user || v_organizations) id;
+  perform hubgate.act_as(p_user);
+  for v_removal in
+    select * from hubgate.removals
+    where organization_id = any (0::bigint || v_organizations) and user_id in (0, p_user)
+      and removed_at >= p_asked_at
+  loop
+    v_admissions := case when v_removal.organization_id = 0 then '[]'
+      else hubgate.without_admissions(v_admissions, v_removal.organization_id, v_removal.only_teams) end;
+  end loop;
+  return v_admissions;
+end $$;
+call hubgate.expose('hubgate.still_admitted', '{hubgate_session}');
+
 -- A user's listing, without the organizations that they have left since it began.
 create or replace function hubgate.without_left(p_installations jsonb, p_user bigint, p_since timestamptz)
 returns jsonb language plpgsql as $$

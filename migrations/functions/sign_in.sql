@@ -46,25 +46,11 @@ create or replace function hubgate.begin_session(
 declare
   v_user bigint := p_newcomer #>> '{user,id}';
   v_asked_at timestamptz := now() - make_interval(secs => p_age);
-  v_admissions jsonb := nullif(p_newcomer -> 'admitted_by', 'null');
-  v_organizations bigint[] := array(
-    select distinct (admission ->> 'organization')::bigint from jsonb_array_elements(v_admissions) admission
-    where admission ? 'organization' order by 1);
-  v_removal hubgate.removals;
+  v_admissions jsonb := hubgate.still_admitted(v_user, p_newcomer -> 'admitted_by', v_asked_at);
   v_ids bigint[];
   v_replaced text;
   v_revoking bigint[] := '{}';
 begin
-  perform pg_advisory_xact_lock_shared(hubgate.admission_lock(id)) from unnest(-v_user || v_organizations) id;
-  perform set_config('hubgate.user_id', v_user::text, true);
-  for v_removal in
-    select * from hubgate.removals
-    where organization_id = any (0::bigint || v_organizations) and user_id in (0, v_user)
-      and removed_at >= v_asked_at
-  loop
-    v_admissions := case when v_removal.organization_id = 0 then '[]'
-      else hubgate.without_admissions(v_admissions, v_removal.organization_id, v_removal.only_teams) end;
-  end loop;
   if v_admissions = '[]' then
     return null;
   end if;

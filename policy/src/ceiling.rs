@@ -91,7 +91,9 @@ impl Ceiling {
     /// What both allow, for a caller whose own repository is `own`.
     pub fn cut_down_to(&self, other: &Self, own: Option<i64>) -> Self {
         use Repositories::{All, Listed, Own};
-        let lower = |(name, level): (&String, &Level)| Some((name.clone(), *level.min(other.permissions.get(name)?)));
+        let lower = |(name, level): (&String, &Level)| {
+            Some((name.clone(), *level.min(other.permissions.get(name)?)))
+        };
         Self {
             permissions: self.permissions.iter().filter_map(lower).collect(),
             installations: match (&self.installations, &other.installations) {

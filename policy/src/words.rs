@@ -10,13 +10,23 @@ impl Ceiling {
     }
 
     fn reach(&self) -> String {
-        let counted = |count: usize, one: &str, many: &str| format!("{count} {}", if count == 1 { one } else { many });
+        let counted = |count: usize, one: &str, many: &str| {
+            format!("{count} {}", if count == 1 { one } else { many })
+        };
         let repositories = match &self.repositories {
             Repositories::All => "In every repository that both you and the app can reach".into(),
             Repositories::Own => "Only in the repository that its job runs for".into(),
-            Repositories::Listed(ids) => format!("Only in {} that this site has chosen", counted(ids.len(), "repository", "repositories")),
+            Repositories::Listed(ids) => format!(
+                "Only in {} that this site has chosen",
+                counted(ids.len(), "repository", "repositories")
+            ),
         };
-        let accounts = self.installations.as_ref().map(|ids| format!(", within {} that this site has chosen", counted(ids.len(), "account", "accounts")));
+        let accounts = self.installations.as_ref().map(|ids| {
+            format!(
+                ", within {} that this site has chosen",
+                counted(ids.len(), "account", "accounts")
+            )
+        });
         repositories + &accounts.unwrap_or_default()
     }
 }

@@ -62,6 +62,8 @@ pub mod events;
 #[doc(hidden)]
 pub mod github;
 #[doc(hidden)]
+pub mod grants;
+#[doc(hidden)]
 pub mod http;
 #[doc(hidden)]
 pub mod log;

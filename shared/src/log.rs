@@ -27,6 +27,17 @@ pub fn event(event: &'static str, user_id: Option<i64>) {
     tracing::info!(event, request_id = scope.as_ref().map(|scope| &*scope.request_id), user_id);
 }
 
+/// Logs something that happened between a user and a named service.
+pub(crate) fn of_service(event: &'static str, user_id: i64, service: &str) {
+    let scope = Scope::current();
+    tracing::info!(
+        event,
+        request_id = scope.as_ref().map(|scope| &*scope.request_id),
+        user_id,
+        service
+    );
+}
+
 /// Logs a failure that the request survives.
 pub fn tolerated(event: &'static str, error: &Error) {
     let scope = Scope::current();
@@ -75,7 +86,9 @@ pub(crate) fn request(
 
 fn security_event(code: Code) -> Option<&'static str> {
     Some(match code {
-        Code::InvalidState | Code::ExpiredState | Code::SessionMismatch => "refused_state",
+        Code::InvalidState | Code::ExpiredState | Code::SessionMismatch | Code::WrongAccount => {
+            "refused_state"
+        }
         Code::BadSignature => "bad_signature",
         Code::BadCronSecret => "refused_cron",
         Code::BadServiceSecret | Code::BadOidcToken | Code::ClaimMismatch | Code::BeyondCeiling => {

@@ -8,7 +8,7 @@ fn main() {
         println!("cargo::rustc-env=CARGO_MANIFEST_DIR={root}");
     }
     println!("cargo::rustc-check-cfg=cfg(has, values(any()))");
-    for route in ["service/_installation-token", "service/_user-token"] {
+    for route in ["auth/_grants", "service/_installation-token", "service/_user-token"] {
         println!(r#"cargo::rustc-cfg=has="api/{route}.rs""#);
     }
 }

@@ -3,6 +3,7 @@
 export const ROUTES = [
   "/api/auth",
   "/api/auth/exchange",
+  "/api/auth/grants",
   "/api/auth/logout",
   "/api/auth/session",
   "/api/auth/start",

@@ -1,10 +1,10 @@
-//! Installations and repositories, as the database functions take and give them.
+//! Users, installations and repositories, as the database functions take and give them.
 
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value, json};
 use time::OffsetDateTime;
 
-use crate::model::{Account, Installation, Repository};
+use crate::model::{Account, Installation, Repository, User};
 
 /// A row of `hubgate.installations`.
 #[derive(Deserialize, Serialize)]
@@ -53,6 +53,10 @@ pub(crate) fn installation_row(installation: &Installation) -> Value {
         suspended: installation.suspended,
         github_updated_at: installation.updated_at,
     })
+}
+
+pub(crate) fn user_row(User { id, login, name, avatar_url, email }: &User) -> Value {
+    json!({ "id": id, "login": login, "name": name, "avatar_url": avatar_url, "email": email })
 }
 
 pub(crate) fn repository_row(repository: &Repository) -> Value {

@@ -52,6 +52,7 @@ pub struct Docs {
     pub answer: Option<(&'static str, Shape)>,
     pub redirect: Option<&'static str>,
     pub failures: Vec<Code>,
+    pub further: Vec<Docs>,
 }
 
 impl Docs {
@@ -110,6 +111,12 @@ impl Docs {
     /// stands for all of its status.
     pub fn fails(mut self, codes: &[Code]) -> Self {
         self.failures.extend(codes);
+        self
+    }
+
+    /// For a route that does something else for its next method.
+    pub fn and(mut self, next: Self) -> Self {
+        self.further.push(next);
         self
     }
 

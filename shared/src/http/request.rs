@@ -43,6 +43,11 @@ impl Request {
         self.site
     }
 
+    /// Such as `GET`.
+    pub fn method(&self) -> &str {
+        self.parts.method.as_str()
+    }
+
     /// The URL's path.
     pub fn path(&self) -> &str {
         self.parts.uri.path()

@@ -17,7 +17,7 @@ const ORGANIZATIONS_AT_ONCE: usize = 40;
 
 impl Gate {
     /// Every entry by which the user may sign in, or `None` if no list is set.
-    pub(super) async fn admit(
+    pub(crate) async fn admit(
         &self,
         github: &GitHub,
         token: &Token,

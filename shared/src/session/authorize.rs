@@ -66,7 +66,7 @@ impl Tokens {
         Ok(UserToken { token, expires_at, user })
     }
 
-    async fn meant(&self, request: &Request) -> Result<SessionHash> {
+    pub(crate) async fn meant(&self, request: &Request) -> Result<SessionHash> {
         let session = choice::meant(&self.database, &self.gate, request).await?;
         session.ok_or_else(|| Code::Unauthenticated.into())
     }

@@ -83,7 +83,7 @@ fn parse<T>(list: &str, entry: impl Fn(&str) -> Option<T>) -> Option<Vec<T>> {
 
 impl Gate {
     /// A session from before the lists were set has no admissions.
-    pub(super) fn covers(&self, admissions: Option<&[Admission]>) -> bool {
+    pub(crate) fn covers(&self, admissions: Option<&[Admission]>) -> bool {
         let is_listed = |admission: &Admission| {
             let entries = if admission.user.is_some() { &self.users } else { &self.groups };
             entries.iter().any(|entry| entry.covers(admission))

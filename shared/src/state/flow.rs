@@ -18,7 +18,8 @@ use crate::{Code, Result};
 const SIGN_IN_COOKIE: &str = "gh_auth_csrf";
 const INSTALL_COOKIE: &str = "gh_install_csrf";
 
-/// Unfinished flows of one kind in one browser. Both kinds together stay under 2 KiB.
+const GRANT_COOKIE: &str = "gh_grant_csrf";
+/// Unfinished flows of one kind in one browser. All kinds together stay under 2 KiB.
 const OPEN_FLOWS: usize = 5;
 
 /// A sign-in that this browser began.
@@ -47,11 +48,26 @@ pub enum Install {
     },
 }
 
-/// Its `type` is one that neither other flow accepts.
+/// What a user has set out to grant.
+#[derive(Deserialize, Serialize)]
+#[serde(rename_all = "camelCase")]
+pub struct Granting {
+    /// The session's hash.
+    pub(crate) session_id: String,
+    pub(crate) service: String,
+    /// Stands for what they were shown.
+    pub(crate) version: String,
+    /// In Unix seconds, by the database's clock.
+    pub(crate) began: f64,
+    pub(crate) return_to: String,
+}
+
+/// The flows that come back to the sign-in's callback, each with a `type` that no other accepts.
 #[derive(Deserialize, Serialize)]
 #[serde(tag = "type", rename_all = "lowercase")]
-enum HandoffClaims {
+enum OtherClaims {
     Handoff { csrf: String, handoff: Handoff },
+    Grant { csrf: String, grant: Granting },
 }
 
 /// Begins and finishes flows.
@@ -74,21 +90,42 @@ impl Flows {
     /// The same for a sign-in that is to be handed off.
     pub fn begin_handoff(&self, request: &Request, handoff: Handoff) -> Result<(String, String)> {
         let verifier = random_text();
-        let claims = HandoffClaims::Handoff {
-            csrf: set_cookie(request, SIGN_IN_COOKIE, &verifier),
-            handoff,
-        };
+        let claims =
+            OtherClaims::Handoff { csrf: set_cookie(request, SIGN_IN_COOKIE, &verifier), handoff };
         Ok((self.0.sign_any(&claims, now())?, challenge_of(&verifier)))
     }
 
     /// The hand-off and its PKCE verifier, if the state is of one. It clears the flow's cookie.
     pub fn finish_handoff(&self, request: &Request) -> Result<Option<(Handoff, SecretString)>> {
-        let claims = request.query("state").and_then(|state| self.0.verify_any(state, now()).ok());
-        let Some((HandoffClaims::Handoff { csrf, handoff }, expired)) = claims else {
+        let Some((OtherClaims::Handoff { csrf, handoff }, expired)) = self.other_claims(request)
+        else {
             return Ok(None);
         };
-        let verifier = take_cookie(request, SIGN_IN_COOKIE, &csrf);
-        if expired { Err(Code::ExpiredState.into()) } else { Ok(Some((handoff, verifier?))) }
+        Ok(Some((handoff, take_verifier(request, SIGN_IN_COOKIE, &csrf, expired)?)))
+    }
+
+    /// As [`Self::begin_sign_in`], for a grant.
+    pub(crate) fn begin_grant(
+        &self,
+        request: &Request,
+        grant: Granting,
+    ) -> Result<(String, String)> {
+        let verifier = random_text();
+        let claims =
+            OtherClaims::Grant { csrf: set_cookie(request, GRANT_COOKIE, &verifier), grant };
+        Ok((self.0.sign_any(&claims, now())?, challenge_of(&verifier)))
+    }
+
+    /// As [`Self::finish_handoff`], for a grant.
+    pub fn finish_grant(&self, request: &Request) -> Result<Option<(Granting, SecretString)>> {
+        let Some((OtherClaims::Grant { csrf, grant }, expired)) = self.other_claims(request) else {
+            return Ok(None);
+        };
+        Ok(Some((grant, take_verifier(request, GRANT_COOKIE, &csrf, expired)?)))
+    }
+
+    fn other_claims(&self, request: &Request) -> Option<(OtherClaims, bool)> {
+        self.0.verify_any(request.query("state")?, now()).ok()
     }
 
     /// Sets the flow's cookie, and returns the state token.
@@ -108,12 +145,9 @@ impl Flows {
         let Purpose::OAuth { mode } = claims.purpose else {
             return Err(Code::InvalidState.into());
         };
-        let verifier = take_cookie(request, SIGN_IN_COOKIE, &claims.csrf);
-        if expired {
-            return Err(Code::ExpiredState.into());
-        }
+        let verifier = take_verifier(request, SIGN_IN_COOKIE, &claims.csrf, expired)?;
         let return_to = ReturnTo::new(request.site(), Some(&claims.return_to));
-        Ok(SignIn { mode, return_to, verifier: verifier? })
+        Ok(SignIn { mode, return_to, verifier })
     }
 
     /// Checks the state against its cookie, and clears that cookie.
@@ -176,6 +210,12 @@ fn take_cookie(request: &Request, kind: &str, csrf: &str) -> Result<SecretString
         parts.next().filter(|found| same_secret(found, csrf)).and(parts.next())
     });
     kept.map(SecretString::from).ok_or_else(|| Code::InvalidState.into())
+}
+
+/// An expired flow has lost its cookie too, so that is told first.
+fn take_verifier(request: &Request, kind: &str, csrf: &str, expired: bool) -> Result<SecretString> {
+    let verifier = take_cookie(request, kind, csrf);
+    if expired { Err(Code::ExpiredState.into()) } else { verifier }
 }
 
 fn forget_old_flows(request: &Request, kind: &str) {

@@ -7,7 +7,7 @@ use tokio_postgres::types::Type;
 
 use super::sessions::SessionRow;
 use crate::Result;
-use crate::db::rows::installation_row;
+use crate::db::rows::{installation_row, user_row};
 use crate::db::{Database, Parameters, Terms, call, storable_json};
 use crate::model::{Admission, Installation, User};
 use crate::session::sealed::SealedPair;
@@ -26,10 +26,9 @@ pub(crate) struct SignInRow {
 
 impl SignInRow {
     fn json(&self) -> Value {
-        let User { id, login, name, avatar_url, email } = &self.user;
         let installations = self.installations.as_ref();
         storable_json(json!({
-            "user": { "id": id, "login": login, "name": name, "avatar_url": avatar_url, "email": email },
+            "user": user_row(&self.user),
             "tokens": self.tokens,
             "user_agent": self.user_agent,
             "admitted_by": self.admitted_by,

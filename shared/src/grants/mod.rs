@@ -1,0 +1,8 @@
+//! Users who let a named service act as them while they are away.
+
+mod consent;
+mod listing;
+mod queries;
+
+pub use consent::Consent;
+pub use listing::Grant;

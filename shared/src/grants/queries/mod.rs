@@ -1,0 +1,3 @@
+//! The calls to Postgres. Their SQL is in `migrations/functions/`.
+
+pub(crate) mod consent;
