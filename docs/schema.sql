@@ -954,6 +954,29 @@ begin
 end $function$;
 grant execute on function hubgate.close_listing to hubgate_cron;
 
+CREATE OR REPLACE FUNCTION hubgate.confirm_grantor(p_profile jsonb, p_admitted_by jsonb, p_age double precision)
+ RETURNS boolean
+ LANGUAGE plpgsql
+ SECURITY DEFINER
+ SET search_path TO 'pg_catalog', 'pg_temp'
+ SET lock_timeout TO '4000'
+AS $function$
+declare
+  v_user bigint := p_profile ->> 'id';
+  v_asked_at timestamptz := now() - make_interval(secs => p_age);
+  v_admissions jsonb := hubgate.still_admitted(v_user, p_admitted_by, v_asked_at);
+begin
+  if v_admissions = '[]' then
+    perform hubgate.end_grants(array[v_user], null, v_asked_at);
+    return false;
+  end if;
+  update hubgate.grantors set profile = p_profile, admitted_by = v_admissions, admitted_at = v_asked_at
+  where user_id = v_user and admitted_at < v_asked_at;
+  return true;
+end $function$;
+alter function hubgate.confirm_grantor owner to hubgate_session;
+grant execute on function hubgate.confirm_grantor to hubgate_runtime;
+
 CREATE OR REPLACE FUNCTION hubgate.delay_check(p_id bigint, p_seconds double precision)
  RETURNS void
  LANGUAGE sql
@@ -1392,6 +1415,7 @@ AS $function$
 $function$;
 alter function hubgate.installation_version owner to hubgate_monitor;
 grant execute on function hubgate.installation_version to hubgate_runtime;
+grant execute on function hubgate.installation_version to hubgate_session;
 
 CREATE OR REPLACE FUNCTION hubgate.installations_to_repair()
  RETURNS TABLE(id bigint, deleted boolean)
@@ -1537,6 +1561,18 @@ AS $function$
   select pg_advisory_xact_lock(hashtextextended('hubgate.user', p_user))
 $function$;
 grant execute on function hubgate.lock_user to hubgate_session;
+
+CREATE OR REPLACE FUNCTION hubgate.narrowing_wait(p_user bigint)
+ RETURNS double precision
+ LANGUAGE plpgsql
+AS $function$
+begin
+  return (
+    select date_part('epoch', coalesce(min(expires_at) - now(), interval '1 hour')) from hubgate.held_tokens
+    where user_id = p_user and kind = 'narrowed' and revoke_at is null and coalesce(expires_at > now(), true)
+    having count(*) >= 100);
+end $function$;
+grant execute on function hubgate.narrowing_wait to hubgate_session;
 
 CREATE OR REPLACE FUNCTION hubgate.note_attempts(p_attempts jsonb)
  RETURNS void
@@ -2131,6 +2167,7 @@ begin
 end $function$;
 alter function hubgate.record_token owner to hubgate_cron;
 grant execute on function hubgate.record_token to hubgate_runtime;
+grant execute on function hubgate.record_token to hubgate_session;
 
 CREATE OR REPLACE FUNCTION hubgate.recover_event(p_guid text, p_event text, p_action text, p_installation_id bigint, p_last_part text, p_effect jsonb)
  RETURNS boolean
@@ -2616,6 +2653,31 @@ end $function$;
 alter function hubgate.store_listed_page owner to hubgate_cron;
 grant execute on function hubgate.store_listed_page to hubgate_runtime;
 
+CREATE OR REPLACE FUNCTION hubgate.store_narrowed(p_user bigint, p_grant text, p_held jsonb)
+ RETURNS boolean
+ LANGUAGE plpgsql
+ SECURITY DEFINER
+ SET search_path TO 'pg_catalog', 'pg_temp'
+ SET lock_timeout TO '4000'
+AS $function$
+declare
+  v_id text := p_held #>> '{access,iv}';
+begin
+  perform hubgate.act_as(p_user);
+  perform from hubgate.grantors where user_id = p_user for no key update;
+  perform hubgate.hold(p_user, p_held,
+    exists (select from hubgate.grants where user_id = p_user and id = p_grant)
+    and hubgate.narrowing_wait(p_user) is null
+    and not exists (
+      select from hubgate.held_tokens
+      where user_id = p_user and wish = p_held ->> 'wish' and is_reusable and revoke_at is null
+        and coalesce(expires_at > now() + interval '10 minutes', true)));
+  update hubgate.held_tokens set revoke_at = now() where id = v_id and p_grant is null;
+  return exists (select from hubgate.held_tokens where id = v_id and revoke_at is null);
+end $function$;
+alter function hubgate.store_narrowed owner to hubgate_session;
+grant execute on function hubgate.store_narrowed to hubgate_runtime;
+
 CREATE OR REPLACE FUNCTION hubgate.store_page(p_id bigint, p_listing_began_at timestamp with time zone, p_number integer, p_repositories jsonb, p_total integer, p_is_last boolean, p_age double precision)
  RETURNS hubgate.check_step
  LANGUAGE plpgsql
@@ -2879,6 +2941,56 @@ AS $function$
 $function$;
 grant execute on function hubgate.urgency to hubgate_cron;
 grant execute on function hubgate.urgency to hubgate_webhook;
+
+CREATE OR REPLACE FUNCTION hubgate.use_grant(p_record jsonb, p_wish text, p_is_fresh boolean, p_is_checked boolean, p_is_gated boolean)
+ RETURNS jsonb
+ LANGUAGE plpgsql
+ SECURITY DEFINER
+ SET search_path TO 'pg_catalog', 'pg_temp'
+ SET lock_timeout TO '4000'
+AS $function$
+declare
+  v_user bigint := p_record ->> 'user_id';
+  v_service text := p_record ->> 'service';
+  v_grant record;
+  v_token hubgate.held_tokens;
+  v_answer jsonb;
+begin
+  perform hubgate.act_as(v_user), set_config('hubgate.revoking', 'on', true);
+  v_answer := jsonb_build_object(
+    'has_revocations', (select min(revoke_at) from hubgate.held_tokens) <= now() is true);
+  select id, ceiling, profile, admitted_by, not p_is_gated or admitted_at > now() - interval '1 day' as is_confirmed
+  into v_grant from hubgate.grants join hubgate.grantors using (user_id)
+  where user_id = v_user and service = v_service;
+  if not found then
+    return v_answer;
+  end if;
+  v_answer := v_answer || jsonb_build_object('grant', to_jsonb(v_grant));
+
+  if p_is_fresh then
+    update hubgate.held_tokens set is_reusable = false where user_id = v_user and wish = p_wish and is_reusable;
+  end if;
+  select * into v_token from hubgate.held_tokens
+  where user_id = v_user and service = v_service and wish = p_wish and is_reusable and revoke_at is null
+    and coalesce(expires_at > now() + interval '10 minutes', true);
+  if not (found and v_grant.is_confirmed
+    and (p_is_checked or hubgate.installation_version((p_record ->> 'installation_id')::bigint) is not null))
+  then
+    return v_answer || jsonb_build_object('pair', hubgate.read_pair(v_user), 'wait', hubgate.narrowing_wait(v_user));
+  end if;
+
+  perform hubgate.record_token(p_record || v_token.details);
+  -- To the second, so that a busy service's requests do not queue for this row.
+  update hubgate.grants set last_used_at = now() where ctid = (
+    select ctid from hubgate.grants
+    where user_id = v_user and service = v_service and coalesce(last_used_at < now() - interval '1 s', true)
+    for no key update skip locked);
+  return v_answer || jsonb_build_object('token', jsonb_build_object(
+    'sealed', v_token.sealed -> 'access', 'expires_at', v_token.expires_at,
+    'permissions', v_token.details -> 'permissions'));
+end $function$;
+alter function hubgate.use_grant owner to hubgate_session;
+grant execute on function hubgate.use_grant to hubgate_runtime;
 
 CREATE OR REPLACE FUNCTION hubgate.withdraw(p_guid text, p_withdrawal jsonb)
  RETURNS void

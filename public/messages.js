@@ -48,6 +48,7 @@ const MESSAGES = new Map(
     service_changed: "What that service asks for has changed. Please read it again before you allow it.",
     wrong_account: "You chose another account on GitHub than the one that is signed in here, so nothing was allowed.",
     grant_required: "That service may not act as you. You can allow it below.",
+    grant_corrupt: "What you allowed can no longer be read. Revoke it, and allow it again.",
     prefetch: "That link was loaded ahead of time. Please follow it again.",
     timeout: "That took too long. Try again in a moment.",
     internal: "Something went wrong on our side. Please try again.",

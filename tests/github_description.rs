@@ -44,6 +44,9 @@ async fn each_call_exists_and_is_open_to_apps_and_each_answer_has_githubs_types(
     crate::service_tokens::open(&app).await;
     app.github.world().add_repository(ACME, "unheard-of");
     crate::by_name::ask_for(&app, "acme/unheard-of").await.ok();
+    crate::named_services::deploy(&app).await;
+    crate::grants::grant(&app.signed_in(OWNER).await, "nightly").await;
+    crate::grants::ask(&app, "nightly", json!({ "installationId": id })).await.ok();
     app.redeploy(env([("SIGN_IN_USERS", "sample-member"), ("SIGN_IN_TEAMS", "acme/leads")])).await;
     let access = format!("/api/install/access?installationId={id}&repository=acme/api");
     app.signed_in(OWNER).await.get(&access).await.ok();
@@ -75,6 +78,7 @@ async fn each_call_exists_and_is_open_to_apps_and_each_answer_has_githubs_types(
             "apps/list-repos-accessible-to-installation",
             "apps/list-webhook-deliveries",
             "apps/redeliver-webhook-delivery",
+            "apps/scope-token",
             "apps/update-webhook-config-for-app",
             "issues/create-comment",
             "orgs/get-membership-for-authenticated-user",

@@ -67,6 +67,12 @@ async fn lambdas_functions_get_the_secrets_that_they_use_until_their_4_kb_are_fu
         .filter(|(_, value)| value.to_string().contains("SERVICE_SECRET_JOB_0"));
     assert_eq!(Vec::from_iter(holders.map(|(function, _)| function)), ["cron-reconcile"]);
     assert!(!secret.to_string().contains("_CI_"));
+    folder.write("services/job-0.toml", format!("{PLAIN}users = true\ndescription = 'A'"));
+    assert!(
+        folder.run(&["env"]).await.json()["github-graphql"]
+            .to_string()
+            .contains("SERVICE_SECRET_JOB_0")
+    );
 
     (0..40).for_each(|n| folder.write(&format!("services/job-{n}.toml"), PLAIN));
     let warning = folder.run(&["check"]).await.assert_ok().stderr;

@@ -9,7 +9,7 @@ create or replace function hubgate.installation_version(p_id bigint) returns tex
   left join hubgate.installation_sync s using (id)
   left join hubgate.installations i using (id)
 $$;
-call hubgate.expose('hubgate.installation_version', '{hubgate_runtime}', 'hubgate_monitor');
+call hubgate.expose('hubgate.installation_version', '{hubgate_runtime, hubgate_session}', 'hubgate_monitor');
 
 -- Makes every process forget the token that it has cached under this key. A token lives an hour,
 -- so older notes have done their work.
@@ -38,7 +38,7 @@ begin
     (p_record ->> 'installation_id')::bigint, nullif(p_record -> 'narrowing', 'null')
   ) on conflict do nothing;
 end $$;
-call hubgate.expose('hubgate.record_token', '{hubgate_runtime}', 'hubgate_cron');
+call hubgate.expose('hubgate.record_token', '{hubgate_runtime, hubgate_session}', 'hubgate_cron');
 
 -- The installation's id and the repository's. Null if the name is unknown, or stands twice because
 -- an event is missing.

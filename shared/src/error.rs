@@ -157,6 +157,7 @@ codes! {
     RateLimited = TOO_MANY_REQUESTS "rate_limited" "Over 600 requests in a minute. Wait as long as Retry-After says.",
     GitHubRateLimited = TOO_MANY_REQUESTS "github_rate_limited" "GitHub's rate limit is used up. Wait as long as Retry-After says.",
     Misconfigured = INTERNAL_SERVER_ERROR "misconfigured" "GitHub refused the app's settings. Run `hubgate doctor`.",
+    GrantCorrupt = INTERNAL_SERVER_ERROR "grant_corrupt" "This grant's tokens cannot be decrypted. Check TOKEN_ENCRYPTION_KEY and its _PREVIOUS.",
     Internal = INTERNAL_SERVER_ERROR "internal" "The server failed. Its log has this answer's X-Request-Id.",
     GitHubUnavailable = BAD_GATEWAY "github_unavailable" "GitHub gave no usable answer. Try again.",
     IssuerUnavailable = BAD_GATEWAY "issuer_unavailable" "The OIDC issuer gave no usable keys. Try again.",

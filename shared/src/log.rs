@@ -98,7 +98,7 @@ fn security_event(code: Code) -> Option<&'static str> {
         Code::BadHandoff => "refused_handoff",
         Code::OperationNotAllowed => "refused_operation",
         Code::OriginNotAllowed => "refused_origin",
-        Code::SessionCorrupt => "corrupt_record",
+        Code::SessionCorrupt | Code::GrantCorrupt => "corrupt_record",
         _ => return None,
     })
 }

@@ -1,11 +1,15 @@
 //! Services that act as a user who is away. Their files are in `tests/with-services/services`.
 
 mod consent;
+mod pair;
+mod tokens;
 
 use crate::harness::*;
-use crate::named_services::deploy;
+use crate::named_services::{ask_at, deploy};
+use crate::service_tokens::{USER, with_token};
 
 pub const GRANTS: &str = "/api/auth/grants";
+pub const NARROW: &str = "/token/scoped";
 
 /// With the services deployed, and the app on `acme` as installation 1008.
 pub async fn stage(app: &App) -> Browser {
@@ -54,4 +58,26 @@ pub async fn edit(app: &App, service: &str, from: &str, to: &str) {
     let mut files = service_files();
     files.entry(format!("{service}.toml")).and_modify(|text| *text = text.replace(from, to));
     app.gateway.deploy_services(files).await;
+}
+
+/// By default as the owner of `acme`, on its installation.
+pub fn ask(app: &App, service: &str, mut body: Value) -> Outgoing {
+    for (name, usual) in [("userId", OWNER), ("installationId", 1008)] {
+        body.as_object_mut().unwrap().entry(name).or_insert(usual.into());
+    }
+    ask_at(app, USER, service, body)
+}
+
+pub async fn token(app: &App, service: &str) -> Value {
+    ask(app, service, json!({})).await.ok()["token"].take()
+}
+
+pub async fn works(app: &App, token: &Value) -> bool {
+    with_token(app, "/user", token).await.status == 200
+}
+
+/// Makes the pair expire, here and on GitHub, and no narrowed token be used again.
+pub async fn expire(app: &App) {
+    app.github.world().grants.iter_mut().for_each(|grant| grant.expires_at = Some(0));
+    app.db.run("update hubgate.held_tokens set is_reusable = false; update hubgate.held_tokens set expires_at = now(), refreshed_at = null where kind = 'pair'").await;
 }

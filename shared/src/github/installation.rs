@@ -13,7 +13,7 @@ use super::{
 };
 use crate::crypto::Token;
 use crate::model::{Page, Repository};
-use crate::{Code, Error, Result};
+use crate::{Code, Result};
 
 #[derive(Deserialize)]
 struct Covered {
@@ -86,21 +86,12 @@ impl App {
     pub async fn mint(&self, id: i64, narrowing: &Narrowing) -> Result<InstallationToken> {
         let path = format!("/app/installations/{id}/access_tokens");
         let answer = self.call_with(Method::POST, &path, narrowing).await?;
-        let refused = || {
-            Error::bad_request(
-                "The installation lacks one of those repositories or permissions, or a \
-                 permission's name is misspelt.",
-            )
-        };
         let issued: InstallationToken = match answer.status {
             StatusCode::NOT_FOUND | StatusCode::FORBIDDEN => return Err(Code::NotAccessible.into()),
-            StatusCode::UNPROCESSABLE_ENTITY => return Err(refused()),
+            StatusCode::UNPROCESSABLE_ENTITY => return Err(Narrowing::refused()),
             _ => answer.json()?,
         };
-        // Were GitHub to pass over a name that it does not know, it would narrow nothing.
-        let is_narrow =
-            issued.permissions.iter().all(|(name, level)| narrowing.allows(name, level));
-        if is_narrow { Ok(issued) } else { Err(refused()) }
+        narrowing.check(&issued.permissions).map(|()| issued)
     }
 
     /// The one for our own calls, which no service ever gets.

@@ -18,6 +18,7 @@ mod pages;
 mod repository;
 mod rest;
 mod roles;
+mod scoped;
 mod token_cache;
 mod user;
 
@@ -36,6 +37,7 @@ pub(crate) use repository::check_full_name;
 pub use rest::{Rest, RestAnswer};
 pub(crate) use roles::{NoMember, Team};
 pub use roles::{RepositoryRole, Role};
+pub(crate) use scoped::Scoped;
 pub(crate) use token_cache::TokenCache;
 pub use user::RepositoryPage;
 pub(crate) use user::despite_lag;

@@ -34,8 +34,24 @@ impl Narrowing {
         Ok(Self { repository_ids, permissions })
     }
 
+    /// Were GitHub to pass over a name that it does not know, it would narrow nothing.
+    pub(crate) fn check(&self, granted: &BTreeMap<String, String>) -> Result<()> {
+        granted
+            .iter()
+            .all(|(name, level)| self.allows(name, level))
+            .then_some(())
+            .ok_or_else(Self::refused)
+    }
+
+    pub(super) fn refused() -> Error {
+        Error::bad_request(
+            "The installation lacks one of those repositories or permissions, or a \
+                 permission's name is misspelt.",
+        )
+    }
+
     /// Every token may read metadata.
-    pub(super) fn allows(&self, name: &str, level: &str) -> bool {
+    fn allows(&self, name: &str, level: &str) -> bool {
         let level = Level::named(level);
         self.permissions.as_ref().is_none_or(|asked| {
             name == "metadata" || level.is_some() && level <= asked.get(name).copied()

@@ -89,11 +89,8 @@ impl OAuth {
 
     /// Checks or revokes a token. False if GitHub does not know it.
     async fn about_token(&self, method: Method, token: &Token) -> Result<bool> {
-        let url = self.github.hosts.api(&format!("/applications/{}/token", self.client_id));
         let request = self
-            .github
-            .request(method, url)
-            .basic_auth(&self.client_id, Some(self.client_secret.expose_secret()))
+            .as_client(method, "token")
             .json(&json!({ "access_token": token.expose_secret() }))
             .timeout(Duration::from_secs(3));
         let answer = send(request).await?;
@@ -102,6 +99,13 @@ impl OAuth {
             401 => Err(Code::Misconfigured.into()),
             _ => answer.success().map(|()| true),
         }
+    }
+
+    pub(super) fn as_client(&self, method: Method, path: &str) -> reqwest::RequestBuilder {
+        let url = self.github.hosts.api(&format!("/applications/{}/{path}", self.client_id));
+        self.github
+            .request(method, url)
+            .basic_auth(&self.client_id, Some(self.client_secret.expose_secret()))
     }
 
     async fn request_tokens(&self, grant: &[(&str, &str)]) -> Result<TokenPair> {

@@ -100,6 +100,10 @@ impl RestAnswer {
             .map_err(|_| unavailable("GitHub's answer was not the JSON expected."))
     }
 
+    pub(super) fn is_from_the_way(&self) -> bool {
+        self.status() == 404 && !self.answer.is_not_found()
+    }
+
     /// The call for the next page of a list, if there is one.
     pub fn next_page(&self) -> Result<Option<Rest>> {
         let next = self.answer.next_page(&self.url)?;

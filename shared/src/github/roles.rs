@@ -4,6 +4,7 @@ use schemars::JsonSchema;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
+use super::answer::unavailable;
 use super::{GitHub, Rest};
 use crate::Result;
 use crate::crypto::Token;
@@ -145,6 +146,9 @@ impl GitHub {
         let answer = self.rest(token, &call).await?;
         Ok(match answer.status() {
             200 => Ok(answer.json()?),
+            _ if answer.is_from_the_way() => {
+                return Err(unavailable("Something on the way to GitHub answered 404."));
+            }
             403 => Err(NoMember::Hidden),
             _ => Err(NoMember::Absent),
         })

@@ -2,7 +2,7 @@
 
 mod consent;
 mod listing;
-mod queries;
+pub(crate) mod queries;
 
 pub use consent::Consent;
 pub use listing::Grant;

@@ -78,7 +78,7 @@ fn record<'a>(order: &Order<'a>, issued: &'a Issued) -> Record<'a> {
     Record {
         installation_id: Some(issued.basis.installation),
         narrowing: Some(&issued.narrowing),
-        ..order.caller.record(&issued.token.token)
+        ..order.caller.record().of(&issued.token.token)
     }
 }
 

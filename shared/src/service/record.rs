@@ -23,10 +23,14 @@ pub(crate) struct Record<'a> {
 }
 
 impl Record<'_> {
-    pub fn of(token: &Token) -> Self {
+    /// For the request that is being served, and as yet for no token.
+    pub fn begin() -> Self {
         let Scope { request_id, .. } = Scope::current().unwrap_or_else(|| Scope::new(None));
-        let token_sha256 = token_sha256(token.expose_secret());
-        Self { token_sha256, request_id: request_id.to_string(), ..Self::default() }
+        Self { request_id: request_id.to_string(), ..Self::default() }
+    }
+
+    pub fn of(self, token: &Token) -> Self {
+        Self { token_sha256: token_sha256(token.expose_secret()), ..self }
     }
 }
 

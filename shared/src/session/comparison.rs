@@ -1,9 +1,8 @@
 //! Letting `doctor` ask whether a deployment has its lists, without either side telling them.
 
-use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use super::{Entry, Gate};
+use super::Gate;
 use crate::config::{Load, Problems, Settings};
 use crate::http::Request;
 use crate::state::StateKey;
@@ -26,7 +25,7 @@ impl GateComparison {
 
     /// A proof of the secret, and one of these lists.
     pub fn question(&self) -> String {
-        format!("{}.{}", self.key.proof_of(Self::HEADER), self.key.proof_of(&self.lists()))
+        format!("{}.{}", self.key.proof_of(Self::HEADER), self.key.proof_of(&self.gate.lists()))
     }
 
     /// Whether the one who asks has the same lists. `None` unless they have the secret.
@@ -34,15 +33,6 @@ impl GateComparison {
         let (secret, lists) = request.header(Self::HEADER)?.split_once('.')?;
         self.key
             .is_proof_of(Self::HEADER, secret)
-            .then(|| self.key.is_proof_of(&self.lists(), lists))
-    }
-
-    /// The same text for the same entries, in any order and letter case.
-    fn lists(&self) -> String {
-        let Gate { is_on, admits_anyone, users, groups } = &*self.gate;
-        let sorted = |entries: &[Entry]| {
-            Vec::from_iter(entries.iter().map(Entry::to_string).collect::<BTreeSet<_>>()).join(",")
-        };
-        format!("{is_on} {admits_anyone} {} {}", sorted(users), sorted(groups))
+            .then(|| self.key.is_proof_of(&self.gate.lists(), lists))
     }
 }

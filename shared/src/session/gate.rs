@@ -1,5 +1,6 @@
 //! Who may sign in: the three lists, and whether they still cover a session.
 
+use std::collections::BTreeSet;
 use std::fmt;
 
 use crate::config::{All, Load, Problems, Setting, Settings};
@@ -82,6 +83,15 @@ fn parse<T>(list: &str, entry: impl Fn(&str) -> Option<T>) -> Option<Vec<T>> {
 }
 
 impl Gate {
+    /// The same text for the same entries, in any order and letter case.
+    pub(crate) fn lists(&self) -> String {
+        let Gate { is_on, admits_anyone, users, groups } = self;
+        let sorted = |entries: &[Entry]| {
+            Vec::from_iter(entries.iter().map(Entry::to_string).collect::<BTreeSet<_>>()).join(",")
+        };
+        format!("{is_on} {admits_anyone} {} {}", sorted(users), sorted(groups))
+    }
+
     /// A session from before the lists were set has no admissions.
     pub(crate) fn covers(&self, admissions: Option<&[Admission]>) -> bool {
         let is_listed = |admission: &Admission| {

@@ -49,7 +49,7 @@ pub(crate) enum Lease {
     Abandoned,
 }
 
-#[derive(Deserialize)]
+#[derive(Clone, Deserialize)]
 #[serde(from = "Columns")]
 pub(crate) struct TokenRow {
     pub user_id: i64,

@@ -1,0 +1,149 @@
+//! From a user's grant to a new narrowed token, which is stored and not yet handed out.
+
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::{Duration, Instant};
+
+use futures_util::join;
+use secrecy::ExposeSecret;
+use serde_json::{Value, json};
+use tokio::time::{sleep, timeout};
+
+use super::Caller;
+use super::fitting::with_what_fits;
+use super::mint::not_granted;
+use super::queries::narrowed::Agreed;
+use super::record::token_sha256;
+use crate::crypto::Token;
+use crate::github::{Narrowing, Scoped};
+use crate::grants::queries::consent::Vouched;
+use crate::model::{Installation, User};
+use crate::session::Tokens;
+use crate::session::queries::tokens::{Holder, TokenRow};
+use crate::session::refresh::LivePair;
+use crate::session::sealed::{Held, Kind};
+use crate::{Code, Error, Result, scope};
+
+pub(super) struct Narrower<'a> {
+    pub tokens: &'a Tokens,
+    pub caller: &'a Caller<'a>,
+    pub grant: &'a Agreed,
+    pub kind: Kind,
+    pub installation: i64,
+    /// Within the grant.
+    pub narrowing: Narrowing,
+    /// Whether its repositories are the grant's, of which an installation may have only some.
+    pub is_flexible: bool,
+}
+
+impl Narrower<'_> {
+    /// It fails with `reauthenticate` or `unauthenticated` if the grant or its pair has ended.
+    pub async fn run(self, pair: TokenRow) -> Result<()> {
+        let (user, was_tried) = (self.grant.profile.id, AtomicBool::new(false));
+        let pair = LivePair::new(self.tokens, Holder::Grants(user), pair);
+        let ask = |token| self.ask(token, was_tried.swap(true, Ordering::Relaxed));
+        let (scoped, narrowing) = pair.with_token(ask).await?;
+
+        let checked =
+            scoped.permissions.as_ref().map_or(Ok(()), |granted| narrowing.check(granted));
+        let mut held =
+            json!(Held::seal(&self.tokens.cipher, user, self.kind.clone(), &scoped.tokens));
+        held["details"] = json!({
+            "token_sha256": token_sha256(scoped.tokens.access_token.expose_secret()),
+            "permissions": scoped.permissions.map_or(json!(narrowing.permissions), |granted| json!(granted)),
+            "narrowing": narrowing,
+        });
+        let grant = checked.is_ok().then_some(&*self.grant.id);
+        match self.tokens.database.store_narrowed(user, grant, &held).await {
+            Ok(true) => {}
+            Ok(false) => self.tokens.revoke_for(&[user]).await,
+            Err(error) => {
+                let abandoned = scope::detach(abandon(
+                    self.tokens.clone(),
+                    user,
+                    held,
+                    scoped.tokens.access_token,
+                ));
+                timeout(Duration::from_millis(300), abandoned).await.ok();
+                return Err(error);
+            }
+        }
+        checked
+    }
+
+    async fn ask(&self, token: Token, is_retry: bool) -> Result<(Scoped, Narrowing)> {
+        if !self.grant.is_confirmed {
+            self.confirm(&token).await?;
+        }
+        let installation = self.find_installation(&token).await?;
+        let account = installation.account.as_ref().ok_or(Code::NotAccessible)?.id;
+        let narrow = async |narrowing: Narrowing| match self
+            .tokens
+            .oauth
+            .narrow(&token, account, &narrowing)
+            .await
+        {
+            Ok(Some(scoped)) => Ok(scoped),
+            // The API has just taken this token, so a second 404 does not prove it dead.
+            Ok(None) if is_retry => Err(Error::new(
+                Code::GitHubUnavailable,
+                "GitHub does not narrow a token that works. Try again, or check GITHUB_CLIENT_SECRET.",
+            )),
+            Ok(None) => Err(Code::Reauthenticate.into()),
+            Err(error) if error.code() == Code::BadRequest => {
+                Err(not_granted(&installation, &narrowing).unwrap_or(error))
+            }
+            Err(error) => Err(error),
+        };
+        let narrowing = self.narrowing.clone();
+        if !self.is_flexible {
+            return Ok((narrow(narrowing.clone()).await?, narrowing));
+        }
+        let fitted =
+            with_what_fits(&self.tokens.database, self.installation, narrowing, narrow).await?;
+        fitted.ok_or_else(|| {
+            self.caller.refuse(format!("any repository of installation {}", self.installation))
+        })
+    }
+
+    /// Among the user's own, which also shows that they still have access to it.
+    async fn find_installation(&self, token: &Token) -> Result<Installation> {
+        let github = &self.tokens.oauth.github;
+        match github
+            .user_installations(token)
+            .await?
+            .items
+            .into_iter()
+            .find(|found| found.id == self.installation)
+        {
+            Some(found) if found.suspended => Err(Code::NotAccessible.into()),
+            Some(found) => Ok(found),
+            None => Err(github.explain_absence(token, self.installation).await),
+        }
+    }
+
+    /// Asks GitHub again whether the sign-in lists admit the user, whose login may have changed.
+    async fn confirm(&self, token: &Token) -> Result<()> {
+        let (github, asked_at) = (&self.tokens.oauth.github, Instant::now());
+        let user: User = github.get(token, "/user").await?;
+        let user = User { email: user.email.or(self.grant.profile.email.clone()), ..user };
+        let admitted_by = match self.tokens.gate.admit(github, token, &user).await {
+            Err(error) if error.code() == Code::NotAllowed => Some(Vec::new()),
+            admitted => admitted?,
+        };
+        match self.tokens.database.confirm_grantor(&Vouched { user, admitted_by, asked_at }).await?
+        {
+            true => Ok(()),
+            false => Err(Code::Unauthenticated.into()),
+        }
+    }
+}
+
+/// It is not known whether the token was stored. It is revoked, and must then not be used again.
+async fn abandon(tokens: Tokens, user: i64, held: Value, token: Token) {
+    let queue = async {
+        while tokens.database.store_narrowed(user, None, &held).await.is_err() {
+            sleep(Duration::from_millis(200)).await;
+        }
+    };
+    drop(join!(tokens.oauth.revoke(&token), timeout(Duration::from_secs(10), queue)));
+}

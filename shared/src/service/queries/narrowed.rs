@@ -1,0 +1,100 @@
+//! Users' narrowed tokens.
+
+use std::collections::BTreeMap;
+
+use policy::Ceiling;
+use serde::Deserialize;
+use serde_json::{Value, json};
+use time::OffsetDateTime;
+use tokio_postgres::types::Type;
+
+use crate::crypto::Sealed;
+use crate::db::rows::user_row;
+use crate::db::{Database, Parameters, Terms, call, column, storable_json};
+use crate::grants::queries::consent::Vouched;
+use crate::model::{Admission, User};
+use crate::service::record::Record;
+use crate::session::queries::tokens::TokenRow;
+use crate::{Code, Result};
+
+/// As `hubgate.use_grant` describes them.
+#[derive(Clone, Copy)]
+pub(crate) struct Conditions {
+    pub is_fresh: bool,
+    pub is_checked: bool,
+    pub is_gated: bool,
+}
+
+#[derive(Deserialize)]
+pub(crate) struct Found {
+    /// Anyone's.
+    pub has_revocations: bool,
+    pub grant: Option<Agreed>,
+    /// It is already on record.
+    pub token: Option<Narrowed>,
+    /// Without a token, the pair from which to make one.
+    pub pair: Option<TokenRow>,
+    /// Seconds until the user may have another.
+    pub wait: Option<f64>,
+}
+
+#[derive(Deserialize)]
+pub(crate) struct Agreed {
+    pub id: String,
+    pub ceiling: Ceiling,
+    pub profile: User,
+    pub admitted_by: Option<Vec<Admission>>,
+    pub is_confirmed: bool,
+}
+
+#[derive(Deserialize)]
+pub(crate) struct Narrowed {
+    pub sealed: Sealed,
+    #[serde(with = "time::serde::rfc3339::option")]
+    pub expires_at: Option<OffsetDateTime>,
+    pub permissions: BTreeMap<String, String>,
+}
+
+impl Database {
+    pub(crate) async fn use_grant(
+        &self,
+        record: &Record<'_>,
+        wish: &str,
+        conditions: Conditions,
+    ) -> Result<Found> {
+        let parameters: &Parameters<'_> = &[
+            (&storable_json(json!(record)), Type::JSONB),
+            (&wish, Type::TEXT),
+            (&conditions.is_fresh, Type::BOOL),
+            (&conditions.is_checked, Type::BOOL),
+            (&conditions.is_gated, Type::BOOL),
+        ];
+        let sql = "select hubgate.use_grant($1, $2, $3, $4, $5), hubgate.in_time($6)";
+        call::json(&self.call_on(Terms::IN_TIME, sql, parameters).await?)?
+            .ok_or(Code::Internal.into())
+    }
+
+    /// False if it is queued to be revoked instead, as it always is without `grant`.
+    pub(crate) async fn store_narrowed(
+        &self,
+        user: i64,
+        grant: Option<&str>,
+        held: &Value,
+    ) -> Result<bool> {
+        let parameters: &Parameters<'_> =
+            &[(&user, Type::INT8), (&grant, Type::TEXT), (held, Type::JSONB)];
+        let sql = "select hubgate.store_narrowed($1, $2, $3) as kept, hubgate.in_time($4)";
+        column(&self.call_one_on(Terms::IN_TIME, sql, parameters).await?, "kept")
+    }
+
+    /// False if nothing admits the user, which ends their grants.
+    pub(crate) async fn confirm_grantor(&self, vouched: &Vouched) -> Result<bool> {
+        let parameters: &Parameters<'_> = &[
+            (&storable_json(user_row(&vouched.user)), Type::JSONB),
+            (&storable_json(json!(vouched.admitted_by)), Type::JSONB),
+            (&self.clock.age(vouched.asked_at), Type::FLOAT8_ARRAY),
+        ];
+        let sql = "select hubgate.confirm_grantor($1, $2, hubgate.age($3)) as admitted, hubgate.in_time($4)";
+        column(&self.call_one_on(Terms::IN_TIME, sql, parameters).await?, "admitted")
+    }
+}
