@@ -5,8 +5,8 @@ use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
 use hubgate_cli::commands::{
-    check, dev, doctor, env, events, generate, migrate, new, query, reconcile, setup, stand_in,
-    tokens,
+    check, dev, doctor, env, events, generate, grants, migrate, new, query, reconcile, setup,
+    stand_in, tokens,
 };
 use hubgate_cli::{env_file, services};
 
@@ -43,6 +43,9 @@ enum Command {
     Events(events::Args),
     /// List the tokens that services were handed, or trace a leaked one
     Tokens(tokens::Args),
+    /// List, revoke and reseal the grants by which services act as users
+    #[command(subcommand)]
+    Grants(grants::Args),
     /// Pipe the settings into a platform's secret store
     Env(env::Args),
     /// Write the files that follow from the routes, settings and operations
@@ -80,6 +83,7 @@ async fn run(cli: Cli) -> anyhow::Result<ExitCode> {
         Command::Reconcile(args) => reconcile::run(&args, &settings()?).await,
         Command::Events(args) => events::run(&args, &settings()?).await,
         Command::Tokens(args) => tokens::run(&args, &settings()?).await,
+        Command::Grants(args) => grants::run(&args, &settings()?).await,
         Command::Env(args) => env::run(&args, &settings()?),
         Command::Generate(args) => generate::run(&args),
         Command::New(args) => new::run(&args),

@@ -1172,6 +1172,9 @@ begin
     returning s.github_token_encrypted as encrypted, s.github_token_iv as iv,
       s.github_token_tag as tag)
   select v_user, coalesce(jsonb_agg(ended), '[]') from ended;
+  if p_target is null then
+    perform hubgate.end_grants(array[v_user], null, 'infinity');
+  end if;
 end $function$;
 alter function hubgate.end_sessions owner to hubgate_session;
 grant execute on function hubgate.end_sessions to hubgate_runtime;
@@ -1909,7 +1912,8 @@ begin
   return (
     select coalesce(json_agg(sealed || jsonb_build_object(
       'id', id, 'kind', kind, 'user_id', user_id, 'service', service, 'wish', wish,
-      'expires_in', date_part('epoch', expires_at - now()))), '[]')
+      'expires_in', date_part('epoch', expires_at - now()),
+      'is_leased', refresh_lease_expires_at > now() is true)), '[]')
     from (
       select * from hubgate.held_tokens
       where revoke_at is not null and (p_users is null or user_id = any (p_users))
@@ -2397,6 +2401,7 @@ declare
 begin
   perform hubgate.note_removal(0, p_user, false, v_at);
   delete from hubgate.auth_sessions where user_id = p_user and least(created_at, admitted_at) <= v_at;
+  perform hubgate.end_grants(array[p_user], null, v_at);
 end $function$;
 grant execute on function hubgate.revoke_user to hubgate_webhook;
 
@@ -2425,6 +2430,18 @@ AS $function$
 $function$;
 alter function hubgate.schema_version owner to hubgate_monitor;
 grant execute on function hubgate.schema_version to hubgate_runtime;
+
+CREATE OR REPLACE FUNCTION hubgate.sealed_otherwise(p_key_id text)
+ RETURNS bigint
+ LANGUAGE sql
+ SECURITY DEFINER
+ SET search_path TO 'pg_catalog', 'pg_temp'
+ SET lock_timeout TO '4000'
+AS $function$
+  select count(*) from hubgate.held_tokens where key_id <> p_key_id
+$function$;
+alter function hubgate.sealed_otherwise owner to hubgate_monitor;
+grant execute on function hubgate.sealed_otherwise to hubgate_runtime;
 
 CREATE OR REPLACE FUNCTION hubgate.service_lock(p_service text)
  RETURNS bigint
@@ -3015,6 +3032,13 @@ begin
   where admitted_by @> v_admission and (v_user is null or user_id = v_user)
     and least(created_at, admitted_at) <= v_at
     and hubgate.without_admissions(admitted_by, v_organization, v_only_teams) <> admitted_by;
+  perform hubgate.end_grants(array(
+    select user_id from hubgate.grantors
+    where admitted_by @> v_admission and (v_user is null or user_id = v_user) and admitted_at <= v_at
+      and hubgate.without_admissions(admitted_by, v_organization, v_only_teams) = '[]'), null, 'infinity');
+  update hubgate.grantors
+  set admitted_by = hubgate.without_admissions(admitted_by, v_organization, v_only_teams)
+  where admitted_by @> v_admission and (v_user is null or user_id = v_user) and admitted_at <= v_at;
 end $function$;
 grant execute on function hubgate.withdraw to hubgate_webhook;
 

@@ -6,6 +6,7 @@ pub mod doctor;
 pub mod env;
 pub mod events;
 pub mod generate;
+pub mod grants;
 pub mod migrate;
 pub mod new;
 pub mod query;

@@ -1,7 +1,7 @@
 -- Taking away what admitted a session, also one that has not begun yet.
 --
 -- Locks are taken in one order: the user's admission, organizations' admissions, installations,
--- and then sessions.
+-- sessions, and then grants.
 
 -- A removal holds this lock alone and a sign-in shares it, so that one sees the other's commit.
 -- A negative id is a user's.
@@ -81,10 +81,11 @@ declare
 begin
   perform hubgate.note_removal(0, p_user, false, v_at);
   delete from hubgate.auth_sessions where user_id = p_user and least(created_at, admitted_at) <= v_at;
+  perform hubgate.end_grants(array[p_user], null, v_at);
 end $$;
 call hubgate.expose('hubgate.revoke_user', '{hubgate_webhook}');
 
--- Takes an organization's admissions from sessions, and ends those that have no other. They may be
+-- Takes an organization's admissions from sessions and grants, and ends those that have no other. They may be
 -- all sessions, so a deleted installation is taken from them in the same pass.
 create or replace function hubgate.withdraw(p_guid text, p_withdrawal jsonb) returns void
 language plpgsql as $$
@@ -107,5 +108,12 @@ begin
   where admitted_by @> v_admission and (v_user is null or user_id = v_user)
     and least(created_at, admitted_at) <= v_at
     and hubgate.without_admissions(admitted_by, v_organization, v_only_teams) <> admitted_by;
+  perform hubgate.end_grants(array(
+    select user_id from hubgate.grantors
+    where admitted_by @> v_admission and (v_user is null or user_id = v_user) and admitted_at <= v_at
+      and hubgate.without_admissions(admitted_by, v_organization, v_only_teams) = '[]'), null, 'infinity');
+  update hubgate.grantors
+  set admitted_by = hubgate.without_admissions(admitted_by, v_organization, v_only_teams)
+  where admitted_by @> v_admission and (v_user is null or user_id = v_user) and admitted_at <= v_at;
 end $$;
 call hubgate.expose('hubgate.withdraw', '{hubgate_webhook}');

@@ -9,7 +9,8 @@ begin
   return (
     select coalesce(json_agg(sealed || jsonb_build_object(
       'id', id, 'kind', kind, 'user_id', user_id, 'service', service, 'wish', wish,
-      'expires_in', date_part('epoch', expires_at - now()))), '[]')
+      'expires_in', date_part('epoch', expires_at - now()),
+      'is_leased', refresh_lease_expires_at > now() is true)), '[]')
     from (
       select * from hubgate.held_tokens
       where revoke_at is not null and (p_users is null or user_id = any (p_users))

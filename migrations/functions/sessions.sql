@@ -88,8 +88,8 @@ begin
 end $$;
 call hubgate.expose('hubgate.read_installations', '{hubgate_runtime}', 'hubgate_session');
 
--- Ends p_target, or with null all of the user's sessions, and returns the tokens to revoke.
--- No row without a session.
+-- Ends p_target, or with null all of the user's sessions and grants, and returns the sessions'
+-- tokens to revoke. No row without a session.
 create or replace function hubgate.end_sessions(p_session text, p_target text)
 returns table (user_id bigint, tokens jsonb) language plpgsql as $$
 declare
@@ -111,6 +111,9 @@ begin
     returning s.github_token_encrypted as encrypted, s.github_token_iv as iv,
       s.github_token_tag as tag)
   select v_user, coalesce(jsonb_agg(ended), '[]') from ended;
+  if p_target is null then
+    perform hubgate.end_grants(array[v_user], null, 'infinity');
+  end if;
 end $$;
 call hubgate.expose('hubgate.end_sessions', '{}', 'hubgate_session');
 

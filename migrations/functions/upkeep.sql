@@ -97,3 +97,9 @@ language sql as $$
     where substring(name from '^hubgate/functions/(\d+)$')::integer >= p_version)
 $$;
 call hubgate.expose('hubgate.has_functions', '{hubgate_runtime}', 'hubgate_monitor');
+
+-- How many tokens of grants need another key than this one. A replaced session's has no key's id.
+create or replace function hubgate.sealed_otherwise(p_key_id text) returns bigint language sql as $$
+  select count(*) from hubgate.held_tokens where key_id <> p_key_id
+$$;
+call hubgate.expose('hubgate.sealed_otherwise', '{hubgate_runtime}', 'hubgate_monitor');

@@ -1,6 +1,8 @@
 //! Services that act as a user who is away. Their files are in `tests/with-services/services`.
 
 mod consent;
+mod ending;
+mod keys;
 mod pair;
 mod tokens;
 
@@ -80,4 +82,12 @@ pub async fn works(app: &App, token: &Value) -> bool {
 pub async fn expire(app: &App) {
     app.github.world().grants.iter_mut().for_each(|grant| grant.expires_at = Some(0));
     app.db.run("update hubgate.held_tokens set is_reusable = false; update hubgate.held_tokens set expires_at = now(), refreshed_at = null where kind = 'pair'").await;
+}
+
+/// `hubgate grants …` as the database's owner.
+pub async fn operate(app: &App, arguments: &str) -> Output {
+    let arguments: Vec<_> = ["grants"].into_iter().chain(arguments.split(' ')).collect();
+    Folder::with_settings(&app.gateway.env())
+        .run_with(&arguments, &env([("DATABASE_URL", &app.db.owner_url())]))
+        .await
 }

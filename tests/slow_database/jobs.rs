@@ -34,7 +34,7 @@ pub const WITH_DEADLINE: [&str; 11] = [
 /// They share a statement with one of those, or serve only a command or an earlier release.
 pub const NOT_SENT_BY_THEMSELVES: &str = "
     use_grant store_narrowed confirm_grantor read_grants store_grant revoke_own_grant read_pair claim_pair release_pair store_pair end_dead_pair
-    due_deliveries note_outcomes store_page listed_so_far
+    sealed_otherwise due_deliveries note_outcomes store_page listed_so_far
     in_time age token_renewal has_functions enqueue holds_lease has_event outbox_status
     sign_in schema_version installations_to_repair repair_installation note_failed_deliveries
     end_sessions receive_event recover_event queue_event advance_outbox fail_check";

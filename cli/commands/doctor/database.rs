@@ -1,9 +1,10 @@
 use futures_util::TryFutureExt;
 use shared::Code;
 use shared::config::{DatabaseUrl, Settings};
+use shared::crypto::Cipher;
 use shared::db::Database;
 
-use super::{Finding, events, fail, not_checked, pass, reconcile};
+use super::{Finding, events, fail, not_checked, pass, reconcile, warn};
 use crate::database::wake;
 
 pub struct Findings {
@@ -12,6 +13,7 @@ pub struct Findings {
     pub tls: Finding,
     pub reconcile: Finding,
     pub backlog: Finding,
+    pub rotation: Finding,
 }
 
 pub async fn audit(settings: &Settings) -> Findings {
@@ -22,6 +24,7 @@ pub async fn audit(settings: &Settings) -> Findings {
             row_level_security: unknown.clone(),
             reconcile: unknown.clone(),
             backlog: unknown.clone(),
+            rotation: unknown.clone(),
             tls: unknown,
         };
     };
@@ -37,20 +40,21 @@ pub async fn audit(settings: &Settings) -> Findings {
         }
     };
     let unread = || not_checked("The schema is not current, or could not be read.");
-    let (row_level_security, reconcile, backlog) = match &schema {
+    let (row_level_security, reconcile, backlog, rotation) = match &schema {
         Ok(()) => tokio::join!(
             row_level_security(&database),
             reconcile::audit(&database),
-            events::backlog(&database)
+            events::backlog(&database),
+            rotation(&database, settings)
         ),
-        Err(_) => (unread(), unread(), unread()),
+        Err(_) => (unread(), unread(), unread(), unread()),
     };
     let migrations = match schema {
         Ok(()) => pass("The schema is current."),
         Err(_) if answered => fail("The schema is missing or old.", "Run `hubgate migrate`."),
         Err(error) => fail("The database cannot be used.", error.to_string()),
     };
-    Findings { migrations, row_level_security, tls, reconcile, backlog }
+    Findings { migrations, row_level_security, tls, reconcile, backlog, rotation }
 }
 
 async fn row_level_security(database: &Database) -> Finding {
@@ -66,5 +70,27 @@ async fn row_level_security(database: &Database) -> Finding {
                 format!("As the owner, run: {}", statements.collect::<Vec<_>>().join(" ")),
             )
         }
+    }
+}
+
+async fn rotation(database: &Database, settings: &Settings) -> Finding {
+    const PREVIOUS: &str = "TOKEN_ENCRYPTION_KEY_PREVIOUS";
+    let Ok(cipher) = settings.load::<Cipher>() else {
+        return not_checked("TOKEN_ENCRYPTION_KEY is missing or not valid.");
+    };
+    match (database.sealed_otherwise(cipher.key_id()).await, settings.get(PREVIOUS)) {
+        (Err(error), _) => not_checked(error.to_string()),
+        (Ok(0), None) => pass("No grant needs another key."),
+        (Ok(0), Some(_)) => pass(format!(
+            "No grant needs {PREVIOUS}. It can go 24 hours after the new key was deployed, when no session does."
+        )),
+        (Ok(count), Some(_)) => warn(
+            format!("{count} tokens of grants still need {PREVIOUS}."),
+            "Keep it, and run `hubgate grants reseal`.",
+        ),
+        (Ok(count), None) => fail(
+            format!("{count} tokens of grants were sealed with another key."),
+            format!("Set {PREVIOUS} to that key, deploy, and run `hubgate grants reseal`."),
+        ),
     }
 }

@@ -100,6 +100,7 @@ pub async fn run(args: &Args, given: &Settings) -> Result<ExitCode> {
         (None, "migrations", database.migrations),
         (None, "row_level_security", database.row_level_security),
         (None, "database_tls", database.tls),
+        (None, "key_rotation", database.rotation),
         (None, "reconcile", database.reconcile),
         (None, "events_settings", events::settings(given, app.events.as_deref())),
         (None, "events_backlog", database.backlog),
@@ -120,7 +121,7 @@ pub async fn run(args: &Args, given: &Settings) -> Result<ExitCode> {
     let count = |status| lines.iter().filter(|line| line.finding.status == status).count();
     let failed = count(Status::Fail);
     if args.json {
-        println!("{}", json!({ "ok": failed == 0, "checks": lines }));
+        println!("{}", json!({ "ok": failed == 0, "checks": lines[..] }));
     } else {
         lines.iter().for_each(print);
         let (passed, unchecked) = (count(Status::Pass), count(Status::NotChecked));

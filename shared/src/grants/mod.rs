@@ -3,6 +3,9 @@
 mod consent;
 mod listing;
 pub(crate) mod queries;
+mod reseal;
 
 pub use consent::Consent;
 pub use listing::Grant;
+pub use queries::operator::GrantRecord;
+pub use reseal::{Resealed, reseal};

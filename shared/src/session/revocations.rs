@@ -12,7 +12,7 @@ use super::queries::revocations::{HeldRow, Queued};
 use super::queries::tokens::Holder;
 use super::sealed::{Held, Kind};
 use crate::github::TokenPair;
-use crate::{Code, Result, log};
+use crate::{Code, Error, Result, log};
 
 const AT_ONCE: i32 = 25;
 /// A run ends after so many, and the next begins with others.
@@ -93,7 +93,7 @@ impl Tokens {
         }
     }
 
-    async fn revoke_held(&self, HeldRow { user_id, held, .. }: &HeldRow) -> Result<()> {
+    async fn revoke_held(&self, HeldRow { user_id, held, is_leased, .. }: &HeldRow) -> Result<()> {
         let open = |sealed| self.cipher.open_for(&held.kind.owner(*user_id), sealed);
         let was_known = self.oauth.revoke(&open(&held.pair.access)?).await?;
         // GitHub may have forgotten an expired token, while its refresh token lives on.
@@ -101,6 +101,12 @@ impl Tokens {
         let Some(refresh) = held.pair.refresh.as_ref().filter(|_| has_expired && !was_known) else {
             return Ok(());
         };
+        if *is_leased {
+            return Err(Error::new(
+                Code::GitHubUnavailable,
+                "The pair is being refreshed, so it is revoked later.",
+            ));
+        }
         match self.oauth.refresh(&open(refresh)?).await {
             Err(error) if error.code() == Code::Reauthenticate => Ok(()),
             renewed => self.discard(*user_id, &renewed?).await,

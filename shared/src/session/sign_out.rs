@@ -2,7 +2,7 @@
 //!
 //! A logout may commit and yet answer 503. So one that is repeated revokes the same tokens again.
 
-use futures_util::future::join_all;
+use futures_util::future::{join, join_all};
 
 use super::queries::sessions::Ended;
 use super::{SessionHash, SessionId, Tokens, choice};
@@ -16,7 +16,7 @@ pub enum SignOut {
     Here,
     /// The one with this handle, if it is theirs.
     One(SessionHash),
-    /// All of them.
+    /// All of them, and the user's grants.
     Everywhere,
 }
 
@@ -30,7 +30,9 @@ impl Tokens {
             SignOut::One(handle) => self.end_others(request, Some(handle), &mut ended).await,
             SignOut::Everywhere => self.end_others(request, None, &mut ended).await,
         };
-        self.revoke(&ended).await;
+        let everywhere = ended.iter().filter(|_| matches!(which, SignOut::Everywhere));
+        let grantors: Vec<_> = everywhere.map(|ended| ended.user_id).collect();
+        join(self.revoke(&ended), self.revoke_for(&grantors)).await;
         outcome
     }
 

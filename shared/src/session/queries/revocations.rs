@@ -11,6 +11,9 @@ use crate::session::sealed::Held;
 pub(crate) struct HeldRow {
     pub id: String,
     pub user_id: i64,
+    /// Whether a refresh of it is under way.
+    #[serde(default)]
+    pub is_leased: bool,
     #[serde(flatten)]
     pub held: Held,
 }
