@@ -14,10 +14,12 @@ pub const FUNCTIONS: &str = "
     store_event lease_events has_due_events sweep sweep_events
     read_session list_sessions read_installations link_installations read_tokens
     installation_covers installation_version renew_token record_token repository_named places_of
+    use_grant store_narrowed confirm_grantor read_grants store_grant revoke_own_grant
+    read_pair claim_pair release_pair store_pair end_dead_pair
     has_migration report reconcile_status";
 
 /// Their change must not follow a 503, even where no cancel can reach them.
-pub const WITH_DEADLINE: [&str; 11] = [
+pub const WITH_DEADLINE: [&str; 17] = [
     "begin_session",
     "hold_sign_in",
     "exchange_code",
@@ -29,11 +31,16 @@ pub const WITH_DEADLINE: [&str; 11] = [
     "sweep",
     "sweep_events",
     "record_token",
+    "use_grant",
+    "store_narrowed",
+    "store_grant",
+    "revoke_own_grant",
+    "claim_pair",
+    "end_dead_pair",
 ];
 
 /// They share a statement with one of those, or serve only a command or an earlier release.
 pub const NOT_SENT_BY_THEMSELVES: &str = "
-    use_grant store_narrowed confirm_grantor read_grants store_grant revoke_own_grant read_pair claim_pair release_pair store_pair end_dead_pair
     sealed_otherwise due_deliveries note_outcomes store_page listed_so_far
     in_time age token_renewal has_functions enqueue holds_lease has_event outbox_status
     sign_in schema_version installations_to_repair repair_installation note_failed_deliveries
@@ -102,6 +109,13 @@ impl Stage {
                     (app.db.count("held_tokens").await, app.github.world().grants.len()),
                     (0, 1)
                 );
+            }
+            "read_grants" | "store_grant" | "revoke_own_grant" => {
+                super::grants::consent(trial).await;
+            }
+            "use_grant" | "store_narrowed" | "confirm_grantor" | "read_pair" | "claim_pair"
+            | "release_pair" | "store_pair" | "end_dead_pair" => {
+                super::grants::hand_out(trial).await;
             }
             "begin_session" => sign_in(trial).await,
             "hold_sign_in" | "exchange_code" => hand_off(trial).await,

@@ -1,5 +1,6 @@
 //! Every database function, behind a lock and with its answer lost.
 
+mod grants;
 mod jobs;
 
 use std::collections::BTreeSet;
