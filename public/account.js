@@ -3,7 +3,7 @@
 import { Hubgate, HubgateError, OPERATIONS } from "./hubgate.js";
 import { explain, refusingPolicy } from "./messages.js";
 
-/** @import { Device, Installation, User, Variables } from "./hubgate.js" */
+/** @import { Device, Grant, Installation, User, Variables } from "./hubgate.js" */
 
 const hubgate = new Hubgate();
 
@@ -138,7 +138,7 @@ async function showSessions() {
 /** @param {Device} device */
 function sessionItem({ id, userAgent, createdAt, current }) {
   const title = describeBrowser(userAgent ?? "");
-  const when = new Date(createdAt).toLocaleString([], { dateStyle: "medium", timeStyle: "short" });
+  const when = timeOf(createdAt);
   const badge = current ? "This browser" : "";
   const item = fill("session", { title, badge, detail: `Signed in ${when}` });
   const end = find("button", item);
@@ -148,6 +148,49 @@ function sessionItem({ id, userAgent, createdAt, current }) {
     await hubgate.signOut({ sessionId: id });
     await showSessions();
     find("#sessions-title").focus();
+  });
+  return item;
+}
+
+/** @param {string} time */
+function timeOf(time) {
+  return new Date(time).toLocaleString([], { dateStyle: "medium", timeStyle: "short" });
+}
+
+async function showGrants() {
+  const grants = await hubgate.grants();
+  find("#grants").replaceChildren(...grants.map(grantItem));
+  find("#services").hidden = grants.length === 0;
+}
+
+/** @param {Grant} grant */
+function grantItem({ service, description, abilities, granted, lastUsedAt, offer }) {
+  const use = lastUsedAt ? `Last acted ${timeOf(lastUsedAt)}` : "It has not acted yet";
+  const [badge, detail] = granted ? ["Allowed", use] : ["", ""];
+  const item = fill("grant", { title: service, description, badge, detail });
+  const lists = { allowed: granted ? abilities : [], offer: offer?.abilities ?? [] };
+  for (const [part, lines] of Object.entries(lists)) {
+    find(`.${part} ul`, item).append(...lines.map((title) => fill("ability", { title })));
+    find(`.${part}`, item).hidden = lines.length === 0;
+  }
+
+  const [allow, revoke] = [find(".allow", item), find(".revoke", item)];
+  [allow.ariaLabel, revoke.ariaLabel] = [`Allow ${service}`, `Revoke ${service}`];
+  revoke.hidden = !granted;
+  on(allow, async () => {
+    const url = await hubgate
+      .grantUrl(service, { version: offer?.version })
+      .catch(async (error) => {
+        if (error.code === "service_changed") await showGrants();
+        throw error;
+      });
+    location.assign(url);
+  });
+  on(revoke, async () => {
+    await hubgate.revokeGrant(service);
+    await showGrants();
+    notify(`${service} can no longer act as you.`, false);
+    find("#services-title").focus();
   });
   return item;
 }
@@ -224,7 +267,7 @@ async function load() {
   if (!session) return show("signed-out");
   showUser(session.user);
   show("signed-in");
-  await Promise.all([showInstallations(), showSessions()]);
+  await Promise.all([showInstallations(), showSessions(), showGrants()]);
 }
 
 find("#sign-in").setAttribute("href", hubgate.signInUrl());

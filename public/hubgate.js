@@ -18,6 +18,7 @@ export const OPERATIONS = /** @type {const} */ ({
  * @typedef {import("../client/src/types.js").Access} Access
  * @typedef {import("../client/src/types.js").Data} Data
  * @typedef {import("../client/src/types.js").Device} Device
+ * @typedef {import("../client/src/types.js").Grant} Grant
  * @typedef {import("../client/src/types.js").Installation} Installation
  * @typedef {import("../client/src/types.js").Paging} Paging
  * @typedef {import("../client/src/types.js").RepositoryPage} RepositoryPage
@@ -102,7 +103,7 @@ export class Hubgate {
   }
 
   /**
-   * Ends this session, another one by its handle, or all.
+   * Ends this session, another one by its handle, or all of them and every grant.
    *
    * @param {{ sessionId?: string, everywhere?: boolean }} [which]
    */
@@ -162,6 +163,32 @@ export class Hubgate {
    */
   access(installationId, repository) {
     return this.#call("/api/install/access", { installationId, repository });
+  }
+
+  /**
+   * The services that may act as the user while they are away, or could.
+   *
+   * @returns {Promise<Grant[]>}
+   */
+  async grants() {
+    return (await this.#call("/api/auth/grants")).grants;
+  }
+
+  /**
+   * GitHub's page on which the user grants a service. Show them its `offer` first, and pass that
+   * offer's `version`. Only this browser can use the URL.
+   *
+   * @param {string} service
+   * @param {{ version?: string, returnTo?: string }} [options]
+   * @returns {Promise<string>}
+   */
+  async grantUrl(service, { version, returnTo } = {}) {
+    return (await this.#call("/api/auth/grants", {}, { service, version, returnTo })).url;
+  }
+
+  /** @param {string} service */
+  async revokeGrant(service) {
+    await this.#call("/api/auth/grants", {}, { service, revoke: true });
   }
 
   /**

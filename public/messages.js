@@ -45,8 +45,10 @@ const MESSAGES = new Map(
     bad_oidc_token: "That job could not prove who it is.",
     claim_mismatch: "That job may not act as this service.",
     issuer_unavailable: "The platform of that job is not answering. Try again in a moment.",
-    service_changed: "What that service asks for has changed. Please read it again before you allow it.",
-    wrong_account: "You chose another account on GitHub than the one that is signed in here, so nothing was allowed.",
+    service_changed:
+      "What that service asks for has changed. Please read it again before you allow it.",
+    wrong_account:
+      "You chose another account on GitHub than the one that is signed in here, so nothing was allowed.",
     grant_required: "That service may not act as you. You can allow it below.",
     grant_corrupt: "What you allowed can no longer be read. Revoke it, and allow it again.",
     prefetch: "That link was loaded ahead of time. Please follow it again.",

@@ -4,6 +4,7 @@
  * @typedef {import("./types.js").Access} Access
  * @typedef {import("./types.js").Data} Data
  * @typedef {import("./types.js").Device} Device
+ * @typedef {import("./types.js").Grant} Grant
  * @typedef {import("./types.js").Installation} Installation
  * @typedef {import("./types.js").Paging} Paging
  * @typedef {import("./types.js").RepositoryPage} RepositoryPage
@@ -88,7 +89,7 @@ export class Hubgate {
   }
 
   /**
-   * Ends this session, another one by its handle, or all.
+   * Ends this session, another one by its handle, or all of them and every grant.
    *
    * @param {{ sessionId?: string, everywhere?: boolean }} [which]
    */
@@ -148,6 +149,32 @@ export class Hubgate {
    */
   access(installationId, repository) {
     return this.#call("/api/install/access", { installationId, repository });
+  }
+
+  /**
+   * The services that may act as the user while they are away, or could.
+   *
+   * @returns {Promise<Grant[]>}
+   */
+  async grants() {
+    return (await this.#call("/api/auth/grants")).grants;
+  }
+
+  /**
+   * GitHub's page on which the user grants a service. Show them its `offer` first, and pass that
+   * offer's `version`. Only this browser can use the URL.
+   *
+   * @param {string} service
+   * @param {{ version?: string, returnTo?: string }} [options]
+   * @returns {Promise<string>}
+   */
+  async grantUrl(service, { version, returnTo } = {}) {
+    return (await this.#call("/api/auth/grants", {}, { service, version, returnTo })).url;
+  }
+
+  /** @param {string} service */
+  async revokeGrant(service) {
+    await this.#call("/api/auth/grants", {}, { service, revoke: true });
   }
 
   /**

@@ -11,6 +11,8 @@ export type InstallationTokenRequest = Pick<Sent<"getInstallationToken">, "permi
     | { repository: string; installationId?: never; repositoryIds?: never }
   );
 
+export type UserTokenRequest = Omit<Extract<Sent<"getUserToken">, { userId: number }>, "service">;
+
 /** Each may come straight from the environment: one that is needed and missing throws. */
 export type ServiceOptions = { origin: string | undefined } & (
   | {
@@ -50,9 +52,13 @@ export class HubgateService {
     return this.#post("/api/service/installation-token", body);
   }
 
-  /** `sessionToken` is the value of the visitor's `gh_session` cookie. */
-  userToken(sessionToken: string): Promise<Answered<"getUserToken">> {
-    return this.#post("/api/service/user-token", { sessionToken });
+  /**
+   * A named service asks for a user who has granted it. With `SERVICE_SECRET`, pass the value of the
+   * visitor's `gh_session` cookie.
+   */
+  userToken(whose: UserTokenRequest | string): Promise<Answered<"getUserToken">> {
+    const body = typeof whose === "object" ? whose : { sessionToken: whose };
+    return this.#post("/api/service/user-token", body);
   }
 
   async #post(path: string, body: object) {

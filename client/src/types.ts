@@ -16,6 +16,7 @@ export type Sent<Id extends keyof operations> = Json<operations[Id]["requestBody
 export type User = Schemas["User"];
 export type Session = Schemas["Session"];
 export type Device = Schemas["Device"];
+export type Grant = Schemas["Grant"];
 export type Installation = Schemas["Installation"];
 export type RepositoryPage = Schemas["RepositoryPage"];
 export type Access = Answered<"getAccess">;

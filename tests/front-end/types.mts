@@ -18,7 +18,11 @@ for await (const page of hubgate.pages("OrgTeamsData", { login: "acme" })) {
 
 new HubgateService({ origin: "", service: "ci", oidcToken: async () => "" });
 service.installationToken({ repository: "acme/api", permissions: { contents: "read" } });
+(await service.userToken({ userId: 1, installationId: 1 })).token satisfies string;
+(await hubgate.grants())[0]?.offer?.abilities satisfies string[] | undefined;
 
+// @ts-expect-error: it needs an installation
+service.userToken({ userId: 1 });
 // @ts-expect-error: an OIDC token stands only for a named service
 new HubgateService({ origin: "", oidcToken: "" });
 // @ts-expect-error: one or the other

@@ -3,6 +3,7 @@
 mod consent;
 mod ending;
 mod keys;
+pub mod page;
 mod pair;
 mod tokens;
 
