@@ -160,6 +160,8 @@ async fn the_dashboard_works_in_production_and_as_a_preview() {
     assert_eq!(Browser::at(&url).get("/api/preview-sign-in").await.status, 404);
 
     a_preview_signs_in_only_the_browser_that_asked(&app, &secret).await;
+    crate::named_services::deploy(&app).await;
+    crate::grants::page::assert_a_user_and_no_one_else_can_grant_at(&app, "/services").await;
     each_state_is_honest(&app).await;
 }
 

@@ -3,7 +3,8 @@
 use super::*;
 
 pub async fn assert_a_user_and_no_one_else_can_grant_at(app: &App, path: &str) {
-    let given = json!({ "url": app.url, "path": path, "secret": app.setting("SERVICE_SECRET_AGENT"), "screenshot": std::env::var("SCREENSHOT").ok() });
+    let installation = *app.github.world().installations.keys().next().unwrap();
+    let given = json!({ "url": app.url, "installationId": installation, "path": path, "secret": app.setting("SERVICE_SECRET_AGENT"), "screenshot": std::env::var("SCREENSHOT").ok() });
     let mut seen = node("browser/grants.js", given).await;
     for (state, words) in
         [("offer", "It asks to:"), ("unused", "has not acted yet"), ("used", "Last acted")]

@@ -49,6 +49,11 @@ export default explained(async function Home() {
           </li>
         ))}
       </ul>
+      <p>
+        <Link href="/services" prefetch={false}>
+          Services that act as you
+        </Link>
+      </p>
     </>
   );
 });

@@ -4,7 +4,7 @@ import { createServer } from "node:http";
 import { input, output } from "../io.js";
 import { click, withPage } from "./chromium.js";
 
-const { url, path, secret, screenshot } = input;
+const { url, installationId, path, secret, screenshot } = input;
 const route = `${url}/api/auth/grants`;
 // On the same site, so that the browser does send it the session's cookie.
 const other = createServer((_, response) => {
@@ -23,7 +23,7 @@ const seen = await withPage({}, async (page) => {
     return (await row.innerText()).split("\n").filter(Boolean).join("|");
   };
   const act = async () => {
-    const body = JSON.stringify({ service: "agent", userId: 101, installationId: 1008 });
+    const body = JSON.stringify({ service: "agent", userId: 101, installationId });
     const headers = { authorization: `Bearer ${secret}` };
     return (await fetch(`${url}/api/service/user-token`, { method: "POST", headers, body })).status;
   };
