@@ -74,6 +74,11 @@ async fn no_secret_is_in_a_log_an_answer_a_url_or_a_dump(app: App) {
         handed["sessionToken"].as_str().unwrap().into(),
         handoff::code(&app).await,
     ]);
+    crate::named_services::deploy(&app).await;
+    crate::grants::grant(&browser, "agent").await;
+    let narrowed = crate::grants::ask(&app, "agent", json!({ "installationId": id })).await.ok();
+    secrets
+        .extend([narrowed["token"].as_str().unwrap().into(), app.setting("SERVICE_SECRET_AGENT")]);
     note_tokens(&mut secrets);
     app.expire_tokens().await;
     for (route, body) in [
@@ -124,7 +129,7 @@ async fn no_secret_is_in_a_log_an_answer_a_url_or_a_dump(app: App) {
         pairs.filter(move |(found, _)| found == name).map(|(_, value)| value.into_owned())
     };
     secrets.extend(field("code_verifier"));
-    assert_eq!(field("code").count(), 7);
+    assert_eq!(field("code").count(), 8);
 
     let mut dump = Command::new(Cluster::installed().path("pg_dump"));
     let dump = Output::of(dump.arg(app.db.superuser_url())).await.assert_ok();

@@ -2,6 +2,7 @@
 
 mod consent;
 mod ending;
+mod example;
 mod keys;
 pub mod page;
 mod pair;
