@@ -7,6 +7,7 @@ mod before;
 mod cold;
 mod contestant;
 mod events;
+mod grants;
 mod load;
 mod measures;
 mod process;
@@ -61,6 +62,9 @@ async fn main() {
     }
     if wanted("services") {
         services::measure(&stage).await;
+    }
+    if wanted("grants") {
+        grants::measure(&stage).await;
     }
     if let Some(folder) = std::env::var_os("BEFORE").filter(|_| wanted("before")) {
         before::measure(&stage, folder.as_ref()).await;

@@ -26,7 +26,8 @@ impl Running {
     pub fn peak_memory(&self) -> f64 {
         let status = fs::read_to_string(format!("/proc/{}/status", self.child.id())).unwrap();
         let mut words = status.split_whitespace().skip_while(|word| *word != "VmHWM:");
-        words.nth(1).unwrap().parse::<f64>().unwrap() * 1.024e-3
+        // One that has just ended has none.
+        words.nth(1).map_or(0.0, |kb| kb.parse::<f64>().unwrap() * 1.024e-3)
     }
 
     /// The processor time that it has used, in microseconds.
