@@ -22,6 +22,7 @@ async fn every_answer_has_the_common_headers_and_a_log_line(app: App) {
             ["logout", "exchange", "webhook", "graphql", "installation-token", "user-token"];
         let allowed = match route.path.rsplit('/').next().unwrap() {
             "verify" => "",
+            "grants" => "GET, POST",
             "health" | "debug" => "GET, HEAD",
             name if posts.contains(&name) => "POST",
             _ => "GET",
