@@ -17,7 +17,8 @@ begin
   delete from hubgate.grants
   where user_id = any (p_users) and service = coalesce(p_service, service) and created_at <= p_until;
   get diagnostics v_count = row_count;
-  update hubgate.held_tokens t set revoke_at = now()
+  -- Narrowed tokens are in a service's hands, so they go ahead of the pairs, which never left.
+  update hubgate.held_tokens t set revoke_at = now() - (service is not null)::integer * interval '1 ms'
   where user_id = any (p_users) and revoke_at is null and not exists (
     select from hubgate.grants g where g.user_id = t.user_id and g.service = coalesce(t.service, g.service));
   delete from hubgate.grantors u

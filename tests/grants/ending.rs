@@ -251,3 +251,22 @@ async fn a_recovered_revocation_spares_only_what_was_granted_since() {
     ask(&app, "agent", json!({})).await.assert_error(403, "grant_required");
     token(&app, "nightly").await;
 }
+
+#[tokio::test]
+async fn a_services_tokens_are_revoked_ahead_of_a_long_queue_of_pairs() {
+    let app = App::start().await;
+    app.db.run(
+        "insert into hubgate.grantors select n, '{}', null, now() from generate_series(1001, 1300) n;
+         insert into hubgate.grants select user_id, 'agent', '', '{}', '', now() from hubgate.grantors;
+         insert into hubgate.held_tokens (id, kind, user_id, sealed)
+         select user_id, 'pair', user_id, '{\"access\":{\"encrypted\":\"\",\"iv\":\"\",\"tag\":\"\"}}' from hubgate.grantors",
+    )
+    .await;
+    grant(&stage(&app).await, "agent").await;
+    let narrowed = token(&app, "agent").await;
+    app.db.run("select hubgate.revoke_grants(0, 'agent')").await;
+    // No key opens those pairs, so the run gives up before it has seen them all.
+    let run = app.cron("revoke").await.ok();
+    assert!(run["failed"].as_u64().unwrap() < 300 && run["more"] == true, "{run}");
+    assert!(!works(&app, &narrowed).await);
+}
