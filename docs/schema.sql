@@ -164,14 +164,18 @@ create table hubgate.held_tokens (
   PRIMARY KEY (id),
   CHECK ((kind = ANY (ARRAY['pair'::text, 'narrowed'::text, 'session'::text])))
 );
-CREATE INDEX held_tokens_expires_at_idx ON hubgate.held_tokens USING btree (expires_at) WHERE ((kind = 'narrowed'::text) OR (revoke_at IS NOT NULL));
+CREATE INDEX held_tokens_expires_at_idx ON hubgate.held_tokens USING btree (expires_at) WHERE ((expires_at IS NOT NULL) AND ((kind = 'narrowed'::text) OR (revoke_at IS NOT NULL)));
 CREATE INDEX held_tokens_revoke_at_idx ON hubgate.held_tokens USING btree (revoke_at) WHERE (revoke_at IS NOT NULL);
 CREATE INDEX held_tokens_user_id_idx1 ON hubgate.held_tokens USING btree (user_id);
 alter table hubgate.held_tokens enable row level security, force row level security;
 create policy cron on hubgate.held_tokens for all to hubgate_cron using (((expires_at <= now()) AND ((kind = 'narrowed'::text) OR (revoke_at IS NOT NULL)))) with check (false);
 create policy monitor on hubgate.held_tokens for select to hubgate_monitor using (true);
 create policy owner on hubgate.held_tokens for all to owner using (true);
-create policy revoking on hubgate.held_tokens for all to hubgate_session using (((revoke_at IS NOT NULL) AND (current_setting('hubgate.revoking'::text, true) = 'on'::text)));
+create policy revoking on hubgate.held_tokens for all to hubgate_session using (
+CASE
+    WHEN (current_setting('hubgate.revoking'::text, true) = 'on'::text) THEN (revoke_at IS NOT NULL)
+    ELSE NULL::boolean
+END);
 create policy session on hubgate.held_tokens for all to hubgate_session using ((user_id = (NULLIF(current_setting('hubgate.user_id'::text, true), ''::text))::bigint));
 create policy webhook on hubgate.held_tokens for all to hubgate_webhook using (true) with check ((revoke_at IS NOT NULL));
 grant delete, insert, select, update on hubgate.held_tokens to hubgate_session;
@@ -1907,6 +1911,8 @@ CREATE OR REPLACE FUNCTION hubgate.queued_revocations(p_users bigint[], p_only_d
  SET search_path TO 'pg_catalog', 'pg_temp'
  SET lock_timeout TO '4000'
  SET plan_cache_mode TO 'force_custom_plan'
+ SET enable_sort TO 'off'
+ SET jit TO 'off'
 AS $function$
 begin
   perform set_config('hubgate.revoking', 'on', true);
@@ -1916,10 +1922,15 @@ begin
       'expires_in', date_part('epoch', expires_at - now()),
       'is_leased', refresh_lease_expires_at > now() is true)), '[]')
     from (
-      select * from hubgate.held_tokens
-      where revoke_at is not null and (p_users is null or user_id = any (p_users))
-        and (not p_only_due or revoke_at <= now()) and id <> all (p_except)
-      order by revoke_at limit p_count) queued);
+      (select * from hubgate.held_tokens
+       where p_users is null and revoke_at is not null
+         and (not p_only_due or revoke_at <= now()) and id <> all (p_except)
+       order by revoke_at limit p_count)
+      union all
+      -- The offset keeps these from being sought in everyone's queue.
+      (select * from (select * from hubgate.held_tokens where user_id = any (p_users) offset 0) theirs
+       where revoke_at is not null and (not p_only_due or revoke_at <= now()) and id <> all (p_except)
+       order by revoke_at limit p_count)) queued);
 end $function$;
 alter function hubgate.queued_revocations owner to hubgate_session;
 grant execute on function hubgate.queued_revocations to hubgate_runtime;

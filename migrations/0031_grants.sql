@@ -55,7 +55,9 @@ create table hubgate.held_tokens (
 create unique index on hubgate.held_tokens (user_id) where kind = 'pair' and revoke_at is null;
 create index on hubgate.held_tokens (user_id);
 create index on hubgate.held_tokens (revoke_at) where revoke_at is not null;
-create index on hubgate.held_tokens (expires_at) where kind = 'narrowed' or revoke_at is not null;
+-- For session-gc. The first condition keeps other statements from scanning it.
+create index on hubgate.held_tokens (expires_at)
+  where expires_at is not null and (kind = 'narrowed' or revoke_at is not null);
 
 -- Recent revocations, for the grantings that were under way.
 create table hubgate.grant_endings (
@@ -81,8 +83,9 @@ end $$;
 
 revoke delete on hubgate.grant_endings from hubgate_session;
 create policy everyones on hubgate.grant_endings for select to hubgate_session using (user_id = 0);
+-- As a `case`, so that no plan looks for a row by scanning a queue that it takes to be empty.
 create policy revoking on hubgate.held_tokens to hubgate_session
-  using (revoke_at is not null and current_setting('hubgate.revoking', true) = 'on');
+  using (case when current_setting('hubgate.revoking', true) = 'on' then revoke_at is not null end);
 
 -- hubgate_webhook can end grants, but reads no token and no profile.
 grant select (user_id, admitted_by, admitted_at), update (admitted_by), delete

@@ -1,5 +1,6 @@
-//! With 300,000 events waiting, the crons read about as many rows as they act on.
+//! With a long queue, the crons read about as many rows as they act on.
 
+use crate::grants;
 use crate::harness::*;
 use crate::queue::DOWN;
 
@@ -76,4 +77,28 @@ async fn neither_cron_reads_the_backlog() {
     let (report, rows, trips) = measured(&app, &wire, "session-gc").await;
     assert!(report["deleted"]["events"] == 1200 && rows / trips < 4 * 500, "{rows} in {trips}");
     assert_eq!(app.db.count("webhook_events").await, WAITING + 20_000);
+}
+
+#[tokio::test]
+async fn a_long_queue_of_revocations_is_scanned_neither_by_its_cron_nor_for_a_user() {
+    let app = App::start().await;
+    let browser = grants::stage(&app).await;
+    // The statistics say that the queue is empty. No key opens what is in it.
+    app.db.run(
+        r#"alter table hubgate.held_tokens set (autovacuum_enabled = false);
+           insert into hubgate.held_tokens (id, kind, user_id, sealed)
+           select n, 'pair', n, '{"access":{"encrypted":"","iv":"","tag":""}}' from generate_series(1001, 51000) n;
+           analyze hubgate.held_tokens; update hubgate.held_tokens set revoke_at = now()"#,
+    )
+    .await;
+    let before = rows_read(&app).await;
+    grants::grant(&browser, "agent").await;
+    grants::token(&app, "agent").await;
+    grants::revoke(&browser, "agent").await.ok();
+    assert_eq!(
+        (app.cron("revoke").await.ok()["failed"].take(), grants::live(&app)),
+        (100.into(), (1, 0))
+    );
+    let rows = rows_read(&app).await - before;
+    assert!(rows < 10_000, "{rows}");
 }

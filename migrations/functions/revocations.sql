@@ -12,13 +12,19 @@ begin
       'expires_in', date_part('epoch', expires_at - now()),
       'is_leased', refresh_lease_expires_at > now() is true)), '[]')
     from (
-      select * from hubgate.held_tokens
-      where revoke_at is not null and (p_users is null or user_id = any (p_users))
-        and (not p_only_due or revoke_at <= now()) and id <> all (p_except)
-      order by revoke_at limit p_count) queued);
+      (select * from hubgate.held_tokens
+       where p_users is null and revoke_at is not null
+         and (not p_only_due or revoke_at <= now()) and id <> all (p_except)
+       order by revoke_at limit p_count)
+      union all
+      -- The offset keeps these from being sought in everyone's queue.
+      (select * from (select * from hubgate.held_tokens where user_id = any (p_users) offset 0) theirs
+       where revoke_at is not null and (not p_only_due or revoke_at <= now()) and id <> all (p_except)
+       order by revoke_at limit p_count)) queued);
 end $$;
 call hubgate.expose('hubgate.queued_revocations', '{hubgate_runtime}', 'hubgate_session');
-alter function hubgate.queued_revocations set plan_cache_mode = force_custom_plan;
+alter function hubgate.queued_revocations
+  set plan_cache_mode = force_custom_plan set enable_sort = off set jit = off;
 
 -- One that keeps failing rests, for up to an hour.
 create or replace function hubgate.note_revocations(p_done text[], p_failed text[]) returns void
