@@ -56,6 +56,7 @@ mod harness;
 mod hosted_postgres;
 mod http;
 mod install;
+mod keyless;
 mod layers;
 mod leaks;
 mod limits;

@@ -1,6 +1,7 @@
 // Only the type checker reads this: the package must accept the first calls and refuse the rest.
 
 import { type Access, Hubgate } from "hubgate";
+import { createHubgateAuth } from "hubgate/octokit";
 import { HubgateService } from "hubgate/server";
 
 const hubgate = new Hubgate();
@@ -20,7 +21,10 @@ new HubgateService({ origin: "", service: "ci", oidcToken: async () => "" });
 service.installationToken({ repository: "acme/api", permissions: { contents: "read" } });
 (await service.userToken({ userId: 1, installationId: 1 })).token satisfies string;
 (await hubgate.grants())[0]?.offer?.abilities satisfies string[] | undefined;
+(await createHubgateAuth({ origin: "", secret: "", installationId: 1 })()).token satisfies string;
 
+// @ts-expect-error: it needs an installation or a repository
+createHubgateAuth({ origin: "", service: "bot", secret: "" });
 // @ts-expect-error: it needs an installation
 service.userToken({ userId: 1 });
 // @ts-expect-error: an OIDC token stands only for a named service
