@@ -47,7 +47,7 @@ async fn an_unchanged_probot_app_receives_every_real_payload() {
 }
 
 /// Runs a shell command beside `dev`, with the tests' npm packages.
-async fn start_bot(folder: &Folder, port: u16, command: &str) -> Process {
+pub async fn start_bot(folder: &Folder, port: u16, command: &str) -> Process {
     let mut bot = Command::new("sh");
     bot.args(["-c", command]).current_dir(folder.path("")).env("PORT", port.to_string());
     Process::spawn(&mut bot, &Log::default()).listening_on(port).await
@@ -58,7 +58,7 @@ fn example_bot() -> String {
 }
 
 /// Installs the app on `acme` and opens an issue, as a person would. Returns the stand-in's page.
-async fn open_an_issue(dev: &Running) -> String {
+pub async fn open_an_issue(dev: &Running) -> String {
     let browser = Browser::at(&dev.url);
     browser.sign_in(OWNER).await.assert_goes_to("/account");
     let setup_url = browser.begin_install("", ACME).await;
@@ -69,7 +69,7 @@ async fn open_an_issue(dev: &Running) -> String {
     page
 }
 
-async fn wait_for_comment(page: &str, bot: &Process, text: &str) {
+pub async fn wait_for_comment(page: &str, bot: &Process, text: &str) {
     for _ in 0..300 {
         if Browser::at(page).get(page).await.body.contains(text) {
             return;
@@ -124,7 +124,8 @@ async fn the_example_bot_comments_on_an_issue_that_is_opened_in_the_stand_in() {
 #[tokio::test]
 async fn the_manuals_probot_recipe_makes_a_comment() {
     let (folder, port) = (Folder::new(), free_port());
-    let section = include_str!("../docs/bots.md").split("## Probot").nth(1).unwrap();
+    let section =
+        include_str!("../docs/bots.md").split("### With Probot's own server").nth(1).unwrap();
     let section = section.replace("4000", &port.to_string());
     let commands: Vec<_> =
         section.split("```").filter_map(|block| block.strip_prefix("sh\n")).collect();

@@ -1,7 +1,11 @@
 //! Octokit and Probot with no private key. `tests/front-end/run` packs the package, and runs these.
 
+use shared::config::Settings;
+use shared::crypto::WebhookSecret;
 use tempfile::TempDir;
 
+use crate::bots;
+use crate::events::DELIVERED;
 use crate::front_end::shell;
 use crate::grants::{grant, stage};
 use crate::harness::*;
@@ -47,4 +51,136 @@ async fn octokit_asks_for_one_fresh_token_after_a_401_and_never_acts_as_the_app(
     let calls =
         [&format!("1008{MINT}"), "/issues/7/", "/issues/8/"].map(|path| app.github.calls(path));
     assert_eq!((calls, app.db.count("token_records where user_id is null").await), ([4, 2, 1], 4));
+}
+
+/// Has events sent to a port, and returns that with the options of a bot that is the service `agent`.
+async fn subscribe(app: &App) -> (u16, Value) {
+    let (port, secret) = (free_port(), random_hex());
+    stage(app).await;
+    let url = format!("http://127.0.0.1:{port}/events");
+    app.redeploy(env([("EVENTS_URL", &url), ("EVENTS_SECRET", &secret)])).await;
+    let options = json!({
+        "origin": app.url, "service": "agent", "secret": app.setting("SERVICE_SECRET_AGENT"),
+        "eventsSecret": secret, "baseUrl": format!("{}/api/v3", app.github.origin()),
+    });
+    (port, options)
+}
+
+async fn serve(app: &App, folder: &TempDir) -> Process {
+    let (port, mut options) = subscribe(app).await;
+    options["port"] = port.into();
+    let mut server = shell(folder.path(), r#"exec node probot-server.mjs "$GIVEN""#);
+    Process::spawn(server.env("GIVEN", options.to_string()), &Log::default())
+        .listening_on(port)
+        .await
+}
+
+/// Straight to the bot, as Hubgate sends it.
+fn attempt(app: &App, event: &str, guid: &str) -> Outgoing {
+    let secret = Settings::from_iter([("GITHUB_WEBHOOK_SECRET", &app.setting("EVENTS_SECRET"))]);
+    let signature = secret.load::<WebhookSecret>().unwrap().sign(b"{}");
+    let request = app.browser().post(&app.setting("EVENTS_URL"), "{}");
+    let request = request.header("x-github-event", event).header("x-github-delivery", guid);
+    request.header("x-hub-signature-256", signature).header("x-hubgate-attempt", "2")
+}
+
+#[tokio::test]
+#[ignore = "tests/front-end/run"]
+async fn probot_answers_when_its_handler_has_ended_and_a_repeat_joins_that() {
+    let (app, folder) = (App::start().await, project().await);
+    let bot = serve(&app, &folder).await;
+    for event in ["waits", "fails_once"] {
+        app.delivery(event, "{}").header("x-github-delivery", event).await.ok();
+    }
+    app.db.wait_for("outbox_attempts where status is null", 2).await;
+
+    let repeats = ["waits", "fails_once"].map(|event| at_once(5, attempt(&app, event, event)));
+    let release = async {
+        until(|| bot.log.text().matches("A request came.").count() >= 12).await;
+        assert_eq!(attempt(&app, "ping", "meanwhile").await.status, 200);
+        app.browser().get(&app.setting("EVENTS_URL").replace("events", "release")).await
+    };
+    let (repeats, _) = tokio::join!(futures_util::future::join_all(repeats), release);
+    assert!(repeats[0].iter().all(|reply| reply.status == 200));
+    assert!(
+        repeats[1].iter().any(|reply| reply.status == 500 && reply.body.contains("Not this time"))
+    );
+
+    app.db.make_due().await;
+    assert_eq!(app.cron("deliver").await.ok()["delivered"], 2);
+    until(|| bot.log.text().matches("began fails_once.").count() == 2).await;
+    assert_eq!(bot.log.text().matches("began waits.").count(), 1);
+}
+
+#[tokio::test]
+#[ignore = "tests/front-end/run"]
+async fn probot_takes_every_real_payload_and_says_what_cannot_work() {
+    let (app, folder) = (App::start().await, project().await);
+    let bot = serve(&app, &folder).await;
+    assert_eq!(attempt(&app, "as_another", "another").await.status, 200);
+    bot.log.line_with("reached 1 of 4").await;
+    for event in ["as_the_app", "as_no_one"] {
+        let reply = attempt(&app, event, event).await;
+        assert!(reply.status == 500 && reply.body.contains("as the app itself"), "{}", reply.body);
+    }
+    let (url, browser) = (app.setting("EVENTS_URL"), app.browser());
+    let unsigned = |body: String| browser.post(&url, body).header("x-hubgate-attempt", "1");
+    let refused = [unsigned("{}".into()), unsigned(" ".repeat(26 << 20)), browser.get(&url)];
+    for (request, status) in refused.into_iter().zip([401, 413, 404]) {
+        assert_eq!(request.await.status, status);
+    }
+
+    let examples = node("webhook-examples.js", json!({ "secret": "unused" })).await;
+    for example in examples.as_array().unwrap() {
+        let [event, body] = ["event", "body"].map(|field| example[field].as_str().unwrap());
+        app.delivery(event, body).await.ok();
+    }
+    app.db.wait_for(DELIVERED, 329).await;
+    until(|| bot.log.text().matches("began ").count() == 332).await;
+    let log = bot.log.text();
+    assert!(!log.contains("ghs_") && !log.contains(&app.setting("SERVICE_SECRET_AGENT")));
+}
+
+#[tokio::test]
+#[ignore = "tests/front-end/run"]
+async fn probot_comments_from_a_route_of_a_production_build_of_next() {
+    let (app, folder) = (App::start().await, project().await);
+    let (port, options) = subscribe(&app).await;
+    let build = r#"cp -r "$ROOT/tests/front-end/apps/bot" .; cd bot; modules="$ROOT/examples/next/node_modules"
+        cp -al "$modules" . || cp -a "$modules" .; node_modules/.bin/next build"#;
+    Output::of(&mut shell(folder.path(), build)).await.assert_ok();
+    let start = format!("cd bot; exec node_modules/.bin/next start -H 127.0.0.1 -p {port}");
+    let mut start = shell(folder.path(), &start);
+    let next = Process::spawn(start.env("OPTIONS", options.to_string()), &Log::default());
+    let _next = next.listening_on(port).await;
+
+    app.github.world().app.as_mut().unwrap().events.push("issues".into());
+    open_an_issue(&app).await;
+    app.github.deliver_all().await;
+    app.db.wait_for(DELIVERED, 1).await;
+    assert_eq!(comments(&app), ["hubgate-sample[bot]: Probot has seen this."]);
+    assert_eq!(app.browser().post(&app.setting("EVENTS_URL"), "{}").await.status, 401);
+}
+
+#[tokio::test]
+#[ignore = "tests/front-end/run"]
+async fn probot_comments_as_the_manual_says() {
+    let (folder, packages, port) = (Folder::new(), project().await, free_port());
+    let section = include_str!("../docs/bots.md").split("## Probot\n").nth(1).unwrap();
+    let section = section.replace("4000", &port.to_string());
+    let block =
+        |language| section.split("```").find_map(|block| block.strip_prefix(language)).unwrap();
+    folder.write("services/bot.toml", block("toml\n"));
+    folder.write("server.mjs", block("js\n"));
+    folder.write("examples/probot-app.mjs", include_str!("../examples/probot-app.mjs"));
+    std::os::unix::fs::symlink(packages.path().join("node_modules"), folder.path("node_modules"))
+        .unwrap();
+    let (setting, server) = block("sh\n").split_once(" cargo run\n").unwrap();
+    let dev = folder.start(&["dev", "--port", "0"], &env([setting.split_once('=').unwrap()])).await;
+
+    // In no subshell, which would outlive the test.
+    let server = server.replace(['(', ')'], "").replace("node ", "exec node ");
+    let probot = bots::start_bot(&folder, port, &server).await;
+    bots::wait_for_comment(&bots::open_an_issue(&dev).await, &probot, "Probot has seen this.")
+        .await;
 }

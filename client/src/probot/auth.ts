@@ -1,0 +1,46 @@
+// What Probot asks of its auth strategy: an Octokit for an event, and one for an installation.
+
+import { ProbotOctokit } from "probot";
+import { createHubgateAuth, type HubgateAuthOptions } from "../octokit.js";
+import type { ServiceOptions } from "../server.js";
+
+type Given = {
+  installationId?: number;
+  octokit: object;
+  octokitOptions: { throttle?: object };
+};
+
+type Asked = {
+  type?: string;
+  installationId?: number;
+  event?: { payload: { installation?: { id: number } } };
+  factory?: (options: object) => unknown;
+};
+
+/** Probot's Octokit, with its tokens from Hubgate. The secret is in none of its options. */
+export function octokitOver(service: ServiceOptions): typeof ProbotOctokit {
+  const authOf = (wanted: object) =>
+    createHubgateAuth({ ...service, ...wanted } as HubgateAuthOptions);
+  // So that a missing setting fails at the start.
+  authOf({});
+
+  function authStrategy({ installationId, octokit, octokitOptions }: Given) {
+    const where = installationId ? { installationId } : {};
+    const own = authOf(where);
+
+    async function auth({ type, event, factory, ...wanted }: Asked = {}) {
+      if (type === "event-octokit") {
+        const installationId = event?.payload.installation?.id;
+        const throttle = { ...octokitOptions.throttle, id: String(installationId) };
+        const Octokit = octokit.constructor as new (options: object) => unknown;
+        return new Octokit({ ...octokitOptions, throttle, auth: { installationId } });
+      }
+      if (factory) return factory({ ...wanted, octokit, octokitOptions });
+      return (Object.keys(wanted).length > 0 ? authOf({ ...where, ...wanted }) : own)({ type });
+    }
+
+    return Object.assign(auth, { hook: own.hook });
+  }
+
+  return ProbotOctokit.defaults({ authStrategy });
+}

@@ -1,0 +1,4 @@
+export default {
+  serverExternalPackages: ["probot"],
+  turbopack: { root: `${import.meta.dirname}/..` },
+};
