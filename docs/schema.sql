@@ -297,11 +297,13 @@ create table hubgate.outbox (
   failed_at timestamp with time zone,
   delivered_at timestamp with time zone,
   lease text,
+  key text,
   PRIMARY KEY (guid)
 );
 CREATE INDEX outbox_attempts_due_at_idx ON hubgate.outbox USING btree (attempts, due_at) WHERE (due_at IS NOT NULL);
 CREATE INDEX outbox_delivered_idx ON hubgate.outbox USING btree (queued_at) WHERE (delivered_at IS NOT NULL);
 CREATE INDEX outbox_due_at_idx ON hubgate.outbox USING btree (due_at) WHERE (due_at IS NOT NULL);
+CREATE INDEX outbox_key_queued_at_due_at_idx ON hubgate.outbox USING btree (key, queued_at, due_at) WHERE ((key IS NOT NULL) AND (due_at IS NOT NULL));
 CREATE INDEX outbox_lease_idx ON hubgate.outbox USING btree (lease) WHERE is_leased;
 CREATE INDEX outbox_undelivered_idx ON hubgate.outbox USING btree (queued_at) WHERE (delivered_at IS NULL);
 alter table hubgate.outbox enable row level security, force row level security;
@@ -322,7 +324,7 @@ grant delete, select (ctid, guid, queued_at, delivered_at), update (queued_at) o
 grant insert (guid), select, update (due_at, is_leased, delivered_at) on hubgate.outbox to hubgate_app;
 grant insert (guid, attempts, due_at, is_leased, lease) on hubgate.outbox to hubgate_webhook;
 grant select (queued_at, due_at, delivered_at) on hubgate.outbox to hubgate_monitor;
-grant select, update (attempts, due_at, is_leased, failed_at, delivered_at, lease) on hubgate.outbox to hubgate_sender;
+grant select, update (attempts, due_at, is_leased, failed_at, delivered_at, lease, key) on hubgate.outbox to hubgate_sender;
 
 create table hubgate.outbox_attempts (
   guid text not null,
@@ -342,6 +344,21 @@ create policy sender on hubgate.outbox_attempts for insert to hubgate_sender wit
 grant insert on hubgate.outbox_attempts to hubgate_sender;
 grant select on hubgate.outbox_attempts to hubgate_app;
 
+create table hubgate.outbox_keys (
+  key text not null,
+  held_until timestamp with time zone not null default '-infinity'::timestamp with time zone,
+  guid text,
+  number integer,
+  PRIMARY KEY (key)
+);
+CREATE INDEX outbox_keys_held_until_idx ON hubgate.outbox_keys USING btree (held_until);
+alter table hubgate.outbox_keys enable row level security, force row level security;
+create policy monitor on hubgate.outbox_keys for select to hubgate_monitor using (true);
+create policy owner on hubgate.outbox_keys for all to owner using (true);
+create policy sender on hubgate.outbox_keys for all to hubgate_sender using (true);
+grant delete, insert, select, update on hubgate.outbox_keys to hubgate_sender;
+grant select (held_until) on hubgate.outbox_keys to hubgate_monitor;
+
 create table hubgate.outbox_service (
   id boolean not null default true,
   unanswered integer not null default 0,
@@ -351,6 +368,8 @@ create table hubgate.outbox_service (
   probes bigint not null default 0,
   next_probe_at timestamp with time zone not null default '-infinity'::timestamp with time zone,
   is_probed_by_cron boolean not null default false,
+  ran_at timestamp with time zone,
+  ran_before_at timestamp with time zone,
   PRIMARY KEY (id),
   CHECK (id)
 );
@@ -360,7 +379,7 @@ create policy monitor on hubgate.outbox_service for select to hubgate_monitor us
 create policy owner on hubgate.outbox_service for all to owner using (true);
 create policy sender on hubgate.outbox_service for all to hubgate_sender using (true);
 grant insert, select, update on hubgate.outbox_service to hubgate_sender;
-grant select (is_down) on hubgate.outbox_service to hubgate_monitor;
+grant select (is_down, ran_at, ran_before_at) on hubgate.outbox_service to hubgate_monitor;
 grant select on hubgate.outbox_service to hubgate_app;
 
 create table hubgate.payload_parts (
@@ -1280,6 +1299,39 @@ $function$;
 alter function hubgate.fail_check owner to hubgate_cron;
 grant execute on function hubgate.fail_check to hubgate_runtime;
 
+CREATE OR REPLACE FUNCTION hubgate.forget_key(p_key text)
+ RETURNS void
+ LANGUAGE plpgsql
+AS $function$
+begin
+  delete from hubgate.outbox_keys where key = p_key
+    and not exists (select from hubgate.outbox where key = p_key and due_at = 'infinity');
+end $function$;
+grant execute on function hubgate.forget_key to hubgate_sender;
+
+CREATE OR REPLACE FUNCTION hubgate.free_keys(p_attempts jsonb)
+ RETURNS text[]
+ LANGUAGE plpgsql
+AS $function$
+declare
+  v_attempt record;
+  v_keys text[] := '{}';
+begin
+  for v_attempt in
+    select * from jsonb_to_recordset(p_attempts) a (guid text, number integer, key text, status integer)
+    where key is not null and status is not null order by key
+  loop
+    perform pg_advisory_xact_lock(hubgate.key_lock(v_attempt.key));
+    update hubgate.outbox_keys set held_until = now()
+    where key = v_attempt.key and guid = v_attempt.guid and number = v_attempt.number;
+    if found then
+      v_keys := v_keys || v_attempt.key;
+    end if;
+  end loop;
+  return v_keys;
+end $function$;
+grant execute on function hubgate.free_keys to hubgate_sender;
+
 CREATE OR REPLACE FUNCTION hubgate.has_due_events()
  RETURNS boolean
  LANGUAGE sql
@@ -1290,7 +1342,8 @@ CREATE OR REPLACE FUNCTION hubgate.has_due_events()
  SET enable_bitmapscan TO 'off'
  SET jit TO 'off'
 AS $function$
-  select coalesce(min(due_at) <= now(), false) from hubgate.outbox
+  select coalesce(least(min(due_at), (select min(held_until) from hubgate.outbox_keys)) <= now(), false)
+  from hubgate.outbox
 $function$;
 alter function hubgate.has_due_events owner to hubgate_monitor;
 grant execute on function hubgate.has_due_events to hubgate_runtime;
@@ -1351,6 +1404,16 @@ begin
 end $function$;
 grant execute on function hubgate.hold to hubgate_session;
 
+CREATE OR REPLACE FUNCTION hubgate.hold_key(p_key text, p_guid text, p_number integer, p_until timestamp with time zone)
+ RETURNS void
+ LANGUAGE plpgsql
+AS $function$
+begin
+  insert into hubgate.outbox_keys values (p_key, p_until, p_guid, p_number)
+  on conflict (key) do update set held_until = p_until, guid = p_guid, number = p_number;
+end $function$;
+grant execute on function hubgate.hold_key to hubgate_sender;
+
 CREATE OR REPLACE FUNCTION hubgate.hold_sign_in(p_code_hash text, p_challenge text, p_newcomer jsonb, p_age double precision)
  RETURNS void
  LANGUAGE plpgsql
@@ -1379,6 +1442,26 @@ AS $function$
 $function$;
 alter function hubgate.holds_lease owner to hubgate_sender;
 grant execute on function hubgate.holds_lease to hubgate_runtime;
+
+CREATE OR REPLACE FUNCTION hubgate.idle_keys(p_except text[], p_count integer)
+ RETURNS text[]
+ LANGUAGE plpgsql
+AS $function$
+declare
+  v_key text;
+  v_keys text[] := '{}';
+begin
+  for v_key in
+    select key from hubgate.outbox_keys where held_until <= now() and key <> all (p_except)
+    order by held_until limit p_count
+  loop
+    continue when not pg_try_advisory_xact_lock(hubgate.key_lock(v_key));
+    continue when hubgate.is_key_held(v_key);
+    v_keys := v_keys || v_key;
+  end loop;
+  return v_keys;
+end $function$;
+grant execute on function hubgate.idle_keys to hubgate_sender;
 
 CREATE OR REPLACE FUNCTION hubgate.in_time(p_limits double precision[])
  RETURNS void
@@ -1437,6 +1520,24 @@ $function$;
 alter function hubgate.installations_to_repair owner to hubgate_cron;
 grant execute on function hubgate.installations_to_repair to hubgate_runtime;
 
+CREATE OR REPLACE FUNCTION hubgate.is_key_held(p_key text)
+ RETURNS boolean
+ LANGUAGE plpgsql
+AS $function$
+begin
+  return exists (select from hubgate.outbox_keys where key = p_key and held_until > now());
+end $function$;
+grant execute on function hubgate.is_key_held to hubgate_sender;
+
+CREATE OR REPLACE FUNCTION hubgate.key_lock(p_key text)
+ RETURNS bigint
+ LANGUAGE sql
+ IMMUTABLE
+AS $function$
+  select hashtextextended('hubgate.key ' || p_key, 0)
+$function$;
+grant execute on function hubgate.key_lock to hubgate_sender;
+
 CREATE OR REPLACE FUNCTION hubgate.lease_events(p_attempts jsonb, p_count integer, p_room bigint, p_seconds double precision, p_lease text, p_caller text, p_probes integer, p_down_after jsonb)
  RETURNS TABLE(guid text, event text, attempt integer, payload text, hook_headers jsonb, age double precision, is_probe boolean)
  LANGUAGE plpgsql
@@ -1451,37 +1552,50 @@ AS $function$
 declare
   v_guids text[];
   v_is_repeat boolean;
+  v_freed text[] := '{}';
+  v_key text;
+  v_until timestamptz;
 begin
   -- The call that this one repeats may still be at work.
   perform pg_advisory_xact_lock(hashtextextended(p_lease, 0));
   if p_attempts <> '[]' then
     perform hubgate.tally_attempts(p_attempts, p_down_after);
+    v_freed := hubgate.free_keys(p_attempts);
   end if;
   v_guids := array(
     select o.guid from hubgate.outbox o where lease = p_lease and is_leased for no key update);
   v_is_repeat := v_guids <> '{}';
   is_probe := exists (select from hubgate.outbox_service where id and is_down);
-  p_count := case when v_is_repeat or p_room <= 0 then 0 else p_count end;
-  if p_count > 0 and is_probe then
-    v_guids := hubgate.pick_probes(p_caller, least(p_probes, p_count));
+  if v_is_repeat or p_room <= 0 then
+    null;
+  elsif not is_probe then
+    v_guids := hubgate.pick_events(v_freed, p_count);
   elsif p_count > 0 then
-    v_guids := array(
-      select o.guid from hubgate.outbox o where due_at <= now()
-      order by due_at limit p_count for no key update skip locked);
+    perform hubgate.unpark_events();
+    v_guids := hubgate.pick_probes(p_caller, least(p_probes, p_count));
   end if;
 
   foreach guid in array v_guids loop
+    if is_probe and not v_is_repeat then
+      v_key := (select o.key from hubgate.outbox o where o.guid = lease_events.guid);
+      continue when not pg_try_advisory_xact_lock(hubgate.key_lock(v_key));
+      continue when hubgate.is_key_held(v_key);
+    end if;
     update hubgate.outbox o set
       attempts = o.attempts + (not v_is_repeat)::integer, is_leased = true, lease = p_lease,
       due_at = clock_timestamp() + make_interval(secs => p_seconds)
     where o.guid = lease_events.guid
-    returning o.attempts, date_part('epoch', now() - o.queued_at) into attempt, age;
+    returning o.attempts, date_part('epoch', now() - o.queued_at), o.key, o.due_at into attempt, age, v_key, v_until;
     select e.event, e.payload::text, e.hook_headers into event, payload, hook_headers
     from hubgate.webhook_events e where e.guid = lease_events.guid;
     if not found then
       -- The owner has deleted the event.
       update hubgate.outbox o set due_at = null, is_leased = false where o.guid = lease_events.guid;
       continue;
+    end if;
+    if v_key is not null then
+      perform hubgate.hold_key(v_key, guid, attempt, v_until);
+      hook_headers := coalesce(hook_headers, '{}') || jsonb_build_object('x-hubgate-key', v_key);
     end if;
     return next;
     p_room := p_room - octet_length(payload);
@@ -1582,6 +1696,30 @@ begin
 end $function$;
 grant execute on function hubgate.narrowing_wait to hubgate_session;
 
+CREATE OR REPLACE FUNCTION hubgate.next_of_key(p_key text, p_may_wait boolean)
+ RETURNS text[]
+ LANGUAGE plpgsql
+AS $function$
+declare
+  v_guid text;
+begin
+  if p_may_wait then
+    select guid into v_guid from hubgate.outbox
+    where key = p_key and due_at is not null and (due_at <= now() or due_at = 'infinity')
+    order by queued_at limit 1 for no key update;
+  else
+    select guid into v_guid from hubgate.outbox
+    where key = p_key and due_at is not null and (due_at <= now() or due_at = 'infinity')
+    order by queued_at limit 1 for no key update skip locked;
+  end if;
+  if found then
+    return array[v_guid];
+  end if;
+  perform hubgate.forget_key(p_key);
+  return '{}';
+end $function$;
+grant execute on function hubgate.next_of_key to hubgate_sender;
+
 CREATE OR REPLACE FUNCTION hubgate.note_attempts(p_attempts jsonb)
  RETURNS void
  LANGUAGE sql
@@ -1603,6 +1741,19 @@ AS $function$
 $function$;
 alter function hubgate.note_attempts owner to hubgate_cron;
 grant execute on function hubgate.note_attempts to hubgate_runtime;
+
+CREATE OR REPLACE FUNCTION hubgate.note_deliver_run()
+ RETURNS void
+ LANGUAGE sql
+ SECURITY DEFINER
+ SET search_path TO 'pg_catalog', 'pg_temp'
+ SET lock_timeout TO '4000'
+AS $function$
+  insert into hubgate.outbox_service (ran_at) values (now())
+  on conflict (id) do update set ran_at = now(), ran_before_at = outbox_service.ran_at
+$function$;
+alter function hubgate.note_deliver_run owner to hubgate_sender;
+grant execute on function hubgate.note_deliver_run to hubgate_runtime;
 
 CREATE OR REPLACE FUNCTION hubgate.note_failed_deliveries(p_guids text[], p_attempted_at timestamp with time zone[])
  RETURNS void
@@ -1766,11 +1917,26 @@ AS $function$
     'waitingLastHour', count(due_at) filter (where queued_at > now() - interval '1 hour'),
     'oldestSeconds',
       coalesce(date_part('epoch', now() - min(queued_at) filter (where due_at is not null)), 0)::bigint,
+    'runGapSeconds', (
+      select date_part('epoch', greatest(now() - ran_at, ran_at - ran_before_at))::bigint
+      from hubgate.outbox_service where ran_before_at is not null),
     'isDown', exists (select from hubgate.outbox_service where is_down))
   from hubgate.outbox where delivered_at is null
 $function$;
 alter function hubgate.outbox_status owner to hubgate_monitor;
 grant execute on function hubgate.outbox_status to hubgate_runtime;
+
+CREATE OR REPLACE FUNCTION hubgate.park_events(p_key text, p_chosen text[])
+ RETURNS void
+ LANGUAGE plpgsql
+AS $function$
+begin
+  update hubgate.outbox set due_at = 'infinity', is_leased = false where guid = any (array(
+    select guid from hubgate.outbox where key = p_key and due_at <= now() and guid <> all (p_chosen)
+    order by queued_at limit 1000 for no key update skip locked));
+  insert into hubgate.outbox_keys values (p_key) on conflict do nothing;
+end $function$;
+grant execute on function hubgate.park_events to hubgate_sender;
 
 CREATE OR REPLACE FUNCTION hubgate.pause_runs(p_seconds double precision)
  RETURNS double precision
@@ -1785,6 +1951,60 @@ AS $function$
 $function$;
 alter function hubgate.pause_runs owner to hubgate_cron;
 grant execute on function hubgate.pause_runs to hubgate_runtime;
+
+CREATE OR REPLACE FUNCTION hubgate.pick_events(p_freed text[], p_count integer)
+ RETURNS text[]
+ LANGUAGE plpgsql
+AS $function$
+declare
+  v_key text;
+  v_event record;
+  v_guids text[] := '{}';
+  -- Those that this call has chosen an event of, that another call is busy with, and that it has just parked.
+  v_taken text[] := p_freed;
+  v_busy text[] := '{}';
+  v_parked text[];
+begin
+  foreach v_key in array p_freed loop
+    v_guids := v_guids || hubgate.next_of_key(v_key, true);
+  end loop;
+  if cardinality(v_guids) >= p_count then
+    return v_guids;
+  end if;
+  foreach v_key in array hubgate.idle_keys(p_freed, 32) loop
+    exit when cardinality(v_guids) >= p_count;
+    v_guids := v_guids || hubgate.next_of_key(v_key, false);
+    v_taken := v_taken || v_key;
+  end loop;
+
+  -- Another round is needed only if a key was in the way.
+  for v_round in 1..32 loop
+    v_parked := '{}';
+    for v_event in
+      select guid, key from hubgate.outbox
+      where due_at <= now() and guid <> all (v_guids) and (key is null or key <> all (v_busy))
+      order by due_at limit p_count - cardinality(v_guids) for no key update skip locked
+    loop
+      if v_event.key is null then
+        v_guids := v_guids || v_event.guid;
+      elsif v_event.key = any (v_parked) then
+        continue;
+      elsif not pg_try_advisory_xact_lock(hubgate.key_lock(v_event.key)) then
+        v_busy := v_busy || v_event.key;
+        v_parked := v_parked || v_event.key;
+      elsif v_event.key = any (v_taken) or hubgate.is_key_held(v_event.key) then
+        perform hubgate.park_events(v_event.key, v_guids);
+        v_parked := v_parked || v_event.key;
+      else
+        v_guids := v_guids || hubgate.next_of_key(v_event.key, false);
+        v_taken := v_taken || v_event.key;
+      end if;
+    end loop;
+    exit when v_parked = '{}';
+  end loop;
+  return v_guids;
+end $function$;
+grant execute on function hubgate.pick_events to hubgate_sender;
 
 CREATE OR REPLACE FUNCTION hubgate.pick_probe(p_turn bigint, p_taken text[])
  RETURNS text
@@ -2464,6 +2684,68 @@ AS $function$
 $function$;
 grant execute on function hubgate.service_lock to hubgate_session;
 
+CREATE OR REPLACE FUNCTION hubgate.set_key(p_guid text, p_number integer, p_key text)
+ RETURNS boolean
+ LANGUAGE plpgsql
+ SECURITY DEFINER
+ SET search_path TO 'pg_catalog', 'pg_temp'
+ SET lock_timeout TO '4000'
+ SET enable_seqscan TO 'off'
+ SET enable_bitmapscan TO 'off'
+ SET jit TO 'off'
+AS $function$
+declare
+  v_event hubgate.outbox;
+begin
+  perform pg_advisory_xact_lock(hubgate.key_lock(p_key));
+  select * into v_event from hubgate.outbox
+  where guid = p_guid and attempts = p_number and is_leased for no key update;
+  if not found or v_event.key is not distinct from p_key then
+    return found;
+  end if;
+  if v_event.key is not null then
+    update hubgate.outbox_keys set held_until = '-infinity' where key = v_event.key and guid = p_guid;
+  end if;
+
+  if hubgate.is_key_held(p_key) or exists (
+    select from hubgate.outbox where key = p_key and due_at is not null and (due_at <= now() or due_at = 'infinity')
+  ) then
+    update hubgate.outbox set key = p_key, due_at = 'infinity', is_leased = false, attempts = attempts - 1
+    where guid = p_guid;
+    insert into hubgate.outbox_keys values (p_key) on conflict do nothing;
+    return false;
+  end if;
+  update hubgate.outbox set key = p_key where guid = p_guid;
+  perform hubgate.hold_key(p_key, p_guid, p_number, v_event.due_at) where p_key is not null;
+  return true;
+end $function$;
+alter function hubgate.set_key owner to hubgate_sender;
+grant execute on function hubgate.set_key to hubgate_runtime;
+
+CREATE OR REPLACE FUNCTION hubgate.set_keys(p_events jsonb)
+ RETURNS text[]
+ LANGUAGE plpgsql
+ SECURITY DEFINER
+ SET search_path TO 'pg_catalog', 'pg_temp'
+ SET lock_timeout TO '4000'
+AS $function$
+declare
+  v_event record;
+  v_guids text[] := '{}';
+begin
+  for v_event in
+    select * from jsonb_to_recordset(p_events) e (guid text, number integer, key text, age float8)
+    order by key, age desc
+  loop
+    if hubgate.set_key(v_event.guid, v_event.number, v_event.key) then
+      v_guids := v_guids || v_event.guid;
+    end if;
+  end loop;
+  return v_guids;
+end $function$;
+alter function hubgate.set_keys owner to hubgate_sender;
+grant execute on function hubgate.set_keys to hubgate_runtime;
+
 CREATE OR REPLACE FUNCTION hubgate.sign_in(p_session text, p_replaces text, p_user jsonb, p_tokens jsonb, p_user_agent text)
  RETURNS void
  LANGUAGE plpgsql
@@ -2953,6 +3235,22 @@ AS $function$
 $function$;
 alter function hubgate.token_renewal owner to hubgate_cron;
 grant execute on function hubgate.token_renewal to hubgate_runtime;
+
+CREATE OR REPLACE FUNCTION hubgate.unpark_events()
+ RETURNS void
+ LANGUAGE plpgsql
+AS $function$
+declare
+  v_key text;
+begin
+  foreach v_key in array hubgate.idle_keys('{}', 32) loop
+    update hubgate.outbox set due_at = queued_at where guid = any (array(
+      select guid from hubgate.outbox where key = v_key and due_at = 'infinity'
+      order by queued_at limit 100 for no key update skip locked));
+    perform hubgate.forget_key(v_key);
+  end loop;
+end $function$;
+grant execute on function hubgate.unpark_events to hubgate_sender;
 
 CREATE OR REPLACE FUNCTION hubgate.urgency(p_sync hubgate.installation_sync)
  RETURNS integer

@@ -66,6 +66,7 @@ mod named_services;
 mod next_apps;
 mod oidc;
 mod oidc_tokens;
+mod one_at_a_time;
 mod openapi;
 mod openssl;
 mod platforms;

@@ -17,12 +17,13 @@ use crate::harness::*;
 pub const DOWN: &str = "insert into hubgate.outbox_service (is_down, unanswered) values (true, 3)
                     on conflict (id) do update set is_down = true, unanswered = 3";
 
-async fn pass_time(app: &App, seconds: u32) {
+pub async fn pass_time(app: &App, seconds: u32) {
     let earlier = |column| format!("{column} = {column} - interval '{seconds} s'");
-    let [due, failed, probe, worked] =
-        ["due_at", "failed_at", "next_probe_at", "worked_at"].map(earlier);
+    let [due, failed, probe, worked, held] =
+        ["due_at", "failed_at", "next_probe_at", "worked_at", "held_until"].map(earlier);
     app.db
-        .run(&format!("update hubgate.outbox set {due}, {failed}; update hubgate.outbox_service set {probe}, {worked}"))
+        .run(&format!("update hubgate.outbox set {due}, {failed}; update hubgate.outbox_service set {probe}, {worked};
+                       update hubgate.outbox_keys set {held}"))
         .await;
 }
 
@@ -88,11 +89,13 @@ async fn retry_after_delays_its_own_event_by_up_to_an_hour() {
     }
 }
 
-/// Random steps, and then only a daily cron. A GUID says how the service treats its event.
-async fn play(seed: u8) {
+/// Random steps, and then only a cron: daily, or with keys each minute. A GUID says how the service
+/// treats its event.
+async fn play(seed: u8, has_keys: bool) {
     let mut random = TestRng::from_seed(RngAlgorithm::ChaCha, &[seed; 32]);
     let host = if seed.is_multiple_of(2) { Host::Vercel } else { Host::Lambda };
-    let app = App::with(Options { host, processes: 2, ..Options::default() }).await;
+    let env = env([("EVENTS_ONE_AT_A_TIME", if has_keys { "repository" } else { "" })]);
+    let app = App::with(Options { host, processes: 2, env, ..Options::default() }).await;
     let (consumer, is_up) = (Consumer::of(&app).await, Arc::new(AtomicBool::new(true)));
     let seen_up = is_up.clone();
     consumer.react(move |sent| match (seen_up.load(Ordering::SeqCst), &sent.guid[..3]) {
@@ -109,7 +112,9 @@ async fn play(seed: u8) {
                 for _ in 0..random.random_range(1..6) {
                     let kind = ["504", "500", "429", "cut"].get(random.random_range(0..12));
                     let guid = format!("{}-{}", kind.unwrap_or(&"200"), good.len() + poisoned);
-                    app.delivery("push", "{}").header("x-github-delivery", &guid).await.ok();
+                    let payload =
+                        json!({ "repository": { "id": (good.len() + poisoned) % 3 } }).to_string();
+                    app.delivery("push", payload).header("x-github-delivery", &guid).await.ok();
                     match kind {
                         Some(_) => poisoned += 1,
                         None => drop(good.insert(guid)),
@@ -136,6 +141,14 @@ async fn play(seed: u8) {
     app.gateway.kill().await;
     let mut fruitless = 0;
     while app.db.count(DELIVERED).await < good.len() {
+        if has_keys {
+            pass_time(&app, 60).await;
+            app.cron("deliver").await.ok();
+            // An unanswered event takes its key's minute, until its gaps grow longer than that.
+            fruitless += 1;
+            assert!(fruitless <= 60 + 6 * poisoned, "seed {seed}");
+            continue;
+        }
         pass_time(&app, 86_400).await;
         let report = app.cron("deliver").await.ok();
         let due = app.db.count("outbox where due_at <= now() and guid like '200%'").await;
@@ -157,6 +170,37 @@ async fn play(seed: u8) {
 #[tokio::test]
 async fn every_event_that_the_service_would_take_arrives() {
     for seeds in [0..4, 4..8, 8..12] {
-        join_all(seeds.map(play)).await;
+        join_all(seeds.map(|seed| play(seed, false))).await;
+    }
+}
+
+#[tokio::test]
+async fn every_event_arrives_one_at_a_time_too() {
+    for seeds in [12..16, 16..20] {
+        join_all(seeds.map(|seed| play(seed, true))).await;
+    }
+}
+
+/// Each burst must end by itself, before any later webhook or cron could find what it left.
+#[tokio::test]
+async fn no_event_is_left_waiting_because_it_came_as_the_last_of_its_key_ended() {
+    for (seed, host) in [(1, Host::Vercel), (2, Host::Lambda)] {
+        let mut random = TestRng::from_seed(RngAlgorithm::ChaCha, &[seed; 32]);
+        let env = env([("EVENTS_ONE_AT_A_TIME", "repository")]);
+        let app = App::with(Options { host, processes: 4, env, ..Options::default() }).await;
+        let (consumer, mut sent) = (Consumer::of(&app).await, 0);
+        consumer.react(|_| Reaction::After(3));
+        for _ in 0..100 {
+            let burst = (0..random.random_range(2..5)).map(|_| {
+                let payload = json!({ "repository": { "id": random.random_range(0..5) / 4 } });
+                let delivery = app.delivery("push", payload.to_string());
+                sleep(Duration::from_millis(random.random_range(0..20)))
+                    .then(|()| delivery.into_future())
+            });
+            sent += join_all(burst).await.iter().map(Reply::ok).count();
+            app.db.wait_for(DELIVERED, sent).await;
+        }
+        let keys = app.db.count("outbox_keys").await;
+        assert_eq!((consumer.count(), consumer.overlaps(), keys), (sent, 0, 0), "seed {seed}");
     }
 }

@@ -26,6 +26,7 @@ async fn fill(app: &App) -> String {
          insert into hubgate.outbox (guid, queued_at) values ('old', now() - interval '31 days');
          insert into hubgate.outbox_attempts values ('old', 1, now(), 1, 500, '');
          insert into hubgate.outbox_service default values;
+         insert into hubgate.outbox_keys values ('repository/1');
          insert into hubgate.handoffs values ('old', '', '{}', now(), now()), ('new', '', '{}', now(), 'infinity');
          insert into hubgate.removals values (1, 102, false, now()), (1, 103, false, '-infinity');
          insert into hubgate.sign_outs values ('old', '', '', 103, '[]', now()), ('new', '', '', 103, '[]', 'infinity');
@@ -83,6 +84,7 @@ async fn each_role_reaches_only_its_rows_even_without_a_where() {
         migrations                 -,-,-,-,-  -,-,-,-,-  -,-,-,-,-  N,-,-,-,-  -,-,-,-,-  -,-,-,-,-  -,-,-,-,-
         outbox                     -,-,-,-,-  -,-,-,-,-  2,-,-,1,-  2,-,-,-,-  2,2,-,-,-  -,-,-,-,-  2,2,-,-,-
         outbox_attempts            -,-,-,-,-  -,-,-,-,-  -,-,-,-,-  -,-,-,-,-  1,1,-,-,-  -,-,-,-,-  -,-,-,-,+
+        outbox_keys                -,-,-,-,-  -,-,-,-,-  -,-,-,-,-  1,-,-,-,-  -,-,-,-,-  -,-,-,-,-  1,1,1,1,+
         outbox_service             -,-,-,-,-  -,-,-,-,-  -,-,-,-,-  1,-,-,-,-  1,1,-,-,-  -,-,-,-,-  1,1,1,-,+
         payload_parts              -,-,-,-,-  1,1,-,1,+  -,-,-,-,-  -,-,-,-,-  -,-,-,-,-  -,-,-,-,-  -,-,-,-,-
         rate_counters              1,1,1,-,-  -,-,-,-,-  1,-,-,1,-  -,-,-,-,-  -,-,-,-,-  -,-,-,-,-  -,-,-,-,-

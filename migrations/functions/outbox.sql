@@ -78,7 +78,8 @@ call hubgate.expose('hubgate.tally_attempts', '{hubgate_sender}');
 
 -- Records attempts, then leases up to p_count events until their payloads fill p_room bytes.
 -- A service that is down gets at most p_probes. If events are leased under the name p_lease already, it
--- returns those again.
+-- returns those again. An event's key is among its headers. While there is room, the next event of each
+-- key that the attempts held comes too, whatever p_count.
 create or replace function hubgate.lease_events(
   p_attempts jsonb, p_count integer, p_room bigint, p_seconds float8, p_lease text,
   p_caller text, p_probes integer, p_down_after jsonb
@@ -88,37 +89,50 @@ create or replace function hubgate.lease_events(
 declare
   v_guids text[];
   v_is_repeat boolean;
+  v_freed text[] := '{}';
+  v_key text;
+  v_until timestamptz;
 begin
   -- The call that this one repeats may still be at work.
   perform pg_advisory_xact_lock(hashtextextended(p_lease, 0));
   if p_attempts <> '[]' then
     perform hubgate.tally_attempts(p_attempts, p_down_after);
+    v_freed := hubgate.free_keys(p_attempts);
   end if;
   v_guids := array(
     select o.guid from hubgate.outbox o where lease = p_lease and is_leased for no key update);
   v_is_repeat := v_guids <> '{}';
   is_probe := exists (select from hubgate.outbox_service where id and is_down);
-  p_count := case when v_is_repeat or p_room <= 0 then 0 else p_count end;
-  if p_count > 0 and is_probe then
-    v_guids := hubgate.pick_probes(p_caller, least(p_probes, p_count));
+  if v_is_repeat or p_room <= 0 then
+    null;
+  elsif not is_probe then
+    v_guids := hubgate.pick_events(v_freed, p_count);
   elsif p_count > 0 then
-    v_guids := array(
-      select o.guid from hubgate.outbox o where due_at <= now()
-      order by due_at limit p_count for no key update skip locked);
+    perform hubgate.unpark_events();
+    v_guids := hubgate.pick_probes(p_caller, least(p_probes, p_count));
   end if;
 
   foreach guid in array v_guids loop
+    if is_probe and not v_is_repeat then
+      v_key := (select o.key from hubgate.outbox o where o.guid = lease_events.guid);
+      continue when not pg_try_advisory_xact_lock(hubgate.key_lock(v_key));
+      continue when hubgate.is_key_held(v_key);
+    end if;
     update hubgate.outbox o set
       attempts = o.attempts + (not v_is_repeat)::integer, is_leased = true, lease = p_lease,
       due_at = clock_timestamp() + make_interval(secs => p_seconds)
     where o.guid = lease_events.guid
-    returning o.attempts, date_part('epoch', now() - o.queued_at) into attempt, age;
+    returning o.attempts, date_part('epoch', now() - o.queued_at), o.key, o.due_at into attempt, age, v_key, v_until;
     select e.event, e.payload::text, e.hook_headers into event, payload, hook_headers
     from hubgate.webhook_events e where e.guid = lease_events.guid;
     if not found then
       -- The owner has deleted the event.
       update hubgate.outbox o set due_at = null, is_leased = false where o.guid = lease_events.guid;
       continue;
+    end if;
+    if v_key is not null then
+      perform hubgate.hold_key(v_key, guid, attempt, v_until);
+      hook_headers := coalesce(hook_headers, '{}') || jsonb_build_object('x-hubgate-key', v_key);
     end if;
     return next;
     p_room := p_room - octet_length(payload);
@@ -131,10 +145,17 @@ alter function hubgate.lease_events
   set enable_seqscan = off set enable_bitmapscan = off set enable_sort = off set jit = off;
 
 create or replace function hubgate.has_due_events() returns boolean language sql as $$
-  select coalesce(min(due_at) <= now(), false) from hubgate.outbox
+  select coalesce(least(min(due_at), (select min(held_until) from hubgate.outbox_keys)) <= now(), false)
+  from hubgate.outbox
 $$;
 call hubgate.expose('hubgate.has_due_events', '{hubgate_runtime, hubgate_sender}', 'hubgate_monitor');
 alter function hubgate.has_due_events set enable_seqscan = off set enable_bitmapscan = off set jit = off;
+
+create or replace function hubgate.note_deliver_run() returns void language sql as $$
+  insert into hubgate.outbox_service (ran_at) values (now())
+  on conflict (id) do update set ran_at = now(), ran_before_at = outbox_service.ran_at
+$$;
+call hubgate.expose('hubgate.note_deliver_run', '{hubgate_runtime}', 'hubgate_sender');
 
 create or replace function hubgate.outbox_status() returns json language sql as $$
   select json_build_object(
@@ -143,6 +164,9 @@ create or replace function hubgate.outbox_status() returns json language sql as 
     'waitingLastHour', count(due_at) filter (where queued_at > now() - interval '1 hour'),
     'oldestSeconds',
       coalesce(date_part('epoch', now() - min(queued_at) filter (where due_at is not null)), 0)::bigint,
+    'runGapSeconds', (
+      select date_part('epoch', greatest(now() - ran_at, ran_at - ran_before_at))::bigint
+      from hubgate.outbox_service where ran_before_at is not null),
     'isDown', exists (select from hubgate.outbox_service where is_down))
   from hubgate.outbox where delivered_at is null
 $$;

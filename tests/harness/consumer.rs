@@ -21,6 +21,13 @@ pub struct Received {
     pub reaction: Reaction,
 }
 
+impl Received {
+    /// Without one, its GUID.
+    pub fn key(&self) -> &str {
+        self.headers.get("x-hubgate-key").map_or(&self.guid, |key| key.to_str().unwrap())
+    }
+}
+
 #[derive(Clone, Debug, PartialEq)]
 pub enum Reaction {
     Status(u16),
@@ -96,7 +103,8 @@ impl Consumer {
         self.state.lock().unwrap().most_at_once
     }
 
-    /// How often an event came while its sender was still waiting for an answer to the same.
+    /// How often an event came while its sender was still waiting for an answer to the same, or to
+    /// another of its key.
     pub fn overlaps(&self) -> usize {
         self.state.lock().unwrap().overlaps
     }
@@ -107,8 +115,8 @@ impl Consumer {
             {
                 let state = &mut *self.state.lock().unwrap();
                 received.reaction = (state.behaviour)(&received);
-                state.overlaps += usize::from(state.open.contains(&received.guid));
-                state.open.push(received.guid.clone());
+                state.overlaps += usize::from(state.open.iter().any(|key| key == received.key()));
+                state.open.push(received.key().into());
                 state.most_at_once = state.most_at_once.max(state.open.len());
                 state.received.push(received.clone());
             }
@@ -118,7 +126,7 @@ impl Consumer {
                     .await
                     .ok();
             }
-            self.state.lock().unwrap().open.retain(|guid| *guid != received.guid);
+            self.state.lock().unwrap().open.retain(|key| key != received.key());
             let status = match received.reaction {
                 Reaction::Raw(bytes) => return stream.write_all(&bytes).await.ok(),
                 Reaction::Status(status) => status,

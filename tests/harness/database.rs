@@ -300,7 +300,7 @@ impl Db {
     /// As if every retry's time, and the next probe's, had come.
     pub async fn make_due(&self) {
         self.run(
-            "update hubgate.outbox set due_at = now() where due_at is not null and not is_leased;
+            "update hubgate.outbox set due_at = now() where isfinite(due_at) and not is_leased;
              update hubgate.outbox_service set next_probe_at = now()",
         )
         .await;

@@ -11,7 +11,7 @@ pub const FUNCTIONS: &str = "
     delay_check pause_runs end_run
     claim_refresh store_tokens release_refresh end_dead_session
     begin_session hold_sign_in exchange_code sign_out read_sign_outs queued_revocations note_revocations
-    store_event lease_events has_due_events sweep sweep_events
+    store_event lease_events set_keys note_deliver_run has_due_events sweep sweep_events
     read_session list_sessions read_installations link_installations read_tokens
     installation_covers installation_version renew_token record_token repository_named places_of
     use_grant store_narrowed confirm_grantor read_grants store_grant revoke_own_grant
@@ -42,7 +42,7 @@ pub const WITH_DEADLINE: [&str; 17] = [
 /// They share a statement with one of those, or serve only a command or an earlier release.
 pub const NOT_SENT_BY_THEMSELVES: &str = "
     sealed_otherwise due_deliveries note_outcomes store_page listed_so_far
-    in_time age token_renewal has_functions enqueue holds_lease has_event outbox_status
+    in_time age token_renewal has_functions enqueue holds_lease set_key has_event outbox_status
     sign_in schema_version installations_to_repair repair_installation note_failed_deliveries
     end_sessions receive_event recover_event queue_event advance_outbox fail_check";
 
@@ -129,6 +129,7 @@ impl Stage {
             "release_refresh" => fail_to_refresh(trial).await,
             "end_dead_session" => end_dead_session(trial).await,
             "store_event" => self.receive(trial).await,
+            "set_keys" | "note_deliver_run" => self.deliver_by_key(trial).await,
             "lease_events" | "has_due_events" => self.deliver(trial).await,
             "sweep" | "sweep_events" => collect_garbage(trial).await,
             _ => self.reconcile(trial).await,
@@ -159,6 +160,18 @@ impl Stage {
         }
         assert_eq!(app.db.count("outbox where delivered_at is null").await, 0);
         assert_eq!(self.consumer.count(), sent + 3);
+    }
+
+    async fn deliver_by_key(&self, trial: &Trial<'_>) {
+        let (app, sent) = (trial.app, self.consumer.count());
+        app.redeploy(env([("EVENTS_ONE_AT_A_TIME", "repository")])).await;
+        app.db.queue(&random_hex(), 3, r#"'{"repository":{"id":1}}'"#).await;
+        trial.run(async || app.cron("deliver").await).await.reply.ok();
+        app.db.run("update hubgate.outbox_keys set held_until = now()").await;
+        self.let_leases_run_out(app).await;
+        assert_eq!(app.db.count("outbox where delivered_at is null").await, 0);
+        assert_eq!((self.consumer.count(), self.consumer.overlaps()), (sent + 3, 0));
+        app.redeploy(env([("EVENTS_ONE_AT_A_TIME", "")])).await;
     }
 
     /// After a 503 nobody can know who holds them.

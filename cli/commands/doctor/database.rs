@@ -44,7 +44,7 @@ pub async fn audit(settings: &Settings) -> Findings {
         Ok(()) => tokio::join!(
             row_level_security(&database),
             reconcile::audit(&database),
-            events::backlog(&database),
+            events::backlog(&database, settings),
             rotation(&database, settings)
         ),
         Err(_) => (unread(), unread(), unread(), unread()),

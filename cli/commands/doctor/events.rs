@@ -5,7 +5,7 @@ use std::time::Duration;
 use indicatif::HumanDuration;
 use shared::config::{Settings, Site, is_loopback};
 use shared::db::Database;
-use shared::events::{OutboxStatus, Subscription};
+use shared::events::{OneAtATime, OutboxStatus, Subscription};
 use url::Url;
 
 use super::settings::sentences;
@@ -15,11 +15,13 @@ use crate::rights;
 /// By then an event has had several retries, if anything sends them.
 const PATIENCE_SECONDS: u64 = 600;
 const MANY: u64 = 100;
+/// A minute, and a run that comes late.
+const LONGEST_GAP_SECONDS: u64 = 110;
 
 /// `subscribed` has the app's events, if GitHub told them.
 pub fn settings(settings: &Settings, subscribed: Option<&[String]>) -> Finding {
-    let subscription: Subscription = match settings.load() {
-        Ok(subscription) => subscription,
+    let subscription = match settings.load::<(Subscription, OneAtATime)>() {
+        Ok((subscription, _)) => subscription,
         Err(problems) => return fail(sentences(&problems), "Set it as docs/bots.md describes."),
     };
     let Some(url) = settings.get("EVENTS_URL").and_then(|url| Url::parse(url).ok()) else {
@@ -52,7 +54,7 @@ pub fn settings(settings: &Settings, subscribed: Option<&[String]>) -> Finding {
     }
 }
 
-pub async fn backlog(database: &Database) -> Finding {
+pub async fn backlog(database: &Database, settings: &Settings) -> Finding {
     let status = match database.outbox_status().await {
         Ok(status) => status,
         Err(error) => return not_checked(error.to_string()),
@@ -78,7 +80,21 @@ pub async fn backlog(database: &Database) -> Finding {
         )
     } else if dead > 0 {
         warn(facts, format!("{see} Then run `hubgate events replay --failed`."))
+    } else if needs_a_quick_cron(settings)
+        && status.run_gap_seconds.is_none_or(|gap| gap > LONGEST_GAP_SECONDS)
+    {
+        warn(
+            format!(
+                "{facts} /api/cron/deliver has not been running every minute, so with EVENTS_ONE_AT_A_TIME the end of a burst can wait long."
+            ),
+            "Run it every minute, as docs/bots.md describes.",
+        )
     } else {
         pass(facts)
     }
+}
+
+fn needs_a_quick_cron(settings: &Settings) -> bool {
+    settings.get("EVENTS_URL").is_some()
+        && settings.load().is_ok_and(|mode: OneAtATime| mode != OneAtATime::Off)
 }

@@ -123,6 +123,9 @@ fn why(event: &LoggedEvent) -> String {
         None if event.attempts == 0 => "not tried yet".into(),
         None => "the process that was sending it ended".into(),
     };
+    if let Some(key) = &event.waits_for_key {
+        return format!("{last}; it waits its turn for {}", line(key));
+    }
     let wait = event.due_at.map(|due| due - OffsetDateTime::now_utc());
     match (event.state, wait.filter(|wait| wait.is_positive())) {
         (EventState::NotQueued, _) => "EVENTS_URL was unset, or EVENTS_FILTER left it out".into(),

@@ -8,6 +8,7 @@ use serde::Serialize;
 use tokio::task::JoinSet;
 use tokio::time::{Instant, timeout};
 
+use super::key::OneAtATime;
 use super::queries::outbox::{Caller, Leased, Outcome, OutgoingEvent, Wanted};
 use super::sender::{Sender, TIMEOUT};
 use crate::crypto::random_text;
@@ -38,9 +39,18 @@ pub struct Drained {
     pub more: bool,
 }
 
+/// When the last leases are taken.
+#[derive(Clone, Copy)]
+pub(super) struct Until {
+    pub any: Instant,
+    /// For the event that follows one which this process has sent.
+    pub next_of_key: Instant,
+}
+
 pub(super) struct Drain {
     database: Arc<Database>,
     sender: Arc<Sender>,
+    one_at_a_time: OneAtATime,
     /// Each ends with its outcome, and the size of its payload.
     under_way: JoinSet<(Outcome, usize)>,
     bytes: usize,
@@ -51,9 +61,9 @@ pub(super) struct Drain {
 }
 
 impl Drain {
-    pub fn new(database: Arc<Database>, sender: Arc<Sender>) -> Self {
+    pub fn new(database: Arc<Database>, sender: Arc<Sender>, one_at_a_time: OneAtATime) -> Self {
         let (under_way, bytes, unrecorded, probes, report) = Default::default();
-        Self { database, sender, under_way, bytes, unrecorded, probes, report }
+        Self { database, sender, one_at_a_time, under_way, bytes, unrecorded, probes, report }
     }
 
     /// Waits a moment for the outcome, so that one round trip records it and leases the retries.
@@ -62,26 +72,26 @@ impl Drain {
         timeout(Duration::from_secs(1), self.collect()).await.ok();
     }
 
-    /// Sends a few due events after a webhook, and leases none after `until`.
-    pub async fn retry_some(mut self, until: Instant) -> Result<()> {
+    /// Sends a few due events after a webhook.
+    pub async fn retry_some(mut self, until: Until) -> Result<()> {
         self.send(Caller::Webhook, RETRIES_A_CALL, until).await
     }
 
-    /// Sends all that is due, and leases none after `until`.
-    pub async fn run(mut self, until: Instant) -> Result<Drained> {
+    /// Sends all that is due.
+    pub async fn run(mut self, until: Until) -> Result<Drained> {
         self.send(Caller::NewRun, usize::MAX, until).await?;
         Ok(Drained { more: self.database.has_due_events().await?, ..self.report })
     }
 
     /// Sees every attempt to its end.
-    async fn send(&mut self, mut caller: Caller, mut quota: usize, until: Instant) -> Result<()> {
+    async fn send(&mut self, mut caller: Caller, mut quota: usize, until: Until) -> Result<()> {
         let most_probes = if caller == Caller::Webhook { 1 } else { PROBES_A_RUN };
         let mut name = random_text();
         loop {
             let (now, free) = (Instant::now(), AT_ONCE.saturating_sub(self.under_way.len()));
             let wanted = Wanted {
-                count: if now < until { quota.min(free) } else { 0 },
-                room: ROOM.saturating_sub(self.bytes),
+                count: if now < until.any { quota.min(free) } else { 0 },
+                room: if now < until.next_of_key { ROOM.saturating_sub(self.bytes) } else { 0 },
                 lease: LEASE,
                 name: &name,
                 caller,
@@ -93,7 +103,12 @@ impl Drain {
                     name = random_text();
                     quota = quota.saturating_sub(events.len());
                     self.probes += if are_probes { events.len() } else { 0 };
-                    events.into_iter().for_each(|outgoing| self.start(outgoing, now));
+                    let has_leased = !events.is_empty();
+                    self.start_all(events, now).await;
+                    if has_leased && self.under_way.is_empty() {
+                        // They were all parked, which may have let others to the front.
+                        continue;
+                    }
                 }
                 Err(error) if self.under_way.is_empty() => return Err(error),
                 // The outcomes, and what it may have leased, get another chance with the next.
@@ -106,6 +121,28 @@ impl Drain {
                 caller = Caller::Run;
             }
             self.collect().await;
+        }
+    }
+
+    /// An event lacks its key if it was recovered, replayed, or queued under another setting.
+    async fn start_all(&mut self, events: Vec<OutgoingEvent>, leased_at: Instant) {
+        let mut changed = Vec::new();
+        for mut outgoing in events {
+            let key = self.one_at_a_time.key(&outgoing.event, &outgoing.payload);
+            if key == outgoing.key {
+                self.start(outgoing, leased_at);
+            } else {
+                outgoing.key = key;
+                changed.push(outgoing);
+            }
+        }
+        if changed.is_empty() {
+            return;
+        }
+        match self.database.set_keys(changed).await {
+            Ok(free) => free.into_iter().for_each(|outgoing| self.start(outgoing, leased_at)),
+            // They are due again when their leases end.
+            Err(error) => log::tolerated("outbox_unavailable", &error),
         }
     }
 

@@ -2,10 +2,12 @@
 //!
 //! Postgres is the queue. A process leases an event, holds no connection while it sends, and then
 //! records the outcome. If it dies first, the lease runs out and another process sends again.
-//! `retry` has the states of an event, and `health` those of the service.
+//! `retry` has the states of an event, `health` those of the service, and `key` says which events
+//! must not be in flight together.
 
 mod drain;
 mod health;
+mod key;
 pub(crate) mod queries;
 mod retry;
 mod sender;
@@ -15,7 +17,8 @@ use std::sync::Arc;
 use std::time::Duration;
 
 pub use drain::Drained;
-use drain::{Drain, LEASE};
+use drain::{Drain, LEASE, Until};
+pub use key::OneAtATime;
 pub use queries::event_log::{EventLog, EventState, LoggedAttempt, LoggedEvent};
 pub use queries::outbox::{OutboxStatus, Outcome, OutgoingEvent};
 pub use sender::Sender;
@@ -31,18 +34,25 @@ use crate::{Code, Result, log, scope};
 /// When a cron takes its last lease, so that the attempt ends within the cron's minute.
 const LAST_LEASE: Duration = Duration::from_secs(33);
 
+/// Lambda gives a webhook call 29 s. A retry must end by then even if the database is slow, but the
+/// next event of a key is begun for as long as an attempt alone fits.
+const LAST_RETRY: Duration = Duration::from_secs(6);
+const LAST_OF_KEY: Duration = Duration::from_secs(12);
+
 /// Stores deliveries, and sends them on if `EVENTS_URL` is set.
 pub struct Outbox {
     database: Arc<Database>,
     subscription: Subscription,
+    one_at_a_time: OneAtATime,
     sender: Option<Arc<Sender>>,
 }
 
 impl Load for Outbox {
     fn load(settings: &Settings) -> Result<Self, Problems> {
-        let (database, subscription, sender) =
-            (settings.load(), settings.load(), Sender::configured(settings)).all()?;
-        Ok(Self { database, subscription, sender: sender.map(Arc::new) })
+        let (database, subscription, one_at_a_time, sender) =
+            (settings.load(), settings.load(), settings.load(), Sender::configured(settings))
+                .all()?;
+        Ok(Self { database, subscription, one_at_a_time, sender: sender.map(Arc::new) })
     }
 }
 
@@ -51,8 +61,9 @@ impl Outbox {
     pub async fn receive(&self, delivery: Delivery<'_>) -> Result<()> {
         let Some(mut drain) = self.drain() else { return self.database.receive(&delivery).await };
         let began = Instant::now();
+        let key = self.one_at_a_time.key(delivery.event, delivery.payload.as_bytes());
         let is_leased = match self.subscription.wants(&delivery) {
-            true => self.database.receive_and_lease(&delivery, LEASE).await?,
+            true => self.database.receive_and_lease(&delivery, LEASE, key.as_deref()).await?,
             false => self.database.receive(&delivery).await.map(|()| false)?,
         };
         let outgoing = is_leased.then(|| OutgoingEvent {
@@ -62,13 +73,14 @@ impl Outbox {
             age: Duration::ZERO,
             payload: delivery.payload.into_owned().into(),
             hook_headers: delivery.hook_headers,
+            key,
         });
         drop(scope::detach(async move {
             if let Some(outgoing) = outgoing {
                 drain.send_first(outgoing, began).await;
             }
-            // Later, a retry could outlast the 29 s that Lambda gives this call.
-            if let Err(error) = drain.retry_some(began + Duration::from_secs(6)).await {
+            let until = Until { any: began + LAST_RETRY, next_of_key: began + LAST_OF_KEY };
+            if let Err(error) = drain.retry_some(until).await {
                 log::tolerated("outbox_unavailable", &error);
             }
         }));
@@ -78,13 +90,19 @@ impl Outbox {
     /// Sends what is due, for under a minute. Without `EVENTS_URL` it lets the database sleep.
     pub async fn deliver(&self) -> Result<Drained> {
         let Some(drain) = self.drain() else { return Ok(Drained::default()) };
-        let until = Instant::now() + LAST_LEASE;
+        let last = Instant::now() + LAST_LEASE;
         self.database.wake(LAST_LEASE).await?;
+        if self.one_at_a_time != OneAtATime::Off
+            && let Err(error) = self.database.note_deliver_run().await
+        {
+            log::tolerated("outbox_unavailable", &error);
+        }
+        let until = Until { any: last, next_of_key: last };
         // A scheduler that hangs up must not cut attempts short.
         scope::detach(drain.run(until)).await.map_err(|_| Code::Internal)?
     }
 
     fn drain(&self) -> Option<Drain> {
-        Some(Drain::new(self.database.clone(), self.sender.clone()?))
+        Some(Drain::new(self.database.clone(), self.sender.clone()?, self.one_at_a_time))
     }
 }

@@ -12,7 +12,7 @@ use url::Url;
 
 use super::health::{self, Sign};
 use super::queries::outbox::{Outcome, OutgoingEvent};
-use super::{retry, subscription};
+use super::{key, retry, subscription};
 use crate::config::http_client::http_client;
 use crate::config::{All, Problems, Setting, Settings, is_loopback};
 use crate::crypto::WebhookSecret;
@@ -72,12 +72,13 @@ impl Sender {
     }
 
     pub(super) async fn send_within(&self, patience: Duration, outgoing: OutgoingEvent) -> Outcome {
-        let (OutgoingEvent { guid, event, attempt, payload, hook_headers, age }, began) =
+        let (OutgoingEvent { guid, event, attempt, payload, hook_headers, age, key }, began) =
             (outgoing, Instant::now());
         // reqwest sends a login in the URL as Basic.
         let request = self.http.post(self.url.clone());
         let request = hook_headers
             .into_iter()
+            .chain(key.clone().map(|key| (key::HEADER.into(), key)))
             .fold(request, |request, (name, value)| request.header(name, value))
             .header(USER_AGENT, "GitHub-Hookshot/hubgate")
             .header(CONTENT_TYPE, "application/json")
@@ -105,6 +106,7 @@ impl Sender {
         Outcome {
             guid,
             number: attempt,
+            key,
             url,
             milliseconds,
             status,

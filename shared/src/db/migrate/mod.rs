@@ -47,6 +47,7 @@ const HUBGATES: &[&str] = &[
     "0029_token_records.sql",
     "0030_repository_names.sql",
     "0031_grants.sql",
+    "0032_outbox_keys.sql",
 ];
 
 /// The last migration that this code needs.

@@ -46,6 +46,9 @@ pub struct LoggedEvent {
     /// When a waiting event may be sent.
     #[serde(with = "rfc3339::option")]
     pub due_at: Option<OffsetDateTime>,
+    /// With `EVENTS_ONE_AT_A_TIME`, if it waits for nothing else. It then has no `due_at`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub waits_for_key: Option<String>,
     pub last_attempt: Option<LoggedAttempt>,
 }
 
@@ -81,7 +84,8 @@ macro_rules! events_from {
                    when delivered_at is not null then 'delivered'
                    when due_at is null then 'dead'
                    when is_leased and due_at > now() then 'sending' else 'waiting' end as state,
-                 coalesce(attempts, 0) as attempts, due_at,
+                 coalesce(attempts, 0) as attempts, nullif(due_at, 'infinity') as due_at,
+                 case when due_at = 'infinity' then key end as waits_for_key,
                  (select a from hubgate.outbox_attempts a
                   where a.guid = e.guid order by number desc limit 1) as last_attempt
                from hubgate.webhook_events e left join hubgate.outbox o using (guid) ",

@@ -28,17 +28,24 @@ impl Database {
         .map(drop)
     }
 
-    /// The same, with the duty to send it. True if the caller now holds the lease on it.
+    /// The same, with the duty to send it. True if the caller now holds the lease on it,
+    /// which it does not if the event has to wait for its key.
     pub(crate) async fn receive_and_lease(
         &self,
         delivery: &Delivery<'_>,
         lease: Duration,
+        key: Option<&str>,
     ) -> Result<bool> {
-        let sql = "select case when hubgate.store_event($1, $2, $3, $4, $5::json, $6, $7)
-                   then hubgate.enqueue($1, $8, $9) else hubgate.holds_lease($1, $9) end as is_leased,
-                   hubgate.in_time($10)";
-        let lease: &Parameters<'_> =
-            &[(&lease.as_secs_f64(), Type::FLOAT8), (&random_text(), Type::TEXT)];
+        let sql = "select case
+                     when not hubgate.store_event($1, $2, $3, $4, $5::json, $6, $7) then hubgate.holds_lease($1, $9)
+                     when not hubgate.enqueue($1, $8, $9) then false
+                     when $10 is null then true else hubgate.set_key($1, 1, $10) end as is_leased,
+                   hubgate.in_time($11)";
+        let lease: &Parameters<'_> = &[
+            (&lease.as_secs_f64(), Type::FLOAT8),
+            (&random_text(), Type::TEXT),
+            (&key, Type::TEXT),
+        ];
         let rows = self.store_event(sql, delivery, lease).await?;
         rows.first().map_or(Ok(false), |row| column(row, "is_leased"))
     }

@@ -4,12 +4,13 @@ use std::time::Duration;
 
 use bytes::Bytes;
 use serde::{Deserialize, Serialize};
-use serde_json::json;
+use serde_json::{Value, json};
 use tokio_postgres::Row;
 use tokio_postgres::types::{Json, Type};
 
 use crate::db::{Database, PATIENCE, Terms, column, storable_json};
 use crate::events::health::{DOWN_AFTER, Evidence, Sign};
+use crate::events::key;
 use crate::model::HookHeaders;
 use crate::{Code, Result};
 
@@ -28,6 +29,8 @@ pub struct OutgoingEvent {
     pub(crate) hook_headers: HookHeaders,
     /// Since it was queued.
     pub(crate) age: Duration,
+    /// The one that it holds.
+    pub(crate) key: Option<String>,
 }
 
 /// How one attempt ended.
@@ -36,6 +39,7 @@ pub struct OutgoingEvent {
 pub struct Outcome {
     pub(crate) guid: String,
     pub(crate) number: i32,
+    pub(crate) key: Option<String>,
     /// Without any login or query.
     pub(crate) url: String,
     /// How long it took.
@@ -72,6 +76,8 @@ pub struct OutboxStatus {
     pub dead: u64,
     /// Whether the service gets only probes.
     pub is_down: bool,
+    /// The longer of the last two waits for the cron. It is noted only with `EVENTS_ONE_AT_A_TIME`.
+    pub run_gap_seconds: Option<u64>,
 }
 
 /// Shows a row's payload, which may be 25 MB, without copying it.
@@ -85,14 +91,15 @@ impl AsRef<[u8]> for PayloadOf {
 
 impl OutgoingEvent {
     pub(super) fn from_row(row: Row) -> Result<Self> {
+        let headers: Option<Json<HookHeaders>> = column(&row, "hook_headers")?;
+        let mut hook_headers = headers.map(|Json(all)| all).unwrap_or_default();
         Ok(Self {
             guid: column(&row, "guid")?,
             event: column(&row, "event")?,
             attempt: column(&row, "attempt")?,
             age: Duration::try_from_secs_f64(column(&row, "age")?).unwrap_or_default(),
-            hook_headers: column::<Option<Json<_>>>(&row, "hook_headers")?
-                .map(|Json(all)| all)
-                .unwrap_or_default(),
+            key: hook_headers.remove(key::HEADER),
+            hook_headers,
             payload: Bytes::from_owner(PayloadOf(row)),
         })
     }
@@ -100,6 +107,7 @@ impl OutgoingEvent {
 
 /// Which events a process asks for.
 pub(crate) struct Wanted<'a> {
+    /// While there is room, the next event of each key that is freed comes in any case.
     pub count: usize,
     /// No more are leased once their payloads fill this many bytes.
     pub room: usize,
@@ -160,6 +168,24 @@ impl Database {
             are_probes,
             events: rows.into_iter().map(OutgoingEvent::from_row).collect::<Result<_>>()?,
         })
+    }
+
+    /// Stores these leased events' keys. Returns those that may be sent, and parks the rest.
+    pub(crate) async fn set_keys(
+        &self,
+        mut events: Vec<OutgoingEvent>,
+    ) -> Result<Vec<OutgoingEvent>> {
+        let describe = |OutgoingEvent { guid, attempt, key, age, .. }: &OutgoingEvent| json!({ "guid": guid, "number": attempt, "key": key, "age": age.as_secs_f64() });
+        let given: Value = events.iter().map(describe).collect();
+        let row =
+            self.call_one("select hubgate.set_keys($1) as guids", &[(&given, Type::JSONB)]).await?;
+        let guids: Vec<String> = column(&row, "guids")?;
+        events.retain(|outgoing| guids.contains(&outgoing.guid));
+        Ok(events)
+    }
+
+    pub(crate) async fn note_deliver_run(&self) -> Result<()> {
+        self.call("select hubgate.note_deliver_run()", &[]).await.map(drop)
     }
 
     pub(crate) async fn has_due_events(&self) -> Result<bool> {

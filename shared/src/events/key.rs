@@ -1,0 +1,101 @@
+//! Which events must not be in flight together.
+
+use percent_encoding::{AsciiSet, CONTROLS, utf8_percent_encode};
+use serde::Deserialize;
+
+use crate::config::{Load, Problems, Setting, Settings};
+use crate::crypto::sha256;
+
+const SETTING: Setting = Setting::new(
+    "EVENTS_ONE_AT_A_TIME",
+    "`issue`, `repository` or `installation`: send [one event at a time](bots.md#one-at-a-time) for each",
+);
+
+pub(super) const HEADER: &str = "x-hubgate-key";
+
+/// A key must fit in a header, and in an index.
+const LONGEST_REF: usize = 255;
+const ESCAPED: &AsciiSet = &CONTROLS.add(b' ').add(b'%');
+
+/// `EVENTS_ONE_AT_A_TIME`.
+#[derive(Clone, Copy, PartialEq)]
+#[doc(hidden)]
+pub enum OneAtATime {
+    Off,
+    Issue,
+    Repository,
+    Installation,
+}
+
+impl Load for OneAtATime {
+    fn load(settings: &Settings) -> Result<Self, Problems> {
+        let given = settings.optional(SETTING, |text| match text {
+            "issue" => Ok(Self::Issue),
+            "repository" => Ok(Self::Repository),
+            "installation" => Ok(Self::Installation),
+            _ => Err("must be issue, repository or installation"),
+        });
+        Ok(given?.unwrap_or(Self::Off))
+    }
+}
+
+impl OneAtATime {
+    /// `None` for an event that is about no such thing, and may go at once.
+    pub(super) fn key(self, event: &str, payload: &[u8]) -> Option<String> {
+        let about = || serde_json::from_slice::<About>(payload).ok();
+        match self {
+            Self::Off => None,
+            Self::Issue => about()?.issue_key(event),
+            Self::Repository => Some(format!("repository/{}", about()?.repository?.id)),
+            Self::Installation => Some(format!("installation/{}", about()?.installation?.id)),
+        }
+    }
+}
+
+#[derive(Deserialize)]
+struct About {
+    installation: Option<Identified>,
+    repository: Option<Identified>,
+    issue: Option<Numbered>,
+    pull_request: Option<Numbered>,
+    #[serde(rename = "ref")]
+    git_ref: Option<String>,
+    check_run: Option<Run>,
+    check_suite: Option<Run>,
+    workflow_run: Option<Run>,
+}
+
+#[derive(Deserialize)]
+struct Identified {
+    id: i64,
+}
+
+#[derive(Deserialize)]
+struct Numbered {
+    number: Option<i64>,
+}
+
+#[derive(Deserialize)]
+struct Run {
+    pull_requests: Option<Vec<Option<Numbered>>>,
+}
+
+impl About {
+    fn issue_key(self, event: &str) -> Option<String> {
+        let repository = self.repository?.id;
+        let first_of = |run: Option<Run>| run?.pull_requests?.into_iter().flatten().next();
+        let issue = match event {
+            "push" => return Some(format!("ref/{repository}/{}", shorten(&self.git_ref?))),
+            "check_run" => first_of(self.check_run),
+            "check_suite" => first_of(self.check_suite),
+            "workflow_run" => first_of(self.workflow_run),
+            _ => self.issue.or(self.pull_request),
+        };
+        Some(format!("issue/{repository}/{}", issue?.number?))
+    }
+}
+
+fn shorten(git_ref: &str) -> String {
+    let escaped = utf8_percent_encode(git_ref, ESCAPED).to_string();
+    if escaped.len() <= LONGEST_REF { escaped } else { hex::encode(sha256(git_ref)) }
+}
