@@ -184,3 +184,42 @@ async fn probot_comments_as_the_manual_says() {
     bots::wait_for_comment(&bots::open_an_issue(&dev).await, &probot, "Probot has seen this.")
         .await;
 }
+
+#[tokio::test]
+#[ignore = "tests/front-end/run"]
+async fn twenty_events_for_one_issue_give_one_comment_only_with_one_at_a_time() {
+    let folder = project().await;
+    for (host, mode) in
+        [(Host::Vercel, "issue"), (Host::Lambda, "issue"), (Host::Vercel, ""), (Host::Lambda, "")]
+    {
+        let env = env([("EVENTS_ONE_AT_A_TIME", mode)]);
+        let app = App::with(Options { host, processes: 4, env, ..Options::default() }).await;
+        let _bot = serve(&app, &folder).await;
+        open_an_issue(&app).await;
+        app.github.world().latency = 200;
+        let event = |name, number| {
+            let payload = json!({
+                "action": "greeted", "installation": { "id": 1008 }, "issue": { "number": number },
+                "repository": { "id": 1002, "name": "api", "owner": { "login": "acme" } },
+            });
+            app.delivery(name, payload.to_string()).into_future()
+        };
+        // This other issue's handler never ends, and holds up none of the twenty.
+        event("waits", 2).await.ok();
+        let twenty = futures_util::future::join_all((0..20).map(|_| event("issues", 1)));
+        if mode.is_empty() {
+            tokio::join!(twenty, until(|| comments(&app).len() > 1));
+            continue;
+        }
+        assert!(twenty.await.iter().all(|reply| reply.status == 200));
+        let done = format!("{DELIVERED} and key = 'issue/1002/1'");
+        let cron = async {
+            loop {
+                tokio::time::sleep(std::time::Duration::from_secs(10)).await;
+                app.cron("deliver").await.ok();
+            }
+        };
+        tokio::select! { () = app.db.wait_for(&done, 20) => {}, () = cron => {} }
+        assert_eq!(comments(&app).len(), 1, "{host:?}");
+    }
+}

@@ -14,6 +14,11 @@ const server = await probotServer((app, { addHandler }) => {
     if (request.url === "/release") response.end(release());
   });
   app.onAny(({ id }) => console.log(`began ${id}.`));
+  app.on("issues.greeted", async (context) => {
+    const { issues } = context.octokit.rest;
+    const { data } = await issues.listComments(context.issue());
+    if (data.length === 0) await issues.createComment(context.issue({ body: "Hello" }));
+  });
   app.on("waits", () => released);
   app.on("fails_once", async ({ id }) => {
     if (seen.has(id)) return;
