@@ -16,13 +16,13 @@ const DATABASE: &str = "events";
 const BACKLOG: usize = 100_000;
 
 /// A service that takes every event, and tells when.
-struct Consumer {
+pub struct Consumer {
     port: u16,
-    receipts: UnboundedReceiver<Instant>,
+    pub receipts: UnboundedReceiver<Instant>,
 }
 
 impl Consumer {
-    async fn start() -> Self {
+    pub async fn start() -> Self {
         let (sender, receipts) = unbounded_channel();
         let port = accept(move |stream| {
             let (mut connection, sender) = (Connection::from(stream), sender.clone());
@@ -38,7 +38,7 @@ impl Consumer {
         Self { port: port.await, receipts }
     }
 
-    fn behind(&self, mut function: Command) -> Running {
+    pub fn behind(&self, mut function: Command) -> Running {
         let url = format!("http://127.0.0.1:{}", self.port);
         Running::serve(function.env("EVENTS_URL", url).env("EVENTS_SECRET", SECRET))
     }

@@ -8,6 +8,7 @@ mod cold;
 mod contestant;
 mod events;
 mod grants;
+mod keys;
 mod load;
 mod measures;
 mod process;
@@ -62,6 +63,9 @@ async fn main() {
     }
     if wanted("services") {
         services::measure(&stage).await;
+    }
+    if wanted("keys") {
+        keys::measure(&stage).await;
     }
     if wanted("grants") {
         grants::measure(&stage).await;
