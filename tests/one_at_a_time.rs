@@ -185,7 +185,8 @@ async fn ten_thousand_behind_one_key_hold_up_no_other() {
     let (app, consumer) = start("repository").await;
     consumer.react(|sent| if sent.key() == "repository/0" { NEVER } else { Reaction::Status(200) });
     app.db.queue("line-", 10_000, r#"'{"repository":{"id":0}}'"#).await;
-    app.db.run("update hubgate.outbox set key = 'repository/0'").await;
+    // A thousand have no key yet, as if they were recovered.
+    app.db.run("update hubgate.outbox set key = 'repository/0' where guid not like '%0'").await;
     app.db
         .queue("other-", 100, "json_build_object('repository', json_build_object('id', n))")
         .await;
@@ -193,7 +194,7 @@ async fn ten_thousand_behind_one_key_hold_up_no_other() {
         reply = app.cron("deliver") => panic!("{}", reply.body),
         () = app.db.wait_for(DELIVERED, 100) => {}
     }
-    assert_eq!((app.db.count(PARKED).await, consumer.overlaps()), (9_999, 0));
+    assert_eq!((app.db.count(PARKED).await, consumer.count()), (9_999, 101));
 }
 
 #[tokio::test]

@@ -103,10 +103,8 @@ impl Drain {
                     name = random_text();
                     quota = quota.saturating_sub(events.len());
                     self.probes += if are_probes { events.len() } else { 0 };
-                    let has_leased = !events.is_empty();
-                    self.start_all(events, now).await;
-                    if has_leased && self.under_way.is_empty() {
-                        // They were all parked, which may have let others to the front.
+                    if self.start_all(events, now).await > 0 {
+                        // Others can take the places of those that were parked.
                         continue;
                     }
                 }
@@ -125,7 +123,8 @@ impl Drain {
     }
 
     /// An event lacks its key if it was recovered, replayed, or queued under another setting.
-    async fn start_all(&mut self, events: Vec<OutgoingEvent>, leased_at: Instant) {
+    /// Returns how many turned out to wait for theirs.
+    async fn start_all(&mut self, events: Vec<OutgoingEvent>, leased_at: Instant) -> usize {
         let mut changed = Vec::new();
         for mut outgoing in events {
             let key = self.one_at_a_time.key(&outgoing.event, &outgoing.payload);
@@ -137,12 +136,20 @@ impl Drain {
             }
         }
         if changed.is_empty() {
-            return;
+            return 0;
         }
+        let asked = changed.len();
         match self.database.set_keys(changed).await {
-            Ok(free) => free.into_iter().for_each(|outgoing| self.start(outgoing, leased_at)),
-            // They are due again when their leases end.
-            Err(error) => log::tolerated("outbox_unavailable", &error),
+            Ok(free) => {
+                let parked = asked - free.len();
+                free.into_iter().for_each(|outgoing| self.start(outgoing, leased_at));
+                parked
+            }
+            Err(error) => {
+                // They are due again when their leases end.
+                log::tolerated("outbox_unavailable", &error);
+                0
+            }
         }
     }
 
