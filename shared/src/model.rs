@@ -242,3 +242,9 @@ fn timestamp<'de, D: Deserializer<'de>>(input: D) -> Result<Option<OffsetDateTim
     };
     Ok(seconds.filter(|s| *s >= 0).and_then(|s| OffsetDateTime::from_unix_timestamp(s).ok()))
 }
+
+/// Anything of GitHub's, of which only the id is wanted.
+#[derive(Deserialize)]
+pub(crate) struct Identified {
+    pub id: i64,
+}

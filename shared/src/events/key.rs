@@ -5,6 +5,7 @@ use serde::Deserialize;
 
 use crate::config::{Load, Problems, Setting, Settings};
 use crate::crypto::sha256;
+use crate::model::Identified;
 
 const SETTING: Setting = Setting::new(
     "EVENTS_ONE_AT_A_TIME",
@@ -63,11 +64,6 @@ struct About {
     check_run: Option<Run>,
     check_suite: Option<Run>,
     workflow_run: Option<Run>,
-}
-
-#[derive(Deserialize)]
-struct Identified {
-    id: i64,
 }
 
 #[derive(Deserialize)]

@@ -11,7 +11,7 @@ use url::form_urlencoded;
 
 use crate::crypto::Signed;
 use crate::http::Request;
-use crate::model::{Delivery, Effect, HookHeaders, Installation, Withdrawal};
+use crate::model::{Delivery, Effect, HookHeaders, Identified, Installation, Withdrawal};
 use crate::{Error, Result};
 
 /// The two fields that every event is filed under. Nothing else is built for most events.
@@ -21,11 +21,6 @@ struct Envelope<'a> {
     action: Option<&'a RawValue>,
     #[serde(borrow)]
     installation: Option<&'a RawValue>,
-}
-
-#[derive(Deserialize)]
-struct Identified {
-    id: i64,
 }
 
 impl<'a> Delivery<'a> {

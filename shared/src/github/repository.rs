@@ -1,17 +1,12 @@
 //! Finding a repository by its name, or by one that it once had.
 
 use http::Method;
-use serde::Deserialize;
 
 use super::answer::send;
 use super::{App, despite_lag};
 use crate::crypto::Token;
+use crate::model::Identified;
 use crate::{Code, Error, Result};
-
-#[derive(Deserialize)]
-struct Identified {
-    id: i64,
-}
 
 /// A name that passes is safe in a path.
 pub(crate) fn check_full_name(text: &str) -> Result<()> {

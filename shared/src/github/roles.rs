@@ -8,6 +8,7 @@ use super::answer::unavailable;
 use super::{GitHub, Rest};
 use crate::Result;
 use crate::crypto::Token;
+use crate::model::Identified;
 
 /// An active membership. An invitation is none, and a billing manager has none.
 pub(crate) struct Membership {
@@ -59,11 +60,6 @@ pub struct RepositoryRole {
     pub id: i64,
     /// For a custom role, the one that it is based on.
     pub role: Role,
-}
-
-#[derive(Deserialize)]
-struct Identified {
-    id: i64,
 }
 
 impl GitHub {
