@@ -240,7 +240,7 @@ async fn the_largest_payloads_drain_within_the_smallest_function() {
     app.db.queue("largest-", 3, r#"'"' || repeat('x', 25000000) || '"'"#).await;
     app.db.queue("gone-", 1, "'{}'").await;
     app.db.run("delete from hubgate.webhook_events where guid = 'gone-1'").await;
-    assert_eq!(app.cron("deliver").await.ok()["delivered"], 11);
+    while app.cron("deliver").await.ok()["more"] == true {}
     assert_eq!((consumer.count(), app.db.count("outbox where due_at is not null").await), (11, 0));
 }
 

@@ -68,7 +68,8 @@ async fn neither_cron_reads_the_backlog() {
         });
         app.db.run(&format!("{DOWN}, next_probe_at = now()")).await;
         let (report, rows, _) = measured(&app, &wire, "deliver").await;
-        assert!(report["delivered"] == 200 && rows < 40 * 200, "{rows}");
+        // While another database has a transaction open, each lease passes the old index entries again.
+        assert!(report["delivered"] == 200 && rows < WAITING / 3, "{rows}");
     }
 
     // Those that wait past their week are passed a batch at a time, and what lies behind is reached.
