@@ -1299,17 +1299,7 @@ $function$;
 alter function hubgate.fail_check owner to hubgate_cron;
 grant execute on function hubgate.fail_check to hubgate_runtime;
 
-CREATE OR REPLACE FUNCTION hubgate.forget_key(p_key text)
- RETURNS void
- LANGUAGE plpgsql
-AS $function$
-begin
-  delete from hubgate.outbox_keys where key = p_key
-    and not exists (select from hubgate.outbox where key = p_key and due_at = 'infinity');
-end $function$;
-grant execute on function hubgate.forget_key to hubgate_sender;
-
-CREATE OR REPLACE FUNCTION hubgate.free_keys(p_attempts jsonb)
+CREATE OR REPLACE FUNCTION hubgate.finished_keys(p_attempts jsonb)
  RETURNS text[]
  LANGUAGE plpgsql
 AS $function$
@@ -1322,13 +1312,34 @@ begin
     where key is not null and status is not null order by key
   loop
     perform pg_advisory_xact_lock(hubgate.key_lock(v_attempt.key));
-    update hubgate.outbox_keys set held_until = now()
+    perform from hubgate.outbox_keys
     where key = v_attempt.key and guid = v_attempt.guid and number = v_attempt.number;
     if found then
       v_keys := v_keys || v_attempt.key;
     end if;
   end loop;
   return v_keys;
+end $function$;
+grant execute on function hubgate.finished_keys to hubgate_sender;
+
+CREATE OR REPLACE FUNCTION hubgate.forget_key(p_key text)
+ RETURNS void
+ LANGUAGE plpgsql
+AS $function$
+begin
+  delete from hubgate.outbox_keys where key = p_key
+    and not exists (select from hubgate.outbox where key = p_key and due_at = 'infinity');
+end $function$;
+grant execute on function hubgate.forget_key to hubgate_sender;
+
+CREATE OR REPLACE FUNCTION hubgate.free_keys(p_keys text[])
+ RETURNS void
+ LANGUAGE plpgsql
+AS $function$
+begin
+  if p_keys <> '{}' then
+    update hubgate.outbox_keys set held_until = now() where key = any (p_keys);
+  end if;
 end $function$;
 grant execute on function hubgate.free_keys to hubgate_sender;
 
@@ -1548,6 +1559,7 @@ CREATE OR REPLACE FUNCTION hubgate.lease_events(p_attempts jsonb, p_count intege
  SET enable_bitmapscan TO 'off'
  SET enable_sort TO 'off'
  SET jit TO 'off'
+ SET plan_cache_mode TO 'force_generic_plan'
 AS $function$
 declare
   v_guids text[];
@@ -1560,7 +1572,7 @@ begin
   perform pg_advisory_xact_lock(hashtextextended(p_lease, 0));
   if p_attempts <> '[]' then
     perform hubgate.tally_attempts(p_attempts, p_down_after);
-    v_freed := hubgate.free_keys(p_attempts);
+    v_freed := hubgate.finished_keys(p_attempts);
   end if;
   v_guids := array(
     select o.guid from hubgate.outbox o where lease = p_lease and is_leased for no key update);
@@ -1571,6 +1583,7 @@ begin
   elsif not is_probe then
     v_guids := hubgate.pick_events(v_freed, p_count);
   elsif p_count > 0 then
+    perform hubgate.free_keys(v_freed);
     perform hubgate.unpark_events();
     v_guids := hubgate.pick_probes(p_caller, least(p_probes, p_count));
   end if;
@@ -1595,12 +1608,14 @@ begin
     end if;
     if v_key is not null then
       perform hubgate.hold_key(v_key, guid, attempt, v_until);
+      v_freed := array_remove(v_freed, v_key);
       hook_headers := coalesce(hook_headers, '{}') || jsonb_build_object('x-hubgate-key', v_key);
     end if;
     return next;
     p_room := p_room - octet_length(payload);
     exit when p_room <= 0 and not v_is_repeat;
   end loop;
+  perform hubgate.free_keys(v_freed);
 end $function$;
 alter function hubgate.lease_events owner to hubgate_sender;
 grant execute on function hubgate.lease_events to hubgate_runtime;

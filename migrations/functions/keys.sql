@@ -73,9 +73,9 @@ begin
 end $$;
 call hubgate.expose('hubgate.set_keys', '{hubgate_runtime}', 'hubgate_sender');
 
--- Frees the keys that these attempts hold, and returns them. An unanswered one keeps its key, since
--- the service may still be at work.
-create or replace function hubgate.free_keys(p_attempts jsonb) returns text[] language plpgsql as $$
+-- Locks and returns the keys that these attempts are done with. The caller must pass each on, or free it.
+-- An unanswered attempt keeps its key, since the service may still be at work.
+create or replace function hubgate.finished_keys(p_attempts jsonb) returns text[] language plpgsql as $$
 declare
   v_attempt record;
   v_keys text[] := '{}';
@@ -85,13 +85,21 @@ begin
     where key is not null and status is not null order by key
   loop
     perform pg_advisory_xact_lock(hubgate.key_lock(v_attempt.key));
-    update hubgate.outbox_keys set held_until = now()
+    perform from hubgate.outbox_keys
     where key = v_attempt.key and guid = v_attempt.guid and number = v_attempt.number;
     if found then
       v_keys := v_keys || v_attempt.key;
     end if;
   end loop;
   return v_keys;
+end $$;
+call hubgate.expose('hubgate.finished_keys', '{hubgate_sender}');
+
+create or replace function hubgate.free_keys(p_keys text[]) returns void language plpgsql as $$
+begin
+  if p_keys <> '{}' then
+    update hubgate.outbox_keys set held_until = now() where key = any (p_keys);
+  end if;
 end $$;
 call hubgate.expose('hubgate.free_keys', '{hubgate_sender}');
 

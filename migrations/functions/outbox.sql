@@ -97,7 +97,7 @@ begin
   perform pg_advisory_xact_lock(hashtextextended(p_lease, 0));
   if p_attempts <> '[]' then
     perform hubgate.tally_attempts(p_attempts, p_down_after);
-    v_freed := hubgate.free_keys(p_attempts);
+    v_freed := hubgate.finished_keys(p_attempts);
   end if;
   v_guids := array(
     select o.guid from hubgate.outbox o where lease = p_lease and is_leased for no key update);
@@ -108,6 +108,7 @@ begin
   elsif not is_probe then
     v_guids := hubgate.pick_events(v_freed, p_count);
   elsif p_count > 0 then
+    perform hubgate.free_keys(v_freed);
     perform hubgate.unpark_events();
     v_guids := hubgate.pick_probes(p_caller, least(p_probes, p_count));
   end if;
@@ -132,17 +133,20 @@ begin
     end if;
     if v_key is not null then
       perform hubgate.hold_key(v_key, guid, attempt, v_until);
+      v_freed := array_remove(v_freed, v_key);
       hook_headers := coalesce(hook_headers, '{}') || jsonb_build_object('x-hubgate-key', v_key);
     end if;
     return next;
     p_room := p_room - octet_length(payload);
     exit when p_room <= 0 and not v_is_repeat;
   end loop;
+  perform hubgate.free_keys(v_freed);
 end $$;
 call hubgate.expose('hubgate.lease_events', '{hubgate_runtime}', 'hubgate_sender');
 -- A plan made while the queue was empty must still serve when it is long.
 alter function hubgate.lease_events
-  set enable_seqscan = off set enable_bitmapscan = off set enable_sort = off set jit = off;
+  set enable_seqscan = off set enable_bitmapscan = off set enable_sort = off set jit = off
+  set plan_cache_mode = force_generic_plan;
 
 create or replace function hubgate.has_due_events() returns boolean language sql as $$
   select coalesce(least(min(due_at), (select min(held_until) from hubgate.outbox_keys)) <= now(), false)

@@ -61,10 +61,11 @@ impl Outbox {
     pub async fn receive(&self, delivery: Delivery<'_>) -> Result<()> {
         let Some(mut drain) = self.drain() else { return self.database.receive(&delivery).await };
         let began = Instant::now();
-        let key = self.one_at_a_time.key(delivery.event, delivery.payload.as_bytes());
-        let is_leased = match self.subscription.wants(&delivery) {
-            true => self.database.receive_and_lease(&delivery, LEASE, key.as_deref()).await?,
-            false => self.database.receive(&delivery).await.map(|()| false)?,
+        let (is_leased, key) = if self.subscription.wants(&delivery) {
+            let key = self.one_at_a_time.key(delivery.event, delivery.payload.as_bytes());
+            (self.database.receive_and_lease(&delivery, LEASE, key.as_deref()).await?, key)
+        } else {
+            self.database.receive(&delivery).await.map(|()| (false, None))?
         };
         let outgoing = is_leased.then(|| OutgoingEvent {
             guid: delivery.guid.into(),
