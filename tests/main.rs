@@ -89,6 +89,7 @@ mod revocations;
 mod rotation;
 mod round_trips;
 mod row_security;
+mod schedules;
 mod schema;
 mod service_commands;
 mod service_files;

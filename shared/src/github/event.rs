@@ -28,6 +28,10 @@ impl<'a> Delivery<'a> {
     pub fn parse(request: &'a Request, body: Signed<'a>) -> Result<Self> {
         let (event, guid) =
             (label(request, "x-github-event")?, label(request, "x-github-delivery")?);
+        // The header is not signed, and the user's service trusts Hubgate's own events by it.
+        if event.eq_ignore_ascii_case("schedule") {
+            return Err(Error::bad_request("`schedule` is no event of GitHub's."));
+        }
         Self::of(guid, event, request.headers(), payload(request, body)?)
     }
 
