@@ -192,6 +192,7 @@ create table hubgate.installation_repositories (
   PRIMARY KEY (installation_id, id),
   FOREIGN KEY (installation_id) REFERENCES hubgate.installations(id) ON DELETE CASCADE
 );
+CREATE INDEX installation_repositories_hashint8_idx ON hubgate.installation_repositories USING btree (hashint8(id));
 CREATE INDEX installation_repositories_id_idx ON hubgate.installation_repositories USING btree (id);
 CREATE INDEX installation_repositories_lower_idx ON hubgate.installation_repositories USING btree (lower(full_name));
 alter table hubgate.installation_repositories enable row level security, force row level security;
@@ -248,6 +249,7 @@ create table hubgate.installations (
   FOREIGN KEY (id) REFERENCES hubgate.installation_sync(id)
 );
 CREATE INDEX installations_account_id_idx ON hubgate.installations USING btree (account_id);
+CREATE INDEX installations_hashint8_idx ON hubgate.installations USING btree (hashint8(id));
 alter table hubgate.installations enable row level security, force row level security;
 create policy app on hubgate.installations for select to hubgate_app using (true);
 create policy monitor on hubgate.installations for select to hubgate_monitor using (true);
@@ -298,13 +300,16 @@ create table hubgate.outbox (
   delivered_at timestamp with time zone,
   lease text,
   key text,
+  is_scheduled boolean not null default false,
+  scheduled_for text,
   PRIMARY KEY (guid)
 );
-CREATE INDEX outbox_attempts_due_at_idx ON hubgate.outbox USING btree (attempts, due_at) WHERE (due_at IS NOT NULL);
 CREATE INDEX outbox_delivered_idx ON hubgate.outbox USING btree (queued_at) WHERE (delivered_at IS NOT NULL);
-CREATE INDEX outbox_due_at_idx ON hubgate.outbox USING btree (due_at) WHERE (due_at IS NOT NULL);
-CREATE INDEX outbox_key_queued_at_due_at_idx ON hubgate.outbox USING btree (key, queued_at, due_at) WHERE ((key IS NOT NULL) AND (due_at IS NOT NULL));
+CREATE INDEX outbox_is_scheduled_attempts_due_at_idx ON hubgate.outbox USING btree (is_scheduled, attempts, due_at) WHERE (due_at IS NOT NULL);
+CREATE INDEX outbox_is_scheduled_due_at_idx ON hubgate.outbox USING btree (is_scheduled, due_at) WHERE (due_at IS NOT NULL);
+CREATE INDEX outbox_key_is_scheduled_queued_at_due_at_idx ON hubgate.outbox USING btree (key, is_scheduled, queued_at, due_at) WHERE ((key IS NOT NULL) AND (due_at IS NOT NULL));
 CREATE INDEX outbox_lease_idx ON hubgate.outbox USING btree (lease) WHERE is_leased;
+CREATE INDEX outbox_scheduled_for_queued_at_idx ON hubgate.outbox USING btree (scheduled_for, queued_at) WHERE (scheduled_for IS NOT NULL);
 CREATE INDEX outbox_undelivered_idx ON hubgate.outbox USING btree (queued_at) WHERE (delivered_at IS NULL);
 alter table hubgate.outbox enable row level security, force row level security;
 create policy app on hubgate.outbox for select to hubgate_app using (true);
@@ -320,10 +325,11 @@ create policy monitor on hubgate.outbox for select to hubgate_monitor using (tru
 create policy owner on hubgate.outbox for all to owner using (true);
 create policy sender on hubgate.outbox for all to hubgate_sender using (true);
 create policy webhook on hubgate.outbox for insert to hubgate_webhook with check (true);
+create policy webhook_sees on hubgate.outbox for select to hubgate_webhook using ((scheduled_for IS NOT NULL));
 grant delete, select (ctid, guid, queued_at, delivered_at), update (queued_at) on hubgate.outbox to hubgate_cron;
 grant insert (guid), select, update (due_at, is_leased, delivered_at) on hubgate.outbox to hubgate_app;
-grant insert (guid, attempts, due_at, is_leased, lease) on hubgate.outbox to hubgate_webhook;
-grant select (queued_at, due_at, delivered_at) on hubgate.outbox to hubgate_monitor;
+grant insert (guid, attempts, due_at, is_leased, lease, is_scheduled, scheduled_for), select (queued_at, due_at, scheduled_for) on hubgate.outbox to hubgate_webhook;
+grant select (queued_at, due_at, delivered_at, is_scheduled) on hubgate.outbox to hubgate_monitor;
 grant select, update (attempts, due_at, is_leased, failed_at, delivered_at, lease, key) on hubgate.outbox to hubgate_sender;
 
 create table hubgate.outbox_attempts (
@@ -466,6 +472,19 @@ grant delete, select (ctid, removed_at), update (removed_at) on hubgate.removals
 grant insert, select, update (removed_at) on hubgate.removals to hubgate_session;
 grant insert, select, update (removed_at) on hubgate.removals to hubgate_webhook;
 
+create table hubgate.schedules (
+  name text not null,
+  target text not null,
+  seconds integer not null,
+  reached bigint not null,
+  pass_until bigint not null,
+  PRIMARY KEY (name, target, seconds)
+);
+alter table hubgate.schedules enable row level security, force row level security;
+create policy owner on hubgate.schedules for all to owner using (true);
+create policy webhook on hubgate.schedules for all to hubgate_webhook using (true);
+grant insert, select, update on hubgate.schedules to hubgate_webhook;
+
 create table hubgate.sign_outs (
   session text not null,
   target text not null,
@@ -605,6 +624,64 @@ AS $function$
 $function$;
 alter function hubgate.advance_outbox owner to hubgate_sender;
 grant execute on function hubgate.advance_outbox to hubgate_runtime;
+
+CREATE OR REPLACE FUNCTION hubgate.advance_schedule(p_name text, p_target text, p_seconds integer, p_count integer)
+ RETURNS boolean
+ LANGUAGE plpgsql
+AS $function$
+declare
+  c_period constant bigint := 1::bigint << 32;
+  v_now bigint := floor(extract(epoch from now())::numeric * c_period / p_seconds);
+  v_at hubgate.schedules;
+  -- The tick of the hash 0, in the period that is being served.
+  v_zero bigint;
+  v_to bigint;
+  v_found record;
+  v_seen integer := 0;
+begin
+  insert into hubgate.schedules values (p_name, p_target, p_seconds, v_now, v_now)
+  on conflict (name, target, seconds) do update set name = p_name returning * into v_at;
+  if v_at.reached >= v_at.pass_until then
+    v_at.pass_until := greatest(v_at.reached, v_now);
+    v_at.reached := greatest(v_at.reached, v_now - c_period);
+  end if;
+  v_zero := (v_at.reached + 1) / c_period * c_period + c_period / 2;
+  v_to := least(v_at.pass_until, v_zero + c_period / 2 - 1);
+
+  for v_found in
+    select * from hubgate.schedule_targets(p_target, v_at.reached + 1 - v_zero, v_to - v_zero, p_count)
+  loop
+    -- If the pass is old, its target has had later turns. This event is for the last of them.
+    perform hubgate.queue_scheduled(p_name, p_target, v_found.id, v_found.installation_id, v_found.subject,
+      to_timestamp((v_now - ((v_now - v_zero - v_found.hash) & (c_period - 1)))::numeric * p_seconds / c_period));
+    v_seen := v_seen + 1;
+    if v_seen = p_count then
+      v_to := v_zero + v_found.hash;
+    end if;
+  end loop;
+  update hubgate.schedules set reached = v_to, pass_until = v_at.pass_until
+  where (name, target, seconds) = (p_name, p_target, p_seconds);
+  return v_to < v_now;
+end $function$;
+grant execute on function hubgate.advance_schedule to hubgate_webhook;
+
+CREATE OR REPLACE FUNCTION hubgate.advance_schedules(p_schedules jsonb, p_count integer)
+ RETURNS boolean
+ LANGUAGE sql
+ SECURITY DEFINER
+ SET search_path TO 'pg_catalog', 'pg_temp'
+ SET lock_timeout TO '4000'
+ SET enable_seqscan TO 'off'
+ SET enable_bitmapscan TO 'off'
+ SET jit TO 'off'
+AS $function$
+  select true = any (array_agg(hubgate.advance_schedule(name, target, seconds, p_count)))
+  from (
+    select * from jsonb_to_recordset(p_schedules) s (name text, target text, seconds integer) order by name
+  ) in_order_of_locks
+$function$;
+alter function hubgate.advance_schedules owner to hubgate_webhook;
+grant execute on function hubgate.advance_schedules to hubgate_runtime;
 
 CREATE OR REPLACE FUNCTION hubgate.age(p_sent double precision[])
  RETURNS double precision
@@ -1353,8 +1430,10 @@ CREATE OR REPLACE FUNCTION hubgate.has_due_events()
  SET enable_bitmapscan TO 'off'
  SET jit TO 'off'
 AS $function$
-  select coalesce(least(min(due_at), (select min(held_until) from hubgate.outbox_keys)) <= now(), false)
-  from hubgate.outbox
+  select coalesce(least(
+    (select min(due_at) from hubgate.outbox where not is_scheduled),
+    (select min(due_at) from hubgate.outbox where is_scheduled),
+    (select min(held_until) from hubgate.outbox_keys)) <= now(), false)
 $function$;
 alter function hubgate.has_due_events owner to hubgate_monitor;
 grant execute on function hubgate.has_due_events to hubgate_runtime;
@@ -1565,6 +1644,7 @@ declare
   v_guids text[];
   v_is_repeat boolean;
   v_freed text[] := '{}';
+  v_places_left integer := 0;
   v_key text;
   v_until timestamptz;
 begin
@@ -1581,41 +1661,51 @@ begin
   if v_is_repeat or p_room <= 0 then
     null;
   elsif not is_probe then
-    v_guids := hubgate.pick_events(v_freed, p_count);
+    v_guids := hubgate.pick_events(false, v_freed, p_count);
+    v_places_left := p_count - cardinality(v_guids);
   elsif p_count > 0 then
     perform hubgate.free_keys(v_freed);
     perform hubgate.unpark_events();
     v_guids := hubgate.pick_probes(p_caller, least(p_probes, p_count));
   end if;
 
-  foreach guid in array v_guids loop
-    if is_probe and not v_is_repeat then
-      v_key := (select o.key from hubgate.outbox o where o.guid = lease_events.guid);
-      continue when not pg_try_advisory_xact_lock(hubgate.key_lock(v_key));
-      continue when hubgate.is_key_held(v_key);
-    end if;
-    update hubgate.outbox o set
-      attempts = o.attempts + (not v_is_repeat)::integer, is_leased = true, lease = p_lease,
-      due_at = clock_timestamp() + make_interval(secs => p_seconds)
-    where o.guid = lease_events.guid
-    returning o.attempts, date_part('epoch', now() - o.queued_at), o.key, o.due_at into attempt, age, v_key, v_until;
-    select e.event, e.payload::text, e.hook_headers into event, payload, hook_headers
-    from hubgate.webhook_events e where e.guid = lease_events.guid;
-    if not found then
-      -- The owner has deleted the event.
-      update hubgate.outbox o set due_at = null, is_leased = false where o.guid = lease_events.guid;
-      continue;
-    end if;
-    if v_key is not null then
-      perform hubgate.hold_key(v_key, guid, attempt, v_until);
-      v_freed := array_remove(v_freed, v_key);
-      hook_headers := coalesce(hook_headers, '{}') || jsonb_build_object('x-hubgate-key', v_key);
-    end if;
-    return next;
-    p_room := p_room - octet_length(payload);
-    exit when p_room <= 0 and not v_is_repeat;
+  loop
+    foreach guid in array v_guids loop
+      if is_probe and not v_is_repeat then
+        v_key := (select o.key from hubgate.outbox o where o.guid = lease_events.guid);
+        continue when not pg_try_advisory_xact_lock(hubgate.key_lock(v_key));
+        continue when hubgate.is_key_held(v_key);
+      end if;
+      update hubgate.outbox o set
+        attempts = o.attempts + (not v_is_repeat)::integer, is_leased = true, lease = p_lease,
+        due_at = clock_timestamp() + make_interval(secs => p_seconds)
+      where o.guid = lease_events.guid
+      returning o.attempts, date_part('epoch', now() - o.queued_at), o.key, o.due_at into attempt, age, v_key, v_until;
+      select e.event, e.payload::text, e.hook_headers into event, payload, hook_headers
+      from hubgate.webhook_events e where e.guid = lease_events.guid;
+      if not found then
+        -- The owner has deleted the event.
+        update hubgate.outbox o set due_at = null, is_leased = false where o.guid = lease_events.guid;
+        continue;
+      end if;
+      if v_key is not null then
+        perform hubgate.hold_key(v_key, guid, attempt, v_until);
+        v_freed := array_remove(v_freed, v_key);
+        hook_headers := coalesce(hook_headers, '{}') || jsonb_build_object('x-hubgate-key', v_key);
+      end if;
+      return next;
+      p_room := p_room - octet_length(payload);
+      exit when p_room <= 0 and not v_is_repeat;
+    end loop;
+    perform hubgate.free_keys(v_freed);
+
+    -- Scheduled events get the places that GitHub's have left.
+    exit when v_places_left <= 0 or p_room <= 0;
+    exit when not exists (select from hubgate.outbox where is_scheduled and due_at is not null);
+    v_guids := hubgate.pick_events(true, '{}', v_places_left);
+    v_freed := '{}';
+    v_places_left := 0;
   end loop;
-  perform hubgate.free_keys(v_freed);
 end $function$;
 alter function hubgate.lease_events owner to hubgate_sender;
 grant execute on function hubgate.lease_events to hubgate_runtime;
@@ -1711,7 +1801,7 @@ begin
 end $function$;
 grant execute on function hubgate.narrowing_wait to hubgate_session;
 
-CREATE OR REPLACE FUNCTION hubgate.next_of_key(p_key text, p_may_wait boolean)
+CREATE OR REPLACE FUNCTION hubgate.next_of_key(p_key text, p_is_scheduled boolean, p_may_wait boolean)
  RETURNS text[]
  LANGUAGE plpgsql
 AS $function$
@@ -1720,11 +1810,13 @@ declare
 begin
   if p_may_wait then
     select guid into v_guid from hubgate.outbox
-    where key = p_key and due_at is not null and (due_at <= now() or due_at = 'infinity')
+    where key = p_key and is_scheduled = p_is_scheduled
+      and due_at is not null and (due_at <= now() or due_at = 'infinity')
     order by queued_at limit 1 for no key update;
   else
     select guid into v_guid from hubgate.outbox
-    where key = p_key and due_at is not null and (due_at <= now() or due_at = 'infinity')
+    where key = p_key and is_scheduled = p_is_scheduled
+      and due_at is not null and (due_at <= now() or due_at = 'infinity')
     order by queued_at limit 1 for no key update skip locked;
   end if;
   if found then
@@ -1948,7 +2040,7 @@ AS $function$
 begin
   update hubgate.outbox set due_at = 'infinity', is_leased = false where guid = any (array(
     select guid from hubgate.outbox where key = p_key and due_at <= now() and guid <> all (p_chosen)
-    order by queued_at limit 1000 for no key update skip locked));
+    order by is_scheduled, queued_at limit 1000 for no key update skip locked));
   insert into hubgate.outbox_keys values (p_key) on conflict do nothing;
 end $function$;
 grant execute on function hubgate.park_events to hubgate_sender;
@@ -1967,7 +2059,7 @@ $function$;
 alter function hubgate.pause_runs owner to hubgate_cron;
 grant execute on function hubgate.pause_runs to hubgate_runtime;
 
-CREATE OR REPLACE FUNCTION hubgate.pick_events(p_freed text[], p_count integer)
+CREATE OR REPLACE FUNCTION hubgate.pick_events(p_is_scheduled boolean, p_freed text[], p_count integer)
  RETURNS text[]
  LANGUAGE plpgsql
 AS $function$
@@ -1981,14 +2073,14 @@ declare
   v_parked text[];
 begin
   foreach v_key in array p_freed loop
-    v_guids := v_guids || hubgate.next_of_key(v_key, true);
+    v_guids := v_guids || hubgate.next_of_key(v_key, p_is_scheduled, true);
   end loop;
   if cardinality(v_guids) >= p_count then
     return v_guids;
   end if;
   foreach v_key in array hubgate.idle_keys(p_freed, 32) loop
     exit when cardinality(v_guids) >= p_count;
-    v_guids := v_guids || hubgate.next_of_key(v_key, false);
+    v_guids := v_guids || hubgate.next_of_key(v_key, p_is_scheduled, false);
     v_taken := v_taken || v_key;
   end loop;
 
@@ -1997,7 +2089,8 @@ begin
     v_parked := '{}';
     for v_event in
       select guid, key from hubgate.outbox
-      where due_at <= now() and guid <> all (v_guids) and (key is null or key <> all (v_busy))
+      where is_scheduled = p_is_scheduled and due_at <= now()
+        and guid <> all (v_guids) and (key is null or key <> all (v_busy))
       order by due_at limit p_count - cardinality(v_guids) for no key update skip locked
     loop
       if v_event.key is null then
@@ -2011,7 +2104,7 @@ begin
         perform hubgate.park_events(v_event.key, v_guids);
         v_parked := v_parked || v_event.key;
       else
-        v_guids := v_guids || hubgate.next_of_key(v_event.key, false);
+        v_guids := v_guids || hubgate.next_of_key(v_event.key, p_is_scheduled, false);
         v_taken := v_taken || v_event.key;
       end if;
     end loop;
@@ -2021,7 +2114,7 @@ begin
 end $function$;
 grant execute on function hubgate.pick_events to hubgate_sender;
 
-CREATE OR REPLACE FUNCTION hubgate.pick_probe(p_turn bigint, p_taken text[])
+CREATE OR REPLACE FUNCTION hubgate.pick_probe(p_is_scheduled boolean, p_turn bigint, p_taken text[])
  RETURNS text
  LANGUAGE plpgsql
 AS $function$
@@ -2030,17 +2123,19 @@ declare
   v_until timestamptz := now();
   v_guid text;
 begin
-  select * into v_least from hubgate.outbox where due_at <= now() and guid <> all (p_taken)
+  select * into v_least from hubgate.outbox
+  where is_scheduled = p_is_scheduled and due_at <= now() and guid <> all (p_taken)
   order by attempts, due_at limit 1;
   if p_turn % 3 = 1 and isfinite(v_least.due_at) then
     v_until := v_least.due_at + random() * (now() - v_least.due_at);
   end if;
   select guid into v_guid from hubgate.outbox
   where p_turn % 3 < 2 and (attempts, due_at) <= (v_least.attempts, v_until)
-    and due_at <= now() and guid <> all (p_taken)
+    and is_scheduled = p_is_scheduled and due_at <= now() and guid <> all (p_taken)
   order by attempts desc, due_at desc limit 1 for no key update skip locked;
   if not found then
-    select guid into v_guid from hubgate.outbox where due_at <= now() and guid <> all (p_taken)
+    select guid into v_guid from hubgate.outbox
+    where is_scheduled = p_is_scheduled and due_at <= now() and guid <> all (p_taken)
     order by due_at limit 1 for no key update skip locked;
   end if;
   return v_guid;
@@ -2053,10 +2148,13 @@ CREATE OR REPLACE FUNCTION hubgate.pick_probes(p_caller text, p_count integer)
 AS $function$
 declare
   v_turn bigint := case when p_count > 0 then hubgate.take_probe_turn(p_caller, p_count) end;
+  v_number bigint;
   v_guids text[] := '{}';
 begin
-  for v_number in 1..case when v_turn is null then 0 else p_count end loop
-    v_guids := array_remove(v_guids || hubgate.pick_probe(v_turn + v_number - 1, v_guids), null);
+  for v_number in select generate_series(v_turn, v_turn + p_count - 1) loop
+    v_guids := array_remove(v_guids || coalesce(
+      hubgate.pick_probe(v_number % 4 = 3, v_number, v_guids),
+      hubgate.pick_probe(v_number % 4 <> 3, v_number, v_guids)), null);
   end loop;
   return v_guids;
 end $function$;
@@ -2138,6 +2236,31 @@ begin
 end $function$;
 alter function hubgate.queue_event owner to hubgate_webhook;
 grant execute on function hubgate.queue_event to hubgate_runtime;
+
+CREATE OR REPLACE FUNCTION hubgate.queue_scheduled(p_name text, p_target text, p_id bigint, p_installation_id bigint, p_subject json, p_at timestamp with time zone)
+ RETURNS boolean
+ LANGUAGE plpgsql
+AS $function$
+declare
+  v_for text := concat_ws('/', p_name, p_target, p_id);
+  v_guid text := gen_random_uuid();
+begin
+  if (select suspended from hubgate.installations where id = p_installation_id) is not false or (
+    select due_at is not null or queued_at >= p_at from hubgate.outbox where scheduled_for = v_for
+    order by queued_at desc limit 1
+  ) then
+    return false;
+  end if;
+  insert into hubgate.webhook_events (guid, event, action, installation_id, payload)
+  values (v_guid, 'schedule', p_name, p_installation_id, json_build_object(
+    'action', p_name,
+    'scheduled_at', to_char(p_at at time zone 'utc', 'YYYY-MM-DD"T"HH24:MI:SS"Z"'),
+    'installation', json_build_object('id', p_installation_id),
+    case p_target when 'repository' then 'repository' else 'account' end, p_subject));
+  insert into hubgate.outbox (guid, is_scheduled, scheduled_for) values (v_guid, true, v_for);
+  return true;
+end $function$;
+grant execute on function hubgate.queue_scheduled to hubgate_webhook;
 
 CREATE OR REPLACE FUNCTION hubgate.queued_revocations(p_users bigint[], p_only_due boolean, p_except text[], p_count integer)
  RETURNS json
@@ -2665,6 +2788,27 @@ AS $function$
 $function$;
 alter function hubgate.save_place owner to hubgate_cron;
 grant execute on function hubgate.save_place to hubgate_runtime;
+
+CREATE OR REPLACE FUNCTION hubgate.schedule_targets(p_target text, p_from bigint, p_to bigint, p_count integer)
+ RETURNS TABLE(id bigint, hash integer, installation_id bigint, subject json)
+ LANGUAGE plpgsql
+AS $function$
+begin
+  if p_target = 'repository' then
+    return query
+      select r.id, hashint8(r.id), r.installation_id, json_build_object('id', r.id, 'name', r.name,
+        'full_name', r.full_name, 'owner', json_build_object('login', split_part(r.full_name, '/', 1)))
+      from hubgate.installation_repositories r
+      where hashint8(r.id) between p_from and p_to order by 2 fetch first (p_count) rows with ties;
+  else
+    return query
+      select i.id, hashint8(i.id), i.id,
+        json_build_object('id', i.account_id, 'login', i.account_login, 'type', i.account_type)
+      from hubgate.installations i
+      where hashint8(i.id) between p_from and p_to order by 2 fetch first (p_count) rows with ties;
+  end if;
+end $function$;
+grant execute on function hubgate.schedule_targets to hubgate_webhook;
 
 CREATE OR REPLACE FUNCTION hubgate.schema_version()
  RETURNS integer
@@ -3219,7 +3363,10 @@ begin
   into v_sum
   from (select a, a ->> 'sign' as sign from jsonb_array_elements(p_attempts) a order by a ->> 'guid') sorted,
     hubgate.record_attempt(a) failed_at,
-    lateral (select ((a -> 'may_be_own_fault')::boolean and v_worked_at >= failed_at) is not true) c (counts)
+    lateral (select case
+      when sign = 'works' then true
+      when (a -> 'may_be_own_fault')::boolean and v_worked_at >= failed_at then false
+      else not exists (select from hubgate.outbox where guid = a ->> 'guid' and is_scheduled) end) c (counts)
   where failed_at is not null;
 
   if v_worked_at is null and (v_sum.answers or v_sum.refused > 0) then
@@ -3261,7 +3408,7 @@ begin
   foreach v_key in array hubgate.idle_keys('{}', 32) loop
     update hubgate.outbox set due_at = queued_at where guid = any (array(
       select guid from hubgate.outbox where key = v_key and due_at = 'infinity'
-      order by queued_at limit 100 for no key update skip locked));
+      order by is_scheduled, queued_at limit 100 for no key update skip locked));
     perform hubgate.forget_key(v_key);
   end loop;
 end $function$;

@@ -26,6 +26,7 @@ async fn fill(app: &App) -> String {
          insert into hubgate.outbox (guid, queued_at) values ('old', now() - interval '31 days');
          insert into hubgate.outbox_attempts values ('old', 1, now(), 1, 500, '');
          insert into hubgate.outbox_service default values;
+         insert into hubgate.schedules values ('stale', 'repository', 300, 0, 0);
          insert into hubgate.outbox_keys values ('repository/1');
          insert into hubgate.handoffs values ('old', '', '{}', now(), now()), ('new', '', '{}', now(), 'infinity');
          insert into hubgate.removals values (1, 102, false, now()), (1, 103, false, '-infinity');
@@ -82,7 +83,7 @@ async fn each_role_reaches_only_its_rows_even_without_a_where() {
         installations              1,1,-,-,-  2,2,2,2,+  2,2,2,-,+  2,-,-,-,-  2,2,-,-,-  -,-,-,-,-  -,-,-,-,-
         listed_pages               -,-,-,-,-  -,-,-,-,-  1,1,-,1,+  -,-,-,-,-  -,-,-,-,-  -,-,-,-,-  -,-,-,-,-
         migrations                 -,-,-,-,-  -,-,-,-,-  -,-,-,-,-  N,-,-,-,-  -,-,-,-,-  -,-,-,-,-  -,-,-,-,-
-        outbox                     -,-,-,-,-  -,-,-,-,-  2,-,-,1,-  2,-,-,-,-  2,2,-,-,-  -,-,-,-,-  2,2,-,-,-
+        outbox                     -,-,-,-,-  0,-,-,-,-  2,-,-,1,-  2,-,-,-,-  2,2,-,-,-  -,-,-,-,-  2,2,-,-,-
         outbox_attempts            -,-,-,-,-  -,-,-,-,-  -,-,-,-,-  -,-,-,-,-  1,1,-,-,-  -,-,-,-,-  -,-,-,-,+
         outbox_keys                -,-,-,-,-  -,-,-,-,-  -,-,-,-,-  1,-,-,-,-  -,-,-,-,-  -,-,-,-,-  1,1,1,1,+
         outbox_service             -,-,-,-,-  -,-,-,-,-  -,-,-,-,-  1,-,-,-,-  1,1,-,-,-  -,-,-,-,-  1,1,1,-,+
@@ -92,6 +93,7 @@ async fn each_role_reaches_only_its_rows_even_without_a_where() {
         reconcile_places           -,-,-,-,-  -,-,-,-,-  3,3,3,-,+  -,-,-,-,-  -,-,-,-,-  -,-,-,-,-  -,-,-,-,-
         reconcile_runs             -,-,-,-,-  -,-,-,-,-  1,1,1,-,+  -,-,-,-,-  -,-,-,-,-  -,-,-,-,-  -,-,-,-,-
         removals                   1,1,-,-,-  2,2,-,-,+  1,-,-,1,-  -,-,-,-,-  -,-,-,-,-  -,-,-,-,-  -,-,-,-,-
+        schedules                  -,-,-,-,-  1,1,1,-,+  -,-,-,-,-  -,-,-,-,-  -,-,-,-,-  -,-,-,-,-  -,-,-,-,-
         sign_outs                  0,0,-,-,-  -,-,-,-,-  1,-,-,1,-  -,-,-,-,-  -,-,-,-,-  -,-,-,-,-  -,-,-,-,-
         token_records              -,-,-,-,-  -,-,-,-,-  1,-,-,1,-  -,-,-,-,-  2,2,-,-,-  -,-,-,-,-  -,-,-,-,-
         token_renewals             -,-,-,-,-  -,-,-,-,-  1,1,1,1,+  -,-,-,-,-  -,-,-,-,-  -,-,-,-,-  -,-,-,-,-

@@ -1,18 +1,18 @@
-//! `GET /api/cron/deliver`: sends the events that are due to the user's own service.
+//! `GET /api/cron/deliver`: makes scheduled events, and sends all that are due to the user's own service.
 
 use shared::Result;
 use shared::crypto::CronSecret;
-use shared::events::{Drained, Outbox};
+use shared::events::{Drained, Outbox, Schedules};
 use shared::http::docs::Credential;
 use shared::http::{Docs, Request, Response, Route};
 
 pub const ROUTE: Route = Route::cron("/api/cron/deliver").every_minutes(1).joins("cron/session-gc");
 
-pub type Needs = (CronSecret, Outbox);
+pub type Needs = (CronSecret, Outbox, Schedules);
 
-pub async fn handle((secret, outbox): &Needs, request: Request) -> Result<Response> {
+pub async fn handle((secret, outbox, schedules): &Needs, request: Request) -> Result<Response> {
     request.require_cron(secret)?;
-    Response::json(&outbox.deliver().await?)
+    Response::json(&outbox.deliver_with(schedules).await?)
 }
 
 pub fn describe() -> Docs {

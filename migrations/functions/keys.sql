@@ -111,18 +111,20 @@ end $$;
 call hubgate.expose('hubgate.forget_key', '{hubgate_sender}');
 
 -- Locks the oldest event of a free key that is due or parked. Returns it, or nothing.
-create or replace function hubgate.next_of_key(p_key text, p_may_wait boolean) returns text[]
+create or replace function hubgate.next_of_key(p_key text, p_is_scheduled boolean, p_may_wait boolean) returns text[]
 language plpgsql as $$
 declare
   v_guid text;
 begin
   if p_may_wait then
     select guid into v_guid from hubgate.outbox
-    where key = p_key and due_at is not null and (due_at <= now() or due_at = 'infinity')
+    where key = p_key and is_scheduled = p_is_scheduled
+      and due_at is not null and (due_at <= now() or due_at = 'infinity')
     order by queued_at limit 1 for no key update;
   else
     select guid into v_guid from hubgate.outbox
-    where key = p_key and due_at is not null and (due_at <= now() or due_at = 'infinity')
+    where key = p_key and is_scheduled = p_is_scheduled
+      and due_at is not null and (due_at <= now() or due_at = 'infinity')
     order by queued_at limit 1 for no key update skip locked;
   end if;
   if found then
@@ -139,7 +141,7 @@ language plpgsql as $$
 begin
   update hubgate.outbox set due_at = 'infinity', is_leased = false where guid = any (array(
     select guid from hubgate.outbox where key = p_key and due_at <= now() and guid <> all (p_chosen)
-    order by queued_at limit 1000 for no key update skip locked));
+    order by is_scheduled, queued_at limit 1000 for no key update skip locked));
   insert into hubgate.outbox_keys values (p_key) on conflict do nothing;
 end $$;
 call hubgate.expose('hubgate.park_events', '{hubgate_sender}');
@@ -163,9 +165,10 @@ begin
 end $$;
 call hubgate.expose('hubgate.idle_keys', '{hubgate_sender}');
 
--- Locks what is to be sent next: the next of each key in p_freed, and then up to p_count in all.
-create or replace function hubgate.pick_events(p_freed text[], p_count integer) returns text[]
-language plpgsql as $$
+-- Locks what is to be sent next, of GitHub's events or of scheduled ones: the next of each key in p_freed,
+-- and then up to p_count in all.
+create or replace function hubgate.pick_events(p_is_scheduled boolean, p_freed text[], p_count integer)
+returns text[] language plpgsql as $$
 declare
   v_key text;
   v_event record;
@@ -176,14 +179,14 @@ declare
   v_parked text[];
 begin
   foreach v_key in array p_freed loop
-    v_guids := v_guids || hubgate.next_of_key(v_key, true);
+    v_guids := v_guids || hubgate.next_of_key(v_key, p_is_scheduled, true);
   end loop;
   if cardinality(v_guids) >= p_count then
     return v_guids;
   end if;
   foreach v_key in array hubgate.idle_keys(p_freed, 32) loop
     exit when cardinality(v_guids) >= p_count;
-    v_guids := v_guids || hubgate.next_of_key(v_key, false);
+    v_guids := v_guids || hubgate.next_of_key(v_key, p_is_scheduled, false);
     v_taken := v_taken || v_key;
   end loop;
 
@@ -192,7 +195,8 @@ begin
     v_parked := '{}';
     for v_event in
       select guid, key from hubgate.outbox
-      where due_at <= now() and guid <> all (v_guids) and (key is null or key <> all (v_busy))
+      where is_scheduled = p_is_scheduled and due_at <= now()
+        and guid <> all (v_guids) and (key is null or key <> all (v_busy))
       order by due_at limit p_count - cardinality(v_guids) for no key update skip locked
     loop
       if v_event.key is null then
@@ -206,7 +210,7 @@ begin
         perform hubgate.park_events(v_event.key, v_guids);
         v_parked := v_parked || v_event.key;
       else
-        v_guids := v_guids || hubgate.next_of_key(v_event.key, false);
+        v_guids := v_guids || hubgate.next_of_key(v_event.key, p_is_scheduled, false);
         v_taken := v_taken || v_event.key;
       end if;
     end loop;
@@ -225,7 +229,7 @@ begin
   foreach v_key in array hubgate.idle_keys('{}', 32) loop
     update hubgate.outbox set due_at = queued_at where guid = any (array(
       select guid from hubgate.outbox where key = v_key and due_at = 'infinity'
-      order by queued_at limit 100 for no key update skip locked));
+      order by is_scheduled, queued_at limit 100 for no key update skip locked));
     perform hubgate.forget_key(v_key);
   end loop;
 end $$;

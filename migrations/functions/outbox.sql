@@ -44,7 +44,8 @@ end $$;
 call hubgate.expose('hubgate.record_attempt', '{hubgate_sender}');
 
 -- Records attempts, and adds what they show to the service's runs of failures. `events/health.rs`
--- says what each sign means, and gives the lengths at which the service is down.
+-- says what each sign means, and gives the lengths at which the service is down. A scheduled event's
+-- failure never counts.
 create or replace function hubgate.tally_attempts(p_attempts jsonb, p_down_after jsonb) returns void
 language plpgsql as $$
 declare
@@ -56,7 +57,10 @@ begin
   into v_sum
   from (select a, a ->> 'sign' as sign from jsonb_array_elements(p_attempts) a order by a ->> 'guid') sorted,
     hubgate.record_attempt(a) failed_at,
-    lateral (select ((a -> 'may_be_own_fault')::boolean and v_worked_at >= failed_at) is not true) c (counts)
+    lateral (select case
+      when sign = 'works' then true
+      when (a -> 'may_be_own_fault')::boolean and v_worked_at >= failed_at then false
+      else not exists (select from hubgate.outbox where guid = a ->> 'guid' and is_scheduled) end) c (counts)
   where failed_at is not null;
 
   if v_worked_at is null and (v_sum.answers or v_sum.refused > 0) then
@@ -90,6 +94,7 @@ declare
   v_guids text[];
   v_is_repeat boolean;
   v_freed text[] := '{}';
+  v_places_left integer := 0;
   v_key text;
   v_until timestamptz;
 begin
@@ -106,41 +111,51 @@ begin
   if v_is_repeat or p_room <= 0 then
     null;
   elsif not is_probe then
-    v_guids := hubgate.pick_events(v_freed, p_count);
+    v_guids := hubgate.pick_events(false, v_freed, p_count);
+    v_places_left := p_count - cardinality(v_guids);
   elsif p_count > 0 then
     perform hubgate.free_keys(v_freed);
     perform hubgate.unpark_events();
     v_guids := hubgate.pick_probes(p_caller, least(p_probes, p_count));
   end if;
 
-  foreach guid in array v_guids loop
-    if is_probe and not v_is_repeat then
-      v_key := (select o.key from hubgate.outbox o where o.guid = lease_events.guid);
-      continue when not pg_try_advisory_xact_lock(hubgate.key_lock(v_key));
-      continue when hubgate.is_key_held(v_key);
-    end if;
-    update hubgate.outbox o set
-      attempts = o.attempts + (not v_is_repeat)::integer, is_leased = true, lease = p_lease,
-      due_at = clock_timestamp() + make_interval(secs => p_seconds)
-    where o.guid = lease_events.guid
-    returning o.attempts, date_part('epoch', now() - o.queued_at), o.key, o.due_at into attempt, age, v_key, v_until;
-    select e.event, e.payload::text, e.hook_headers into event, payload, hook_headers
-    from hubgate.webhook_events e where e.guid = lease_events.guid;
-    if not found then
-      -- The owner has deleted the event.
-      update hubgate.outbox o set due_at = null, is_leased = false where o.guid = lease_events.guid;
-      continue;
-    end if;
-    if v_key is not null then
-      perform hubgate.hold_key(v_key, guid, attempt, v_until);
-      v_freed := array_remove(v_freed, v_key);
-      hook_headers := coalesce(hook_headers, '{}') || jsonb_build_object('x-hubgate-key', v_key);
-    end if;
-    return next;
-    p_room := p_room - octet_length(payload);
-    exit when p_room <= 0 and not v_is_repeat;
+  loop
+    foreach guid in array v_guids loop
+      if is_probe and not v_is_repeat then
+        v_key := (select o.key from hubgate.outbox o where o.guid = lease_events.guid);
+        continue when not pg_try_advisory_xact_lock(hubgate.key_lock(v_key));
+        continue when hubgate.is_key_held(v_key);
+      end if;
+      update hubgate.outbox o set
+        attempts = o.attempts + (not v_is_repeat)::integer, is_leased = true, lease = p_lease,
+        due_at = clock_timestamp() + make_interval(secs => p_seconds)
+      where o.guid = lease_events.guid
+      returning o.attempts, date_part('epoch', now() - o.queued_at), o.key, o.due_at into attempt, age, v_key, v_until;
+      select e.event, e.payload::text, e.hook_headers into event, payload, hook_headers
+      from hubgate.webhook_events e where e.guid = lease_events.guid;
+      if not found then
+        -- The owner has deleted the event.
+        update hubgate.outbox o set due_at = null, is_leased = false where o.guid = lease_events.guid;
+        continue;
+      end if;
+      if v_key is not null then
+        perform hubgate.hold_key(v_key, guid, attempt, v_until);
+        v_freed := array_remove(v_freed, v_key);
+        hook_headers := coalesce(hook_headers, '{}') || jsonb_build_object('x-hubgate-key', v_key);
+      end if;
+      return next;
+      p_room := p_room - octet_length(payload);
+      exit when p_room <= 0 and not v_is_repeat;
+    end loop;
+    perform hubgate.free_keys(v_freed);
+
+    -- Scheduled events get the places that GitHub's have left.
+    exit when v_places_left <= 0 or p_room <= 0;
+    exit when not exists (select from hubgate.outbox where is_scheduled and due_at is not null);
+    v_guids := hubgate.pick_events(true, '{}', v_places_left);
+    v_freed := '{}';
+    v_places_left := 0;
   end loop;
-  perform hubgate.free_keys(v_freed);
 end $$;
 call hubgate.expose('hubgate.lease_events', '{hubgate_runtime}', 'hubgate_sender');
 -- A plan made while the queue was empty must still serve when it is long.
@@ -149,8 +164,10 @@ alter function hubgate.lease_events
   set plan_cache_mode = force_generic_plan;
 
 create or replace function hubgate.has_due_events() returns boolean language sql as $$
-  select coalesce(least(min(due_at), (select min(held_until) from hubgate.outbox_keys)) <= now(), false)
-  from hubgate.outbox
+  select coalesce(least(
+    (select min(due_at) from hubgate.outbox where not is_scheduled),
+    (select min(due_at) from hubgate.outbox where is_scheduled),
+    (select min(held_until) from hubgate.outbox_keys)) <= now(), false)
 $$;
 call hubgate.expose('hubgate.has_due_events', '{hubgate_runtime, hubgate_sender}', 'hubgate_monitor');
 alter function hubgate.has_due_events set enable_seqscan = off set enable_bitmapscan = off set jit = off;

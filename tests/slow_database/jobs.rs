@@ -11,7 +11,7 @@ pub const FUNCTIONS: &str = "
     delay_check pause_runs end_run
     claim_refresh store_tokens release_refresh end_dead_session
     begin_session hold_sign_in exchange_code sign_out read_sign_outs queued_revocations note_revocations
-    store_event lease_events set_keys note_deliver_run has_due_events sweep sweep_events
+    store_event lease_events set_keys note_deliver_run advance_schedules has_due_events sweep sweep_events
     read_session list_sessions read_installations link_installations read_tokens
     installation_covers installation_version renew_token record_token repository_named places_of
     use_grant store_narrowed confirm_grantor read_grants store_grant revoke_own_grant
@@ -129,6 +129,7 @@ impl Stage {
             "release_refresh" => fail_to_refresh(trial).await,
             "end_dead_session" => end_dead_session(trial).await,
             "store_event" => self.receive(trial).await,
+            "advance_schedules" => self.deliver_on_schedule(trial).await,
             "set_keys" | "note_deliver_run" => self.deliver_by_key(trial).await,
             "lease_events" | "has_due_events" => self.deliver(trial).await,
             "sweep" | "sweep_events" => collect_garbage(trial).await,
@@ -172,6 +173,26 @@ impl Stage {
         assert_eq!(app.db.count("outbox where delivered_at is null").await, 0);
         assert_eq!((self.consumer.count(), self.consumer.overlaps()), (sent + 3, 0));
         app.redeploy(env([("EVENTS_ONE_AT_A_TIME", "")])).await;
+    }
+
+    async fn deliver_on_schedule(&self, trial: &Trial<'_>) {
+        let (app, name) = (trial.app, random_hex());
+        app.redeploy(env([("EVENTS_SCHEDULE", &format!("{name}=30d:installation"))])).await;
+        app.db
+            .run(&format!(
+                "insert into hubgate.schedules values ('{name}', 'installation', 2592000, 0, 0)"
+            ))
+            .await;
+        trial.run(async || app.cron("deliver").await).await.reply.ok();
+        self.let_leases_run_out(app).await;
+        let made = app
+            .db
+            .count(&format!(
+                "outbox where scheduled_for like '{name}/%' and delivered_at is not null"
+            ))
+            .await;
+        assert!(made > 0 && made == app.db.count("installations").await, "{made}");
+        app.redeploy(env([("EVENTS_SCHEDULE", "")])).await;
     }
 
     /// After a 503 nobody can know who holds them.

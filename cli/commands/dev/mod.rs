@@ -10,7 +10,7 @@ use anyhow::{Context, Result, ensure};
 use http_body_util::Full;
 use shared::config::{DatabaseUrl, Settings, Site};
 use shared::db::{Database, MigrateError};
-use shared::events::Outbox;
+use shared::events::{Outbox, Schedules};
 use shared::github::Hosts;
 
 use crate::dev_lock::{self, DevLock};
@@ -147,9 +147,9 @@ fn kept_secret(folder: &Path, name: &str) -> Result<String> {
 }
 
 /// In place of the platform's schedule.
-async fn keep_delivering(outbox: Outbox) {
+async fn keep_delivering((outbox, schedules): (Outbox, Schedules)) {
     loop {
-        if let Err(error) = outbox.deliver().await {
+        if let Err(error) = outbox.deliver_with(&schedules).await {
             shared::log::tolerated("outbox_unavailable", &error);
         }
         tokio::time::sleep(Duration::from_secs(2)).await;

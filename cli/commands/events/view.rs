@@ -101,8 +101,12 @@ fn name(event: &LoggedEvent) -> String {
 fn subject(payload: &[u8]) -> String {
     let payload: Value = serde_json::from_slice(payload).unwrap_or_default();
     let first = |paths: &[&str]| paths.iter().find_map(|path| payload.pointer(path));
-    let place =
-        first(&["/repository/full_name", "/organization/login", "/installation/account/login"]);
+    let place = first(&[
+        "/repository/full_name",
+        "/organization/login",
+        "/installation/account/login",
+        "/account/login",
+    ]);
     let number = first(&["/issue/number", "/pull_request/number"]).map(|n| format!("#{n}"));
     place.and_then(Value::as_str).unwrap_or_default().to_owned() + &number.unwrap_or_default()
 }

@@ -3,13 +3,14 @@
 //! Postgres is the queue. A process leases an event, holds no connection while it sends, and then
 //! records the outcome. If it dies first, the lease runs out and another process sends again.
 //! `retry` has the states of an event, `health` those of the service, and `key` says which events
-//! must not be in flight together.
+//! must not be in flight together. `schedule` adds events by the clock.
 
 mod drain;
 mod health;
 mod key;
 pub(crate) mod queries;
 mod retry;
+mod schedule;
 mod sender;
 mod subscription;
 
@@ -21,6 +22,7 @@ use drain::{Drain, LEASE, Until};
 pub use key::OneAtATime;
 pub use queries::event_log::{EventLog, EventState, LoggedAttempt, LoggedEvent};
 pub use queries::outbox::{OutboxStatus, Outcome, OutgoingEvent};
+pub use schedule::{Schedule, Schedules};
 pub use sender::Sender;
 pub use subscription::Subscription;
 use tokio::time::Instant;
@@ -90,17 +92,27 @@ impl Outbox {
 
     /// Sends what is due, for under a minute. Without `EVENTS_URL` it lets the database sleep.
     pub async fn deliver(&self) -> Result<Drained> {
+        self.deliver_with(&Schedules::default()).await
+    }
+
+    /// The same, after making the scheduled events whose time has come.
+    pub async fn deliver_with(&self, schedules: &Schedules) -> Result<Drained> {
         let Some(drain) = self.drain() else { return Ok(Drained::default()) };
         let last = Instant::now() + LAST_LEASE;
         self.database.wake(LAST_LEASE).await?;
-        if self.one_at_a_time != OneAtATime::Off
+        if (self.one_at_a_time != OneAtATime::Off || !schedules.entries().is_empty())
             && let Err(error) = self.database.note_deliver_run().await
         {
             log::tolerated("outbox_unavailable", &error);
         }
+        let is_behind = schedules.make_events(&self.database).await.unwrap_or_else(|error| {
+            log::tolerated("outbox_unavailable", &error);
+            true
+        });
         let until = Until { any: last, next_of_key: last };
         // A scheduler that hangs up must not cut attempts short.
-        scope::detach(drain.run(until)).await.map_err(|_| Code::Internal)?
+        let sent = scope::detach(drain.run(until)).await.map_err(|_| Code::Internal)??;
+        Ok(Drained { more: sent.more || is_behind, ..sent })
     }
 
     fn drain(&self) -> Option<Drain> {

@@ -48,6 +48,7 @@ const HUBGATES: &[&str] = &[
     "0030_repository_names.sql",
     "0031_grants.sql",
     "0032_outbox_keys.sql",
+    "0033_schedules.sql",
 ];
 
 /// The last migration that this code needs.

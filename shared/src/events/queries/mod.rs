@@ -3,3 +3,4 @@
 pub(crate) mod event_log;
 pub(crate) mod intake;
 pub(crate) mod outbox;
+mod schedules;

@@ -76,7 +76,7 @@ pub struct OutboxStatus {
     pub dead: u64,
     /// Whether the service gets only probes.
     pub is_down: bool,
-    /// The longer of the last two waits for the cron. It is noted only with `EVENTS_ONE_AT_A_TIME`.
+    /// The longer of the last two waits for the cron. It is noted only if a setting depends on it.
     pub run_gap_seconds: Option<u64>,
 }
 
