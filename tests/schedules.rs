@@ -238,3 +238,27 @@ async fn a_webhook_cannot_pose_as_one() {
     }
     assert_eq!(app.db.count("webhook_events").await, 0);
 }
+
+#[tokio::test]
+async fn doctor_warns_of_a_cron_that_is_rarer_than_the_shortest_period() {
+    let (app, _consumer) = start(Host::Vercel, env([(SETTING, YEARLY)]), 0).await;
+    let finding = async |check: &str, changes: Env| {
+        let folder = Folder::with_settings(&app.gateway.env().into_iter().chain(changes).collect());
+        let report = folder.run(&["doctor", "--json"]).await.json();
+        let line = report["checks"].as_array().unwrap().iter().find(|line| line["check"] == check);
+        line.unwrap().clone()
+    };
+    assert_eq!(finding("events_settings", env([(SETTING, "stale")])).await["status"], "fail");
+    assert_eq!(finding("events_settings", env([("EVENTS_URL", "")])).await["status"], "warn");
+    // One run says nothing yet of how often it comes.
+    assert_eq!(finding("events_backlog", Env::new()).await["status"], "warn");
+    app.db
+        .run("update hubgate.outbox_service set ran_before_at = now() - interval '25 hours'")
+        .await;
+    let daily = "stale=1d:repository";
+    assert_eq!(finding("events_backlog", env([(SETTING, daily)])).await["status"], "pass");
+    let found =
+        finding("events_backlog", env([(SETTING, &format!("{daily},often=6h:installation"))]))
+            .await;
+    assert!(found["status"] == "warn" && found.to_string().contains("schedule often"), "{found}");
+}

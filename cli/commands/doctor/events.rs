@@ -5,7 +5,7 @@ use std::time::Duration;
 use indicatif::HumanDuration;
 use shared::config::{Settings, Site, is_loopback};
 use shared::db::Database;
-use shared::events::{OneAtATime, OutboxStatus, Subscription};
+use shared::events::{OneAtATime, OutboxStatus, Schedule, Schedules, Subscription};
 use url::Url;
 
 use super::settings::sentences;
@@ -20,12 +20,17 @@ const LONGEST_GAP_SECONDS: u64 = 110;
 
 /// `subscribed` has the app's events, if GitHub told them.
 pub fn settings(settings: &Settings, subscribed: Option<&[String]>) -> Finding {
-    let subscription = match settings.load::<(Subscription, OneAtATime)>() {
-        Ok((subscription, _)) => subscription,
+    let (subscription, schedules, _) = match settings
+        .load::<(Subscription, Schedules, OneAtATime)>()
+    {
+        Ok(all) => all,
         Err(problems) => return fail(sentences(&problems), "Set it as docs/bots.md describes."),
     };
     let Some(url) = settings.get("EVENTS_URL").and_then(|url| Url::parse(url).ok()) else {
-        return pass("EVENTS_URL is not set, so events are only stored.");
+        return match schedules.entries() {
+            [] => pass("EVENTS_URL is not set, so events are only stored."),
+            _ => warn("EVENTS_SCHEDULE makes no event without EVENTS_URL.", "Set that too."),
+        };
     };
     let own = settings.get("EVENTS_SECRET");
     if own.is_none_or(|own| own.chars().count() < 16 || super::settings::is_placeholder(own)) {
@@ -41,7 +46,8 @@ pub fn settings(settings: &Settings, subscribed: Option<&[String]>) -> Finding {
         return fail("EVENTS_URL is on this machine, which no deployed function reaches.", fix);
     }
     let comes = |event: &&str| {
-        rights::ALWAYS_SENT.contains(event)
+        *event == "schedule"
+            || rights::ALWAYS_SENT.contains(event)
             || subscribed.is_some_and(|all| all.iter().any(|e| e == event))
     };
     match subscription.named_events().filter(|event| !comes(event)).collect::<Vec<_>>() {
@@ -89,9 +95,24 @@ pub async fn backlog(database: &Database, settings: &Settings) -> Finding {
             ),
             "Run it every minute, as docs/bots.md describes.",
         )
+    } else if let Some(name) = starved_schedule(settings, status.run_gap_seconds) {
+        warn(
+            format!(
+                "{facts} /api/cron/deliver has not been running as often as the schedule {name} needs."
+            ),
+            "Run it at least once in each period, as docs/bots.md describes. Vercel's free plan runs it once a day.",
+        )
     } else {
         pass(facts)
     }
+}
+
+/// A run may be a tenth of the period late: Vercel's daily cron comes at any time within its hour.
+fn starved_schedule(settings: &Settings, gap: Option<u64>) -> Option<String> {
+    let schedules = settings.get("EVENTS_URL").and_then(|_| settings.load::<Schedules>().ok())?;
+    let Schedule { name, seconds, .. } =
+        schedules.entries().iter().min_by_key(|one| one.seconds)?;
+    gap.is_none_or(|gap| gap > u64::from(*seconds) * 11 / 10).then(|| name.clone())
 }
 
 fn needs_a_quick_cron(settings: &Settings) -> bool {
