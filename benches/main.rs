@@ -15,6 +15,7 @@ mod process;
 mod reconcile;
 mod removals;
 mod report;
+mod schedules;
 mod services;
 mod sign_in;
 mod stage;
@@ -66,6 +67,9 @@ async fn main() {
     }
     if wanted("keys") {
         keys::measure(&stage).await;
+    }
+    if wanted("schedules") {
+        schedules::measure(&stage).await;
     }
     if wanted("grants") {
         grants::measure(&stage).await;
