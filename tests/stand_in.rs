@@ -334,3 +334,15 @@ async fn a_narrowed_token_keeps_to_its_limits_and_outlives_its_parent() {
         );
     }
 }
+
+#[tokio::test]
+async fn a_route_that_it_lacks_says_so() {
+    let app = App::start().await;
+    let url = format!("{}/api/v3/repos/acme/api/releases", app.github.origin());
+    let reply = app.browser().get(&url).header("user-agent", "bot").await;
+    assert!(
+        reply.status == 404 && reply.body.contains("lacks GET /repos/acme/api/releases"),
+        "{}",
+        reply.body
+    );
+}

@@ -4,7 +4,7 @@ use serde::Deserialize;
 use serde_json::{Value, json};
 
 use super::actor::Actor;
-use super::call::{Answer, Call, Refusal, empty, not_found, refuse, reply};
+use super::call::{Answer, Call, Refusal, empty, no_such_route, not_found, refuse, reply};
 use super::shapes::timestamp;
 use super::world::{Narrowing, now, random_text};
 use super::{Installation, Kind, World, log_api, repository_api};
@@ -47,7 +47,7 @@ pub fn answer(world: &mut World, call: &Call, path: &[&str]) -> Answer {
         ("GET", ["hook", "deliveries"]) => log_api::list(world, call),
         ("GET", ["hook", "deliveries", id]) => log_api::one(world, id),
         ("POST", ["hook", "deliveries", id, "attempts"]) => log_api::redeliver(world, id),
-        _ => Err(not_found()),
+        _ => Err(no_such_route(call)),
     }
 }
 

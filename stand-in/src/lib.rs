@@ -30,7 +30,7 @@ use std::time::Duration;
 use anyhow::Result;
 use bytes::Bytes;
 pub use call::encoded_for;
-use call::{Answer, Call, not_found, refuse, with_header};
+use call::{Answer, Call, no_such_route, not_found, refuse, with_header};
 pub use events::{Attempt, Event, Webhooks};
 use http::header::DATE;
 use http::{Request, Response};
@@ -260,6 +260,6 @@ fn api(world: &mut World, call: &Call) -> Answer {
             issues::comments(world, call, owner, name, number)
         }
         (_, ["app", path @ ..]) => app_api::answer(world, call, path),
-        _ => Err(not_found()),
+        _ => Err(no_such_route(call)),
     }
 }

@@ -3,7 +3,7 @@
 use serde_json::json;
 
 use super::actor::Actor;
-use super::call::{Answer, Call, not_found, refuse, reply};
+use super::call::{Answer, Call, no_such_route, not_found, refuse, reply};
 use super::{World, members};
 
 pub fn answer(world: &World, call: &Call, path: &[&str]) -> Answer {
@@ -46,6 +46,6 @@ pub fn answer(world: &World, call: &Call, path: &[&str]) -> Answer {
             Ok(call
                 .page(Some("repositories"), &readable, |found| world.whole_repository_json(found)))
         }
-        _ => Err(not_found()),
+        _ => Err(no_such_route(call)),
     }
 }
