@@ -71,6 +71,7 @@ mod openapi;
 mod openssl;
 mod platforms;
 mod policies;
+mod projects;
 mod properties;
 mod proxies;
 mod query;

@@ -138,13 +138,19 @@ impl Call {
             }
             None => reply(200, &page),
         };
+        let place = |page: usize| {
+            let is_filter = |pair: &&str| {
+                !(pair.is_empty() || pair.starts_with("page=") || pair.starts_with("per_page="))
+            };
+            let filters = self.query_text().split('&').filter(is_filter);
+            filters.map(|pair| format!("{pair}&")).collect::<String>() + &format!("page={page}")
+        };
         let links = [
             (number > 1).then(|| ("prev", number - 1)),
             (number < last).then_some(("last", last)),
             (number < last).then(|| ("next", number + 1)),
         ];
-        let links =
-            links.into_iter().flatten().map(|(rel, page)| self.link(rel, &format!("page={page}")));
+        let links = links.into_iter().flatten().map(|(rel, page)| self.link(rel, &place(page)));
         match links.collect::<Vec<_>>().join(", ") {
             links if links.is_empty() => response,
             links => with_header(response, LINK, &links),

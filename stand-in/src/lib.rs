@@ -9,12 +9,12 @@ mod fleet;
 mod git;
 mod graphql;
 mod install;
-mod issues;
 mod limits;
 mod log_api;
 mod manifest;
 mod members;
 mod oauth;
+mod project;
 mod registration;
 mod repository_api;
 mod sample;
@@ -36,9 +36,9 @@ use http::header::DATE;
 use http::{Request, Response};
 use http_body_util::{BodyExt, Full};
 use hyper::body::Incoming;
-pub use issues::Issue;
 pub use limits::Limits;
 pub use members::Team;
+pub use project::{Issue, Project, ROUTES};
 pub use registration::Registration;
 pub use sample::*;
 use shared::config::Settings;
@@ -202,8 +202,8 @@ impl StandIn {
 fn route(world: &mut World, call: &Call) -> Answer {
     let path: Vec<_> = call.path().split('/').skip(1).collect();
     match (call.method(), &path[..]) {
-        ("GET", [""]) => Ok(issues::page(world)),
-        ("POST", [""]) => issues::open(world, call),
+        ("GET", [""]) => Ok(project::page::show(world)),
+        ("POST", [""]) => project::page::open_issue(world, call),
         ("GET", ["login", "oauth", "authorize"]) => oauth::authorize_page(world, call),
         ("POST", ["login", "oauth", "authorize"]) => oauth::authorize(world, call),
         ("POST", ["login", "oauth", "access_token"]) => Ok(oauth::access_token(world, call)),
@@ -256,9 +256,7 @@ fn api(world: &mut World, call: &Call) -> Answer {
         ("GET", ["installation", "repositories"]) => app_api::repositories(world, call),
         ("DELETE", ["installation", "token"]) => app_api::revoke_token(world, call),
         ("GET", ["repos", _, _] | ["repositories", _]) => repository_api::one(world, call, path),
-        ("GET" | "POST", ["repos", owner, name, "issues", number, "comments"]) => {
-            issues::comments(world, call, owner, name, number)
-        }
+        (_, ["repos", owner, name, rest @ ..]) => project::answer(world, call, [owner, name], rest),
         (_, ["app", path @ ..]) => app_api::answer(world, call, path),
         _ => Err(no_such_route(call)),
     }

@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use time::OffsetDateTime;
 
 use super::call::{Refusal, not_found};
-use super::{Attempt, Event, Issue, Limits, Registration, Team, Webhooks};
+use super::{Attempt, Event, Issue, Limits, Project, Registration, Team, Webhooks};
 
 #[derive(Default, Deserialize, Serialize)]
 #[serde(default)]
@@ -24,6 +24,8 @@ pub struct World {
     pub outbox: Vec<Event>,
     /// Oldest first.
     pub issues: Vec<Issue>,
+    /// By repository.
+    pub projects: BTreeMap<i64, Project>,
     pub webhooks: Webhooks,
     /// For how many milliseconds a new user token is refused.
     pub token_lag: i64,

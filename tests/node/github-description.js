@@ -39,6 +39,7 @@ const FOR_USER_TOKENS = [
 function isOpen(operation, credential) {
   const isMarked = operation["x-github"].enabledForGitHubApps;
   const isForApps = operation["x-github"].category === "apps";
+  if (credential.includes("ghp_")) return true;
   if (credential.includes("ghs_")) return isMarked;
   if (!credential.includes("ghu_")) return isForApps;
   return isMarked || isForApps || FOR_USER_TOKENS.includes(operation.operationId);

@@ -1,0 +1,60 @@
+//! The stand-in's front page, where a person opens an issue and sees what a bot has done.
+
+use bytes::Bytes;
+use http::Response;
+use hubgate_local::html::escape;
+
+use super::Visit;
+use super::issues::{Draft, Issue};
+use crate::call::{Answer, Call, not_found, redirect, web_page};
+use crate::{OWNER, World};
+
+pub fn show(world: &World) -> Response<Bytes> {
+    let live = world.installations.values().filter(|installation| !installation.suspended);
+    let options =
+        live.flat_map(|installation| world.covered(installation)).take(100).map(|found| {
+            format!("<option value={}>{}</option>", found.id, escape(&world.full_name(found)))
+        });
+    let form = match options.collect::<String>() {
+        none if none.is_empty() => "<p>Install the app first, from its account page.</p>".into(),
+        options => format!(
+            "<form method=post><p><label>Repository <select name=repository>{options}</select></label>\
+             <p><label>Title <input name=title required></label><p><button>Open an issue</button></form>"
+        ),
+    };
+    let issues = world.issues.iter().rev().filter_map(|issue| section(world, issue));
+    web_page("Issues", &(form + &issues.collect::<String>()))
+}
+
+pub fn open_issue(world: &mut World, call: &Call) -> Answer {
+    let repository =
+        call.form("repository").and_then(|id| world.repositories.get(&id.parse().ok()?));
+    let (repository, sender) =
+        (repository.ok_or_else(not_found)?.clone(), world.accounts[&OWNER].login.clone());
+    let draft = Draft { title: call.form("title").unwrap_or_default(), ..Draft::default() };
+    Visit { world, call, repository, sender, arguments: Vec::new() }.open(draft)?;
+    redirect(&call.origin, &[])
+}
+
+fn section(world: &World, issue: &Issue) -> Option<String> {
+    let repository = world.full_name(world.repositories.get(&issue.repository)?);
+    let legend = escape(&format!("{repository}#{}: {}", issue.number, issue.title));
+    let mut facts =
+        Vec::from_iter(issue.closed_at.map(|_| ("State".to_owned(), "closed".to_owned())));
+    facts.extend(issue.labels.iter().map(|name| ("Label".to_owned(), name.clone())));
+    facts.extend(
+        issue.comments.iter().map(|comment| (comment.author.clone(), comment.body.clone())),
+    );
+    let lines = facts
+        .iter()
+        .map(|(what, text)| format!("<p><b>{}</b>: {}</p>", escape(what), escape(text)));
+    let none = if issue.comments.is_empty() {
+        "<p>No comment yet. <a href=/>Look again</a></p>"
+    } else {
+        ""
+    };
+    Some(format!(
+        "<fieldset><legend>{legend}</legend>{}{none}</fieldset>",
+        lines.collect::<String>()
+    ))
+}

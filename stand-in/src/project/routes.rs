@@ -1,0 +1,66 @@
+//! The routes under `/repos/OWNER/NAME/`, and what each asks of a token.
+
+use super::sender::Access::{self, Read, TakePart, Write};
+use super::{Visit, comments, issues, labels};
+use crate::call::Answer;
+
+type Permissions = &'static [&'static str];
+type Handler = fn(&mut Visit<'_>) -> Answer;
+
+pub struct Route {
+    /// Such as `GET issues/{number}`. A last part that ends in `...}` takes the rest of the path.
+    pub line: &'static str,
+    /// Any one of them.
+    pub(super) permissions: Permissions,
+    pub(super) access: Access,
+    pub(super) handle: Handler,
+}
+
+const ISSUES: Permissions = &["issues"];
+const EITHER: Permissions = &["issues", "pull_requests"];
+
+#[rustfmt::skip]
+pub const ROUTES: &[Route] = &[
+    route("GET issues",                            EITHER,   Read,     issues::list),
+    route("POST issues",                           ISSUES,   TakePart, issues::create),
+    route("GET issues/{number}",                   EITHER,   Read,     issues::get),
+    route("PATCH issues/{number}",                 EITHER,   Write,    issues::update),
+    route("GET issues/{number}/comments",          EITHER,   Read,     comments::list),
+    route("POST issues/{number}/comments",         EITHER,   TakePart, comments::create),
+    route("PATCH issues/comments/{id}",            EITHER,   Write,    comments::update),
+    route("DELETE issues/comments/{id}",           EITHER,   Write,    comments::delete),
+    route("GET issues/{number}/labels",            EITHER,   Read,     labels::list_on_issue),
+    route("POST issues/{number}/labels",           EITHER,   Write,    labels::add),
+    route("DELETE issues/{number}/labels/{name}",  EITHER,   Write,    labels::remove),
+    route("GET labels",                            EITHER,   Read,     labels::list),
+    route("POST labels",                           EITHER,   Write,    labels::create),
+    route("GET labels/{name}",                     EITHER,   Read,     labels::get),
+];
+
+const fn route(
+    line: &'static str,
+    permissions: Permissions,
+    access: Access,
+    handle: Handler,
+) -> Route {
+    Route { line, permissions, access, handle }
+}
+
+impl Route {
+    /// What stands in its braces, still percent-encoded.
+    pub(super) fn matches(&self, method: &str, mut path: &[&str]) -> Option<Vec<String>> {
+        let mut arguments = Vec::new();
+        for part in self.line.strip_prefix(method)?.strip_prefix(' ')?.split('/') {
+            let (taken, rest) =
+                path.split_at_checked(if part.ends_with("...}") { path.len() } else { 1 })?;
+            let (taken, is_number) = (taken.join("/"), ["{number}", "{id}"].contains(&part));
+            if !part.starts_with('{') && part != taken || is_number && taken.parse::<u64>().is_err()
+            {
+                return None;
+            }
+            arguments.extend(part.starts_with('{').then_some(taken));
+            path = rest;
+        }
+        path.is_empty().then_some(arguments)
+    }
+}

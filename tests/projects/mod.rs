@@ -1,0 +1,76 @@
+//! What a bot finds in the stand-in's repositories, held to GitHub's descriptions.
+
+mod issues;
+
+use crate::harness::*;
+
+const EVENTS: &str = "issues issue_comment label pull_request pull_request_review push status";
+const PERMISSIONS: &str = "issues pull_requests contents statuses checks";
+
+/// An app that may do everything, installed on `acme`. Its events stay in the stand-in's outbox.
+struct Scene {
+    app: App,
+    bot: String,
+}
+
+impl Scene {
+    async fn start() -> Self {
+        let app = App::start().await;
+        open_up(&app);
+        let id = app.install(ACME).await;
+        app.github.world().webhooks = Webhooks::Held;
+        let client: shared::github::App = app.settings().load().unwrap();
+        client.mint(id, &Default::default()).await.unwrap();
+        let minted = app.github.exchanges().pop().unwrap()["answer"].take();
+        let bot = serde_json::from_str::<Value>(minted.as_str().unwrap()).unwrap()["token"]
+            .as_str()
+            .unwrap()
+            .into();
+        Self { app, bot }
+    }
+
+    /// `who` is `bot`, or a sample person without `sample-`. `line` is such as `GET website/issues`.
+    async fn call(&self, who: &str, line: &str, body: Value) -> Reply {
+        let token = if who == "bot" { self.bot.clone() } else { format!("ghp_sample-{who}") };
+        let (method, path) = line.split_once(' ').unwrap();
+        let url = format!("{}/api/v3/repos/acme/{path}", self.app.github.origin());
+        let request = self.app.browser().request(method.parse().unwrap(), &url);
+        let body = if body.is_null() { String::new() } else { body.to_string() };
+        request.header("user-agent", "test").bearer(&token).body(body).await
+    }
+
+    async fn done(&self, who: &str, line: &str, body: Value) -> Value {
+        let reply = self.call(who, line, body).await;
+        assert!(reply.status < 300, "{line}: {} {}", reply.status, reply.body);
+        serde_json::from_str(&reply.body).unwrap_or_default()
+    }
+
+    /// This field of each in a list.
+    async fn each(&self, path: &str, pointer: &str) -> Value {
+        let list = self.done("bot", &format!("GET {path}"), Value::Null).await;
+        list.as_array().unwrap().iter().map(|item| item.pointer(pointer).cloned()).collect()
+    }
+
+    /// Judges every exchange that succeeded and every event. Returns the names of the events.
+    async fn judged(&self) -> String {
+        let events = std::mem::take(&mut self.app.github.world().outbox);
+        assert_eq!(node("webhook-schemas.js", json!(events)).await, json!([]));
+        let mut exchanges = self.app.github.exchanges();
+        exchanges.retain(|exchange| exchange["status"].as_u64() < Some(300));
+        assert_eq!(node("github-description.js", json!(exchanges)).await["problems"], json!([]));
+        let name = |event: &hubgate_cli::stand_in::Event| match event.payload["action"].as_str() {
+            Some(action) => format!("{}.{action}", event.name),
+            None => event.name.clone(),
+        };
+        events.iter().map(name).collect::<Vec<_>>().join(" ")
+    }
+}
+
+pub fn open_up(app: &App) {
+    let mut world = app.github.world();
+    let registration = world.app.as_mut().unwrap();
+    registration.events.extend(EVENTS.split(' ').map(String::from));
+    registration
+        .permissions
+        .extend(PERMISSIONS.split(' ').map(|name| (name.into(), "write".into())));
+}
