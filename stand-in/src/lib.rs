@@ -127,23 +127,34 @@ impl StandIn {
 
     async fn transfer(&self, transfer: &git::Transfer<'_>, call: &Call) -> Answer {
         let id = transfer.authorize(&self.world(), call)?;
-        self.0
-            .git
-            .serve(id, transfer, call)
-            .await
-            .map_err(|_| refuse(500, "The stand-in cannot run git"))
+        let served = self.0.git.serve(id, transfer, call).await.map_err(|_| git::failure())?;
+        if transfer.is_push() {
+            project::after_push(&mut self.world(), &self.0.git, call, id)?;
+            self.send_later();
+            self.save();
+        }
+        Ok(served)
     }
 
-    fn respond_now(&self, call: &Call, in_flight: usize) -> Response<Bytes> {
-        let mut world = self.world();
-        let answer = world.limits.charge(call, in_flight).and_then(|()| route(&mut world, call));
+    /// Sends the events that are waiting, unless they are held.
+    fn send_later(&self) {
+        let world = self.world();
         if world.webhooks != Webhooks::Held && !world.outbox.is_empty() {
             let stand_in = self.clone();
             tokio::spawn(async move { stand_in.deliver_all().await });
         }
+    }
+
+    fn respond_now(&self, call: &Call, in_flight: usize) -> Response<Bytes> {
+        let mut world = self.world();
+        let answer = world
+            .limits
+            .charge(call, in_flight)
+            .and_then(|()| route(&mut world, &self.0.git, call));
         let now = OffsetDateTime::now_utc() + time::Duration::seconds(world.clock_ahead);
         let date = now.format(&Rfc2822).unwrap_or_default().replace("+0000", "GMT");
         drop(world);
+        self.send_later();
         if call.method() != "GET" {
             self.save();
         }
@@ -199,11 +210,11 @@ impl StandIn {
     }
 }
 
-fn route(world: &mut World, call: &Call) -> Answer {
+fn route(world: &mut World, store: &git::Store, call: &Call) -> Answer {
     let path: Vec<_> = call.path().split('/').skip(1).collect();
     match (call.method(), &path[..]) {
         ("GET", [""]) => Ok(project::page::show(world)),
-        ("POST", [""]) => project::page::open_issue(world, call),
+        ("POST", [""]) => project::page::open_issue(world, store, call),
         ("GET", ["login", "oauth", "authorize"]) => oauth::authorize_page(world, call),
         ("POST", ["login", "oauth", "authorize"]) => oauth::authorize(world, call),
         ("POST", ["login", "oauth", "access_token"]) => Ok(oauth::access_token(world, call)),
@@ -212,11 +223,11 @@ fn route(world: &mut World, call: &Call) -> Answer {
         }
         ("POST", [.., "settings", "apps", "new"]) => manifest::confirm(world, call),
         ("GET", ["_services", "token", path @ ..]) => actions::answer(world, call, path),
-        _ => api(world, call),
+        _ => api(world, store, call),
     }
 }
 
-fn api(world: &mut World, call: &Call) -> Answer {
+fn api(world: &mut World, store: &git::Store, call: &Call) -> Answer {
     if call.header("user-agent").is_none() {
         return Err(refuse(403, "Please make sure your request has a User-Agent header"));
     }
@@ -256,7 +267,9 @@ fn api(world: &mut World, call: &Call) -> Answer {
         ("GET", ["installation", "repositories"]) => app_api::repositories(world, call),
         ("DELETE", ["installation", "token"]) => app_api::revoke_token(world, call),
         ("GET", ["repos", _, _] | ["repositories", _]) => repository_api::one(world, call, path),
-        (_, ["repos", owner, name, rest @ ..]) => project::answer(world, call, [owner, name], rest),
+        (_, ["repos", owner, name, rest @ ..]) => {
+            project::answer(world, store, call, [owner, name], rest)
+        }
         (_, ["app", path @ ..]) => app_api::answer(world, call, path),
         _ => Err(no_such_route(call)),
     }

@@ -1,5 +1,6 @@
 //! What a bot finds in the stand-in's repositories, held to GitHub's descriptions.
 
+mod code;
 mod issues;
 
 use crate::harness::*;
@@ -43,6 +44,19 @@ impl Scene {
         let reply = self.call(who, line, body).await;
         assert!(reply.status < 300, "{line}: {} {}", reply.status, reply.body);
         serde_json::from_str(&reply.body).unwrap_or_default()
+    }
+
+    /// Runs a script in a new clone of `acme/website`. In it, `save FILE TEXT` makes a commit.
+    async fn git(&self, who: &str, script: &str) {
+        let url = self.app.github.origin().replace("://", &format!("://x:ghp_sample-{who}@"));
+        let whole = format!(
+            r#"set -e; git clone -q {url}/acme/website.git .; git config user.name {who}; git config user.email sample-{who}@example.com
+               git rev-parse -q --verify HEAD || git checkout -qB main
+               save() {{ mkdir -p "$(dirname "$1")"; echo "$2" >"$1"; git add -A; git commit -qm "Save $1"; }}; {script}"#
+        );
+        let (folder, mut shell) = (Folder::new(), tokio::process::Command::new("sh"));
+        shell.args(["-c", &whole]).env("GIT_CONFIG_GLOBAL", "/dev/null").env("no_proxy", "*");
+        Output::of(shell.current_dir(folder.path(""))).await.assert_ok();
     }
 
     /// This field of each in a list.

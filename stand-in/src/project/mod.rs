@@ -1,11 +1,16 @@
 //! What happens within a repository: enough for a bot to be written against.
 
 mod comments;
+mod commits;
+mod contents;
 mod issues;
 mod labels;
 pub mod page;
+mod pushes;
 mod routes;
 mod sender;
+
+use std::collections::BTreeMap;
 
 use percent_encoding::percent_decode_str;
 use serde::de::DeserializeOwned;
@@ -13,10 +18,12 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
 pub use issues::Issue;
+pub use pushes::after_push;
 pub use routes::ROUTES;
-use sender::Sender;
+pub use sender::{Access, Sender};
 
 use crate::call::{Answer, Call, Refusal, no_such_route, not_found, reply};
+use crate::git::{self, Bare, Store};
 use crate::{Repository, World};
 
 /// All that a repository has but its issues and what git keeps.
@@ -24,11 +31,14 @@ use crate::{Repository, World};
 #[serde(default)]
 pub struct Project {
     pub labels: Vec<labels::Label>,
+    /// Each one's commit, when a push was last announced.
+    branches: BTreeMap<String, String>,
 }
 
 /// A call about one repository, by someone who may make it.
 struct Visit<'a> {
     world: &'a mut World,
+    store: &'a Store,
     call: &'a Call,
     repository: Repository,
     /// A login, which for the app ends in `[bot]`.
@@ -38,7 +48,13 @@ struct Visit<'a> {
 }
 
 /// Answers a call to `/repos/OWNER/NAME/` and then `path`.
-pub fn answer(world: &mut World, call: &Call, [owner, name]: [&str; 2], path: &[&str]) -> Answer {
+pub fn answer(
+    world: &mut World,
+    store: &Store,
+    call: &Call,
+    [owner, name]: [&str; 2],
+    path: &[&str],
+) -> Answer {
     let found = ROUTES.iter().find_map(|route| Some((route, route.matches(call.method(), path)?)));
     let (route, arguments) = found.ok_or_else(|| no_such_route(call))?;
     let sender = Sender::of(world, call)?;
@@ -47,7 +63,7 @@ pub fn answer(world: &mut World, call: &Call, [owner, name]: [&str; 2], path: &[
     let (sender, repository) = (sender.login(world)?, repository.clone());
     let arguments =
         arguments.iter().map(|text| percent_decode_str(text).decode_utf8_lossy().into()).collect();
-    (route.handle)(&mut Visit { world, call, repository, sender, arguments })
+    (route.handle)(&mut Visit { world, store, call, repository, sender, arguments })
 }
 
 fn invalid(why: &str) -> Refusal {
@@ -60,6 +76,10 @@ impl Visit<'_> {
         let body =
             if self.call.has_body() { self.call.json()? } else { serde_json::Map::new().into() };
         serde_json::from_value(body).map_err(|error| invalid(&error.to_string()))
+    }
+
+    fn git(&self) -> Result<Bare, Refusal> {
+        self.store.bare(self.repository.id).map_err(|_| git::failure())
     }
 
     fn project(&self) -> &Project {

@@ -7,6 +7,7 @@ use hubgate_local::html::escape;
 use super::Visit;
 use super::issues::{Draft, Issue};
 use crate::call::{Answer, Call, not_found, redirect, web_page};
+use crate::git::Store;
 use crate::{OWNER, World};
 
 pub fn show(world: &World) -> Response<Bytes> {
@@ -26,13 +27,13 @@ pub fn show(world: &World) -> Response<Bytes> {
     web_page("Issues", &(form + &issues.collect::<String>()))
 }
 
-pub fn open_issue(world: &mut World, call: &Call) -> Answer {
+pub fn open_issue(world: &mut World, store: &Store, call: &Call) -> Answer {
     let repository =
         call.form("repository").and_then(|id| world.repositories.get(&id.parse().ok()?));
     let (repository, sender) =
         (repository.ok_or_else(not_found)?.clone(), world.accounts[&OWNER].login.clone());
     let draft = Draft { title: call.form("title").unwrap_or_default(), ..Draft::default() };
-    Visit { world, call, repository, sender, arguments: Vec::new() }.open(draft)?;
+    Visit { world, store, call, repository, sender, arguments: Vec::new() }.open(draft)?;
     redirect(&call.origin, &[])
 }
 

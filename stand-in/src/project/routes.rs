@@ -1,7 +1,7 @@
 //! The routes under `/repos/OWNER/NAME/`, and what each asks of a token.
 
 use super::sender::Access::{self, Read, TakePart, Write};
-use super::{Visit, comments, issues, labels};
+use super::{Visit, comments, commits, contents, issues, labels};
 use crate::call::Answer;
 
 type Permissions = &'static [&'static str];
@@ -17,6 +17,7 @@ pub struct Route {
 }
 
 const ISSUES: Permissions = &["issues"];
+const CONTENTS: Permissions = &["contents"];
 const EITHER: Permissions = &["issues", "pull_requests"];
 
 #[rustfmt::skip]
@@ -35,6 +36,9 @@ pub const ROUTES: &[Route] = &[
     route("GET labels",                            EITHER,   Read,     labels::list),
     route("POST labels",                           EITHER,   Write,    labels::create),
     route("GET labels/{name}",                     EITHER,   Read,     labels::get),
+    route("GET commits",                           CONTENTS, Read,     commits::list),
+    route("GET branches/{name...}",                CONTENTS, Read,     commits::branch),
+    route("GET contents/{path...}",                CONTENTS, Read,     contents::get),
 ];
 
 const fn route(

@@ -1,19 +1,23 @@
 //! Cloning and pushing. The stand-in decides who may, and `git http-backend` does the rest.
 
+mod bare;
+
 use std::io;
 use std::path::PathBuf;
-use std::process::Stdio;
+use std::process::{Command, Stdio};
+use std::sync::{Mutex, PoisonError};
 
 use bytes::Bytes;
 use http::Response;
 use http::header::WWW_AUTHENTICATE;
 use tempfile::TempDir;
 use tokio::io::AsyncWriteExt;
-use tokio::process::Command;
-use tokio::sync::OnceCell;
+
+pub use bare::{Bare, Commit, Entry, Signature};
 
 use super::World;
 use super::call::{Call, Refusal, not_found, refuse, with_header};
+use super::project::{Access, Sender};
 
 /// A call that git makes.
 pub struct Transfer<'a> {
@@ -27,8 +31,7 @@ pub struct Transfer<'a> {
 #[derive(Default)]
 pub struct Store {
     folder: Option<PathBuf>,
-    scratch: OnceCell<TempDir>,
-    creating: tokio::sync::Mutex<()>,
+    scratch: Mutex<Option<TempDir>>,
 }
 
 impl<'a> Transfer<'a> {
@@ -41,10 +44,15 @@ impl<'a> Transfer<'a> {
         }
     }
 
-    /// The repository's id, if the call's token may do this to it.
+    pub fn is_push(&self) -> bool {
+        self.rest == "git-receive-pack"
+    }
+
+    /// The repository's id, if the call's token may do this to it. There are no forks, so a person
+    /// who can read may push.
     pub fn authorize(&self, world: &World, call: &Call) -> Result<i64, Refusal> {
-        let is_push = self.rest == "git-receive-pack"
-            || call.query("service").as_deref() == Some("git-receive-pack");
+        let is_push =
+            self.is_push() || call.query("service").as_deref() == Some("git-receive-pack");
         // Git needs no redirect to go on using a former name.
         let former = || {
             world
@@ -64,10 +72,10 @@ impl<'a> Transfer<'a> {
                 r#"Basic realm="GitHub""#,
             )
         };
-        let actor = world.actor_of(call).map_err(challenge)?;
+        let sender = Sender::of(world, call).map_err(challenge)?;
         let repository = repository.ok_or_else(not_found)?;
-        world.enforce_policy(actor, repository.owner)?;
-        world.require(actor, repository, &["contents"], is_push).map(|()| repository.id)
+        let access = if is_push { Access::TakePart } else { Access::Read };
+        sender.require(world, repository, &["contents"], access).map(|()| repository.id)
     }
 }
 
@@ -83,18 +91,22 @@ impl Store {
         transfer: &Transfer<'_>,
         call: &Call,
     ) -> io::Result<Response<Bytes>> {
-        let mut backend = git();
-        backend.arg("http-backend").env("GIT_PROJECT_ROOT", self.bare(id).await?).envs([
-            ("GIT_HTTP_EXPORT_ALL", "1"),
-            // With a user, it allows a push.
-            ("REMOTE_USER", "x-access-token"),
-            ("REQUEST_METHOD", call.method()),
-            ("PATH_INFO", &format!("/{}", transfer.rest)),
-            ("QUERY_STRING", call.query_text()),
-            ("CONTENT_TYPE", call.header("content-type").unwrap_or_default()),
-            ("HTTP_CONTENT_ENCODING", call.header("content-encoding").unwrap_or_default()),
-            ("GIT_PROTOCOL", call.header("git-protocol").unwrap_or_default()),
-        ]);
+        let mut backend = tokio::process::Command::from(git());
+        backend
+            .kill_on_drop(true)
+            .arg("http-backend")
+            .env("GIT_PROJECT_ROOT", self.bare(id)?.0)
+            .envs([
+                ("GIT_HTTP_EXPORT_ALL", "1"),
+                // With a user, it allows a push.
+                ("REMOTE_USER", "x-access-token"),
+                ("REQUEST_METHOD", call.method()),
+                ("PATH_INFO", &format!("/{}", transfer.rest)),
+                ("QUERY_STRING", call.query_text()),
+                ("CONTENT_TYPE", call.header("content-type").unwrap_or_default()),
+                ("HTTP_CONTENT_ENCODING", call.header("content-encoding").unwrap_or_default()),
+                ("GIT_PROTOCOL", call.header("git-protocol").unwrap_or_default()),
+            ]);
         let mut child = backend.stdin(Stdio::piped()).stdout(Stdio::piped()).spawn()?;
         let (input, body) = (child.stdin.take(), call.body().clone());
         tokio::spawn(async move { input?.write_all(&body).await.ok() });
@@ -102,27 +114,33 @@ impl Store {
             .ok_or(io::ErrorKind::InvalidData.into())
     }
 
-    async fn bare(&self, id: i64) -> io::Result<PathBuf> {
-        let folder = match &self.folder {
-            Some(folder) => folder,
-            None => self.scratch.get_or_try_init(async || TempDir::new()).await?.path(),
+    pub fn bare(&self, id: i64) -> io::Result<Bare> {
+        // The lock also keeps two calls from making one repository.
+        let mut scratch = self.scratch.lock().unwrap_or_else(PoisonError::into_inner);
+        let folder = match (&self.folder, &*scratch) {
+            (Some(folder), _) => folder,
+            (None, Some(made)) => made.path(),
+            (None, None) => scratch.insert(TempDir::new()?).path(),
         };
-        let (path, _turn) = (folder.join(format!("{id}.git")), self.creating.lock().await);
+        let path = folder.join(format!("{id}.git"));
         if !path.exists() {
             git()
                 .args(["init", "--quiet", "--bare", "--initial-branch=main"])
                 .arg(&path)
-                .status()
-                .await?;
+                .status()?;
         }
-        Ok(path)
+        Ok(Bare(path))
     }
 }
 
+pub fn failure() -> Refusal {
+    refuse(500, "The stand-in cannot run git")
+}
+
 /// Without the user's own configuration, whose hooks are not for this.
-fn git() -> Command {
+pub fn git() -> Command {
     let mut git = Command::new("git");
-    git.env("GIT_CONFIG_GLOBAL", "/dev/null").env("GIT_CONFIG_NOSYSTEM", "1").kill_on_drop(true);
+    git.env("GIT_CONFIG_GLOBAL", "/dev/null").env("GIT_CONFIG_NOSYSTEM", "1");
     git
 }
 

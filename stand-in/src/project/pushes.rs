@@ -1,0 +1,66 @@
+//! The events that follow when a branch moves.
+
+use std::collections::BTreeSet;
+
+use serde_json::{Value, json};
+
+use super::{Sender, Visit};
+use crate::World;
+use crate::call::{Call, Refusal, not_found};
+use crate::git::{Bare, Commit, Store};
+use crate::shapes::some_url;
+
+const NO_COMMIT: &str = "0000000000000000000000000000000000000000";
+const EMPTY_TREE: &str = "4b825dc642cb6eb9a060e54bf8d69288fbee4904";
+/// GitHub's limit is 2,048, and git would take a while over that many.
+const MOST_COMMITS: &str = "-100";
+
+pub fn after_push(world: &mut World, store: &Store, call: &Call, id: i64) -> Result<(), Refusal> {
+    let sender = Sender::of(world, call)?.login(world)?;
+    let repository = world.repositories.get(&id).ok_or_else(not_found)?.clone();
+    Visit { world, store, call, repository, sender, arguments: Vec::new() }.announce_pushes()
+}
+
+impl Visit<'_> {
+    /// For each branch that has moved since the last time.
+    pub(super) fn announce_pushes(&mut self) -> Result<(), Refusal> {
+        let git = self.git()?;
+        let new = git.branches();
+        let old = std::mem::replace(&mut self.project_mut().branches, new.clone());
+        for branch in old.keys().chain(new.keys()).collect::<BTreeSet<_>>() {
+            let [before, after] =
+                [&old, &new].map(|all| all.get(branch).map_or(NO_COMMIT, String::as_str));
+            if before == after {
+                continue;
+            }
+            let known = old.iter().filter(|(name, _)| *name == branch || before == NO_COMMIT);
+            let range = [MOST_COMMITS, after, "--not"]
+                .into_iter()
+                .chain(known.map(|(_, sha)| sha.as_str()));
+            let commits = git.log(&range.collect::<Vec<_>>());
+            let push = json!({
+                "ref": format!("refs/heads/{branch}"), "before": before, "after": after, "base_ref": null,
+                "created": before == NO_COMMIT, "deleted": after == NO_COMMIT,
+                "forced": !git.log(&["-1", before, "--not", after]).is_empty(),
+                "commits": commits.iter().rev().map(|commit| pushed_json(&git, commit)).collect::<Value>(),
+                "head_commit": git.commit(after).map(|commit| pushed_json(&git, &commit)),
+                "pusher": { "name": self.sender }, "compare": some_url(),
+            });
+            self.emit("push", push);
+        }
+        Ok(())
+    }
+}
+
+pub(super) fn pushed_json(git: &Bare, commit: &Commit) -> Value {
+    let changes =
+        git.changes(commit.parents.first().map_or(EMPTY_TREE, String::as_str), &commit.sha);
+    let paths = |status| {
+        Vec::from_iter(changes.iter().filter(|one| one.status == status).map(|one| &one.path))
+    };
+    json!({
+        "id": commit.sha, "tree_id": commit.tree, "message": commit.message, "distinct": true, "url": some_url(),
+        "timestamp": commit.committer.date, "author": commit.author, "committer": commit.committer,
+        "added": paths("added"), "removed": paths("removed"), "modified": paths("modified"),
+    })
+}
