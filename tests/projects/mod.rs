@@ -2,6 +2,7 @@
 
 mod code;
 mod issues;
+mod pulls;
 
 use crate::harness::*;
 

@@ -1,4 +1,4 @@
-//! Reading a bare repository with git's own commands. `None` means that git found no such thing.
+//! Working on a bare repository with git's own commands. `None` means that git found no such thing.
 
 use std::collections::BTreeMap;
 use std::path::PathBuf;
@@ -93,6 +93,40 @@ impl Bare {
         changes.collect()
     }
 
+    /// One file's hunks.
+    pub fn patch(&self, from: &str, to: &str, path: &str) -> Option<String> {
+        let diff = self.text(&["--literal-pathspecs", "diff", from, to, "--", path])?;
+        Some(diff[diff.find("\n@@")?..].trim_matches('\n').into())
+    }
+
+    /// Where two commits last agreed.
+    pub fn merge_base(&self, one: &str, other: &str) -> Option<String> {
+        self.line(&["merge-base", one, other])
+    }
+
+    /// The tree of a merge, unless that has conflicts. It needs git 2.38.
+    pub fn merged_tree(&self, one: &str, other: &str) -> Option<String> {
+        self.line(&["merge-tree", "--write-tree", one, other])
+    }
+
+    /// Makes a commit, and moves a branch to it from its first parent.
+    pub fn advance(
+        &self,
+        branch: &str,
+        tree: &str,
+        parents: &[&str],
+        login: &str,
+        message: &str,
+    ) -> Option<String> {
+        let (name, email) =
+            (format!("user.name={login}"), format!("user.email={login}@example.com"));
+        let mut arguments = vec!["-c", &name, "-c", &email, "commit-tree", tree, "-m", message];
+        arguments.extend(parents.iter().flat_map(|parent| ["-p", parent]));
+        let sha = self.line(&arguments)?;
+        self.run(&["update-ref", &format!("refs/heads/{branch}"), &sha, parents.first()?])
+            .map(|_| sha)
+    }
+
     /// The entry at a path, or with a slash at its end, those within it.
     pub fn entries(&self, commit: &str, path: &str) -> Vec<Entry> {
         let listed =
@@ -109,6 +143,10 @@ impl Bare {
 
     pub fn blob(&self, sha: &str) -> Option<Vec<u8>> {
         self.run(&["cat-file", "blob", sha])
+    }
+
+    fn line(&self, arguments: &[&str]) -> Option<String> {
+        self.text(arguments).map(|text| text.trim_end().into())
     }
 
     fn text(&self, arguments: &[&str]) -> Option<String> {

@@ -13,7 +13,7 @@ use http::header::WWW_AUTHENTICATE;
 use tempfile::TempDir;
 use tokio::io::AsyncWriteExt;
 
-pub use bare::{Bare, Commit, Entry, Signature};
+pub use bare::{Bare, Change, Commit, Entry, Signature};
 
 use super::World;
 use super::call::{Call, Refusal, not_found, refuse, with_header};

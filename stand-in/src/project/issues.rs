@@ -5,6 +5,7 @@ use serde_json::{Value, json};
 
 use super::comments::Comment;
 use super::labels::LabelName;
+use super::pulls::Pull;
 use super::{Visit, invalid};
 use crate::call::{Answer, Refusal, not_found, reply};
 use crate::shapes::{padded, some_url, timestamp};
@@ -24,6 +25,7 @@ pub struct Issue {
     pub created_at: i64,
     pub updated_at: i64,
     pub closed_at: Option<i64>,
+    pub pull: Option<Pull>,
 }
 
 fn sample_owner() -> String {
@@ -83,7 +85,7 @@ pub(super) fn list(visit: &mut Visit<'_>) -> Answer {
 }
 
 pub(super) fn create(visit: &mut Visit<'_>) -> Answer {
-    let place = visit.open(visit.body()?)?;
+    let place = visit.open(visit.body()?, None)?;
     Ok(reply(201, &visit.issue_json(visit.issue(place))))
 }
 
@@ -141,7 +143,11 @@ impl Visit<'_> {
         found
     }
 
-    pub(super) fn open(&mut self, Draft { title, body, labels }: Draft) -> Result<Place, Refusal> {
+    pub(super) fn open(
+        &mut self,
+        Draft { title, body, labels }: Draft,
+        pull: Option<Pull>,
+    ) -> Result<Place, Refusal> {
         check_title(&title)?;
         let place = Place(self.world.issues.len());
         self.world.issues.push(Issue {
@@ -152,6 +158,7 @@ impl Visit<'_> {
             author: self.sender.clone(),
             created_at: now(),
             updated_at: now(),
+            pull,
             ..Issue::default()
         });
         self.announce(place, json!({ "action": "opened" }));
@@ -163,6 +170,11 @@ impl Visit<'_> {
     pub(super) fn change(&mut self, place: Place) -> Result<(), Refusal> {
         let Change { title, body, state, labels } = self.body()?;
         title.as_deref().map_or(Ok(()), check_title)?;
+        if state == Some(State::Open)
+            && self.issue(place).pull.as_ref().is_some_and(|pull| pull.merge.is_some())
+        {
+            return Err(invalid("a merged pull request cannot be reopened"));
+        }
         let (issue, mut changes) = (self.touch(place), serde_json::Map::new());
         if let Some(title) = title.filter(|title| *title != issue.title) {
             changes.insert(
@@ -191,9 +203,15 @@ impl Visit<'_> {
         Ok(())
     }
 
-    /// Sends the event of a change to an issue.
+    /// Sends the event of a change to an issue or a pull request.
     pub(super) fn announce(&mut self, place: Place, mut payload: Value) {
-        payload["issue"] = self.issue_json(self.issue(place));
+        let issue = self.issue(place);
+        if let Some(pull) = &issue.pull {
+            payload["number"] = issue.number.into();
+            payload["pull_request"] = self.whole_pull_json(issue, pull);
+            return self.emit("pull_request", payload);
+        }
+        payload["issue"] = self.issue_json(issue);
         self.emit("issues", payload);
     }
 
@@ -201,7 +219,7 @@ impl Visit<'_> {
         let Issue { number, title, body, author, .. } = issue;
         let (id, url) =
             (issue.repository * 100_000 + *number as i64, self.url(&format!("issues/{number}")));
-        let own = json!({
+        let mut own = json!({
             "id": id, "node_id": format!("I_{id}"), "number": number, "title": title, "body": body,
             "state": issue.state(), "locked": false,
             "user": self.user_json(author), "author_association": self.association(author),
@@ -210,6 +228,10 @@ impl Visit<'_> {
             "created_at": timestamp(issue.created_at), "updated_at": timestamp(issue.updated_at),
             "closed_at": issue.closed_at.and_then(timestamp), "reactions": no_reactions(), "assignees": [],
         });
+        if issue.pull.is_some() {
+            let url = json!({ "url": self.url(&format!("pulls/{number}")) });
+            own["pull_request"] = padded(url, &[("diff_url html_url patch_url", some_url())]);
+        }
         let unset = "active_lock_reason assignee milestone";
         padded(own, &[(unset, Value::Null), ("events_url html_url repository_url", some_url())])
     }

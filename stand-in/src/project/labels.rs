@@ -136,7 +136,7 @@ impl Visit<'_> {
 
 fn shape(Label { id, name, color, description }: &Label) -> Value {
     json!({
-        "id": id, "node_id": format!("LA_{id}"), "name": name, "color": color, "description": description,
+        "id": id, "node_id": format!("LA_{id}"), "name": name, "color": color, "description": description.as_deref().unwrap_or_default(),
         "default": false, "url": some_url(), "archived_at": null, "archived_by": null,
     })
 }

@@ -5,8 +5,11 @@ mod commits;
 mod contents;
 mod issues;
 mod labels;
+mod merges;
 pub mod page;
+mod pulls;
 mod pushes;
+mod reviews;
 mod routes;
 mod sender;
 

@@ -6,6 +6,7 @@ use hubgate_local::html::escape;
 
 use super::Visit;
 use super::issues::{Draft, Issue};
+use super::reviews::Review;
 use crate::call::{Answer, Call, not_found, redirect, web_page};
 use crate::git::Store;
 use crate::{OWNER, World};
@@ -33,7 +34,7 @@ pub fn open_issue(world: &mut World, store: &Store, call: &Call) -> Answer {
     let (repository, sender) =
         (repository.ok_or_else(not_found)?.clone(), world.accounts[&OWNER].login.clone());
     let draft = Draft { title: call.form("title").unwrap_or_default(), ..Draft::default() };
-    Visit { world, store, call, repository, sender, arguments: Vec::new() }.open(draft)?;
+    Visit { world, store, call, repository, sender, arguments: Vec::new() }.open(draft, None)?;
     redirect(&call.origin, &[])
 }
 
@@ -43,6 +44,13 @@ fn section(world: &World, issue: &Issue) -> Option<String> {
     let mut facts =
         Vec::from_iter(issue.closed_at.map(|_| ("State".to_owned(), "closed".to_owned())));
     facts.extend(issue.labels.iter().map(|name| ("Label".to_owned(), name.clone())));
+    if let Some(pull) = &issue.pull {
+        let verb = if pull.merge.is_some() { "Merged" } else { "Would merge" };
+        facts.push((verb.into(), format!("{} into {}", pull.head.branch, pull.base.branch)));
+        facts.extend(pull.reviewers.iter().map(|login| ("Asked to review".into(), login.clone())));
+        let review = |one: &Review| (one.author.clone(), format!("{} {}", one.state, one.body));
+        facts.extend(pull.reviews.iter().map(review));
+    }
     facts.extend(
         issue.comments.iter().map(|comment| (comment.author.clone(), comment.body.clone())),
     );

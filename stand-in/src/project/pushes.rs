@@ -47,6 +47,7 @@ impl Visit<'_> {
                 "pusher": { "name": self.sender }, "compare": some_url(),
             });
             self.emit("push", push);
+            self.follow_branch(branch);
         }
         Ok(())
     }

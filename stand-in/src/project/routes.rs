@@ -1,7 +1,7 @@
 //! The routes under `/repos/OWNER/NAME/`, and what each asks of a token.
 
 use super::sender::Access::{self, Read, TakePart, Write};
-use super::{Visit, comments, commits, contents, issues, labels};
+use super::{Visit, comments, commits, contents, issues, labels, merges, pulls, reviews};
 use crate::call::Answer;
 
 type Permissions = &'static [&'static str];
@@ -18,6 +18,7 @@ pub struct Route {
 
 const ISSUES: Permissions = &["issues"];
 const CONTENTS: Permissions = &["contents"];
+const PULLS: Permissions = &["pull_requests"];
 const EITHER: Permissions = &["issues", "pull_requests"];
 
 #[rustfmt::skip]
@@ -36,6 +37,16 @@ pub const ROUTES: &[Route] = &[
     route("GET labels",                            EITHER,   Read,     labels::list),
     route("POST labels",                           EITHER,   Write,    labels::create),
     route("GET labels/{name}",                     EITHER,   Read,     labels::get),
+    route("GET pulls",                             PULLS,    Read,     pulls::list),
+    route("POST pulls",                            PULLS,    TakePart, pulls::create),
+    route("GET pulls/{number}",                    PULLS,    Read,     pulls::get),
+    route("PATCH pulls/{number}",                  PULLS,    Write,    pulls::update),
+    route("GET pulls/{number}/commits",            PULLS,    Read,     pulls::commits),
+    route("GET pulls/{number}/files",              PULLS,    Read,     pulls::files),
+    route("PUT pulls/{number}/merge",              CONTENTS, Write,    merges::merge),
+    route("GET pulls/{number}/reviews",            PULLS,    Read,     reviews::list),
+    route("POST pulls/{number}/reviews",           PULLS,    TakePart, reviews::create),
+    route("POST pulls/{number}/requested_reviewers", PULLS,  Write,    reviews::request),
     route("GET commits",                           CONTENTS, Read,     commits::list),
     route("GET branches/{name...}",                CONTENTS, Read,     commits::branch),
     route("GET contents/{path...}",                CONTENTS, Read,     contents::get),
