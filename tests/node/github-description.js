@@ -13,6 +13,7 @@ const description = JSON.parse(readFileSync(file, "utf8"), (_, schema) => {
   if (schema?.nullable === true && !schema.type) {
     return { anyOf: [{ ...schema, nullable: undefined }, { type: "null" }] };
   }
+  if (schema?.nullable === true && schema.enum) schema.enum = [...new Set([...schema.enum, null])];
   return schema;
 });
 const ajv = new Ajv({ strict: false, validateSchema: false, validateFormats: false });

@@ -15,14 +15,16 @@ async fn what_git_pushes_is_announced_and_can_be_read() {
         .await;
     scene.git("member", "git push -qf origin HEAD:fix/it; git push -q origin :fix/it; save c 3; git push -q origin HEAD:other").await;
 
-    let pushes = Value::from_iter(scene.app.github.world().outbox.iter().map(|event| {
-        let fields = ["ref", "created", "forced", "deleted"].map(|name| &event.payload[name]);
-        json!([
-            fields,
-            event.payload["commits"].as_array().unwrap().len(),
-            event.payload["head_commit"]["removed"]
-        ])
-    }));
+    let pushes = Value::from_iter(
+        scene.app.github.world().outbox.iter().filter(|event| event.name == "push").map(|event| {
+            let fields = ["ref", "created", "forced", "deleted"].map(|name| &event.payload[name]);
+            json!([
+                fields,
+                event.payload["commits"].as_array().unwrap().len(),
+                event.payload["head_commit"]["removed"]
+            ])
+        }),
+    );
     let expected = json!([
         [["refs/heads/main", true, false, false], 2, []],
         [["refs/heads/fix/it", true, false, false], 1, ["a b*.txt"]],

@@ -1,5 +1,6 @@
 //! What a bot finds in the stand-in's repositories, held to GitHub's descriptions.
 
+mod checks;
 mod code;
 mod issues;
 mod pulls;
@@ -19,15 +20,9 @@ impl Scene {
     async fn start() -> Self {
         let app = App::start().await;
         open_up(&app);
-        let id = app.install(ACME).await;
+        app.install(ACME).await;
         app.github.world().webhooks = Webhooks::Held;
-        let client: shared::github::App = app.settings().load().unwrap();
-        client.mint(id, &Default::default()).await.unwrap();
-        let minted = app.github.exchanges().pop().unwrap()["answer"].take();
-        let bot = serde_json::from_str::<Value>(minted.as_str().unwrap()).unwrap()["token"]
-            .as_str()
-            .unwrap()
-            .into();
+        let bot = mint(&app, Default::default()).await;
         Self { app, bot }
     }
 
@@ -79,6 +74,16 @@ impl Scene {
         };
         events.iter().map(name).collect::<Vec<_>>().join(" ")
     }
+}
+
+async fn mint(app: &App, narrowing: shared::github::Narrowing) -> String {
+    let id = app.github.world().installation_on(ACME).unwrap().id;
+    app.settings().load::<shared::github::App>().unwrap().mint(id, &narrowing).await.unwrap();
+    let minted = app.github.exchanges().pop().unwrap()["answer"].take();
+    serde_json::from_str::<Value>(minted.as_str().unwrap()).unwrap()["token"]
+        .as_str()
+        .unwrap()
+        .into()
 }
 
 pub fn open_up(app: &App) {

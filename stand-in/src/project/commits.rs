@@ -4,7 +4,7 @@ use serde_json::{Value, json};
 
 use super::Visit;
 use crate::Account;
-use crate::call::{Answer, not_found, refuse, reply};
+use crate::call::{Answer, Refusal, not_found, refuse, reply};
 use crate::git::{Commit, Signature};
 use crate::shapes::{padded, some_url};
 
@@ -39,6 +39,12 @@ pub(super) fn branch(visit: &mut Visit<'_>) -> Answer {
 }
 
 impl Visit<'_> {
+    pub(super) fn commit_named(&self, name: &str) -> Result<Commit, Refusal> {
+        self.git()?
+            .commit(name)
+            .ok_or_else(|| refuse(422, &format!("No commit found for SHA: {name}")))
+    }
+
     /// A person's address is the one in their profile, or their login at `example.com`.
     fn account_of(&self, Signature { email, .. }: &Signature) -> Option<&Account> {
         let by_login =

@@ -1,5 +1,6 @@
 //! What happens within a repository: enough for a bot to be written against.
 
+mod checks;
 mod comments;
 mod commits;
 mod contents;
@@ -12,6 +13,7 @@ mod pushes;
 mod reviews;
 mod routes;
 mod sender;
+mod statuses;
 
 use std::collections::BTreeMap;
 
@@ -34,6 +36,9 @@ use crate::{Repository, World};
 #[serde(default)]
 pub struct Project {
     pub labels: Vec<labels::Label>,
+    /// Oldest first.
+    pub statuses: Vec<statuses::Status>,
+    pub check_runs: Vec<checks::CheckRun>,
     /// Each one's commit, when a push was last announced.
     branches: BTreeMap<String, String>,
 }
@@ -107,7 +112,13 @@ impl Visit<'_> {
         let installation = self.world.installation_on(self.repository.owner);
         let is_covered =
             installation.is_some_and(|found| !found.suspended && found.covers(&self.repository));
-        if is_covered && self.world.app.as_ref().is_some_and(|app| app.subscribes_to(event)) {
+        // An app that may write checks gets their events without asking.
+        let may_check = installation
+            .and_then(|found| self.world.permissions_of(found)?.get("checks"))
+            .is_some_and(|level| level == "write");
+        let is_wanted = may_check && event.starts_with("check_")
+            || self.world.app.as_ref().is_some_and(|app| app.subscribes_to(event));
+        if is_covered && is_wanted {
             payload["repository"] = self.world.whole_repository_value(&self.repository);
             payload["sender"] = self.user_json(&self.sender);
             self.world.emit_for(self.repository.owner, event, payload);

@@ -50,6 +50,16 @@ fn section(world: &World, issue: &Issue) -> Option<String> {
         facts.extend(pull.reviewers.iter().map(|login| ("Asked to review".into(), login.clone())));
         let review = |one: &Review| (one.author.clone(), format!("{} {}", one.state, one.body));
         facts.extend(pull.reviews.iter().map(review));
+        let project = world.projects.get(&issue.repository)?;
+        facts.extend(project.current_statuses(&pull.head.sha).into_iter().map(|status| {
+            let description = status.description.as_deref().unwrap_or_default();
+            (status.context().into(), format!("{} {description}", status.state))
+        }));
+        facts.extend(project.current_runs(&pull.head.sha).into_iter().map(|run| {
+            let summary = run.output.as_ref().and_then(|output| output.summary.lines().next());
+            let state = run.conclusion.as_ref().or(run.status.as_ref()).map_or("", String::as_str);
+            (run.name.clone(), format!("{state} {}", summary.unwrap_or_default()))
+        }));
     }
     facts.extend(
         issue.comments.iter().map(|comment| (comment.author.clone(), comment.body.clone())),

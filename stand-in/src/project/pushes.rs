@@ -8,7 +8,7 @@ use super::{Sender, Visit};
 use crate::World;
 use crate::call::{Call, Refusal, not_found};
 use crate::git::{Bare, Commit, Store};
-use crate::shapes::some_url;
+use crate::shapes::{padded, some_url};
 
 const NO_COMMIT: &str = "0000000000000000000000000000000000000000";
 const EMPTY_TREE: &str = "4b825dc642cb6eb9a060e54bf8d69288fbee4904";
@@ -48,12 +48,21 @@ impl Visit<'_> {
             });
             self.emit("push", push);
             self.follow_branch(branch);
+            if let Some(tip) = git.commit(after).filter(|_| !old.values().any(|sha| sha == after)) {
+                let own = [
+                    ("head_commit", pushed_json(&git, &tip)),
+                    ("before", before.into()),
+                    ("head_branch", json!(branch)),
+                ];
+                let suite = padded(self.suite_json(after), &own);
+                self.emit("check_suite", json!({ "action": "requested", "check_suite": suite }));
+            }
         }
         Ok(())
     }
 }
 
-pub(super) fn pushed_json(git: &Bare, commit: &Commit) -> Value {
+fn pushed_json(git: &Bare, commit: &Commit) -> Value {
     let changes =
         git.changes(commit.parents.first().map_or(EMPTY_TREE, String::as_str), &commit.sha);
     let paths = |status| {

@@ -1,7 +1,9 @@
 //! The routes under `/repos/OWNER/NAME/`, and what each asks of a token.
 
 use super::sender::Access::{self, Read, TakePart, Write};
-use super::{Visit, comments, commits, contents, issues, labels, merges, pulls, reviews};
+use super::{
+    Visit, checks, comments, commits, contents, issues, labels, merges, pulls, reviews, statuses,
+};
 use crate::call::Answer;
 
 type Permissions = &'static [&'static str];
@@ -19,6 +21,8 @@ pub struct Route {
 const ISSUES: Permissions = &["issues"];
 const CONTENTS: Permissions = &["contents"];
 const PULLS: Permissions = &["pull_requests"];
+const STATUSES: Permissions = &["statuses"];
+const CHECKS: Permissions = &["checks"];
 const EITHER: Permissions = &["issues", "pull_requests"];
 
 #[rustfmt::skip]
@@ -50,6 +54,12 @@ pub const ROUTES: &[Route] = &[
     route("GET commits",                           CONTENTS, Read,     commits::list),
     route("GET branches/{name...}",                CONTENTS, Read,     commits::branch),
     route("GET contents/{path...}",                CONTENTS, Read,     contents::get),
+    route("POST statuses/{sha}",                   STATUSES, Write,    statuses::create),
+    route("GET commits/{ref}/statuses",            STATUSES, Read,     statuses::list),
+    route("GET commits/{ref}/status",              STATUSES, Read,     statuses::combined),
+    route("POST check-runs",                       CHECKS,   Write,    checks::create),
+    route("PATCH check-runs/{id}",                 CHECKS,   Write,    checks::update),
+    route("GET commits/{ref}/check-runs",          CHECKS,   Read,     checks::list),
 ];
 
 const fn route(
