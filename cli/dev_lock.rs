@@ -6,6 +6,8 @@ use std::path::{self, Path};
 use anyhow::{Result, ensure};
 use shared::config::Settings;
 
+use crate::env_file::EnvFile;
+
 pub const SETTING: &str = "HUBGATE_DEV_LOCK";
 
 pub struct DevLock {
@@ -26,4 +28,14 @@ impl DevLock {
 pub fn has_stopped(settings: &Settings) -> bool {
     let file = settings.get(SETTING).and_then(|path| File::open(path).ok());
     file.is_some_and(|file| file.try_lock_shared().is_ok())
+}
+
+/// The settings of the `dev` that is running in this folder.
+pub fn running_here() -> Result<Settings> {
+    let settings = EnvFile::read(Path::new(".hubgate/dev.env"))?.settings();
+    ensure!(
+        settings.get(SETTING).is_some() && !has_stopped(&settings),
+        "`hubgate dev` is not running in this folder; start it with `cargo run`"
+    );
+    Ok(settings)
 }

@@ -5,7 +5,7 @@ use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
 use hubgate_cli::commands::{
-    check, dev, doctor, env, events, generate, grants, migrate, new, query, reconcile, setup,
+    check, dev, doctor, env, events, generate, grants, migrate, new, play, query, reconcile, setup,
     stand_in, tokens,
 };
 use hubgate_cli::{env_file, services};
@@ -53,6 +53,8 @@ enum Command {
     /// Make a function, an operation, a migration or a named service of your own
     #[command(subcommand)]
     New(new::Args),
+    /// Push, open or comment on the GitHub stand-in, as a person
+    Play(play::Args),
     /// Run the GitHub stand-in by itself, to try `setup` without GitHub
     StandIn(stand_in::Args),
 }
@@ -87,6 +89,7 @@ async fn run(cli: Cli) -> anyhow::Result<ExitCode> {
         Command::Env(args) => env::run(&args, &settings()?),
         Command::Generate(args) => generate::run(&args),
         Command::New(args) => new::run(&args),
+        Command::Play(args) => play::run(&args, &settings()?).await,
         Command::StandIn(args) => stand_in::run(&args).await,
     }
 }

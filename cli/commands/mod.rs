@@ -9,6 +9,7 @@ pub mod generate;
 pub mod grants;
 pub mod migrate;
 pub mod new;
+pub mod play;
 pub mod query;
 pub mod reconcile;
 pub mod setup;

@@ -32,6 +32,7 @@ use bytes::Bytes;
 pub use call::encoded_for;
 use call::{Answer, Call, no_such_route, not_found, refuse, with_header};
 pub use events::{Attempt, Event, Webhooks};
+pub use git::git;
 use http::header::DATE;
 use http::{Request, Response};
 use http_body_util::{BodyExt, Full};

@@ -3,6 +3,7 @@
 mod checks;
 mod code;
 mod issues;
+mod play;
 mod pulls;
 
 use crate::harness::*;

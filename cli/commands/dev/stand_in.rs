@@ -13,6 +13,11 @@ use super::Defaults;
 use crate::stand_in::{Registration, StandIn, World};
 use crate::{env_file, private_files, server, services};
 
+/// The sample app may write all that the stand-in has, and gets its events.
+const FOR_BOTS: [&str; 5] = ["checks", "contents", "issues", "pull_requests", "statuses"];
+const EVENTS: [&str; 7] =
+    ["issue_comment", "issues", "label", "pull_request", "pull_request_review", "push", "status"];
+
 pub async fn start(defaults: &mut Defaults<'_>, folder: &Path) -> Result<StandIn> {
     let file = folder.join("stand-in.json");
     let mut world: World = match fs::read(&file) {
@@ -25,8 +30,7 @@ pub async fn start(defaults: &mut Defaults<'_>, folder: &Path) -> Result<StandIn
     let mut app = world.app.take().map_or_else(Registration::generate, Ok)?;
     app.point_at(&settings.load()?);
     app.webhook_secret = settings.get("GITHUB_WEBHOOK_SECRET").map(String::from);
-    // What the example bot needs, and the named services.
-    app.permissions.insert("issues".into(), "write".into());
+    app.permissions.extend(FOR_BOTS.map(|name| (name.into(), "write".into())));
     for (name, level) in
         services::all()?.0.values().flat_map(|service| &service.ceiling.permissions)
     {
@@ -34,7 +38,8 @@ pub async fn start(defaults: &mut Defaults<'_>, folder: &Path) -> Result<StandIn
             app.permissions.insert(name.clone(), level.to_string());
         }
     }
-    app.events.extend((!app.subscribes_to("issues")).then(|| "issues".into()));
+    app.events.retain(|event| !EVENTS.contains(&event.as_str()));
+    app.events.extend(EVENTS.map(String::from));
     app.slug = settings.get("GITHUB_APP_NAME").unwrap_or(&app.slug).into();
     for (name, value) in app.settings() {
         defaults.supply(name, value);

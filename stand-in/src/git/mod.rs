@@ -140,6 +140,8 @@ pub fn failure() -> Refusal {
 /// Without the user's own configuration, whose hooks are not for this.
 pub fn git() -> Command {
     let mut git = Command::new("git");
+    // Set within a hook, these would lead it to the user's own repository.
+    git.env_remove("GIT_DIR").env_remove("GIT_WORK_TREE").env_remove("GIT_INDEX_FILE");
     git.env("GIT_CONFIG_GLOBAL", "/dev/null").env("GIT_CONFIG_NOSYSTEM", "1");
     git
 }
