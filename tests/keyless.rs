@@ -165,24 +165,59 @@ async fn probot_comments_from_a_route_of_a_production_build_of_next() {
 #[tokio::test]
 #[ignore = "tests/front-end/run"]
 async fn probot_comments_as_the_manual_says() {
-    let (folder, packages, port) = (Folder::new(), project().await, free_port());
-    let section = include_str!("../docs/bots.md").split("## Probot\n").nth(1).unwrap();
-    let section = section.replace("4000", &port.to_string());
-    let block =
-        |language| section.split("```").find_map(|block| block.strip_prefix(language)).unwrap();
-    folder.write("services/bot.toml", block("toml\n"));
-    folder.write("server.mjs", block("js\n"));
-    folder.write("examples/probot-app.mjs", include_str!("../examples/probot-app.mjs"));
+    let (folder, packages) = (Folder::new(), project().await);
+    let (dev, probot) = follow_the_manual(&folder, &packages, "Probot", "probot-app.mjs").await;
+    bots::wait_for_comment(&bots::open_an_issue(&dev).await, &probot, "Probot has seen this.")
+        .await;
+}
+
+#[tokio::test]
+#[ignore = "tests/front-end/run"]
+async fn a_fired_schedule_closes_a_stale_issue_as_the_manual_says() {
+    let (folder, packages) = (Folder::new(), project().await);
+    let fire = async |name| folder.run(&["dev", "fire", name]).await;
+    fire("stale").await.assert_fails_with("is not running");
+    let (dev, probot) = follow_the_manual(&folder, &packages, "Schedules", "stale.mjs").await;
+    fire("stale").await.assert_fails_with("not installed");
+    fire("digest").await.assert_fails_with("has digest");
+    let page = bots::open_an_issue(&dev).await;
+    // The repositories are known once the installation's webhook has come.
+    while !fire("stale").await.stdout.contains("Events made") {}
+    bots::wait_for_comment(&page, &probot, "Closed after 0 quiet days.").await;
+    assert!(Browser::at(&page).get(&page).await.body.contains("<b>State</b>: closed"));
+}
+
+/// Starts `dev` and the manual's server with this example, by the commands under a heading.
+async fn follow_the_manual(
+    folder: &Folder,
+    packages: &TempDir,
+    heading: &str,
+    example: &str,
+) -> (Running, Process) {
+    let port = free_port();
+    let manual = include_str!("../docs/bots.md").replace("4000", &port.to_string());
+    let block = |heading, language| {
+        let section = manual.split(&format!("\n## {heading}\n")).nth(1).unwrap();
+        section.split("```").find_map(|block| block.strip_prefix(language)).unwrap()
+    };
+    folder.write("services/bot.toml", block("Probot", "toml\n"));
+    folder.write("server.mjs", block("Probot", "js\n").replace("probot-app.mjs", example));
+    folder.write(
+        &format!("examples/{example}"),
+        std::fs::read(root().join("examples").join(example)).unwrap(),
+    );
     std::os::unix::fs::symlink(packages.path().join("node_modules"), folder.path("node_modules"))
         .unwrap();
-    let (setting, server) = block("sh\n").split_once(" cargo run\n").unwrap();
-    let dev = folder.start(&["dev", "--port", "0"], &env([setting.split_once('=').unwrap()])).await;
+    let (settings, server) = block(heading, "sh\n").split_once(" cargo run\n").unwrap();
+    let settings = settings
+        .split(' ')
+        .filter_map(|pair| pair.split_once('='))
+        .map(|(name, value)| (name.into(), value.into()));
+    let dev = folder.start(&["dev", "--port", "0"], &settings.collect()).await;
 
     // In no subshell, which would outlive the test.
     let server = server.replace(['(', ')'], "").replace("node ", "exec node ");
-    let probot = bots::start_bot(&folder, port, &server).await;
-    bots::wait_for_comment(&bots::open_an_issue(&dev).await, &probot, "Probot has seen this.")
-        .await;
+    (dev, bots::start_bot(folder, port, &server).await)
 }
 
 #[tokio::test]

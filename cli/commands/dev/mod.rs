@@ -1,3 +1,4 @@
+mod fire;
 mod stand_in;
 
 use std::collections::BTreeMap;
@@ -43,6 +44,18 @@ pub struct Args {
     /// Use the pinned Postgres download even if Postgres is installed
     #[arg(long)]
     download_postgres: bool,
+
+    #[command(subcommand)]
+    command: Option<Command>,
+}
+
+#[derive(clap::Subcommand)]
+enum Command {
+    /// Have the `dev` that is running in this folder send a schedule's events now
+    Fire {
+        /// As in EVENTS_SCHEDULE
+        name: String,
+    },
 }
 
 /// The settings that were given, and what `dev` supplies where one is missing.
@@ -67,6 +80,9 @@ impl Defaults<'_> {
 }
 
 pub async fn run(args: &Args, given: &Settings) -> Result<ExitCode> {
+    if let Some(Command::Fire { name }) = &args.command {
+        return fire::run(name).await.map(|()| ExitCode::SUCCESS);
+    }
     tokio::select! {
         () = server::interruption()? => Ok(ExitCode::SUCCESS),
         outcome = serve(args, given) => outcome.map(|()| ExitCode::SUCCESS),

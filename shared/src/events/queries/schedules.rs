@@ -3,7 +3,7 @@
 use tokio_postgres::types::{Json, Type};
 
 use crate::Result;
-use crate::db::{Database, Parameters, column};
+use crate::db::{Database, Parameters, Terms, column};
 use crate::events::Schedule;
 
 #[doc(hidden)]
@@ -13,5 +13,17 @@ impl Database {
         let sql = "select hubgate.advance_schedules($1, $2) as is_behind";
         let given: &Parameters<'_> = &[(&Json(all), Type::JSONB), (&(count as i32), Type::INT4)];
         column(&self.call_one(sql, given).await?, "is_behind")
+    }
+
+    /// Queues an event for each of its targets now, and returns how many. Only the owner may.
+    pub async fn fire_schedule(&self, schedule: &Schedule) -> Result<i64> {
+        let sql = "select count(*) filter (
+                     where hubgate.queue_scheduled(s.name, s.target, id, installation_id, subject, now()))
+                   from jsonb_to_record($1) s (name text, target text),
+                     hubgate.schedule_targets(s.target, -(1::bigint << 31), 1::bigint << 31, 1 << 30)";
+        let rows = self
+            .call_on(Terms::FOR_A_PERSON.once(), sql, &[(&Json(schedule), Type::JSONB)])
+            .await?;
+        rows.first().map_or(Ok(0), |row| column(row, "count"))
     }
 }

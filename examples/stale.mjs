@@ -1,0 +1,25 @@
+// A Probot app that closes issues in which nothing has happened. docs/bots.md shows how to run it.
+
+const DAYS = Number(process.env.STALE_DAYS ?? 60);
+
+// Probot's types know only GitHub's events. This one has a repository and an installation, as a push does.
+const SCHEDULE = /** @type {"push"} */ (/** @type {string} */ ("schedule.stale"));
+
+/** @param {import("probot").Probot} app */
+export default (app) => {
+  app.on(SCHEDULE, async (context) => {
+    const { issues } = context.octokit.rest;
+    const open = await context.octokit.paginate(
+      issues.listForRepo,
+      context.repo({ per_page: 100 }),
+    );
+    const limit = Date.now() - DAYS * 86_400_000;
+    for (const { number, pull_request, updated_at } of open) {
+      if (pull_request || Date.parse(updated_at) > limit) continue;
+      // A comment makes an issue fresh, so it comes second: a repeat then finds what is left.
+      const issue = context.repo({ issue_number: number });
+      await issues.update({ ...issue, state: "closed", state_reason: "not_planned" });
+      await issues.createComment({ ...issue, body: `Closed after ${DAYS} quiet days.` });
+    }
+  });
+};
