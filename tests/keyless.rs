@@ -12,7 +12,7 @@ use crate::harness::*;
 use crate::service_tokens::MINT;
 
 /// A project that has the packed package, Octokit and Probot.
-async fn project() -> TempDir {
+pub async fn project() -> TempDir {
     let folder = TempDir::new_in(env!("CARGO_TARGET_TMPDIR")).unwrap();
     let install = r#"cp -al "$ROOT/tests/node/node_modules" . || cp -a "$ROOT/tests/node/node_modules" .
         tar -xzf "$PACKED"; mv package node_modules/hubgate

@@ -1,5 +1,6 @@
 //! What a bot finds in the stand-in's repositories, held to GitHub's descriptions.
 
+mod bot;
 mod checks;
 mod code;
 mod issues;
@@ -87,11 +88,24 @@ async fn mint(app: &App, narrowing: shared::github::Narrowing) -> String {
         .into()
 }
 
-pub fn open_up(app: &App) {
+fn open_up(app: &App) {
     let mut world = app.github.world();
     let registration = world.app.as_mut().unwrap();
     registration.events.extend(EVENTS.split(' ').map(String::from));
     registration
         .permissions
         .extend(PERMISSIONS.split(' ').map(|name| (name.into(), "write".into())));
+}
+
+#[test]
+fn the_manual_lists_every_route_and_no_other() {
+    let manual = include_str!("../../docs/stand-in.md").split("## Routes").nth(1).unwrap();
+    let rows = manual.split("\n## ").next().unwrap().lines().filter(|line| line.starts_with("| `"));
+    let listed = rows.flat_map(|row| {
+        let cells: Vec<_> = row.split('|').map(|cell| cell.trim_matches([' ', '`'])).collect();
+        let path = cells[1];
+        cells[2].split(", ").map(move |method| format!("{method} {path}"))
+    });
+    let routes = hubgate_cli::stand_in::ROUTES.iter().map(|route| route.line.replace("...", ""));
+    assert_eq!(listed.collect::<Vec<_>>(), routes.collect::<Vec<_>>());
 }
