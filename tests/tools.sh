@@ -51,6 +51,30 @@ conda_tools() {
   echo "$*" >"$prefix/installed"
 }
 
+# Puts vercel and sam on the path. Vercel's builder then behaves as on Vercel's own machines.
+deploy_tools() {
+  node_tools tests/deploy
+  # aws-sam-cli brings the cfn-lint that it supports, and cargo-lambda brings Zig.
+  python_tools deploy aws-sam-cli==1.170.0 cargo-lambda==1.9.2
+  PATH=$PWD/tests/deploy/node_modules/.bin:$tools/deploy/bin:$PATH
+  export SAM_CLI_TELEMETRY=0 VERCEL_TELEMETRY_DISABLED=1 NO_UPDATE_NOTIFIER=1 VERCEL_BUILD_IMAGE=1
+}
+
+# Lets `vercel build` run in this folder with no account.
+link_to_vercel() {
+  mkdir .vercel
+  echo '{"projectId":"local","orgId":"local","settings":{"framework":null}}' >.vercel/project.json
+}
+
+# All that a build's check needs but TOKEN_ENCRYPTION_KEY, each ended by a zero byte.
+sample_settings() {
+  printf '%s\0' NEXT_PUBLIC_APP_URL=https://app.test DATABASE_URL=postgres://user:password@db.test/app \
+    GITHUB_APP_ID=1 GITHUB_APP_NAME=app GITHUB_CLIENT_ID=id "GITHUB_PRIVATE_KEY=$(openssl genrsa 2048)"
+  for name in GITHUB_CLIENT_SECRET GITHUB_WEBHOOK_SECRET AUTH_SESSION_SECRET CRON_SECRET; do
+    printf '%s\0' "$name=$(openssl rand -hex 32)"
+  done
+}
+
 # postgres_archive NAME VERSION
 postgres_archive() {
   [ -f "$tools/$1.tgz" ] && return
