@@ -1,6 +1,7 @@
 //! `EVENTS_SCHEDULE`.
 
 use std::collections::BTreeSet;
+use std::sync::{Arc, Mutex};
 
 use shared::config::Settings;
 use shared::events::Schedules;
@@ -261,4 +262,26 @@ async fn doctor_warns_of_a_cron_that_is_rarer_than_the_shortest_period() {
         finding("events_backlog", env([(SETTING, &format!("{daily},often=6h:installation"))]))
             .await;
     assert!(found["status"] == "warn" && found.to_string().contains("schedule often"), "{found}");
+}
+
+#[tokio::test]
+async fn with_both_settings_a_webhook_is_answered_after_one_round_trip() {
+    let (app, wire) = App::behind_chaos(Host::Lambda).await;
+    let consumer = Consumer::of(&app).await;
+    app.redeploy(env([(SETTING, YEARLY), ("EVENTS_ONE_AT_A_TIME", "repository")])).await;
+    let wire = Arc::new(wire);
+    // The second trip records the outcome. It comes once the service has the event, so after the answer.
+    let (seen, counter) = (Arc::new(Mutex::new(Vec::new())), wire.clone());
+    let trips = seen.clone();
+    consumer.react(move |_| {
+        trips.lock().unwrap().push(counter.round_trips());
+        Reaction::Status(200)
+    });
+    let mut before = 0;
+    for sent in 1..=2 {
+        before = wire.round_trips();
+        app.delivery("push", r#"{"repository":{"id":1}}"#).await.ok();
+        app.db.wait_for(crate::events::DELIVERED, sent).await;
+    }
+    assert_eq!(seen.lock().unwrap()[1] - before, 1);
 }
