@@ -48,7 +48,7 @@ pub async fn measure(stage: &Stage, before: &Path) {
 
 /// How long each program takes to start, in ms and in turn.
 pub fn starts<const N: usize>(stage: &Stage, programs: [&str; N]) -> [Samples; N] {
-    let app = hubgate_cli::stand_in::Registration::generate().unwrap();
+    let app = hubgate_stand_in::Registration::generate().unwrap();
     let mut all = programs.map(|_| Samples::default());
     for _ in 0..201 {
         for (program, times) in programs.iter().zip(&mut all) {

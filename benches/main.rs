@@ -11,6 +11,8 @@ mod grants;
 mod keys;
 mod load;
 mod measures;
+#[path = "../cli/migrations.rs"]
+mod migrations;
 mod process;
 mod reconcile;
 mod removals;

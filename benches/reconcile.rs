@@ -3,8 +3,8 @@
 use std::time::Instant;
 
 use futures_util::future::join_all;
-use hubgate_cli::server;
-use hubgate_cli::stand_in::{Registration, StandIn, World};
+use hubgate_local::server;
+use hubgate_stand_in::{Registration, StandIn, World};
 use serde_json::{Value, json};
 use shared::http::routes;
 

@@ -3,8 +3,8 @@
 use std::process::Command;
 use std::time::{Duration, Instant};
 
-use hubgate_cli::server;
-use hubgate_cli::stand_in::{MEMBER, OWNER, Registration, StandIn, World};
+use hubgate_local::server;
+use hubgate_stand_in::{MEMBER, OWNER, Registration, StandIn, World};
 use reqwest::{Client, Method, Response};
 use serde_json::{Value, json};
 use url::{Position, Url};

@@ -5,14 +5,14 @@ use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
-use hubgate_cli::migrations;
-use hubgate_cli::postgres::{Account, Binaries, Server};
+use hubgate_local::postgres::{Account, Binaries, Server};
 use serde_json::Value;
 use shared::config::Settings;
 use shared::crypto::{Cipher, WebhookSecret};
 use shared::db::Database;
 use tempfile::TempDir;
 
+use crate::migrations;
 use crate::process::{Running, processor_time};
 use crate::wire::{self, TOKEN};
 

@@ -7,8 +7,8 @@ use std::sync::LazyLock;
 use shared::config::{Asked, Problems, Settings};
 use shared::http::{Docs, Endpoint, Function, Route};
 
-use crate::local_files::CERT_FILE;
-use crate::{routes, services};
+use super::local_files::CERT_FILE;
+use super::{routes, services};
 
 pub static ALL: LazyLock<Vec<Entry>> = LazyLock::new(|| {
     routes::ALL.iter().map(|&(file, endpoint, docs)| Entry { file, endpoint, docs }).collect()

@@ -1,14 +1,31 @@
-//! The `hubgate` command.
+//! The `hubgate` command. The package has no library, because each function would depend on that.
+
+mod aws;
+mod commands;
+mod database;
+mod dev_lock;
+mod env_file;
+mod functions;
+mod generate;
+mod local_files;
+mod migrations;
+#[rustfmt::skip]
+mod routes;
+mod services;
+mod slips;
+mod sources;
+mod terminal;
 
 use std::path::PathBuf;
 use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
-use hubgate_cli::commands::{
-    check, dev, doctor, env, events, generate, grants, migrate, new, play, query, reconcile, setup,
-    stand_in, tokens,
+use commands::{
+    check, dev, doctor, env, events, grants, migrate, new, play, query, reconcile, setup, tokens,
 };
-use hubgate_cli::{env_file, services};
+use hubgate_local::{html, postgres, private_files, server};
+use hubgate_stand_in as stand_in;
+use shared::github::rights;
 
 /// The sign-in, install, webhook and GraphQL back end of a GitHub App.
 #[derive(Parser)]
@@ -49,14 +66,14 @@ enum Command {
     /// Pipe the settings into a platform's secret store
     Env(env::Args),
     /// Write the files that follow from the routes, settings and operations
-    Generate(generate::Args),
+    Generate(commands::generate::Args),
     /// Make a function, an operation, a migration or a named service of your own
     #[command(subcommand)]
     New(new::Args),
     /// Push, open or comment on the GitHub stand-in, as a person
     Play(play::Args),
     /// Run the GitHub stand-in by itself, to try `setup` without GitHub
-    StandIn(stand_in::Args),
+    StandIn(commands::stand_in::Args),
 }
 
 #[tokio::main]
@@ -87,9 +104,9 @@ async fn run(cli: Cli) -> anyhow::Result<ExitCode> {
         Command::Tokens(args) => tokens::run(&args, &settings()?).await,
         Command::Grants(args) => grants::run(&args, &settings()?).await,
         Command::Env(args) => env::run(&args, &settings()?),
-        Command::Generate(args) => generate::run(&args),
+        Command::Generate(args) => commands::generate::run(&args),
         Command::New(args) => new::run(&args),
         Command::Play(args) => play::run(&args, &settings()?).await,
-        Command::StandIn(args) => stand_in::run(&args).await,
+        Command::StandIn(args) => commands::stand_in::run(&args).await,
     }
 }

@@ -5,8 +5,8 @@ use std::fmt;
 use anyhow::{Result, ensure};
 use shared::config::{ALIASES, Settings};
 
-use crate::functions::SETTINGS;
-use crate::terminal;
+use super::functions::SETTINGS;
+use super::terminal;
 
 /// Near ours, and common in other programs.
 const OTHERS: [&str; 2] = ["API_URL", "NEXT_PUBLIC_API_URL"];

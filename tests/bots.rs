@@ -2,9 +2,9 @@
 
 use std::collections::BTreeSet;
 
-use hubgate_cli::env_file::EnvFile;
 use tokio::process::Command;
 
+use crate::cli::env_file::EnvFile;
 use crate::events::DELIVERED;
 use crate::harness::*;
 

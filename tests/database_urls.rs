@@ -17,7 +17,7 @@ fn settings(url: &str) -> Settings {
 async fn a_url_reaches_the_server_and_user_that_psql_reaches() {
     // Postgres's own user must be able to make its socket here.
     let sockets = Folder::new();
-    hubgate_cli::postgres::Account::for_postgres().unwrap().own(&sockets.path("")).unwrap();
+    hubgate_local::postgres::Account::for_postgres().unwrap().own(&sockets.path("")).unwrap();
     let socket = sockets.path("").display().to_string();
     let cluster = Cluster::own(vec![format!("unix_socket_directories={socket}")]).await;
     cluster.run(r#"create role "a+b@c" login password 'p+/?#@: %é'"#).await;

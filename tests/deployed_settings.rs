@@ -22,7 +22,7 @@ async fn each_function_on_aws_gets_one_reference_and_only_its_own_secrets() {
     ]));
     let secret = Folder::with_settings(&settings).run(&["env"]).await.assert_ok().json();
     let template = include_str!("../template.yaml");
-    assert_eq!(template.matches("{{resolve:").count(), hubgate_cli::functions::by_binary().len());
+    assert_eq!(template.matches("{{resolve:").count(), crate::cli::functions::by_binary().len());
 
     let (database, state, cron) = ("DATABASE_URL", "AUTH_SESSION_SECRET", "CRON_SECRET");
     let (tokens, client) = ("TOKEN_ENCRYPTION_KEY", "GITHUB_CLIENT_SECRET");

@@ -3,12 +3,12 @@ use std::os::unix::fs::PermissionsExt;
 
 use bytes::Bytes;
 use http_body_util::Full;
-use hubgate_cli::env_file::EnvFile;
-use hubgate_cli::server;
+use hubgate_local::server;
 use nix::sys::signal::Signal;
 use shared::config::DatabaseUrl;
 use tokio::net::TcpStream;
 
+use crate::cli::env_file::EnvFile;
 use crate::harness::*;
 
 fn postgres_port(folder: &Folder) -> u16 {

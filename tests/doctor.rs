@@ -4,7 +4,7 @@ use std::sync::{Arc, Mutex};
 
 use bytes::Bytes;
 use http_body_util::Full;
-use hubgate_cli::server;
+use hubgate_local::server;
 
 use crate::harness::*;
 

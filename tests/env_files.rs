@@ -1,9 +1,9 @@
-use hubgate_cli::env_file::{self, EnvFile};
 use proptest::collection::vec;
 use proptest::sample::select;
 use proptest::strategy::{Strategy, ValueTree};
 use proptest::test_runner::TestRunner;
 
+use crate::cli::env_file::{self, EnvFile};
 use crate::harness::*;
 
 const CLEAN: &str =

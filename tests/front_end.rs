@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use hubgate_cli::stand_in::Team;
+use hubgate_stand_in::Team;
 use shared::config::Settings;
 use shared::crypto::WebhookSecret;
 use tokio::process::Command;

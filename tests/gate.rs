@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use hubgate_cli::stand_in::{Team, World};
+use hubgate_stand_in::{Team, World};
 use shared::session::GateComparison;
 
 use crate::harness::*;

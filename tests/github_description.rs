@@ -12,8 +12,7 @@ async fn each_call_exists_and_is_open_to_apps_and_each_answer_has_githubs_types(
     Folder::new().run_with(&["doctor"], &app.gateway.env()).await.assert_ok();
 
     app.github.world().app.as_mut().unwrap().permissions.insert("emails".into(), "read".into());
-    app.github.world().accounts.get_mut(&GLOBEX).unwrap().kind =
-        hubgate_cli::stand_in::Kind::Enterprise;
+    app.github.world().accounts.get_mut(&GLOBEX).unwrap().kind = hubgate_stand_in::Kind::Enterprise;
     app.github.world().webhooks = Webhooks::Lost;
     let suspended = app.install(GLOBEX).await;
     app.github.world().set_suspended(suspended, true);

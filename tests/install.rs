@@ -1,4 +1,4 @@
-use hubgate_cli::stand_in::Kind;
+use hubgate_stand_in::Kind;
 
 use crate::harness::*;
 

@@ -4,11 +4,11 @@ use std::collections::BTreeSet;
 
 use base64::Engine;
 use base64::prelude::{BASE64_STANDARD_NO_PAD, BASE64_URL_SAFE_NO_PAD};
-use hubgate_cli::functions::SETTINGS;
-use hubgate_cli::stand_in::Registration;
+use hubgate_stand_in::Registration;
 use shared::github::{InstallationToken, TokenPair};
 use tokio::process::Command;
 
+use crate::cli::functions::SETTINGS;
 use crate::handoff::{self, TARGET, VERIFIER};
 use crate::harness::*;
 

@@ -2,6 +2,21 @@
 
 #![allow(clippy::panic, clippy::unwrap_used, reason = "that is how a test fails")]
 
+/// The parts of the command that know the routes, the migrations and the form of `.env`.
+#[path = "../cli"]
+#[allow(dead_code, reason = "the command uses the rest")]
+mod cli {
+    pub mod env_file;
+    pub mod functions;
+    mod local_files;
+    pub mod migrations;
+    #[rustfmt::skip]
+    mod routes;
+    mod services;
+    mod slips;
+    mod terminal;
+}
+
 /// Runs each `async fn(App)` on `hubgate dev`, on Vercel's runtime and on Lambda's.
 macro_rules! on_every_host {
     ($($test:ident),* $(,)?) => {$(

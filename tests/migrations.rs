@@ -1,8 +1,8 @@
 use futures_util::future::join_all;
-use hubgate_cli::migrations;
 use sha2::{Digest, Sha256};
 use shared::db::{FUNCTIONS_VERSION, Migration, SCHEMA_VERSION};
 
+use crate::cli::migrations;
 use crate::harness::*;
 
 #[tokio::test]

@@ -3,8 +3,8 @@
 use std::time::Duration;
 
 use futures_util::future::join_all;
-use hubgate_cli::server;
-use hubgate_cli::stand_in::{StandIn, World};
+use hubgate_local::server;
+use hubgate_stand_in::{StandIn, World};
 use tokio::process::Command;
 
 use crate::by_name::reach;

@@ -1,6 +1,6 @@
 //! `EVENTS_ONE_AT_A_TIME`. `queue.rs` has its property tests, and `keyless.rs` a real bot.
 
-use hubgate_cli::stand_in::Webhooks;
+use hubgate_stand_in::Webhooks;
 
 use crate::events::DELIVERED;
 use crate::harness::*;

@@ -126,7 +126,7 @@ async fn a_recovered_revocation_spares_later_sessions() {
 
 #[tokio::test]
 async fn names_a_key_that_github_refuses() {
-    let other = hubgate_cli::stand_in::Registration::generate().unwrap();
+    let other = hubgate_stand_in::Registration::generate().unwrap();
     let app = App::with_env(env([("GITHUB_PRIVATE_KEY", &other.private_key)])).await;
     assert!(
         app.cron("reconcile")

@@ -1,6 +1,6 @@
 //! Failed deliveries, brought in from GitHub's log.
 
-use hubgate_cli::stand_in::Event;
+use hubgate_stand_in::Event;
 use time::OffsetDateTime;
 
 use crate::harness::*;

@@ -1,7 +1,7 @@
 //! Every way to lose access, against every stage of every way in.
 
 use futures_util::{StreamExt, stream};
-use hubgate_cli::stand_in::World;
+use hubgate_stand_in::World;
 
 use crate::gate::{set_lists, stage};
 use crate::handoff::{self, TARGET, VERIFIER};

@@ -1,5 +1,4 @@
-use hubgate_cli::migrations;
-
+use crate::cli::migrations;
 use crate::harness::*;
 
 const HEADER: &str = "-- Today's schema, for reading; `owner` stands for the login that migrates.

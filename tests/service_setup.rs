@@ -1,8 +1,8 @@
 //! What the command does for named services.
 
-use hubgate_cli::env_file::EnvFile;
 use shared::config::Settings;
 
+use crate::cli::env_file::EnvFile;
 use crate::harness::*;
 use crate::service_tokens::INSTALLATION;
 

@@ -1,6 +1,5 @@
 use base64::Engine;
 use base64::prelude::BASE64_STANDARD;
-use hubgate_cli::functions::SETTINGS;
 use rsa::RsaPrivateKey;
 use rsa::pkcs1::DecodeRsaPrivateKey;
 use rsa::pkcs8::{EncodePrivateKey, LineEnding};
@@ -9,6 +8,7 @@ use shared::github::{Hosts, InstallPage};
 use shared::http::routes;
 use tokio::process::Command;
 
+use crate::cli::functions::SETTINGS;
 use crate::harness::*;
 
 const REQUIRED: [&str; 11] = [

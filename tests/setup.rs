@@ -1,8 +1,8 @@
 use std::os::unix::fs::PermissionsExt;
 
-use hubgate_cli::env_file::EnvFile;
 use nix::sys::signal::Signal;
 
+use crate::cli::env_file::EnvFile;
 use crate::harness::*;
 
 const CONVERSION: &str = "/conversions";
@@ -255,7 +255,7 @@ async fn adds_permissions_and_events_and_refuses_an_event_without_its_permission
 
 #[tokio::test]
 async fn knows_every_permission_and_event_of_githubs_descriptions() {
-    use hubgate_cli::rights::{ALWAYS_SENT, is_permission, permissions_for};
+    use shared::github::rights::{ALWAYS_SENT, is_permission, permissions_for};
     let described = node("github-rights.js", json!({})).await;
     for name in described["permissions"].as_array().unwrap() {
         assert!(is_permission(name.as_str().unwrap()), "{name}");

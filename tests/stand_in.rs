@@ -210,7 +210,7 @@ async fn its_payloads_pass_githubs_webhook_schemas() {
 
 /// A token for a job of this repository, as `@actions/core` gets it, and its claims.
 pub async fn job_token(
-    github: &hubgate_cli::stand_in::StandIn,
+    github: &hubgate_stand_in::StandIn,
     repository: &str,
     audience: Option<&str>,
 ) -> Value {

@@ -6,7 +6,7 @@ use std::sync::{Arc, Mutex};
 use ::http::{Request, Response};
 use bytes::Bytes;
 use http_body_util::{BodyExt, Full};
-use hubgate_cli::server;
+use hubgate_local::server;
 use hyper::body::Incoming;
 
 use crate::harness::*;

@@ -10,7 +10,7 @@ on_every_host!(the_tables_follow_each_change_on_github);
 async fn the_tables_follow_each_change_on_github(app: App) {
     app.install(GLOBEX).await;
     let id = app.install(ACME).await;
-    let changes: [&dyn Fn(&mut hubgate_cli::stand_in::World); 10] = [
+    let changes: [&dyn Fn(&mut hubgate_stand_in::World); 10] = [
         &|world| world.select(id, Some([WEBSITE].into())),
         &|world| world.select(id, Some([API, 1003].into())),
         &|world| world.select(id, None),

@@ -130,9 +130,8 @@ async fn a_thousand_disordered_deliveries_survive_crashes_and_apply_once() {
     pending.sort_by_cached_key(|_| random.random::<u32>());
     let (mut confirmed, mut failures, mut sent) = (BTreeSet::new(), 0, 0);
     while !pending.is_empty() {
-        let deliver = async |event: hubgate_cli::stand_in::Event| {
-            (app.github.deliver(event.clone()).await, event)
-        };
+        let deliver =
+            async |event: hubgate_stand_in::Event| (app.github.deliver(event.clone()).await, event);
         let mut outcomes =
             stream::iter(std::mem::take(&mut pending)).map(deliver).buffer_unordered(12);
         while let Some((status, event)) = outcomes.next().await {
@@ -163,7 +162,7 @@ async fn a_thousand_disordered_deliveries_survive_crashes_and_apply_once() {
 }
 
 /// Does random things on GitHub until `count` webhooks wait.
-fn history(app: &App, random: &mut TestRng, count: usize) -> Vec<hubgate_cli::stand_in::Event> {
+fn history(app: &App, random: &mut TestRng, count: usize) -> Vec<hubgate_stand_in::Event> {
     let mut world = app.github.world();
     for id in 5000..5012 {
         world.add_organization(id, &format!("org-{id}"), OWNER, &[]);

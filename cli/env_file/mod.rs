@@ -12,8 +12,8 @@ use encoding_rs::{UTF_8, UTF_16BE, UTF_16LE};
 use grammar::Statement;
 use shared::config::{ALIASES, Settings};
 
-use crate::functions::SETTINGS;
-use crate::slips;
+use super::functions::SETTINGS;
+use super::slips;
 
 pub const DEFAULT: &str = ".env";
 

@@ -32,10 +32,12 @@ pub fn files(all: &[Handler]) -> Result<Vec<File>> {
         }
     }
     if all.iter().any(|handler| handler.has_main_macro) {
-        files.push((
-            format!("{FOR_THE_MACRO}/hubgate_cli.rs"),
-            format!("// {NOTICE}. Within the command, a function has no `main`.\n"),
-        ));
+        let text =
+            format!("// {NOTICE}. Within the command and the tests, a function has no `main`.\n");
+        files.extend(
+            ["hubgate", "behaviour"]
+                .map(|name| (format!("{FOR_THE_MACRO}/{name}.rs"), text.clone())),
+        );
     }
     Ok(files)
 }

@@ -5,7 +5,6 @@ use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 use std::process::Stdio;
 
-use hubgate_cli::env_file;
 use nix::sys::signal::Signal;
 use serde_json::Value;
 use tempfile::TempDir;
@@ -13,6 +12,7 @@ use tokio::io::AsyncWriteExt;
 use tokio::process::Command;
 
 use super::{Env, Log, Process, binary, until};
+use crate::cli::env_file;
 
 pub fn root() -> &'static Path {
     env!("CARGO_MANIFEST_DIR").as_ref()

@@ -4,7 +4,7 @@ use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use ::http::HeaderMap;
-use hubgate_cli::server;
+use hubgate_local::server;
 use shared::config::Settings;
 use shared::crypto::WebhookSecret;
 use tokio::io::{AsyncBufReadExt, AsyncReadExt, AsyncWriteExt, BufReader};

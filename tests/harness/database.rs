@@ -1,8 +1,7 @@
 use std::path::PathBuf;
 use std::sync::LazyLock;
 
-use hubgate_cli::migrations;
-use hubgate_cli::postgres::{Account, Binaries, Server, download};
+use hubgate_local::postgres::{Account, Binaries, Server, download};
 use sha2::{Digest, Sha256};
 use shared::config::Settings;
 use shared::db::{Database, Migration};
@@ -10,6 +9,7 @@ use tokio::sync::OnceCell;
 use tokio_postgres::{Client, NoTls, SimpleQueryMessage};
 
 use super::{Folder, free_port, random_hex, tool};
+use crate::cli::migrations;
 
 /// Like a hosted database's: no superuser and no `BYPASSRLS`, but `CREATEROLE`.
 const OWNER: &str = "create role owner login createrole password 'owner-password'";

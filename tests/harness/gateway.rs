@@ -8,7 +8,7 @@ use std::sync::{Arc, LazyLock, Mutex};
 use bytes::Bytes;
 use http::{Request, Response};
 use http_body_util::{BodyExt, Full};
-use hubgate_cli::{functions, server};
+use hubgate_local::server;
 use hyper::body::Incoming;
 use nix::sys::signal::Signal;
 use serde_json::{Value, json};
@@ -19,6 +19,7 @@ use tokio::sync::watch;
 
 use super::lambda::{self, Invocation, RuntimeApi};
 use super::{Env, Folder, Log, Process, binary, client, free_port, root};
+use crate::cli::functions;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub enum Host {

@@ -11,8 +11,8 @@ use http::request::Parts;
 use http::{Request, Response};
 use http_body_util::combinators::UnsyncBoxBody;
 use http_body_util::{BodyExt, Full, StreamBody};
-use hubgate_cli::server;
-use hubgate_cli::stand_in::{Registration, StandIn, World, encoded_for};
+use hubgate_local::server;
+use hubgate_stand_in::{Registration, StandIn, World, encoded_for};
 use hyper::body::{Frame, Incoming};
 
 use super::{Value, json, until};

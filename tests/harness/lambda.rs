@@ -10,7 +10,7 @@ use bytes::Bytes;
 use http::request::Parts;
 use http::{Request, Response};
 use http_body_util::{BodyExt, Full};
-use hubgate_cli::server;
+use hubgate_local::server;
 use hyper::body::Incoming;
 use nix::sys::signal::{Signal, kill};
 use nix::unistd::Pid;

@@ -24,7 +24,7 @@ pub use consumer::{Consumer, Reaction};
 pub use database::{Cluster, Db};
 pub use gateway::{Gateway, Host, all_routes, service_files, settings_of};
 pub use github::{Fault, GitHub, REFRESH, registration};
-pub use hubgate_cli::stand_in::{ACME, GLOBEX, MEMBER, OUTSIDER, OWNER, Webhooks};
+pub use hubgate_stand_in::{ACME, GLOBEX, MEMBER, OUTSIDER, OWNER, Webhooks};
 pub use lambda::RuntimeApi;
 pub use pgbouncer::PgBouncer;
 pub use process::{Log, Process, binary, free_port};

@@ -1,4 +1,4 @@
-use hubgate_cli::postgres::Account;
+use hubgate_local::postgres::Account;
 
 use super::{Db, Folder, Log, Process, free_port};
 

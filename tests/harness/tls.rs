@@ -1,4 +1,4 @@
-use hubgate_cli::postgres::Account;
+use hubgate_local::postgres::Account;
 use tokio::process::Command;
 
 use super::{Folder, Output};

@@ -75,7 +75,7 @@ async fn each_route_needs_its_permission() {
         mint(&scene.app, shared::github::Narrowing::new(None, Some(only_metadata)).unwrap()).await;
     scene.app.github.world().repositories.get_mut(&1001).unwrap().private = true;
     let braces = regex::Regex::new(r"\{.*?\}").unwrap();
-    for route in hubgate_cli::stand_in::ROUTES {
+    for route in hubgate_stand_in::ROUTES {
         let line =
             braces.replace_all(route.line, pull["number"].to_string()).replace(' ', " website/");
         assert_eq!(scene.call("bot", &line, Value::Null).await.status, 403, "{line}");

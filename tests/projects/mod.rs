@@ -70,7 +70,7 @@ impl Scene {
         let mut exchanges = self.app.github.exchanges();
         exchanges.retain(|exchange| exchange["status"].as_u64() < Some(300));
         assert_eq!(node("github-description.js", json!(exchanges)).await["problems"], json!([]));
-        let name = |event: &hubgate_cli::stand_in::Event| match event.payload["action"].as_str() {
+        let name = |event: &hubgate_stand_in::Event| match event.payload["action"].as_str() {
             Some(action) => format!("{}.{action}", event.name),
             None => event.name.clone(),
         };
@@ -106,6 +106,6 @@ fn the_manual_lists_every_route_and_no_other() {
         let path = cells[1];
         cells[2].split(", ").map(move |method| format!("{method} {path}"))
     });
-    let routes = hubgate_cli::stand_in::ROUTES.iter().map(|route| route.line.replace("...", ""));
+    let routes = hubgate_stand_in::ROUTES.iter().map(|route| route.line.replace("...", ""));
     assert_eq!(listed.collect::<Vec<_>>(), routes.collect::<Vec<_>>());
 }

@@ -6,9 +6,9 @@ mod upgrade;
 mod version_1;
 mod version_2;
 
-use hubgate_cli::migrations;
 use tokio_postgres::SimpleQueryMessage;
 
+use crate::cli::migrations;
 use crate::harness::*;
 
 /// Migrates a database of this schema a step at a time. No column that it had may change.

@@ -8,7 +8,7 @@ use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
 use futures_util::future::join_all;
-use hubgate_cli::stand_in::Account;
+use hubgate_stand_in::Account;
 use tokio::process::Command;
 use tokio::time::sleep;
 

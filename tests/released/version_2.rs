@@ -1,8 +1,7 @@
 //! `2/` has what format version 2 shipped and stored, unchanged.
 
-use hubgate_cli::migrations;
-
 use super::{assert_calls_answer, assert_rows_survive, deploy_on};
+use crate::cli::migrations;
 use crate::front_end::use_package;
 use crate::handoff::exchange;
 use crate::harness::*;
