@@ -1,27 +1,31 @@
-//! Tells Cargo what the command has compiled in, and the command which files of `api/` exist.
-//! A bad service file fails the build.
+//! Tells Cargo what is compiled in, and the command which of its routes' files have been deleted.
 
 #[path = "cli/sources.rs"]
 mod sources;
 
 use std::path::Path;
+use std::{env, fs};
 
 fn main() {
     let root = Path::new(".");
-    // `include_dir!` cannot tell Cargo that a file was added.
-    let watched =
-        ["migrations", "operations", "public", policy::FOLDER].into_iter().chain(sources::COMPILED);
-    for folder in watched.filter(|folder| root.join(folder).exists()) {
-        println!("cargo::rerun-if-changed={folder}");
-    }
-    for (place, mistake) in policy::Services::read(root).err().into_iter().flat_map(|bad| bad.0) {
-        println!("cargo::error={place}: {mistake}");
-    }
     println!("cargo::rustc-env=HUBGATE_SOURCES={}", sources::fingerprint(root));
 
     // So that the command still builds when a file was deleted, and `generate` can be run.
-    println!("cargo::rustc-check-cfg=cfg(has, values(any()))");
-    for file in sources::rust_files(Path::new("api")) {
-        println!("cargo::rustc-cfg=has={file:?}");
+    let routes = fs::read_to_string("cli/routes.rs").unwrap_or_default();
+    let named = routes.split("lacks = \"").skip(1).filter_map(|rest| rest.split('"').next());
+    let deleted: Vec<_> = named.filter(|file| !root.join(file).exists()).collect();
+    println!("cargo::rustc-check-cfg=cfg(lacks, values(any()))");
+    for file in &deleted {
+        println!("cargo::rustc-cfg=lacks={file:?}");
+    }
+
+    // `include_dir!` cannot tell Cargo that a file was added. But each run of this script rebuilds every
+    // function, so a release build learns of new operations and services from the lists in their folders.
+    let mut watched = vec!["migrations", "public"];
+    if env::var("PROFILE").is_ok_and(|profile| profile == "debug") || !deleted.is_empty() {
+        watched.extend(["operations", "services"].into_iter().chain(sources::COMPILED));
+    }
+    for folder in watched.iter().filter(|folder| root.join(folder).exists()) {
+        println!("cargo::rerun-if-changed={folder}");
     }
 }

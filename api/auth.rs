@@ -2,7 +2,8 @@
 
 use std::sync::Arc;
 
-use include_dir::{Dir, include_dir};
+use hubgate_macros::include_services;
+use include_dir::Dir;
 use secrecy::SecretString;
 use serde_json::json;
 use shared::github::{OAuth, TokenPair, callback_error};
@@ -15,7 +16,7 @@ use shared::{Code, Result};
 
 pub const ROUTE: Route = Route::browser("/api/auth", "authError").with_services(&SERVICES);
 
-static SERVICES: Dir<'_> = include_dir!("$CARGO_MANIFEST_DIR/services");
+static SERVICES: Dir<'_> = include_services!();
 
 pub type Needs = (Flows, Arc<OAuth>, Tokens, GateComparison, Consent);
 
@@ -88,14 +89,14 @@ pub fn describe() -> Docs {
 }
 
 // Written by `hubgate generate` from the routes that name this function.
-#[cfg(has = "api/auth/_grants.rs")]
+#[cfg(not(lacks = "api/auth/_grants.rs"))]
 #[path = "auth/_grants.rs"]
 pub mod api_auth_grants;
 
 fn main() -> std::process::ExitCode {
     shared::serve_all([
         shared::endpoint!(self),
-        #[cfg(has = "api/auth/_grants.rs")]
+        #[cfg(not(lacks = "api/auth/_grants.rs"))]
         shared::endpoint!(api_auth_grants),
     ])
 }

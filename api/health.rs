@@ -26,14 +26,14 @@ pub fn describe() -> Docs {
 }
 
 // Written by `hubgate generate` from the routes that name this function.
-#[cfg(has = "api/_debug.rs")]
+#[cfg(not(lacks = "api/_debug.rs"))]
 #[path = "_debug.rs"]
 pub mod api_debug;
 
 fn main() -> std::process::ExitCode {
     shared::serve_all([
         shared::endpoint!(self),
-        #[cfg(has = "api/_debug.rs")]
+        #[cfg(not(lacks = "api/_debug.rs"))]
         shared::endpoint!(api_debug),
     ])
 }

@@ -3,11 +3,12 @@
 use std::path::Path;
 use std::sync::{Arc, LazyLock};
 
-use include_dir::{Dir, include_dir};
+use hubgate_macros::include_services;
+use include_dir::Dir;
 use policy::{BadFiles, Service, Services};
 use shared::config::{ServiceFolder, Settings};
 
-static COMPILED_IN: Dir<'_> = include_dir!("$CARGO_MANIFEST_DIR/services");
+static COMPILED_IN: Dir<'_> = include_services!();
 
 /// Those of the current folder, so that an installed command is not behind its files. Where there
 /// are none, those that it was built with.

@@ -6,7 +6,7 @@ use tokio::process::Command;
 
 use crate::harness::*;
 
-const GENERATED: [&str; 15] = [
+const GENERATED: [&str; 17] = [
     ".env.example",
     "Cargo.toml",
     "api/auth/session.rs",
@@ -19,7 +19,9 @@ const GENERATED: [&str; 15] = [
     "examples/proxies/Caddyfile",
     "examples/proxies/nginx.conf",
     "examples/proxies/traefik.yaml",
+    "operations/.files",
     "public/hubgate.js",
+    "services/.files",
     "template.yaml",
     "vercel.json",
 ];
@@ -176,7 +178,7 @@ async fn a_new_service_has_the_least_rights_and_its_secret_is_listed() {
     checkout.0.run(&["new", "service", "night-job"]).await.assert_ok();
     assert_eq!(
         checkout.changed().await,
-        [".env.example", "docs/settings.md", "services/night-job.toml"]
+        [".env.example", "docs/settings.md", "services/.files", "services/night-job.toml"]
     );
     assert_eq!(checkout.0.read(".env.example").matches("SERVICE_SECRET_NIGHT_JOB").count(), 1);
     let made = policy::Services::read(&checkout.0.path("")).unwrap();
@@ -211,6 +213,7 @@ async fn one_of_each_works_at_once_on_every_host() {
         "hubgate() { cargo run --quiet --release -- \"$@\"; }
          hubgate generate
          git rm --quiet --force api/gone.rs api/_also-gone.rs
+         touch build.rs # In a debug build, the deletion itself has it run again.
          hubgate new operation Mine
          hubgate new migration notes
          hubgate new service mine
@@ -223,10 +226,10 @@ async fn one_of_each_works_at_once_on_every_host() {
          cargo build --quiet --release --bins",
     );
     assert!(made.await.stderr.contains("there are 14 functions"));
-    let bad =
-        "printf '\\ninstallations = []\\npermissions = { issues = \"read\" }' > services/bad.toml
-         if cargo build --quiet --release --bin health; then exit 1; fi; rm services/bad.toml";
-    assert!(shell(bad).await.stderr.contains("services/bad.toml:2: installations is empty"));
+    let bad = "cp -p services/mine.toml good
+         printf '\\ninstallations = []\\npermissions = { issues = \"read\" }' > services/mine.toml
+         if cargo build --quiet --release --bin auth; then exit 1; fi; cat good > services/mine.toml; rm good";
+    assert!(shell(bad).await.stderr.contains("services/mine.toml:2: installations is empty"));
     let changed = shell("git diff --name-only").await.stdout;
     assert_eq!(changed.lines().find(|file| !GENERATED.contains(file)), None);
 

@@ -1,6 +1,7 @@
 //! `/api/auth/grants`: which services may act as the user while they are away.
 
-use include_dir::{Dir, include_dir};
+use hubgate_macros::include_services;
+use include_dir::Dir;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use shared::grants::{Consent, Grant};
@@ -13,7 +14,7 @@ pub const ROUTE: Route = Route::post("/api/auth/grants", 16 << 10)
     .with_services(&SERVICES)
     .joins("auth");
 
-static SERVICES: Dir<'_> = include_dir!("$CARGO_MANIFEST_DIR/services");
+static SERVICES: Dir<'_> = include_services!();
 
 // A misspelt `revoke` must not begin a granting.
 #[derive(Deserialize, JsonSchema)]

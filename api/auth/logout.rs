@@ -43,14 +43,14 @@ pub fn describe() -> Docs {
 }
 
 // Written by `hubgate generate` from the routes that name this function.
-#[cfg(has = "api/cron/_revoke.rs")]
+#[cfg(not(lacks = "api/cron/_revoke.rs"))]
 #[path = "../cron/_revoke.rs"]
 pub mod api_cron_revoke;
 
 fn main() -> std::process::ExitCode {
     shared::serve_all([
         shared::endpoint!(self),
-        #[cfg(has = "api/cron/_revoke.rs")]
+        #[cfg(not(lacks = "api/cron/_revoke.rs"))]
         shared::endpoint!(api_cron_revoke),
     ])
 }

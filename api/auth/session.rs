@@ -34,19 +34,19 @@ pub fn describe() -> Docs {
 }
 
 // Written by `hubgate generate` from the routes that name this function.
-#[cfg(has = "api/auth/_exchange.rs")]
+#[cfg(not(lacks = "api/auth/_exchange.rs"))]
 #[path = "_exchange.rs"]
 pub mod api_auth_exchange;
-#[cfg(has = "api/auth/_verify.rs")]
+#[cfg(not(lacks = "api/auth/_verify.rs"))]
 #[path = "_verify.rs"]
 pub mod api_auth_verify;
 
 fn main() -> std::process::ExitCode {
     shared::serve_all([
         shared::endpoint!(self),
-        #[cfg(has = "api/auth/_exchange.rs")]
+        #[cfg(not(lacks = "api/auth/_exchange.rs"))]
         shared::endpoint!(api_auth_exchange),
-        #[cfg(has = "api/auth/_verify.rs")]
+        #[cfg(not(lacks = "api/auth/_verify.rs"))]
         shared::endpoint!(api_auth_verify),
     ])
 }

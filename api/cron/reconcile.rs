@@ -25,14 +25,14 @@ pub fn describe() -> Docs {
 }
 
 // Written by `hubgate generate` from the routes that name this function.
-#[cfg(has = "api/service/_installation-token.rs")]
+#[cfg(not(lacks = "api/service/_installation-token.rs"))]
 #[path = "../service/_installation-token.rs"]
 pub mod api_service_installation_token;
 
 fn main() -> std::process::ExitCode {
     shared::serve_all([
         shared::endpoint!(self),
-        #[cfg(has = "api/service/_installation-token.rs")]
+        #[cfg(not(lacks = "api/service/_installation-token.rs"))]
         shared::endpoint!(api_service_installation_token),
     ])
 }

@@ -75,14 +75,14 @@ pub fn describe() -> Docs {
 }
 
 // Written by `hubgate generate` from the routes that name this function.
-#[cfg(has = "api/cron/_deliver.rs")]
+#[cfg(not(lacks = "api/cron/_deliver.rs"))]
 #[path = "_deliver.rs"]
 pub mod api_cron_deliver;
 
 fn main() -> std::process::ExitCode {
     shared::serve_all([
         shared::endpoint!(self),
-        #[cfg(has = "api/cron/_deliver.rs")]
+        #[cfg(not(lacks = "api/cron/_deliver.rs"))]
         shared::endpoint!(api_cron_deliver),
     ])
 }

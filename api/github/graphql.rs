@@ -59,14 +59,14 @@ pub fn describe() -> Docs {
 }
 
 // Written by `hubgate generate` from the routes that name this function.
-#[cfg(has = "api/service/_user-token.rs")]
+#[cfg(not(lacks = "api/service/_user-token.rs"))]
 #[path = "../service/_user-token.rs"]
 pub mod api_service_user_token;
 
 fn main() -> std::process::ExitCode {
     shared::serve_all([
         shared::endpoint!(self),
-        #[cfg(has = "api/service/_user-token.rs")]
+        #[cfg(not(lacks = "api/service/_user-token.rs"))]
         shared::endpoint!(api_service_user_token),
     ])
 }

@@ -47,14 +47,14 @@ pub fn describe() -> Docs {
 }
 
 // Written by `hubgate generate` from the routes that name this function.
-#[cfg(has = "api/install/_access.rs")]
+#[cfg(not(lacks = "api/install/_access.rs"))]
 #[path = "_access.rs"]
 pub mod api_install_access;
 
 fn main() -> std::process::ExitCode {
     shared::serve_all([
         shared::endpoint!(self),
-        #[cfg(has = "api/install/_access.rs")]
+        #[cfg(not(lacks = "api/install/_access.rs"))]
         shared::endpoint!(api_install_access),
     ])
 }

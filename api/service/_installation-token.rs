@@ -2,7 +2,8 @@
 
 use std::collections::BTreeMap;
 
-use include_dir::{Dir, include_dir};
+use hubgate_macros::include_services;
+use include_dir::Dir;
 use schemars::JsonSchema;
 use secrecy::ExposeSecret;
 use serde::{Deserialize, Serialize};
@@ -19,7 +20,7 @@ pub const ROUTE: Route = Route::post("/api/service/installation-token", 32 << 10
     .with_services(&SERVICES)
     .joins("cron/reconcile");
 
-static SERVICES: Dir<'_> = include_dir!("$CARGO_MANIFEST_DIR/services");
+static SERVICES: Dir<'_> = include_services!();
 
 pub type Needs = (Callers, InstallationTokens);
 

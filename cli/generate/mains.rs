@@ -85,7 +85,7 @@ fn list(all: &[Handler]) -> String {
 
 /// The command must still build when a file is gone, or `generate` could not be run. See `build.rs`.
 fn unless_deleted(handler: &Handler) -> String {
-    format!("#[cfg(has = {:?})]", handler.file)
+    format!("#[cfg(not(lacks = {:?}))]", handler.file)
 }
 
 /// The way to `file` from the folder of `from`.

@@ -1,4 +1,4 @@
-//! Names Hubgate's own routes that join these functions, as the project's build script names all.
+//! Says where the service files are. No route's file is ever lacking here.
 
 fn main() {
     println!("cargo::rerun-if-changed=services");
@@ -7,8 +7,5 @@ fn main() {
     if let Ok(root) = std::env::var("SERVICES_ROOT") {
         println!("cargo::rustc-env=CARGO_MANIFEST_DIR={root}");
     }
-    println!("cargo::rustc-check-cfg=cfg(has, values(any()))");
-    for route in ["auth/_grants", "service/_installation-token", "service/_user-token"] {
-        println!(r#"cargo::rustc-cfg=has="api/{route}.rs""#);
-    }
+    println!("cargo::rustc-check-cfg=cfg(lacks, values(any()))");
 }
