@@ -1,8 +1,9 @@
-//! Today's functions beside those in the folder `$BEFORE`, which are from an earlier commit.
+//! The functions in the folder `$AFTER`, or else today's, beside those in `$BEFORE`.
 
 use std::path::Path;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
+use crate::cold;
 use crate::contestant::{Job, binary, command};
 use crate::load::{CONNECTIONS, Target};
 use crate::process::Running;
@@ -13,36 +14,47 @@ const NAMES: [&str; 2] = ["today", "before"];
 
 pub async fn measure(stage: &Stage, before: &Path) {
     let both = |name: &str| {
-        [binary(name), before.join(name)].map(|path| &*path.display().to_string().leak())
+        let after = std::env::var_os("AFTER")
+            .map_or_else(|| binary(name), |folder| Path::new(&folder).join(name));
+        [after, before.join(name)].map(|path| &*path.display().to_string().leak())
     };
-    for name in ["cron-reconcile", "github-graphql", "auth-session"] {
-        let times = starts(stage, both(name));
-        compare(
-            &format!("{name}: ms until it listens"),
-            &Better::Lower,
-            NAMES.into_iter().zip(&times),
-        );
-    }
-    for (job, name) in [(Job::Session, "auth-session"), (Job::Webhook, "install-webhook")] {
-        let start = |program| {
-            Target::start(
-                stage,
-                job.contestants()[0].as_built(program),
-                &stage.url("main"),
-                SESSIONS,
-            )
-        };
-        let (targets, mut rates) = (both(name).map(start), <[Samples; 2]>::default());
-        for _ in 0..21 {
-            for (target, rates) in targets.iter().zip(&mut rates) {
-                rates.0.push(target.load_for(CONNECTIONS, 1).await.rate);
+    let report = |title: String, results: &[Samples; 2]| {
+        compare(&title, &Better::Lower, NAMES.into_iter().zip(results))
+    };
+    let pooler = stage.start_pooler().await;
+    let pooled = format!("postgres://plain@127.0.0.1:{}/main", pooler.port);
+    for (job, name) in [
+        (Job::Session, "auth-session"),
+        (Job::Proxy, "github-graphql"),
+        (Job::Webhook, "install-webhook"),
+    ] {
+        let contestants = both(name).map(|program| job.contestants()[0].as_built(program));
+        let [mut cold, mut processor, mut memory] = <[[Samples; 2]; 3]>::default();
+        for turn in 0..400 {
+            // Each goes first in every other round.
+            let index = (turn + turn / 2) % 2;
+            let (command, call) = (
+                contestants[index].command(stage, &pooled),
+                contestants[index].call(stage, SESSIONS),
+            );
+            tokio::time::sleep(Duration::from_millis(10)).await;
+            cold[index]
+                .0
+                .push(cold::request(command, &call, Instant::now()).await.0.as_secs_f64() * 1000.0);
+        }
+        let targets = contestants
+            .map(|contestant| Target::start(stage, contestant, &stage.url("main"), SESSIONS));
+        for _ in 0..9 {
+            for (index, target) in targets.iter().enumerate() {
+                let used = target.process.processor_time();
+                let calls = target.load_for(CONNECTIONS, 1).await.latencies.0.len();
+                processor[index].0.push((target.process.processor_time() - used) / calls as f64);
+                memory[index].0.push(target.process.peak_memory());
             }
         }
-        compare(
-            &format!("{job:?}: calls a second"),
-            &Better::Higher,
-            NAMES.into_iter().zip(&rates),
-        );
+        report(format!("{job:?}: ms from start to first answer, through PgBouncer"), &cold);
+        report(format!("{job:?}: µs of its own CPU time for a call"), &processor);
+        report(format!("{job:?}: MB resident at peak"), &memory);
     }
 }
 

@@ -77,7 +77,7 @@ pub async fn measure(stage: &Stage) {
     println!("\nPostgres's own ms for a new connection and its first read: {alone}");
 }
 
-async fn request(mut command: Command, call: &Call<'_>, began: Instant) -> (Duration, f64) {
+pub async fn request(mut command: Command, call: &Call<'_>, began: Instant) -> (Duration, f64) {
     let process = Running::serve(&mut command);
     Connection::to(process.port).await.call(call).await;
     (began.elapsed(), process.peak_memory())
