@@ -1,9 +1,7 @@
-//! An issuer's key for josekit, on `ring` as those of `jws` are.
+//! An issuer's key. josekit is not used here: its reader would link `regex` into the proxy.
 
 use base64::Engine;
 use base64::prelude::BASE64_URL_SAFE_NO_PAD;
-use josekit::JoseError;
-use josekit::jws::{self, JwsAlgorithm, JwsVerifier};
 use ring::signature::{
     ECDSA_P256_SHA256_FIXED, RSA_PKCS1_2048_8192_SHA256, RsaPublicKeyComponents, UnparsedPublicKey,
 };
@@ -39,23 +37,11 @@ impl PublicKey {
         };
         let key = Self { id: jwk["kid"].as_str().map(String::from), kind };
         let agrees = |name: &str, value: &str| jwk[name].is_null() || jwk[name] == value;
-        (agrees("use", "sig") && agrees("alg", key.algorithm().name())).then_some(key)
-    }
-}
-
-impl JwsVerifier for PublicKey {
-    fn algorithm(&self) -> &dyn JwsAlgorithm {
-        match self.kind {
-            Kind::Rs256 { .. } => &jws::RS256,
-            Kind::Es256 { .. } => &jws::ES256,
-        }
+        (agrees("use", "sig") && agrees("alg", key.algorithm())).then_some(key)
     }
 
-    fn key_id(&self) -> Option<&str> {
-        None
-    }
-
-    fn verify(&self, message: &[u8], signature: &[u8]) -> Result<(), JoseError> {
+    /// Whether this key, used with the algorithm of that name, made the signature.
+    pub(crate) fn has_signed(&self, algorithm: &str, message: &[u8], signature: &[u8]) -> bool {
         let checked = match &self.kind {
             Kind::Rs256 { n, e } => RsaPublicKeyComponents { n, e }.verify(
                 &RSA_PKCS1_2048_8192_SHA256,
@@ -66,10 +52,13 @@ impl JwsVerifier for PublicKey {
                 UnparsedPublicKey::new(&ECDSA_P256_SHA256_FIXED, point).verify(message, signature)
             }
         };
-        checked.map_err(|error| JoseError::InvalidSignature(error.into()))
+        checked.is_ok() && algorithm == self.algorithm()
     }
 
-    fn box_clone(&self) -> Box<dyn JwsVerifier> {
-        Box::new(self.clone())
+    fn algorithm(&self) -> &'static str {
+        match self.kind {
+            Kind::Rs256 { .. } => "RS256",
+            Kind::Es256 { .. } => "ES256",
+        }
     }
 }

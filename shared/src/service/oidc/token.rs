@@ -2,10 +2,9 @@
 
 use base64::Engine;
 use base64::prelude::BASE64_URL_SAFE_NO_PAD;
-use josekit::jws;
 use policy::Trust;
 use serde::Deserialize;
-use serde::de::DeserializeOwned;
+use serde::de::{DeserializeOwned, IgnoredAny};
 use serde_json::{Map, Value};
 
 use crate::crypto::PublicKey;
@@ -17,7 +16,11 @@ const LONGEST: usize = 16 << 10;
 
 /// A JWT of which nothing is believed yet. It only says which keys to try.
 pub struct OidcToken<'a> {
-    text: &'a str,
+    /// Its header and claims, as they were written.
+    signed: &'a str,
+    signature: &'a str,
+    algorithm: String,
+    claims: &'a str,
     /// Who it says has signed it.
     pub issuer: String,
     /// Its `kid`.
@@ -33,6 +36,8 @@ pub struct Claims(Map<String, Value>);
 struct Header {
     alg: String,
     kid: Option<String>,
+    /// Extensions that a reader must understand. Hubgate knows none.
+    crit: Option<IgnoredAny>,
 }
 
 #[derive(Deserialize)]
@@ -56,24 +61,28 @@ impl<'a> OidcToken<'a> {
 
     /// Refuses any algorithm but RS256 and ES256.
     pub fn read(text: &'a str) -> Result<Self> {
-        let parts = match Vec::from_iter(text.splitn(4, '.'))[..] {
-            [header, claims, _] if text.len() <= LONGEST => part(header).zip(part(claims)),
-            _ => None,
-        };
-        let (Header { alg, kid }, Issued { iss }) =
-            parts.ok_or_else(|| refused("is no JWT of up to 16 KiB with an `iss`"))?;
+        let malformed = || refused("is no JWT of up to 16 KiB with an `iss`");
+        let (signed, signature) =
+            text.rsplit_once('.').filter(|_| text.len() <= LONGEST).ok_or_else(malformed)?;
+        let (header, claims) = signed.split_once('.').ok_or_else(malformed)?;
+        let (Header { alg, kid, crit }, Issued { iss }) =
+            part(header).zip(part(claims)).ok_or_else(malformed)?;
         match &*alg {
-            "RS256" | "ES256" => Ok(Self { text, issuer: iss, key_id: kid }),
+            _ if crit.is_some() => Err(refused("has a `crit` header")),
+            "RS256" | "ES256" => {
+                Ok(Self { signed, signature, algorithm: alg, claims, issuer: iss, key_id: kid })
+            }
             _ => Err(refused("must be signed with RS256 or ES256")),
         }
     }
 
     /// `keys` are its issuer's, and `now` is in Unix seconds.
     pub fn verify(&self, keys: &[PublicKey], now: i64) -> Result<Claims> {
+        let signature = BASE64_URL_SAFE_NO_PAD.decode(self.signature).unwrap_or_default();
         let mut keys = keys.iter().filter(|key| self.key_id.is_none() || key.id == self.key_id);
-        let claims = keys.find_map(|key| {
-            serde_json::from_slice(&jws::deserialize_compact(self.text, key).ok()?.0).ok()
-        });
+        let is_signed =
+            keys.any(|key| key.has_signed(&self.algorithm, self.signed.as_bytes(), &signature));
+        let claims = part(self.claims).filter(|_| is_signed);
         let claims = Claims(claims.ok_or_else(|| refused("is not signed by a key of its issuer"))?);
         let ahead = |name| claims.0.get(name).map(|at| Some(at.as_f64()? - now as f64));
         if !ahead("exp").flatten().is_some_and(|seconds| seconds > -LEEWAY) {
