@@ -19,7 +19,7 @@ pub async fn measure(stage: &Stage, before: &Path) {
         [after, before.join(name)].map(|path| &*path.display().to_string().leak())
     };
     let report = |title: String, results: &[Samples; 2]| {
-        compare(&title, &Better::Lower, NAMES.into_iter().zip(results))
+        compare(&title, &Better::Lower, NAMES.into_iter().zip(results));
     };
     let pooler = stage.start_pooler().await;
     let pooled = format!("postgres://plain@127.0.0.1:{}/main", pooler.port);

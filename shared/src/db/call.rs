@@ -13,6 +13,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use deadpool_postgres::Object;
+use futures_util::future::BoxFuture;
 use scopeguard::ScopeGuard;
 use serde::de::DeserializeOwned;
 use tokio::time::{Instant, sleep, sleep_until, timeout, timeout_at};
@@ -96,42 +97,45 @@ struct Call<'a> {
 }
 
 impl Database {
-    pub(crate) async fn call_on(
-        &self,
+    /// An `async fn` would be compiled again into each function. A boxed one is compiled here, once.
+    pub(crate) fn call_on<'a>(
+        &'a self,
         terms: Terms,
         sql: &'static str,
-        parameters: &Parameters<'_>,
-    ) -> Result<Vec<Row>> {
-        let now = Instant::now();
-        let mut call = Call {
-            database: self,
-            sql,
-            parameters,
-            deadline: now + terms.patience,
-            deadline_if_running: now + terms.if_running,
-            terms,
-            may_retry: true,
-        };
-        // A repeat's rollback says nothing of an attempt whose fate is not known.
-        let mut unknown = None;
-        loop {
-            let connection = self.connect_by(call.deadline).await?;
-            let (error, is_to_repeat) = match call.attempt(connection).await {
-                Ok(rows) => return Ok(rows),
-                Err(Failed::Final(error)) => return Err(error),
-                Err(Failed::NotYet(error)) => (error, true),
-                Err(Failed::RolledBack(error)) => (error, call.start_afresh()),
-                Err(Failed::Unknown(error)) => {
-                    unknown = Some(error.clone());
-                    (error, call.start_afresh() && terms.is_repeatable)
-                }
+        parameters: &'a Parameters<'a>,
+    ) -> BoxFuture<'a, Result<Vec<Row>>> {
+        Box::pin(async move {
+            let now = Instant::now();
+            let mut call = Call {
+                database: self,
+                sql,
+                parameters,
+                deadline: now + terms.patience,
+                deadline_if_running: now + terms.if_running,
+                terms,
+                may_retry: true,
             };
-            if !is_to_repeat || Instant::now() >= call.deadline {
-                // The connection closes first, so that a pooler drops what it still holds.
-                tokio::task::yield_now().await;
-                return Err(unknown.unwrap_or(error));
+            // A repeat's rollback says nothing of an attempt whose fate is not known.
+            let mut unknown = None;
+            loop {
+                let connection = self.connect_by(call.deadline).await?;
+                let (error, is_to_repeat) = match call.attempt(connection).await {
+                    Ok(rows) => return Ok(rows),
+                    Err(Failed::Final(error)) => return Err(error),
+                    Err(Failed::NotYet(error)) => (error, true),
+                    Err(Failed::RolledBack(error)) => (error, call.start_afresh()),
+                    Err(Failed::Unknown(error)) => {
+                        unknown = Some(error.clone());
+                        (error, call.start_afresh() && terms.is_repeatable)
+                    }
+                };
+                if !is_to_repeat || Instant::now() >= call.deadline {
+                    // The connection closes first, so that a pooler drops what it still holds.
+                    tokio::task::yield_now().await;
+                    return Err(unknown.unwrap_or(error));
+                }
             }
-        }
+        })
     }
 
     pub(crate) async fn call(

@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use deadpool::managed::Manager;
 use deadpool_postgres::{ClientWrapper, Object, PoolError};
+use futures_util::future::BoxFuture;
 use scopeguard::ScopeGuard;
 use tokio::time::{Instant, sleep, timeout, timeout_at};
 
@@ -60,14 +61,17 @@ impl Database {
         is_fresh
     }
 
-    pub(super) async fn connect_by(&self, deadline: Instant) -> Result<Object> {
-        self.closing_idle.call_once(|| self.keep_closing_idle());
-        let deadline = self.connect_timeout.map_or(deadline, |t| deadline.min(Instant::now() + t));
-        match timeout_at(deadline, self.pool.get()).await {
-            Ok(Ok(connection)) => Ok(connection),
-            Ok(Err(PoolError::Backend(error))) => Err(failure::explain(&error)),
-            _ => Err(Code::DatabaseUnavailable.into()),
-        }
+    pub(super) fn connect_by(&self, deadline: Instant) -> BoxFuture<'_, Result<Object>> {
+        Box::pin(async move {
+            self.closing_idle.call_once(|| self.keep_closing_idle());
+            let deadline =
+                self.connect_timeout.map_or(deadline, |t| deadline.min(Instant::now() + t));
+            match timeout_at(deadline, self.pool.get()).await {
+                Ok(Ok(connection)) => Ok(connection),
+                Ok(Err(PoolError::Backend(error))) => Err(failure::explain(&error)),
+                _ => Err(Code::DatabaseUnavailable.into()),
+            }
+        })
     }
 
     /// One beyond the pool, to ask about another that is busy.

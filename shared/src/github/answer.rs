@@ -5,6 +5,7 @@ use std::time::{Duration, Instant};
 
 use bytes::Bytes;
 use flate2::bufread::MultiGzDecoder;
+use futures_util::future::BoxFuture;
 use http::header::{ACCEPT_ENCODING, CONTENT_ENCODING, LINK, LOCATION, RETRY_AFTER};
 use http::{HeaderMap, Method, StatusCode};
 use reqwest::{Request, RequestBuilder, Response};
@@ -38,27 +39,36 @@ pub(super) async fn send(request: RequestBuilder) -> Result<Answer> {
     })
 }
 
-/// reqwest's own following of redirects would turn a POST into a GET, and drop its body.
-pub(super) async fn send_up_to(request: RequestBuilder, limit: usize) -> Result<Answer> {
-    let (client, request) = request.header(ACCEPT_ENCODING, "gzip").build_split();
-    let mut request = request.map_err(|error| transport_error(&error))?;
-    let deadline = request.timeout().map(|timeout| Instant::now() + *timeout);
-    for _ in 0..=MAX_REDIRECTS {
-        let copy = request.try_clone().ok_or(Code::Internal)?;
-        let mut response = client.execute(copy).await.map_err(|error| transport_error(&error))?;
-        let (status, headers) = (response.status(), std::mem::take(response.headers_mut()));
-        let mut body = read(response, limit).await?;
-        if headers.get(CONTENT_ENCODING).is_some_and(|name| name == "gzip") && !body.is_empty() {
-            body = inflate(&body, limit)?;
+/// reqwest's own following of redirects would turn a POST into a GET, and drop its body. It is boxed
+/// so that the client is compiled here, and not again into each function.
+pub(super) fn send_up_to(
+    request: RequestBuilder,
+    limit: usize,
+) -> BoxFuture<'static, Result<Answer>> {
+    Box::pin(async move {
+        let (client, request) = request.header(ACCEPT_ENCODING, "gzip").build_split();
+        let mut request = request.map_err(|error| transport_error(&error))?;
+        let deadline = request.timeout().map(|timeout| Instant::now() + *timeout);
+        for _ in 0..=MAX_REDIRECTS {
+            let copy = request.try_clone().ok_or(Code::Internal)?;
+            let mut response =
+                client.execute(copy).await.map_err(|error| transport_error(&error))?;
+            let (status, headers) = (response.status(), std::mem::take(response.headers_mut()));
+            let mut body = read(response, limit).await?;
+            if headers.get(CONTENT_ENCODING).is_some_and(|name| name == "gzip") && !body.is_empty()
+            {
+                body = inflate(&body, limit)?;
+            }
+            let answer = Answer { status, headers, body };
+            let Some(url) = answer.moved_to(&request)? else {
+                return answer.refusal().map_or(Ok(answer), Err);
+            };
+            *request.url_mut() = url;
+            *request.timeout_mut() =
+                deadline.map(|at| at.saturating_duration_since(Instant::now()));
         }
-        let answer = Answer { status, headers, body };
-        let Some(url) = answer.moved_to(&request)? else {
-            return answer.refusal().map_or(Ok(answer), Err);
-        };
-        *request.url_mut() = url;
-        *request.timeout_mut() = deadline.map(|at| at.saturating_duration_since(Instant::now()));
-    }
-    Err(unavailable("GitHub's redirects do not end."))
+        Err(unavailable("GitHub's redirects do not end."))
+    })
 }
 
 /// Into one buffer as it comes, since gathering the chunks first would take twice the memory.

@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use futures_util::future::BoxFuture;
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
 use serde_json::Value;
@@ -27,10 +28,15 @@ struct KeySet {
 }
 
 /// The client must follow no redirect.
-pub(super) async fn keys_of(issuer: &str, client: &reqwest::Client) -> Result<Vec<PublicKey>> {
-    fetch(issuer, client)
-        .await
-        .map_err(|why| Error::new(Code::IssuerUnavailable, format!("The issuer {issuer} {why}.")))
+pub(super) fn keys_of<'a>(
+    issuer: &'a str,
+    client: &'a reqwest::Client,
+) -> BoxFuture<'a, Result<Vec<PublicKey>>> {
+    Box::pin(async move {
+        fetch(issuer, client).await.map_err(|why| {
+            Error::new(Code::IssuerUnavailable, format!("The issuer {issuer} {why}."))
+        })
+    })
 }
 
 pub(super) fn is_local(url: &str) -> bool {
