@@ -20,10 +20,10 @@ fn main() {
     }
 
     // `include_dir!` cannot tell Cargo that a file was added. But each run of this script rebuilds every
-    // function, so a release build learns of new operations and services from the lists in their folders.
-    let mut watched = vec!["migrations", "public"];
+    // function, so a release build learns of the other folders' new files from the lists that `generate` writes.
+    let mut watched = vec!["migrations"];
     if env::var("PROFILE").is_ok_and(|profile| profile == "debug") || !deleted.is_empty() {
-        watched.extend(["operations", "services"].into_iter().chain(sources::COMPILED));
+        watched.extend(["operations", "public", "services"].into_iter().chain(sources::COMPILED));
     }
     for folder in watched.iter().filter(|folder| root.join(folder).exists()) {
         println!("cargo::rerun-if-changed={folder}");

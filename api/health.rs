@@ -11,6 +11,8 @@ use shared::http::{Docs, Request, Response, Route, asset};
 pub const ROUTE: Route = Route::get("/api/health").with_methods("GET, HEAD").catching_all();
 
 static PUBLIC: Dir<'_> = include_dir!("$CARGO_MANIFEST_DIR/public");
+// Cargo does not see that a file was added there, but sees this list of them change.
+const _: &str = include_str!("health.files");
 
 pub async fn handle(database: &Arc<Database>, request: Request) -> Result<Response> {
     if !ROUTE.is_at(request.path()) {

@@ -1,19 +1,24 @@
-//! The list of its files that each compiled-in folder holds. Cargo sees a file change, but not that one
+//! A list of the files in each folder that is compiled in. Cargo sees a file change, but not that one
 //! was added. So a changed list is what rebuilds the functions that have the folder. See `build.rs`.
 
-use std::fs;
-
-use anyhow::{Context, Result};
+use walkdir::WalkDir;
 
 use super::File;
 
-pub fn files() -> impl Iterator<Item = Result<File>> {
-    ["operations", policy::FOLDER].into_iter().map(|folder| {
-        let entries = fs::read_dir(folder).with_context(|| format!("cannot read {folder}"))?;
-        let mut names: Vec<_> =
-            entries.flatten().map(|entry| format!("{}\n", entry.file_name().display())).collect();
-        names.retain(|name| name.ends_with(".graphql\n") || name.ends_with(".toml\n"));
-        names.sort();
-        Ok((format!("{folder}/.files"), names.concat()))
+/// Each list, its folder, and how the files that count end. That of `public` must not be served with it.
+const LISTS: [(&str, &str, &str); 3] = [
+    ("operations/.files", "operations", ".graphql"),
+    ("services/.files", "services", ".toml"),
+    ("api/health.files", "public", ""),
+];
+
+pub fn files() -> [File; 3] {
+    LISTS.map(|(list, folder, ending)| {
+        let entries = WalkDir::new(folder).min_depth(1).sort_by_file_name().into_iter().flatten();
+        let names = entries.filter_map(|entry| {
+            Some(entry.path().strip_prefix(folder).ok()?.display().to_string())
+        });
+        let names = names.filter(|name| name.ends_with(ending) && !name.ends_with(".DS_Store"));
+        (list.into(), names.map(|name| name + "\n").collect())
     })
 }

@@ -40,7 +40,7 @@ pub fn files() -> Result<Vec<File>> {
         ("client/src/next/paths.ts".into(), paths::module()),
         ("client/src/operations.js".into(), listed),
     ];
-    files.into_iter().map(Ok).chain(paths::recipes()).chain(lists::files()).collect()
+    files.into_iter().chain(lists::files()).map(Ok).chain(paths::recipes()).collect()
 }
 
 /// For a file that also holds the user's own choices.
