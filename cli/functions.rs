@@ -63,3 +63,18 @@ pub fn settings_read(settings: &Settings) -> impl Iterator<Item = (String, Vec<S
         (binary, settings.read_by(load).into_keys().collect())
     })
 }
+
+/// A name with one of these holds a secret.
+const TELLING: [&str; 7] = [
+    "SECRET",
+    "PASSWORD",
+    "PRIVATE_KEY",
+    "ENCRYPTION_KEY",
+    "SERVICE_ROLE",
+    "DATABASE_URL",
+    "POSTGRES_URL",
+];
+
+pub fn is_secret_name(name: &str) -> bool {
+    TELLING.iter().any(|word| name.contains(word))
+}

@@ -1,6 +1,7 @@
 //! The files that follow from the routes, settings and operations.
 
 mod client;
+mod errors;
 pub mod handlers;
 mod lists;
 pub mod mains;
@@ -34,6 +35,7 @@ pub fn files() -> Result<Vec<File>> {
         update("vercel.json", |old| vercel::update(old, &openapi::former_paths()))?,
         update("template.yaml", template::update)?,
         update("docs/settings.md", settings::update_manual)?,
+        update("docs/errors.md", errors::update_manual)?,
         (".env.example".into(), settings::example()),
         (openapi::PATH.into(), openapi::describe(&operations)),
         ("public/hubgate.js".into(), client::served(&listed)?),

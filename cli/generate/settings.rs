@@ -1,10 +1,10 @@
 //! `.env.example`, and the manual's tables of settings.
 
 use anyhow::Result;
-use shared::config::{ALIASES, Asked};
+use shared::config::{ALIASES, Asked, Settings};
 
 use super::{NOTICE, Region};
-use crate::functions::SETTINGS;
+use crate::functions::{self, SETTINGS, is_secret_name};
 use crate::services;
 
 fn groups() -> [(&'static str, Vec<(&'static String, &'static Asked)>); 2] {
@@ -40,5 +40,27 @@ pub fn update_manual(old: &str) -> Result<String> {
             text += &format!("| `{name}`{alias} | {meaning} |\n");
         }
     }
-    Ok(Region::of(old)?.with(&(text + "\n")))
+    Ok(Region::of(old)?.with(&(text + &secrets())))
+}
+
+fn secrets() -> String {
+    let mut text = String::from(
+        "\n## Which function holds which secrets\n\n\
+         A function also reads the `_PREVIOUS` of each. On Lambda it is given only these. Vercel gives every\n\
+         setting to every function of a project, and each reads only these.\n\n\
+         | Function | Its routes | Its secrets |\n| --- | --- | --- |\n",
+    );
+    let list = |names: Vec<&str>| {
+        names.iter().map(|name| format!("`{name}`")).collect::<Vec<_>>().join(", ")
+    };
+    let functions = functions::by_binary();
+    for (binary, names) in functions::settings_read(&Settings::default()) {
+        let routes = functions[&binary].iter().map(|entry| entry.route().path).collect();
+        let is_listed = |name: &&str| {
+            is_secret_name(name) && !name.ends_with("_PREVIOUS") && !services::is_rare(name)
+        };
+        let secrets = names.iter().map(String::as_str).filter(is_listed).collect();
+        text += &format!("| `{binary}` | {} | {} |\n", list(routes), list(secrets));
+    }
+    text + "\n"
 }

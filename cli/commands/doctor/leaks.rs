@@ -8,21 +8,7 @@ use shared::config::Settings;
 use url::Url;
 
 use super::{Finding, fail, not_checked, pass};
-
-/// A name with one of these holds a secret.
-const TELLING: [&str; 7] = [
-    "SECRET",
-    "PASSWORD",
-    "PRIVATE_KEY",
-    "ENCRYPTION_KEY",
-    "SERVICE_ROLE",
-    "DATABASE_URL",
-    "POSTGRES_URL",
-];
-
-fn is_secret_name(name: &str) -> bool {
-    TELLING.iter().any(|word| name.contains(word))
-}
+use crate::functions::is_secret_name;
 
 /// What kind of secret `text` holds, in words that do not give it away.
 pub fn find<'a>(settings: &'a Settings, text: &str) -> Option<&'a str> {
