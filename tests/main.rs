@@ -118,6 +118,7 @@ mod sign_in;
 mod slow_database;
 mod stand_in;
 mod token_records;
+mod tutorial;
 mod vercel_settings;
 mod webhook_effects;
 mod webhooks;
