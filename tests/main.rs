@@ -76,6 +76,7 @@ mod layers;
 mod leaks;
 mod limits;
 mod main_job;
+mod manual;
 mod migrations;
 mod named_services;
 mod next_apps;
