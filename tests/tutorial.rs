@@ -104,7 +104,7 @@ async fn it_leads_from_a_clone_to_a_page_a_query_and_a_bot() {
             ("sh", script) => reader.type_in(script, bot_port).await,
             ("text", expected) => reader.sees(expected, prose).await,
             (_, code) => {
-                reader.home.write(&format!("my-app/{}", &file.captures(prose).unwrap()[1]), code)
+                reader.home.write(&format!("my-app/{}", &file.captures(prose).unwrap()[1]), code);
             }
         }
     }

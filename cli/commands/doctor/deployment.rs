@@ -43,7 +43,7 @@ struct Probe<'a> {
 
 pub async fn audit(settings: &Settings, url: Option<Url>) -> Result<Findings> {
     let Some(url) = url else {
-        let skip = || not_checked("Give --url to probe a deployment.");
+        let skip = || not_checked("Give --url to check a deployment.");
         return Ok(Findings {
             health: skip(),
             webhook: skip(),

@@ -47,7 +47,7 @@ pub async fn list(log: &EventLog, only_failed: bool, limit: u32, as_json: bool) 
                           fail; the app must also be installed, and subscribe to the event.\n"
             .into(),
     };
-    let note = "\nThe service counts as down: waiting events get one probe every 10 s until it \
+    let note = "\nThe service counts as down: it is sent one waiting event every 10 s until it \
                 answers.\n";
     Ok(write!(stdout(), "{text}{}", if is_down { note } else { "" })?)
 }

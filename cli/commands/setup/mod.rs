@@ -179,7 +179,7 @@ fn print_next_steps(path: &Path, site: &Site, has_database: bool) {
     }
     println!(
         r#"
-Migrate as the database's owner, whose URL no deployed function needs:
+Set OWNER_URL to the URL of the database's owner, which no deployed function needs. Then migrate:
   DATABASE_URL="$OWNER_URL" {hubgate} migrate
 
 On Vercel, in the project that has this URL (docs/deploy-vercel.md):
