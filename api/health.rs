@@ -12,7 +12,7 @@ pub const ROUTE: Route = Route::get("/api/health").with_methods("GET, HEAD").cat
 
 static PUBLIC: Dir<'_> = include_dir!("$CARGO_MANIFEST_DIR/public");
 // Cargo does not see that a file was added there, but sees this list of them change.
-const _: &str = include_str!("health.files");
+const _: &str = include_str!("_public.files");
 
 pub async fn handle(database: &Arc<Database>, request: Request) -> Result<Response> {
     if !ROUTE.is_at(request.path()) {

@@ -9,7 +9,7 @@ use super::File;
 const LISTS: [(&str, &str, &str); 3] = [
     ("operations/.files", "operations", ".graphql"),
     ("services/.files", "services", ".toml"),
-    ("api/health.files", "public", ""),
+    ("api/_public.files", "public", ""),
 ];
 
 pub fn files() -> [File; 3] {
