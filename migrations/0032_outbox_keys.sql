@@ -19,7 +19,3 @@ grant select, insert, update, delete on hubgate.outbox_keys to hubgate_sender;
 create policy sender on hubgate.outbox_keys to hubgate_sender using (true);
 grant select (held_until) on hubgate.outbox_keys to hubgate_monitor;
 create policy monitor on hubgate.outbox_keys for select to hubgate_monitor using (true);
-
--- The last two runs of the cron, for a setting that needs it to run often.
-alter table hubgate.outbox_service add column ran_at timestamptz, add column ran_before_at timestamptz;
-grant select (ran_at, ran_before_at) on hubgate.outbox_service to hubgate_monitor;

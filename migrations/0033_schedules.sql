@@ -13,9 +13,6 @@ create policy owner on hubgate.schedules to current_user using (true);
 grant select, insert, update on hubgate.schedules to hubgate_webhook;
 create policy webhook on hubgate.schedules to hubgate_webhook using (true);
 
-create index on hubgate.installations (hashint8(id));
-create index on hubgate.installation_repositories (hashint8(id));
-
 alter table hubgate.outbox
   add column is_scheduled boolean not null default false,
   -- Such as stale/repository/1002.

@@ -49,6 +49,9 @@ const HUBGATES: &[&str] = &[
     "0031_grants.sql",
     "0032_outbox_keys.sql",
     "0033_schedules.sql",
+    "0034_deliver_runs.sql",
+    "0035_installation_turns.sql",
+    "0036_repository_turns.sql",
 ];
 
 /// The last migration that this code needs.
