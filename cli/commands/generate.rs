@@ -91,6 +91,15 @@ fn rebuild_and_run(args: &Args) -> Result<ExitCode> {
     eprintln!("Building, since the source has changed.");
     let mut cargo = Command::new(env::var_os("CARGO").unwrap_or("cargo".into()));
     cargo.args(["run", "--quiet", "--bin", "hubgate"]).env(REBUILT, "1");
+    // `cargo run` has set these. With them, `ring` and all that needs it would be built again.
+    for (name, _) in env::vars_os() {
+        let is_of_run = |name: &str| {
+            ["CARGO_PKG_", "CARGO_MANIFEST_", "OUT_DIR"].iter().any(|start| name.starts_with(start))
+        };
+        if name.to_str().is_some_and(is_of_run) {
+            cargo.env_remove(name);
+        }
+    }
     cargo.args((!cfg!(debug_assertions)).then_some("--release"));
     let status = cargo.args(["--", "generate"]).args(args.check.then_some("--check")).status();
     Ok(if status.context("cannot run cargo")?.success() {
