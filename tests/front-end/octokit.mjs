@@ -43,7 +43,7 @@ for (const call of [
 ]) {
   await assert.rejects(call, /as the app itself\. That cannot work/);
 }
-await assert.rejects(bot.request("GET /repos/acme/api/contents/installation"), { status: 404 });
+await assert.rejects(bot.request("GET /repos/acme/api/contents/installation"), { status: 403 });
 
 for (const [wanted, code] of [
   [{ installationId: 1008, permissions: { members: "read" } }, "beyond_ceiling"],
