@@ -50,6 +50,7 @@ impl Site {
         assert_eq!(seen, json!([landed, landed, account_page]));
         app.github.world().emit("push", json!({ "text": "x".repeat(webhook_bytes) }));
         app.github.deliver_all().await;
+        assert_eq!(app.github.statuses(), [Some(200); 2]);
         assert_eq!(
             app.db.texts("select event from hubgate.webhook_events order by 1").await,
             ["installation", "push"]

@@ -1,6 +1,8 @@
 //! The other tests mean little unless the stand-in refuses what GitHub refuses.
 
 use bytes::Bytes;
+use hubgate_local::server;
+use tokio::io::{AsyncBufReadExt, AsyncReadExt, AsyncWriteExt, BufReader};
 
 use crate::harness::*;
 
@@ -345,4 +347,23 @@ async fn a_route_that_it_lacks_says_so() {
         "{}",
         reply.body
     );
+}
+
+#[tokio::test]
+async fn no_webhook_is_lost_to_a_server_that_closes_idle_connections() {
+    let (listener, url) = server::listen(0).await.unwrap();
+    tokio::spawn(async move {
+        while let Ok((stream, _)) = listener.accept().await {
+            let mut stream = BufReader::new(stream);
+            stream.read_until(b'}', &mut Vec::new()).await.unwrap();
+            stream.write_all(b"HTTP/1.1 200 OK\r\ncontent-length: 0\r\n\r\n").await.unwrap();
+            // As when Node's idle time runs out just as the next request comes.
+            tokio::spawn(async move { stream.read_u8().await });
+        }
+    });
+    let app = App::start().await;
+    app.github.world().app.as_mut().unwrap().webhook_url = Some(url);
+    (0..3).for_each(|_| app.github.world().emit("push", json!({})));
+    app.github.deliver_all().await;
+    assert_eq!(app.github.statuses(), [Some(200); 3]);
 }

@@ -72,7 +72,8 @@ impl StandIn {
     pub fn new(origin: String, mut world: World, file: Option<PathBuf>) -> Result<Self> {
         world.origin.clone_from(&origin);
         let client = shared::tls::http_client(&Settings::default())?.no_proxy();
-        let client = client.timeout(Duration::from_secs(10)).build()?;
+        // A webhook gets one attempt, which must not go to a connection that its server is closing.
+        let client = client.pool_max_idle_per_host(0).timeout(Duration::from_secs(10)).build()?;
         let (world, delivering) = (Mutex::new(world), tokio::sync::Mutex::default());
         let git = git::Store::in_folder(file.as_ref().map(|file| file.with_extension("git")));
         let stand_in = Self(Arc::new(Inner {

@@ -128,6 +128,11 @@ impl GitHub {
         std::mem::take(&mut self.traffic.lock().unwrap())
     }
 
+    /// The app's answer to each webhook so far.
+    pub fn statuses(&self) -> Vec<Option<u16>> {
+        self.world().attempts.iter().map(|attempt| attempt.status).collect()
+    }
+
     pub fn lines(&self) -> Vec<String> {
         self.calls.lock().unwrap().iter().map(|(line, _)| line.clone()).collect()
     }
