@@ -49,7 +49,9 @@ pub fn check_name(name: &str, file: &str, others: &[Operation]) -> Result<()> {
 
 fn parse(file: &Path) -> Result<Operation> {
     let name = file.file_stem().unwrap_or_default().display().to_string();
-    let document = parse_query::<String>(&fs::read_to_string(file)?)?.into_static();
+    let text = fs::read_to_string(file)?;
+    // With `&str`, as in the stand-in, so that the parser is compiled once.
+    let document = parse_query::<&str>(&text)?;
     let operations = document.definitions.into_iter().filter_map(|definition| match definition {
         Definition::Operation(OperationDefinition::Query(q)) => {
             Some((q.name, q.variable_definitions))
@@ -64,6 +66,6 @@ fn parse(file: &Path) -> Result<Operation> {
         Ok([(Some(found), variables)]) if found == name => variables,
         _ => bail!("it must hold one operation, as in `query {name} {{ … }}`"),
     };
-    let variables = variables.into_iter().map(|variable| variable.name);
+    let variables = variables.into_iter().map(|variable| variable.name.into());
     Ok(Operation { name, file: file.display().to_string(), variables: variables.collect() })
 }
