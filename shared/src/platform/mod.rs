@@ -5,6 +5,8 @@ mod vercel;
 
 use std::process::ExitCode;
 
+use tokio::runtime::{Builder, LocalOptions};
+
 use crate::config::{Load, Problems, Settings};
 use crate::http::{Endpoint, Function, Handler, Route, Service};
 use crate::log;
@@ -54,7 +56,8 @@ fn run(settings: Settings, function: &'static Function) -> Result<(), Failure> {
 
     log::init();
     // A function mostly waits, and has a core at most. One thread starts soonest and is smallest.
-    let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
+    // Unlike `build`, this links neither the scheduler for many threads nor, for its sake, libm.
+    let runtime = Builder::new_current_thread().enable_all().build_local(LocalOptions::default())?;
     // Vercel comes first, since it may itself run on Lambda.
     if on_vercel {
         runtime.block_on(vercel::run(function))
