@@ -23,12 +23,8 @@ pub async fn measure(stage: &Stage, before: &Path) {
     };
     let pooler = stage.start_pooler().await;
     let pooled = format!("postgres://plain@127.0.0.1:{}/main", pooler.port);
-    for (job, name) in [
-        (Job::Session, "auth-session"),
-        (Job::Proxy, "github-graphql"),
-        (Job::Webhook, "install-webhook"),
-    ] {
-        let contestants = both(name).map(|program| job.contestants()[0].as_built(program));
+    for job in Job::ALL {
+        let contestants = both(job.function()).map(|program| job.as_built(program));
         let [mut cold, mut processor, mut memory] = <[[Samples; 2]; 3]>::default();
         for turn in 0..400 {
             // Each goes first in every other round.

@@ -84,7 +84,7 @@ pub async fn request(mut command: Command, call: &Call<'_>, began: Instant) -> (
 }
 
 /// Plays the Lambda Runtime API for one invocation.
-async fn invoke(mut command: Command, call: &Call<'_>, began: Instant) -> (Duration, f64) {
+pub async fn invoke(mut command: Command, call: &Call<'_>, began: Instant) -> (Duration, f64) {
     let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
     let address = listener.local_addr().unwrap();
     command.env("AWS_LAMBDA_RUNTIME_API", address.to_string());

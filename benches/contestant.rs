@@ -33,6 +33,18 @@ pub fn binary(name: &str) -> PathBuf {
 }
 
 impl Job {
+    pub const ALL: [Self; 3] = [Self::Session, Self::Proxy, Self::Webhook];
+
+    /// The name of Hubgate's binary for it.
+    pub fn function(self) -> &'static str {
+        self.contestants()[0].program
+    }
+
+    /// Another build of that binary, given by its path.
+    pub fn as_built(self, program: &'static str) -> Contestant {
+        Contestant { program, ..self.contestants()[0] }
+    }
+
     /// Hubgate comes first.
     pub fn contestants(self) -> Vec<Contestant> {
         let list: &[_] = match self {
@@ -49,11 +61,6 @@ impl Job {
 }
 
 impl Contestant {
-    /// The same job for another build, given by its path.
-    pub fn as_built(self, program: &'static str) -> Self {
-        Self { program, ..self }
-    }
-
     pub fn command(self, stage: &Stage, database_url: &str) -> Command {
         command(stage, self.program, database_url)
     }

@@ -57,8 +57,6 @@ struct Network<'a> {
 }
 
 pub async fn measure(stage: &Stage) {
-    // Signing in replaces a user's profile and oldest sessions, which other measures read.
-    stage.create_database_with_peers("sign_in").await;
     let network = Network::set(stage).await;
     for (case, user, installations) in [
         ("a public e-mail address", OWNER, 3),
@@ -84,11 +82,22 @@ pub async fn measure(stage: &Stage) {
             compare(&title, &Better::Lower, CONTESTANTS.iter().map(|c| c.name).zip(&times));
         }
     }
-    stage.sql("postgres", "drop database sign_in with (force)").await;
+    network.clear().await;
+}
+
+/// One sign-in, with these builds of `auth-start` and `auth`.
+pub async fn once(stage: &Stage, programs: [&'static str; 2]) {
+    let [hubgate, ..] = CONTESTANTS;
+    let contestant = Contestant { programs: Vec::leak(programs.into()), ..hubgate };
+    let network = Network::set(stage).await;
+    network.sign_in(&contestant, &mut Vec::new(), OWNER).await;
+    network.clear().await;
 }
 
 impl<'a> Network<'a> {
     async fn set(stage: &'a Stage) -> Self {
+        // Signing in replaces a user's profile and oldest sessions, which other measures read.
+        stage.create_database_with_peers("sign_in").await;
         let mut app = Registration::generate().unwrap();
         app.callback_urls =
             ["/api/auth", "/api/auth/callback/github"].map(|path| format!("{SITE}{path}")).into();
@@ -124,6 +133,10 @@ impl<'a> Network<'a> {
             shared::tls::http_client(&Default::default()).unwrap().no_proxy().build().unwrap();
         let database_url = format!("postgres://secure:password@localhost:{port}/sign_in");
         Self { stage, github, settings, database_url, browser, _front_door: front_door }
+    }
+
+    async fn clear(self) {
+        self.stage.sql("postgres", "drop database sign_in with (force)").await;
     }
 
     /// The time of the start and the callback, with that of starting any process that is lacking.
