@@ -40,7 +40,7 @@ pub async fn measure(stage: &Stage, before: &Path) {
         }
         let targets = contestants
             .map(|contestant| Target::start(stage, contestant, &stage.url("main"), SESSIONS));
-        for _ in 0..9 {
+        for _ in 0..21 {
             for (index, target) in targets.iter().enumerate() {
                 let used = target.process.processor_time();
                 let calls = target.load_for(CONNECTIONS, 1).await.latencies.0.len();

@@ -84,7 +84,8 @@ impl Traced {
         let mut cargo = Command::new(env!("CARGO"));
         cargo.args(["rustc", "--release", "--bin", name, "--", "-Cstrip=none"]);
         run(cargo.current_dir(root()));
-        fs::copy(root().join("target/release").join(name), folder.join("function")).unwrap();
+        let built = Path::new(env!("CARGO_TARGET_TMPDIR")).with_file_name("release").join(name);
+        fs::copy(built, folder.join("function")).unwrap();
 
         // The script gets SIGKILL, and Valgrind needs a gentler end to write its notes.
         let script = "#!/bin/sh\ncd \"$(dirname \"$0\")\"\nsetpriv --pdeathsig TERM valgrind --quiet \
