@@ -21,6 +21,13 @@ pub fn carried(settings: &Settings) -> Result<Settings, Problems> {
     let for_github = settings.get(CERT_FILE).filter(|_| !hosts.are_githubs_own());
     let mut for_github = for_github.map(tls::certificates_in).unwrap_or_default();
     for_github.retain(|certificate| !tls::is_public(certificate));
+    if for_github.len() > 1 {
+        eprintln!(
+            "note: GITHUB_CA_CERT takes {} certificates from {CERT_FILE}. If a platform has no room \
+             for them, put only your server's authority in GITHUB_CA_CERT, and unset {CERT_FILE}.",
+            for_github.len()
+        );
+    }
 
     let given = settings.get("GITHUB_CA_CERT").map(|given| format!("{given}\n"));
     let carried = [

@@ -115,6 +115,13 @@ async fn an_enterprise_server_that_is_trusted_through_a_local_file_is_trusted_wh
     assert!(is_trusted(Settings::unpack(secret["auth"].as_str().unwrap())).await);
     assert!(!is_trusted(Settings::default()).await);
 
+    // A system's bundle also has authorities that are no longer public.
+    folder.write("ca.pem", authority.0.read("ca.pem").repeat(200));
+    for arguments in [&["env"][..], &["env", "--vercel"]] {
+        let output = folder.run_with(arguments, &local).await;
+        output.assert_fails_with("takes 200 certificates from SSL_CERT_FILE");
+    }
+
     let github_com =
         env([("SSL_CERT_FILE", "ca.pem"), ("GITHUB_SERVER_URL", "https://github.com")]);
     assert_eq!(folder.run_with(&["env"], &github_com).await.json()["GITHUB_CA_CERT"], " ");
