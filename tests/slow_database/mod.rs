@@ -6,7 +6,9 @@ mod jobs;
 use std::collections::BTreeSet;
 use std::time::Duration;
 
-use futures_util::{StreamExt, stream};
+use futures_util::future::join;
+use futures_util::{FutureExt, StreamExt, stream};
+use tokio::sync::oneshot;
 use tokio::time::sleep;
 use tokio_postgres::Client;
 
@@ -59,6 +61,7 @@ impl Trial<'_> {
         let Self { app, wire, trouble, .. } = self;
         let text = format!("hubgate.{}(", self.function);
         let caught = wire.catch(&text);
+        let (answered, is_answered) = oneshot::channel();
         let make_trouble = async {
             let caught = tokio::time::timeout(Duration::from_secs(60), caught).await;
             let caught = caught.expect(&text).unwrap();
@@ -78,17 +81,20 @@ impl Trial<'_> {
                 Trouble::Cut(times) => {
                     let again = (times == 2).then(|| wire.catch(&text));
                     caught.lose_answer();
-                    if let Some(again) = again
-                        && let Ok(Ok(again)) =
-                            tokio::time::timeout(Duration::from_secs(1), again).await
-                    {
-                        again.lose_answer();
+                    // A repeat is slow on a busy machine, and one of detached work follows the answer.
+                    let too_late = join(is_answered, sleep(Duration::from_secs(1)));
+                    if let Some(again) = again {
+                        tokio::select! {
+                            Ok(again) = again => again.lose_answer(),
+                            _ = too_late => {}
+                        }
                     }
                 }
             }
             (before, held)
         };
-        let (reply, (before, held)) = tokio::join!(request(), make_trouble);
+        let (reply, (before, held)) =
+            join(request().inspect(|_| _ = answered.send(())), make_trouble).await;
         for statement in held {
             statement.pass();
             sleep(Duration::from_millis(300)).await;
