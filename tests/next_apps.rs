@@ -5,6 +5,9 @@ use tempfile::TempDir;
 use crate::front_end::{example, shell};
 use crate::harness::*;
 
+/// Builds side by side would take each other's time, the browsers', and a large webhook's 10 s.
+static ONE_AT_A_TIME: tokio::sync::Mutex<()> = tokio::sync::Mutex::const_new(());
+
 struct Site {
     app: App,
     /// It reaches Hubgate only through Next.js.
@@ -15,8 +18,6 @@ struct Site {
 
 impl Site {
     async fn build(shape: &str) -> Self {
-        // Builds side by side would take each other's time, and the browsers'.
-        static ONE_AT_A_TIME: tokio::sync::Mutex<()> = tokio::sync::Mutex::const_new(());
         let (port, folder) = (free_port(), TempDir::new_in(env!("CARGO_TARGET_TMPDIR")).unwrap());
         let url = format!("http://127.0.0.1:{port}");
         let settings = env([("NEXT_PUBLIC_APP_URL", &url)]);
@@ -48,8 +49,10 @@ impl Site {
         let seen = node("browser/next-app.js", json!({ "url": app.url, "page": page })).await;
         let landed = format!("{page} A dynamic page");
         assert_eq!(seen, json!([landed, landed, account_page]));
+        let turn = ONE_AT_A_TIME.lock().await;
         app.github.world().emit("push", json!({ "text": "x".repeat(webhook_bytes) }));
         app.github.deliver_all().await;
+        drop(turn);
         assert_eq!(app.github.statuses(), [Some(200); 2]);
         assert_eq!(
             app.db.texts("select event from hubgate.webhook_events order by 1").await,
