@@ -50,8 +50,9 @@ async fn the_packed_file_works_outside_the_checkout_in_node_browsers_and_on_the_
         &folder.path(""),
         r#"echo '{}' >package.json; cp "$ROOT"/tests/front-end/*.m?s .
            mkdir released; cp "$ROOT"/tests/released/2/*.m?s released
+           cp "$ROOT"/tests/released/3/types.mts released/types-3.mts
            npm install --offline --no-audit --no-fund "$PACKED"; ls node_modules
-           "$ROOT"/tests/node/node_modules/.bin/tsc --strict --noEmit --module nodenext --target es2023 types.mts released/types.mts
+           "$ROOT"/tests/node/node_modules/.bin/tsc --strict --noEmit --module nodenext --target es2023 types.mts released/types*.mts
            "$ROOT"/tests/node/node_modules/.bin/tsc --skipLibCheck --noEmit --module nodenext released/exports.mts"#,
     );
     let installed = Output::of(install.env("PACKED", tool("client.tgz"))).await.assert_ok();

@@ -24,7 +24,7 @@ async fn the_snapshot_is_current() {
 #[tokio::test]
 async fn an_upgraded_database_has_the_schema_of_a_fresh_one() {
     let fresh = Cluster::shared().migrated_db().await.texts(include_str!("schema.sql")).await;
-    for released in [6, 16] {
+    for released in [6, 16, 36] {
         let (db, all) = (Cluster::shared().empty_db().await, migrations::all().unwrap());
         db.as_owner().migrate(&all[..released]).await.unwrap();
         db.as_owner().migrate(&all).await.unwrap();

@@ -11,6 +11,9 @@ mod installation_query;
 #[path = "2/items.rs"]
 #[allow(clippy::all, reason = "it only names things")]
 mod items;
+#[path = "3/items.rs"]
+#[allow(clippy::all, reason = "it only names things")]
+mod items_3;
 #[path = "1/examples/own_function.rs"]
 mod own_function;
 

@@ -5,10 +5,12 @@ mod interface;
 mod upgrade;
 mod version_1;
 mod version_2;
+mod version_3;
 
 use tokio_postgres::SimpleQueryMessage;
 
 use crate::cli::migrations;
+use crate::front_end::use_package;
 use crate::harness::*;
 
 /// Migrates a database of this schema a step at a time. No column that it had may change.
@@ -53,4 +55,14 @@ async fn assert_calls_answer(calls: &[(&str, &str)]) {
         let SimpleQueryMessage::Row(row) = &answer[1] else { panic!("{call}") };
         assert_eq!(row.get(0).unwrap_or(""), *expected, "{call}");
     }
+}
+
+/// Runs that version's npm package against today's functions.
+async fn assert_package_works(version: u8) {
+    let folder = Folder::new();
+    let copy = r#"mkdir node_modules; cp -R "$0/package" node_modules/hubgate; cp "$0/package-in-use.mjs" ."#;
+    let mut shell = tokio::process::Command::new("sh");
+    shell.args(["-ec", copy]).arg(root().join(format!("tests/released/{version}")));
+    Output::of(shell.current_dir(folder.path(""))).await.assert_ok();
+    use_package(&folder, "package-in-use.mjs").await;
 }

@@ -1,8 +1,7 @@
 //! `2/` has what format version 2 shipped and stored, unchanged.
 
-use super::{assert_calls_answer, assert_rows_survive, deploy_on};
+use super::{assert_calls_answer, assert_package_works, assert_rows_survive, deploy_on};
 use crate::cli::migrations;
-use crate::front_end::use_package;
 use crate::handoff::exchange;
 use crate::harness::*;
 
@@ -93,12 +92,7 @@ async fn its_database_calls_work_on_the_newest_schema() {
 
 #[tokio::test]
 async fn its_npm_package_works() {
-    let folder = Folder::new();
-    let copy = r#"mkdir node_modules; cp -R "$0/package" node_modules/hubgate; cp "$0/package-in-use.mjs" ."#;
-    let mut shell = tokio::process::Command::new("sh");
-    shell.args(["-ec", copy]).arg(root().join("tests/released/2")).current_dir(folder.path(""));
-    Output::of(&mut shell).await.assert_ok();
-    use_package(&folder, "package-in-use.mjs").await;
+    assert_package_works(2).await;
 }
 
 #[tokio::test]

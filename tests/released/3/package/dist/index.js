@@ -1,0 +1,2 @@
+export { Hubgate, HubgateError } from "./client.js";
+export { OPERATIONS } from "./operations.js";

@@ -1,0 +1,66 @@
+// For your own service. It holds secrets, so the package gives a browser's bundler nothing here.
+import { HubgateError } from "./client.js";
+import { bytes, isSigned } from "./hmac.js";
+import { pasted } from "./pasted.js";
+/** The routes that hand out tokens. */
+export class HubgateService {
+    #origin;
+    #named;
+    #bearer;
+    constructor({ origin, service, secret, oidcToken }) {
+        const fixed = typeof oidcToken === "function" ? "" : pasted(secret ?? oidcToken);
+        this.#origin = pasted(origin);
+        this.#named = service === undefined ? {} : { service: pasted(service) };
+        this.#bearer = typeof oidcToken === "function" ? oidcToken : () => fixed;
+        if (!this.#origin || !(fixed || this.#bearer === oidcToken) || (oidcToken && !service)) {
+            throw new Error("HubgateService needs an origin and SERVICE_SECRET, or a service with its secret or OIDC token.");
+        }
+    }
+    /** Leave a narrowing out to have all. One that is `undefined` is a mistake, and is refused. */
+    installationToken(body) {
+        return this.#post("/api/service/installation-token", body);
+    }
+    /**
+     * A named service asks for a user who has granted it. With `SERVICE_SECRET`, pass the value of the
+     * visitor's `gh_session` cookie.
+     */
+    userToken(whose) {
+        const body = typeof whose === "object" ? whose : { sessionToken: whose };
+        return this.#post("/api/service/user-token", body);
+    }
+    async #post(path, body) {
+        // A header is bytes, and Hubgate compares those of UTF-8.
+        const bearer = String.fromCharCode(...bytes(await this.#bearer()));
+        // Otherwise fetch would quote it in its error.
+        if (/[\0\r\n]/.test(bearer))
+            throw new Error("The secret or OIDC token has a line break in it.");
+        const response = await fetch(new URL(path, this.#origin), {
+            method: "POST",
+            headers: { authorization: `Bearer ${bearer}`, "content-type": "application/json" },
+            // JSON would drop an undefined narrowing, and the token could then do everything.
+            body: JSON.stringify({ ...body, ...this.#named }, (_, value) => value ?? null),
+            redirect: "manual",
+        });
+        const answer = await response.json().catch(() => undefined);
+        if (!response.ok || !answer)
+            throw new HubgateError(response, answer);
+        return answer;
+    }
+}
+/** The event, or null if `EVENTS_SECRET` did not sign it. A missing secret throws. */
+export async function verifyEvent(request, secret) {
+    const key = pasted(secret);
+    if (!key)
+        throw new Error("verifyEvent needs EVENTS_SECRET.");
+    const header = (name) => String(("arrayBuffer" in request ? request.headers.get(name) : request.headers[name]) ?? "");
+    const digits = /^sha256=([0-9a-f]{64})$/.exec(header("x-hub-signature-256"))?.[1];
+    const [id, name] = [header("x-github-delivery"), header("x-github-event")];
+    if (!digits || !id || !name)
+        return null;
+    const raw = "arrayBuffer" in request ? await request.arrayBuffer() : request.body;
+    const body = typeof raw === "string" ? bytes(raw) : new Uint8Array(raw);
+    if (!(await isSigned(key, body, digits)))
+        return null;
+    const attempt = Number(header("x-hubgate-attempt")) || 1;
+    return { id, name, attempt, payload: JSON.parse(new TextDecoder().decode(body)) };
+}
