@@ -14,22 +14,33 @@ pub(super) enum Actor<'a> {
 }
 
 impl World {
+    pub(super) fn note_new_token(&mut self, token: &str) {
+        self.new_tokens.retain(|_, at| *at > now_ms() - 60_000);
+        self.new_tokens.insert(token.into(), now_ms());
+    }
+
+    /// Whether the call's token has yet to reach all of GitHub's servers.
+    pub(super) fn is_too_new(&self, call: &Call) -> bool {
+        let token = call.token();
+        let of_pair = || self.grants.iter().find(|grant| grant.access_token == token);
+        let issued_at = self.new_tokens.get(&token).or_else(|| Some(&of_pair()?.issued_at_ms));
+        issued_at.is_some_and(|at| at + self.token_lag > now_ms())
+    }
+
     /// With the token's limits, if it is a narrowed one.
     pub(super) fn user_of(&self, call: &Call) -> Result<(i64, Option<&Scope>), Refusal> {
         let token = call.token();
         let scope = self.scoped.get(&token).filter(|scope| scope.expires_at > now());
         let grant = self.grants.iter().find(|grant| grant.access_token == token);
-        let grant = grant.filter(|grant| {
-            grant.expires_at.is_none_or(|at| at > now())
-                && grant.issued_at_ms + self.token_lag <= now_ms()
-        });
+        let grant = grant.filter(|grant| grant.expires_at.is_none_or(|at| at > now()));
         let user = grant.map(|grant| grant.user).or(scope.map(|scope| scope.user));
+        let user = user.filter(|_| !self.is_too_new(call));
         user.map(|user| (user, scope)).ok_or_else(|| refuse(401, "Bad credentials"))
     }
 
     pub(super) fn installation_of(&self, call: &Call) -> Result<&Installation, Refusal> {
         let token = self.installation_tokens.get(&call.token());
-        let live = token.filter(|(_, expires_at)| *expires_at > now());
+        let live = token.filter(|(_, expires_at)| *expires_at > now() && !self.is_too_new(call));
         match live.and_then(|(id, _)| self.installations.get(id)) {
             Some(found) if found.suspended => {
                 Err(refuse(403, "This installation has been suspended"))

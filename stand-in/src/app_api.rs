@@ -2,6 +2,7 @@
 
 use serde::Deserialize;
 use serde_json::{Value, json};
+use shared::github::rights::is_permission;
 
 use super::actor::Actor;
 use super::call::{Answer, Call, Refusal, empty, no_such_route, not_found, refuse, reply};
@@ -76,7 +77,7 @@ fn issue_token(world: &mut World, call: &Call, id: &str) -> Answer {
         return Err(refuse(403, "This installation has been suspended"));
     }
     let body = if call.has_body() { call.json()? } else { Value::Null };
-    let narrowing = narrowing(world, installation, &body)?;
+    let narrowing = narrowing(world, installation, &body, 422)?;
     let is_all = installation.selected.is_none() && narrowing.repository_ids.is_empty();
     // About 520 characters, with dots.
     let token = format!("ghs_{}", [(); 14].map(|()| random_text("")).join("."));
@@ -92,15 +93,18 @@ fn issue_token(world: &mut World, call: &Call, id: &str) -> Answer {
     world.installation_tokens.retain(|_, (_, expires_at)| *expires_at > now());
     world.narrowings.retain(|token, _| world.installation_tokens.contains_key(token));
     world.installation_tokens.insert(token.clone(), (id, expires_at));
+    world.note_new_token(&token);
     world.narrowings.insert(token, narrowing);
     Ok(reply(201, &body))
 }
 
-/// What a token may do that is asked for with this body.
+/// What a token may do that is asked for with this body. `lacking` is the status for what the
+/// installation does not have.
 pub fn narrowing(
     world: &World,
     installation: &Installation,
     body: &Value,
+    lacking: u16,
 ) -> Result<Narrowing, Refusal> {
     let invalid = |_| refuse(422, "Invalid request");
     let mut narrowing =
@@ -116,11 +120,12 @@ pub fn narrowing(
             .insert(world.repository_named(owner, &name).map_or(0, |found| found.id));
     }
     // At its most dangerous: a name that it does not know narrows nothing.
-    narrowing.permissions.retain(|name, _| shared::github::rights::is_permission(name));
+    let of_app = &world.app()?.permissions;
+    narrowing.permissions.retain(|name, _| is_permission(name) || of_app.contains_key(name));
     let is_covered =
         |id| world.repositories.get(id).is_some_and(|found| installation.covers(found));
     if narrowing.repository_ids.len() > 500 || !narrowing.repository_ids.iter().all(is_covered) {
-        return Err(refuse(422, "There is at least one repository that is not accessible"));
+        return Err(refuse(lacking, "There is at least one repository that is not accessible"));
     }
     let granted = world.permissions_of(installation).ok_or_else(not_found)?;
     let rank = |level: Option<&String>| {
@@ -128,7 +133,7 @@ pub fn narrowing(
     };
     if narrowing.permissions.iter().any(|(name, level)| rank(Some(level)) > rank(granted.get(name)))
     {
-        return Err(refuse(422, "The permissions requested are not granted to this installation."));
+        return Err(refuse(lacking, "The permissions requested are not granted to this installation."));
     }
     if narrowing.permissions.is_empty() {
         narrowing.permissions = granted.clone();

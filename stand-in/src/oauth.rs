@@ -164,11 +164,11 @@ pub fn token(world: &mut World, call: &Call, client_id: &str) -> Answer {
     }
 }
 
-/// The token that a call with the app's client secret is about.
+/// The token that a call with the app's client secret is about. A wrong secret looks like a dead token.
 pub fn token_in(world: &World, call: &Call, client_id: &str) -> Result<String, Refusal> {
     let app = world.app()?;
     if client_id != app.client_id || !app.is_client(call.basic().as_ref()) {
-        return Err(refuse(401, "Bad credentials"));
+        return Err(not_found());
     }
     call.json()?["access_token"]
         .as_str()

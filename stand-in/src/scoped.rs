@@ -26,7 +26,7 @@ pub fn narrow(world: &mut World, call: &Call, client_id: &str) -> Answer {
     let installation = world.installation_for(Actor::User(user, None), target);
     let installation =
         installation.ok_or_else(|| refuse(403, "Resource not accessible by integration"))?;
-    let narrowing = app_api::narrowing(world, installation, &body)?;
+    let narrowing = app_api::narrowing(world, installation, &body, 403)?;
 
     let (token, expires_at) = (random_text("ghu_"), now() + 8 * 3600);
     let mut answer = oauth::authorization(world, call, &token, Some(expires_at))?;
@@ -36,6 +36,7 @@ pub fn narrow(world: &mut World, call: &Call, client_id: &str) -> Answer {
         "single_file_name": null, "repositories_url": some_url(),
     });
     world.scoped.retain(|_, scope| scope.expires_at > now());
+    world.note_new_token(&token);
     world.scoped.insert(token, Scope { user, target, narrowing, expires_at });
     Ok(reply(200, &answer))
 }

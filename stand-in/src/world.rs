@@ -27,8 +27,11 @@ pub struct World {
     /// By repository.
     pub projects: BTreeMap<i64, Project>,
     pub webhooks: Webhooks,
-    /// For how many milliseconds a new user token is refused.
+    /// For how many milliseconds a new token of any kind is refused.
     pub token_lag: i64,
+    /// When each installation token and narrowed token of the last minute was made.
+    #[serde(skip)]
+    pub(super) new_tokens: BTreeMap<String, i64>,
     /// Where it is served.
     #[serde(skip)]
     pub(super) origin: String,

@@ -65,6 +65,9 @@ impl<'a> Transfer<'a> {
         {
             return Ok(open.id);
         }
+        if world.is_too_new(call) {
+            return Err(not_found());
+        }
         let challenge = |_| {
             with_header(
                 *refuse(401, "Invalid credentials"),
