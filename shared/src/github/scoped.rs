@@ -48,8 +48,7 @@ impl OAuth {
         let Authorization { token, expires_at, installation } = match answer.status.as_u16() {
             404 if answer.is_not_found() => return Ok(None),
             401 => return Err(Code::Misconfigured.into()),
-            403 => return Err(Code::NotAccessible.into()),
-            422 => return Err(Narrowing::refused()),
+            403 | 422 => return Err(Narrowing::refused()),
             _ => answer.json()?,
         };
         let left = |at: OffsetDateTime| {
