@@ -2237,6 +2237,23 @@ end $function$;
 alter function hubgate.queue_event owner to hubgate_webhook;
 grant execute on function hubgate.queue_event to hubgate_runtime;
 
+CREATE OR REPLACE FUNCTION hubgate.queue_revocation(p_user bigint, p_held jsonb)
+ RETURNS void
+ LANGUAGE plpgsql
+ SECURITY DEFINER
+ SET search_path TO 'pg_catalog', 'pg_temp'
+ SET lock_timeout TO '4000'
+AS $function$
+begin
+  -- The statement that was to store a pair may still be at work.
+  perform hubgate.lock_user(p_user), hubgate.act_as(p_user);
+  perform hubgate.hold(p_user, p_held, false);
+  update hubgate.held_tokens set revoke_at = now()
+  where id = p_held #>> '{access,iv}' and kind = 'narrowed' and revoke_at is null;
+end $function$;
+alter function hubgate.queue_revocation owner to hubgate_session;
+grant execute on function hubgate.queue_revocation to hubgate_runtime;
+
 CREATE OR REPLACE FUNCTION hubgate.queue_scheduled(p_name text, p_target text, p_id bigint, p_installation_id bigint, p_subject json, p_at timestamp with time zone)
  RETURNS boolean
  LANGUAGE plpgsql
@@ -3058,7 +3075,7 @@ begin
     -- This very call is being repeated.
     return true;
   end if;
-  if not v_has_session or v_admissions = '[]' or exists (
+  if not v_has_session or v_admissions = '[]' or exists (select from hubgate.held_tokens where id = v_id) or exists (
     select from hubgate.grant_endings
     where user_id in (0, v_user) and service in ('', v_service)
       and ended_at >= to_timestamp((p_grant ->> 'began')::float8)

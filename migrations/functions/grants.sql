@@ -100,7 +100,7 @@ begin
     -- This very call is being repeated.
     return true;
   end if;
-  if not v_has_session or v_admissions = '[]' or exists (
+  if not v_has_session or v_admissions = '[]' or exists (select from hubgate.held_tokens where id = v_id) or exists (
     select from hubgate.grant_endings
     where user_id in (0, v_user) and service in ('', v_service)
       and ended_at >= to_timestamp((p_grant ->> 'began')::float8)

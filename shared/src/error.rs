@@ -34,6 +34,8 @@ pub(crate) enum Hint {
     ClockAhead(i64),
     /// A page's script asked, which has no use for a redirect to the account page.
     ForScripts,
+    /// The database's answer was lost, so the statement may have committed.
+    MayHaveCommitted,
 }
 
 impl Error {
@@ -76,6 +78,10 @@ impl Error {
     /// Whether GitHub refused on an organization's policy, which is no outage.
     pub fn is_policy(&self) -> bool {
         matches!(self.code, Code::SsoRequired | Code::IpNotAllowed)
+    }
+
+    pub(crate) fn may_have_committed(&self) -> bool {
+        self.hint == Some(Hint::MayHaveCommitted)
     }
 
     /// How long a rate limit lasts.

@@ -133,7 +133,10 @@ pub fn narrowing(
     };
     if narrowing.permissions.iter().any(|(name, level)| rank(Some(level)) > rank(granted.get(name)))
     {
-        return Err(refuse(lacking, "The permissions requested are not granted to this installation."));
+        return Err(refuse(
+            lacking,
+            "The permissions requested are not granted to this installation.",
+        ));
     }
     if narrowing.permissions.is_empty() {
         narrowing.permissions = granted.clone();

@@ -3,7 +3,7 @@
 use futures_util::{StreamExt, stream};
 
 use super::*;
-use crate::replaced_sessions::REVOKE;
+use crate::tokens::queue::REVOKE;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 enum Ending {

@@ -277,6 +277,15 @@ impl Db {
         assert_eq!(count().await, expected.to_string(), "{from}");
     }
 
+    /// As after a failover: only new connections notice. Those of the functions that are open end.
+    pub async fn set_read_only(&self, is_read_only: bool) {
+        let name = &self.name;
+        self.run(&format!("alter role runtime in database {name} set default_transaction_read_only = {is_read_only}")).await;
+        if is_read_only {
+            self.run("select pg_terminate_backend(pid) from pg_stat_activity where usename = 'runtime' and datname = current_database()").await;
+        }
+    }
+
     /// A URL whose login has only the role `hubgate_app`.
     pub async fn app_url(&self) -> String {
         let login = format!("app_{}", &random_hex()[..12]);

@@ -39,6 +39,8 @@ pub enum Fault {
     Stalled,
     /// The call takes effect, and its answer waits until `heal`.
     AnswerHeld,
+    /// The call takes effect, and its answer comes after so many seconds.
+    Late(u64),
 }
 
 impl Fault {
@@ -47,7 +49,13 @@ impl Fault {
     pub const USED_UP: Self =
         Self::Answer(403, &[("x-ratelimit-remaining", "0"), ("x-ratelimit-reset", "1")], "{}");
     pub const UNAUTHORIZED: Self = Self::Answer(401, &[], r#"{"message":"Bad credentials"}"#);
+    /// In GitHub's own form, as from a wrong path on the right host.
+    pub const NOT_FOUND: Self = Self::Answer(404, &[], r#"{"message":"Not Found"}"#);
+    pub const PROXY_403: Self = Self::Answer(403, &[("content-type", "text/html")], "<h1>No</h1>");
+    pub const PROXY_404: Self = Self::Answer(404, &[("content-type", "text/html")], "<h1>No</h1>");
 }
+
+type Weather = Box<dyn FnMut() -> Option<Fault> + Send>;
 
 #[derive(Clone, Copy, Default)]
 pub struct Traffic {
@@ -62,6 +70,7 @@ pub struct GitHub {
     stand_in: StandIn,
     calls: Arc<Mutex<Vec<(String, Bytes)>>>,
     faults: Arc<Mutex<Vec<(String, Fault)>>>,
+    weather: Arc<Mutex<Option<Weather>>>,
     exchanges: Arc<Mutex<Vec<Value>>>,
     traffic: Arc<Mutex<Traffic>>,
 }
@@ -78,8 +87,8 @@ impl GitHub {
     pub async fn start() -> Self {
         let (listener, origin) = server::listen(0).await.unwrap();
         let stand_in = StandIn::new(origin, World::sample(), None).unwrap();
-        let (calls, faults, exchanges, traffic) = Default::default();
-        let github = Self { stand_in, calls, faults, exchanges, traffic };
+        let (calls, faults, weather, exchanges, traffic) = Default::default();
+        let github = Self { stand_in, calls, faults, weather, exchanges, traffic };
         let served = github.clone();
         tokio::spawn(server::serve(listener, move |request| served.clone().answer(request)));
         github
@@ -90,7 +99,13 @@ impl GitHub {
         self.faults.lock().unwrap().insert(0, (pattern.into(), fault));
     }
 
+    /// Has `pick` say, for each call that Hubgate makes, whether it breaks.
+    pub fn fail_by(&self, pick: impl FnMut() -> Option<Fault> + Send + 'static) {
+        *self.weather.lock().unwrap() = Some(Box::new(pick));
+    }
+
     pub fn heal(&self) {
+        self.weather.lock().unwrap().take();
         self.faults.lock().unwrap().clear();
     }
 
@@ -161,7 +176,9 @@ impl GitHub {
         let depth = self.traffic.lock().unwrap().serial_trips + 1;
         let real = || self.ask_stand_in(&parts, &body);
         let healed = until(|| self.fault_for(&line).is_none());
-        let response = match self.fault_for(&line) {
+        let is_by_a_person = line.contains("/authorize") || line.contains("/installations/new");
+        let by_chance = || self.weather.lock().unwrap().as_mut().filter(|_| !is_by_a_person)?();
+        let response = match self.fault_for(&line).or_else(by_chance) {
             None => real().await,
             Some(Fault::Answer(status, headers, body)) => {
                 let response = Response::builder().status(status);
@@ -178,6 +195,9 @@ impl GitHub {
             Some(Fault::AnswerLost) => return (real().await, broken_off()).1,
             Some(Fault::Stalled) => (healed.await, real().await).1,
             Some(Fault::AnswerHeld) => (real().await, healed.await).0,
+            Some(Fault::Late(seconds)) => {
+                (real().await, tokio::time::sleep(Duration::from_secs(seconds)).await).0
+            }
         };
         let mut traffic = self.traffic.lock().unwrap();
         traffic.serial_trips = traffic.serial_trips.max(depth);

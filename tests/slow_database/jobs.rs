@@ -10,7 +10,7 @@ pub const FUNCTIONS: &str = "
     store_recovered_event note_recoveries note_listed_installations due_installations begin_check store_listed_page
     delay_check pause_runs end_run
     claim_refresh store_tokens release_refresh end_dead_session
-    begin_session hold_sign_in exchange_code sign_out read_sign_outs queued_revocations note_revocations
+    begin_session hold_sign_in exchange_code sign_out read_sign_outs queue_revocation queued_revocations note_revocations
     store_event lease_events set_keys note_deliver_run advance_schedules has_due_events sweep sweep_events
     read_session list_sessions read_installations link_installations read_tokens
     installation_covers installation_version renew_token record_token repository_named places_of
@@ -103,13 +103,14 @@ impl Stage {
             }
             "queued_revocations" | "note_revocations" => {
                 app.github.world().grants.clear();
-                crate::replaced_sessions::queue_one(app).await;
+                crate::tokens::queue::queue_one(app).await;
                 trial.run(async || app.cron("revoke").await).await.reply.ok();
                 assert_eq!(
                     (app.db.count("held_tokens").await, app.github.world().grants.len()),
                     (0, 1)
                 );
             }
+            "queue_revocation" => queue_unstored(trial).await,
             "read_grants" | "store_grant" | "revoke_own_grant" => {
                 super::grants::consent(trial).await;
             }
@@ -264,6 +265,17 @@ async fn sign_out(trial: &Trial<'_>) {
     trial.send(async || browser.logout("").await).await.ok();
     assert_eq!(app.db.count("auth_sessions").await, 0);
     assert!(app.github.world().grants.is_empty(), "a token was not revoked");
+}
+
+/// The request does not wait for a slow database here, and the queueing goes on.
+async fn queue_unstored(trial: &Trial<'_>) {
+    let app = trial.app;
+    app.github.fail("/api/v3/", Fault::DOWN);
+    trial.run(async || app.browser().sign_in(OWNER).await).await;
+    app.db.wait_for("held_tokens", 1).await;
+    app.github.heal();
+    assert_eq!(app.cron("revoke").await.ok()["revoked"], 1);
+    assert!(app.github.world().grants.is_empty());
 }
 
 async fn with_expired_token(app: &App) -> Browser {

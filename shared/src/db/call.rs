@@ -23,6 +23,7 @@ use tokio_postgres::types::{Json, Type};
 
 use super::connect::Busy;
 use super::{Database, PATIENCE, Parameters, failure};
+use crate::error::Hint;
 use crate::{Code, Error, Result, scope};
 
 /// After this much silence, the database is asked whether it is at work.
@@ -118,14 +119,17 @@ impl Database {
             // A repeat's rollback says nothing of an attempt whose fate is not known.
             let mut unknown = None;
             loop {
-                let connection = self.connect_by(call.deadline).await?;
-                let (error, is_to_repeat) = match call.attempt(connection).await {
+                let attempt = async {
+                    let connection = self.connect_by(call.deadline).await.map_err(Failed::Final)?;
+                    call.attempt(connection).await
+                };
+                let (error, is_to_repeat) = match attempt.await {
                     Ok(rows) => return Ok(rows),
-                    Err(Failed::Final(error)) => return Err(error),
+                    Err(Failed::Final(error)) => (error, false),
                     Err(Failed::NotYet(error)) => (error, true),
                     Err(Failed::RolledBack(error)) => (error, call.start_afresh()),
                     Err(Failed::Unknown(error)) => {
-                        unknown = Some(error.clone());
+                        unknown = Some(error.clone().with_hint(Hint::MayHaveCommitted));
                         (error, call.start_afresh() && terms.is_repeatable)
                     }
                 };

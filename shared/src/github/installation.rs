@@ -10,10 +10,11 @@ use serde::{Deserialize, Serialize};
 use super::answer::{send, unavailable};
 use super::{
     App, GraphqlAnswer, InstallationToken, Narrowing, PageSize, Rest, RestAnswer, TOKEN_LAG,
+    despite_lag,
 };
 use crate::crypto::Token;
 use crate::model::{Page, Repository};
-use crate::{Code, Result};
+use crate::{Code, Result, log};
 
 #[derive(Deserialize)]
 struct Covered {
@@ -91,7 +92,22 @@ impl App {
             StatusCode::UNPROCESSABLE_ENTITY => return Err(Narrowing::refused()),
             _ => answer.json()?,
         };
-        narrowing.check(&issued.permissions).map(|()| issued)
+        if let Err(error) = narrowing.check_token(&issued) {
+            self.revoke_token(&issued.token).await;
+            return Err(error);
+        }
+        Ok(issued)
+    }
+
+    /// If this fails, the token still never leaves the process, and expires within the hour.
+    async fn revoke_token(&self, token: &Token) {
+        let url = self.github.endpoint("/installation/token");
+        let revoke = async || {
+            send(self.github.authorized(Method::DELETE, url.clone(), token)).await?.success()
+        };
+        if let Err(error) = despite_lag(revoke).await {
+            log::tolerated("token_not_revoked", &error);
+        }
     }
 
     /// The one for our own calls, which no service ever gets.

@@ -43,6 +43,15 @@ impl Narrowing {
             .ok_or_else(Self::refused)
     }
 
+    /// The same for an installation token, which also tells its repositories.
+    pub(super) fn check_token(&self, token: &InstallationToken) -> Result<()> {
+        let is_asked_for = |id| self.repository_ids.as_ref().is_none_or(|ids| ids.contains(id));
+        match token.repositories.iter().filter_map(|found| found.id.as_ref()).all(is_asked_for) {
+            true => self.check(&token.permissions),
+            false => Err(Self::refused()),
+        }
+    }
+
     pub(super) fn refused() -> Error {
         Error::bad_request(
             "The installation lacks one of those repositories or permissions, or a \
@@ -78,5 +87,6 @@ pub struct InstallationToken {
 
 #[derive(Clone, Debug, Deserialize)]
 pub(crate) struct Named {
+    id: Option<i64>,
     pub full_name: Option<String>,
 }

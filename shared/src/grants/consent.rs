@@ -11,7 +11,7 @@ use super::queries::consent::{UsersGrants, Vouched};
 use crate::config::{Load, Problems, Settings};
 use crate::github::{AuthorizePage, TokenPair};
 use crate::http::Request;
-use crate::session::sealed::{Held, Kind};
+use crate::session::sealed::Kind;
 use crate::session::{Sessions, Tokens};
 use crate::state::{Flows, Granting, ReturnTo};
 use crate::{Code, Error, Result, log};
@@ -81,13 +81,14 @@ impl Consent {
         let service = service.ok_or(Code::ServiceChanged)?;
         let user = self.read(&granting.session_id).await?.user_id;
         let pair = exchange.await?;
+        let unstored = self.tokens.unstored(user, Kind::Pair, &pair);
         let vouched = match self.vouch(user, &pair).await {
             Ok(vouched) => vouched,
-            Err(error) => return self.tokens.discard(user, &pair).await.and(Err(error)),
+            Err(error) => return Err(unstored.discard(error).await),
         };
-        let held = Held::seal(&self.tokens.cipher, user, Kind::Pair, &pair);
-        let is_stored =
-            self.tokens.database.store_grant(granting, service, &vouched, &held).await?;
+        let outcome =
+            self.tokens.database.store_grant(granting, service, &vouched, unstored.held()).await;
+        let is_stored = unstored.stored_by(outcome)?;
         self.tokens.revoke_for(&[user]).await;
         if !is_stored {
             return Err(

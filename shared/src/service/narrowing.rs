@@ -1,12 +1,10 @@
 //! From a user's grant to a new narrowed token, which is stored and not yet handed out.
 
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
-use futures_util::join;
 use secrecy::ExposeSecret;
-use serde_json::{Value, json};
-use tokio::time::{sleep, timeout};
+use serde_json::json;
 
 use super::Caller;
 use super::fitting::with_what_fits;
@@ -20,8 +18,8 @@ use crate::model::{Installation, User};
 use crate::session::Tokens;
 use crate::session::queries::tokens::{Holder, TokenRow};
 use crate::session::refresh::LivePair;
-use crate::session::sealed::{Held, Kind};
-use crate::{Code, Error, Result, scope};
+use crate::session::sealed::Kind;
+use crate::{Code, Error, Result};
 
 pub(super) struct Narrower<'a> {
     pub tokens: &'a Tokens,
@@ -43,31 +41,23 @@ impl Narrower<'_> {
         let ask = |token| self.ask(token, was_tried.swap(true, Ordering::Relaxed));
         let (scoped, narrowing) = pair.with_token(ask).await?;
 
-        let checked =
-            scoped.permissions.as_ref().map_or(Ok(()), |granted| narrowing.check(granted));
-        let mut held =
-            json!(Held::seal(&self.tokens.cipher, user, self.kind.clone(), &scoped.tokens));
+        let unstored = self.tokens.unstored(user, self.kind.clone(), &scoped.tokens);
+        if let Some(Err(error)) =
+            scoped.permissions.as_ref().map(|granted| narrowing.check(granted))
+        {
+            return Err(unstored.discard(error).await);
+        }
+        let mut held = json!(unstored.held());
         held["details"] = json!({
             "token_sha256": token_sha256(scoped.tokens.access_token.expose_secret()),
             "permissions": scoped.permissions.map_or(json!(narrowing.permissions), |granted| json!(granted)),
             "narrowing": narrowing,
         });
-        let grant = checked.is_ok().then_some(&*self.grant.id);
-        match self.tokens.database.store_narrowed(user, grant, &held).await {
-            Ok(true) => {}
-            Ok(false) => self.tokens.revoke_for(&[user]).await,
-            Err(error) => {
-                let abandoned = scope::detach(abandon(
-                    self.tokens.clone(),
-                    user,
-                    held,
-                    scoped.tokens.access_token,
-                ));
-                timeout(Duration::from_millis(300), abandoned).await.ok();
-                return Err(error);
-            }
+        let outcome = self.tokens.database.store_narrowed(user, &self.grant.id, &held).await;
+        if !unstored.stored_by(outcome)? {
+            self.tokens.revoke_for(&[user]).await;
         }
-        checked
+        Ok(())
     }
 
     async fn ask(&self, token: Token, is_retry: bool) -> Result<(Scoped, Narrowing)> {
@@ -136,14 +126,4 @@ impl Narrower<'_> {
             false => Err(Code::Unauthenticated.into()),
         }
     }
-}
-
-/// It is not known whether the token was stored. It is revoked, and must then not be used again.
-async fn abandon(tokens: Tokens, user: i64, held: Value, token: Token) {
-    let queue = async {
-        while tokens.database.store_narrowed(user, None, &held).await.is_err() {
-            sleep(Duration::from_millis(200)).await;
-        }
-    };
-    drop(join!(tokens.oauth.revoke(&token), timeout(Duration::from_secs(10), queue)));
 }

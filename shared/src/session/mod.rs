@@ -16,6 +16,7 @@ pub(crate) mod sealed;
 mod sign_in;
 mod sign_out;
 mod tokens;
+pub(crate) mod unstored;
 mod verdict;
 
 use std::sync::Arc;

@@ -12,7 +12,7 @@ use tokio::time::{Instant, sleep, sleep_until, timeout};
 use super::Tokens;
 use super::pair::Stored;
 use super::queries::tokens::{Holder, Lease, TokenRow};
-use super::sealed::Held;
+use super::unstored::{KEEP_TRYING, RETRY, Unstored};
 use crate::crypto::{Sealed, Token, random_text};
 use crate::db::PATIENCE;
 use crate::github::TOKEN_LAG;
@@ -22,8 +22,6 @@ use crate::{Code, Error, Result, log, scope};
 const LEASE: Duration = Duration::from_secs(14);
 /// A request that has waited this long for a refresh that failed does not begin its own.
 const SECOND_CHANCE: Duration = Duration::from_secs(2);
-/// How long a new pair is held in memory for a database that is away.
-const KEEP_TRYING: Duration = Duration::from_secs(25);
 
 /// A pair as it was read, and the means to keep it working.
 pub(crate) struct LivePair<'a> {
@@ -220,11 +218,12 @@ impl Refresh {
             Err(error) => return database.release_refresh(holder, &lease).await.and(Err(error)),
         };
         let settles_at = Some(Instant::now() + TOKEN_LAG);
-        let held = Held::seal(&self.tokens.cipher, self.user_id, holder.kind(), &issued);
-        let (pair, version) = (held.pair.clone(), held.pair.access.iv.clone());
+        let unstored = self.tokens.unstored(self.user_id, holder.kind(), &issued);
+        let pair = unstored.held().pair.clone();
+        let version = pair.access.iv.clone();
 
         // The request answers 503 in time, while the attempts to store go on.
-        let stored = scope::detach(self.store(held, issued.access_token));
+        let stored = scope::detach(self.store(unstored));
         match timeout(PATIENCE, stored).await {
             Ok(Ok(stored)) => stored.map(|()| {
                 Some(Stored { pair, version, lease: Lease::Free, settles_at, is_renewable: false })
@@ -234,20 +233,31 @@ impl Refresh {
     }
 
     /// This pair exists nowhere else, so it is worth waiting for the database.
-    async fn store(self, held: Held, access_token: Token) -> Result<()> {
-        let began = Instant::now();
-        loop {
-            match self.tokens.database.store_tokens(&self.holder, &self.version, &held).await {
-                Ok(true) => return Ok(()),
-                Ok(false) => break,
-                Err(error) if began.elapsed() > KEEP_TRYING => return Err(error),
-                Err(_) => sleep(Duration::from_millis(200)).await,
+    async fn store(self, unstored: Unstored) -> Result<()> {
+        let Self { tokens, holder, user_id, version } = &self;
+        let (began, mut may_be_stored) = (Instant::now(), false);
+        let outcome = loop {
+            let outcome = tokens.database.store_tokens(holder, version, unstored.held()).await;
+            may_be_stored |= outcome.as_ref().is_err_and(Error::may_have_committed);
+            if outcome.is_ok() || began.elapsed() > KEEP_TRYING {
+                break outcome;
+            }
+            sleep(RETRY).await;
+        };
+        // If its holder has ended meanwhile, whoever did that knew only the old pair.
+        let ended = Error::from(Code::Unauthenticated);
+        match (outcome, holder) {
+            (Ok(false), Holder::Session(_)) => Err(unstored.discard(ended).await),
+            (Ok(false), Holder::Grants(_)) => {
+                unstored.stored();
+                tokens.revoke_for(&[*user_id]).await;
+                Err(ended)
+            }
+            (Err(error), _) if !may_be_stored => Err(unstored.discard(error).await),
+            (outcome, _) => {
+                unstored.stored();
+                outcome.map(drop)
             }
         }
-        // Its holder has ended meanwhile, and whoever did that knew only the old token.
-        if let Err(error) = self.tokens.oauth.revoke(&access_token).await {
-            log::tolerated("token_not_revoked", &error);
-        }
-        Err(Code::Unauthenticated.into())
     }
 }

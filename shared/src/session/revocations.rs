@@ -9,9 +9,7 @@ use tokio::time::Instant;
 
 use super::Tokens;
 use super::queries::revocations::{HeldRow, Queued};
-use super::queries::tokens::Holder;
-use super::sealed::{Held, Kind};
-use crate::github::TokenPair;
+use super::sealed::Kind;
 use crate::{Code, Error, Result, log};
 
 const AT_ONCE: i32 = 25;
@@ -53,15 +51,6 @@ impl Tokens {
         if let Err(error) = Box::pin(self.drain(which, Instant::now() + FOR_A_REQUEST)).await {
             log::tolerated("token_not_revoked", &error);
         }
-    }
-
-    /// For a pair that nothing is to hold. If GitHub is down, it is queued.
-    pub(crate) async fn discard(&self, user: i64, pair: &TokenPair) -> Result<()> {
-        if self.oauth.revoke(&pair.access_token).await.is_err() {
-            let held = Held::seal(&self.cipher, user, Kind::Pair, pair);
-            self.database.store_tokens(&Holder::Grants(user), "", &held).await?;
-        }
-        Ok(())
     }
 
     async fn drain(&self, which: Queued<'_>, deadline: Instant) -> Result<Revoked> {
@@ -109,7 +98,10 @@ impl Tokens {
         }
         match self.oauth.refresh(&open(refresh)?).await {
             Err(error) if error.code() == Code::Reauthenticate => Ok(()),
-            renewed => self.discard(*user_id, &renewed?).await,
+            renewed => {
+                self.unstored(*user_id, Kind::Pair, &renewed?).discard(Code::Internal.into()).await;
+                Ok(())
+            }
         }
     }
 }

@@ -8,7 +8,8 @@ use secrecy::SecretString;
 use tokio::time::timeout;
 
 use super::queries::sign_in::SignInRow;
-use super::sealed::{Held, Kind};
+use super::sealed::{Kind, SealedPair};
+use super::unstored::{NOBODY, Unstored};
 use super::{Session, SessionHash, SessionId, Sessions, SignedIn, Tokens};
 use crate::crypto::{Token, random_text, sha256};
 use crate::github::{PageSize, TokenPair};
@@ -21,10 +22,10 @@ const USER_AGENT_BYTES: usize = 256;
 /// A slow listing must not use up the time of a sign-in that has already succeeded.
 const LISTING_TIME: Duration = Duration::from_secs(6);
 
-/// Someone whom the gate has admitted, and who has no session yet.
+/// Someone whom the gate has admitted, and who has no session yet. Dropping it revokes their token.
 pub struct PendingSignIn {
     row: SignInRow,
-    token: Token,
+    unstored: Unstored,
 }
 
 #[doc(hidden)]
@@ -35,17 +36,19 @@ impl Tokens {
         tokio::spawn(async move { database.get_ready().await });
     }
 
-    /// Asks GitHub whose a new token is, and what they have installed. If the gate refuses them,
-    /// the token is revoked.
+    /// Asks GitHub whose a new token is, and what they have installed. If that fails or the gate
+    /// refuses them, the token is revoked.
     pub async fn admit(&self, request: &Request, pair: &TokenPair) -> Result<PendingSignIn> {
         let (token, asked_at) = (&pair.access_token, Instant::now());
-        let sign_in = async {
-            let user = self.oauth.github.identify(token).await?;
-            self.pass_gate(request, user, pair, asked_at).await
-        };
-        let (mut sign_in, installations) = try_join!(sign_in, self.list_in_time(token).map(Ok))?;
-        sign_in.row.installations = installations;
-        Ok(sign_in)
+        self.pending(pair, |tokens| async move {
+            let row = async {
+                let user = self.oauth.github.identify(token).await?;
+                self.pass_gate(request, user, token, tokens, asked_at).await
+            };
+            let (row, installations) = try_join!(row, self.list_in_time(token).map(Ok))?;
+            Ok(SignInRow { installations, ..row })
+        })
+        .await
     }
 
     /// Starts their session under a new id, and ends any that this browser had.
@@ -63,8 +66,9 @@ impl Tokens {
                 if self.gate.admits_anyone { Code::Reauthenticate } else { Code::NotAllowed };
             let error =
                 Error::from(code).logging("A removal or a revocation came during the sign-in.");
-            return Err(self.refuse(&sign_in.token, error).await);
+            return Err(sign_in.unstored.discard(error).await);
         };
+        sign_in.unstored.stored();
         log::event("sign_in", Some(row.user.id));
         self.revoke_for(&row.revoking).await;
         Ok((id, Session::new(hash, row)))
@@ -75,6 +79,7 @@ impl Tokens {
         let code = random_text();
         let hash = hex::encode(sha256(&code));
         self.database.hold_sign_in(&hash, handoff.challenge(), &sign_in.row).await?;
+        sign_in.unstored.stored();
         log::event("handed_off", Some(sign_in.row.user.id));
         Ok(code.into())
     }
@@ -86,29 +91,37 @@ impl Tokens {
         user: &User,
         pair: &TokenPair,
     ) -> Result<SessionId> {
-        let sign_in = self.pass_gate(request, user.clone(), pair, Instant::now()).await?;
-        Ok(self.begin(request, sign_in).await?.0)
+        let row = |tokens| {
+            self.pass_gate(request, user.clone(), &pair.access_token, tokens, Instant::now())
+        };
+        Ok(self.begin(request, self.pending(pair, row).await?).await?.0)
+    }
+
+    async fn pending<F: Future<Output = Result<SignInRow>>>(
+        &self,
+        pair: &TokenPair,
+        row: impl FnOnce(SealedPair) -> F,
+    ) -> Result<PendingSignIn> {
+        let unstored = self.unstored(NOBODY, Kind::Session, pair);
+        match row(unstored.held().pair.clone()).await {
+            Ok(row) => Ok(PendingSignIn { row, unstored }),
+            Err(error) => Err(unstored.discard(error).await),
+        }
     }
 
     async fn pass_gate(
         &self,
         request: &Request,
         user: User,
-        pair: &TokenPair,
+        token: &Token,
+        tokens: SealedPair,
         asked_at: Instant,
-    ) -> Result<PendingSignIn> {
-        let token = pair.access_token.clone();
-        let admitted_by = match self.gate.admit(&self.oauth.github, &token, &user).await {
-            Ok(admissions) => admissions,
-            Err(error) => return Err(self.refuse(&token, error).await),
-        };
+    ) -> Result<SignInRow> {
+        let admitted_by = self.gate.admit(&self.oauth.github, token, &user).await?;
         let agent = request.header(USER_AGENT);
         let user_agent =
             agent.map(|agent| agent[..agent.floor_char_boundary(USER_AGENT_BYTES)].into());
-        let tokens = Held::seal(&self.cipher, user.id, Kind::Session, pair).pair;
-        let row =
-            SignInRow { user, tokens, user_agent, admitted_by, installations: None, asked_at };
-        Ok(PendingSignIn { row, token })
+        Ok(SignInRow { user, tokens, user_agent, admitted_by, installations: None, asked_at })
     }
 
     /// If this fails, the next status call tries again, and in smaller pages.
@@ -120,13 +133,6 @@ impl Tokens {
         let listing =
             timeout(LISTING_TIME, listing).await.unwrap_or(Err(Code::GitHubTimeout.into()));
         Some(listing.inspect_err(|error| log::tolerated("listing_failed", error)).ok()?.items)
-    }
-
-    async fn refuse(&self, token: &Token, error: Error) -> Error {
-        if let Err(error) = self.oauth.revoke(token).await {
-            log::tolerated("token_not_revoked", &error);
-        }
-        error
     }
 }
 

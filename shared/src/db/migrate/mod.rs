@@ -58,7 +58,7 @@ const HUBGATES: &[&str] = &[
 pub const SCHEMA_VERSION: i32 = HUBGATES.len() as i32;
 
 /// The version of `migrations/functions/` that this code needs. It rises with each change to them.
-pub const FUNCTIONS_VERSION: i32 = 2;
+pub const FUNCTIONS_VERSION: i32 = 3;
 
 /// How long `migrate` keeps trying for a lock, unless it is told otherwise.
 pub const MIGRATE_PATIENCE: Duration = Duration::from_secs(60);

@@ -74,11 +74,11 @@ impl Database {
             .ok_or(Code::Internal.into())
     }
 
-    /// False if it is queued to be revoked instead, as it always is without `grant`.
+    /// False if it is queued to be revoked instead.
     pub(crate) async fn store_narrowed(
         &self,
         user: i64,
-        grant: Option<&str>,
+        grant: &str,
         held: &Value,
     ) -> Result<bool> {
         let parameters: &Parameters<'_> =

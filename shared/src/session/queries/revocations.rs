@@ -1,7 +1,7 @@
 //! The queue of tokens to revoke.
 
 use serde::Deserialize;
-use tokio_postgres::types::Type;
+use tokio_postgres::types::{Json, Type};
 
 use crate::Result;
 use crate::db::{Database, Parameters};
@@ -28,6 +28,12 @@ pub(crate) enum Queued<'a> {
 }
 
 impl Database {
+    /// A pair that is stored already stays as it is.
+    pub(crate) async fn queue_revocation(&self, user: i64, held: &Held) -> Result<()> {
+        let sql = "select hubgate.queue_revocation($1, $2)";
+        self.call(sql, &[(&user, Type::INT8), (&Json(held), Type::JSONB)]).await.map(drop)
+    }
+
     pub(crate) async fn queued_revocations(
         &self,
         which: Queued<'_>,

@@ -1,0 +1,100 @@
+//! Tokens that GitHub has just issued, and that no row holds yet.
+//!
+//! Every new user token is wrapped in [`Unstored`]. However its request then ends, by an error or by
+//! running out of time, the token is either stored or revoked.
+
+use std::time::Duration;
+
+use scopeguard::ScopeGuard;
+use tokio::time::{Instant, sleep, timeout};
+
+use super::Tokens;
+use super::sealed::{Held, Kind};
+use crate::crypto::Token;
+use crate::github::TokenPair;
+use crate::{Error, Result, log, scope};
+
+/// In place of the id of a user whom GitHub has not named yet, or whom the gate refuses.
+pub(super) const NOBODY: i64 = 0;
+
+/// How long new tokens are held in memory for a database that is away.
+pub(super) const KEEP_TRYING: Duration = Duration::from_secs(25);
+pub(super) const RETRY: Duration = Duration::from_millis(250);
+/// How long a request waits to see its tokens revoked.
+const BRIEFLY: Duration = Duration::from_secs(4);
+
+/// Dropping it revokes the tokens.
+pub(crate) struct Unstored(ScopeGuard<Issued, fn(Issued)>);
+
+struct Issued {
+    tokens: Tokens,
+    user: i64,
+    held: Held,
+    access_token: Token,
+    may_be_stored: bool,
+}
+
+impl Tokens {
+    pub(crate) fn unstored(&self, user: i64, kind: Kind, pair: &TokenPair) -> Unstored {
+        let issued = Issued {
+            tokens: self.clone(),
+            user,
+            held: Held::seal(&self.cipher, user, kind, pair),
+            access_token: pair.access_token.clone(),
+            may_be_stored: false,
+        };
+        Unstored(scopeguard::guard(issued, |issued| drop(scope::detach(issued.discard()))))
+    }
+}
+
+impl Unstored {
+    /// The tokens, sealed.
+    pub fn held(&self) -> &Held {
+        &self.0.held
+    }
+
+    /// A row has them now, or the queue.
+    pub fn stored(self) {
+        drop(ScopeGuard::into_inner(self.0));
+    }
+
+    /// Passes on the outcome of a statement that puts them in `held_tokens`.
+    pub fn stored_by<T>(mut self, outcome: Result<T>) -> Result<T> {
+        match &outcome {
+            Ok(_) => self.stored(),
+            Err(error) => self.0.may_be_stored = error.may_have_committed(),
+        }
+        outcome
+    }
+
+    /// Revokes them before the request answers with `error`, unless GitHub is slow.
+    pub async fn discard(self, error: Error) -> Error {
+        timeout(BRIEFLY, scope::detach(ScopeGuard::into_inner(self.0).discard())).await.ok();
+        error
+    }
+}
+
+impl Issued {
+    /// Revokes them directly, and queues them if GitHub does not confirm that.
+    async fn discard(self) {
+        let (Tokens { database, oauth, .. }, began) = (&self.tokens, Instant::now());
+        // If a pair was stored after all, grants rest on it. Only the database can tell.
+        let mut is_to_revoke = !(self.may_be_stored && matches!(self.held.kind, Kind::Pair));
+        loop {
+            if is_to_revoke {
+                match oauth.revoke(&self.access_token).await {
+                    Ok(true) if !self.may_be_stored => return,
+                    Ok(_) => is_to_revoke = false,
+                    Err(error) => log::tolerated("token_not_revoked", &error),
+                }
+            }
+            match database.queue_revocation(self.user, &self.held).await {
+                Ok(()) => return,
+                Err(error) if began.elapsed() > KEEP_TRYING => {
+                    return log::tolerated("token_not_revoked", &error);
+                }
+                Err(_) => sleep(RETRY).await,
+            }
+        }
+    }
+}
