@@ -161,11 +161,13 @@ create table hubgate.held_tokens (
   wish text,
   is_reusable boolean not null default false,
   details jsonb,
+  tried_at timestamp with time zone not null default '-infinity'::timestamp with time zone,
   PRIMARY KEY (id),
   CHECK ((kind = ANY (ARRAY['pair'::text, 'narrowed'::text, 'session'::text])))
 );
 CREATE INDEX held_tokens_expires_at_idx ON hubgate.held_tokens USING btree (expires_at) WHERE ((expires_at IS NOT NULL) AND ((kind = 'narrowed'::text) OR (revoke_at IS NOT NULL)));
 CREATE INDEX held_tokens_revoke_at_idx ON hubgate.held_tokens USING btree (revoke_at) WHERE (revoke_at IS NOT NULL);
+CREATE INDEX held_tokens_tried_at_revoke_at_idx ON hubgate.held_tokens USING btree (tried_at, revoke_at) WHERE (revoke_at IS NOT NULL);
 CREATE INDEX held_tokens_user_id_idx1 ON hubgate.held_tokens USING btree (user_id);
 alter table hubgate.held_tokens enable row level security, force row level security;
 create policy cron on hubgate.held_tokens for all to hubgate_cron using (((expires_at <= now()) AND ((kind = 'narrowed'::text) OR (revoke_at IS NOT NULL)))) with check (false);
@@ -1054,6 +1056,28 @@ begin
 end $function$;
 grant execute on function hubgate.close_listing to hubgate_cron;
 
+CREATE OR REPLACE FUNCTION hubgate.close_sessions(p_user bigint, p_target text)
+ RETURNS boolean
+ LANGUAGE plpgsql
+AS $function$
+declare
+  v_ended bigint[];
+begin
+  if p_target is null then
+    -- Everywhere includes a sign-in that is under way, and a hand-off that waits.
+    perform pg_advisory_xact_lock(hubgate.admission_lock(-p_user));
+    perform hubgate.note_removal(0, p_user, false, clock_timestamp());
+  end if;
+  perform hubgate.lock_user(p_user);
+  v_ended := hubgate.replace_sessions(array(
+    select id from hubgate.auth_sessions where user_id = p_user and id = coalesce(p_target, id)));
+  if p_target is null then
+    perform hubgate.end_grants(array[p_user], null, 'infinity');
+  end if;
+  return v_ended <> '{}';
+end $function$;
+grant execute on function hubgate.close_sessions to hubgate_session;
+
 CREATE OR REPLACE FUNCTION hubgate.confirm_grantor(p_profile jsonb, p_admitted_by jsonb, p_age double precision)
  RETURNS boolean
  LANGUAGE plpgsql
@@ -1254,28 +1278,16 @@ CREATE OR REPLACE FUNCTION hubgate.end_sessions(p_session text, p_target text)
  SET search_path TO 'pg_catalog', 'pg_temp'
  SET lock_timeout TO '4000'
 AS $function$
-declare
-  v_user bigint := (hubgate.enter(p_session)).user_id;
 begin
-  if v_user is null then
+  user_id := (hubgate.enter(p_session)).user_id;
+  if user_id is null then
     return;
   end if;
-  if p_target is null then
-    -- Everywhere includes a sign-in that is under way, and a hand-off that waits.
-    perform pg_advisory_xact_lock(hubgate.admission_lock(-v_user));
-    perform hubgate.note_removal(0, v_user, false, clock_timestamp());
-  end if;
-  perform hubgate.lock_user(v_user);
-  return query
-  with ended as (
-    delete from hubgate.auth_sessions s
-    where s.user_id = v_user and s.id = coalesce(p_target, s.id)
-    returning s.github_token_encrypted as encrypted, s.github_token_iv as iv,
-      s.github_token_tag as tag)
-  select v_user, coalesce(jsonb_agg(ended), '[]') from ended;
-  if p_target is null then
-    perform hubgate.end_grants(array[v_user], null, 'infinity');
-  end if;
+  select coalesce(jsonb_agg(jsonb_build_object(
+    'encrypted', s.github_token_encrypted, 'iv', s.github_token_iv, 'tag', s.github_token_tag)), '[]')
+  into tokens from hubgate.auth_sessions s where s.user_id = end_sessions.user_id and s.id = coalesce(p_target, s.id);
+  perform hubgate.close_sessions(user_id, p_target);
+  return next;
 end $function$;
 alter function hubgate.end_sessions owner to hubgate_session;
 grant execute on function hubgate.end_sessions to hubgate_runtime;
@@ -1789,6 +1801,30 @@ AS $function$
 $function$;
 grant execute on function hubgate.lock_user to hubgate_session;
 
+CREATE OR REPLACE FUNCTION hubgate.log_out(p_session text, p_target text, p_call text)
+ RETURNS TABLE(user_id bigint, has_ended boolean, is_repeat boolean)
+ LANGUAGE plpgsql
+ SECURITY DEFINER
+ SET search_path TO 'pg_catalog', 'pg_temp'
+ SET lock_timeout TO '4000'
+AS $function$
+declare
+  v_user bigint := (hubgate.enter(p_session)).user_id;
+begin
+  if v_user is not null and hubgate.close_sessions(v_user, p_target) then
+    insert into hubgate.sign_outs values (p_session, coalesce(p_target, ''), p_call, v_user, '[]')
+    on conflict do nothing;
+    perform hubgate.sweep('sign_outs', null, 100);
+  end if;
+  return query select s.user_id, s.call = p_call, s.call <> p_call and v_user is null
+  from hubgate.sign_outs s where s.session = p_session and s.target = coalesce(p_target, '');
+  if not found and v_user is not null then
+    return query select v_user, false, false;
+  end if;
+end $function$;
+alter function hubgate.log_out owner to hubgate_session;
+grant execute on function hubgate.log_out to hubgate_runtime;
+
 CREATE OR REPLACE FUNCTION hubgate.narrowing_wait(p_user bigint)
  RETURNS double precision
  LANGUAGE plpgsql
@@ -1826,6 +1862,40 @@ begin
   return '{}';
 end $function$;
 grant execute on function hubgate.next_of_key to hubgate_sender;
+
+CREATE OR REPLACE FUNCTION hubgate.next_revocations(p_users bigint[], p_only_due boolean, p_began_at timestamp with time zone, p_count integer)
+ RETURNS json
+ LANGUAGE plpgsql
+ SECURITY DEFINER
+ SET search_path TO 'pg_catalog', 'pg_temp'
+ SET lock_timeout TO '4000'
+ SET plan_cache_mode TO 'force_custom_plan'
+ SET enable_sort TO 'off'
+ SET jit TO 'off'
+AS $function$
+begin
+  perform set_config('hubgate.revoking', 'on', true);
+  p_began_at := coalesce(p_began_at, now());
+  return (
+    select json_build_object('began_at', p_began_at, 'rows', coalesce(json_agg(sealed || jsonb_build_object(
+      'id', id, 'kind', kind, 'user_id', user_id, 'service', service, 'wish', wish,
+      'expires_in', date_part('epoch', expires_at - now()))), '[]'))
+    from (
+      (select * from hubgate.held_tokens
+       where p_users is null and not p_only_due and revoke_at is not null and tried_at < p_began_at
+       order by tried_at, revoke_at limit p_count)
+      union all
+      (select * from hubgate.held_tokens
+       where p_users is null and p_only_due and revoke_at <= now() and tried_at < p_began_at
+       order by revoke_at limit p_count)
+      union all
+      -- The offset keeps these from being sought in everyone's queue.
+      (select * from (select * from hubgate.held_tokens where user_id = any (p_users) offset 0) theirs
+       where revoke_at is not null and tried_at < p_began_at
+       order by tried_at, revoke_at limit p_count)) queued);
+end $function$;
+alter function hubgate.next_revocations owner to hubgate_session;
+grant execute on function hubgate.next_revocations to hubgate_runtime;
 
 CREATE OR REPLACE FUNCTION hubgate.note_attempts(p_attempts jsonb)
  RETURNS void
@@ -2005,7 +2075,8 @@ begin
   perform from hubgate.held_tokens where id = any (p_done || p_failed) order by id for update;
   delete from hubgate.held_tokens where id = any (p_done);
   update hubgate.held_tokens
-  set failures = failures + 1, revoke_at = now() + least(greatest(failures - 1, 0), 360) * interval '10 s'
+  set failures = failures + 1, tried_at = now(),
+    revoke_at = now() + least(greatest(failures - 1, 0), 360) * interval '10 s'
   where id = any (p_failed);
 end $function$;
 alter function hubgate.note_revocations owner to hubgate_session;

@@ -94,7 +94,7 @@ async fn every_route_takes_only_the_round_trips_that_it_needs() {
         check(browser.get(&browser.begin_sign_in("", OWNER).await), 302, expected).await;
     }
     app.signed_in(MEMBER).await.logout("").await.ok();
-    check(browser.logout(""), 200, (1, 1)).await;
+    check(browser.logout(""), 200, (3, 1)).await;
     assert_eq!(counted, all_routes().map(|route| route.path.to_owned()).collect());
 }
 

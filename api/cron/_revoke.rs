@@ -16,7 +16,7 @@ pub async fn handle((secret, tokens): &Needs, request: Request) -> Result<Respon
 }
 
 pub fn describe() -> Docs {
-    Docs::new("revokeTokens", "Revoke the tokens of ended grants and replaced sessions")
+    Docs::new("revokeTokens", "Revoke the tokens of ended sessions and grants")
         .needs(Credential::CronSecret)
         .answers::<Revoked>("What this run did.")
 }

@@ -103,22 +103,26 @@ async fn revoke(
     as_json: bool,
 ) -> Result<()> {
     let ended = database.revoke_grants(whose.user, whose.service.as_deref()).await?;
-    let (mut revoked, mut more) = (0, true);
-    // Without the app's secrets, the cron does it.
-    if let Ok(tokens) = settings.load::<Tokens>() {
-        while more {
-            let run = tokens.revoke_queued().await?;
-            (revoked, more) = (revoked + run.revoked, run.more);
-            if run.revoked == 0 {
-                break;
-            }
+    let tokens = settings.load::<Tokens>();
+    let mut revoked = 0;
+    while let Ok(tokens) = &tokens {
+        let run = tokens.revoke_queued().await?;
+        revoked += run.revoked;
+        if !run.more || run.revoked == 0 {
+            break;
         }
     }
-    let rest = if more { " Any others are left to /api/cron/revoke." } else { "" };
+    let left = database.unrevoked().await?;
     match as_json {
-        true => println!("{}", json!({ "ended": ended, "revoked": revoked, "more": more })),
-        false => println!("Ended {ended} grants, and revoked {revoked} tokens at GitHub.{rest}"),
+        true => println!("{}", json!({ "ended": ended, "revoked": revoked, "more": left > 0 })),
+        false => println!("Ended {ended} grants, and revoked {revoked} tokens at GitHub."),
     }
+    let count = if left == 1 { "1 token is".into() } else { format!("{left} tokens are") };
+    let why = match tokens {
+        Ok(_) => "GitHub did not confirm it, or TOKEN_ENCRYPTION_KEY does not open them",
+        Err(_) => "that takes TOKEN_ENCRYPTION_KEY, GITHUB_CLIENT_ID and GITHUB_CLIENT_SECRET",
+    };
+    ensure!(left == 0, "{count} not yet revoked: {why}. /api/cron/revoke keeps trying");
     Ok(())
 }
 

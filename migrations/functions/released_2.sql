@@ -82,9 +82,6 @@ begin
 end $$;
 call hubgate.expose('hubgate.store_page', '{hubgate_runtime}', 'hubgate_cron');
 
--- Version 1 calls this one too. Today only `sign_out` does.
-grant execute on function hubgate.end_sessions to hubgate_runtime;
-
 -- The rest is only for its calls that are under way while `migrate` replaces their functions.
 
 create or replace function hubgate.without_grounds(p_grounds jsonb, p_organization bigint, p_only_teams boolean)

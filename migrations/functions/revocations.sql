@@ -13,30 +13,34 @@ begin
 end $$;
 call hubgate.expose('hubgate.queue_revocation', '{hubgate_runtime}', 'hubgate_session');
 
--- The longest waiting first. With p_users only theirs, and with p_only_due none that is resting.
-create or replace function hubgate.queued_revocations(
-  p_users bigint[], p_only_due boolean, p_except text[], p_count integer
+-- The next tokens that a run has not tried yet: those that were never tried, then the longest ago. With
+-- p_users only theirs, and with p_only_due none that is resting. A run passes `began_at` back.
+create or replace function hubgate.next_revocations(
+  p_users bigint[], p_only_due boolean, p_began_at timestamptz, p_count integer
 ) returns json language plpgsql as $$
 begin
   perform set_config('hubgate.revoking', 'on', true);
+  p_began_at := coalesce(p_began_at, now());
   return (
-    select coalesce(json_agg(sealed || jsonb_build_object(
+    select json_build_object('began_at', p_began_at, 'rows', coalesce(json_agg(sealed || jsonb_build_object(
       'id', id, 'kind', kind, 'user_id', user_id, 'service', service, 'wish', wish,
-      'expires_in', date_part('epoch', expires_at - now()),
-      'is_leased', refresh_lease_expires_at > now() is true)), '[]')
+      'expires_in', date_part('epoch', expires_at - now()))), '[]'))
     from (
       (select * from hubgate.held_tokens
-       where p_users is null and revoke_at is not null
-         and (not p_only_due or revoke_at <= now()) and id <> all (p_except)
+       where p_users is null and not p_only_due and revoke_at is not null and tried_at < p_began_at
+       order by tried_at, revoke_at limit p_count)
+      union all
+      (select * from hubgate.held_tokens
+       where p_users is null and p_only_due and revoke_at <= now() and tried_at < p_began_at
        order by revoke_at limit p_count)
       union all
       -- The offset keeps these from being sought in everyone's queue.
       (select * from (select * from hubgate.held_tokens where user_id = any (p_users) offset 0) theirs
-       where revoke_at is not null and (not p_only_due or revoke_at <= now()) and id <> all (p_except)
-       order by revoke_at limit p_count)) queued);
+       where revoke_at is not null and tried_at < p_began_at
+       order by tried_at, revoke_at limit p_count)) queued);
 end $$;
-call hubgate.expose('hubgate.queued_revocations', '{hubgate_runtime}', 'hubgate_session');
-alter function hubgate.queued_revocations
+call hubgate.expose('hubgate.next_revocations', '{hubgate_runtime}', 'hubgate_session');
+alter function hubgate.next_revocations
   set plan_cache_mode = force_custom_plan set enable_sort = off set jit = off;
 
 -- One that keeps failing rests, for up to an hour.
@@ -47,12 +51,14 @@ begin
   perform from hubgate.held_tokens where id = any (p_done || p_failed) order by id for update;
   delete from hubgate.held_tokens where id = any (p_done);
   update hubgate.held_tokens
-  set failures = failures + 1, revoke_at = now() + least(greatest(failures - 1, 0), 360) * interval '10 s'
+  set failures = failures + 1, tried_at = now(),
+    revoke_at = now() + least(greatest(failures - 1, 0), 360) * interval '10 s'
   where id = any (p_failed);
 end $$;
 call hubgate.expose('hubgate.note_revocations', '{hubgate_runtime}', 'hubgate_session');
 
--- Ends sessions that a sign-in pushes out, and queues their tokens. Returns whose they were.
+-- Ends sessions that a logout names or a sign-in pushes out, and queues their tokens.
+-- Returns whose they were.
 create or replace function hubgate.replace_sessions(p_sessions text[]) returns bigint[]
 language plpgsql as $$
 declare

@@ -88,56 +88,47 @@ begin
 end $$;
 call hubgate.expose('hubgate.read_installations', '{hubgate_runtime}', 'hubgate_session');
 
--- Ends p_target, or with null all of the user's sessions and grants, and returns the sessions'
--- tokens to revoke. No row without a session.
-create or replace function hubgate.end_sessions(p_session text, p_target text)
-returns table (user_id bigint, tokens jsonb) language plpgsql as $$
+-- Ends p_target, or with null all of the user's sessions and grants, and queues their tokens. The
+-- caller has entered one of those sessions. Returns whether it ended any.
+create or replace function hubgate.close_sessions(p_user bigint, p_target text) returns boolean
+language plpgsql as $$
+declare
+  v_ended bigint[];
+begin
+  if p_target is null then
+    -- Everywhere includes a sign-in that is under way, and a hand-off that waits.
+    perform pg_advisory_xact_lock(hubgate.admission_lock(-p_user));
+    perform hubgate.note_removal(0, p_user, false, clock_timestamp());
+  end if;
+  perform hubgate.lock_user(p_user);
+  v_ended := hubgate.replace_sessions(array(
+    select id from hubgate.auth_sessions where user_id = p_user and id = coalesce(p_target, id)));
+  if p_target is null then
+    perform hubgate.end_grants(array[p_user], null, 'infinity');
+  end if;
+  return v_ended <> '{}';
+end $$;
+call hubgate.expose('hubgate.close_sessions', '{hubgate_session}');
+
+-- hubgate.close_sessions, whose answer can be had again. `is_repeat` says that p_session is gone,
+-- and that another call than p_call ended it. No row if it is gone and has ended nothing lately.
+create or replace function hubgate.log_out(p_session text, p_target text, p_call text)
+returns table (user_id bigint, has_ended boolean, is_repeat boolean) language plpgsql as $$
 declare
   v_user bigint := (hubgate.enter(p_session)).user_id;
 begin
-  if v_user is null then
-    return;
-  end if;
-  if p_target is null then
-    -- Everywhere includes a sign-in that is under way, and a hand-off that waits.
-    perform pg_advisory_xact_lock(hubgate.admission_lock(-v_user));
-    perform hubgate.note_removal(0, v_user, false, clock_timestamp());
-  end if;
-  perform hubgate.lock_user(v_user);
-  return query
-  with ended as (
-    delete from hubgate.auth_sessions s
-    where s.user_id = v_user and s.id = coalesce(p_target, s.id)
-    returning s.github_token_encrypted as encrypted, s.github_token_iv as iv,
-      s.github_token_tag as tag)
-  select v_user, coalesce(jsonb_agg(ended), '[]') from ended;
-  if p_target is null then
-    perform hubgate.end_grants(array[v_user], null, 'infinity');
-  end if;
-end $$;
-call hubgate.expose('hubgate.end_sessions', '{}', 'hubgate_session');
-
--- hubgate.end_sessions, whose answer can be had again. `is_repeat` says that p_session is
--- gone, and that another call than p_call ended it.
-create or replace function hubgate.sign_out(p_session text, p_target text, p_call text)
-returns table (user_id bigint, tokens jsonb, is_repeat boolean) language plpgsql as $$
-begin
-  select e.user_id, e.tokens, false into user_id, tokens, is_repeat
-  from hubgate.end_sessions(p_session, p_target) e;
-  if tokens <> '[]' then
-    insert into hubgate.sign_outs values (p_session, coalesce(p_target, ''), p_call, user_id, tokens)
+  if v_user is not null and hubgate.close_sessions(v_user, p_target) then
+    insert into hubgate.sign_outs values (p_session, coalesce(p_target, ''), p_call, v_user, '[]')
     on conflict do nothing;
     perform hubgate.sweep('sign_outs', null, 100);
-    return next;
-    return;
   end if;
-  return query select s.user_id, s.tokens, s.call <> p_call and sign_out.user_id is null
+  return query select s.user_id, s.call = p_call, s.call <> p_call and v_user is null
   from hubgate.sign_outs s where s.session = p_session and s.target = coalesce(p_target, '');
-  if not found and user_id is not null then
-    return next;
+  if not found and v_user is not null then
+    return query select v_user, false, false;
   end if;
 end $$;
-call hubgate.expose('hubgate.sign_out', '{hubgate_runtime}', 'hubgate_session');
+call hubgate.expose('hubgate.log_out', '{hubgate_runtime}', 'hubgate_session');
 
 -- What a session that has ended has lately signed out.
 create or replace function hubgate.read_sign_outs(p_session text)

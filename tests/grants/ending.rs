@@ -1,6 +1,7 @@
 //! Every way to end a grant, against every stage of granting and of handing out a token.
 
 use futures_util::{StreamExt, stream};
+use hubgate_stand_in::Account;
 
 use super::*;
 use crate::tokens::queue::REVOKE;
@@ -255,18 +256,19 @@ async fn a_recovered_revocation_spares_only_what_was_granted_since() {
 #[tokio::test]
 async fn a_services_tokens_are_revoked_ahead_of_a_long_queue_of_pairs() {
     let app = App::start().await;
-    app.db.run(
-        "insert into hubgate.grantors select n, '{}', null, now() from generate_series(1001, 1300) n;
-         insert into hubgate.grants select user_id, 'agent', '', '{}', '', now() from hubgate.grantors;
-         insert into hubgate.held_tokens (id, kind, user_id, sealed)
-         select user_id, 'pair', user_id, '{\"access\":{\"encrypted\":\"\",\"iv\":\"\",\"tag\":\"\"}}' from hubgate.grantors",
-    )
-    .await;
-    grant(&stage(&app).await, "agent").await;
+    deploy(&app).await;
+    app.install(ACME).await;
+    for user in (500..560).chain([OWNER]) {
+        let account = Account { id: user, login: format!("user-{user}"), ..Account::default() };
+        app.github.world().accounts.entry(user).or_insert(account);
+        grant(&app.signed_in(user).await, "agent").await;
+    }
     let narrowed = token(&app, "agent").await;
     app.db.run("select hubgate.revoke_grants(0, 'agent')").await;
-    // No key opens those pairs, so the run gives up before it has seen them all.
-    let run = app.cron("revoke").await.ok();
-    assert!(run["failed"].as_u64().unwrap() < 300 && run["more"] == true, "{run}");
-    assert!(!works(&app, &narrowed).await);
+    // The run ends with its first batch.
+    app.github.fail(REVOKE, Fault::USED_UP);
+    app.cron("revoke").await.ok();
+    let tried = app.github.bodies(REVOKE);
+    assert!(tried.len() < 60);
+    assert!(tried.contains(&json!({ "access_token": narrowed }).to_string().into()));
 }

@@ -10,7 +10,7 @@ pub const FUNCTIONS: &str = "
     store_recovered_event note_recoveries note_listed_installations due_installations begin_check store_listed_page
     delay_check pause_runs end_run
     claim_refresh store_tokens release_refresh end_dead_session
-    begin_session hold_sign_in exchange_code sign_out read_sign_outs queue_revocation queued_revocations note_revocations
+    begin_session hold_sign_in exchange_code log_out read_sign_outs queue_revocation next_revocations note_revocations
     store_event lease_events set_keys note_deliver_run advance_schedules has_due_events sweep sweep_events
     read_session list_sessions read_installations link_installations read_tokens
     installation_covers installation_version renew_token record_token repository_named places_of
@@ -23,7 +23,7 @@ pub const WITH_DEADLINE: [&str; 17] = [
     "begin_session",
     "hold_sign_in",
     "exchange_code",
-    "sign_out",
+    "log_out",
     "link_installations",
     "claim_refresh",
     "end_dead_session",
@@ -44,7 +44,7 @@ pub const NOT_SENT_BY_THEMSELVES: &str = "
     sealed_otherwise due_deliveries note_outcomes store_page listed_so_far
     in_time age token_renewal has_functions enqueue holds_lease set_key has_event outbox_status
     sign_in schema_version installations_to_repair repair_installation note_failed_deliveries
-    end_sessions receive_event recover_event queue_event advance_outbox fail_check";
+    sign_out queued_revocations end_sessions receive_event recover_event queue_event advance_outbox fail_check";
 
 pub struct Stage {
     consumer: Consumer,
@@ -101,7 +101,7 @@ impl Stage {
                     crate::named_services::ask(app, "deploy", json!({ "installationId": id }));
                 trial.run(async || request.clone().await).await.reply.ok();
             }
-            "queued_revocations" | "note_revocations" => {
+            "next_revocations" | "note_revocations" => {
                 app.github.world().grants.clear();
                 crate::tokens::queue::queue_one(app).await;
                 trial.run(async || app.cron("revoke").await).await.reply.ok();
@@ -120,7 +120,7 @@ impl Stage {
             }
             "begin_session" => sign_in(trial).await,
             "hold_sign_in" | "exchange_code" => hand_off(trial).await,
-            "sign_out" => sign_out(trial).await,
+            "log_out" => sign_out(trial).await,
             "read_sign_outs" => {
                 let browser = app.browser();
                 let cookies = format!("gh_session={}; gh_session={}", random_hex(), random_hex());

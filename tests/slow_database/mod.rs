@@ -273,7 +273,7 @@ async fn a_logout_of_any_kind_that_is_repeated_after_a_503_revokes_what_it_ended
                 _ => browser.logout(r#"{"everywhere":true}"#),
             };
             let trial =
-                Trial { app: &app, wire: &wire, function: "sign_out", trouble: Trouble::Cut(2) };
+                Trial { app: &app, wire: &wire, function: "log_out", trouble: Trouble::Cut(2) };
             let tried = trial.run(async || request.clone().await).await;
             assert_eq!((tried.was_refused, tried.reply.status), (true, status), "{kind}");
             assert_eq!(app.github.world().grants.len(), left, "{kind} {gate}");
@@ -285,7 +285,7 @@ async fn a_logout_of_any_kind_that_is_repeated_after_a_503_revokes_what_it_ended
 async fn a_503_does_not_say_undone_when_an_earlier_attempt_may_have_committed() {
     let (app, wire) = App::behind_chaos(Host::Vercel).await;
     let browser = app.signed_in(OWNER).await;
-    let [first, second] = [(); 2].map(|()| wire.catch("hubgate.sign_out("));
+    let [first, second] = [(); 2].map(|()| wire.catch("hubgate.log_out("));
     let request = tokio::spawn(browser.logout("").into_future());
     first.await.unwrap().lose_answer();
     let second = second.await.unwrap();

@@ -141,19 +141,34 @@ impl Answer {
                 let ahead = answered_at(&self.headers) - OffsetDateTime::now_utc().unix_timestamp();
                 Err(Error::from(Code::Reauthenticate).with_hint(Hint::ClockAhead(ahead)))
             }
-            status => {
-                let mut error =
-                    Error::new(Code::GitHubUnavailable, format!("GitHub answered {status}."));
-                error.hint = matches!(status.as_u16(), 502 | 504).then_some(Hint::TooHeavy);
-                Err(error)
-            }
+            _ => Err(self.unexpected()),
         }
     }
 
-    /// Whether it is a 404 in GitHub's own form. Any other came from something on the way.
+    /// The error for a status that the call has no use for.
+    pub fn unexpected(&self) -> Error {
+        let mut error =
+            Error::new(Code::GitHubUnavailable, format!("GitHub answered {}.", self.status));
+        error.hint = matches!(self.status.as_u16(), 502 | 504).then_some(Hint::TooHeavy);
+        error
+    }
+
+    /// The message of a refusal in GitHub's own form. Any other came from something on the way.
+    pub fn reason(&self) -> Option<String> {
+        #[derive(Deserialize)]
+        struct Refusal {
+            message: String,
+        }
+        serde_json::from_slice(&self.body).ok().map(|Refusal { message }| message)
+    }
+
+    /// Whether GitHub itself answered with one of these statuses.
+    pub fn is_refusal(&self, statuses: &[u16]) -> bool {
+        statuses.contains(&self.status.as_u16()) && self.reason().is_some()
+    }
+
     pub fn is_not_found(&self) -> bool {
-        let body = || serde_json::from_slice::<serde_json::Value>(&self.body);
-        self.status == StatusCode::NOT_FOUND && body().is_ok_and(|body| body["message"].is_string())
+        self.is_refusal(&[404])
     }
 
     pub fn json<'a, T: Deserialize<'a>>(&'a self) -> Result<T> {

@@ -17,6 +17,7 @@ mod page_size;
 mod pages;
 mod repository;
 mod rest;
+mod revocation;
 mod roles;
 mod scoped;
 mod token_cache;

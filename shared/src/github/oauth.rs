@@ -1,15 +1,16 @@
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use http::Method;
 use http::header::ACCEPT;
 use secrecy::{ExposeSecret, SecretString};
 use serde::Deserialize;
-use serde_json::json;
+use tokio::sync::Mutex;
 use url::Url;
 
 use super::GitHub;
 use super::answer::{send, tells_of_rate_limit, unavailable};
+use super::client::TIMEOUT;
 use super::pages::client_id;
 use crate::config::{All, Load, Problems, Setting, Settings};
 use crate::crypto::Token;
@@ -31,6 +32,8 @@ pub struct OAuth {
     pub(crate) github: Arc<GitHub>,
     client_id: String,
     client_secret: SecretString,
+    /// What GitHub last said of the secret, and when.
+    pub(super) secret_check: Mutex<Option<(Instant, Result<()>)>>,
 }
 
 impl Load for OAuth {
@@ -38,7 +41,7 @@ impl Load for OAuth {
         let secret = settings.required(CLIENT_SECRET, |text| Ok(text.into()));
         let (github, client_id, client_secret) =
             (settings.load(), client_id(settings), secret).all()?;
-        Ok(Self { github, client_id, client_secret })
+        Ok(Self { github, client_id, client_secret, secret_check: Mutex::default() })
     }
 }
 
@@ -59,46 +62,21 @@ impl OAuth {
         verifier: &SecretString,
         callback: &Url,
     ) -> Result<TokenPair> {
-        self.request_tokens(&[
-            ("code", code),
-            ("code_verifier", verifier.expose_secret()),
-            ("redirect_uri", callback.as_str()),
-        ])
+        self.request_tokens(
+            &[
+                ("code", code),
+                ("code_verifier", verifier.expose_secret()),
+                ("redirect_uri", callback.as_str()),
+            ],
+            TIMEOUT,
+        )
         .await
     }
 
     /// Kills the old pair at once. A dead refresh token fails with [`Code::Reauthenticate`].
     pub(crate) async fn refresh(&self, token: &Token) -> Result<TokenPair> {
         let grant = [("grant_type", "refresh_token"), ("refresh_token", token.expose_secret())];
-        self.request_tokens(&grant).await
-    }
-
-    /// False if GitHub did not know it.
-    pub(crate) async fn revoke(&self, token: &Token) -> Result<bool> {
-        self.about_token(Method::DELETE, token).await
-    }
-
-    /// Why the API refuses a token: [`Code::Reauthenticate`] only if it is dead.
-    pub(crate) async fn explain_refusal(&self, token: &Token) -> Error {
-        match self.about_token(Method::POST, token).await {
-            Ok(true) => unavailable("GitHub refuses a token that it says is good. Try again."),
-            Ok(false) => Code::Reauthenticate.into(),
-            Err(error) => error,
-        }
-    }
-
-    /// Checks or revokes a token. False if GitHub does not know it.
-    async fn about_token(&self, method: Method, token: &Token) -> Result<bool> {
-        let request = self
-            .as_client(method, "token")
-            .json(&json!({ "access_token": token.expose_secret() }))
-            .timeout(Duration::from_secs(3));
-        let answer = send(request).await?;
-        match answer.status.as_u16() {
-            404 if answer.is_not_found() => Ok(false),
-            401 => Err(Code::Misconfigured.into()),
-            _ => answer.success().map(|()| true),
-        }
+        self.request_tokens(&grant, TIMEOUT).await
     }
 
     pub(super) fn as_client(&self, method: Method, path: &str) -> reqwest::RequestBuilder {
@@ -108,7 +86,11 @@ impl OAuth {
             .basic_auth(&self.client_id, Some(self.client_secret.expose_secret()))
     }
 
-    async fn request_tokens(&self, grant: &[(&str, &str)]) -> Result<TokenPair> {
+    pub(super) async fn request_tokens(
+        &self,
+        grant: &[(&str, &str)],
+        timeout: Duration,
+    ) -> Result<TokenPair> {
         #[derive(Deserialize)]
         struct Refusal {
             error: String,
@@ -118,7 +100,8 @@ impl OAuth {
             ("client_id", &*self.client_id),
             ("client_secret", self.client_secret.expose_secret()),
         ];
-        let request = self.github.post(self.github.hosts.web("/login/oauth/access_token"));
+        let request =
+            self.github.post(self.github.hosts.web("/login/oauth/access_token")).timeout(timeout);
         let answer =
             send(request.header(ACCEPT, "application/json").form(&[&client, grant].concat()))
                 .await?;

@@ -1,8 +1,6 @@
-//! Ending sessions, and revoking their tokens.
+//! Ending sessions. The statement that ends one queues its tokens to be revoked.
 //!
-//! A logout may commit and yet answer 503. So one that is repeated revokes the same tokens again.
-
-use futures_util::future::{join, join_all};
+//! A logout may commit and yet answer 503. So one that is repeated learns whose queue to work on.
 
 use super::queries::sessions::Ended;
 use super::{SessionHash, SessionId, Tokens, choice};
@@ -22,7 +20,7 @@ pub enum SignOut {
 
 #[doc(hidden)]
 impl Tokens {
-    /// Ends sessions, and revokes their tokens if GitHub is there to hear it.
+    /// Ends sessions. Their tokens are revoked at once if GitHub is there to hear it, or else later.
     pub async fn sign_out(&self, request: &Request, which: SignOut) -> Result<()> {
         let mut ended = Vec::new();
         let outcome = match &which {
@@ -30,9 +28,10 @@ impl Tokens {
             SignOut::One(handle) => self.end_others(request, Some(handle), &mut ended).await,
             SignOut::Everywhere => self.end_others(request, None, &mut ended).await,
         };
-        let everywhere = ended.iter().filter(|_| matches!(which, SignOut::Everywhere));
-        let grantors: Vec<_> = everywhere.map(|ended| ended.user_id).collect();
-        join(self.revoke(&ended), self.revoke_for(&grantors)).await;
+        for ended in ended.iter().filter(|ended| ended.has_ended) {
+            log::event("sign_out", Some(ended.user_id));
+        }
+        self.revoke_for(&Vec::from_iter(ended.iter().map(|ended| ended.user_id))).await;
         outcome
     }
 
@@ -85,18 +84,6 @@ impl Tokens {
             _ => {
                 self.database.read_sign_outs(hashes.iter().map(SessionHash::as_str).collect()).await
             }
-        }
-    }
-
-    async fn revoke(&self, ended: &[Ended]) {
-        for ended in ended.iter().filter(|ended| !ended.is_repeat && !ended.tokens.is_empty()) {
-            log::event("sign_out", Some(ended.user_id));
-        }
-        let tokens = ended.iter().flat_map(|ended| &ended.tokens);
-        let revocations =
-            tokens.map(|sealed| async { self.oauth.revoke(&self.cipher.open(sealed)?).await });
-        for error in join_all(revocations).await.into_iter().filter_map(Result::err) {
-            log::tolerated("token_not_revoked", &error);
         }
     }
 }

@@ -20,8 +20,8 @@ pub(super) const NOBODY: i64 = 0;
 /// How long new tokens are held in memory for a database that is away.
 pub(super) const KEEP_TRYING: Duration = Duration::from_secs(25);
 pub(super) const RETRY: Duration = Duration::from_millis(250);
-/// How long a request waits to see its tokens revoked.
-const BRIEFLY: Duration = Duration::from_secs(4);
+/// How long a request waits to see its tokens revoked. The work then goes on without it.
+pub(super) const BRIEFLY: Duration = Duration::from_secs(4);
 
 /// Dropping it revokes the tokens.
 pub(crate) struct Unstored(ScopeGuard<Issued, fn(Issued)>);

@@ -52,6 +52,7 @@ const HUBGATES: &[&str] = &[
     "0034_deliver_runs.sql",
     "0035_installation_turns.sql",
     "0036_repository_turns.sql",
+    "0037_held_tokens.sql",
 ];
 
 /// The last migration that this code needs.

@@ -64,6 +64,13 @@ impl Database {
         column(&self.call_one_on(Terms::FOR_A_PERSON.once(), sql, parameters).await?, "count")
     }
 
+    /// How many tokens wait to be revoked. It takes the owner's rights.
+    pub async fn unrevoked(&self) -> Result<u64> {
+        let sql = "select count(*) from hubgate.held_tokens where revoke_at is not null";
+        column(&self.call_one_on(Terms::FOR_A_PERSON, sql, &[]).await?, "count")
+            .map(i64::unsigned_abs)
+    }
+
     /// How many held tokens need another key than this one.
     pub async fn sealed_otherwise(&self, key_id: &str) -> Result<u64> {
         let sql = "select hubgate.sealed_otherwise($1) as count";

@@ -1,30 +1,35 @@
 //! The queue of tokens to revoke.
 
 use serde::Deserialize;
+use time::OffsetDateTime;
 use tokio_postgres::types::{Json, Type};
 
-use crate::Result;
 use crate::db::{Database, Parameters};
 use crate::session::sealed::Held;
+use crate::{Code, Result};
 
 #[derive(Deserialize)]
 pub(crate) struct HeldRow {
     pub id: String,
     pub user_id: i64,
-    /// Whether a refresh of it is under way.
-    #[serde(default)]
-    pub is_leased: bool,
     #[serde(flatten)]
     pub held: Held,
 }
 
+#[derive(Deserialize)]
+pub(crate) struct Batch {
+    /// When its run began, by the database's clock.
+    #[serde(with = "time::serde::rfc3339")]
+    pub began_at: OffsetDateTime,
+    pub rows: Vec<HeldRow>,
+}
+
 /// Which tokens of the queue.
-#[derive(Clone, Copy)]
-pub(crate) enum Queued<'a> {
+pub(crate) enum Queued {
     All,
     /// Not those that rest after failing.
     Due,
-    Of(&'a [i64]),
+    Of(Vec<i64>),
 }
 
 impl Database {
@@ -34,21 +39,22 @@ impl Database {
         self.call(sql, &[(&user, Type::INT8), (&Json(held), Type::JSONB)]).await.map(drop)
     }
 
-    pub(crate) async fn queued_revocations(
+    /// None that has been tried since `began_at`.
+    pub(crate) async fn next_revocations(
         &self,
-        which: Queued<'_>,
-        except: &[String],
+        which: &Queued,
+        began_at: Option<OffsetDateTime>,
         count: i32,
-    ) -> Result<Vec<HeldRow>> {
+    ) -> Result<Batch> {
         let users = if let Queued::Of(users) = which { Some(users) } else { None };
         let parameters: &Parameters<'_> = &[
             (&users, Type::INT8_ARRAY),
             (&matches!(which, Queued::Due), Type::BOOL),
-            (&except, Type::TEXT_ARRAY),
+            (&began_at, Type::TIMESTAMPTZ),
             (&count, Type::INT4),
         ];
-        let sql = "select hubgate.queued_revocations($1, $2, $3, $4)";
-        Ok(self.call_json(sql, parameters).await?.unwrap_or_default())
+        let sql = "select hubgate.next_revocations($1, $2, $3, $4)";
+        self.call_json(sql, parameters).await?.ok_or(Code::Internal.into())
     }
 
     pub(crate) async fn note_revocations(&self, done: &[String], failed: &[String]) -> Result<()> {

@@ -4,10 +4,10 @@ use serde::Deserialize;
 use time::OffsetDateTime;
 use time::serde::rfc3339;
 use tokio_postgres::Row;
-use tokio_postgres::types::{Json, Type};
+use tokio_postgres::types::Type;
 
 use crate::Result;
-use crate::crypto::{Sealed, random_text};
+use crate::crypto::random_text;
 use crate::db::{Database, Terms, column};
 use crate::model::{Admission, User};
 
@@ -35,17 +35,22 @@ pub(crate) struct DeviceRow {
     pub user_agent: Option<String>,
 }
 
+/// What came of a logout.
 pub(crate) struct Ended {
     pub user_id: i64,
-    pub tokens: Vec<Sealed>,
+    /// Whether this request ended a session.
+    pub has_ended: bool,
     /// Whether an earlier request did it, and the session that asks is gone.
     pub is_repeat: bool,
 }
 
 impl Ended {
     fn read(row: &Row) -> Result<Self> {
-        let Json(tokens) = column(row, "tokens")?;
-        Ok(Self { user_id: column(row, "user_id")?, tokens, is_repeat: column(row, "is_repeat")? })
+        Ok(Self {
+            user_id: column(row, "user_id")?,
+            has_ended: column(row, "has_ended")?,
+            is_repeat: column(row, "is_repeat")?,
+        })
     }
 }
 
@@ -85,14 +90,14 @@ impl Database {
         self.call_json(sql, &[(&session, Type::TEXT)]).await
     }
 
-    /// Ends `target`, or all of the user's sessions. `None` if `session` itself is not live, and has
-    /// not lately done the same.
+    /// Ends `target`, or all of the user's sessions, and queues their tokens. `None` if `session`
+    /// itself is not live, and has not lately done the same.
     pub(crate) async fn sign_out(
         &self,
         session: &str,
         target: Option<&str>,
     ) -> Result<Option<Ended>> {
-        let sql = "select *, hubgate.in_time($4) from hubgate.sign_out($1, $2, $3)";
+        let sql = "select *, hubgate.in_time($4) from hubgate.log_out($1, $2, $3)";
         let rows = self
             .call_on(
                 Terms::IN_TIME,
@@ -105,7 +110,7 @@ impl Database {
 
     /// What these sessions have lately ended.
     pub(crate) async fn read_sign_outs(&self, sessions: Vec<&str>) -> Result<Vec<Ended>> {
-        let sql = "select * from unnest($1) id, hubgate.read_sign_outs(id)";
+        let sql = "select *, false as has_ended from unnest($1) id, hubgate.read_sign_outs(id)";
         self.call(sql, &[(&sessions, Type::TEXT_ARRAY)]).await?.iter().map(Ended::read).collect()
     }
 }
