@@ -76,6 +76,7 @@ Resources:
       BuildMethod: rust-cargolambda
       BuildProperties: { Binary: auth }
     Properties:
+      Timeout: 60
       Environment:
         Variables:
           HUBGATE_SETTINGS: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:auth::${SettingsVersion}}}"
@@ -240,6 +241,7 @@ Resources:
       BuildMethod: rust-cargolambda
       BuildProperties: { Binary: github-graphql }
     Properties:
+      Timeout: 60
       Environment:
         Variables:
           HUBGATE_SETTINGS: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:github-graphql::${SettingsVersion}}}"
@@ -298,6 +300,7 @@ Resources:
       BuildMethod: rust-cargolambda
       BuildProperties: { Binary: install-callback }
     Properties:
+      Timeout: 60
       Environment:
         Variables:
           HUBGATE_SETTINGS: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:install-callback::${SettingsVersion}}}"
@@ -344,6 +347,7 @@ Resources:
       BuildMethod: rust-cargolambda
       BuildProperties: { Binary: install-status }
     Properties:
+      Timeout: 60
       Environment:
         Variables:
           HUBGATE_SETTINGS: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:install-status::${SettingsVersion}}}"

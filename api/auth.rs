@@ -21,7 +21,7 @@ static SERVICES: Dir<'_> = include_services!();
 pub type Needs = (Flows, Arc<OAuth>, Tokens, GateComparison, Consent);
 
 pub async fn handle(
-    needs @ (flows, oauth, tokens, gate, consent): &Needs,
+    needs @ (flows, _, tokens, gate, consent): &Needs,
     request: Request,
 ) -> Result<Response> {
     // `doctor` asks this function, since it is the one that admits people.
@@ -43,7 +43,7 @@ pub async fn handle(
 
     if let Some((granting, verifier)) = flows.finish_grant(&request)? {
         check_refusal(&request)?;
-        let exchange = exchange(oauth, &request, &verifier);
+        let exchange = exchange(needs, &request, &verifier);
         return Ok(consent.finish(&request, &granting, exchange).await?.redirect());
     }
     let flow = flows.finish_sign_in(&request);
@@ -65,15 +65,16 @@ fn check_refusal(request: &Request) -> Result<()> {
 }
 
 async fn admit(needs: &Needs, request: &Request, verifier: &SecretString) -> Result<PendingSignIn> {
-    let (_, oauth, tokens, ..) = needs;
+    let (_, _, tokens, ..) = needs;
     tokens.get_ready();
-    tokens.admit(request, &exchange(oauth, request, verifier).await?).await
+    tokens.admit(request, &exchange(needs, request, verifier).await?).await
 }
 
-async fn exchange(oauth: &OAuth, request: &Request, verifier: &SecretString) -> Result<TokenPair> {
+async fn exchange(needs: &Needs, request: &Request, verifier: &SecretString) -> Result<TokenPair> {
+    let (_, oauth, tokens, ..) = needs;
     oauth.check_issuer(request.query("iss"))?;
     let code = request.query("code").ok_or(Code::BadCode)?;
-    oauth.exchange(code, verifier, &request.site().url(ROUTE.path)).await
+    tokens.exchange(code, verifier, request.site().url(ROUTE.path)).await
 }
 
 pub fn describe() -> Docs {

@@ -64,6 +64,20 @@ pub fn settings_read(settings: &Settings) -> impl Iterator<Item = (String, Vec<S
     })
 }
 
+/// The binaries that a platform must allow 60 s: those with a cron, and those that can refresh a token.
+/// A refresh may begin at the end of a request, and must then be waited for.
+pub static NEED_A_MINUTE: LazyLock<Vec<String>> = LazyLock::new(|| {
+    let has_cron = |binary: &str| {
+        ALL.iter()
+            .map(Entry::route)
+            .any(|route| route.binary() == binary && route.minutes().is_some())
+    };
+    settings_read(&Settings::default())
+        .filter(|(binary, read)| has_cron(binary) || read.contains(&"GITHUB_CLIENT_SECRET".into()))
+        .map(|(binary, _)| binary)
+        .collect()
+});
+
 /// A name with one of these holds a secret.
 const TELLING: [&str; 7] = [
     "SECRET",

@@ -33,6 +33,7 @@ create table hubgate.auth_sessions (
   installations_listed_at timestamp with time zone,
   admitted_by jsonb,
   admitted_at timestamp with time zone,
+  lease_abandoned_at timestamp with time zone,
   PRIMARY KEY (id)
 );
 CREATE INDEX auth_sessions_admitted_by_idx ON hubgate.auth_sessions USING gin (admitted_by jsonb_path_ops) WHERE (admitted_by IS NOT NULL);
@@ -162,6 +163,7 @@ create table hubgate.held_tokens (
   is_reusable boolean not null default false,
   details jsonb,
   tried_at timestamp with time zone not null default '-infinity'::timestamp with time zone,
+  lease_abandoned_at timestamp with time zone,
   PRIMARY KEY (id),
   CHECK ((kind = ANY (ARRAY['pair'::text, 'narrowed'::text, 'session'::text])))
 );
@@ -993,7 +995,8 @@ AS $function$
 begin
   perform hubgate.act_as(p_user);
   update hubgate.held_tokens
-  set refresh_lease = p_lease, refresh_lease_expires_at = now() + make_interval(secs => p_seconds)
+  set refresh_lease = p_lease, refresh_lease_expires_at = now() + make_interval(secs => p_seconds),
+    lease_abandoned_at = case when refresh_lease <> p_lease then refresh_lease_expires_at else lease_abandoned_at end
   where id = p_version and revoke_at is null
     and (refresh_lease is null or refresh_lease = p_lease or refresh_lease_expires_at <= now());
   return found;
@@ -1011,7 +1014,8 @@ AS $function$
 begin
   perform hubgate.enter(p_session);
   update hubgate.auth_sessions
-  set refresh_lease = p_lease, refresh_lease_expires_at = now() + make_interval(secs => p_seconds)
+  set refresh_lease = p_lease, refresh_lease_expires_at = now() + make_interval(secs => p_seconds),
+    lease_abandoned_at = case when refresh_lease <> p_lease then refresh_lease_expires_at else lease_abandoned_at end
   where id = p_session and github_token_iv = p_iv
     and (refresh_lease is null or refresh_lease = p_lease or refresh_lease_expires_at <= now());
   return found;
@@ -2437,6 +2441,7 @@ begin
       'refresh', array[sealed #>> '{refresh,encrypted}', sealed #>> '{refresh,iv}', sealed #>> '{refresh,tag}'],
       'expires_in', date_part('epoch', expires_at - now()),
       'refreshed_ago', date_part('epoch', now() - refreshed_at),
+      'abandoned_ago', date_part('epoch', now() - greatest(lease_abandoned_at, refresh_lease_expires_at)),
       'lease_left', date_part('epoch', refresh_lease_expires_at - now()))
     from hubgate.held_tokens where user_id = p_user and kind = 'pair' and revoke_at is null);
 end $function$;
@@ -2523,6 +2528,7 @@ begin
       v_session.github_refresh_token_tag],
     'expires_in', date_part('epoch', v_session.github_access_token_expires_at - now()),
     'refreshed_ago', date_part('epoch', now() - v_session.refreshed_at),
+    'abandoned_ago', date_part('epoch', now() - greatest(v_session.lease_abandoned_at, v_session.refresh_lease_expires_at)),
     'lease_left', date_part('epoch', v_session.refresh_lease_expires_at - now()),
     'retry_after', v_retry_after);
 end $function$;
@@ -3274,6 +3280,7 @@ begin
     key_id = p_held ->> 'key_id',
     expires_at = now() + make_interval(secs => (p_held ->> 'expires_in')::float8),
     refreshed_at = now(),
+    lease_abandoned_at = null,
     refresh_lease = null,
     refresh_lease_expires_at = null
   where id = p_version;
@@ -3339,6 +3346,7 @@ begin
     github_access_token_expires_at =
       now() + make_interval(secs => (p_tokens ->> 'expires_in')::float8),
     refreshed_at = now(),
+    lease_abandoned_at = null,
     refresh_lease = null,
     refresh_lease_expires_at = null
   where id = p_session and github_token_iv = p_iv;

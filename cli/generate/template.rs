@@ -8,7 +8,7 @@ use shared::config::PACKED;
 use shared::http::Route;
 
 use super::{Region, pascal_case};
-use crate::functions;
+use crate::functions::{self, NEED_A_MINUTE};
 
 pub fn update(old: &str) -> Result<String> {
     let region = Region::of(old)?;
@@ -25,8 +25,9 @@ pub fn update(old: &str) -> Result<String> {
 fn function(id: &str, binary: &str, routes: &[Route], old: Block<'_>) -> String {
     let crons: Vec<_> = routes.iter().filter(|route| route.minutes().is_some()).collect();
     let is_too_short = |seconds: &str| seconds.parse().is_ok_and(|seconds: u32| seconds < 60);
+    let needs_a_minute = NEED_A_MINUTE.iter().any(|listed| listed == binary);
     let timeout = match old.value("Timeout") {
-        chosen if !crons.is_empty() && chosen.is_none_or(is_too_short) => Some("60"),
+        chosen if needs_a_minute && chosen.is_none_or(is_too_short) => Some("60"),
         chosen => chosen,
     };
     let timeout = timeout.map(|seconds| format!("      Timeout: {seconds}\n")).unwrap_or_default();

@@ -6,7 +6,7 @@ use anyhow::{Context, Result};
 use serde_json::{Map, Value, json};
 use shared::http::{CONTENT_SECURITY_POLICY, Route};
 
-use crate::functions::{self, ALL, Entry};
+use crate::functions::{self, ALL, Entry, NEED_A_MINUTE};
 
 /// `former` has the paths that were routes before, whose entries go with them.
 pub fn update(old: &str, former: &[String]) -> Result<String> {
@@ -50,9 +50,9 @@ pub fn update(old: &str, former: &[String]) -> Result<String> {
 fn set_durations(entries: &mut Map<String, Value>) -> Result<()> {
     entries
         .retain(|file, _| !file.ends_with(".rs") || file.contains('*') || Path::new(file).exists());
-    for routes in functions::by_binary().into_values() {
+    for (binary, routes) in functions::by_binary() {
         // Beyond a request's own 28 s, for work that follows the answer.
-        let needed = if routes.iter().any(|r| r.route().minutes().is_some()) { 60 } else { 45 };
+        let needed = if NEED_A_MINUTE.contains(&binary) { 60 } else { 45 };
         let entry = entries.entry(routes[0].file).or_insert(json!({})).as_object_mut();
         let entry = entry.with_context(|| format!("`{}` is no object", routes[0].file))?;
         let seconds = entry.entry("maxDuration").or_insert(needed.into());

@@ -17,6 +17,7 @@ begin
       'refresh', array[sealed #>> '{refresh,encrypted}', sealed #>> '{refresh,iv}', sealed #>> '{refresh,tag}'],
       'expires_in', date_part('epoch', expires_at - now()),
       'refreshed_ago', date_part('epoch', now() - refreshed_at),
+      'abandoned_ago', date_part('epoch', now() - greatest(lease_abandoned_at, refresh_lease_expires_at)),
       'lease_left', date_part('epoch', refresh_lease_expires_at - now()))
     from hubgate.held_tokens where user_id = p_user and kind = 'pair' and revoke_at is null);
 end $$;
@@ -27,7 +28,8 @@ returns boolean language plpgsql as $$
 begin
   perform hubgate.act_as(p_user);
   update hubgate.held_tokens
-  set refresh_lease = p_lease, refresh_lease_expires_at = now() + make_interval(secs => p_seconds)
+  set refresh_lease = p_lease, refresh_lease_expires_at = now() + make_interval(secs => p_seconds),
+    lease_abandoned_at = case when refresh_lease <> p_lease then refresh_lease_expires_at else lease_abandoned_at end
   where id = p_version and revoke_at is null
     and (refresh_lease is null or refresh_lease = p_lease or refresh_lease_expires_at <= now());
   return found;
@@ -72,6 +74,7 @@ begin
     key_id = p_held ->> 'key_id',
     expires_at = now() + make_interval(secs => (p_held ->> 'expires_in')::float8),
     refreshed_at = now(),
+    lease_abandoned_at = null,
     refresh_lease = null,
     refresh_lease_expires_at = null
   where id = p_version;

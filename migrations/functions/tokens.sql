@@ -30,18 +30,21 @@ begin
       v_session.github_refresh_token_tag],
     'expires_in', date_part('epoch', v_session.github_access_token_expires_at - now()),
     'refreshed_ago', date_part('epoch', now() - v_session.refreshed_at),
+    'abandoned_ago', date_part('epoch', now() - greatest(v_session.lease_abandoned_at, v_session.refresh_lease_expires_at)),
     'lease_left', date_part('epoch', v_session.refresh_lease_expires_at - now()),
     'retry_after', v_retry_after);
 end $$;
 call hubgate.expose('hubgate.read_tokens', '{hubgate_runtime}', 'hubgate_session');
 
 -- A lease, not a lock: no connection is held while GitHub answers, and a dead holder's runs out.
+-- A holder that is still waiting for GitHub claims it again.
 create or replace function hubgate.claim_refresh(p_session text, p_iv text, p_lease text, p_seconds float8)
 returns boolean language plpgsql as $$
 begin
   perform hubgate.enter(p_session);
   update hubgate.auth_sessions
-  set refresh_lease = p_lease, refresh_lease_expires_at = now() + make_interval(secs => p_seconds)
+  set refresh_lease = p_lease, refresh_lease_expires_at = now() + make_interval(secs => p_seconds),
+    lease_abandoned_at = case when refresh_lease <> p_lease then refresh_lease_expires_at else lease_abandoned_at end
   where id = p_session and github_token_iv = p_iv
     and (refresh_lease is null or refresh_lease = p_lease or refresh_lease_expires_at <= now());
   return found;
@@ -72,6 +75,7 @@ begin
     github_access_token_expires_at =
       now() + make_interval(secs => (p_tokens ->> 'expires_in')::float8),
     refreshed_at = now(),
+    lease_abandoned_at = null,
     refresh_lease = null,
     refresh_lease_expires_at = null
   where id = p_session and github_token_iv = p_iv;

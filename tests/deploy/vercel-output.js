@@ -16,6 +16,12 @@ assert.deepEqual(crons.map(({ path }) => path).sort(), paths.filter(isCron).sort
 const matching = (list, path) => list.filter(({ src }) => src && new RegExp(src).test(path));
 const later = routes.slice(routes.findIndex(({ handle }) => handle === "filesystem"));
 const destination = (path) => (isFunction(path) ? path : matching(later, path)[0].dest);
+const REFRESHING = [
+  "/api/auth",
+  "/api/github/graphql",
+  "/api/install/callback",
+  "/api/install/status",
+];
 const servesCron = (name) => crons.some(({ path }) => destination(path).split("?")[0] === name);
 
 assert.equal(destination("/"), "/account");
@@ -30,6 +36,6 @@ for (const path of paths) {
   assert.equal(query, joins ? `hubgate${path.replaceAll("/", ".")}=1` : undefined);
   assert.equal(name, joins ? `/api/${joins}` : path);
   const { filePathMap, handler, maxDuration } = read(`functions${name}.func/.vc-config.json`);
-  assert.equal(maxDuration, servesCron(name) ? 60 : 45);
+  assert.equal(maxDuration, servesCron(name) || REFRESHING.includes(name) ? 60 : 45);
   copyFileSync(filePathMap[handler], `${folder}/${name.slice("/api/".length).replace("/", "-")}`);
 }

@@ -18,6 +18,9 @@ use crate::model::Listing;
 
 /// How long a REST or OAuth call may take.
 pub(crate) const TIMEOUT: Duration = Duration::from_secs(8);
+/// The same for a call that makes a user's token. GitHub may do that and answer late, and no other call
+/// can fetch the token.
+pub(super) const TIMEOUT_FOR_TOKENS: Duration = Duration::from_secs(22);
 
 /// Ends a chain of links that runs in a circle.
 const MAX_PAGES: usize = 2000;

@@ -10,7 +10,7 @@ use url::Url;
 
 use super::GitHub;
 use super::answer::{send, tells_of_rate_limit, unavailable};
-use super::client::TIMEOUT;
+use super::client::TIMEOUT_FOR_TOKENS;
 use super::pages::client_id;
 use crate::config::{All, Load, Problems, Setting, Settings};
 use crate::crypto::Token;
@@ -25,6 +25,12 @@ pub struct TokenPair {
     pub access_token: Token,
     pub(crate) refresh_token: Option<Token>,
     pub(crate) expires_in: Option<u32>,
+}
+
+impl AsRef<Self> for TokenPair {
+    fn as_ref(&self) -> &Self {
+        self
+    }
 }
 
 /// The calls that need the app's client secret.
@@ -68,7 +74,7 @@ impl OAuth {
                 ("code_verifier", verifier.expose_secret()),
                 ("redirect_uri", callback.as_str()),
             ],
-            TIMEOUT,
+            TIMEOUT_FOR_TOKENS,
         )
         .await
     }
@@ -76,7 +82,7 @@ impl OAuth {
     /// Kills the old pair at once. A dead refresh token fails with [`Code::Reauthenticate`].
     pub(crate) async fn refresh(&self, token: &Token) -> Result<TokenPair> {
         let grant = [("grant_type", "refresh_token"), ("refresh_token", token.expose_secret())];
-        self.request_tokens(&grant, TIMEOUT).await
+        self.request_tokens(&grant, TIMEOUT_FOR_TOKENS).await
     }
 
     pub(super) fn as_client(&self, method: Method, path: &str) -> reqwest::RequestBuilder {

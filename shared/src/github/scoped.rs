@@ -9,6 +9,7 @@ use serde_json::json;
 use time::OffsetDateTime;
 
 use super::answer::send;
+use super::client::TIMEOUT_FOR_TOKENS;
 use super::{Narrowing, OAuth, TokenPair};
 use crate::crypto::Token;
 use crate::http::answered_at;
@@ -19,6 +20,12 @@ pub(crate) struct Scoped {
     pub tokens: TokenPair,
     /// If GitHub told them.
     pub permissions: Option<BTreeMap<String, String>>,
+}
+
+impl AsRef<TokenPair> for Scoped {
+    fn as_ref(&self) -> &TokenPair {
+        &self.tokens
+    }
 }
 
 #[derive(Deserialize)]
@@ -35,18 +42,19 @@ struct Granted {
 }
 
 impl OAuth {
-    /// `None` if GitHub does not know the parent.
+    /// It fails with [`Code::Reauthenticate`] if GitHub does not know the parent.
     pub(crate) async fn narrow(
         &self,
         parent: &Token,
         account: i64,
         narrowing: &Narrowing,
-    ) -> Result<Option<Scoped>> {
+    ) -> Result<Scoped> {
         let mut body = json!(narrowing);
         (body["access_token"], body["target_id"]) = (parent.expose_secret().into(), account.into());
-        let answer = send(self.as_client(Method::POST, "token/scoped").json(&body)).await?;
+        let request = self.as_client(Method::POST, "token/scoped").timeout(TIMEOUT_FOR_TOKENS);
+        let answer = send(request.json(&body)).await?;
         let Authorization { token, expires_at, installation } = match answer.status.as_u16() {
-            404 if answer.is_not_found() => return Ok(None),
+            404 if answer.is_not_found() => return Err(Code::Reauthenticate.into()),
             401 => return Err(Code::Misconfigured.into()),
             403 | 422 => return Err(Narrowing::refused()),
             _ => answer.json()?,
@@ -59,9 +67,6 @@ impl OAuth {
             refresh_token: None,
             expires_in: expires_at.map(left),
         };
-        Ok(Some(Scoped {
-            tokens,
-            permissions: installation.and_then(|granted| granted.permissions),
-        }))
+        Ok(Scoped { tokens, permissions: installation.and_then(|granted| granted.permissions) })
     }
 }

@@ -66,23 +66,19 @@ impl Narrower<'_> {
         }
         let installation = self.find_installation(&token).await?;
         let account = installation.account.as_ref().ok_or(Code::NotAccessible)?.id;
-        let narrow = async |narrowing: Narrowing| match self
-            .tokens
-            .oauth
-            .narrow(&token, account, &narrowing)
-            .await
-        {
-            Ok(Some(scoped)) => Ok(scoped),
-            // The API has just taken this token, so a second 404 does not prove it dead.
-            Ok(None) if is_retry => Err(Error::new(
-                Code::GitHubUnavailable,
-                "GitHub does not narrow a token that works. Try again, or check GITHUB_CLIENT_SECRET.",
-            )),
-            Ok(None) => Err(Code::Reauthenticate.into()),
-            Err(error) if error.code() == Code::BadRequest => {
-                Err(not_granted(&installation, &narrowing).unwrap_or(error))
-            }
-            Err(error) => Err(error),
+        let narrow = async |narrowing: Narrowing| {
+            let (oauth, token, asked) =
+                (self.tokens.oauth.clone(), token.clone(), narrowing.clone());
+            let call = async move { oauth.narrow(&token, account, &asked).await };
+            self.tokens.issued_by(call).await.map_err(|error| match error.code() {
+                // The API has just taken this token, so a second 404 does not prove it dead.
+                Code::Reauthenticate if is_retry => Error::new(
+                    Code::GitHubUnavailable,
+                    "GitHub does not narrow a token that works. Try again, or check GITHUB_CLIENT_SECRET.",
+                ),
+                Code::BadRequest => not_granted(&installation, &narrowing).unwrap_or(error),
+                _ => error,
+            })
         };
         let narrowing = self.narrowing.clone();
         if !self.is_flexible {

@@ -12,6 +12,7 @@ mod pair;
 pub(crate) mod queries;
 pub(crate) mod refresh;
 mod revocations;
+mod rotation;
 pub(crate) mod sealed;
 mod sign_in;
 mod sign_out;

@@ -5,7 +5,7 @@
 //! | good: over 5 minutes are left, or it cannot be refreshed | uses it | due, in time; being refreshed, by a 401 |
 //! | due: less is left, or that is not known | refreshes it, and uses the old token if that fails and it may still work | being refreshed |
 //! | being refreshed: its lease is held | uses the old token while that is valid, or else waits | good, by the new pair; due, if the refresh fails or its lease runs out |
-//! | dead: a token endpoint says so, and no refresh is in flight | ends the session, or the grants | |
+//! | dead: a token endpoint says so, and no refresh is in flight or was abandoned in the last minute | ends the session, or the grants | |
 
 use std::time::Duration;
 
@@ -20,6 +20,11 @@ const EARLY: f64 = 300.0;
 /// A 401 to a pair that is younger than this causes no refresh: an app has 2,000 an hour.
 const REST: Duration = Duration::from_secs(60);
 
+/// How long a claim on a pair lasts, unless its holder renews it.
+pub(super) const LEASE: Duration = Duration::from_secs(14);
+/// For so long after a claim that was never released, its holder may still store a new pair.
+const MAY_RETURN: Duration = Duration::from_secs(60);
+
 /// One version of a pair.
 #[derive(Clone)]
 pub(super) struct Stored {
@@ -30,6 +35,8 @@ pub(super) struct Stored {
     pub settles_at: Option<Instant>,
     /// Whether a 401 is worth a refresh.
     pub is_renewable: bool,
+    /// Whether GitHub's word that it is dead may only mean that another process has replaced it.
+    pub may_be_replaced: bool,
 }
 
 impl From<TokenRow> for Stored {
@@ -38,6 +45,7 @@ impl From<TokenRow> for Stored {
         Self {
             is_renewable: row.pair.refresh.is_some()
                 && row.refreshed_ago.is_none_or(|age| age > REST),
+            may_be_replaced: row.abandoned_ago.is_some_and(|ago| LEASE + ago < MAY_RETURN),
             pair: row.pair,
             version: row.version,
             lease: row.lease,
@@ -47,6 +55,18 @@ impl From<TokenRow> for Stored {
 }
 
 impl Stored {
+    /// One that GitHub has just issued.
+    pub fn new(pair: SealedPair) -> Self {
+        Self {
+            version: pair.access.iv.clone(),
+            pair,
+            lease: Lease::Free,
+            settles_at: Some(Instant::now() + TOKEN_LAG),
+            is_renewable: false,
+            may_be_replaced: false,
+        }
+    }
+
     pub fn is_due(&self) -> bool {
         self.pair.refresh.is_some() && self.pair.expires_in.is_none_or(|left| left < EARLY)
     }
@@ -89,6 +109,7 @@ fn cases() {
             version: String::new(),
             refreshed_ago,
             lease,
+            abandoned_ago: None,
             retry_after: None,
         });
         let found = [

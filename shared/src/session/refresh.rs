@@ -2,7 +2,7 @@
 //!
 //! GitHub's refresh tokens work once, and a refresh kills the old access token too. So one request
 //! takes a lease on the row and refreshes, while the others watch the row for the new pair.
-//! `pair` has the states, and what is done in each.
+//! `pair` has the states, and what is done in each. `rotation` is the work of the one that refreshes.
 
 use std::time::Duration;
 
@@ -12,14 +12,11 @@ use tokio::time::{Instant, sleep, sleep_until, timeout};
 use super::Tokens;
 use super::pair::Stored;
 use super::queries::tokens::{Holder, Lease, TokenRow};
-use super::unstored::{KEEP_TRYING, RETRY, Unstored};
-use crate::crypto::{Sealed, Token, random_text};
-use crate::db::PATIENCE;
-use crate::github::TOKEN_LAG;
+use super::rotation::Rotation;
+use crate::crypto::{Sealed, Token};
+use crate::github::TIMEOUT;
 use crate::{Code, Error, Result, log, scope};
 
-/// Outlasts the claim (4 s) and the call to GitHub (8 s) together.
-const LEASE: Duration = Duration::from_secs(14);
 /// A request that has waited this long for a refresh that failed does not begin its own.
 const SECOND_CHANCE: Duration = Duration::from_secs(2);
 
@@ -129,13 +126,15 @@ impl<'a> LivePair<'a> {
         let refresh_token = self.open(sealed)?;
         let began = Instant::now();
         loop {
-            let refresh = Refresh {
+            let rotation = Rotation {
                 tokens: self.tokens.clone(),
                 holder: self.holder.clone(),
                 user_id: self.user_id,
                 version: stale.version.clone(),
             };
-            let outcome = scope::detach(refresh.run(refresh_token.clone())).await;
+            // If GitHub is late, this request gives up, and the rotation goes on.
+            let outcome = timeout(TIMEOUT, scope::detach(rotation.run(refresh_token.clone())));
+            let outcome = outcome.await.map_err(|_| Code::GitHubTimeout)?;
             if let Some(renewed) = outcome.map_err(|_| Code::Internal)?? {
                 return Ok(renewed);
             }
@@ -172,7 +171,10 @@ impl<'a> LivePair<'a> {
         }
         // A request that is trying the same dead pair right now must not save it.
         let end = async {
-            while self.watch(stored).await?.version == stored.version {
+            while let latest = self.watch(stored).await?
+                && latest.version == stored.version
+                && !latest.may_be_replaced
+            {
                 if self.tokens.database.end_dead_pair(&self.holder, &stored.version).await? {
                     match self.holder {
                         Holder::Session(_) => log::event("session_ended", None),
@@ -181,7 +183,7 @@ impl<'a> LivePair<'a> {
                     return Ok(error);
                 }
             }
-            let message = "The user's token changed during the request. Try again.";
+            let message = "The user's token is being replaced. Try again.";
             Ok(Error::new(Code::GitHubUnavailable, message))
         };
         Box::pin(end).await.unwrap_or_else(|error: Error| error)
@@ -196,68 +198,4 @@ fn is_from_github(error: &Error) -> bool {
             | Code::DatabaseUnavailable
             | Code::SchemaOutdated
     )
-}
-
-/// One attempt to refresh one version of a pair. It runs detached from its request.
-struct Refresh {
-    tokens: Tokens,
-    holder: Holder,
-    user_id: i64,
-    version: String,
-}
-
-impl Refresh {
-    /// `None` if another request holds the lease or has already refreshed.
-    async fn run(self, refresh_token: Token) -> Result<Option<Stored>> {
-        let (database, holder, lease) = (&self.tokens.database, &self.holder, random_text());
-        if !database.claim_refresh(holder, &self.version, &lease, LEASE).await? {
-            return Ok(None);
-        }
-        let issued = match self.tokens.oauth.refresh(&refresh_token).await {
-            Ok(issued) => issued,
-            Err(error) => return database.release_refresh(holder, &lease).await.and(Err(error)),
-        };
-        let settles_at = Some(Instant::now() + TOKEN_LAG);
-        let unstored = self.tokens.unstored(self.user_id, holder.kind(), &issued);
-        let pair = unstored.held().pair.clone();
-        let version = pair.access.iv.clone();
-
-        // The request answers 503 in time, while the attempts to store go on.
-        let stored = scope::detach(self.store(unstored));
-        match timeout(PATIENCE, stored).await {
-            Ok(Ok(stored)) => stored.map(|()| {
-                Some(Stored { pair, version, lease: Lease::Free, settles_at, is_renewable: false })
-            }),
-            _ => Err(Code::DatabaseUnavailable.into()),
-        }
-    }
-
-    /// This pair exists nowhere else, so it is worth waiting for the database.
-    async fn store(self, unstored: Unstored) -> Result<()> {
-        let Self { tokens, holder, user_id, version } = &self;
-        let (began, mut may_be_stored) = (Instant::now(), false);
-        let outcome = loop {
-            let outcome = tokens.database.store_tokens(holder, version, unstored.held()).await;
-            may_be_stored |= outcome.as_ref().is_err_and(Error::may_have_committed);
-            if outcome.is_ok() || began.elapsed() > KEEP_TRYING {
-                break outcome;
-            }
-            sleep(RETRY).await;
-        };
-        // If its holder has ended meanwhile, whoever did that knew only the old pair.
-        let ended = Error::from(Code::Unauthenticated);
-        match (outcome, holder) {
-            (Ok(false), Holder::Session(_)) => Err(unstored.discard(ended).await),
-            (Ok(false), Holder::Grants(_)) => {
-                unstored.stored();
-                tokens.revoke_for(&[*user_id]).await;
-                Err(ended)
-            }
-            (Err(error), _) if !may_be_stored => Err(unstored.discard(error).await),
-            (outcome, _) => {
-                unstored.stored();
-                outcome.map(drop)
-            }
-        }
-    }
 }

@@ -6,6 +6,7 @@ use futures_util::{FutureExt, try_join};
 use http::header::USER_AGENT;
 use secrecy::SecretString;
 use tokio::time::timeout;
+use url::Url;
 
 use super::queries::sign_in::SignInRow;
 use super::sealed::{Kind, SealedPair};
@@ -34,6 +35,17 @@ impl Tokens {
     pub fn get_ready(&self) {
         let database = self.database.clone();
         tokio::spawn(async move { database.get_ready().await });
+    }
+
+    /// Trades a callback's code for tokens. Any that come too late for the request are revoked.
+    pub async fn exchange(
+        &self,
+        code: &str,
+        verifier: &SecretString,
+        callback: Url,
+    ) -> Result<TokenPair> {
+        let (oauth, code, verifier) = (self.oauth.clone(), code.to_owned(), verifier.clone());
+        self.issued_by(async move { oauth.exchange(&code, &verifier, &callback).await }).await
     }
 
     /// Asks GitHub whose a new token is, and what they have installed. If that fails or the gate

@@ -11,8 +11,8 @@ use tokio::time::{Instant, sleep, timeout};
 use super::Tokens;
 use super::sealed::{Held, Kind};
 use crate::crypto::Token;
-use crate::github::TokenPair;
-use crate::{Error, Result, log, scope};
+use crate::github::{TIMEOUT, TokenPair};
+use crate::{Code, Error, Result, log, scope};
 
 /// In place of the id of a user whom GitHub has not named yet, or whom the gate refuses.
 pub(super) const NOBODY: i64 = 0;
@@ -35,6 +35,23 @@ struct Issued {
 }
 
 impl Tokens {
+    /// Makes a call that issues tokens. If its answer comes after the request has given up, they are
+    /// revoked.
+    pub(crate) async fn issued_by<T: AsRef<TokenPair> + Send + 'static>(
+        &self,
+        call: impl Future<Output = Result<T>> + Send + 'static,
+    ) -> Result<T> {
+        let tokens = self.clone();
+        let guarded = scope::detach(async move {
+            let issued = call.await?;
+            Result::<_>::Ok((tokens.unstored(NOBODY, Kind::Session, issued.as_ref()), issued))
+        });
+        let answer = timeout(TIMEOUT, guarded).await.map_err(|_| Code::GitHubTimeout)?;
+        let (unless_late, issued) = answer.map_err(|_| Code::Internal)??;
+        unless_late.stored();
+        Ok(issued)
+    }
+
     pub(crate) fn unstored(&self, user: i64, kind: Kind, pair: &TokenPair) -> Unstored {
         let issued = Issued {
             tokens: self.clone(),
@@ -53,7 +70,7 @@ impl Unstored {
         &self.0.held
     }
 
-    /// A row has them now, or the queue.
+    /// Something else answers for them now: a row, the queue, or the caller.
     pub fn stored(self) {
         drop(ScopeGuard::into_inner(self.0));
     }

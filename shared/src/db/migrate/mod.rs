@@ -53,6 +53,7 @@ const HUBGATES: &[&str] = &[
     "0035_installation_turns.sql",
     "0036_repository_turns.sql",
     "0037_held_tokens.sql",
+    "0038_abandoned_leases.sql",
 ];
 
 /// The last migration that this code needs.

@@ -58,6 +58,8 @@ pub(crate) struct TokenRow {
     pub version: String,
     pub refreshed_ago: Option<Duration>,
     pub lease: Lease,
+    /// Since a lease on this pair last ran out without being released.
+    pub abandoned_ago: Option<Duration>,
     /// Set when the user is over the limit.
     pub retry_after: Option<Duration>,
 }
@@ -73,6 +75,7 @@ struct Columns {
     expires_in: Option<f64>,
     refreshed_ago: Option<f64>,
     lease_left: Option<f64>,
+    abandoned_ago: Option<f64>,
     retry_after: Option<f64>,
 }
 
@@ -99,6 +102,7 @@ impl From<Columns> for TokenRow {
                 Some(Duration::ZERO) => Lease::Abandoned,
                 Some(_) => Lease::Held,
             },
+            abandoned_ago: columns.abandoned_ago.map(duration),
             retry_after: columns.retry_after.map(duration),
         }
     }
