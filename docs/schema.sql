@@ -97,6 +97,7 @@ create table hubgate.grantors (
   profile jsonb not null,
   admitted_by jsonb,
   admitted_at timestamp with time zone not null,
+  is_doubted boolean not null default false,
   PRIMARY KEY (user_id)
 );
 CREATE INDEX grantors_admitted_by_idx ON hubgate.grantors USING gin (admitted_by jsonb_path_ops) WHERE (admitted_by IS NOT NULL);
@@ -106,7 +107,7 @@ create policy owner on hubgate.grantors for all to owner using (true);
 create policy session on hubgate.grantors for all to hubgate_session using ((user_id = (NULLIF(current_setting('hubgate.user_id'::text, true), ''::text))::bigint));
 create policy webhook on hubgate.grantors for all to hubgate_webhook using (true);
 grant delete, insert, select, update on hubgate.grantors to hubgate_session;
-grant delete, select (user_id, admitted_by, admitted_at), update (admitted_by) on hubgate.grantors to hubgate_webhook;
+grant delete, select (user_id, admitted_by, admitted_at, is_doubted), update (is_doubted) on hubgate.grantors to hubgate_webhook;
 grant select (user_id, profile) on hubgate.grantors to hubgate_app;
 
 create table hubgate.grants (
@@ -1095,10 +1096,11 @@ declare
   v_admissions jsonb := hubgate.still_admitted(v_user, p_admitted_by, v_asked_at);
 begin
   if v_admissions = '[]' then
-    perform hubgate.end_grants(array[v_user], null, v_asked_at);
+    perform hubgate.end_grants(array[v_user], null, v_asked_at) where p_admitted_by = '[]';
     return false;
   end if;
-  update hubgate.grantors set profile = p_profile, admitted_by = v_admissions, admitted_at = v_asked_at
+  update hubgate.grantors
+  set profile = p_profile, admitted_by = v_admissions, admitted_at = v_asked_at, is_doubted = false
   where user_id = v_user and admitted_at < v_asked_at;
   return true;
 end $function$;
@@ -1118,6 +1120,34 @@ AS $function$
 $function$;
 alter function hubgate.delay_check owner to hubgate_cron;
 grant execute on function hubgate.delay_check to hubgate_runtime;
+
+CREATE OR REPLACE FUNCTION hubgate.doubt_grantors(p_organization bigint, p_user bigint, p_only_teams boolean, p_is_final boolean, p_at timestamp with time zone)
+ RETURNS void
+ LANGUAGE plpgsql
+ SET plan_cache_mode TO 'force_custom_plan'
+ SET jit TO 'off'
+AS $function$
+declare
+  v_users bigint[];
+  v_unvouched bigint[];
+begin
+  select array_agg(user_id), array_agg(user_id) filter (where is_unvouched) into v_users, v_unvouched from (
+    select user_id,
+      is_doubted or hubgate.without_admissions(admitted_by, p_organization, p_only_teams) = '[]' as is_unvouched
+    from hubgate.grantors
+    where admitted_by @> jsonb_build_array(jsonb_build_object('organization', p_organization))
+      and (p_user is null or user_id = p_user) and admitted_at <= p_at
+      and hubgate.without_admissions(admitted_by, p_organization, p_only_teams) <> admitted_by
+    order by user_id for update) touched;
+  if p_is_final then
+    perform hubgate.end_grants(v_users, null, 'infinity');
+  elsif v_users is not null then
+    update hubgate.grantors set is_doubted = true where user_id = any (v_users) and not is_doubted;
+    update hubgate.held_tokens set revoke_at = now()
+    where user_id = any (v_unvouched) and service is not null and revoke_at is null;
+  end if;
+end $function$;
+grant execute on function hubgate.doubt_grantors to hubgate_webhook;
 
 CREATE OR REPLACE FUNCTION hubgate.due_deliveries(p_run timestamp with time zone, p_lacks_payload boolean, p_count integer)
  RETURNS TABLE(guid text, attempt_id text, is_needless boolean)
@@ -3163,7 +3193,8 @@ begin
 
   insert into hubgate.grantors values (v_user, p_grant -> 'user', v_admissions, v_asked_at)
   on conflict (user_id) do update
-    set profile = excluded.profile, admitted_by = excluded.admitted_by, admitted_at = excluded.admitted_at;
+    set profile = excluded.profile, admitted_by = excluded.admitted_by, admitted_at = excluded.admitted_at,
+      is_doubted = false;
   insert into hubgate.grants
   values (v_user, v_service, v_id, p_grant -> 'ceiling', p_grant ->> 'description', v_asked_at)
   on conflict (user_id, service) do update
@@ -3544,7 +3575,8 @@ begin
   perform hubgate.act_as(v_user), set_config('hubgate.revoking', 'on', true);
   v_answer := jsonb_build_object(
     'has_revocations', (select min(revoke_at) from hubgate.held_tokens) <= now() is true);
-  select id, ceiling, profile, admitted_by, not p_is_gated or admitted_at > now() - interval '1 day' as is_confirmed
+  select id, ceiling, profile, admitted_by,
+    not p_is_gated or admitted_at > now() - interval '1 day' and not is_doubted as is_confirmed
   into v_grant from hubgate.grants join hubgate.grantors using (user_id)
   where user_id = v_user and service = v_service;
   if not found then
@@ -3600,13 +3632,8 @@ begin
   where admitted_by @> v_admission and (v_user is null or user_id = v_user)
     and least(created_at, admitted_at) <= v_at
     and hubgate.without_admissions(admitted_by, v_organization, v_only_teams) <> admitted_by;
-  perform hubgate.end_grants(array(
-    select user_id from hubgate.grantors
-    where admitted_by @> v_admission and (v_user is null or user_id = v_user) and admitted_at <= v_at
-      and hubgate.without_admissions(admitted_by, v_organization, v_only_teams) = '[]'), null, 'infinity');
-  update hubgate.grantors
-  set admitted_by = hubgate.without_admissions(admitted_by, v_organization, v_only_teams)
-  where admitted_by @> v_admission and (v_user is null or user_id = v_user) and admitted_at <= v_at;
+  perform hubgate.doubt_grantors(
+    v_organization, v_user, v_only_teams, (p_withdrawal ->> 'ends_grants')::boolean, v_at);
 end $function$;
 grant execute on function hubgate.withdraw to hubgate_webhook;
 

@@ -111,7 +111,8 @@ begin
 
   insert into hubgate.grantors values (v_user, p_grant -> 'user', v_admissions, v_asked_at)
   on conflict (user_id) do update
-    set profile = excluded.profile, admitted_by = excluded.admitted_by, admitted_at = excluded.admitted_at;
+    set profile = excluded.profile, admitted_by = excluded.admitted_by, admitted_at = excluded.admitted_at,
+      is_doubted = false;
   insert into hubgate.grants
   values (v_user, v_service, v_id, p_grant -> 'ceiling', p_grant ->> 'description', v_asked_at)
   on conflict (user_id, service) do update

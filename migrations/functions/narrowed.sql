@@ -14,7 +14,7 @@ call hubgate.expose('hubgate.narrowing_wait', '{hubgate_session}');
 -- may be used, it comes too, and is recorded. If not, all comes that it takes to make one.
 --   p_is_fresh    no earlier token may be used again
 --   p_is_checked  GitHub has just said that the installation is live, whatever our tables say
---   p_is_gated    a sign-in list is set, so GitHub must have admitted the user within a day
+--   p_is_gated    a sign-in list is set, so GitHub must have admitted the user within a day, beyond doubt
 create or replace function hubgate.use_grant(
   p_record jsonb, p_wish text, p_is_fresh boolean, p_is_checked boolean, p_is_gated boolean
 ) returns jsonb language plpgsql as $$
@@ -28,7 +28,8 @@ begin
   perform hubgate.act_as(v_user), set_config('hubgate.revoking', 'on', true);
   v_answer := jsonb_build_object(
     'has_revocations', (select min(revoke_at) from hubgate.held_tokens) <= now() is true);
-  select id, ceiling, profile, admitted_by, not p_is_gated or admitted_at > now() - interval '1 day' as is_confirmed
+  select id, ceiling, profile, admitted_by,
+    not p_is_gated or admitted_at > now() - interval '1 day' and not is_doubted as is_confirmed
   into v_grant from hubgate.grants join hubgate.grantors using (user_id)
   where user_id = v_user and service = v_service;
   if not found then
@@ -82,7 +83,7 @@ end $$;
 call hubgate.expose('hubgate.store_narrowed', '{hubgate_runtime}', 'hubgate_session');
 
 -- Takes in what GitHub said p_age seconds ago of who the user is, and of what admits them.
--- False if nothing does, which ends their grants.
+-- An empty list ends their grants. False then, and if a removal has overtaken the answer.
 create or replace function hubgate.confirm_grantor(p_profile jsonb, p_admitted_by jsonb, p_age float8)
 returns boolean language plpgsql as $$
 declare
@@ -91,10 +92,11 @@ declare
   v_admissions jsonb := hubgate.still_admitted(v_user, p_admitted_by, v_asked_at);
 begin
   if v_admissions = '[]' then
-    perform hubgate.end_grants(array[v_user], null, v_asked_at);
+    perform hubgate.end_grants(array[v_user], null, v_asked_at) where p_admitted_by = '[]';
     return false;
   end if;
-  update hubgate.grantors set profile = p_profile, admitted_by = v_admissions, admitted_at = v_asked_at
+  update hubgate.grantors
+  set profile = p_profile, admitted_by = v_admissions, admitted_at = v_asked_at, is_doubted = false
   where user_id = v_user and admitted_at < v_asked_at;
   return true;
 end $$;

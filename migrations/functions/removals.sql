@@ -85,7 +85,37 @@ begin
 end $$;
 call hubgate.expose('hubgate.revoke_user', '{hubgate_webhook}');
 
--- Takes an organization's admissions from sessions and grants, and ends those that have no other. They may be
+-- A grant's user is away, so it ends only if p_is_final. Otherwise GitHub is asked before the next token,
+-- and those that are out are revoked, unless an admission is left on which no doubt has been cast.
+create or replace function hubgate.doubt_grantors(
+  p_organization bigint, p_user bigint, p_only_teams boolean, p_is_final boolean, p_at timestamptz
+) returns void language plpgsql as $$
+declare
+  v_users bigint[];
+  v_unvouched bigint[];
+begin
+  select array_agg(user_id), array_agg(user_id) filter (where is_unvouched) into v_users, v_unvouched from (
+    select user_id,
+      is_doubted or hubgate.without_admissions(admitted_by, p_organization, p_only_teams) = '[]' as is_unvouched
+    from hubgate.grantors
+    where admitted_by @> jsonb_build_array(jsonb_build_object('organization', p_organization))
+      and (p_user is null or user_id = p_user) and admitted_at <= p_at
+      and hubgate.without_admissions(admitted_by, p_organization, p_only_teams) <> admitted_by
+    order by user_id for update) touched;
+  if p_is_final then
+    perform hubgate.end_grants(v_users, null, 'infinity');
+  elsif v_users is not null then
+    update hubgate.grantors set is_doubted = true where user_id = any (v_users) and not is_doubted;
+    update hubgate.held_tokens set revoke_at = now()
+    where user_id = any (v_unvouched) and service is not null and revoke_at is null;
+  end if;
+end $$;
+call hubgate.expose('hubgate.doubt_grantors', '{hubgate_webhook}');
+alter function hubgate.doubt_grantors set plan_cache_mode = force_custom_plan set jit = off;
+-- Not in a migration, since the earlier functions need this right until these replace them.
+revoke update (admitted_by) on hubgate.grantors from hubgate_webhook;
+
+-- Takes an organization's admissions from sessions, and ends those that have no other. They may be
 -- all sessions, so a deleted installation is taken from them in the same pass.
 create or replace function hubgate.withdraw(p_guid text, p_withdrawal jsonb) returns void
 language plpgsql as $$
@@ -108,12 +138,7 @@ begin
   where admitted_by @> v_admission and (v_user is null or user_id = v_user)
     and least(created_at, admitted_at) <= v_at
     and hubgate.without_admissions(admitted_by, v_organization, v_only_teams) <> admitted_by;
-  perform hubgate.end_grants(array(
-    select user_id from hubgate.grantors
-    where admitted_by @> v_admission and (v_user is null or user_id = v_user) and admitted_at <= v_at
-      and hubgate.without_admissions(admitted_by, v_organization, v_only_teams) = '[]'), null, 'infinity');
-  update hubgate.grantors
-  set admitted_by = hubgate.without_admissions(admitted_by, v_organization, v_only_teams)
-  where admitted_by @> v_admission and (v_user is null or user_id = v_user) and admitted_at <= v_at;
+  perform hubgate.doubt_grantors(
+    v_organization, v_user, v_only_teams, (p_withdrawal ->> 'ends_grants')::boolean, v_at);
 end $$;
 call hubgate.expose('hubgate.withdraw', '{hubgate_webhook}');

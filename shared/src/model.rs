@@ -182,6 +182,19 @@ pub(crate) struct Withdrawal {
     /// `None` for everyone.
     pub user_id: Option<i64>,
     pub only_teams: bool,
+    /// If it leaves no doubt that the organization admits them no more.
+    #[serde(skip)]
+    pub parting: Option<Parting>,
+    /// Otherwise it only has GitHub asked about them.
+    pub ends_grants: bool,
+}
+
+/// The logins that the sign-in lists may know a withdrawal's parties by.
+#[derive(Debug)]
+pub(crate) struct Parting {
+    pub organization: String,
+    /// `None` for everyone.
+    pub user: Option<String>,
 }
 
 /// A webhook delivery whose signature is verified.

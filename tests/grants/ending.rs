@@ -15,7 +15,7 @@ enum Ending {
     Deauthorize,
     DeauthorizeRecovered,
     LeaveOrganization,
-    Suspend,
+    Uninstall,
 }
 use Ending::*;
 
@@ -27,7 +27,7 @@ const ENDINGS: [Ending; 8] = [
     Deauthorize,
     DeauthorizeRecovered,
     LeaveOrganization,
-    Suspend,
+    Uninstall,
 ];
 
 /// Where a request is stopped while the grant ends.
@@ -44,11 +44,14 @@ async fn end(app: &App, browser: &Browser, ending: Ending) {
     match ending {
         Revoke => drop(revoke(browser, "agent").await.ok()),
         Everywhere => drop(browser.logout(r#"{"everywhere":true}"#).await.ok()),
-        OperatorByUser => drop(operate(app, "revoke --user 102").await.assert_ok()),
-        OperatorByService => drop(operate(app, "revoke --service agent").await.assert_ok()),
+        OperatorByUser | OperatorByService => {
+            let whose = if ending == OperatorByUser { "--user 102" } else { "--service agent" };
+            // It fails for a token that GitHub's held answers keep it from revoking.
+            assert!(operate(app, &format!("revoke {whose}")).await.stdout.starts_with("Ended"));
+        }
         Deauthorize | DeauthorizeRecovered => app.github.world().revoke_authorization(MEMBER),
         LeaveOrganization => app.github.world().remove_member(ACME, MEMBER),
-        Suspend => app.github.world().set_suspended(1008, true),
+        Uninstall => app.github.world().uninstall(1008),
     }
     if ending == DeauthorizeRecovered {
         crate::recovery::lose_outbox(app, 0);

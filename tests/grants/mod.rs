@@ -1,6 +1,7 @@
 //! Services that act as a user who is away. Their files are in `tests/with-services/services`.
 
 mod consent;
+mod doubt;
 mod ending;
 mod example;
 mod keys;

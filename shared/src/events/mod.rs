@@ -31,6 +31,7 @@ use crate::config::{All, Load, Problems, Settings};
 use crate::db::Database;
 use crate::model::Delivery;
 pub use crate::released::events::*;
+use crate::session::Gate;
 use crate::{Code, Result, log, scope};
 
 /// When a cron takes its last lease, so that the attempt ends within the cron's minute.
@@ -46,21 +47,22 @@ pub struct Outbox {
     database: Arc<Database>,
     subscription: Subscription,
     one_at_a_time: OneAtATime,
+    gate: Arc<Gate>,
     sender: Option<Arc<Sender>>,
 }
 
 impl Load for Outbox {
     fn load(settings: &Settings) -> Result<Self, Problems> {
-        let (database, subscription, one_at_a_time, sender) =
-            (settings.load(), settings.load(), settings.load(), Sender::configured(settings))
-                .all()?;
-        Ok(Self { database, subscription, one_at_a_time, sender: sender.map(Arc::new) })
+        let ((database, subscription, one_at_a_time, gate), sender) =
+            (settings.load(), Sender::configured(settings)).all()?;
+        Ok(Self { database, subscription, one_at_a_time, gate, sender: sender.map(Arc::new) })
     }
 }
 
 impl Outbox {
     /// Commits a delivery, its effect and the duty to send it. Sending goes on after this returns.
-    pub async fn receive(&self, delivery: Delivery<'_>) -> Result<()> {
+    pub async fn receive(&self, mut delivery: Delivery<'_>) -> Result<()> {
+        self.gate.weigh(&mut delivery);
         let Some(mut drain) = self.drain() else { return self.database.receive(&delivery).await };
         let began = Instant::now();
         let (is_leased, key) = if self.subscription.wants(&delivery) {

@@ -11,7 +11,7 @@ use url::form_urlencoded;
 
 use crate::crypto::Signed;
 use crate::http::Request;
-use crate::model::{Delivery, Effect, HookHeaders, Identified, Installation, Withdrawal};
+use crate::model::{Delivery, Effect, HookHeaders, Identified, Installation, Parting, Withdrawal};
 use crate::{Error, Result};
 
 /// The two fields that every event is filed under. Nothing else is built for most events.
@@ -180,9 +180,19 @@ fn withdrawal(event: &str, action: &str, payload: &str) -> Option<Withdrawal> {
         ("team", "edited") if may_have_moved(payload) => (None, true),
         _ => return None,
     };
-    let path =
-        if event == "installation" { "/installation/account/id" } else { "/organization/id" };
-    Some(Withdrawal { organization_id: at(payload, path)?, user_id: user, only_teams })
+    let account = if event == "installation" { "/installation/account" } else { "/organization" };
+    let parting = || {
+        let user =
+            user.map(|_| at(payload, "/membership/user/login").ok_or(())).transpose().ok()?;
+        Some(Parting { organization: at(payload, &format!("{account}/login"))?, user })
+    };
+    Some(Withdrawal {
+        organization_id: at(payload, &format!("{account}/id"))?,
+        user_id: user,
+        only_teams,
+        parting: if only_teams || action == "suspend" { None } else { parting() },
+        ends_grants: false,
+    })
 }
 
 /// GitHub documents no change for a new parent, so that is an edit which names no other.

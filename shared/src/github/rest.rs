@@ -100,8 +100,9 @@ impl RestAnswer {
             .map_err(|_| unavailable("GitHub's answer was not the JSON expected."))
     }
 
-    pub(super) fn is_from_the_way(&self) -> bool {
-        self.status() == 404 && !self.answer.is_not_found()
+    /// Whether this refusal is in GitHub's own form.
+    pub(super) fn is_githubs_own(&self) -> bool {
+        self.answer.reason().is_some()
     }
 
     /// The call for the next page of a list, if there is one.

@@ -4,11 +4,10 @@ use schemars::JsonSchema;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
-use super::answer::unavailable;
 use super::{GitHub, Rest};
-use crate::Result;
 use crate::crypto::Token;
 use crate::model::Identified;
+use crate::{Code, Error, Result};
 
 /// An active membership. An invitation is none, and a billing manager has none.
 pub(crate) struct Membership {
@@ -31,6 +30,13 @@ pub(crate) enum NoMember {
     Hidden,
     #[error("the organization of that name has another id than the pinned one")]
     OtherId,
+}
+
+impl NoMember {
+    /// Whether GitHub said so of the user. The rest is about the app, or about the list.
+    pub fn is_certain(self) -> bool {
+        matches!(self, Self::Absent | Self::Invited | Self::OtherRole)
+    }
 }
 
 /// Any member can make a team of a name that has been freed, but an id is never used again.
@@ -142,11 +148,12 @@ impl GitHub {
         let answer = self.rest(token, &call).await?;
         Ok(match answer.status() {
             200 => Ok(answer.json()?),
-            _ if answer.is_from_the_way() => {
-                return Err(unavailable("Something on the way to GitHub answered 404."));
+            403 | 451 if answer.is_githubs_own() => Err(NoMember::Hidden),
+            404 if answer.is_githubs_own() => Err(NoMember::Absent),
+            status => {
+                let message = format!("Something on the way to GitHub answered {status}.");
+                return Err(Error::new(Code::GitHubUnavailable, message));
             }
-            403 => Err(NoMember::Hidden),
-            _ => Err(NoMember::Absent),
         })
     }
 }

@@ -29,6 +29,7 @@ use crate::config::{Load, Problems, Settings};
 use crate::db::Database;
 use crate::events::Subscription;
 use crate::github::App;
+use crate::session::Gate;
 use crate::{Error, Result};
 
 // By when each stage begins its last call, within the 60 s that both platforms are set to allow.
@@ -44,6 +45,7 @@ pub struct Reconciler {
     database: Arc<Database>,
     app: Arc<App>,
     subscription: Subscription,
+    gate: Arc<Gate>,
 }
 
 /// As many runs as it takes to read every list and check every installation once.
@@ -75,7 +77,8 @@ pub enum Goal {
 
 impl Load for Reconciler {
     fn load(settings: &Settings) -> Result<Self, Problems> {
-        settings.load().map(|(database, app, subscription)| Self { database, app, subscription })
+        let (database, app, subscription, gate) = settings.load()?;
+        Ok(Self { database, app, subscription, gate })
     }
 }
 

@@ -84,7 +84,10 @@ impl Run<'_> {
 
     async fn store(&self, due: &Due, logged: Option<Logged>) -> Result<Outcome> {
         let Some(logged) = logged else { return Ok(Outcome::Again) };
-        let Some(delivery) = logged.delivery(&due.guid)? else { return Ok(Outcome::LacksPayload) };
+        let Some(mut delivery) = logged.delivery(&due.guid)? else {
+            return Ok(Outcome::LacksPayload);
+        };
+        self.gate.weigh(&mut delivery);
         let is_new = self.database.recover(&delivery, self.subscription.wants(&delivery)).await?;
         self.count(|report| report.recovered += u32::from(is_new));
         Ok(Outcome::Settled)

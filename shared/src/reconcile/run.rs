@@ -13,6 +13,7 @@ use super::{Ended, Goal, Milestone, Reconciler, Round};
 use crate::db::Database;
 use crate::events::Subscription;
 use crate::github::App;
+use crate::session::Gate;
 use crate::{Code, Error, Result, log};
 
 /// A run waits out so much of an earlier one's rate limit. Otherwise it fails at once.
@@ -22,6 +23,7 @@ pub(super) struct Run<'a> {
     pub database: &'a Database,
     pub app: &'a App,
     pub subscription: &'a Subscription,
+    pub gate: &'a Gate,
     /// By the database's clock.
     pub began_at: OffsetDateTime,
     /// What was read or checked since then is not due again, unless something marks it.
@@ -43,13 +45,14 @@ struct Tally {
 
 impl<'a> Run<'a> {
     pub async fn begin(reconciler: &'a Reconciler, began: Instant, goal: Goal) -> Result<Self> {
-        let Reconciler { database, app, subscription } = reconciler;
+        let Reconciler { database, app, subscription, gate } = reconciler;
         let held = if let Goal::EndOf(Some(Round(round))) = goal { Some(round) } else { None };
         let (began_at, round) = database.begin_run(held).await?;
         let run = Self {
             database,
             app,
             subscription,
+            gate,
             began_at,
             routine_since: if matches!(goal, Goal::Everything) { began_at } else { round },
             unread: watch::Sender::new(vec![List::Log, List::Installations]),

@@ -112,10 +112,8 @@ impl Narrower<'_> {
         let (github, asked_at) = (&self.tokens.oauth.github, Instant::now());
         let user: User = github.get(token, "/user").await?;
         let user = User { email: user.email.or(self.grant.profile.email.clone()), ..user };
-        let admitted_by = match self.tokens.gate.admit(github, token, &user).await {
-            Err(error) if error.code() == Code::NotAllowed => Some(Vec::new()),
-            admitted => admitted?,
-        };
+        let earlier = self.grant.admitted_by.as_deref().unwrap_or_default();
+        let admitted_by = self.tokens.gate.admit_again(github, token, &user, earlier).await?;
         match self.tokens.database.confirm_grantor(&Vouched { user, admitted_by, asked_at }).await?
         {
             true => Ok(()),

@@ -122,6 +122,9 @@ impl UserTokens {
             match self.flights.join(&wish, Box::pin(narrower.run(pair))).await {
                 Err(error)
                     if matches!(error.code(), Code::Reauthenticate | Code::Unauthenticated) => {}
+                Err(error) if error.code() == Code::GrantRequired => {
+                    return Err(self.for_the_user(error));
+                }
                 outcome => conditions.is_checked = outcome.map(|()| true).map_err(blame_grant)?,
             }
         }

@@ -23,6 +23,28 @@ impl Gate {
         token: &Token,
         user: &User,
     ) -> Result<Option<Vec<Admission>>> {
+        self.ask(github, token, user, |outcomes| self.verdict(user, outcomes)).await
+    }
+
+    /// The same for a grant's user, whom `earlier` admitted. An empty list ends their grants.
+    pub(crate) async fn admit_again(
+        &self,
+        github: &GitHub,
+        token: &Token,
+        user: &User,
+        earlier: &[Admission],
+    ) -> Result<Option<Vec<Admission>>> {
+        self.ask(github, token, user, |outcomes| self.verdict_on_grant(user, earlier, outcomes))
+            .await
+    }
+
+    async fn ask(
+        &self,
+        github: &GitHub,
+        token: &Token,
+        user: &User,
+        judge: impl FnOnce(&[(&Entry, Outcome)]) -> Result<Vec<Admission>>,
+    ) -> Result<Option<Vec<Admission>>> {
         let name = user.login.to_ascii_lowercase();
         let own = vec![Admission {
             user: Some(user.id),
@@ -38,8 +60,7 @@ impl Gate {
         let checks: Vec<_> =
             names.into_iter().map(|name| self.check(github, token, user, name)).collect();
         let outcomes = stream::iter(checks).buffer_unordered(ORGANIZATIONS_AT_ONCE).concat().await;
-
-        self.verdict(user, &outcomes).map(Some)
+        judge(&outcomes).map(Some)
     }
 
     /// The entries of one organization. A team's answer lacks the organization's id, so it is

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 use std::fmt;
 
 use crate::config::{All, Load, Problems, Setting, Settings};
-use crate::model::Admission;
+use crate::model::{Admission, Delivery};
 
 const USERS: Setting = Setting::new(
     "SIGN_IN_USERS",
@@ -100,6 +100,22 @@ impl Gate {
         };
         self.admits_anyone || admissions.into_iter().flatten().any(is_listed)
     }
+
+    /// Lets a delivery end grants if it shuts the only way in. With another, GitHub must be asked.
+    pub(crate) fn weigh(&self, delivery: &mut Delivery<'_>) {
+        let Some(withdrawal) = &mut delivery.withdrawal else { return };
+        let Some(parting) = &withdrawal.parting else { return };
+        let is_shut =
+            |entry: &Entry| entry.names(withdrawal.organization_id, &parting.organization);
+        let may_admit = |entry: &Entry| {
+            let user = withdrawal.user_id.zip(parting.user.as_ref());
+            user.is_none_or(|(id, login)| entry.names(id, login))
+        };
+        withdrawal.ends_grants = !self.admits_anyone
+            && !self.groups.is_empty()
+            && self.groups.iter().all(is_shut)
+            && !self.users.iter().any(may_admit);
+    }
 }
 
 impl Entry {
@@ -115,11 +131,13 @@ impl Entry {
         is_valid.then_some(Self { name, id, team, team_id })
     }
 
+    fn names(&self, id: i64, login: &str) -> bool {
+        self.id.map_or(self.name.eq_ignore_ascii_case(login), |pinned| pinned == id)
+    }
+
     pub(super) fn covers(&self, admission: &Admission) -> bool {
-        let is_same_account = match self.id {
-            Some(id) => admission.user.or(admission.organization) == Some(id),
-            None => admission.name == self.name,
-        };
+        let account = admission.user.or(admission.organization);
+        let is_same_account = account.is_some_and(|id| self.names(id, &admission.name));
         let is_same_team = match self.team_id {
             Some(id) => admission.team_id == Some(id),
             None => admission.team == self.team,

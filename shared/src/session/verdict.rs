@@ -1,6 +1,7 @@
 //! Who is admitted, from what GitHub said of each entry of the lists.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::slice::from_ref;
 
 use super::{Entry, Gate};
 use crate::github::NoMember;
@@ -21,6 +22,31 @@ impl Gate {
         match admissions.collect::<Vec<_>>() {
             none if none.is_empty() => Err(refusal(outcomes).logging(self.reasons(user, outcomes))),
             admissions => Ok(admissions),
+        }
+    }
+
+    /// Empty only on GitHub's own word about each listed entry that admitted the user. Any other
+    /// refusal is `grant_required`, which keeps the grant.
+    pub(super) fn verdict_on_grant(
+        &self,
+        user: &User,
+        earlier: &[Admission],
+        outcomes: &[(&Entry, Outcome)],
+    ) -> Result<Vec<Admission>> {
+        let is_denied = |admission: &Admission| {
+            let mut said = outcomes.iter().filter(|(entry, _)| entry.covers(admission));
+            admission.user.is_none()
+                && said.all(|(_, outcome)| matches!(outcome, Ok(Err(why)) if why.is_certain()))
+        };
+        let mut listed = earlier.iter().filter(|admission| self.covers(Some(from_ref(admission))));
+        match self.verdict(user, outcomes) {
+            Err(error) if error.code() == Code::NotAllowed => match listed.all(is_denied) {
+                true => Ok(Vec::new()),
+                false => {
+                    Err(Error::from(Code::GrantRequired).logging(self.reasons(user, outcomes)))
+                }
+            },
+            verdict => verdict,
         }
     }
 

@@ -54,6 +54,7 @@ const HUBGATES: &[&str] = &[
     "0036_repository_turns.sql",
     "0037_held_tokens.sql",
     "0038_abandoned_leases.sql",
+    "0039_doubted_grantors.sql",
 ];
 
 /// The last migration that this code needs.

@@ -87,7 +87,7 @@ impl Database {
         column(&self.call_one_on(Terms::IN_TIME, sql, parameters).await?, "kept")
     }
 
-    /// False if nothing admits the user, which ends their grants.
+    /// False if nothing admits the user, which ends their grants, or if GitHub must be asked again.
     pub(crate) async fn confirm_grantor(&self, vouched: &Vouched) -> Result<bool> {
         let parameters: &Parameters<'_> = &[
             (&storable_json(user_row(&vouched.user)), Type::JSONB),
