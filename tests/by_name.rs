@@ -9,8 +9,9 @@ pub fn ask_for(app: &App, name: &str) -> Outgoing {
 
 /// The ids of the repositories that the answer's token works on.
 pub async fn reach(app: &App, request: Outgoing) -> Vec<i64> {
-    let listed =
-        with_token(app, "/installation/repositories", &request.await.ok()["token"]).await.ok();
+    let (token, lag) = (request.await.ok()["token"].take(), app.github.world().token_lag);
+    tokio::time::sleep(std::time::Duration::from_millis(lag.unsigned_abs())).await;
+    let listed = with_token(app, "/installation/repositories", &token).await.ok();
     listed["repositories"]
         .as_array()
         .unwrap()

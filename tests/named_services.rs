@@ -169,9 +169,10 @@ async fn a_ceiling_keeps_to_its_ids_when_repositories_are_renamed_moved_or_delet
         ] {
             ask(body).await.assert_error(403, "beyond_ceiling");
         }
-        app.github.world().webhooks = Webhooks::Sent;
         app.github.world().delete_repository(1001);
         app.github.deliver_all().await;
+        let known = app.db.count("installation_repositories where id = 1001").await;
+        assert_eq!(known, usize::from(webhooks == Webhooks::Lost));
         assert_eq!(reach(&app, ask(json!({ "installationId": acme }))).await, [1002]);
 
         // Not even to look a name up was a token made for more.

@@ -36,6 +36,8 @@ pub(crate) enum Hint {
     ForScripts,
     /// The database's answer was lost, so the statement may have committed.
     MayHaveCommitted,
+    /// GitHub made no token for that narrowing, so one for fewer repositories may do.
+    NarrowingRefused,
 }
 
 impl Error {
@@ -70,6 +72,11 @@ impl Error {
         Self { message: format!("{subject}: {}", self.message).into(), ..self }
     }
 
+    /// The same error, whose message ends with that of its cause.
+    pub(crate) fn because(self, cause: &Self) -> Self {
+        Self { message: format!("{} {cause}", self.message).into(), ..self }
+    }
+
     /// What kind of failure this is.
     pub fn code(&self) -> Code {
         self.code
@@ -82,6 +89,10 @@ impl Error {
 
     pub(crate) fn may_have_committed(&self) -> bool {
         self.hint == Some(Hint::MayHaveCommitted)
+    }
+
+    pub(crate) fn is_narrowing_refused(&self) -> bool {
+        self.hint == Some(Hint::NarrowingRefused)
     }
 
     /// How long a rate limit lasts.

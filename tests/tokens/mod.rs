@@ -2,4 +2,5 @@
 
 mod late;
 pub mod queue;
+mod today;
 mod unstored;

@@ -7,10 +7,9 @@ use http::{Method, StatusCode};
 use serde::de::IgnoredAny;
 use serde::{Deserialize, Serialize};
 
-use super::answer::{send, unavailable};
+use super::answer::send;
 use super::{
-    App, GraphqlAnswer, InstallationToken, Narrowing, PageSize, Rest, RestAnswer, TOKEN_LAG,
-    despite_lag,
+    App, GraphqlAnswer, InstallationToken, Narrowing, PageSize, Rest, RestAnswer, despite_lag,
 };
 use crate::crypto::Token;
 use crate::model::{Page, Repository};
@@ -61,7 +60,7 @@ impl App {
             let ask = |token| async move {
                 let answer = send(self.github.authorized(Method::GET, url.clone(), &token)).await?;
                 // It may have been suspended since the token was made.
-                if answer.status == StatusCode::FORBIDDEN {
+                if answer.is_refusal(&[403]) {
                     return Err(Code::NotAccessible.into());
                 }
                 let Covered { total_count, repositories } = answer.json()?;
@@ -88,8 +87,8 @@ impl App {
         let path = format!("/app/installations/{id}/access_tokens");
         let answer = self.call_with(Method::POST, &path, narrowing).await?;
         let issued: InstallationToken = match answer.status {
-            StatusCode::NOT_FOUND | StatusCode::FORBIDDEN => return Err(Code::NotAccessible.into()),
-            StatusCode::UNPROCESSABLE_ENTITY => return Err(Narrowing::refused()),
+            _ if answer.is_refusal(&[403, 404]) => return Err(Code::NotAccessible.into()),
+            StatusCode::UNPROCESSABLE_ENTITY => return Err(Narrowing::refused(&answer)),
             _ => answer.json()?,
         };
         if let Err(error) = narrowing.check_token(&issued) {
@@ -120,7 +119,7 @@ impl App {
         self.tokens.has(&id, self.now())
     }
 
-    /// A refused token is either revoked or too new, so the one retry has a new, aged token.
+    /// A kept token that is refused may have been revoked, and a new one may be too new.
     pub(super) async fn as_installation<T, F>(
         &self,
         id: i64,
@@ -129,18 +128,16 @@ impl App {
     where
         F: Future<Output = Result<T>>,
     {
-        let first = self.own_token(id).await?;
-        match call(first.token.clone()).await {
-            Err(error) if error.code() == Code::Reauthenticate => self.tokens.forget(&id, &first),
-            outcome => return outcome,
+        if self.has_token(id) {
+            let kept = self.own_token(id).await?;
+            match call(kept.token.clone()).await {
+                Err(error) if error.code() == Code::Reauthenticate => {
+                    self.tokens.forget(&id, &kept)
+                }
+                outcome => return outcome,
+            }
         }
         let token = self.own_token(id).await?.token.clone();
-        tokio::time::sleep(TOKEN_LAG).await;
-        call(token).await.map_err(|error| match error.code() {
-            Code::Reauthenticate => {
-                unavailable("GitHub refused the token that it had just issued.")
-            }
-            _ => error,
-        })
+        despite_lag(|| call(token.clone())).await
     }
 }

@@ -6,7 +6,9 @@ use policy::Level;
 use serde::{Deserialize, Serialize};
 use time::OffsetDateTime;
 
+use super::answer::Answer;
 use crate::crypto::Token;
+use crate::error::Hint;
 use crate::{Error, Result};
 
 /// What a token is limited to. By default that is nothing less than its installation.
@@ -34,13 +36,18 @@ impl Narrowing {
         Ok(Self { repository_ids, permissions })
     }
 
+    /// For a token that only serves to look things up.
+    pub(crate) fn metadata_of(repository_ids: Option<BTreeSet<i64>>) -> Self {
+        Self { repository_ids, permissions: Some([("metadata".into(), Level::Read)].into()) }
+    }
+
     /// Were GitHub to pass over a name that it does not know, it would narrow nothing.
     pub(crate) fn check(&self, granted: &BTreeMap<String, String>) -> Result<()> {
         granted
             .iter()
             .all(|(name, level)| self.allows(name, level))
             .then_some(())
-            .ok_or_else(Self::refused)
+            .ok_or_else(too_wide)
     }
 
     /// The same for an installation token, which also tells its repositories.
@@ -48,15 +55,16 @@ impl Narrowing {
         let is_asked_for = |id| self.repository_ids.as_ref().is_none_or(|ids| ids.contains(id));
         match token.repositories.iter().filter_map(|found| found.id.as_ref()).all(is_asked_for) {
             true => self.check(&token.permissions),
-            false => Err(Self::refused()),
+            false => Err(too_wide()),
         }
     }
 
-    pub(super) fn refused() -> Error {
-        Error::bad_request(
-            "The installation lacks one of those repositories or permissions, or a \
-                 permission's name is misspelt.",
-        )
+    /// GitHub's own reason is passed on, since it may also be the size of the installation.
+    pub(super) fn refused(answer: &Answer) -> Error {
+        let Some(reason) = answer.reason() else { return answer.unexpected() };
+        let reason = &reason[..reason.floor_char_boundary(300)];
+        Error::bad_request(format!("GitHub refuses those repositories or permissions: {reason:?}."))
+            .with_hint(Hint::NarrowingRefused)
     }
 
     /// Every token may read metadata.
@@ -66,6 +74,12 @@ impl Narrowing {
             name == "metadata" || level.is_some() && level <= asked.get(name).copied()
         })
     }
+}
+
+fn too_wide() -> Error {
+    Error::bad_request(
+        "GitHub would give more than was asked for. A permission's name may be misspelt.",
+    )
 }
 
 /// A token that acts as an installation, for an hour.

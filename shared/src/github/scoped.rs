@@ -56,7 +56,7 @@ impl OAuth {
         let Authorization { token, expires_at, installation } = match answer.status.as_u16() {
             404 if answer.is_not_found() => return Err(Code::Reauthenticate.into()),
             401 => return Err(Code::Misconfigured.into()),
-            403 | 422 => return Err(Narrowing::refused()),
+            403 | 422 => return Err(Narrowing::refused(&answer)),
             _ => answer.json()?,
         };
         let left = |at: OffsetDateTime| {

@@ -1,13 +1,13 @@
 //! What a user's own token may see.
 
-use http::{Method, StatusCode};
+use http::Method;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::answer::{send, unavailable};
 use super::{GitHub, PageSize, TOKEN_LAG};
 use crate::crypto::Token;
-use crate::model::{Installation, Listing, Repository, User};
+use crate::model::{Identified, Installation, Listing, Repository, User};
 use crate::{Code, Error, Result};
 
 const EMAILS: &str = "/user/emails?per_page=100";
@@ -87,6 +87,22 @@ impl GitHub {
         self.list_at_once(token, "/user/installations", size, |page: Page| page.installations).await
     }
 
+    /// The ids of all that the user can reach through an installation.
+    pub(crate) async fn user_repository_ids(
+        &self,
+        token: &Token,
+        installation_id: i64,
+    ) -> Result<Vec<i64>> {
+        #[derive(Deserialize)]
+        struct Page {
+            repositories: Vec<Identified>,
+        }
+        let path = format!("/user/installations/{installation_id}/repositories");
+        let ids = |page: Page| page.repositories.iter().map(|found| found.id).collect();
+        let list = |size| self.list_at_once(token, &path, size, ids);
+        Ok(PageSize::FOR_A_REQUEST.shrinking(list).await?.items)
+    }
+
     /// Why an installation is not among the user's. GitHub hides one whose organization wants
     /// single sign-on or shuts our address out, and says so only when asked about that one.
     #[doc(hidden)]
@@ -108,7 +124,7 @@ impl GitHub {
             let url = self.endpoint(&format!("{path}?{query}"));
             async move {
                 let answer = send(self.authorized(Method::GET, url.clone(), token)).await?;
-                if matches!(answer.status, StatusCode::NOT_FOUND | StatusCode::FORBIDDEN) {
+                if answer.is_refusal(&[403, 404]) {
                     return Err(Code::NotAccessible.into());
                 }
                 let RepositoryPage { repositories, total_count, .. } = answer.json()?;

@@ -2,18 +2,19 @@
 
 use std::sync::Arc;
 
+use policy::Ids;
 use serde_json::json;
 use time::OffsetDateTime;
 
-use super::fitting;
+use super::fitting::{Source, with_what_fits};
 use super::mint::Mint;
 use super::order::{Order, Target};
 use super::queries::tokens::Basis;
 use crate::config::{Load, Problems, Settings};
 use crate::crypto::sha256;
 use crate::db::Database;
-use crate::github::{App, InstallationToken, Level, Narrowing};
-use crate::{Code, Result};
+use crate::github::{App, InstallationToken, Narrowing};
+use crate::{Code, Error, Result};
 
 pub(super) struct Issued {
     pub token: InstallationToken,
@@ -99,8 +100,7 @@ impl Maker {
     /// is made that reads nothing but the metadata of what is within the ceiling.
     async fn ask_github(&self, name: &str, order: &Order<'_>) -> Result<[i64; 2]> {
         let installation = self.mint.in_turn(self.app.installation_covering(name)).await?;
-        let metadata = Some([("metadata".into(), Level::Read)].into());
-        let looking = Narrowing { permissions: metadata, ..order.at(installation, None)? };
+        let looking = Narrowing::metadata_of(order.at(installation, None)?.repository_ids);
         let (issued, _) = self.mint_what_fits(installation, looking, order).await?;
         match self.mint.in_turn(self.app.repository_id(&issued.token, name)).await? {
             Some(id) => Ok([installation, id]),
@@ -115,9 +115,29 @@ impl Maker {
         narrowing: Narrowing,
         order: &Order<'_>,
     ) -> Result<(InstallationToken, Narrowing)> {
-        let mint = async |narrowing: Narrowing| self.mint.token(installation, &narrowing).await;
-        fitting::with_what_fits(&self.database, installation, narrowing, mint)
-            .await?
-            .ok_or_else(|| order.out_of_reach())
+        let source = Minting { mint: &self.mint, installation, order };
+        with_what_fits(&self.database, installation, narrowing, &source).await
+    }
+}
+
+struct Minting<'a> {
+    mint: &'a Mint,
+    installation: i64,
+    order: &'a Order<'a>,
+}
+
+impl Source for Minting<'_> {
+    type Token = InstallationToken;
+
+    async fn ask(&self, narrowing: &Narrowing) -> Result<InstallationToken> {
+        self.mint.token(self.installation, narrowing).await
+    }
+
+    async fn covered(&self, candidates: &[i64]) -> Result<Ids> {
+        self.mint.covered(self.installation, candidates).await
+    }
+
+    fn out_of_reach(&self) -> Error {
+        self.order.out_of_reach()
     }
 }

@@ -3,6 +3,8 @@
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
+use futures_util::future::try_join_all;
+use policy::Ids;
 use tokio::sync::Semaphore;
 use tokio::time::timeout;
 
@@ -15,6 +17,8 @@ use crate::{Code, Error, Result};
 const AT_ONCE: usize = 20;
 /// What is left of a request's time after this is enough for its own call.
 const LONGEST_WAIT: Duration = Duration::from_secs(10);
+/// Enough to find two among 500 repositories. GitHub makes 180 tokens a minute.
+const MOST_PROBES: usize = 40;
 
 pub(super) struct Mint {
     app: Arc<App>,
@@ -43,6 +47,32 @@ impl Mint {
                 Err(not_granted(&installation, narrowing).unwrap_or(error))
             }
             outcome => outcome,
+        }
+    }
+
+    /// Which of these an installation covers. No call tells that without a token for more, so they
+    /// are halved until GitHub gives one for their metadata. What the probes do not reach is left out.
+    pub async fn covered(&self, id: i64, candidates: &[i64]) -> Result<Ids> {
+        let (mut covered, mut refused, mut left) = (Ids::new(), vec![candidates], MOST_PROBES);
+        while !refused.is_empty() {
+            let divisible = refused.iter().filter(|ids| ids.len() > 1);
+            let halves: Vec<_> =
+                divisible.flat_map(|ids| ids.chunks(ids.len().div_ceil(2))).take(left).collect();
+            left -= halves.len();
+            let probes: Vec<_> = halves.iter().map(|ids| self.covers(id, ids)).collect();
+            refused.clear();
+            for (ids, is_covered) in halves.into_iter().zip(try_join_all(probes).await?) {
+                if is_covered { covered.extend(ids) } else { refused.push(ids) }
+            }
+        }
+        Ok(covered)
+    }
+
+    async fn covers(&self, id: i64, repositories: &[i64]) -> Result<bool> {
+        let narrowing = Narrowing::metadata_of(Some(repositories.iter().copied().collect()));
+        match self.in_turn(self.app.mint(id, &narrowing)).await {
+            Err(error) if error.is_narrowing_refused() => Ok(false),
+            outcome => outcome.map(|_| true),
         }
     }
 

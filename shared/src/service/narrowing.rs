@@ -3,11 +3,12 @@
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Instant;
 
+use policy::Ids;
 use secrecy::ExposeSecret;
 use serde_json::json;
 
 use super::Caller;
-use super::fitting::with_what_fits;
+use super::fitting::{Source, with_what_fits};
 use super::mint::not_granted;
 use super::queries::narrowed::Agreed;
 use super::record::token_sha256;
@@ -65,30 +66,14 @@ impl Narrower<'_> {
             self.confirm(&token).await?;
         }
         let installation = self.find_installation(&token).await?;
-        let account = installation.account.as_ref().ok_or(Code::NotAccessible)?.id;
-        let narrow = async |narrowing: Narrowing| {
-            let (oauth, token, asked) =
-                (self.tokens.oauth.clone(), token.clone(), narrowing.clone());
-            let call = async move { oauth.narrow(&token, account, &asked).await };
-            self.tokens.issued_by(call).await.map_err(|error| match error.code() {
-                // The API has just taken this token, so a second 404 does not prove it dead.
-                Code::Reauthenticate if is_retry => Error::new(
-                    Code::GitHubUnavailable,
-                    "GitHub does not narrow a token that works. Try again, or check GITHUB_CLIENT_SECRET.",
-                ),
-                Code::BadRequest => not_granted(&installation, &narrowing).unwrap_or(error),
-                _ => error,
-            })
-        };
-        let narrowing = self.narrowing.clone();
-        if !self.is_flexible {
-            return Ok((narrow(narrowing.clone()).await?, narrowing));
+        let (source, narrowing) =
+            (Parent { narrower: self, token, installation, is_retry }, self.narrowing.clone());
+        match self.is_flexible {
+            true => {
+                with_what_fits(&self.tokens.database, self.installation, narrowing, &source).await
+            }
+            false => Ok((source.ask(&narrowing).await?, narrowing)),
         }
-        let fitted =
-            with_what_fits(&self.tokens.database, self.installation, narrowing, narrow).await?;
-        fitted.ok_or_else(|| {
-            self.caller.refuse(format!("any repository of installation {}", self.installation))
-        })
     }
 
     /// Among the user's own, which also shows that they still have access to it.
@@ -119,5 +104,45 @@ impl Narrower<'_> {
             true => Ok(()),
             false => Err(Code::Unauthenticated.into()),
         }
+    }
+}
+
+/// The pair's access token, at one of the user's installations.
+struct Parent<'a> {
+    narrower: &'a Narrower<'a>,
+    token: Token,
+    installation: Installation,
+    is_retry: bool,
+}
+
+impl Source for Parent<'_> {
+    type Token = Scoped;
+
+    async fn ask(&self, narrowing: &Narrowing) -> Result<Scoped> {
+        let (tokens, account) = (self.narrower.tokens, self.installation.account.as_ref());
+        let account = account.ok_or(Code::NotAccessible)?.id;
+        let (oauth, token, asked) = (tokens.oauth.clone(), self.token.clone(), narrowing.clone());
+        let call = async move { oauth.narrow(&token, account, &asked).await };
+        tokens.issued_by(call).await.map_err(|error| match error.code() {
+            // The API has just taken this token, so a second 404 does not prove it dead.
+            Code::Reauthenticate if self.is_retry => Error::new(
+                Code::GitHubUnavailable,
+                "GitHub does not narrow a token that works. Try again, or check GITHUB_CLIENT_SECRET.",
+            ),
+            Code::BadRequest => not_granted(&self.installation, narrowing).unwrap_or(error),
+            _ => error,
+        })
+    }
+
+    async fn covered(&self, candidates: &[i64]) -> Result<Ids> {
+        let github = &self.narrower.tokens.oauth.github;
+        let reached = github.user_repository_ids(&self.token, self.installation.id).await?;
+        Ok(reached.into_iter().filter(|id| candidates.contains(id)).collect())
+    }
+
+    fn out_of_reach(&self) -> Error {
+        self.narrower
+            .caller
+            .refuse(format!("any repository of installation {}", self.installation.id))
     }
 }
