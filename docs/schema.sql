@@ -163,6 +163,7 @@ create table hubgate.held_tokens (
   wish text,
   is_reusable boolean not null default false,
   details jsonb,
+  held_at timestamp with time zone not null default now(),
   tried_at timestamp with time zone not null default '-infinity'::timestamp with time zone,
   lease_abandoned_at timestamp with time zone,
   PRIMARY KEY (id),
@@ -172,6 +173,7 @@ CREATE INDEX held_tokens_expires_at_idx ON hubgate.held_tokens USING btree (expi
 CREATE INDEX held_tokens_revoke_at_idx ON hubgate.held_tokens USING btree (revoke_at) WHERE (revoke_at IS NOT NULL);
 CREATE INDEX held_tokens_tried_at_revoke_at_idx ON hubgate.held_tokens USING btree (tried_at, revoke_at) WHERE (revoke_at IS NOT NULL);
 CREATE INDEX held_tokens_user_id_idx1 ON hubgate.held_tokens USING btree (user_id);
+CREATE INDEX held_tokens_user_id_wish_idx ON hubgate.held_tokens USING btree (user_id, wish) WHERE ((kind = 'narrowed'::text) AND (revoke_at IS NULL));
 alter table hubgate.held_tokens enable row level security, force row level security;
 create policy cron on hubgate.held_tokens for all to hubgate_cron using (((expires_at <= now()) AND ((kind = 'narrowed'::text) OR (revoke_at IS NOT NULL)))) with check (false);
 create policy monitor on hubgate.held_tokens for select to hubgate_monitor using (true);
@@ -228,6 +230,7 @@ create table hubgate.installation_sync (
   listing_grew boolean not null default false,
   listing_is_repeat boolean not null default false,
   missing_ids bigint[] not null default '{}'::bigint[],
+  repositories_changed_at timestamp with time zone,
   PRIMARY KEY (id)
 );
 CREATE INDEX installation_sync_checked_at_idx ON hubgate.installation_sync USING btree (checked_at) WHERE (NOT deleted);
@@ -238,7 +241,7 @@ create policy owner on hubgate.installation_sync for all to owner using (true);
 create policy upkeep on hubgate.installation_sync for all to hubgate_cron, hubgate_webhook using (true);
 grant insert, select, update on hubgate.installation_sync to hubgate_cron;
 grant insert, select, update on hubgate.installation_sync to hubgate_webhook;
-grant select (id, deleted, changed_at) on hubgate.installation_sync to hubgate_monitor;
+grant select (id, deleted, changed_at, repositories_changed_at) on hubgate.installation_sync to hubgate_monitor;
 
 create table hubgate.installations (
   id bigint not null,
@@ -1635,7 +1638,8 @@ CREATE OR REPLACE FUNCTION hubgate.installation_version(p_id bigint)
  SET lock_timeout TO '4000'
 AS $function$
   select case when not coalesce(s.deleted or i.suspended, false)
-    then concat(date_part('epoch', s.changed_at), ' ', date_part('epoch', i.github_updated_at)) end
+    then concat(date_part('epoch', s.changed_at), ' ', date_part('epoch', i.github_updated_at), ' ',
+      date_part('epoch', s.repositories_changed_at)) end
   from (values (p_id)) as asked (id)
   left join hubgate.installation_sync s using (id)
   left join hubgate.installations i using (id)
@@ -1813,6 +1817,17 @@ $function$;
 alter function hubgate.listed_so_far owner to hubgate_cron;
 grant execute on function hubgate.listed_so_far to hubgate_runtime;
 
+CREATE OR REPLACE FUNCTION hubgate.live_narrowed(p_user bigint)
+ RETURNS TABLE(id text, wish text, held_at timestamp with time zone, expires_at timestamp with time zone, is_current boolean)
+ LANGUAGE sql
+ STABLE
+AS $function$
+  select id, wish, held_at, expires_at, is_reusable and coalesce(expires_at > now() + interval '10 minutes', true)
+  from hubgate.held_tokens
+  where user_id = p_user and kind = 'narrowed' and revoke_at is null and coalesce(expires_at > now(), true)
+$function$;
+grant execute on function hubgate.live_narrowed to hubgate_session;
+
 CREATE OR REPLACE FUNCTION hubgate.lock_installation(p_id bigint)
  RETURNS hubgate.installation_sync
  LANGUAGE plpgsql
@@ -1865,9 +1880,8 @@ CREATE OR REPLACE FUNCTION hubgate.narrowing_wait(p_user bigint)
 AS $function$
 begin
   return (
-    select date_part('epoch', coalesce(min(expires_at) - now(), interval '1 hour')) from hubgate.held_tokens
-    where user_id = p_user and kind = 'narrowed' and revoke_at is null and coalesce(expires_at > now(), true)
-    having count(*) >= 100);
+    select date_part('epoch', coalesce(min(expires_at) - now() - interval '10 minutes', interval '1 hour'))
+    from hubgate.live_narrowed(p_user) where is_current having count(*) >= 100);
 end $function$;
 grant execute on function hubgate.narrowing_wait to hubgate_session;
 
@@ -2324,6 +2338,8 @@ begin
   update hubgate.installation_sync
   set missing_ids = array(select unnest(missing_ids) except select unnest(v_ids))
   where id = p_id and missing_ids && v_ids;
+  update hubgate.installation_sync set repositories_changed_at = clock_timestamp()
+  where id = p_id and v_written > 0;
   return v_removed + v_written;
 end $function$;
 grant execute on function hubgate.put_repositories to hubgate_cron;
@@ -3064,6 +3080,7 @@ begin
   perform hubgate.replace_sessions(array(
     select id from hubgate.auth_sessions where user_id = v_user and id <> p_session
     order by created_at desc offset 9));
+  update hubgate.grantors set profile = p_user where user_id = v_user and profile <> p_user;
   perform hubgate.sweep('auth_sessions', null, 100);
 end $function$;
 alter function hubgate.sign_in owner to hubgate_session;
@@ -3263,12 +3280,11 @@ begin
   perform hubgate.hold(p_user, p_held,
     exists (select from hubgate.grants where user_id = p_user and id = p_grant)
     and hubgate.narrowing_wait(p_user) is null
-    and not exists (
-      select from hubgate.held_tokens
-      where user_id = p_user and wish = p_held ->> 'wish' and is_reusable and revoke_at is null
-        and coalesce(expires_at > now() + interval '10 minutes', true)));
+    and not exists (select from hubgate.live_narrowed(p_user) where wish = p_held ->> 'wish' and is_current));
   update hubgate.held_tokens set revoke_at = now() where id = v_id and p_grant is null;
-  return exists (select from hubgate.held_tokens where id = v_id and revoke_at is null);
+  update hubgate.held_tokens set revoke_at = now() where id = any (array(
+    select id from hubgate.live_narrowed(p_user) order by is_current desc, held_at desc offset 100));
+  return not found and exists (select from hubgate.held_tokens where id = v_id and revoke_at is null);
 end $function$;
 alter function hubgate.store_narrowed owner to hubgate_session;
 grant execute on function hubgate.store_narrowed to hubgate_runtime;
@@ -3570,6 +3586,7 @@ declare
   v_service text := p_record ->> 'service';
   v_grant record;
   v_token hubgate.held_tokens;
+  v_version text;
   v_answer jsonb;
 begin
   perform hubgate.act_as(v_user), set_config('hubgate.revoking', 'on', true);
@@ -3584,16 +3601,21 @@ begin
   end if;
   v_answer := v_answer || jsonb_build_object('grant', to_jsonb(v_grant));
 
-  if p_is_fresh then
-    update hubgate.held_tokens set is_reusable = false where user_id = v_user and wish = p_wish and is_reusable;
-  end if;
+  v_version := hubgate.installation_version((p_record ->> 'installation_id')::bigint);
   select * into v_token from hubgate.held_tokens
-  where user_id = v_user and service = v_service and wish = p_wish and is_reusable and revoke_at is null
-    and coalesce(expires_at > now() + interval '10 minutes', true);
-  if not (found and v_grant.is_confirmed
-    and (p_is_checked or hubgate.installation_version((p_record ->> 'installation_id')::bigint) is not null))
-  then
-    return v_answer || jsonb_build_object('pair', hubgate.read_pair(v_user), 'wait', hubgate.narrowing_wait(v_user));
+  where user_id = v_user and wish = p_wish and kind = 'narrowed' and revoke_at is null and service = v_service
+    and coalesce(expires_at > now() + interval '10 minutes', true)
+    and (is_reusable or held_at >= (p_record ->> 'began_at')::timestamptz and details ->> 'grant' = v_grant.id)
+  order by held_at desc limit 1;
+  -- One that lacks some of the ceiling's repositories stands only until the installation changes.
+  if v_token.id is not null and (p_is_fresh or not p_is_checked and v_token.details ->> 'fitted_at' <> v_version) then
+    update hubgate.held_tokens set is_reusable = false where id = v_token.id;
+    v_token := null;
+  end if;
+  if v_token.id is null or not v_grant.is_confirmed or not p_is_checked and v_version is null then
+    return v_answer || jsonb_build_object(
+      'pair', hubgate.read_pair(v_user), 'wait', case when v_token.id is null then hubgate.narrowing_wait(v_user) end,
+      'version', v_version, 'now', now());
   end if;
 
   perform hubgate.record_token(p_record || v_token.details);

@@ -54,6 +54,8 @@ begin
   update hubgate.installation_sync
   set missing_ids = array(select unnest(missing_ids) except select unnest(v_ids))
   where id = p_id and missing_ids && v_ids;
+  update hubgate.installation_sync set repositories_changed_at = clock_timestamp()
+  where id = p_id and v_written > 0;
   return v_removed + v_written;
 end $$;
 call hubgate.expose('hubgate.put_repositories', '{hubgate_webhook, hubgate_cron}');

@@ -1,12 +1,21 @@
 -- Users' narrowed tokens. Each is stored first, and handed out only by hubgate.use_grant.
 
--- How long until a user may have another. Null while they have fewer than 100.
+-- Those of a user that work at GitHub. One that is not `is_current` is never handed out again.
+create or replace function hubgate.live_narrowed(p_user bigint)
+returns table (id text, wish text, held_at timestamptz, expires_at timestamptz, is_current boolean)
+language sql stable as $$
+  select id, wish, held_at, expires_at, is_reusable and coalesce(expires_at > now() + interval '10 minutes', true)
+  from hubgate.held_tokens
+  where user_id = p_user and kind = 'narrowed' and revoke_at is null and coalesce(expires_at > now(), true)
+$$;
+call hubgate.expose('hubgate.live_narrowed', '{hubgate_session}');
+
+-- How long until a user may have one for another wish. Null while they have fewer than 100 wishes.
 create or replace function hubgate.narrowing_wait(p_user bigint) returns float8 language plpgsql as $$
 begin
   return (
-    select date_part('epoch', coalesce(min(expires_at) - now(), interval '1 hour')) from hubgate.held_tokens
-    where user_id = p_user and kind = 'narrowed' and revoke_at is null and coalesce(expires_at > now(), true)
-    having count(*) >= 100);
+    select date_part('epoch', coalesce(min(expires_at) - now() - interval '10 minutes', interval '1 hour'))
+    from hubgate.live_narrowed(p_user) where is_current having count(*) >= 100);
 end $$;
 call hubgate.expose('hubgate.narrowing_wait', '{hubgate_session}');
 
@@ -15,6 +24,8 @@ call hubgate.expose('hubgate.narrowing_wait', '{hubgate_session}');
 --   p_is_fresh    no earlier token may be used again
 --   p_is_checked  GitHub has just said that the installation is live, whatever our tables say
 --   p_is_gated    a sign-in list is set, so GitHub must have admitted the user within a day, beyond doubt
+-- A request that has had a token made adds `began_at` to p_record, from its first answer. It then gets
+-- any that is newer, even if another's p_is_fresh has already replaced that.
 create or replace function hubgate.use_grant(
   p_record jsonb, p_wish text, p_is_fresh boolean, p_is_checked boolean, p_is_gated boolean
 ) returns jsonb language plpgsql as $$
@@ -23,6 +34,7 @@ declare
   v_service text := p_record ->> 'service';
   v_grant record;
   v_token hubgate.held_tokens;
+  v_version text;
   v_answer jsonb;
 begin
   perform hubgate.act_as(v_user), set_config('hubgate.revoking', 'on', true);
@@ -37,16 +49,21 @@ begin
   end if;
   v_answer := v_answer || jsonb_build_object('grant', to_jsonb(v_grant));
 
-  if p_is_fresh then
-    update hubgate.held_tokens set is_reusable = false where user_id = v_user and wish = p_wish and is_reusable;
-  end if;
+  v_version := hubgate.installation_version((p_record ->> 'installation_id')::bigint);
   select * into v_token from hubgate.held_tokens
-  where user_id = v_user and service = v_service and wish = p_wish and is_reusable and revoke_at is null
-    and coalesce(expires_at > now() + interval '10 minutes', true);
-  if not (found and v_grant.is_confirmed
-    and (p_is_checked or hubgate.installation_version((p_record ->> 'installation_id')::bigint) is not null))
-  then
-    return v_answer || jsonb_build_object('pair', hubgate.read_pair(v_user), 'wait', hubgate.narrowing_wait(v_user));
+  where user_id = v_user and wish = p_wish and kind = 'narrowed' and revoke_at is null and service = v_service
+    and coalesce(expires_at > now() + interval '10 minutes', true)
+    and (is_reusable or held_at >= (p_record ->> 'began_at')::timestamptz and details ->> 'grant' = v_grant.id)
+  order by held_at desc limit 1;
+  -- One that lacks some of the ceiling's repositories stands only until the installation changes.
+  if v_token.id is not null and (p_is_fresh or not p_is_checked and v_token.details ->> 'fitted_at' <> v_version) then
+    update hubgate.held_tokens set is_reusable = false where id = v_token.id;
+    v_token := null;
+  end if;
+  if v_token.id is null or not v_grant.is_confirmed or not p_is_checked and v_version is null then
+    return v_answer || jsonb_build_object(
+      'pair', hubgate.read_pair(v_user), 'wait', case when v_token.id is null then hubgate.narrowing_wait(v_user) end,
+      'version', v_version, 'now', now());
   end if;
 
   perform hubgate.record_token(p_record || v_token.details);
@@ -61,8 +78,9 @@ begin
 end $$;
 call hubgate.expose('hubgate.use_grant', '{hubgate_runtime}', 'hubgate_session');
 
--- False if it is queued to be revoked instead: p_grant is null or has ended, another process has
--- stored one for this wish, or the user has too many.
+-- False if the user now has tokens to revoke. This one is queued if p_grant is null or has ended, if
+-- another process has stored one for this wish, or if the user has too many wishes. Otherwise the oldest
+-- that have been replaced make room for it.
 create or replace function hubgate.store_narrowed(p_user bigint, p_grant text, p_held jsonb) returns boolean
 language plpgsql as $$
 declare
@@ -73,12 +91,11 @@ begin
   perform hubgate.hold(p_user, p_held,
     exists (select from hubgate.grants where user_id = p_user and id = p_grant)
     and hubgate.narrowing_wait(p_user) is null
-    and not exists (
-      select from hubgate.held_tokens
-      where user_id = p_user and wish = p_held ->> 'wish' and is_reusable and revoke_at is null
-        and coalesce(expires_at > now() + interval '10 minutes', true)));
+    and not exists (select from hubgate.live_narrowed(p_user) where wish = p_held ->> 'wish' and is_current));
   update hubgate.held_tokens set revoke_at = now() where id = v_id and p_grant is null;
-  return exists (select from hubgate.held_tokens where id = v_id and revoke_at is null);
+  update hubgate.held_tokens set revoke_at = now() where id = any (array(
+    select id from hubgate.live_narrowed(p_user) order by is_current desc, held_at desc offset 100));
+  return not found and exists (select from hubgate.held_tokens where id = v_id and revoke_at is null);
 end $$;
 call hubgate.expose('hubgate.store_narrowed', '{hubgate_runtime}', 'hubgate_session');
 

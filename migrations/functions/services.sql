@@ -4,7 +4,8 @@
 -- what was known when it was made. Null while it is known to be suspended or deleted.
 create or replace function hubgate.installation_version(p_id bigint) returns text language sql as $$
   select case when not coalesce(s.deleted or i.suspended, false)
-    then concat(date_part('epoch', s.changed_at), ' ', date_part('epoch', i.github_updated_at)) end
+    then concat(date_part('epoch', s.changed_at), ' ', date_part('epoch', i.github_updated_at), ' ',
+      date_part('epoch', s.repositories_changed_at)) end
   from (values (p_id)) as asked (id)
   left join hubgate.installation_sync s using (id)
   left join hubgate.installations i using (id)

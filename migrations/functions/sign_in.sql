@@ -33,6 +33,7 @@ begin
   perform hubgate.replace_sessions(array(
     select id from hubgate.auth_sessions where user_id = v_user and id <> p_session
     order by created_at desc offset 9));
+  update hubgate.grantors set profile = p_user where user_id = v_user and profile <> p_user;
   perform hubgate.sweep('auth_sessions', null, 100);
 end $$;
 call hubgate.expose('hubgate.sign_in', '{}', 'hubgate_session');

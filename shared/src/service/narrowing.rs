@@ -32,6 +32,8 @@ pub(super) struct Narrower<'a> {
     pub narrowing: Narrowing,
     /// Whether its repositories are the grant's, of which an installation may have only some.
     pub is_flexible: bool,
+    /// The installation's, from before GitHub is asked.
+    pub version: Option<&'a str>,
 }
 
 impl Narrower<'_> {
@@ -53,6 +55,8 @@ impl Narrower<'_> {
             "token_sha256": token_sha256(scoped.tokens.access_token.expose_secret()),
             "permissions": scoped.permissions.map_or(json!(narrowing.permissions), |granted| json!(granted)),
             "narrowing": narrowing,
+            "grant": self.grant.id,
+            "fitted_at": (narrowing != self.narrowing).then(|| self.version.unwrap_or_default()),
         });
         let outcome = self.tokens.database.store_narrowed(user, &self.grant.id, &held).await;
         if !unstored.stored_by(outcome)? {

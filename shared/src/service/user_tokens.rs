@@ -93,10 +93,11 @@ impl UserTokens {
             is_fresh: errand.is_fresh,
             is_checked: false,
             is_gated: !gate.admits_anyone,
+            began_at: None,
         };
         // Another round is needed only if the grant or its pair changed meanwhile.
         for _ in 0..4 {
-            let found = self.tokens.database.use_grant(&record, &wish, conditions).await?;
+            let found = self.tokens.database.use_grant(&record, &wish, &conditions).await?;
             let grant = self.standing(*user, &found).await?;
             if let Some(narrowed) = &found.token {
                 log::of_service("user_token_issued", *user, &service.name);
@@ -116,9 +117,11 @@ impl UserTokens {
                 installation: *installation,
                 narrowing,
                 is_flexible,
+                version: found.version.as_deref(),
             };
             let Some(pair) = found.pair.clone() else { continue };
             conditions.is_fresh = false;
+            conditions.began_at = conditions.began_at.or(found.now.clone());
             match self.flights.join(&wish, Box::pin(narrower.run(pair))).await {
                 Err(error)
                     if matches!(error.code(), Code::Reauthenticate | Code::Unauthenticated) => {}
@@ -171,7 +174,7 @@ impl UserTokens {
 }
 
 fn too_many(seconds: f64) -> Result<()> {
-    let message = "This user has 100 narrowed tokens. Ask for one that you have asked for before, or wait as long as Retry-After says.";
+    let message = "This user has tokens for 100 different narrowings. Ask for one that you have asked for before, or wait as long as Retry-After says.";
     Err(Error::new(Code::RateLimited, message)
         .retry_after(Duration::try_from_secs_f64(seconds).unwrap_or_default()))
 }

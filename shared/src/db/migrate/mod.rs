@@ -55,6 +55,7 @@ const HUBGATES: &[&str] = &[
     "0037_held_tokens.sql",
     "0038_abandoned_leases.sql",
     "0039_doubted_grantors.sql",
+    "0040_repositories_changed.sql",
 ];
 
 /// The last migration that this code needs.

@@ -18,11 +18,11 @@ use crate::session::queries::tokens::TokenRow;
 use crate::{Code, Result};
 
 /// As `hubgate.use_grant` describes them.
-#[derive(Clone, Copy)]
 pub(crate) struct Conditions {
     pub is_fresh: bool,
     pub is_checked: bool,
     pub is_gated: bool,
+    pub began_at: Option<String>,
 }
 
 #[derive(Deserialize)]
@@ -36,6 +36,10 @@ pub(crate) struct Found {
     pub pair: Option<TokenRow>,
     /// Seconds until the user may have another.
     pub wait: Option<f64>,
+    /// The installation's, unless it is known to be suspended or deleted.
+    pub version: Option<String>,
+    /// By the database's clock.
+    pub now: Option<String>,
 }
 
 #[derive(Deserialize)]
@@ -60,10 +64,12 @@ impl Database {
         &self,
         record: &Record<'_>,
         wish: &str,
-        conditions: Conditions,
+        conditions: &Conditions,
     ) -> Result<Found> {
+        let mut record = storable_json(json!(record));
+        record["began_at"] = json!(conditions.began_at);
         let parameters: &Parameters<'_> = &[
-            (&storable_json(json!(record)), Type::JSONB),
+            (&record, Type::JSONB),
             (&wish, Type::TEXT),
             (&conditions.is_fresh, Type::BOOL),
             (&conditions.is_checked, Type::BOOL),
@@ -74,7 +80,7 @@ impl Database {
             .ok_or(Code::Internal.into())
     }
 
-    /// False if it is queued to be revoked instead.
+    /// False if it is queued to be revoked instead, or if another is, to make room.
     pub(crate) async fn store_narrowed(
         &self,
         user: i64,
