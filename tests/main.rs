@@ -81,6 +81,7 @@ mod migrations;
 mod named_services;
 mod next_apps;
 mod oidc;
+mod oidc_issuers;
 mod oidc_tokens;
 mod one_at_a_time;
 mod openapi;

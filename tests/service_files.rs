@@ -1,11 +1,11 @@
 //! What `services/NAME.toml` may say.
 
-use policy::{Repositories, Service, Services};
+use policy::{Claim, Repositories, Service, Services};
 use proptest::collection::vec;
 use proptest::prelude::*;
 use proptest::sample::{Index, select};
 
-use crate::harness::Folder;
+use crate::harness::*;
 use crate::properties::seeded;
 
 const GOOD: &str = r#"permissions = { contents = "read", pull_requests = "write" }
@@ -56,7 +56,13 @@ fn each_mistake_is_named_with_its_line() {
         ("permissions", "# permissions", ":1: the file needs permissions"),
         ("installations", "# installations", ":1: the file needs installations"),
         (r#"contents = "read", pull_requests = "write""#, "", ":1: permissions is empty"),
-        ("contents", "contnets", ":1: contnets is none of GitHub's"),
+        (
+            "contents",
+            "contnets",
+            ":1: contnets is none of GitHub's permissions; did you mean contents?",
+        ),
+        ("pull_requests", "pull-requests", "did you mean pull_requests?"),
+        ("contents", "'a b c'", ":1: a b c is none of GitHub's"),
         (r#""read""#, r#""none""#, ":1: contents must be"),
         ("[1008]", "[]", ":2: installations is empty"),
         ("[1008]", r#""own""#, ":2: installations must be"),
@@ -83,8 +89,16 @@ fn each_mistake_is_named_with_its_line() {
         (r#""a*b""#, r#"["a", "*"], aud = "x""#, ":18: claims would let anyone's token do"),
         ("https://issuer.test/", "http://issuer.test/", ":17: issuer must be an https URL"),
         ("issuer.test/", "a@issuer.test/", ":17: issuer must be"),
-        ("issuer.test/", "TOKEN.actions.acme.ghe.com", ":18: claims must have repository_id"),
-        ("issuer.test/", "github.test/_services/token", ":18: claims must have repository_id"),
+        (
+            "oidc.vercel.com/team",
+            "token.actions.acme.ghe.com",
+            ":14: claims must have repository_id",
+        ),
+        (
+            "oidc.vercel.com/team",
+            "github.test/_services/token",
+            ":14: claims must have repository_id",
+        ),
         ("users", "\"\\u001b\"", ":4: \\u{1b} is no key"),
     ] {
         let complaint = parse(GOOD.replacen(from, to, 1)).expect_err(expected);
@@ -93,6 +107,55 @@ fn each_mistake_is_named_with_its_line() {
             "{complaint}"
         );
     }
+}
+
+#[tokio::test]
+async fn the_list_of_permissions_is_open() {
+    let warnings = |permission: &str| {
+        parse(GOOD.replacen(r#"contents = "read""#, permission, 1)).unwrap().warnings.join("")
+    };
+    assert_eq!(warnings(r#"actions_variables = "write""#), "");
+    assert!(
+        warnings(r#"time_travel = "write""#)
+            .starts_with("services/ci.toml:1: time_travel is no permission that")
+    );
+    for (name, levels) in node("github-rights.js", json!({})).await["levels"].as_object().unwrap() {
+        for level in ["read", "write", "admin"] {
+            // The description lets metadata be written, which no app's settings offer.
+            let exists = levels.as_array().unwrap().contains(&json!(level))
+                && (&**name, level) != ("metadata", "write");
+            let file = format!("permissions = {{ {name} = '{level}' }}\ninstallations = 'all'");
+            assert_eq!(parse(file).unwrap().warnings.is_empty(), exists, "{name} {level}");
+        }
+    }
+
+    let app = App::on(Host::Dev).await;
+    let file = "permissions = { time_travel = 'write' }\ninstallations = 'all'";
+    app.github
+        .world()
+        .app
+        .as_mut()
+        .unwrap()
+        .permissions
+        .insert("time_travel".into(), "write".into());
+    app.install(ACME).await;
+    let folder = Folder::with_settings(&app.gateway.env());
+    folder.write("services/ci.toml", file);
+    assert!(
+        folder
+            .run(&["check"])
+            .await
+            .assert_ok()
+            .stderr
+            .contains("warning: services/ci.toml:1: time_travel")
+    );
+    crate::named_services::deploy(&app).await;
+    app.gateway.deploy_services(env([("reader.toml", file)])).await;
+    let request = crate::named_services::ask(&app, "reader", json!({ "installationId": 1008 }));
+    assert_eq!(
+        request.await.ok()["permissions"],
+        json!({ "metadata": "read", "time_travel": "write" })
+    );
 }
 
 #[test]
@@ -117,7 +180,9 @@ fn only_a_final_star_is_a_wildcard() {
         (2, "sub", "axb", false),
     ] {
         assert_eq!(
-            trusts[entry].mismatches(|_| Some(value)).all(|claim| claim != name),
+            trusts[entry]
+                .mismatches(|_| vec![Claim::Text(value.into())])
+                .all(|claim| claim != name),
             matches,
             "{value}"
         );
@@ -151,7 +216,7 @@ proptest! {
             Ok(Service { ceiling, trusts, .. }) => {
                 prop_assert!(!ceiling.permissions.is_empty() && ceiling.installations != Some([].into()));
                 prop_assert_ne!(ceiling.repositories, Repositories::Listed([].into()));
-                prop_assert!(trusts.iter().all(|trust| trust.mismatches(|_| Some("a stranger's")).count() > 0));
+                prop_assert!(trusts.iter().all(|trust| trust.mismatches(|_| vec![Claim::Text("a stranger's".into())]).count() > 0));
             }
         }
     }

@@ -111,6 +111,7 @@ async fn doctor_warns_of_a_high_ceiling_a_wide_entry_and_the_unlimited_secret() 
         (actions(r#", sub = "repo:acme/api:*", event_name = "push""#), &[], "warn service_trust"),
         (vercel(r#", environment = "production""#), &[], ""),
         (vercel(""), &[], "warn service_trust"),
+        (trusting("https://gitlab.com", r#"project_path = "acme/api""#), &[], "warn service_trust"),
         (vercel(r#", environment = ["production", "preview"]"#), &[], "warn service_trust"),
     ];
     for (file, secrets, expected) in cases {

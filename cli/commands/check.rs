@@ -28,7 +28,9 @@ pub fn run(args: &Args, settings: &Settings) -> ExitCode {
     // Vercel has no such limit, so this is no failure.
     let carried = local_files::carried(settings).ok().filter(|_| problems.is_empty());
     let too_large = carried.and_then(|settings| aws::secret(&settings).err());
-    let warnings = Vec::from_iter(too_large.map(|why| format!("on AWS, {why}")));
+    let mut warnings = Vec::from_iter(too_large.map(|why| format!("on AWS, {why}")));
+    let all = services::all().unwrap_or_default();
+    warnings.extend(all.0.values().flat_map(|service| service.warnings.clone()));
     if args.json {
         let list =
             problems.iter().map(|(name, problem)| json!({ "setting": name, "problem": problem }));
@@ -36,12 +38,14 @@ pub fn run(args: &Args, settings: &Settings) -> ExitCode {
             "{}",
             json!({ "ok": problems.is_empty(), "problems": list.collect::<Vec<_>>(), "warnings": warnings })
         );
-    } else if problems.is_empty() {
-        warnings.iter().for_each(|warning| eprintln!("warning: {warning}"));
-        println!("The settings are complete and well-formed.");
     } else {
-        eprintln!("error: bad settings:");
-        problems.iter().for_each(|(name, problem)| eprintln!("  {name} {problem}"));
+        warnings.iter().for_each(|warning| eprintln!("warning: {warning}"));
+        if problems.is_empty() {
+            println!("The settings are complete and well-formed.");
+        } else {
+            eprintln!("error: bad settings:");
+            problems.iter().for_each(|(name, problem)| eprintln!("  {name} {problem}"));
+        }
     }
     if problems.is_empty() { ExitCode::SUCCESS } else { ExitCode::FAILURE }
 }

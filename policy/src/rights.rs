@@ -2,16 +2,32 @@
 
 use std::collections::BTreeMap;
 
-/// Beside those that an event needs.
-const FURTHER_PERMISSIONS: &str = "artifact_metadata attestations code_quality codespaces \
+use crate::{Level, slip};
+
+/// Beside those that an event needs. Many are in GitHub's documentation and not in its REST description.
+const FURTHER_PERMISSIONS: &str = "actions_variables agent_secrets agent_tasks agent_variables \
+    artifact_metadata attestations blocking code_quality codespaces codespaces_lifecycle_admin \
+    codespaces_metadata codespaces_secrets codespaces_user_secrets \
     custom_properties_for_organizations dependabot_secrets email_addresses emails \
-    enterprise_custom_properties_for_organizations environments followers git_ssh_keys gpg_keys \
-    interaction_limits keys organization_announcement_banners organization_copilot_agent_settings \
-    organization_copilot_seat_management organization_custom_org_roles organization_custom_roles \
-    organization_events organization_external_properties_for_repos organization_hooks \
-    organization_packages organization_personal_access_tokens organization_plan \
-    organization_secrets organization_self_hosted_runners organization_user_blocking profile \
-    repository_custom_properties repository_hooks secrets single_file starring workflows";
+    enterprise_custom_properties_for_organizations environments followers gists \
+    git_signing_ssh_public_keys git_ssh_keys gpg_keys interaction_limits issue_fields issue_types keys \
+    organization_actions_variables organization_announcement_banners organization_api_insights \
+    organization_campaigns organization_codespaces organization_codespaces_secrets \
+    organization_codespaces_settings organization_copilot_agent_settings organization_copilot_metrics \
+    organization_copilot_seat_management organization_copilot_spaces organization_custom_org_roles \
+    organization_custom_roles organization_dependabot_secrets organization_events \
+    organization_external_properties_for_repos organization_hooks organization_models \
+    organization_network_configurations organization_packages organization_personal_access_tokens \
+    organization_plan organization_private_registries organization_secrets \
+    organization_self_hosted_runners organization_user_blocking plan profile \
+    repository_custom_properties repository_hooks secrets single_file starring team_discussions \
+    watching workflows";
+
+// Every other permission is `read` or `write`.
+const ONLY_READ: &str = "metadata organization_events organization_plan plan";
+const ONLY_WRITE: &str = "profile workflows";
+const ALSO_ADMIN: &str = "enterprise_custom_properties_for_organizations organization_custom_properties \
+    organization_external_properties_for_repos organization_projects repository_projects";
 
 /// A permission, and the events for which reading it is enough. Every app has `metadata`.
 const EVENTS: [(&str, &str); 24] = [
@@ -60,11 +76,36 @@ const EVENTS: [(&str, &str); 24] = [
 pub const ALWAYS_SENT: [&str; 4] =
     ["github_app_authorization", "installation", "installation_repositories", "ping"];
 
-/// Whether GitHub has a permission of this name.
+fn known() -> impl Iterator<Item = &'static str> + Clone {
+    EVENTS.iter().map(|(permission, _)| *permission).chain(FURTHER_PERMISSIONS.split(' '))
+}
+
+/// Whether GitHub is known to have a permission of this name. It adds more.
 pub fn is_permission(name: &str) -> bool {
-    let mut all =
-        EVENTS.iter().map(|(permission, _)| *permission).chain(FURTHER_PERMISSIONS.split(' '));
-    all.any(|known| known == name)
+    known().any(|known| known == name)
+}
+
+/// What is wrong with asking for this permission, or else what may be. Either follows its name.
+pub fn judge(name: &str, level: Level) -> Result<Option<String>, String> {
+    if let Some(meant) = slip::meant(name, known()) {
+        return Err(format!("is none of GitHub's permissions; did you mean {meant}?"));
+    }
+    if name.is_empty() || !name.bytes().all(|byte| matches!(byte, b'a'..=b'z' | b'0'..=b'9' | b'_'))
+    {
+        return Err("is none of GitHub's permissions, whose names have small letters and _".into());
+    }
+    let is_in = |names: &str| names.split(' ').any(|known| known == name);
+    let is_possible = match level {
+        Level::Read => !is_in(ONLY_WRITE),
+        Level::Write => !is_in(ONLY_READ),
+        Level::Admin => is_in(ALSO_ADMIN),
+    };
+    Ok(match is_permission(name) {
+        false => {
+            Some("is no permission that Hubgate knows, and is asked of GitHub as it is".into())
+        }
+        true => (!is_possible).then(|| format!("has no level {level} on GitHub")),
+    })
 }
 
 /// Two permissions have another name in a manifest than in GitHub's REST description.

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::path::Path;
 use std::{fmt, fs};
 
-use crate::toml::Mistake;
+use crate::toml::{Mistake, Warnings};
 use crate::{Ceiling, Trust, file};
 
 pub const FOLDER: &str = "services";
@@ -18,6 +18,8 @@ pub struct Service {
     pub acts_for_users: bool,
     pub description: Option<String>,
     pub trusts: Vec<Trust>,
+    /// What may be a mistake in it, each after its file and line.
+    pub warnings: Vec<String>,
 }
 
 /// By name.
@@ -58,12 +60,18 @@ impl Services {
         for (file, bytes) in files {
             let (file, bytes) = (file.as_ref(), bytes.as_ref());
             let Some(name) = name_of(file) else { continue };
-            match parse(name, bytes) {
-                Ok(service) => drop(services.insert(name.into(), service)),
-                Err(Mistake(at, what)) => {
-                    let line = 1 + bytes.iter().take(at).filter(|byte| **byte == b'\n').count();
-                    bad.push((format!("{FOLDER}/{}:{line}", file.escape_debug()), what));
+            let place = |at| {
+                let line = 1 + bytes.iter().take(at).filter(|byte| **byte == b'\n').count();
+                format!("{FOLDER}/{}:{line}", file.escape_debug())
+            };
+            let mut doubts = Vec::new();
+            match parse(name, bytes, &mut doubts) {
+                Ok(service) => {
+                    let say = |Mistake(at, what)| format!("{}: {what}", place(at));
+                    let warnings = doubts.into_iter().map(say).collect();
+                    services.insert(name.into(), Service { warnings, ..service });
                 }
+                Err(Mistake(at, what)) => bad.push((place(at), what)),
             }
         }
         bad.sort();
@@ -84,11 +92,11 @@ fn name_of(file: &str) -> Option<&str> {
     file.strip_suffix(".toml").filter(|_| !file.starts_with('.'))
 }
 
-fn parse(name: &str, bytes: &[u8]) -> Result<Service, Mistake> {
+fn parse(name: &str, bytes: &[u8], warnings: &mut Warnings) -> Result<Service, Mistake> {
     Service::check_name(name).map_err(|rule| Mistake(0, rule.into()))?;
     let text = str::from_utf8(bytes)
         .map_err(|error| Mistake(error.valid_up_to(), "save it as UTF-8".into()))?;
-    file::service(name, text)
+    file::service(name, text, warnings)
 }
 
 impl fmt::Display for BadFiles {

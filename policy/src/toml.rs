@@ -8,6 +8,9 @@ pub struct Mistake(pub usize, pub String);
 
 pub type Result<T> = std::result::Result<T, Mistake>;
 
+/// What may be a mistake, and stops nothing.
+pub type Warnings = Vec<Mistake>;
+
 /// A value, with the key that it stands under.
 #[derive(Clone, Copy)]
 pub struct Field<'a> {
@@ -62,6 +65,11 @@ impl<'a> Field<'a> {
     /// `None` if it is empty, too.
     pub fn text(self) -> Option<&'a str> {
         self.value.get_ref().as_str().filter(|text| !text.trim().is_empty())
+    }
+
+    pub fn words(self) -> Result<String> {
+        let text = self.text().filter(|text| !text.contains('\0'));
+        text.map(String::from).ok_or_else(|| self.wrong("must be some text in quotes"))
     }
 
     pub fn integer(self) -> Option<i64> {

@@ -2,10 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use url::Url;
-
-/// GitHub Actions' issuer on github.com.
-pub const ACTIONS: &str = "https://token.actions.githubusercontent.com";
+use crate::Platform;
 
 /// One `[[oidc]]` entry.
 #[derive(Clone, Debug)]
@@ -14,24 +11,23 @@ pub struct Trust {
     /// `None` for the public URL.
     pub audience: Option<String>,
     /// Each claim must match one of its patterns.
-    pub claims: BTreeMap<String, Vec<String>>,
+    pub claims: BTreeMap<String, Vec<Claim>>,
 }
 
-/// An issuer from which anyone can get a token, with names of their own choosing in it.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Platform {
-    Actions,
-    Vercel,
+/// A claim's value, or a pattern for one. None matches a value of another type.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Claim {
+    /// In a pattern, a final `*` matches any ending.
+    Text(String),
+    Flag(bool),
+    Integer(i64),
 }
 
 impl Trust {
-    /// The listed claims that a token does not match. `claim` gives one's value, if that is text.
-    pub fn mismatches<'t>(
-        &self,
-        claim: impl Fn(&str) -> Option<&'t str>,
-    ) -> impl Iterator<Item = &str> {
-        let is_met = move |name: &str, patterns: &[String]| {
-            claim(name).is_some_and(|value| patterns.iter().any(|pattern| matches(pattern, value)))
+    /// The listed claims that a token does not match. `values` gives one's value, or its list's items.
+    pub fn mismatches(&self, values: impl Fn(&str) -> Vec<Claim>) -> impl Iterator<Item = &str> {
+        let is_met = move |name: &str, patterns: &[Claim]| {
+            values(name).iter().any(|value| patterns.iter().any(|pattern| pattern.matches(value)))
         };
         self.claims
             .iter()
@@ -40,27 +36,25 @@ impl Trust {
     }
 
     pub fn platform(&self) -> Option<Platform> {
-        let url = Url::parse(&self.issuer).ok()?;
-        let host = url.host_str()?.trim_end_matches('.');
-        // GHE.com has a host for each enterprise, and Enterprise Server a path.
-        let is_actions =
-            host.starts_with("token.actions.") || url.path().starts_with("/_services/token");
-        is_actions
-            .then_some(Platform::Actions)
-            .or((host == "oidc.vercel.com").then_some(Platform::Vercel))
+        Platform::of(&self.issuer)
+    }
+
+    /// Whether it lists this claim, with none but patterns that are so.
+    pub fn limits(&self, claim: &str, is_so: impl Fn(&str) -> bool) -> bool {
+        let patterns = self.claims.get(claim);
+        patterns.is_some_and(|all| all.iter().all(|pattern| pattern.text().is_some_and(&is_so)))
     }
 }
 
-impl Platform {
-    /// The claims that no stranger can come to have. An entry must list one.
-    pub fn ids(self) -> [&'static str; 2] {
-        match self {
-            Self::Actions => ["repository_id", "repository_owner_id"],
-            Self::Vercel => ["owner_id", "project_id"],
+impl Claim {
+    pub(crate) fn text(&self) -> Option<&str> {
+        if let Self::Text(text) = self { Some(text) } else { None }
+    }
+
+    pub(crate) fn matches(&self, value: &Self) -> bool {
+        match (self.text().and_then(|pattern| pattern.strip_suffix('*')), value) {
+            (Some(start), Self::Text(value)) => value.starts_with(start),
+            _ => self == value,
         }
     }
-}
-
-fn matches(pattern: &str, value: &str) -> bool {
-    pattern.strip_suffix('*').map_or(pattern == value, |start| value.starts_with(start))
 }

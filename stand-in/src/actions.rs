@@ -14,6 +14,9 @@ use super::registration::{new_key, rs256};
 use super::world::{now, random_text};
 use super::{StandIn, World};
 
+/// The job runs for no commit that the repository has.
+const COMMIT: &str = "0000000000000000000000000000000000000000";
+
 impl StandIn {
     pub fn issuer(&self) -> String {
         format!("{}/_services/token", self.origin())
@@ -70,6 +73,7 @@ fn claims(world: &World, call: &Call, issuer: &str) -> Result<Value, Refusal> {
     let repository = repository.ok_or_else(not_found)?;
     let (name, owner) = (world.full_name(repository), &world.accounts[&repository.owner].login);
     let branch = call.query("ref").unwrap_or("refs/heads/main".into());
+    let workflow = format!("{name}/.github/workflows/ci.yml@{branch}");
     let mut claims = json!({
         "iss": issuer, "aud": call.query("audience").unwrap_or(format!("{}/{owner}", world.origin)),
         "sub": format!("repo:{name}:ref:{branch}"), "jti": random_text(""),
@@ -77,7 +81,12 @@ fn claims(world: &World, call: &Call, issuer: &str) -> Result<Value, Refusal> {
         "repository": name, "repository_id": repository.id.to_string(),
         "repository_owner": owner, "repository_owner_id": repository.owner.to_string(),
         "ref": branch, "event_name": call.query("event_name").unwrap_or("push".into()),
-        "job_workflow_ref": format!("{name}/.github/workflows/ci.yml@{branch}"),
+        "ref_type": if branch.starts_with("refs/tags/") { "tag" } else { "branch" },
+        "ref_protected": "false", "head_ref": "", "base_ref": "", "sha": COMMIT,
+        "workflow": "CI", "workflow_ref": workflow, "workflow_sha": COMMIT,
+        "job_workflow_ref": workflow, "job_workflow_sha": COMMIT,
+        "run_id": "1", "run_number": "1", "run_attempt": "1", "runner_environment": "github-hosted",
+        "repository_visibility": if repository.private { "private" } else { "public" },
     });
     if let Some(environment) = call.query("environment") {
         claims["sub"] = format!("repo:{name}:environment:{environment}").into();

@@ -13,4 +13,6 @@ for (const { post } of Object.values(hooks.webhooks)) {
   const title = post.summary.match(/read-level access for the "(.+?)"/)?.[1].toLowerCase();
   if (types.includes("app")) events[subcategory.replaceAll("-", "_")] ??= title ?? null;
 }
-output({ events, permissions: Object.keys(rest.components.schemas["app-permissions"].properties) });
+const described = Object.entries(rest.components.schemas["app-permissions"].properties);
+const levels = Object.fromEntries(described.map(([name, schema]) => [name, schema.enum]));
+output({ events, levels, permissions: Object.keys(levels) });

@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, HashSet};
 
-use policy::{Level, Platform, Service, Trust};
+use policy::{Level, Pin, Platform, Service, Trust};
 use shared::config::{Settings, Site, is_loopback};
 use shared::service::ServiceSecret;
 use url::Url;
@@ -78,13 +78,21 @@ pub fn trust(settings: &Settings) -> Finding {
     let is_deployed = settings.load::<Site>().is_ok_and(|site| !is_loopback(&site.url("/")));
     let is_local =
         |trust: &Trust| is_deployed && Url::parse(&trust.issuer).is_ok_and(|url| is_loopback(&url));
-    match (with(&is_wide), with(&is_local)) {
+    let is_by_name =
+        |trust: &Trust| trust.platform().and_then(|found| found.pin(trust)) == Some(Pin::Name);
+    match (with(&is_wide), with(&is_by_name), with(&is_local)) {
         _ if services::of(settings).0.is_empty() => pass(NONE),
-        (Some(wide), _) => warn(
+        (Some(wide), ..) => warn(
             format!("An [[oidc]] entry trusts every branch, pull request or preview: {wide}."),
             r#"For Actions, add the claims `ref` and `event_name`, or `environment`. For Vercel, add environment = "production"."#,
         ),
-        (_, Some(local)) => warn(
+        (_, Some(named), _) => warn(
+            format!(
+                "An [[oidc]] entry trusts a name, which a stranger can take once it is given up: {named}."
+            ),
+            "Add the claim for its id, which `hubgate check` names.",
+        ),
+        (.., Some(local)) => warn(
             format!("An [[oidc]] entry's issuer is on this machine: {local}."),
             "Remove that entry before you deploy.",
         ),
@@ -93,21 +101,17 @@ pub fn trust(settings: &Settings) -> Finding {
 }
 
 fn is_wide(trust: &Trust) -> bool {
-    let narrows = |claim: &str, is_narrow: fn(&str) -> bool| {
-        trust
-            .claims
-            .get(claim)
-            .is_some_and(|patterns| patterns.iter().all(|pattern| is_narrow(pattern)))
-    };
     let is_narrow = match trust.platform() {
         Some(Platform::Actions) => {
-            narrows("environment", |pattern| pattern != "*")
-                || ["ref", "sub", "workflow_ref"].iter().any(|claim| narrows(claim, names_a_ref))
+            trust.limits("environment", |pattern| pattern != "*")
+                || ["ref", "sub", "workflow_ref"]
+                    .iter()
+                    .any(|claim| trust.limits(claim, names_a_ref))
         }
         Some(Platform::Vercel) => {
-            ["environment", "sub"].iter().any(|claim| narrows(claim, names_no_preview))
+            ["environment", "sub"].iter().any(|claim| trust.limits(claim, names_no_preview))
         }
-        None => true,
+        _ => true,
     };
     !is_narrow
 }

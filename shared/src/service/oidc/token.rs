@@ -2,7 +2,7 @@
 
 use base64::Engine;
 use base64::prelude::BASE64_URL_SAFE_NO_PAD;
-use policy::Trust;
+use policy::{Claim, Trust};
 use serde::Deserialize;
 use serde::de::{DeserializeOwned, IgnoredAny};
 use serde_json::{Map, Value};
@@ -118,6 +118,20 @@ impl Claims {
         Err(Error::new(Code::ClaimMismatch, message).logging(*name))
     }
 
+    /// A claim's value, or the items of its list.
+    fn values(&self, name: &str) -> Vec<Claim> {
+        let values = self.0.get(name).map_or(&[][..], |value| match value {
+            Value::Array(items) => items,
+            one => std::slice::from_ref(one),
+        });
+        let plain = |value: &Value| match value {
+            Value::String(text) => Some(Claim::Text(text.clone())),
+            Value::Bool(flag) => Some(Claim::Flag(*flag)),
+            other => other.as_i64().map(Claim::Integer),
+        };
+        values.iter().filter_map(plain).collect()
+    }
+
     fn mismatches<'t>(&self, trust: &'t Trust, public_url: &str) -> Vec<&'t str> {
         let audience = trust.audience.as_deref().unwrap_or(public_url);
         let is_for_us = match self.0.get("aud") {
@@ -127,7 +141,7 @@ impl Claims {
         (!is_for_us)
             .then_some("aud")
             .into_iter()
-            .chain(trust.mismatches(|name| self.text(name)))
+            .chain(trust.mismatches(|name| self.values(name)))
             .collect()
     }
 }
