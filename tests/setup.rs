@@ -237,7 +237,7 @@ async fn adds_permissions_and_events_and_refuses_an_event_without_its_permission
         ("--event check_run", "needs --permission checks=read"),
         ("--event isues", "no event is called"),
         ("--event issues.opened", "takes no action"),
-        ("--permission isues=write", "no permission is called"),
+        ("--permission isues=write", "did you mean issues?"),
         ("--permission issues", "NAME=read"),
         ("--permission issues=read --permission issues=write", "two levels"),
     ] {
@@ -251,6 +251,27 @@ async fn adds_permissions_and_events_and_refuses_an_event_without_its_permission
         ["write", "read", "read"]
     );
     assert!(["issues", "check_run", "organization"].iter().all(|event| app.subscribes_to(event)));
+}
+
+#[tokio::test]
+async fn asks_for_what_the_named_services_need() {
+    let (github, folder) = (GitHub::start().await, Folder::new());
+    for (name, permissions) in [
+        ("a", "contents = 'write'"),
+        ("b", "contents = 'read', issues = 'read', actions_variables = 'write'"),
+    ] {
+        folder.write(
+            &format!("services/{name}.toml"),
+            format!("permissions = {{ {permissions} }}\ninstallations = 'all'"),
+        );
+    }
+    let mut arguments = arguments(&github, "https://app.test");
+    arguments.extend(["--permission", "issues=write"]);
+    assert!(set_up(&folder, &arguments).await);
+    let permissions = github.world().app.clone().unwrap().permissions;
+    let levels =
+        ["contents", "issues", "actions_variables", "members"].map(|name| &*permissions[name]);
+    assert_eq!(levels, ["write", "write", "write", "read"]);
 }
 
 #[tokio::test]

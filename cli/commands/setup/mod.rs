@@ -67,7 +67,7 @@ pub struct Args {
 }
 
 pub async fn run(args: Args, path: &Path) -> Result<ExitCode> {
-    let scope = Scope::new(&args.permissions, &args.events)?;
+    let scope = Scope::new(&args.permissions, &args.events, &*services::all()?)?;
     let file = EnvFile::read(path)?;
     private_files::check_writable(path)?;
     let saved = file.settings();

@@ -1,8 +1,9 @@
-//! The new app's permissions and events: what Hubgate needs, and what the flags add.
+//! The new app's permissions and events: what Hubgate and the named services need, and what the flags add.
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result, anyhow, ensure};
+use policy::{Level, Services};
 
 use crate::rights;
 
@@ -19,21 +20,30 @@ pub struct Scope {
 }
 
 impl Scope {
-    pub fn new(permissions: &[String], events: &[String]) -> Result<Self> {
+    pub fn new(permissions: &[String], events: &[String], services: &Services) -> Result<Self> {
         let mut asked = BTreeMap::new();
         for flag in permissions {
             let (name, level) = flag
                 .split_once('=')
-                .filter(|(_, level)| ["read", "write", "admin"].contains(level))
+                .and_then(|(name, level)| Some((name, Level::named(level)?)))
                 .with_context(|| {
                     format!("--permission {flag:?} must be NAME=read, write or admin")
                 })?;
-            ensure!(rights::is_permission(name), "no permission is called {name:?}; {LATER}");
+            if let Some(doubt) =
+                rights::judge(name, level).map_err(|why| anyhow!("{name:?} {why}"))?
+            {
+                eprintln!("warning: {name} {doubt}");
+            }
             let earlier = asked.insert(rights::name_in_manifest(name), level);
             ensure!(earlier.is_none_or(|earlier| earlier == level), "{name} has two levels");
         }
-        let all = PERMISSIONS.map(|name| (name, "read")).into_iter().chain(asked);
-        let permissions = all.map(|(name, level)| (name.into(), level.into())).collect();
+        let of_services = services.0.values().flat_map(|service| &service.ceiling.permissions);
+        let of_services = of_services.map(|(name, level)| (rights::name_in_manifest(name), *level));
+        for (name, level) in of_services.chain(PERMISSIONS.map(|name| (name, Level::Read))) {
+            asked.entry(name).and_modify(|had| *had = level.max(*had)).or_insert(level);
+        }
+        let permissions =
+            asked.into_iter().map(|(name, level)| (name.into(), level.to_string())).collect();
 
         let events = events.iter().map(String::as_str).chain(EVENTS);
         let events = events.filter(|event| !rights::ALWAYS_SENT.contains(event));
