@@ -233,7 +233,7 @@ fn a_bad_entry_is_named() {
 #[tokio::test]
 async fn a_webhook_cannot_pose_as_one() {
     let app = App::start().await;
-    for event in ["schedule", "Schedule"] {
+    for event in ["schedule", "Schedule", "schedule.stale", "schedule,push"] {
         let reply = app.delivery(event, r#"{"action":"stale"}"#).await;
         assert!(reply.status == 400 && reply.body.contains("no event of GitHub"), "{}", reply.body);
     }

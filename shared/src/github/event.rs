@@ -29,7 +29,9 @@ impl<'a> Delivery<'a> {
         let (event, guid) =
             (label(request, "x-github-event")?, label(request, "x-github-delivery")?);
         // The header is not signed, and the user's service trusts Hubgate's own events by it.
-        if event.eq_ignore_ascii_case("schedule") {
+        // Probot reads `schedule.stale` as an event and its action.
+        let first_word = event.split(|c: char| !c.is_ascii_alphanumeric() && c != '_').next();
+        if first_word.is_some_and(|word| word.eq_ignore_ascii_case("schedule")) {
             return Err(Error::bad_request("`schedule` is no event of GitHub's."));
         }
         Self::of(guid, event, request.headers(), payload(request, body)?)
