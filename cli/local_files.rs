@@ -10,6 +10,16 @@ pub const CERT_FILE: &str = "SSL_CERT_FILE";
 
 const SOCKET: &str = "names a socket on this machine, which no deployed function can reach";
 
+/// Whether this value of `SSL_CERT_FILE` is the system's bundle, which `cargo run` sets by itself.
+pub fn is_cargos(path: &str) -> bool {
+    const FOLDERS: [&str; 4] = ["/etc/", "/opt/", "/usr/", "/var/"];
+    const NAMES: [&str; 5] =
+        ["/cert.pem", "/cacert.pem", "ca-bundle.pem", "/ca-bundle.crt", "/ca-certificates.crt"];
+    std::env::var_os("CARGO").is_some()
+        && FOLDERS.iter().any(|folder| path.starts_with(folder))
+        && NAMES.iter().any(|name| path.ends_with(name))
+}
+
 /// The settings with each file's certificates in the setting that stands for it.
 pub fn carried(settings: &Settings) -> Result<Settings, Problems> {
     let (database, hosts): (DatabaseUrl, Hosts) = settings.load()?;
@@ -18,7 +28,8 @@ pub fn carried(settings: &Settings) -> Result<Settings, Problems> {
     }
     let for_database = database.root_file().map(tls::certificates_in).unwrap_or_default();
     // The file is often the system's whole bundle, there for a proxy in front of this machine.
-    let for_github = settings.get(CERT_FILE).filter(|_| !hosts.are_githubs_own());
+    let for_github =
+        settings.get(CERT_FILE).filter(|path| !hosts.are_githubs_own() && !is_cargos(path));
     let mut for_github = for_github.map(tls::certificates_in).unwrap_or_default();
     for_github.retain(|certificate| !tls::is_public(certificate));
     if for_github.len() > 1 {

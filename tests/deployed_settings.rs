@@ -126,3 +126,20 @@ async fn an_enterprise_server_that_is_trusted_through_a_local_file_is_trusted_wh
         env([("SSL_CERT_FILE", "ca.pem"), ("GITHUB_SERVER_URL", "https://github.com")]);
     assert_eq!(folder.run_with(&["env"], &github_com).await.json()["GITHUB_CA_CERT"], " ");
 }
+
+#[tokio::test]
+async fn the_bundle_that_cargo_names_is_not_deployed_and_gives_way_to_the_file() {
+    let mut settings = deployable().await;
+    settings.insert("GITHUB_SERVER_URL".into(), "https://github.example.org".into());
+    let under_cargo =
+        env([("CARGO", "cargo"), ("SSL_CERT_FILE", "/etc/ssl/certs/ca-certificates.crt")]);
+    let secret =
+        Folder::with_settings(&settings).run_with(&["env"], &under_cargo).await.assert_ok().json();
+    assert_eq!(secret["GITHUB_CA_CERT"], " ");
+
+    settings.insert("SSL_CERT_FILE".into(), "ca.pem".into());
+    let folder = Folder::with_settings(&settings);
+    folder.write("ca.pem", Authority::new().await.0.read("ca.pem"));
+    let carried = folder.run_with(&["env", "GITHUB_CA_CERT"], &under_cargo).await.assert_ok();
+    assert_eq!(carried.stdout.matches("BEGIN CERTIFICATE").count(), 1);
+}

@@ -13,6 +13,7 @@ use grammar::Statement;
 use shared::config::{ALIASES, Settings};
 
 use super::functions::SETTINGS;
+use super::local_files::{CERT_FILE, is_cargos};
 use super::slips;
 
 pub const DEFAULT: &str = ".env";
@@ -37,6 +38,9 @@ pub fn settings(named: Option<&Path>) -> Result<Settings> {
 /// It also warns of each misspelt name.
 pub fn under_environment(file: &Settings, path: &Path) -> Settings {
     let environment = Settings::from_env();
+    let gives_way = |name, value| name == CERT_FILE && is_cargos(value) && file.get(name).is_some();
+    let environment: Settings =
+        environment.iter().filter(|(name, value)| !gives_way(*name, value)).collect();
     for name in SETTINGS.keys().map(String::as_str) {
         let given = environment.get(name);
         if given.is_some() && file.get(name).is_some_and(|saved| given != Some(saved)) {
