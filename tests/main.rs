@@ -44,6 +44,7 @@ macro_rules! on_every_host {
 mod access;
 mod bots;
 mod browser;
+mod busy_database;
 mod by_name;
 mod ceiling;
 mod database_outages;

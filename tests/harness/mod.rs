@@ -157,10 +157,14 @@ impl App {
 
     /// A signed delivery with a new GUID, ready to be changed or sent.
     pub fn delivery(&self, event: &str, body: impl Into<Vec<u8>>) -> Outgoing {
+        self.delivery_to("/api/install/webhook", event, body)
+    }
+
+    pub fn delivery_to(&self, url: &str, event: &str, body: impl Into<Vec<u8>>) -> Outgoing {
         let body = body.into();
         let signature = self.settings().load::<WebhookSecret>().unwrap().sign(&body);
         self.browser()
-            .post("/api/install/webhook", body)
+            .post(url, body)
             .header("content-type", "application/json")
             .header("x-github-event", event)
             .header("x-github-delivery", random_hex())

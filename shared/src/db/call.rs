@@ -28,6 +28,8 @@ use crate::{Code, Error, Result, scope};
 
 /// After this much silence, the database is asked whether it is at work.
 const SUSPICION: Duration = Duration::from_millis(1500);
+/// An answer to this process so long after a call began shows that the database has not just gone.
+const STILL_THERE: Duration = Duration::from_secs(1);
 /// How long a cancelled statement has to say how it ended.
 const VERDICT: Duration = Duration::from_millis(500);
 
@@ -41,12 +43,14 @@ const IS_RUNNING: &str = "
 #[derive(Clone, Copy)]
 pub(crate) struct Terms {
     pub patience: Duration,
-    /// The patience once the database is known to be at work on it.
+    /// The patience once the database is known to be there, and at work or busy.
     pub if_running: Duration,
     /// Whether a second answer is as good as a first one that committed and was lost.
     pub is_repeatable: bool,
     /// Whether it ends with `hubgate.in_time`, whose parameter is added as the last.
     pub checks_time: bool,
+    /// Whether a server that cannot be reached is tried again, since the caller will not.
+    pub waits_for_restart: bool,
 }
 
 impl Terms {
@@ -58,7 +62,13 @@ impl Terms {
     pub const FOR_A_PERSON: Self = Self::within(Duration::from_secs(60));
 
     pub const fn within(patience: Duration) -> Self {
-        Self { patience, if_running: patience, is_repeatable: true, checks_time: false }
+        Self {
+            patience,
+            if_running: patience,
+            is_repeatable: true,
+            checks_time: false,
+            waits_for_restart: false,
+        }
     }
 
     pub const fn once(self) -> Self {
@@ -70,7 +80,9 @@ impl Terms {
 enum Failed {
     /// A lock was not to be had yet, or the clocks differ. It is worth all the time that is left.
     NotYet(Error),
-    RolledBack(Error),
+    /// The connection leads to a server that was failed over from, or is not promoted yet.
+    ReadOnly(Error),
+    Cancelled(Error),
     Unknown(Error),
     Final(Error),
 }
@@ -79,8 +91,9 @@ impl From<tokio_postgres::Error> for Failed {
     fn from(error: tokio_postgres::Error) -> Self {
         let cause = failure::explain(&error);
         match error.code() {
-            Some(&SqlState::LOCK_NOT_AVAILABLE) => Self::NotYet(cause),
-            Some(state) if failure::is_rollback(state) => Self::RolledBack(cause),
+            Some(state) if failure::is_contention(state) => Self::NotYet(cause),
+            Some(&SqlState::READ_ONLY_SQL_TRANSACTION) => Self::ReadOnly(cause),
+            Some(&SqlState::QUERY_CANCELED) => Self::Cancelled(cause),
             _ if failure::is_transient(&error) => Self::Unknown(cause),
             _ => Self::Final(cause),
         }
@@ -91,6 +104,7 @@ struct Call<'a> {
     database: &'a Database,
     sql: &'static str,
     parameters: &'a Parameters<'a>,
+    began: Instant,
     deadline: Instant,
     deadline_if_running: Instant,
     terms: Terms,
@@ -111,33 +125,39 @@ impl Database {
                 database: self,
                 sql,
                 parameters,
+                began: now,
                 deadline: now + terms.patience,
                 deadline_if_running: now + terms.if_running,
                 terms,
                 may_retry: true,
             };
             // A repeat's rollback says nothing of an attempt whose fate is not known.
-            let mut unknown = None;
+            let (mut unknown, mut cause) = (None, Code::DatabaseUnavailable.into());
             loop {
                 let attempt = async {
-                    let connection = self.connect_by(call.deadline).await.map_err(Failed::Final)?;
+                    let connection = call.connect(&mut cause).await.map_err(Failed::Final)?;
                     call.attempt(connection).await
                 };
                 let (error, is_to_repeat) = match attempt.await {
                     Ok(rows) => return Ok(rows),
                     Err(Failed::Final(error)) => (error, false),
                     Err(Failed::NotYet(error)) => (error, true),
-                    Err(Failed::RolledBack(error)) => (error, call.start_afresh()),
+                    Err(Failed::ReadOnly(error)) => {
+                        call.await_writer().await;
+                        (error, true)
+                    }
+                    Err(Failed::Cancelled(error)) => (error, call.start_afresh()),
                     Err(Failed::Unknown(error)) => {
                         unknown = Some(error.clone().with_hint(Hint::MayHaveCommitted));
                         (error, call.start_afresh() && terms.is_repeatable)
                     }
                 };
-                if !is_to_repeat || Instant::now() >= call.deadline {
+                if !is_to_repeat || Instant::now() >= call.deadline() {
                     // The connection closes first, so that a pooler drops what it still holds.
                     tokio::task::yield_now().await;
                     return Err(unknown.unwrap_or(error));
                 }
+                cause = error;
             }
         })
     }
@@ -193,6 +213,29 @@ pub(crate) fn json<T: DeserializeOwned>(rows: &[Row]) -> Result<Option<T>> {
 }
 
 impl Call<'_> {
+    /// It is the later one if the database has gone on answering this process.
+    fn deadline(&mut self) -> Instant {
+        if self.database.crowd.answered.get() > Some(self.began + STILL_THERE) {
+            self.deadline = self.deadline_if_running;
+        }
+        self.deadline
+    }
+
+    async fn run_out(&mut self) {
+        while Instant::now() < self.deadline() {
+            sleep_until(self.deadline).await;
+        }
+    }
+
+    async fn connect(&mut self, cause: &mut Error) -> Result<Object> {
+        tokio::select! {
+            biased;
+            connection = self.database.connect(self.terms.waits_for_restart, cause) => return connection,
+            () = self.run_out() => {}
+        }
+        Err(cause.clone())
+    }
+
     async fn attempt(&mut self, connection: Object) -> Result<Vec<Row>, Failed> {
         // Giving up early is of use only if the statement can then be sent again.
         let was_pooled = Object::metrics(&connection).recycle_count > 0;
@@ -203,7 +246,7 @@ impl Call<'_> {
         let (limits, with_limits);
         let mut parameters = self.parameters;
         if self.terms.checks_time {
-            let deadlines = [self.deadline, self.deadline_if_running];
+            let deadlines = [self.deadline(), self.deadline_if_running];
             limits = deadlines.map(|at| database.clock.at(at.into_std())).to_vec();
             with_limits = [parameters, &[(&limits, Type::FLOAT8_ARRAY)]].concat();
             parameters = &with_limits;
@@ -226,19 +269,20 @@ impl Call<'_> {
                 }
             }
         };
-        Arc::into_inner(connection).into_iter().for_each(Busy::release);
+        database.crowd.answered.note();
+        Arc::into_inner(connection).into_iter().for_each(|busy| database.release(busy));
         Ok(rows)
     }
 
     async fn lose_patience(&mut self, may_be_dead: bool) {
         if may_be_dead || self.deadline < self.deadline_if_running {
             match timeout_at(self.deadline, Box::pin(self.is_running())).await {
-                Ok(Some(true)) => self.deadline = self.deadline_if_running,
+                Ok(Some(true)) => self.database.crowd.answered.note(),
                 Ok(Some(false)) if may_be_dead => return,
                 _ => {}
             }
         }
-        sleep_until(self.deadline).await;
+        self.run_out().await;
     }
 
     async fn is_running(&self) -> Option<bool> {
@@ -246,6 +290,13 @@ impl Call<'_> {
         let connection = self.database.second_connection().await?;
         let rows = connection.query_typed(IS_RUNNING, &[(&self.sql, Type::TEXT)]).await.ok()?;
         Some(!rows.is_empty())
+    }
+
+    /// The idle connections lead to the same server, and a new one may not.
+    async fn await_writer(&self) {
+        self.database.pool.retain(|_, _| false);
+        self.database.crowd.answered.note();
+        self.database.crowd.pause().await;
     }
 
     /// What broke one connection has probably broken the idle ones too. True only once.

@@ -1,13 +1,14 @@
-//! Opening connections, waiting for a database that sleeps, and closing what is idle.
+//! Opening connections, waiting for a database that sleeps or is full, and closing what is idle.
 
 use std::time::Duration;
 
 use deadpool::managed::Manager;
-use deadpool_postgres::{ClientWrapper, Object, PoolError};
+use deadpool_postgres::{ClientWrapper, Object, Pool, PoolError};
 use futures_util::future::BoxFuture;
 use scopeguard::ScopeGuard;
-use tokio::time::{Instant, sleep, timeout, timeout_at};
+use tokio::time::{sleep, timeout};
 
+use super::crowd::{Crowd, FAIR_SHARE};
 use super::{Database, PATIENCE, failure};
 use crate::{Code, Error, Result};
 
@@ -17,12 +18,14 @@ const RETRY: Duration = Duration::from_millis(500);
 
 /// A small plan has few slots, and every instance would otherwise keep its own for good.
 const IDLE: Duration = Duration::from_secs(10);
+const TIDYING: Duration = Duration::from_secs(1);
 
 impl Database {
     /// A connection for SQL of your own, with the rights of the login in `DATABASE_URL`.
     /// Behind a transaction pooler, use the `query_typed` methods: the others prepare by name.
     pub async fn connection(&self) -> Result<Object> {
-        self.connect_by(Instant::now() + PATIENCE).await
+        let mut cause = Code::DatabaseUnavailable.into();
+        timeout(PATIENCE, self.connect(false, &mut cause)).await.unwrap_or(Err(cause))
     }
 
     /// Waits until the database answers: for 30 s or the URL's `connect_timeout`, but no longer
@@ -61,34 +64,81 @@ impl Database {
         is_fresh
     }
 
-    pub(super) fn connect_by(&self, deadline: Instant) -> BoxFuture<'_, Result<Object>> {
+    /// Tries for as long as the database is full, and perhaps while it refuses as one that restarts.
+    /// The caller sets the time. If that runs out, `cause` says what was in the way.
+    pub(super) fn connect<'a>(
+        &'a self,
+        waits_for_restart: bool,
+        cause: &'a mut Error,
+    ) -> BoxFuture<'a, Result<Object>> {
         Box::pin(async move {
-            self.closing_idle.call_once(|| self.keep_closing_idle());
-            let deadline =
-                self.connect_timeout.map_or(deadline, |t| deadline.min(Instant::now() + t));
-            match timeout_at(deadline, self.pool.get()).await {
-                Ok(Ok(connection)) => Ok(connection),
-                Ok(Err(PoolError::Backend(error))) => Err(failure::explain(&error)),
-                _ => Err(Code::DatabaseUnavailable.into()),
-            }
+            self.tidying.call_once(|| self.keep_tidying());
+            let patience = self.connect_timeout.unwrap_or(Duration::MAX);
+            let connected = timeout(patience, self.keep_trying(waits_for_restart, cause)).await;
+            connected.unwrap_or_else(|_| Err(cause.clone()))
         })
+    }
+
+    async fn keep_trying(&self, waits_for_restart: bool, cause: &mut Error) -> Result<Object> {
+        let mut turn = None;
+        loop {
+            if turn.is_none() && self.crowd.is_dense() {
+                *cause = failure::full();
+                turn = Some(self.crowd.line.lock().await);
+            }
+            let status = self.pool.status();
+            if !self.crowd.is_dense() || status.size - status.available < FAIR_SHARE {
+                let error = match self.pool.get().await {
+                    Ok(connection) => return Ok(connection),
+                    Err(PoolError::Backend(error)) => error,
+                    Err(_) => return Err(Code::DatabaseUnavailable.into()),
+                };
+                *cause = failure::explain(&error);
+                if failure::is_full(&error) {
+                    self.crowd.note_full();
+                } else if !(waits_for_restart && failure::may_pass(&error)) {
+                    return Err(cause.clone());
+                }
+            }
+            self.crowd.pause().await;
+        }
+    }
+
+    /// Puts a connection back, unless others need it more.
+    pub(super) fn release(&self, connection: Busy) {
+        if !self.crowd.is_dense() || self.pool.status().size <= FAIR_SHARE {
+            connection.release();
+            self.crowd.released.notify_waiters();
+        }
     }
 
     /// One beyond the pool, to ask about another that is busy.
     pub(super) async fn second_connection(&self) -> Option<ClientWrapper> {
-        self.pool.manager().create().await.ok()
+        one_more(&self.pool, &self.crowd).await
     }
 
-    fn keep_closing_idle(&self) {
-        let pool = self.pool.weak();
+    fn keep_tidying(&self) {
+        let (pool, crowd) = (self.pool.weak(), self.crowd.clone());
         tokio::spawn(async move {
             loop {
-                sleep(IDLE / 2).await;
+                sleep(TIDYING).await;
                 let Some(pool) = pool.upgrade() else { return };
-                pool.retain(|_, metrics| metrics.last_used() < IDLE);
+                if pool.status().size > FAIR_SHARE && !crowd.is_dense() {
+                    timeout(TIDYING, one_more(&pool, &crowd)).await.ok();
+                }
+                let idle = if crowd.is_dense() { Duration::ZERO } else { IDLE };
+                pool.retain(|_, metrics| metrics.last_used() < idle);
             }
         });
     }
+}
+
+async fn one_more(pool: &Pool, crowd: &Crowd) -> Option<ClientWrapper> {
+    let connection = pool.manager().create().await;
+    if connection.as_ref().is_err_and(failure::is_full) {
+        crowd.note_full();
+    }
+    connection.ok()
 }
 
 /// A connection that is closed unless it is released. So no later statement waits behind one that
@@ -102,7 +152,7 @@ impl From<Object> for Busy {
 }
 
 impl Busy {
-    pub fn release(self) {
+    fn release(self) {
         drop(ScopeGuard::into_inner(self.0));
     }
 

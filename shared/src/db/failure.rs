@@ -14,17 +14,28 @@ pub(super) fn is_transient(error: &tokio_postgres::Error) -> bool {
     error.code().is_none_or(|state| ["08", "40", "57P"].iter().any(|c| state.code().starts_with(c)))
 }
 
-/// Whether this undid the statement for a cause that may pass: a cancel, or a deadlock.
-pub(super) fn is_rollback(state: &SqlState) -> bool {
-    [SqlState::QUERY_CANCELED, SqlState::T_R_DEADLOCK_DETECTED, SqlState::T_R_SERIALIZATION_FAILURE]
-        .contains(state)
+/// Whether the statement was undone only for meeting another.
+pub(super) fn is_contention(state: &SqlState) -> bool {
+    [
+        SqlState::LOCK_NOT_AVAILABLE,
+        SqlState::T_R_DEADLOCK_DETECTED,
+        SqlState::T_R_SERIALIZATION_FAILURE,
+    ]
+    .contains(state)
+}
+
+/// Whether the server or its pooler is there, and takes no further connection just now.
+pub(super) fn is_full(error: &tokio_postgres::Error) -> bool {
+    matches!(error.code(), Some(&SqlState::TOO_MANY_CONNECTIONS | &SqlState::CANNOT_CONNECT_NOW))
+        || mentions(error, "max_client_conn")
+        || mentions(error, "max client")
 }
 
 /// Whether a server that is waking up could have caused this.
 pub(super) fn may_pass(error: &tokio_postgres::Error) -> bool {
     use io::ErrorKind::*;
     match (error.code(), io_cause(error).map(io::Error::kind)) {
-        (Some(state), _) => is_transient(error) || *state == SqlState::TOO_MANY_CONNECTIONS,
+        (Some(_), _) => is_transient(error) || is_full(error),
         (None, Some(kind)) => matches!(
             kind,
             ConnectionRefused | ConnectionReset | BrokenPipe | TimedOut | UnexpectedEof
@@ -52,9 +63,10 @@ pub(super) fn explain(error: &tokio_postgres::Error) -> Error {
         SqlState::INSUFFICIENT_PRIVILEGE => unavailable(
             "The login in DATABASE_URL lacks rights. Grant it the role hubgate_runtime.",
         ),
-        SqlState::TOO_MANY_CONNECTIONS => {
-            unavailable("The database has too many connections. Connect through its pooler.")
-        }
+        _ if is_full(error) => full(),
+        SqlState::READ_ONLY_SQL_TRANSACTION => unavailable(
+            "The database is read-only. Try again, or check that DATABASE_URL names its writer.",
+        ),
         SqlState::INTERNAL_ERROR if mentions(error, "tenant") => unavailable(
             "The pooler knows no such project or user. On Supabase, write the user in \
              DATABASE_URL as ROLE.PROJECT-REF, take the pooler's host from the project's own \
@@ -68,6 +80,11 @@ pub(super) fn explain(error: &tokio_postgres::Error) -> Error {
             format!("The database failed with SQLSTATE {}. Try again.", state.code()),
         ),
     }
+}
+
+pub(super) fn full() -> Error {
+    let message = "The database has too many connections, or is starting. Try again, or connect through its pooler.";
+    Error::new(Code::DatabaseUnavailable, message)
 }
 
 fn is_too_slow(state: &SqlState) -> bool {

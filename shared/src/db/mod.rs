@@ -7,6 +7,7 @@ pub(crate) mod call;
 mod cancel;
 mod clock;
 mod connect;
+mod crowd;
 mod failure;
 mod migrate;
 pub(crate) mod rows;
@@ -18,6 +19,7 @@ use std::time::Duration;
 pub(crate) use call::Terms;
 use cancel::Canceller;
 use clock::Clock;
+use crowd::Crowd;
 use deadpool::managed::QueueMode;
 use deadpool_postgres::{Manager, Pool};
 pub use migrate::{FUNCTIONS_VERSION, MIGRATE_PATIENCE, MigrateError, Migration, SCHEMA_VERSION};
@@ -39,9 +41,10 @@ pub(crate) type Parameters<'a> = [(&'a (dyn ToSql + Sync), Type)];
 pub struct Database {
     pool: Pool,
     canceller: Arc<Canceller>,
+    crowd: Arc<Crowd>,
     pub(crate) clock: Clock,
     connect_timeout: Option<Duration>,
-    closing_idle: Once,
+    tidying: Once,
 }
 
 impl Load for Database {
@@ -57,9 +60,10 @@ impl Load for Database {
         Ok(Self {
             pool: pool.expect("a pool without timeouts needs no runtime"),
             canceller: Arc::new(Canceller { config: url.config, tls }),
+            crowd: Arc::default(),
             clock: Clock::default(),
             connect_timeout: url.connect_timeout,
-            closing_idle: Once::new(),
+            tidying: Once::new(),
         })
     }
 }

@@ -62,6 +62,7 @@ impl Database {
         let terms = Terms {
             if_running: WHILE_GITHUB_WAITS.max(patience),
             checks_time: true,
+            waits_for_restart: true,
             ..Terms::within(patience)
         };
         let event: &Parameters<'_> = &[
