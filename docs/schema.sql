@@ -729,6 +729,7 @@ begin
   when 'repository_changed', 'repository_transferred', 'repository_deleted' then
     perform hubgate.apply_repository_change(p_guid, p_id, p_effect);
   when 'member_removed' then
+    perform hubgate.lock_sessions_of(v_user);
     update hubgate.auth_sessions set installations_listed_at = null, installation_ids = array(
       select unnest(installation_ids)
       except select id from hubgate.installations
@@ -745,6 +746,7 @@ begin
 
   -- Whoever installed the app sees it on their next status call, by way of GitHub's own listing.
   if p_effect ->> 'kind' = 'installation_created' then
+    perform hubgate.lock_sessions_of(v_user);
     update hubgate.auth_sessions set installations_listed_at = null where user_id = v_user;
   end if;
 end $function$;
@@ -927,6 +929,7 @@ declare
   v_asked_at timestamptz := now() - make_interval(secs => p_age);
   v_admissions jsonb := hubgate.still_admitted(v_user, p_newcomer -> 'admitted_by', v_asked_at);
   v_ids bigint[];
+  v_owner bigint;
   v_replaced text;
   v_revoking bigint[] := '{}';
 begin
@@ -939,6 +942,9 @@ begin
       hubgate.without_left(p_newcomer -> 'installations', v_user, v_asked_at), p_age);
   end if;
   perform hubgate.lock_user(v_user);
+  for v_owner in select (hubgate.enter(id)).user_id from unnest(p_replaces) id union select v_user order by 1 loop
+    perform hubgate.act_as(v_owner), hubgate.lock_sessions_of(v_owner);
+  end loop;
   foreach v_replaced in array p_replaces loop
     perform hubgate.enter(v_replaced);
     v_revoking := v_revoking || hubgate.replace_sessions(array[v_replaced]);
@@ -1076,7 +1082,7 @@ begin
     perform pg_advisory_xact_lock(hubgate.admission_lock(-p_user));
     perform hubgate.note_removal(0, p_user, false, clock_timestamp());
   end if;
-  perform hubgate.lock_user(p_user);
+  perform hubgate.lock_user(p_user), hubgate.lock_sessions_of(p_user);
   v_ended := hubgate.replace_sessions(array(
     select id from hubgate.auth_sessions where user_id = p_user and id = coalesce(p_target, id)));
   if p_target is null then
@@ -1777,7 +1783,7 @@ begin
   end if;
   perform pg_advisory_xact_lock_shared(hubgate.admission_lock(-v_user));
   v_ids := hubgate.note_installations(hubgate.without_left(p_installations, v_user, v_listed_at), p_age);
-  perform hubgate.lock_user(v_user);
+  perform hubgate.lock_user(v_user), hubgate.lock_sessions_of(v_user);
   -- Of two listings that overlap, the later one stands.
   update hubgate.auth_sessions set installation_ids = v_ids, installations_listed_at = v_listed_at
   where user_id = v_user and coalesce(installations_listed_at <= v_listed_at, true);
@@ -1841,6 +1847,30 @@ begin
 end $function$;
 grant execute on function hubgate.lock_installation to hubgate_cron;
 grant execute on function hubgate.lock_installation to hubgate_webhook;
+
+CREATE OR REPLACE FUNCTION hubgate.lock_sessions_at(p_organization bigint, p_installation bigint)
+ RETURNS void
+ LANGUAGE plpgsql
+ SET plan_cache_mode TO 'force_custom_plan'
+ SET jit TO 'off'
+AS $function$
+begin
+  perform from hubgate.auth_sessions
+  where p_organization is not null and admitted_by @> jsonb_build_array(jsonb_build_object('organization', p_organization))
+    or p_installation is not null and installation_ids @> array[p_installation]
+  order by user_id, created_at for no key update;
+end $function$;
+grant execute on function hubgate.lock_sessions_at to hubgate_webhook;
+
+CREATE OR REPLACE FUNCTION hubgate.lock_sessions_of(p_user bigint)
+ RETURNS void
+ LANGUAGE plpgsql
+AS $function$
+begin
+  perform from hubgate.auth_sessions where user_id = p_user order by created_at for no key update;
+end $function$;
+grant execute on function hubgate.lock_sessions_of to hubgate_session;
+grant execute on function hubgate.lock_sessions_of to hubgate_webhook;
 
 CREATE OR REPLACE FUNCTION hubgate.lock_user(p_user bigint)
  RETURNS void
@@ -2742,6 +2772,7 @@ CREATE OR REPLACE FUNCTION hubgate.remove_installation(p_id bigint)
  SET lock_timeout TO '4000'
 AS $function$
 begin
+  perform hubgate.lock_sessions_at(null, p_id);
   update hubgate.auth_sessions set installation_ids = array_remove(installation_ids, p_id)
   where installation_ids @> array[p_id];
   delete from hubgate.installations where id = p_id;
@@ -2910,6 +2941,7 @@ declare
   v_at timestamptz := hubgate.removal_time(p_guid);
 begin
   perform hubgate.note_removal(0, p_user, false, v_at);
+  perform hubgate.lock_sessions_of(p_user);
   delete from hubgate.auth_sessions where user_id = p_user and least(created_at, admitted_at) <= v_at;
   perform hubgate.end_grants(array[p_user], null, v_at);
 end $function$;
@@ -3644,6 +3676,11 @@ declare
   v_at timestamptz := hubgate.removal_time(p_guid);
 begin
   perform hubgate.note_removal(v_organization, coalesce(v_user, 0), v_only_teams, v_at);
+  if v_user is null then
+    perform hubgate.lock_sessions_at(v_organization, v_installation);
+  else
+    perform hubgate.lock_sessions_of(v_user);
+  end if;
   delete from hubgate.auth_sessions
   where admitted_by @> v_admission and (v_user is null or user_id = v_user)
     and least(created_at, admitted_at) <= v_at

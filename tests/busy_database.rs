@@ -96,3 +96,40 @@ async fn a_webhook_rides_out_a_restart() {
     };
     tokio::join!(app.delivery("ping", "{}"), restart).0.ok();
 }
+
+#[tokio::test]
+async fn writers_whose_users_overlap_do_not_deadlock() {
+    let app = App::with(Options { processes: 2, ..Options::default() }).await;
+    let some = "select id from generate_series(5001, 5012) id where hashint4(n * id) % 3 <> 0";
+    let admissions = format!(
+        "(select jsonb_agg(jsonb_build_object('organization', id, 'name', 'a')) from ({some}) s)"
+    );
+    app.db
+        .add_sessions(
+            3000,
+            "installation_ids, admitted_by, created_at",
+            &format!("array({some}), {admissions}, now() - n * interval '1 ms'"),
+        )
+        .await;
+    app.db.run("update hubgate.auth_sessions set user_id = user_id % 1000 + 1000;
+        insert into hubgate.grantors select distinct on (user_id) user_id, '{}', admitted_by, now() from hubgate.auth_sessions").await;
+
+    let events = (5001..=5012).flat_map(|id| {
+        let (account, user) = (json!({ "id": id, "login": "a" }), json!({ "id": id - 4000, "login": "u" }));
+        [
+            ("installation", json!({ "action": "deleted", "installation": { "id": id, "account": account } })),
+            ("organization", json!({ "action": "member_removed", "organization": { "id": 10013 - id }, "membership": { "user": user } })),
+        ]
+    });
+    let send = async |(event, payload): (&str, Value)| {
+        drop(app.delivery(event, payload.to_string()).await.ok())
+    };
+    stream::iter(events).for_each_concurrent(8, send).await;
+    assert_eq!(app.db.count("auth_sessions where admitted_by is not null").await, 0);
+
+    // A backend reports its deadlocks when it ends.
+    app.gateway.kill().await;
+    app.db.wait_for_logins("runtime", 0).await;
+    let deadlocks = "select deadlocks from pg_stat_database where datname = current_database()";
+    assert_eq!(app.db.texts(deadlocks).await, ["0"]);
+}

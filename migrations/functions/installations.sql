@@ -63,6 +63,7 @@ call hubgate.expose('hubgate.put_repositories', '{hubgate_webhook, hubgate_cron}
 -- Says whether there was one to remove.
 create or replace function hubgate.remove_installation(p_id bigint) returns boolean language plpgsql as $$
 begin
+  perform hubgate.lock_sessions_at(null, p_id);
   update hubgate.auth_sessions set installation_ids = array_remove(installation_ids, p_id)
   where installation_ids @> array[p_id];
   delete from hubgate.installations where id = p_id;

@@ -80,6 +80,7 @@ declare
   v_at timestamptz := hubgate.removal_time(p_guid);
 begin
   perform hubgate.note_removal(0, p_user, false, v_at);
+  perform hubgate.lock_sessions_of(p_user);
   delete from hubgate.auth_sessions where user_id = p_user and least(created_at, admitted_at) <= v_at;
   perform hubgate.end_grants(array[p_user], null, v_at);
 end $$;
@@ -128,6 +129,11 @@ declare
   v_at timestamptz := hubgate.removal_time(p_guid);
 begin
   perform hubgate.note_removal(v_organization, coalesce(v_user, 0), v_only_teams, v_at);
+  if v_user is null then
+    perform hubgate.lock_sessions_at(v_organization, v_installation);
+  else
+    perform hubgate.lock_sessions_of(v_user);
+  end if;
   delete from hubgate.auth_sessions
   where admitted_by @> v_admission and (v_user is null or user_id = v_user)
     and least(created_at, admitted_at) <= v_at

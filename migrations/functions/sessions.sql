@@ -24,6 +24,26 @@ create or replace function hubgate.lock_user(p_user bigint) returns void languag
 $$;
 call hubgate.expose('hubgate.lock_user', '{hubgate_session}');
 
+-- Whatever writes several sessions locks them first, by user and then by age. Two that met them in the
+-- table's order could each hold one that the other needs.
+create or replace function hubgate.lock_sessions_of(p_user bigint) returns void language plpgsql as $$
+begin
+  perform from hubgate.auth_sessions where user_id = p_user order by created_at for no key update;
+end $$;
+call hubgate.expose('hubgate.lock_sessions_of', '{hubgate_session, hubgate_webhook}');
+
+-- Those that an organization admitted, and those that list an installation. Either may be null.
+create or replace function hubgate.lock_sessions_at(p_organization bigint, p_installation bigint) returns void
+language plpgsql as $$
+begin
+  perform from hubgate.auth_sessions
+  where p_organization is not null and admitted_by @> jsonb_build_array(jsonb_build_object('organization', p_organization))
+    or p_installation is not null and installation_ids @> array[p_installation]
+  order by user_id, created_at for no key update;
+end $$;
+call hubgate.expose('hubgate.lock_sessions_at', '{hubgate_webhook}');
+alter function hubgate.lock_sessions_at set plan_cache_mode = force_custom_plan set jit = off;
+
 -- One value, not a table: the statement that calls it is planned anew each time, and that is
 -- cheaper for a plain call.
 create or replace function hubgate.read_session(p_session text) returns json language plpgsql as $$
@@ -66,7 +86,7 @@ begin
   end if;
   perform pg_advisory_xact_lock_shared(hubgate.admission_lock(-v_user));
   v_ids := hubgate.note_installations(hubgate.without_left(p_installations, v_user, v_listed_at), p_age);
-  perform hubgate.lock_user(v_user);
+  perform hubgate.lock_user(v_user), hubgate.lock_sessions_of(v_user);
   -- Of two listings that overlap, the later one stands.
   update hubgate.auth_sessions set installation_ids = v_ids, installations_listed_at = v_listed_at
   where user_id = v_user and coalesce(installations_listed_at <= v_listed_at, true);
@@ -100,7 +120,7 @@ begin
     perform pg_advisory_xact_lock(hubgate.admission_lock(-p_user));
     perform hubgate.note_removal(0, p_user, false, clock_timestamp());
   end if;
-  perform hubgate.lock_user(p_user);
+  perform hubgate.lock_user(p_user), hubgate.lock_sessions_of(p_user);
   v_ended := hubgate.replace_sessions(array(
     select id from hubgate.auth_sessions where user_id = p_user and id = coalesce(p_target, id)));
   if p_target is null then

@@ -49,6 +49,7 @@ declare
   v_asked_at timestamptz := now() - make_interval(secs => p_age);
   v_admissions jsonb := hubgate.still_admitted(v_user, p_newcomer -> 'admitted_by', v_asked_at);
   v_ids bigint[];
+  v_owner bigint;
   v_replaced text;
   v_revoking bigint[] := '{}';
 begin
@@ -61,6 +62,9 @@ begin
       hubgate.without_left(p_newcomer -> 'installations', v_user, v_asked_at), p_age);
   end if;
   perform hubgate.lock_user(v_user);
+  for v_owner in select (hubgate.enter(id)).user_id from unnest(p_replaces) id union select v_user order by 1 loop
+    perform hubgate.act_as(v_owner), hubgate.lock_sessions_of(v_owner);
+  end loop;
   foreach v_replaced in array p_replaces loop
     perform hubgate.enter(v_replaced);
     v_revoking := v_revoking || hubgate.replace_sessions(array[v_replaced]);

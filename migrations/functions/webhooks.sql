@@ -140,6 +140,7 @@ begin
   when 'repository_changed', 'repository_transferred', 'repository_deleted' then
     perform hubgate.apply_repository_change(p_guid, p_id, p_effect);
   when 'member_removed' then
+    perform hubgate.lock_sessions_of(v_user);
     update hubgate.auth_sessions set installations_listed_at = null, installation_ids = array(
       select unnest(installation_ids)
       except select id from hubgate.installations
@@ -156,6 +157,7 @@ begin
 
   -- Whoever installed the app sees it on their next status call, by way of GitHub's own listing.
   if p_effect ->> 'kind' = 'installation_created' then
+    perform hubgate.lock_sessions_of(v_user);
     update hubgate.auth_sessions set installations_listed_at = null where user_id = v_user;
   end if;
 end $$;
