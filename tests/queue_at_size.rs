@@ -7,7 +7,7 @@ use crate::queue::DOWN;
 const WAITING: usize = 300_000;
 
 /// Rows and index entries, as Postgres counts them. A backend reports its own when it ends.
-async fn rows_read(app: &App) -> usize {
+pub async fn rows_read(app: &App) -> usize {
     app.gateway.kill().await;
     app.db.wait_for_logins("runtime", 0).await;
     app.db.run("select pg_stat_force_next_flush()").await;
@@ -96,10 +96,18 @@ async fn a_long_queue_of_revocations_is_scanned_neither_by_its_cron_nor_for_a_us
     grants::grant(&browser, "agent").await;
     grants::token(&app, "agent").await;
     grants::revoke(&browser, "agent").await.ok();
-    assert_eq!(
-        (app.cron("revoke").await.ok()["failed"].take(), grants::live(&app)),
-        (100.into(), (1, 0))
-    );
+    assert_eq!(grants::live(&app), (1, 0));
+    // These requests also work on the queue, for 2 s.
+    let tried = async || {
+        app.db.texts("select sum(failures) from hubgate.held_tokens").await[0]
+            .parse::<usize>()
+            .unwrap()
+    };
+    let (rows, by_requests) = (rows_read(&app).await - before, tried().await);
+    assert!(rows < 1000 + 10 * by_requests, "{rows} for {by_requests}");
+
+    let before = rows_read(&app).await;
+    let failed = app.cron("revoke").await.ok()["failed"].as_u64().unwrap() as usize;
     let rows = rows_read(&app).await - before;
-    assert!(rows < 10_000, "{rows}");
+    assert!(failed > 100 && rows < 10 * failed, "{rows} for {failed}");
 }

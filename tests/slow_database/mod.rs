@@ -47,6 +47,16 @@ fn is_refusal(reply: &Reply) -> bool {
     reply.status == 503 || reply.header("location").ends_with("=database_unavailable")
 }
 
+/// Every row but the queue's, which a refused request adds its new tokens to.
+async fn stored(db: &Db) -> Vec<String> {
+    let (mut rows, live) = (
+        db.contents().await,
+        "select t from hubgate.held_tokens t where revoke_at is null order by id",
+    );
+    rows.retain(|row| !row.starts_with("held_tokens"));
+    [rows, db.texts(live).await].concat()
+}
+
 async fn lock_every_table(db: &Db) -> Client {
     let (locker, tables) = (db.connect(&db.superuser_url()).await, db.tables().await);
     let lock = format!("begin; set lock_timeout = 50; lock hubgate.{}", tables.join(", hubgate."));
@@ -65,7 +75,7 @@ impl Trial<'_> {
         let make_trouble = async {
             let caught = tokio::time::timeout(Duration::from_secs(60), caught).await;
             let caught = caught.expect(&text).unwrap();
-            let before = app.db.contents().await;
+            let before = stored(&app.db).await;
             let mut held = Vec::new();
             match *trouble {
                 Trouble::Held => {
@@ -108,7 +118,7 @@ impl Trial<'_> {
             assert!(entry["duration_ms"].as_f64().unwrap() >= 4000.0, "it gave up early: {entry}");
             // This waits for whatever was still queued behind the lock.
             drop(lock_every_table(&app.db).await);
-            committed_later = app.db.contents().await != before;
+            committed_later = stored(&app.db).await != before;
         }
         Tried { reply: request().await, was_refused: true, committed_later }
     }
