@@ -43,6 +43,7 @@ macro_rules! on_every_host {
 
 mod access;
 mod bots;
+mod bounds;
 mod browser;
 mod busy_database;
 mod by_name;

@@ -73,6 +73,8 @@ pub struct Gateway {
     pub host: Host,
     pub log: Log,
     processes: usize,
+    /// What a function may take, in MiB. By default that is the smallest Lambda's.
+    pub memory: AtomicUsize,
     env: Mutex<Env>,
     /// The named services, by their files' names. Only `dev` can have others than [`service_files`].
     services: Mutex<Env>,
@@ -95,6 +97,7 @@ impl Gateway {
             host,
             log,
             processes,
+            memory: AtomicUsize::new(128),
             env,
             services,
             release,
@@ -207,10 +210,10 @@ impl Gateway {
             if self.host == Host::Lambda && release.is_none() {
                 env = [(PACKED.into(), Settings::from_iter(&env).pack(env.keys()))].into();
             }
-            // Every function runs under the memory cap of the smallest Lambda.
+            let cap = self.memory.load(Ordering::Relaxed) << 10;
             let mut command = Command::new("/bin/sh");
             command
-                .args(["-c", r#"ulimit -d 131072 && exec "$0""#])
+                .args(["-c", &format!(r#"ulimit -d {cap} && exec "$0""#)])
                 .arg(program)
                 .env_clear()
                 .envs(env);

@@ -40,7 +40,7 @@ pub use rest::{Rest, RestAnswer};
 pub(crate) use roles::{NoMember, Team};
 pub use roles::{RepositoryRole, Role};
 pub(crate) use scoped::Scoped;
-pub(crate) use token_cache::TokenCache;
+pub(crate) use token_cache::{Cached, TokenCache};
 pub use user::RepositoryPage;
 pub(crate) use user::despite_lag;
 

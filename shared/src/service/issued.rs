@@ -13,7 +13,7 @@ use super::queries::tokens::Basis;
 use crate::config::{Load, Problems, Settings};
 use crate::crypto::sha256;
 use crate::db::Database;
-use crate::github::{App, InstallationToken, Narrowing};
+use crate::github::{App, Cached, InstallationToken, Narrowing};
 use crate::{Code, Error, Result};
 
 pub(super) struct Issued {
@@ -21,6 +21,8 @@ pub(super) struct Issued {
     /// What GitHub was asked for.
     pub narrowing: Narrowing,
     pub basis: Basis,
+    /// How many repositories the order listed.
+    listed: usize,
     /// As it was before GitHub was asked. Without one, the token is never used again: GitHub has
     /// the last word on an installation that we take to be suspended or deleted.
     pub version: Option<String>,
@@ -33,9 +35,13 @@ impl Issued {
     }
 }
 
-impl AsRef<InstallationToken> for Issued {
-    fn as_ref(&self) -> &InstallationToken {
+impl Cached for Issued {
+    fn token(&self) -> &InstallationToken {
         &self.token
+    }
+
+    fn bytes(&self) -> usize {
+        self.token.bytes() + 28 * self.listed
     }
 }
 
@@ -89,11 +95,15 @@ impl Maker {
             true => self.database.renew_token(&basis.key).await.map(|()| None)?,
             false => self.database.token_version(&basis).await?,
         };
-        let (token, narrowing) = match order.wish.is_flexible && order.name().is_none() {
+        let listed = narrowing.repository_ids.as_ref().map_or(0, Ids::len);
+        let (mut token, narrowing) = match order.wish.is_flexible && order.name().is_none() {
             true => self.mint_what_fits(installation, narrowing, order).await?,
             false => (self.mint.token(installation, &narrowing).await?, narrowing),
         };
-        Ok(Issued { token, narrowing, basis, version })
+        // Only an order by name looks at them, and it has one.
+        token.repositories.truncate(1);
+        token.repositories.shrink_to_fit();
+        Ok(Issued { token, narrowing, basis, listed, version })
     }
 
     /// The installation's id and the repository's. Only a token can ask for the second, so one

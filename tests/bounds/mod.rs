@@ -1,0 +1,3 @@
+//! Nothing that a request reads or keeps grows with the app.
+
+mod cache;
