@@ -2,6 +2,7 @@
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Deserializer, Serialize};
+use serde_json::value::RawValue;
 use serde_json::{Map, Value};
 use time::OffsetDateTime;
 use time::format_description::well_known::Rfc3339;
@@ -129,14 +130,15 @@ pub(crate) struct Page<T> {
 pub(crate) enum Effect {
     InstallationCreated {
         installation: Installation,
-        repositories: Option<Vec<Repository>>,
+        /// As the database takes them.
+        repositories: Option<Box<RawValue>>,
         sender_id: Option<i64>,
     },
     InstallationChanged(Installation),
     InstallationDeleted,
     RepositoriesChanged {
         installation: Installation,
-        added: Vec<Repository>,
+        added: Box<RawValue>,
         removed: Vec<i64>,
     },
     AccountRenamed {

@@ -4,6 +4,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value, json};
 use time::OffsetDateTime;
 
+use super::storable;
 use crate::model::{Account, Installation, Repository, User};
 
 /// A row of `hubgate.installations`.
@@ -59,9 +60,23 @@ pub(crate) fn user_row(User { id, login, name, avatar_url, email }: &User) -> Va
     json!({ "id": id, "login": login, "name": name, "avatar_url": avatar_url, "email": email })
 }
 
+/// A row of `hubgate.installation_repositories`, for a list that is too long to be made a tree.
+#[derive(Serialize)]
+pub(crate) struct RepositoryRow {
+    id: i64,
+    name: String,
+    full_name: String,
+    private: bool,
+}
+
+impl From<&Repository> for RepositoryRow {
+    fn from(Repository { id, name, full_name, private }: &Repository) -> Self {
+        Self { id: *id, name: storable(name), full_name: storable(full_name), private: *private }
+    }
+}
+
 pub(crate) fn repository_row(repository: &Repository) -> Value {
-    let Repository { id, name, full_name, private } = repository;
-    json!({ "id": id, "name": name, "full_name": full_name, "private": private })
+    json!(RepositoryRow::from(repository))
 }
 
 pub(crate) fn repository_rows(repositories: &[Repository]) -> Value {

@@ -2,9 +2,11 @@
 
 use percent_encoding::{AsciiSet, CONTROLS, utf8_percent_encode};
 use serde::Deserialize;
+use serde_json::value::RawValue;
 
 use crate::config::{Load, Problems, Setting, Settings};
 use crate::crypto::sha256;
+use crate::github::json::each;
 use crate::model::Identified;
 
 const SETTING: Setting = Setting::new(
@@ -43,7 +45,7 @@ impl Load for OneAtATime {
 impl OneAtATime {
     /// `None` for an event that is about no such thing, and may go at once.
     pub(super) fn key(self, event: &str, payload: &[u8]) -> Option<String> {
-        let about = || serde_json::from_slice::<About>(payload).ok();
+        let about = || serde_json::from_slice::<About<'_>>(payload).ok();
         match self {
             Self::Off => None,
             Self::Issue => about()?.issue_key(event),
@@ -54,16 +56,17 @@ impl OneAtATime {
 }
 
 #[derive(Deserialize)]
-struct About {
+struct About<'a> {
     installation: Option<Identified>,
     repository: Option<Identified>,
     issue: Option<Numbered>,
     pull_request: Option<Numbered>,
     #[serde(rename = "ref")]
     git_ref: Option<String>,
-    check_run: Option<Run>,
-    check_suite: Option<Run>,
-    workflow_run: Option<Run>,
+    #[serde(borrow)]
+    check_run: Option<Run<'a>>,
+    check_suite: Option<Run<'a>>,
+    workflow_run: Option<Run<'a>>,
 }
 
 #[derive(Deserialize)]
@@ -72,14 +75,20 @@ struct Numbered {
 }
 
 #[derive(Deserialize)]
-struct Run {
-    pull_requests: Option<Vec<Option<Numbered>>>,
+struct Run<'a> {
+    #[serde(borrow)]
+    pull_requests: Option<&'a RawValue>,
 }
 
-impl About {
+fn first_of(run: Option<Run<'_>>) -> Option<Numbered> {
+    let mut first = None;
+    each(run?.pull_requests?.get(), |pull_request| first = first.take().or(pull_request))?;
+    first
+}
+
+impl About<'_> {
     fn issue_key(self, event: &str) -> Option<String> {
         let repository = self.repository?.id;
-        let first_of = |run: Option<Run>| run?.pull_requests?.into_iter().flatten().next();
         let issue = match event {
             "push" => return Some(format!("ref/{repository}/{}", shorten(&self.git_ref?))),
             "check_run" => first_of(self.check_run),

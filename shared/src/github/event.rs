@@ -4,12 +4,15 @@ use std::borrow::Cow;
 use std::collections::HashMap;
 
 use http::HeaderName;
-use serde::Deserialize;
 use serde::de::IgnoredAny;
+use serde::ser::SerializeSeq;
+use serde::{Deserialize, Serializer};
 use serde_json::value::RawValue;
 use url::form_urlencoded;
 
+use super::json::{at, each, small_at, text_at};
 use crate::crypto::Signed;
+use crate::db::rows::RepositoryRow;
 use crate::http::Request;
 use crate::model::{Delivery, Effect, HookHeaders, Identified, Installation, Parting, Withdrawal};
 use crate::{Error, Result};
@@ -111,8 +114,8 @@ fn reader(event: &str, action: &str) -> Option<fn(&str) -> Option<Effect>> {
     Some(match (event, action) {
         ("installation", "created") => |payload| {
             Some(Effect::InstallationCreated {
-                installation: at(payload, "/installation")?,
-                repositories: at(payload, "/repositories"),
+                installation: small_at(payload, "/installation")?,
+                repositories: rows_at(payload, "/repositories"),
                 sender_id: at(payload, "/sender/id"),
             })
         },
@@ -123,11 +126,11 @@ fn reader(event: &str, action: &str) -> Option<fn(&str) -> Option<Effect>> {
             let suspended = at::<String>(payload, "/action")? == "suspend";
             Some(Effect::InstallationChanged(Installation {
                 suspended,
-                ..at(payload, "/installation")?
+                ..small_at(payload, "/installation")?
             }))
         },
         ("installation", _) => {
-            |payload| at(payload, "/installation").map(Effect::InstallationChanged)
+            |payload| small_at(payload, "/installation").map(Effect::InstallationChanged)
         }
         ("installation_repositories", _) => |payload| {
             let repository_selection = at(payload, "/repository_selection")?;
@@ -135,9 +138,9 @@ fn reader(event: &str, action: &str) -> Option<fn(&str) -> Option<Effect>> {
             Some(Effect::RepositoriesChanged {
                 installation: Installation {
                     repository_selection,
-                    ..at(payload, "/installation")?
+                    ..small_at(payload, "/installation")?
                 },
-                added: at(payload, "/repositories_added")?,
+                added: rows_at(payload, "/repositories_added")?,
                 removed: removed.iter().map(|repository| repository.id).collect(),
             })
         },
@@ -201,15 +204,18 @@ fn withdrawal(event: &str, action: &str, payload: &str) -> Option<Withdrawal> {
 fn may_have_moved(payload: &str) -> bool {
     const OTHERS: [&str; 5] =
         ["description", "name", "notification_setting", "privacy", "repository"];
-    let changes: HashMap<String, IgnoredAny> = at(payload, "/changes").unwrap_or_default();
+    let changes: HashMap<String, IgnoredAny> = small_at(payload, "/changes").unwrap_or_default();
     changes.is_empty() || changes.keys().any(|change| !OTHERS.contains(&change.as_str()))
 }
 
-/// The value at a path such as `/sender/id`. Only that is built, however large the rest is.
-fn at<'a, T: Deserialize<'a>>(payload: &'a str, path: &str) -> Option<T> {
-    let value = path.split('/').skip(1).try_fold(payload, |object, name| {
-        let fields: HashMap<String, &RawValue> = serde_json::from_str(object).ok()?;
-        fields.get(name).copied().map(RawValue::get)
-    });
-    serde_json::from_str(value?).ok()
+/// A list of repositories as the database takes it. It may be nearly all of the payload.
+fn rows_at(payload: &str, path: &str) -> Option<Box<RawValue>> {
+    let list = text_at(payload, path)?;
+    let mut rows = Vec::with_capacity(list.len());
+    let mut writer = serde_json::Serializer::new(&mut rows);
+    let mut items = writer.serialize_seq(None).ok()?;
+    // Writing to memory cannot fail.
+    each(list, |repository| drop(items.serialize_element(&RepositoryRow::from(&repository))))?;
+    items.end().ok()?;
+    RawValue::from_string(String::from_utf8(rows).ok()?).ok()
 }

@@ -8,6 +8,7 @@ mod event;
 mod graphql;
 mod hosts;
 mod installation;
+pub(crate) mod json;
 mod jwt;
 mod link;
 mod narrowing;

@@ -2,13 +2,15 @@
 
 use std::time::Duration;
 
+use serde::Serialize;
+use serde_json::value::RawValue;
 use serde_json::{Value, json};
 use tokio_postgres::Row;
 use tokio_postgres::types::{Json, Type};
 
 use crate::Result;
 use crate::crypto::random_text;
-use crate::db::rows::{installation_row, repository_row, repository_rows};
+use crate::db::rows::{installation_row, repository_row};
 use crate::db::{Database, PATIENCE, Parameters, Terms, column, storable, storable_json};
 use crate::model::{Delivery, Effect};
 
@@ -78,13 +80,34 @@ impl Database {
     }
 }
 
-/// All that a delivery changes, as `hubgate.store_event` reads it.
-pub(crate) fn effects(delivery: &Delivery<'_>) -> Option<Value> {
-    let mut effects = delivery.effect.as_ref().map(describe);
+/// All that a delivery changes, as `hubgate.store_event` reads it. Its lists are never made a tree.
+#[derive(Debug, Default, Serialize)]
+pub(crate) struct Effects<'a> {
+    #[serde(flatten)]
+    rest: Value,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    repositories: Option<&'a RawValue>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    added: Option<&'a RawValue>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    removed: Option<&'a [i64]>,
+}
+
+pub(crate) fn effects<'a>(delivery: &'a Delivery<'_>) -> Option<Json<Effects<'a>>> {
+    let mut rest = delivery.effect.as_ref().map(describe);
     if let Some(withdrawal) = &delivery.withdrawal {
-        effects.get_or_insert_default()["withdrawal"] = json!(withdrawal);
+        rest.get_or_insert_default()["withdrawal"] = json!(withdrawal);
     }
-    effects.map(storable_json)
+    let effects = Effects { rest: storable_json(rest?), ..Effects::default() };
+    Some(Json(match &delivery.effect {
+        Some(Effect::InstallationCreated { repositories, .. }) => {
+            Effects { repositories: repositories.as_deref(), ..effects }
+        }
+        Some(Effect::RepositoriesChanged { added, removed, .. }) => {
+            Effects { added: Some(added), removed: Some(removed), ..effects }
+        }
+        _ => effects,
+    }))
 }
 
 fn describe(effect: &Effect) -> Value {
@@ -92,19 +115,13 @@ fn describe(effect: &Effect) -> Value {
         Effect::InstallationCreated { installation, repositories, sender_id } => json!({
             "kind": "installation_created",
             "installation": installation_row(installation),
-            "repositories": repository_rows(repositories.as_deref().unwrap_or_default()),
             "complete": repositories.is_some(),
             "user_id": sender_id,
         }),
-        Effect::InstallationChanged(installation) => json!({
+        Effect::InstallationChanged(installation)
+        | Effect::RepositoriesChanged { installation, .. } => json!({
             "kind": "installation_changed",
             "installation": installation_row(installation),
-        }),
-        Effect::RepositoriesChanged { installation, added, removed } => json!({
-            "kind": "installation_changed",
-            "installation": installation_row(installation),
-            "added": repository_rows(added),
-            "removed": removed,
         }),
         Effect::InstallationDeleted => json!({ "kind": "installation_deleted" }),
         Effect::AccountRenamed { login } => json!({ "kind": "account_renamed", "login": login }),
