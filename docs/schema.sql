@@ -67,10 +67,12 @@ create table hubgate.failed_deliveries (
   tries integer not null default 0,
   lacks_payload boolean not null default false,
   succeeded boolean not null default false,
+  unfinished integer not null default 0,
   PRIMARY KEY (guid)
 );
 CREATE INDEX failed_deliveries_lacks_payload_attempted_at_attempt_id_idx ON hubgate.failed_deliveries USING btree (lacks_payload, attempted_at, attempt_id) WHERE (next_try_at IS NOT NULL);
 CREATE INDEX failed_deliveries_noted_at_idx ON hubgate.failed_deliveries USING btree (noted_at);
+CREATE INDEX failed_deliveries_unfinished_attempted_at_idx ON hubgate.failed_deliveries USING btree (unfinished, attempted_at) WHERE (unfinished >= 2);
 alter table hubgate.failed_deliveries enable row level security, force row level security;
 create policy cron on hubgate.failed_deliveries for all to hubgate_cron using (true);
 create policy owner on hubgate.failed_deliveries for all to owner using (true);
@@ -537,6 +539,7 @@ create table hubgate.token_renewals (
   renewed_at timestamp with time zone not null,
   PRIMARY KEY (key)
 );
+CREATE INDEX token_renewals_renewed_at_idx ON hubgate.token_renewals USING btree (renewed_at);
 alter table hubgate.token_renewals enable row level security, force row level security;
 create policy cron on hubgate.token_renewals for all to hubgate_cron using (true);
 create policy owner on hubgate.token_renewals for all to owner using (true);
@@ -731,9 +734,9 @@ begin
   when 'member_removed' then
     perform hubgate.lock_sessions_of(v_user);
     update hubgate.auth_sessions set installations_listed_at = null, installation_ids = array(
-      select unnest(installation_ids)
-      except select id from hubgate.installations
-      where account_id = (p_effect ->> 'organization_id')::bigint
+      select listed from unnest(installation_ids) listed
+      where (select account_id from hubgate.installations where id = listed)
+        is distinct from (p_effect ->> 'organization_id')::bigint
       order by 1)
     where user_id = v_user;
   when 'authorization_revoked' then
@@ -822,9 +825,9 @@ declare
 begin
   for v_installation in
     select id, account_id from hubgate.installations
-    where id in (
+    where id = any (array(
       select installation_id from hubgate.installation_repositories where id = v_id
-      union select p_told where v_kind = 'repository_transferred')
+      union select p_told where v_kind = 'repository_transferred'))
     order by id
   loop
     continue when not hubgate.admit_event(v_installation.id, p_guid);
@@ -899,6 +902,23 @@ AS $function$
   where id = p_id;
 $function$;
 grant execute on function hubgate.begin_listing to hubgate_cron;
+
+CREATE OR REPLACE FUNCTION hubgate.begin_recoveries(p_guids text[])
+ RETURNS void
+ LANGUAGE sql
+ SECURITY DEFINER
+ SET search_path TO 'pg_catalog', 'pg_temp'
+ SET lock_timeout TO '4000'
+AS $function$
+  update hubgate.failed_deliveries set
+    unfinished = unfinished + 1,
+    next_try_at = case when unfinished < 3 then next_try_at else now() + (unfinished - 2) * interval '1 hour' end
+  where guid in (
+    select guid from hubgate.failed_deliveries where guid = any (p_guids) and next_try_at is not null
+    order by guid for no key update)
+$function$;
+alter function hubgate.begin_recoveries owner to hubgate_cron;
+grant execute on function hubgate.begin_recoveries to hubgate_runtime;
 
 CREATE OR REPLACE FUNCTION hubgate.begin_run(p_round timestamp with time zone, OUT began_at timestamp with time zone, OUT round timestamp with time zone)
  RETURNS record
@@ -1208,12 +1228,26 @@ CREATE OR REPLACE FUNCTION hubgate.due_recoveries(p_run timestamp with time zone
 AS $function$
   select guid, attempt_id, hubgate.has_event(guid) or lacks_payload and succeeded, tries
   from hubgate.failed_deliveries
-  where next_try_at < p_run and lacks_payload = p_lacks_payload
+  where next_try_at < p_run and lacks_payload = p_lacks_payload and unfinished < 2
     and attempted_at > now() - interval '3 days'
   order by attempted_at, attempt_id limit p_count
 $function$;
 alter function hubgate.due_recoveries owner to hubgate_cron;
 grant execute on function hubgate.due_recoveries to hubgate_runtime;
+
+CREATE OR REPLACE FUNCTION hubgate.due_suspect(p_run timestamp with time zone)
+ RETURNS TABLE(guid text, attempt_id text, is_needless boolean, tries integer)
+ LANGUAGE sql
+ SECURITY DEFINER
+ SET search_path TO 'pg_catalog', 'pg_temp'
+ SET lock_timeout TO '4000'
+AS $function$
+  select guid, attempt_id, hubgate.has_event(guid), tries from hubgate.failed_deliveries
+  where unfinished >= 2 and next_try_at < p_run and attempted_at > now() - interval '3 days'
+  order by unfinished, attempted_at limit 1
+$function$;
+alter function hubgate.due_suspect owner to hubgate_cron;
+grant execute on function hubgate.due_suspect to hubgate_runtime;
 
 CREATE OR REPLACE FUNCTION hubgate.end_dead_pair(p_user bigint, p_version text)
  RETURNS boolean
@@ -2118,12 +2152,14 @@ CREATE OR REPLACE FUNCTION hubgate.note_recoveries(p_guids text[], p_outcomes te
  SET search_path TO 'pg_catalog', 'pg_temp'
  SET lock_timeout TO '4000'
 AS $function$
+  select from hubgate.failed_deliveries where guid = any (p_guids) order by guid for no key update;
   update hubgate.failed_deliveries d set
+    unfinished = 0,
     lacks_payload = d.lacks_payload or outcome = 'lacks_payload',
     tries = d.tries + (outcome = 'again')::integer,
     next_try_at = case outcome
       when 'again' then now() + make_interval(secs => seconds)
-      when 'lacks_payload' then d.next_try_at end
+      when 'settled' then null else d.next_try_at end
   from unnest(p_guids, p_outcomes, p_seconds) as o (guid, outcome, seconds)
   where d.guid = o.guid and d.next_try_at is not null
 $function$;
@@ -2151,11 +2187,16 @@ AS $function$
 begin
   perform set_config('hubgate.revoking', 'on', true);
   perform from hubgate.held_tokens where id = any (p_done || p_failed) order by id for update;
-  delete from hubgate.held_tokens where id = any (p_done);
-  update hubgate.held_tokens
-  set failures = failures + 1, tried_at = now(),
-    revoke_at = now() + least(greatest(failures - 1, 0), 360) * interval '10 s'
-  where id = any (p_failed);
+  -- For an empty list, the planner takes any partial index to fit, and may scan it.
+  if p_done <> '{}' then
+    delete from hubgate.held_tokens where id = any (p_done);
+  end if;
+  if p_failed <> '{}' then
+    update hubgate.held_tokens
+    set failures = failures + 1, tried_at = now(),
+      revoke_at = now() + least(greatest(failures - 1, 0), 360) * interval '10 s'
+    where id = any (p_failed);
+  end if;
 end $function$;
 alter function hubgate.note_revocations owner to hubgate_session;
 grant execute on function hubgate.note_revocations to hubgate_runtime;
@@ -2790,9 +2831,9 @@ CREATE OR REPLACE FUNCTION hubgate.renew_token(p_key text)
 AS $function$
   insert into hubgate.token_renewals values (p_key, clock_timestamp())
   on conflict (key) do update set renewed_at = excluded.renewed_at;
-  delete from hubgate.token_renewals where key in (
+  delete from hubgate.token_renewals where key = any (array(
     select key from hubgate.token_renewals where renewed_at < now() - interval '2 hours'
-    for update skip locked)
+    order by renewed_at limit 100 for update skip locked))
 $function$;
 alter function hubgate.renew_token owner to hubgate_cron;
 grant execute on function hubgate.renew_token to hubgate_runtime;

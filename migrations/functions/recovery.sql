@@ -26,21 +26,43 @@ create or replace function hubgate.due_recoveries(p_run timestamptz, p_lacks_pay
 returns table (guid text, attempt_id text, is_needless boolean, tries integer) language sql as $$
   select guid, attempt_id, hubgate.has_event(guid) or lacks_payload and succeeded, tries
   from hubgate.failed_deliveries
-  where next_try_at < p_run and lacks_payload = p_lacks_payload
+  where next_try_at < p_run and lacks_payload = p_lacks_payload and unfinished < 2
     and attempted_at > now() - interval '3 days'
   order by attempted_at, attempt_id limit p_count
 $$;
 call hubgate.expose('hubgate.due_recoveries', '{hubgate_runtime}', 'hubgate_cron');
 
--- An outcome is `settled`, `lacks_payload`, or `again` after so many seconds.
+-- The next of those that may kill a run, and the least suspect of them.
+create or replace function hubgate.due_suspect(p_run timestamptz)
+returns table (guid text, attempt_id text, is_needless boolean, tries integer) language sql as $$
+  select guid, attempt_id, hubgate.has_event(guid), tries from hubgate.failed_deliveries
+  where unfinished >= 2 and next_try_at < p_run and attempted_at > now() - interval '3 days'
+  order by unfinished, attempted_at limit 1
+$$;
+call hubgate.expose('hubgate.due_suspect', '{hubgate_runtime}', 'hubgate_cron');
+
+-- Comes before they are read, since a run that dies notes nothing. One that keeps killing rests.
+create or replace function hubgate.begin_recoveries(p_guids text[]) returns void language sql as $$
+  update hubgate.failed_deliveries set
+    unfinished = unfinished + 1,
+    next_try_at = case when unfinished < 3 then next_try_at else now() + (unfinished - 2) * interval '1 hour' end
+  where guid in (
+    select guid from hubgate.failed_deliveries where guid = any (p_guids) and next_try_at is not null
+    order by guid for no key update)
+$$;
+call hubgate.expose('hubgate.begin_recoveries', '{hubgate_runtime}', 'hubgate_cron');
+
+-- An outcome is `settled`, `lacks_payload`, `again` after so many seconds, or `left` as it was.
 create or replace function hubgate.note_recoveries(p_guids text[], p_outcomes text[], p_seconds float8[])
 returns void language sql as $$
+  select from hubgate.failed_deliveries where guid = any (p_guids) order by guid for no key update;
   update hubgate.failed_deliveries d set
+    unfinished = 0,
     lacks_payload = d.lacks_payload or outcome = 'lacks_payload',
     tries = d.tries + (outcome = 'again')::integer,
     next_try_at = case outcome
       when 'again' then now() + make_interval(secs => seconds)
-      when 'lacks_payload' then d.next_try_at end
+      when 'settled' then null else d.next_try_at end
   from unnest(p_guids, p_outcomes, p_seconds) as o (guid, outcome, seconds)
   where d.guid = o.guid and d.next_try_at is not null
 $$;

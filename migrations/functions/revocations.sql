@@ -49,11 +49,16 @@ language plpgsql as $$
 begin
   perform set_config('hubgate.revoking', 'on', true);
   perform from hubgate.held_tokens where id = any (p_done || p_failed) order by id for update;
-  delete from hubgate.held_tokens where id = any (p_done);
-  update hubgate.held_tokens
-  set failures = failures + 1, tried_at = now(),
-    revoke_at = now() + least(greatest(failures - 1, 0), 360) * interval '10 s'
-  where id = any (p_failed);
+  -- For an empty list, the planner takes any partial index to fit, and may scan it.
+  if p_done <> '{}' then
+    delete from hubgate.held_tokens where id = any (p_done);
+  end if;
+  if p_failed <> '{}' then
+    update hubgate.held_tokens
+    set failures = failures + 1, tried_at = now(),
+      revoke_at = now() + least(greatest(failures - 1, 0), 360) * interval '10 s'
+    where id = any (p_failed);
+  end if;
 end $$;
 call hubgate.expose('hubgate.note_revocations', '{hubgate_runtime}', 'hubgate_session');
 

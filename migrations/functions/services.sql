@@ -17,9 +17,9 @@ call hubgate.expose('hubgate.installation_version', '{hubgate_runtime, hubgate_s
 create or replace function hubgate.renew_token(p_key text) returns void language sql as $$
   insert into hubgate.token_renewals values (p_key, clock_timestamp())
   on conflict (key) do update set renewed_at = excluded.renewed_at;
-  delete from hubgate.token_renewals where key in (
+  delete from hubgate.token_renewals where key = any (array(
     select key from hubgate.token_renewals where renewed_at < now() - interval '2 hours'
-    for update skip locked)
+    order by renewed_at limit 100 for update skip locked))
 $$;
 call hubgate.expose('hubgate.renew_token', '{hubgate_runtime}', 'hubgate_cron');
 

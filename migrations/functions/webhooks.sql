@@ -96,9 +96,9 @@ declare
 begin
   for v_installation in
     select id, account_id from hubgate.installations
-    where id in (
+    where id = any (array(
       select installation_id from hubgate.installation_repositories where id = v_id
-      union select p_told where v_kind = 'repository_transferred')
+      union select p_told where v_kind = 'repository_transferred'))
     order by id
   loop
     continue when not hubgate.admit_event(v_installation.id, p_guid);
@@ -142,9 +142,9 @@ begin
   when 'member_removed' then
     perform hubgate.lock_sessions_of(v_user);
     update hubgate.auth_sessions set installations_listed_at = null, installation_ids = array(
-      select unnest(installation_ids)
-      except select id from hubgate.installations
-      where account_id = (p_effect ->> 'organization_id')::bigint
+      select listed from unnest(installation_ids) listed
+      where (select account_id from hubgate.installations where id = listed)
+        is distinct from (p_effect ->> 'organization_id')::bigint
       order by 1)
     where user_id = v_user;
   when 'authorization_revoked' then

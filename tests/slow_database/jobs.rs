@@ -6,7 +6,7 @@ use crate::harness::*;
 use crate::recovery::lose_outbox;
 
 pub const FUNCTIONS: &str = "
-    begin_run book_points read_place save_place note_attempts due_recoveries store_payload_part
+    begin_run book_points read_place save_place note_attempts due_recoveries due_suspect begin_recoveries store_payload_part
     store_recovered_event note_recoveries note_listed_installations due_installations begin_check store_listed_page
     delay_check pause_runs end_run
     claim_refresh store_tokens release_refresh end_dead_session

@@ -23,6 +23,7 @@ pub use progress::Progress;
 pub use queries::runs::{ReconcileStatus, RunReport};
 use run::Run;
 use time::OffsetDateTime;
+use tokio::sync::oneshot;
 use tokio::time::{Instant, timeout_at};
 
 use crate::config::{Load, Problems, Settings};
@@ -88,9 +89,20 @@ impl Reconciler {
         let began = Instant::now();
         self.database.wake(LAST_CALL).await?;
         let run = Run::begin(self, began, goal).await?;
-        timeout_at(began + CUT_OFF, work(&run)).await.unwrap_or(Ok(()))?;
+        timeout_at(began + CUT_OFF, all_work(&run, began)).await.unwrap_or(Ok(()))?;
         run.end().await
     }
+}
+
+/// A delivery that may kill the run waits until the rest is done, or has had most of the time.
+async fn all_work(run: &Run<'_>, began: Instant) -> Result<()> {
+    let (done, is_done) = oneshot::channel();
+    let rest = async { work(run).await.map(|()| done.send(())) };
+    let suspects = async {
+        timeout_at(began + LOG_READ, is_done).await.ok();
+        run.recover_suspects(LAST_CALL).await
+    };
+    try_join!(rest, suspects).map(drop)
 }
 
 /// Failed deliveries have a head start, since GitHub forgets them. Then all kinds of work go side

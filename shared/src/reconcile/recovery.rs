@@ -8,7 +8,7 @@ use futures_util::future::join_all;
 
 use super::Milestone;
 use super::list::{GET, POST};
-use super::queries::recovery::{Due, Outcome};
+use super::queries::recovery::{Due, Outcome, Which};
 use super::run::{Run, ends_a_run};
 use crate::github::deliveries::Logged;
 use crate::{Code, Result, log};
@@ -21,34 +21,55 @@ const USUAL: usize = 512 << 10;
 const LARGEST: usize = 40 << 20;
 
 impl Run<'_> {
-    /// Reads a batch side by side, and stores it oldest first.
     pub(super) async fn recover(&self, by: Duration) -> Result<()> {
-        while let Some(batch) = self.next_batch(false, AT_ONCE, GET, by).await? {
-            let read = batch.iter().map(|due| self.app.logged(&due.attempt_id, USUAL));
+        self.recover_all(Which::Readable(AT_ONCE), by).await
+    }
+
+    /// Those that earlier runs have died over, one at a time.
+    pub(super) async fn recover_suspects(&self, by: Duration) -> Result<()> {
+        self.recover_all(Which::Suspect, by).await
+    }
+
+    /// Reads a batch side by side, and stores it oldest first.
+    async fn recover_all(&self, which: Which, by: Duration) -> Result<()> {
+        let limit = if matches!(which, Which::Suspect) { LARGEST } else { USUAL };
+        while let Some(batch) = self.next_batch(which, GET, by).await? {
+            self.database.begin_recoveries(&batch).await?;
+            let read = batch.iter().map(|due| self.app.logged(&due.attempt_id, limit));
             let mut outcomes = Vec::new();
-            for (due, mut logged) in batch.iter().zip(join_all(read).await) {
-                if logged.as_ref().is_err_and(|error| error.code() == Code::BodyTooLarge) {
-                    if !self.afford(GET, 0, by).await? {
-                        continue;
+            for (due, logged) in batch.iter().zip(join_all(read).await) {
+                let outcome = match logged {
+                    Err(error) if error.code() == Code::BodyTooLarge && limit < LARGEST => {
+                        self.recover_large(due, by).await
                     }
-                    logged = self.app.logged(&due.attempt_id, LARGEST).await;
-                }
-                let outcome = async { self.store(due, logged?).await }.await;
-                outcomes.extend(self.judge(outcome).await?.map(|outcome| (due, outcome)));
+                    logged => async { self.store(due, logged?).await }.await,
+                };
+                outcomes.push((due, self.judge(outcome).await?));
             }
             self.note(&outcomes).await?;
         }
         Ok(())
     }
 
+    /// It is begun a second time. So if the run dies now, it alone is a suspect.
+    async fn recover_large(&self, due: &Due, by: Duration) -> Result<Outcome> {
+        if !self.afford(GET, 0, by).await? {
+            return Ok(Outcome::Left);
+        }
+        self.database.begin_recoveries(std::slice::from_ref(due)).await?;
+        self.store(due, self.app.logged(&due.attempt_id, LARGEST).await?).await
+    }
+
     pub(super) async fn redeliver(&self, by: Duration) -> Result<()> {
-        while let Some(batch) = self.next_batch(true, AT_ONCE / 4, POST, by).await? {
+        while let Some(batch) =
+            self.next_batch(Which::LackingPayload(AT_ONCE / 4), POST, by).await?
+        {
             let ask = batch.iter().map(|due| self.app.redeliver_attempt(&due.attempt_id));
             let mut outcomes = Vec::new();
             for (due, answer) in batch.iter().zip(join_all(ask).await) {
                 self.count(|report| report.redelivered += u32::from(matches!(answer, Ok(true))));
                 let outcome = answer.map(|_| Outcome::Again);
-                outcomes.extend(self.judge(outcome).await?.map(|outcome| (due, outcome)));
+                outcomes.push((due, self.judge(outcome).await?));
             }
             self.note(&outcomes).await?;
         }
@@ -56,15 +77,9 @@ impl Run<'_> {
     }
 
     /// Deliveries that are still needed, once a call for each is paid for.
-    async fn next_batch(
-        &self,
-        lacks_payload: bool,
-        count: i32,
-        price: i32,
-        by: Duration,
-    ) -> Result<Option<Vec<Due>>> {
+    async fn next_batch(&self, which: Which, price: i32, by: Duration) -> Result<Option<Vec<Due>>> {
         loop {
-            let due = self.database.due_deliveries(self.began_at, lacks_payload, count).await?;
+            let due = self.database.due_deliveries(self.began_at, which).await?;
             let (needless, batch): (Vec<_>, Vec<_>) = due.into_iter().partition(|d| d.is_needless);
             if needless.is_empty() {
                 let points = price * batch.len() as i32;
@@ -76,7 +91,9 @@ impl Run<'_> {
     }
 
     async fn note(&self, outcomes: &[(&Due, Outcome)]) -> Result<()> {
-        for (due, outcome) in outcomes {
+        for (due, outcome) in
+            outcomes.iter().filter(|(_, outcome)| !matches!(outcome, Outcome::Left))
+        {
             self.reach(Milestone::Tried(due.guid.clone(), matches!(outcome, Outcome::Settled)));
         }
         self.database.note_outcomes(outcomes).await
@@ -93,16 +110,15 @@ impl Run<'_> {
         Ok(Outcome::Settled)
     }
 
-    /// `None` leaves the delivery as it is, for the next run.
-    async fn judge(&self, outcome: Result<Outcome>) -> Result<Option<Outcome>> {
+    async fn judge(&self, outcome: Result<Outcome>) -> Result<Outcome> {
         Ok(match outcome {
-            Ok(outcome) => Some(outcome),
+            Ok(outcome) => outcome,
             Err(error) if matches!(error.code(), Code::BadRequest | Code::BodyTooLarge) => {
                 log::tolerated("delivery_unusable", &error);
-                Some(Outcome::Again)
+                Outcome::Again
             }
             Err(error) => {
-                let outcome = (!ends_a_run(&error)).then_some(Outcome::Again);
+                let outcome = if ends_a_run(&error) { Outcome::Left } else { Outcome::Again };
                 self.fail(error).await?;
                 outcome
             }

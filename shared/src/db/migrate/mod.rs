@@ -56,6 +56,8 @@ const HUBGATES: &[&str] = &[
     "0038_abandoned_leases.sql",
     "0039_doubted_grantors.sql",
     "0040_repositories_changed.sql",
+    "0041_renewal_index.sql",
+    "0042_unfinished_recoveries.sql",
 ];
 
 /// The last migration that this code needs.

@@ -31,6 +31,19 @@ pub(crate) enum Outcome {
     Settled,
     LacksPayload,
     Again,
+    /// As it was, for the next run.
+    Left,
+}
+
+/// Which of the deliveries that are due.
+#[derive(Clone, Copy)]
+pub(crate) enum Which {
+    /// So many of those whose payload may be in the log.
+    Readable(i32),
+    /// So many of the others.
+    LackingPayload(i32),
+    /// One that runs have died over.
+    Suspect,
 }
 
 #[doc(hidden)]
@@ -59,15 +72,17 @@ impl Database {
     pub(crate) async fn due_deliveries(
         &self,
         run: OffsetDateTime,
-        lacks_payload: bool,
-        count: i32,
+        which: Which,
     ) -> Result<Vec<Due>> {
-        let rows = self
-            .call(
-                "select * from hubgate.due_recoveries($1, $2, $3)",
-                &[(&run, Type::TIMESTAMPTZ), (&lacks_payload, Type::BOOL), (&count, Type::INT4)],
-            )
-            .await?;
+        let run = (&run as _, Type::TIMESTAMPTZ);
+        let rows = match which {
+            Which::Suspect => self.call("select * from hubgate.due_suspect($1)", &[run]).await?,
+            Which::Readable(count) | Which::LackingPayload(count) => {
+                let lacks_payload = matches!(which, Which::LackingPayload(_));
+                let sql = "select * from hubgate.due_recoveries($1, $2, $3)";
+                self.call(sql, &[run, (&lacks_payload, Type::BOOL), (&count, Type::INT4)]).await?
+            }
+        };
         let due = |row| {
             Ok(Due {
                 guid: column(row, "guid")?,
@@ -79,11 +94,19 @@ impl Database {
         rows.iter().map(due).collect()
     }
 
+    /// Each counts as unfinished until its outcome is noted.
+    pub(crate) async fn begin_recoveries(&self, batch: &[Due]) -> Result<()> {
+        let guids = Vec::from_iter(batch.iter().map(|due| &due.guid));
+        let sql = "select hubgate.begin_recoveries($1)";
+        self.call(sql, &[(&guids, Type::TEXT_ARRAY)]).await.map(drop)
+    }
+
     pub(crate) async fn note_outcomes(&self, outcomes: &[(&Due, Outcome)]) -> Result<()> {
         let name = |outcome| match outcome {
             Outcome::Settled => "settled",
             Outcome::LacksPayload => "lacks_payload",
             Outcome::Again => "again",
+            Outcome::Left => "left",
         };
         let (guids, names): (Vec<_>, Vec<_>) =
             outcomes.iter().map(|(due, outcome)| (&due.guid, name(*outcome))).unzip();
