@@ -122,7 +122,7 @@ async fn writers_whose_users_overlap_do_not_deadlock() {
         ]
     });
     let send = async |(event, payload): (&str, Value)| {
-        drop(app.delivery(event, payload.to_string()).await.ok())
+        app.delivery(event, payload.to_string()).await.ok();
     };
     stream::iter(events).for_each_concurrent(8, send).await;
     assert_eq!(app.db.count("auth_sessions where admitted_by is not null").await, 0);

@@ -170,10 +170,10 @@ fn on_a_shared_issuer_no_owner_is_a_bad_file_and_a_name_alone_is_warned_of() {
     ] {
         match trusting(issuer, claims) {
             Err(complaint) => {
-                assert!(is_bad && complaint.contains("claims must have"), "{complaint}")
+                assert!(is_bad && complaint.contains("claims must have"), "{complaint}");
             }
             Ok(service) => {
-                assert!(!is_bad && service.warnings[0].contains("claims should have"), "{claims}")
+                assert!(!is_bad && service.warnings[0].contains("claims should have"), "{claims}");
             }
         }
     }

@@ -74,14 +74,15 @@ async fn an_answer_that_is_not_githubs_no_keeps_the_grant() {
 
 #[tokio::test]
 async fn an_event_that_only_casts_doubt_revokes_the_tokens_and_has_github_asked() {
-    let events: [(fn(&mut World), bool); 5] = [
+    type Case = (fn(&mut World), bool);
+    let events: [Case; 5] = [
         (|world| world.delete_team(ACME, "other"), true),
         (|world| world.move_team(ACME, "other", Some("web")), true),
         (|world| world.leave_team(ACME, "other", MEMBER), true),
         (|world| world.leave_team(ACME, "web", MEMBER), false),
         (|world| world.delete_team(ACME, "web"), false),
     ];
-    let trial = async |(event, goes_on): (fn(&mut World), bool)| {
+    let trial = async |(event, goes_on): Case| {
         let (app, earlier) = granted(BY_TEAM).await;
         happen(&app, event).await;
         app.cron("revoke").await.ok();

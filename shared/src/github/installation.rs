@@ -132,7 +132,7 @@ impl App {
             let kept = self.own_token(id).await?;
             match call(kept.token.clone()).await {
                 Err(error) if error.code() == Code::Reauthenticate => {
-                    self.tokens.forget(&id, &kept)
+                    self.tokens.forget(&id, &kept);
                 }
                 outcome => return outcome,
             }

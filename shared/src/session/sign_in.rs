@@ -160,7 +160,7 @@ impl Sessions {
                 return Ok(SignedIn::new(&id, Session::new(hash, row)));
             }
             // The lists changed within the code's minute.
-            Some(_) => drop(self.database.sign_out(hash.as_str(), Some(hash.as_str())).await?),
+            Some(_) => _ = self.database.sign_out(hash.as_str(), Some(hash.as_str())).await?,
             None => {}
         }
         log::event("refused_code", None);
