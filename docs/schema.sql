@@ -2429,7 +2429,7 @@ end $function$;
 alter function hubgate.queue_event owner to hubgate_webhook;
 grant execute on function hubgate.queue_event to hubgate_runtime;
 
-CREATE OR REPLACE FUNCTION hubgate.queue_revocation(p_user bigint, p_held jsonb)
+CREATE OR REPLACE FUNCTION hubgate.queue_revocation(p_user bigint, p_held jsonb, p_may_be_dead boolean)
  RETURNS void
  LANGUAGE plpgsql
  SECURITY DEFINER
@@ -2441,7 +2441,7 @@ begin
   perform hubgate.lock_user(p_user), hubgate.act_as(p_user);
   perform hubgate.hold(p_user, p_held, false);
   update hubgate.held_tokens set revoke_at = now()
-  where id = p_held #>> '{access,iv}' and kind = 'narrowed' and revoke_at is null;
+  where p_may_be_dead and id = p_held #>> '{access,iv}' and kind = 'narrowed' and revoke_at is null;
 end $function$;
 alter function hubgate.queue_revocation owner to hubgate_session;
 grant execute on function hubgate.queue_revocation to hubgate_runtime;

@@ -1,15 +1,15 @@
 -- The queue of tokens to revoke at GitHub. It needs no lease, since revoking twice does no harm.
 
--- For new tokens that nothing came to hold. If they were stored after all, a narrowed token is ended,
--- and a pair is left to its grants.
-create or replace function hubgate.queue_revocation(p_user bigint, p_held jsonb) returns void
-language plpgsql as $$
+-- For new tokens that nothing came to hold. If they were stored after all, they are left alone,
+-- but for a narrowed token that p_may_be_dead.
+create or replace function hubgate.queue_revocation(p_user bigint, p_held jsonb, p_may_be_dead boolean)
+returns void language plpgsql as $$
 begin
   -- The statement that was to store a pair may still be at work.
   perform hubgate.lock_user(p_user), hubgate.act_as(p_user);
   perform hubgate.hold(p_user, p_held, false);
   update hubgate.held_tokens set revoke_at = now()
-  where id = p_held #>> '{access,iv}' and kind = 'narrowed' and revoke_at is null;
+  where p_may_be_dead and id = p_held #>> '{access,iv}' and kind = 'narrowed' and revoke_at is null;
 end $$;
 call hubgate.expose('hubgate.queue_revocation', '{hubgate_runtime}', 'hubgate_session');
 

@@ -93,25 +93,28 @@ impl Unstored {
 
 impl Issued {
     /// Revokes them directly, and queues them if GitHub does not confirm that.
+    ///
+    /// If they were stored after all, grants rest on a pair, and a narrowed token may have been handed
+    /// out. So the database is asked first. If that is away, a narrowed token is revoked anyway.
     async fn discard(self) {
         let (Tokens { database, oauth, .. }, began) = (&self.tokens, Instant::now());
-        // If a pair was stored after all, grants rest on it. Only the database can tell.
-        let mut is_to_revoke = !(self.may_be_stored && matches!(self.held.kind, Kind::Pair));
+        let (mut is_to_revoke, mut is_dead) = (!self.may_be_stored, false);
         loop {
-            if is_to_revoke {
+            if is_to_revoke && !is_dead {
                 match oauth.revoke(&self.access_token).await {
                     Ok(true) if !self.may_be_stored => return,
-                    Ok(_) => is_to_revoke = false,
+                    Ok(_) => is_dead = true,
                     Err(error) => log::tolerated("token_not_revoked", &error),
                 }
             }
-            match database.queue_revocation(self.user, &self.held).await {
+            match database.queue_revocation(self.user, &self.held, is_to_revoke).await {
                 Ok(()) => return,
                 Err(error) if began.elapsed() > KEEP_TRYING => {
                     return log::tolerated("token_not_revoked", &error);
                 }
                 Err(_) => sleep(RETRY).await,
             }
+            is_to_revoke |= !matches!(self.held.kind, Kind::Pair);
         }
     }
 }

@@ -34,9 +34,19 @@ pub(crate) enum Queued {
 
 impl Database {
     /// A pair that is stored already stays as it is.
-    pub(crate) async fn queue_revocation(&self, user: i64, held: &Held) -> Result<()> {
-        let sql = "select hubgate.queue_revocation($1, $2)";
-        self.call(sql, &[(&user, Type::INT8), (&Json(held), Type::JSONB)]).await.map(drop)
+    pub(crate) async fn queue_revocation(
+        &self,
+        user: i64,
+        held: &Held,
+        may_be_dead: bool,
+    ) -> Result<()> {
+        let sql = "select hubgate.queue_revocation($1, $2, $3)";
+        self.call(
+            sql,
+            &[(&user, Type::INT8), (&Json(held), Type::JSONB), (&may_be_dead, Type::BOOL)],
+        )
+        .await
+        .map(drop)
     }
 
     /// None that has been tried since `began_at`.
