@@ -51,6 +51,8 @@ pub(crate) struct Terms {
     pub checks_time: bool,
     /// Whether a server that cannot be reached is tried again, since the caller will not.
     pub waits_for_restart: bool,
+    /// Whether it has megabytes, for which its connection would keep the buffers.
+    pub is_large: bool,
 }
 
 impl Terms {
@@ -68,6 +70,7 @@ impl Terms {
             is_repeatable: true,
             checks_time: false,
             waits_for_restart: false,
+            is_large: false,
         }
     }
 
@@ -270,7 +273,9 @@ impl Call<'_> {
             }
         };
         database.crowd.answered.note();
-        Arc::into_inner(connection).into_iter().for_each(|busy| database.release(busy));
+        if let Some(connection) = Arc::into_inner(connection).filter(|_| !self.terms.is_large) {
+            database.release(connection);
+        }
         Ok(rows)
     }
 

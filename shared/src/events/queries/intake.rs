@@ -65,6 +65,7 @@ impl Database {
             if_running: WHILE_GITHUB_WAITS.max(patience),
             checks_time: true,
             waits_for_restart: true,
+            is_large: !travel.is_zero(),
             ..Terms::within(patience)
         };
         let event: &Parameters<'_> = &[

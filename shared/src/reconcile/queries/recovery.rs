@@ -136,7 +136,11 @@ impl Database {
         }
         let patience = PATIENCE + Duration::from_millis(200) * number.unsigned_abs();
         // An event may have failed because its effect takes longer than GitHub waits.
-        let terms = Terms { if_running: Duration::from_secs(30), ..Terms::within(patience).once() };
+        let terms = Terms {
+            if_running: Duration::from_secs(30),
+            is_large: number > 0,
+            ..Terms::within(patience).once()
+        };
         let rows = self
             .call_on(
                 terms,
