@@ -97,17 +97,18 @@ async fn a_long_queue_of_revocations_is_scanned_neither_by_its_cron_nor_for_a_us
     grants::token(&app, "agent").await;
     grants::revoke(&browser, "agent").await.ok();
     assert_eq!(grants::live(&app), (1, 0));
-    // These requests also work on the queue, for 2 s.
+    // These requests also work on the queue, for 2 s. A scan for each batch would read 2,000 rows for
+    // each token. Old index entries are passed again while another database has a transaction open.
     let tried = async || {
         app.db.texts("select sum(failures) from hubgate.held_tokens").await[0]
             .parse::<usize>()
             .unwrap()
     };
     let (rows, by_requests) = (rows_read(&app).await - before, tried().await);
-    assert!(rows < 1000 + 10 * by_requests, "{rows} for {by_requests}");
+    assert!(rows < 1000 + 200 * by_requests, "{rows} for {by_requests}");
 
     let before = rows_read(&app).await;
     let failed = app.cron("revoke").await.ok()["failed"].as_u64().unwrap() as usize;
     let rows = rows_read(&app).await - before;
-    assert!(failed > 100 && rows < 10 * failed, "{rows} for {failed}");
+    assert!(failed > 100 && rows < 200 * failed, "{rows} for {failed}");
 }

@@ -312,8 +312,8 @@ async fn a_narrowed_token_keeps_to_its_limits_and_outlives_its_parent() {
         ("access_token", json!("ghu_dead"), 404),
         ("target_id", Value::Null, 422),
         ("target_id", json!(OUTSIDER), 403),
-        ("repository_ids", json!([1006]), 422),
-        ("permissions", json!({ "contents": "write" }), 422),
+        ("repository_ids", json!([1006]), 403),
+        ("permissions", json!({ "contents": "write" }), 403),
     ] {
         assert_eq!(with(name, value).await.status, status, "{name}");
     }

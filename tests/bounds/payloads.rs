@@ -54,6 +54,7 @@ async fn the_webhook_stores_and_sends_the_largest_installation_in_256_mb() {
 #[tokio::test]
 async fn no_shape_of_payload_is_built_into_a_tree() {
     let app = App::with_env(env([("EVENTS_ONE_AT_A_TIME", "issue")])).await;
+    app.gateway.memory.store(256, Ordering::Relaxed);
     let _consumer = Consumer::of(&app).await;
     let keys = String::from_iter((0..1_200_000).map(|n| format!(r#""{n}":[0],"#)));
     let team = r#""action":"edited","organization":{"id":7}"#;
@@ -80,7 +81,10 @@ async fn reconcile_stores_the_largest_installation_in_256_mb() {
     let app = App::on(Host::Lambda).await;
     app.gateway.memory.store(256, Ordering::Relaxed);
     app.github.fail("/app/installations/7$", Fault::DOWN);
-    lose_six(&app, "installation", serde_json::from_str(&created()).unwrap());
+    // Written beforehand, since an unoptimized stand-in would not be done in time.
+    let entry = format!(r#"{{"event":"installation","request":{{"payload":{}}}}}"#, created());
+    app.github
+        .fail(&lose_six(&app, "installation", json!({})), Fault::Answer(200, &[], entry.leak()));
     app.cron("reconcile").await;
     assert_eq!(app.db.count("webhook_events").await, 6);
     assert_eq!(app.db.count("installation_repositories").await, REPOSITORIES);

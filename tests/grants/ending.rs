@@ -85,7 +85,14 @@ async fn trial(ending: Ending, stage_at: Stage, is_granting: bool) {
             app.github.fail(call, Fault::AnswerHeld);
             let meanwhile = async {
                 app.github.wait_for(call, calls + 1).await;
-                ended.await;
+                // Whoever ends the grant may then wait for a held answer too.
+                let has_ended = async {
+                    if call == REFRESH {
+                        app.db.wait_for("grants", 0).await;
+                        app.github.heal();
+                    }
+                };
+                tokio::join!(ended, has_ended);
                 app.github.heal();
             };
             tokio::join!(request, meanwhile).0
