@@ -198,6 +198,7 @@ create table hubgate.installation_repositories (
   name text not null,
   full_name text not null,
   private boolean not null,
+  archived boolean not null default false,
   PRIMARY KEY (installation_id, id),
   FOREIGN KEY (installation_id) REFERENCES hubgate.installations(id) ON DELETE CASCADE
 );
@@ -2400,10 +2401,12 @@ begin
     get diagnostics v_removed = row_count;
   end if;
   insert into hubgate.installation_repositories as r
-  select distinct on (id) p_id, id, name, full_name, private
-  from jsonb_populate_recordset(null::hubgate.installation_repositories, p_repositories)
+  select distinct on (id) p_id, id, name, full_name, private, coalesce(archived, (
+    select known.archived from hubgate.installation_repositories known
+    where installation_id = p_id and known.id = given.id), false)
+  from jsonb_populate_recordset(null::hubgate.installation_repositories, p_repositories) given
   on conflict (installation_id, id) do update
-    set name = excluded.name, full_name = excluded.full_name, private = excluded.private
+    set name = excluded.name, full_name = excluded.full_name, private = excluded.private, archived = excluded.archived
   where r is distinct from excluded;
   get diagnostics v_written = row_count;
   update hubgate.installation_sync
@@ -3010,7 +3013,8 @@ begin
   if p_target = 'repository' then
     return query
       select r.id, hashint8(r.id), r.installation_id, json_build_object('id', r.id, 'name', r.name,
-        'full_name', r.full_name, 'owner', json_build_object('login', split_part(r.full_name, '/', 1)))
+        'full_name', r.full_name, 'archived', r.archived,
+        'owner', json_build_object('login', split_part(r.full_name, '/', 1)))
       from hubgate.installation_repositories r
       where hashint8(r.id) between p_from and p_to order by 2 fetch first (p_count) rows with ties;
   else

@@ -8,6 +8,7 @@ const SCHEDULE = /** @type {"push"} */ (/** @type {string} */ ("schedule.stale")
 /** @param {import("probot").Probot} app */
 export default (app) => {
   app.on(SCHEDULE, async (context) => {
+    if (context.payload.repository.archived) return;
     const { issues } = context.octokit.rest;
     const open = await context.octokit.paginate(
       issues.listForRepo,

@@ -78,7 +78,7 @@ async fn each_live_target_gets_one_whatever_the_filter() {
         let expected = json!([
             { "action": "digest", "installation": { "id": 7 }, "account": { "id": 70, "login": "acme", "type": "Organization" } },
             { "action": "stale", "installation": { "id": 7 },
-              "repository": { "id": 1, "name": "r1", "full_name": "acme/r1", "owner": { "login": "acme" } } },
+              "repository": { "id": 1, "name": "r1", "full_name": "acme/r1", "archived": false, "owner": { "login": "acme" } } },
         ]);
         assert_eq!(json!(found), expected);
         assert!(
@@ -284,4 +284,32 @@ async fn with_both_settings_a_webhook_is_answered_after_one_round_trip() {
         app.db.wait_for(crate::events::DELIVERED, sent).await;
     }
     assert_eq!(seen.lock().unwrap()[1] - before, 1);
+}
+
+#[tokio::test]
+async fn an_event_says_whether_its_repository_is_archived() {
+    let app = App::with_env(env([(SETTING, YEARLY)])).await;
+    let consumer = Consumer::of(&app).await;
+    app.github.world().set_archived(1001, true);
+    let installation = app.install(ACME).await;
+    // Only a check finds the first. The short form in a later event does not undo that.
+    app.cron("reconcile").await.ok();
+    for (id, is_archived) in [(1002, true), (1003, true), (1003, false)] {
+        app.github.world().set_archived(id, is_archived);
+        app.github.deliver_all().await;
+    }
+    app.github.world().select(installation, Some([1001, 1002, 1003].into()));
+    app.github.deliver_all().await;
+
+    deliver_all(&app).await;
+    fall_behind(&app, 1.0).await;
+    deliver_all(&app).await;
+    let scheduled = payloads(&consumer).into_iter().filter(|payload| payload["action"] == "stale");
+    let found = scheduled.map(|payload| {
+        format!("{} {}", payload["repository"]["id"], payload["repository"]["archived"])
+    });
+    assert_eq!(
+        Vec::from_iter(found.collect::<BTreeSet<_>>()),
+        ["1001 true", "1002 true", "1003 false"]
+    );
 }

@@ -45,10 +45,12 @@ begin
     get diagnostics v_removed = row_count;
   end if;
   insert into hubgate.installation_repositories as r
-  select distinct on (id) p_id, id, name, full_name, private
-  from jsonb_populate_recordset(null::hubgate.installation_repositories, p_repositories)
+  select distinct on (id) p_id, id, name, full_name, private, coalesce(archived, (
+    select known.archived from hubgate.installation_repositories known
+    where installation_id = p_id and known.id = given.id), false)
+  from jsonb_populate_recordset(null::hubgate.installation_repositories, p_repositories) given
   on conflict (installation_id, id) do update
-    set name = excluded.name, full_name = excluded.full_name, private = excluded.private
+    set name = excluded.name, full_name = excluded.full_name, private = excluded.private, archived = excluded.archived
   where r is distinct from excluded;
   get diagnostics v_written = row_count;
   update hubgate.installation_sync

@@ -12,7 +12,8 @@ begin
   if p_target = 'repository' then
     return query
       select r.id, hashint8(r.id), r.installation_id, json_build_object('id', r.id, 'name', r.name,
-        'full_name', r.full_name, 'owner', json_build_object('login', split_part(r.full_name, '/', 1)))
+        'full_name', r.full_name, 'archived', r.archived,
+        'owner', json_build_object('login', split_part(r.full_name, '/', 1)))
       from hubgate.installation_repositories r
       where hashint8(r.id) between p_from and p_to order by 2 fetch first (p_count) rows with ties;
   else

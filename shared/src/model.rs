@@ -107,6 +107,10 @@ pub struct Repository {
     pub full_name: String,
     /// Whether it is hidden from the public.
     pub private: bool,
+    /// `None` where GitHub gives only its short form.
+    #[schemars(skip)]
+    #[serde(default, skip_serializing)]
+    pub(crate) archived: Option<bool>,
 }
 
 /// A complete list from GitHub, with its age, by which it yields to newer knowledge.

@@ -178,6 +178,14 @@ impl World {
         self.emit_repository(id, json!({ "action": "renamed", "changes": changes }));
     }
 
+    pub fn set_archived(&mut self, id: i64, archived: bool) {
+        self.repositories.entry(id).and_modify(|repository| repository.archived = archived);
+        self.emit_repository(
+            id,
+            json!({ "action": if archived { "archived" } else { "unarchived" } }),
+        );
+    }
+
     /// Only the new owner is told.
     pub fn transfer_repository(&mut self, id: i64, owner: i64) {
         self.remember_name(id);

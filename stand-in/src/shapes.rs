@@ -179,7 +179,7 @@ impl World {
                 teams_url trees_url";
             let counts = "forks forks_count network_count open_issues open_issues_count size \
                 stargazers_count subscribers_count watchers watchers_count";
-            let flags = "archived disabled fork has_discussions has_downloads has_issues \
+            let flags = "disabled fork has_discussions has_downloads has_issues \
                 has_pages has_projects has_wiki is_template";
             padded(
                 json!({ "default_branch": "main", "topics": [] }),
@@ -198,6 +198,7 @@ impl World {
             &[
                 ("owner", self.account_json(repository.owner)),
                 ("description", json!(repository.description)),
+                ("archived", repository.archived.into()),
                 (
                     "url",
                     format!("{}/api/v3/repos/{}", self.origin, self.full_name(repository)).into(),

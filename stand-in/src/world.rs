@@ -103,6 +103,9 @@ pub struct Repository {
     pub name: String,
     pub description: Option<String>,
     pub private: bool,
+    /// Nothing in it can be changed.
+    #[serde(default)]
+    pub archived: bool,
     /// Only the account's owners may read it.
     pub restricted: bool,
     /// For the members who have other than `push`: `pull`, `triage`, `maintain` or `admin`.

@@ -67,11 +67,20 @@ pub(crate) struct RepositoryRow {
     name: String,
     full_name: String,
     private: bool,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    archived: Option<bool>,
 }
 
 impl From<&Repository> for RepositoryRow {
-    fn from(Repository { id, name, full_name, private }: &Repository) -> Self {
-        Self { id: *id, name: storable(name), full_name: storable(full_name), private: *private }
+    fn from(repository: &Repository) -> Self {
+        let Repository { id, private, archived, .. } = *repository;
+        Self {
+            id,
+            name: storable(&repository.name),
+            full_name: storable(&repository.full_name),
+            private,
+            archived,
+        }
     }
 }
 

@@ -149,7 +149,7 @@ fn reader(event: &str, action: &str) -> Option<fn(&str) -> Option<Effect>> {
             let login = at(payload, "/account/login").or_else(|| at(payload, "/account/slug"))?;
             Some(Effect::AccountRenamed { login })
         },
-        ("repository", "renamed" | "privatized" | "publicized") => {
+        ("repository", "renamed" | "privatized" | "publicized" | "archived" | "unarchived") => {
             |payload| at(payload, "/repository").map(Effect::RepositoryChanged)
         }
         ("repository", "transferred") => |payload| {

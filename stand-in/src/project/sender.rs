@@ -43,6 +43,10 @@ impl<'a> Sender<'a> {
         access: Access,
     ) -> Result<(), Refusal> {
         match self {
+            _ if repository.archived && access != Access::Read => {
+                self.require(world, repository, permissions, Access::Read)?;
+                Err(refuse(403, "Repository was archived so is read-only."))
+            }
             Self::App(actor) => {
                 world.enforce_policy(actor, repository.owner)?;
                 world.require(actor, repository, permissions, access != Access::Read)

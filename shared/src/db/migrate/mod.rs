@@ -58,6 +58,7 @@ const HUBGATES: &[&str] = &[
     "0040_repositories_changed.sql",
     "0041_renewal_index.sql",
     "0042_unfinished_recoveries.sql",
+    "0043_archived.sql",
 ];
 
 /// The last migration that this code needs.
