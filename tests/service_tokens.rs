@@ -292,3 +292,34 @@ async fn a_crowd_gets_tokens_or_is_told_how_long_to_wait() {
         assert!(app.github.calls(MINT) <= most_calls);
     }
 }
+
+#[tokio::test]
+async fn a_refused_body_names_its_field_and_no_value() {
+    let app = App::start().await;
+    open(&app).await;
+    let secret = random_hex();
+    for (path, body, expected) in [
+        (INSTALLATION, json!({ "installationId": "1" }), "wrong value in `installationId`"),
+        (
+            INSTALLATION,
+            json!({ "installationId": 1, "repositoryIds": [1, null] }),
+            "wrong value in `repositoryIds`",
+        ),
+        (
+            INSTALLATION,
+            json!({ "installationId": 1, "permissions": { "issues": secret } }),
+            "wrong value in `permissions`",
+        ),
+        (
+            INSTALLATION,
+            json!({ "installationId": 1, "permission": {} }),
+            "unknown field `permission`",
+        ),
+        (INSTALLATION, json!({ &secret: 1 }), "an unknown or mistyped field"),
+        (INSTALLATION, json!({ "<b>": 1 }), "an unknown or mistyped field"),
+        (USER, json!({}), "lacks the field `sessionToken`"),
+    ] {
+        let message = ask(&app, path, &body).await.assert_error(400, "bad_request");
+        assert!(message.contains(expected) && !message.contains(&secret), "{message}");
+    }
+}

@@ -60,12 +60,33 @@ pub(super) fn json_object<'a, T: Deserialize<'a>>(body: &'a [u8]) -> Result<T> {
     // Serde's own message would quote the input.
     serde_json::from_str(text).map_err(|error| {
         let fault = match error.classify() {
-            Category::Data => "has an unknown, repeated, missing or mistyped field",
-            _ => "is not valid JSON",
+            Category::Data => field_at_fault::<T>(text),
+            _ => "is not valid JSON".into(),
         };
         let (line, column) = (error.line(), error.column());
         Error::bad_request(format!("The body {fault} at line {line}, column {column}."))
     })
+}
+
+/// A name is shown only if it is too short and plain to be a secret or markup.
+fn field_at_fault<'a, T: Deserialize<'a>>(text: &'a str) -> String {
+    let mut reader = serde_json::Deserializer::from_str(text);
+    let named = serde_path_to_error::deserialize::<_, T>(&mut reader).err().and_then(|error| {
+        let message = error.inner().to_string();
+        let quoted = |start| Some(message.strip_prefix(start)?.split_once('`')?.0.to_owned());
+        let path = error.path().iter().next().map(ToString::to_string);
+        (quoted("missing field `").map(|name| ("lacks the field", name)))
+            .or_else(|| Some(("repeats the field", quoted("duplicate field `")?)))
+            .or_else(|| Some(("has the unknown field", quoted("unknown field `")?)))
+            .or_else(|| Some(("has a wrong value in", path?)))
+    });
+    let is_plain = |name: &str| {
+        name.len() < 32 && name.bytes().all(|b| b.is_ascii_alphanumeric() || b"_-".contains(&b))
+    };
+    match named {
+        Some((fault, name)) if is_plain(&name) => format!("{fault} `{name}`"),
+        _ => "has an unknown or mistyped field".into(),
+    }
 }
 
 fn is_too_deep(json: &[u8]) -> bool {
