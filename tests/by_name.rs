@@ -88,3 +88,38 @@ async fn a_name_is_found_by_an_index() {
         explain select id from hubgate.installation_repositories where lower(full_name) = lower('a/b'); rollback";
     assert!(db.texts(plan).await.concat().contains("Index Cond: (lower"));
 }
+
+#[tokio::test]
+async fn several_names_of_one_owner_give_one_token_for_just_those() {
+    for webhooks in [Webhooks::Sent, Webhooks::Lost] {
+        let app = App::start().await;
+        app.github.world().webhooks = webhooks;
+        open(&app).await;
+        crate::named_services::deploy(&app).await;
+        app.install(ACME).await;
+        let ask_for = |names: Value| ask(&app, INSTALLATION, &json!({ "repositories": names }));
+        assert_eq!(reach(&app, ask_for(json!(["acme/website", "ACME/api"]))).await, [1001, 1002]);
+        let mints = app.github.calls(MINT);
+        ask_for(json!(["acme/api", "acme/website", "acme/api"])).await.ok();
+        assert_eq!(app.github.calls(MINT), mints);
+
+        // Another repository takes a name that is in the cached token's order.
+        app.github.world().rename_repository(1001, "old");
+        app.github.world().rename_repository(1003, "website");
+        app.github.deliver_all().await;
+        let again = json!({ "repositories": ["acme/api", "acme/website"], "fresh": webhooks == Webhooks::Lost });
+        assert_eq!(reach(&app, ask(&app, INSTALLATION, &again)).await, [1002, 1003]);
+
+        ask_for(json!(["acme/api", "acme/nothing"])).await.assert_error(404, "not_accessible");
+        let many = Vec::from_iter((0..=100).map(|n| format!("acme/{n}")));
+        for names in [json!([]), json!(["acme/api", "globex/reactor"]), json!(["api"]), json!(many)]
+        {
+            let message = ask_for(names).await.assert_error(400, "bad_request");
+            assert!(message.contains("`repositories`"), "{message}");
+        }
+        let beyond = json!({ "repositories": ["acme/api", "acme/website"] });
+        crate::named_services::ask(&app, "nightly", beyond)
+            .await
+            .assert_error(403, "beyond_ceiling");
+    }
+}

@@ -24,14 +24,15 @@ static SERVICES: Dir<'_> = include_services!();
 
 pub type Needs = (Callers, InstallationTokens);
 
-const TARGET: &str = "Give `installationId`, a whole number from 1 up, or else `repository` without `repositoryIds`.";
+const TARGET: &str = "Give `installationId`, a whole number from 1 up, or else `repository` or `repositories` without `repositoryIds`.";
 
 // A misspelt or null field would narrow nothing, and GitHub would grant everything.
 #[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields, rename_all = "camelCase")]
 #[schemars(extend("oneOf" = [
-    { "required": ["installationId"], "properties": { "repository": false } },
-    { "required": ["repository"], "properties": { "installationId": false, "repositoryIds": false } },
+    { "required": ["installationId"], "properties": { "repository": false, "repositories": false } },
+    { "required": ["repository"], "properties": { "installationId": false, "repositoryIds": false, "repositories": false } },
+    { "required": ["repositories"], "properties": { "installationId": false, "repositoryIds": false, "repository": false } },
 ]))]
 struct Body {
     /// The named service that asks. Without it, the bearer must be SERVICE_SECRET.
@@ -51,6 +52,10 @@ struct Body {
         )
     )]
     repository: Option<String>,
+    /// The same for several, which must have one owner.
+    #[serde(default, deserialize_with = "not_null", skip_serializing_if = "Option::is_none")]
+    #[schemars(with = "Vec<String>", length(min = 1, max = 100))]
+    repositories: Option<Vec<String>>,
     #[serde(default, deserialize_with = "not_null", skip_serializing_if = "Option::is_none")]
     #[schemars(with = "Vec<Id>", length(min = 1, max = 500))]
     repository_ids: Option<Vec<Whole>>,
@@ -75,15 +80,22 @@ struct Answer<'a> {
 
 pub async fn handle((callers, tokens): &Needs, request: Request) -> Result<Response> {
     let caller = callers.identify(&request).await?;
-    let Body { installation_id, repository, repository_ids, permissions, fresh, .. } =
-        request.json()?;
-    let target = match (installation_id, repository) {
-        (Some(Whole(id @ 1..)), None) => Target::Installation(id),
-        (None, Some(name)) if repository_ids.is_none() => Target::Repository(name),
-        _ => return Err(Error::bad_request(TARGET)),
-    };
+    let Body {
+        installation_id, repository, repositories, repository_ids, permissions, fresh, ..
+    } = request.json()?;
+    let has_ids = repository_ids.is_some();
     let repository_ids = repository_ids.map(|ids| ids.into_iter().map(|Whole(id)| id).collect());
-    let order = Order::new(&caller, target, &Narrowing::new(repository_ids, permissions)?)?;
+    let asked = Narrowing::new(repository_ids, permissions)?;
+    let order = match (installation_id, repository, repositories) {
+        (Some(Whole(id @ 1..)), None, None) => {
+            Order::new(&caller, Target::Installation(id), &asked)
+        }
+        (None, Some(name), None) if !has_ids => {
+            Order::new(&caller, Target::Repository(name), &asked)
+        }
+        (None, None, Some(names)) if !has_ids => Order::by_names(&caller, names, &asked),
+        _ => Err(Error::bad_request(TARGET)),
+    }?;
     let issued = if fresh { tokens.fresh(&order).await? } else { tokens.shared(&order).await? };
     Response::json(&Answer {
         token: issued.token.expose_secret(),

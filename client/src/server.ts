@@ -7,8 +7,9 @@ import type { Answered, Sent } from "./types.js";
 
 export type InstallationTokenRequest = Pick<Sent<"getInstallationToken">, "permissions" | "fresh"> &
   (
-    | { installationId: number; repositoryIds?: number[]; repository?: never }
-    | { repository: string; installationId?: never; repositoryIds?: never }
+    | { installationId: number; repositoryIds?: number[]; repository?: never; repositories?: never }
+    | { repository: string; installationId?: never; repositoryIds?: never; repositories?: never }
+    | { repositories: string[]; installationId?: never; repositoryIds?: never; repository?: never }
   );
 
 export type UserTokenRequest = Omit<Extract<Sent<"getUserToken">, { userId: number }>, "service">;

@@ -17,7 +17,9 @@ pub(crate) fn check_full_name(text: &str) -> Result<()> {
     };
     match text.split_once('/') {
         Some((owner, name)) if is_name(owner) && is_name(name) => Ok(()),
-        _ => Err(Error::bad_request("`repository` must be OWNER/NAME.")),
+        _ => {
+            Err(Error::bad_request("`repository`, and each of `repositories`, must be OWNER/NAME."))
+        }
     }
 }
 

@@ -2,13 +2,14 @@
 
 use std::sync::Arc;
 
+use futures_util::future::try_join_all;
 use policy::Ids;
 use serde_json::json;
 use time::OffsetDateTime;
 
 use super::fitting::{Source, with_what_fits};
 use super::mint::Mint;
-use super::order::{Order, Target};
+use super::order::{Order, Place};
 use super::queries::tokens::Basis;
 use crate::config::{Load, Problems, Settings};
 use crate::crypto::sha256;
@@ -29,9 +30,9 @@ pub(super) struct Issued {
 }
 
 impl Issued {
-    fn is_for(&self, name: &str) -> bool {
-        let mut names = self.token.repositories.iter().filter_map(|found| found.full_name.as_ref());
-        names.all(|found| found.eq_ignore_ascii_case(name))
+    fn is_for(&self, names: &[String]) -> bool {
+        let mut found = self.token.repositories.iter().filter_map(|found| found.full_name.as_ref());
+        found.all(|found| names.contains(&found.to_ascii_lowercase()))
     }
 }
 
@@ -41,7 +42,7 @@ impl Cached for Issued {
     }
 
     fn bytes(&self) -> usize {
-        self.token.bytes() + 28 * self.listed
+        self.token.bytes() + 28 * self.listed + 256 * self.basis.names.len()
     }
 }
 
@@ -65,20 +66,30 @@ impl Maker {
     /// A fresh one is not for the cache, and ends the use of any that is there.
     pub async fn make(&self, order: &Order<'_>, is_fresh: bool) -> Result<Issued> {
         let make = |id, narrowing| self.make_at(id, narrowing, order, is_fresh);
-        let name = match &order.wish.target {
-            Target::Installation(id) => return make(*id, order.wish.narrowing.clone()).await,
-            Target::Repository(name) => name,
+        let names = match &order.wish.place {
+            Place::Installation(id) => return make(*id, order.wish.narrowing.clone()).await,
+            Place::Named(names) => names,
         };
-        // Our tables may lack a rename or a move, after which the name can be another's.
-        if let Some([installation, id]) = self.database.repository_named(name).await? {
-            match make(installation, order.at(installation, Some(id))?).await {
-                Ok(issued) if !issued.is_for(name) => {}
+        // Our tables may lack a rename or a move, after which a name can be another's.
+        if let Some((installation, ids)) = self.look_up(names).await? {
+            match make(installation, order.at(installation, Some(ids))?).await {
+                Ok(issued) if !issued.is_for(names) => {}
                 Err(error) if matches!(error.code(), Code::BadRequest | Code::NotAccessible) => {}
                 outcome => return outcome,
             }
         }
-        let [installation, id] = self.ask_github(name, order).await?;
-        make(installation, order.at(installation, Some(id))?).await
+        let (installation, ids) = self.ask_github(names, order).await?;
+        make(installation, order.at(installation, Some(ids))?).await
+    }
+
+    /// The installation's id and the repositories', if our tables have them all in one.
+    async fn look_up(&self, names: &[String]) -> Result<Option<(i64, Ids)>> {
+        let places = self.database.repositories_named(names).await?;
+        let installation = places.first().copied().flatten().map(|[installation, _]| installation);
+        let id_there = |place: &Option<[i64; 2]>| {
+            place.filter(|[at, _]| Some(*at) == installation).map(|[_, id]| id)
+        };
+        Ok(installation.zip(places.iter().map(id_there).collect()))
     }
 
     async fn make_at(
@@ -90,30 +101,32 @@ impl Maker {
     ) -> Result<Issued> {
         let service = order.caller.name().unwrap_or_default();
         let key = hex::encode(sha256(&format!("{service}{}", json!([installation, narrowing]))));
-        let basis = Basis { installation, key, name: order.name().map(String::from) };
+        let basis = Basis { installation, key, names: order.names().into() };
         let version = match is_fresh {
             true => self.database.renew_token(&basis.key).await.map(|()| None)?,
             false => self.database.token_version(&basis).await?,
         };
         let listed = narrowing.repository_ids.as_ref().map_or(0, Ids::len);
-        let (mut token, narrowing) = match order.wish.is_flexible && order.name().is_none() {
+        let (mut token, narrowing) = match order.wish.is_flexible && order.names().is_empty() {
             true => self.mint_what_fits(installation, narrowing, order).await?,
             false => (self.mint.token(installation, &narrowing).await?, narrowing),
         };
-        // Only an order by name looks at them, and it has one.
-        token.repositories.truncate(1);
+        // Only an order by name looks at them.
+        token.repositories.truncate(order.names().len());
         token.repositories.shrink_to_fit();
         Ok(Issued { token, narrowing, basis, listed, version })
     }
 
-    /// The installation's id and the repository's. Only a token can ask for the second, so one
+    /// The same from GitHub. Only a token can ask for a repository's id, so one
     /// is made that reads nothing but the metadata of what is within the ceiling.
-    async fn ask_github(&self, name: &str, order: &Order<'_>) -> Result<[i64; 2]> {
-        let installation = self.mint.in_turn(self.app.installation_covering(name)).await?;
+    async fn ask_github(&self, names: &[String], order: &Order<'_>) -> Result<(i64, Ids)> {
+        let installation = self.mint.in_turn(self.app.installation_covering(&names[0])).await?;
         let looking = Narrowing::metadata_of(order.at(installation, None)?.repository_ids);
         let (issued, _) = self.mint_what_fits(installation, looking, order).await?;
-        match self.mint.in_turn(self.app.repository_id(&issued.token, name)).await? {
-            Some(id) => Ok([installation, id]),
+        let ask = |name| self.mint.in_turn(self.app.repository_id(&issued.token, name));
+        let asked = Vec::from_iter(names.iter().map(String::as_str).map(ask));
+        match try_join_all(asked).await?.into_iter().collect() {
+            Some(ids) => Ok((installation, ids)),
             None if order.wish.is_flexible => Err(order.out_of_reach()),
             None => Err(Code::NotAccessible.into()),
         }

@@ -1,5 +1,9 @@
 //! What a caller wants a token for.
 
+use std::collections::BTreeSet;
+
+use policy::Ids;
+
 use super::Caller;
 use crate::github::{Narrowing, check_full_name};
 use crate::{Error, Result};
@@ -14,11 +18,22 @@ pub struct Order<'a> {
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub(super) struct Wish {
     service: Option<String>,
-    pub target: Target,
+    pub place: Place,
     pub narrowing: Narrowing,
     /// Whether its repositories are the ceiling's, of which an installation may have only some.
     pub is_flexible: bool,
 }
+
+/// A [`Target`], or several repositories of one owner.
+#[derive(Clone, PartialEq, Eq, Hash)]
+pub(super) enum Place {
+    Installation(i64),
+    /// Sorted, in lower case, and never none.
+    Named(Vec<String>),
+}
+
+/// Each name that our tables lack costs a call to GitHub.
+const MOST_NAMES: usize = 100;
 
 /// Where a token is to work.
 #[derive(Clone, PartialEq, Eq, Hash)]
@@ -31,44 +46,57 @@ pub enum Target {
 
 impl<'a> Order<'a> {
     /// Refuses what is beyond the ceiling, and a name that is none.
-    pub fn new(caller: &'a Caller<'a>, mut target: Target, asked: &Narrowing) -> Result<Self> {
-        let installation = match &mut target {
-            Target::Installation(id) => Some(*id),
-            Target::Repository(name) => {
-                check_full_name(name)?;
-                name.make_ascii_lowercase();
-                None
-            }
-        };
+    pub fn new(caller: &'a Caller<'a>, target: Target, asked: &Narrowing) -> Result<Self> {
+        match target {
+            Target::Installation(id) => Self::of(caller, Place::Installation(id), asked),
+            Target::Repository(name) => Self::by_names(caller, vec![name], asked),
+        }
+    }
+
+    /// The same for several repositories of one owner, each as `OWNER/NAME`.
+    pub fn by_names(
+        caller: &'a Caller<'a>,
+        mut names: Vec<String>,
+        asked: &Narrowing,
+    ) -> Result<Self> {
+        names.iter().try_for_each(|name| check_full_name(name))?;
+        names.iter_mut().for_each(|name| name.make_ascii_lowercase());
+        names.sort();
+        names.dedup();
+        let owners = BTreeSet::from_iter(names.iter().map(|name| name.split('/').next()));
+        if owners.len() != 1 || names.len() > MOST_NAMES {
+            return Err(Error::bad_request("`repositories` must name 1 to 100, all of one owner."));
+        }
+        Self::of(caller, Place::Named(names), asked)
+    }
+
+    fn of(caller: &'a Caller<'a>, place: Place, asked: &Narrowing) -> Result<Self> {
+        let installation = if let Place::Installation(id) = place { Some(id) } else { None };
         let (service, narrowing) =
             (caller.name().map(String::from), caller.limit(installation, asked)?);
         let is_flexible = narrowing.repository_ids != asked.repository_ids;
-        Ok(Self { caller, wish: Wish { service, target, narrowing, is_flexible } })
+        Ok(Self { caller, wish: Wish { service, place, narrowing, is_flexible } })
     }
 
-    /// The narrowing for the repository that it names, as more is learnt of that.
-    pub(super) fn at(&self, installation: i64, repository: Option<i64>) -> Result<Narrowing> {
-        let asked = Narrowing {
-            repository_ids: repository.map(|id| [id].into()),
-            ..self.wish.narrowing.clone()
-        };
+    /// The narrowing for the repositories that it names, as more is learnt of them.
+    pub(super) fn at(&self, installation: i64, repository_ids: Option<Ids>) -> Result<Narrowing> {
+        let asked = Narrowing { repository_ids, ..self.wish.narrowing.clone() };
         self.caller.limit(Some(installation), &asked).map_err(|_| self.out_of_reach())
     }
 
     /// It tells no id that the caller did not know.
     pub(super) fn out_of_reach(&self) -> Error {
-        match &self.wish.target {
-            Target::Installation(id) => {
-                self.caller.refuse(format!("any repository of installation {id}"))
-            }
-            Target::Repository(name) => self.caller.refuse(format!("the repository {name}")),
-        }
+        self.caller.refuse(match &self.wish.place {
+            Place::Installation(id) => format!("any repository of installation {id}"),
+            Place::Named(names) if names.len() == 1 => format!("the repository {}", names[0]),
+            Place::Named(names) => format!("all of {}", names.join(", ")),
+        })
     }
 
-    pub(super) fn name(&self) -> Option<&str> {
-        match &self.wish.target {
-            Target::Installation(_) => None,
-            Target::Repository(name) => Some(name),
+    pub(super) fn names(&self) -> &[String] {
+        match &self.wish.place {
+            Place::Installation(_) => &[],
+            Place::Named(names) => names,
         }
     }
 }

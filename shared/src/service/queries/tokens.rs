@@ -13,14 +13,14 @@ pub(crate) struct Basis {
     pub installation: i64,
     /// Stands for its installation and narrowing.
     pub key: String,
-    /// The repository's, if it was asked for by that.
-    pub name: Option<String>,
+    /// The repositories', if it was asked for by those.
+    pub names: Vec<String>,
 }
 
 macro_rules! version {
     () => {
         "select hubgate.installation_version($1) || ' ' || hubgate.token_renewal($2)
-           || concat(hubgate.repository_named($3)) as version"
+           || array(select concat(hubgate.repository_named(name)) from unnest($3) name)::text as version"
     };
 }
 
@@ -30,14 +30,18 @@ impl Database {
         let parameters: &Parameters<'_> = &[
             (&basis.installation, Type::INT8),
             (&basis.key, Type::TEXT),
-            (&basis.name, Type::TEXT),
+            (&basis.names, Type::TEXT_ARRAY),
         ];
         column(&self.call_one(version!(), parameters).await?, "version")
     }
 
-    /// Its installation's id and its own.
-    pub(crate) async fn repository_named(&self, name: &str) -> Result<Option<[i64; 2]>> {
-        self.call_json("select to_json(hubgate.repository_named($1))", &[(&name, Type::TEXT)]).await
+    /// For each, its installation's id and its own.
+    pub(crate) async fn repositories_named(
+        &self,
+        names: &[String],
+    ) -> Result<Vec<Option<[i64; 2]>>> {
+        let sql = "select json_agg(to_json(hubgate.repository_named(name))) from unnest($1) name";
+        Ok(self.call_json(sql, &[(&names, Type::TEXT_ARRAY)]).await?.unwrap_or_default())
     }
 
     /// The same of those of these repositories that are known.
@@ -75,7 +79,7 @@ impl Database {
         let parameters: &Parameters<'_> = &[
             (&basis.installation, Type::INT8),
             (&basis.key, Type::TEXT),
-            (&basis.name, Type::TEXT),
+            (&basis.names, Type::TEXT_ARRAY),
             (&version, Type::TEXT),
             (&storable_json(json!(record)), Type::JSONB),
         ];
