@@ -2,13 +2,10 @@
 
 const DAYS = Number(process.env.STALE_DAYS ?? 60);
 
-// Probot's types know only GitHub's events. This one has a repository and an installation, as a push does.
-const SCHEDULE = /** @type {"push"} */ (/** @type {string} */ ("schedule.stale"));
-
-/** @param {import("probot").Probot} app */
+/** @param {import("hubgate/probot").Bot} app */
 export default (app) => {
-  app.on(SCHEDULE, async (context) => {
-    if (context.payload.repository.archived) return;
+  app.on("schedule.stale", async (context) => {
+    if (context.payload.repository?.archived) return;
     const { issues } = context.octokit.rest;
     const open = await context.octokit.paginate(
       issues.listForRepo,

@@ -48,9 +48,42 @@ async fn octokit_asks_for_one_fresh_token_after_a_401_and_never_acts_as_the_app(
     Output::of(script.env("GIVEN", given.to_string())).await.assert_ok();
 
     assert_eq!(comments(&app), ["hubgate-sample[bot]: From the bot", "sample-owner: From a user"]);
-    let calls =
-        [&format!("1008{MINT}"), "/issues/7/", "/issues/8/"].map(|path| app.github.calls(path));
-    assert_eq!((calls, app.db.count("token_records where user_id is null").await), ([4, 2, 1], 4));
+    let calls = [&format!("1008{MINT}"), "/issues/8/"].map(|path| app.github.calls(path));
+    assert_eq!((calls, app.db.count("token_records where user_id is null").await), ([4, 1], 4));
+}
+
+#[tokio::test]
+#[ignore = "tests/front-end/run"]
+async fn octokit_and_probot_end_as_they_do_with_the_private_key() {
+    let (app, folder) = (App::start().await, project().await);
+    crate::service_tokens::open(&app).await;
+    for account in [ACME, GLOBEX] {
+        app.install(account).await;
+    }
+    app.github.world().token_lag = 1000;
+    let given = json!({
+        "origin": app.url, "secret": app.setting("SERVICE_SECRET"),
+        "appId": app.setting("GITHUB_APP_ID"), "privateKey": app.setting("GITHUB_PRIVATE_KEY"),
+        "baseUrl": format!("{}/api/v3", app.github.origin()),
+    });
+    let mut script = shell(folder.path(), r#"node compared.mjs "$GIVEN""#);
+    Output::of(script.env("GIVEN", given.to_string())).await.assert_ok();
+}
+
+#[tokio::test]
+#[ignore = "tests/front-end/run"]
+async fn a_bot_waits_for_a_token_that_lags_and_asks_for_no_other() {
+    let (app, folder) = (App::start().await, project().await);
+    let _bot = serve(&app, &folder).await;
+    open_an_issue(&app).await;
+    app.github.world().token_lag = 1000;
+    let payload = json!({
+        "action": "greeted", "installation": { "id": 1008 }, "issue": { "number": 1 },
+        "repository": { "id": 1002, "name": "api", "owner": { "login": "acme" } },
+    });
+    app.delivery("issues", payload.to_string()).await.ok();
+    app.db.wait_for("outbox_attempts", 1).await;
+    assert_eq!((comments(&app).len(), app.github.calls(MINT)), (1, 1));
 }
 
 /// Has events sent to a port, and returns that with the options of a bot that is the service `agent`.

@@ -1,5 +1,6 @@
 // An auth strategy for Octokit whose tokens come from Hubgate. It imports nothing of Octokit's.
 
+import { despiteLag, isRefusal, lagsUntil } from "./lag.js";
 import {
   HubgateService,
   type InstallationTokenRequest,
@@ -10,8 +11,28 @@ import {
 /** Who asks, and for what: an installation's token, or with `userId` that of a user who granted it. */
 export type HubgateAuthOptions = ServiceOptions & (InstallationTokenRequest | UserTokenRequest);
 
-export type Authentication = { type: "token"; token: string; expiresAt: string | null };
+export type Authentication = {
+  type: "token";
+  tokenType: "installation" | "oauth";
+  token: string;
+  expiresAt: string | null;
+  permissions?: Record<string, string>;
+  installationId?: number;
+  repositoryIds?: number[];
+};
 
+/** What `octokit.auth()` takes, as with `@octokit/auth-app`. */
+export type AuthRequest = Partial<
+  Pick<InstallationTokenRequest, "repositoryIds" | "repository" | "repositories" | "permissions">
+> & {
+  type?: string;
+  installationId?: number | string;
+  /** A new token, which no one else gets. */
+  refresh?: boolean;
+};
+
+type Wanted = InstallationTokenRequest | UserTokenRequest;
+type Held = { authentication: Authentication; lagsUntil: number };
 type Endpoint = { url: string; baseUrl: string; headers: object; data?: unknown };
 type Send = {
   (endpoint: Endpoint): Promise<unknown>;
@@ -27,28 +48,56 @@ const OF_THE_APP =
 
 /** For Octokit's `authStrategy`. Its `auth` is then a {@link HubgateAuthOptions}. */
 export function createHubgateAuth(options: HubgateAuthOptions) {
-  const tokens = new Tokens(options);
+  // The last four are added by Octokit. Any other goes to Hubgate, which refuses a misspelt one.
+  const {
+    origin,
+    service,
+    secret,
+    oidcToken,
+    fetch,
+    request,
+    log,
+    octokit,
+    octokitOptions,
+    ...own
+  } = options as HubgateAuthOptions &
+    Record<"request" | "log" | "octokit" | "octokitOptions", unknown>;
+  const hubgate = new HubgateService(options);
+  const tokens = new Tokens(hubgate, own);
 
-  async function auth({ type = "token" } = {}): Promise<Authentication> {
+  function auth(asked?: AuthRequest): Promise<Authentication>;
+  function auth<Made>(asked: AuthRequest & { factory: (options: never) => Made }): Promise<Made>;
+  async function auth(asked: AuthRequest & { factory?: (options: never) => unknown } = {}) {
+    const { type = "token", refresh, factory, ...further } = asked;
     if (type === "app" || type.startsWith("oauth")) throw notAsTheApp(`auth({ type: "${type}" })`);
-    return tokens.get();
+    if (type !== "token" && type !== "installation") throw new Error(`Invalid auth type: ${type}`);
+    const wanted = within(own, further);
+    if (factory) return factory({ ...options, ...wanted } as never);
+    const isOwn = !refresh && Object.keys(further).length === 0;
+    const source = isOwn
+      ? tokens
+      : new Tokens(hubgate, refresh ? { ...wanted, fresh: true } : wanted);
+    return (await source.get()).authentication;
   }
 
   async function hook(send: Send, route: unknown, parameters?: unknown) {
     const endpoint = send.endpoint.merge(route, parameters);
     const path = endpoint.url.replace(endpoint.baseUrl, "").replace(/\{?\?.*/, "");
     if (OF_THE_APP.test(path)) throw notAsTheApp(path);
-    const sendWith = ({ token }: Authentication) =>
-      send({ ...endpoint, headers: { ...endpoint.headers, authorization: `token ${token}` } });
+    // A stream is used up by the first try.
+    const isStream = Symbol.asyncIterator in Object(endpoint.data);
+    const sendWith = ({ authentication: { token }, lagsUntil }: Held) =>
+      despiteLag(isStream ? 0 : lagsUntil, () =>
+        send({ ...endpoint, headers: { ...endpoint.headers, authorization: `token ${token}` } }),
+      );
 
     const first = await tokens.get();
     try {
       return await sendWith(first);
     } catch (error) {
-      if ((error as { status?: number }).status !== 401) throw error;
+      if (!isRefusal(error) || Date.now() < first.lagsUntil) throw error;
       const second = await tokens.get(first);
-      // A stream has been used up.
-      if (Symbol.asyncIterator in Object(endpoint.data)) throw error;
+      if (isStream) throw error;
       return sendWith(second);
     }
   }
@@ -56,27 +105,46 @@ export function createHubgateAuth(options: HubgateAuthOptions) {
   return Object.assign(auth, { hook });
 }
 
+/** An Octokit's own wish with what one call adds, which may narrow it and never widen it. */
+function within(own: Wanted, further: Omit<AuthRequest, "type" | "refresh">) {
+  const { repositoryIds: ownIds, permissions: ownLevels } = own;
+  const rank = (level?: string) => ["read", "write", "admin"].indexOf(level ?? "");
+  const { repositoryIds = [], permissions = {} } = further;
+  const isWider = {
+    repositoryIds: ownIds && repositoryIds?.some((id) => !ownIds.includes(id)),
+    permissions:
+      ownLevels &&
+      Object.entries(permissions ?? {}).some(
+        ([name, level]) => rank(level) > rank(ownLevels[name]),
+      ),
+    repository: "repository" in own && "repository" in further,
+    repositories: "repositories" in own && "repositories" in further,
+  };
+  const wider = Object.entries(isWider).find(([, isSo]) => isSo)?.[0];
+  if (wider) throw new Error(`auth() cannot go beyond the ${wider} that this Octokit was given.`);
+  return { ...own, ...further } as Wanted;
+}
+
 /** One token at a time, which requests side by side ask for only once. */
 class Tokens {
   readonly #service: HubgateService;
-  readonly #wanted: InstallationTokenRequest | UserTokenRequest;
-  #current?: Authentication;
-  #asking?: Promise<Authentication>;
+  readonly #wanted: Wanted;
+  #current?: Held;
+  #asking?: Promise<Held>;
   #wasRefused = false;
 
-  constructor(options: HubgateAuthOptions) {
-    // The last four are added by Octokit. Any other goes to Hubgate, which refuses a misspelt one.
-    const { origin, service, secret, oidcToken, request, log, octokit, octokitOptions, ...wanted } =
-      options as HubgateAuthOptions &
-        Record<"request" | "log" | "octokit" | "octokitOptions", unknown>;
-    this.#service = new HubgateService(options);
-    this.#wanted = wanted;
+  constructor(service: HubgateService, wanted: Wanted) {
+    this.#service = service;
+    // Octokit also takes an id as text, as it comes from the environment.
+    const id: unknown = wanted.installationId;
+    const isText = typeof id === "string" && /^\d+$/.test(id);
+    this.#wanted = isText ? ({ ...wanted, installationId: Number(id) } as Wanted) : wanted;
   }
 
-  async get(refused?: Authentication) {
+  async get(refused?: Held) {
     if (refused && refused === this.#current) [this.#current, this.#wasRefused] = [undefined, true];
-    const current = this.#current;
-    if (current && !(Date.parse(current.expiresAt ?? "") - Date.now() < MARGIN_MS)) return current;
+    const left = Date.parse(this.#current?.authentication.expiresAt ?? "") - Date.now();
+    if (this.#current && !(left < MARGIN_MS)) return this.#current;
     this.#current = undefined;
     this.#asking ??= this.#ask().finally(() => {
       this.#asking = undefined;
@@ -84,9 +152,14 @@ class Tokens {
     return this.#asking;
   }
 
-  async #ask(): Promise<Authentication> {
+  async #ask(): Promise<Held> {
     const wanted = this.#wasRefused ? { ...this.#wanted, fresh: true } : this.#wanted;
-    if (!("installationId" in wanted || "repository" in wanted)) {
+    if ("repositoryNames" in wanted) {
+      throw new Error(
+        'repositoryNames is not supported. Give repositoryIds, or repositories as ["OWNER/NAME"] in place of installationId.',
+      );
+    }
+    if (!["installationId", "repository", "repositories"].some((name) => name in wanted)) {
       throw notAsTheApp("An Octokit that has no installationId or repository");
     }
     const asked =
@@ -94,10 +167,17 @@ class Tokens {
         ? this.#service.userToken(wanted)
         : this.#service.installationToken(wanted);
     // With no status of its own, or a 404 would be taken for GitHub's answer to the request.
-    const { token, expiresAt } = await asked.catch((cause) => {
+    const { token, expiresAt, permissions } = await asked.catch((cause) => {
       throw new Error(`Hubgate gave no token: ${cause.message}`, { cause });
     });
-    [this.#current, this.#wasRefused] = [{ type: "token", token, expiresAt }, false];
+    const { installationId, repositoryIds } = wanted;
+    const tokenType = "userId" in wanted ? "oauth" : "installation";
+    const told = { token, expiresAt, permissions, installationId, repositoryIds };
+    this.#wasRefused = false;
+    this.#current = {
+      authentication: { type: "token", tokenType, ...told },
+      lagsUntil: lagsUntil(told, wanted),
+    };
     return this.#current;
   }
 }

@@ -15,7 +15,11 @@ export type InstallationTokenRequest = Pick<Sent<"getInstallationToken">, "permi
 export type UserTokenRequest = Omit<Extract<Sent<"getUserToken">, { userId: number }>, "service">;
 
 /** Each may come straight from the environment: one that is needed and missing throws. */
-export type ServiceOptions = { origin: string | undefined } & (
+export type ServiceOptions = {
+  origin: string | undefined;
+  /** Your own, such as one that goes through a proxy. */
+  fetch?: (url: URL, init: RequestInit) => Promise<Response>;
+} & (
   | {
       /** A named service. Without it, the secret is `SERVICE_SECRET`. */
       service?: string;
@@ -35,10 +39,12 @@ export class HubgateService {
   readonly #origin: string;
   readonly #named: { service?: string };
   readonly #bearer: () => string | Promise<string>;
+  readonly #fetch: ServiceOptions["fetch"];
 
-  constructor({ origin, service, secret, oidcToken }: ServiceOptions) {
+  constructor({ origin, service, secret, oidcToken, fetch }: ServiceOptions) {
     const fixed = typeof oidcToken === "function" ? "" : pasted(secret ?? oidcToken);
     this.#origin = pasted(origin);
+    this.#fetch = fetch;
     this.#named = service === undefined ? {} : { service: pasted(service) };
     this.#bearer = typeof oidcToken === "function" ? oidcToken : () => fixed;
     if (!this.#origin || !(fixed || this.#bearer === oidcToken) || (oidcToken && !service)) {
@@ -68,7 +74,7 @@ export class HubgateService {
     // Otherwise fetch would quote it in its error.
     if (/[\0\r\n]/.test(bearer))
       throw new Error("The secret or OIDC token has a line break in it.");
-    const response = await fetch(new URL(path, this.#origin), {
+    const response = await (this.#fetch ?? fetch)(new URL(path, this.#origin), {
       method: "POST",
       headers: { authorization: `Bearer ${bearer}`, "content-type": "application/json" },
       // JSON would drop an undefined narrowing, and the token could then do everything.

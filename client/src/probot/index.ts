@@ -1,4 +1,4 @@
-// Runs an unchanged Probot app behind Hubgate, with neither APP_ID nor PRIVATE_KEY.
+// Runs a Probot app behind Hubgate, with neither APP_ID nor PRIVATE_KEY.
 
 import { createServer, type IncomingMessage, type Server } from "node:http";
 import { type ApplicationFunction, type Options, Probot } from "probot";
@@ -6,6 +6,12 @@ import { pasted } from "../pasted.js";
 import { type RawEvent, type ServiceOptions, verifyEvent } from "../server.js";
 import { octokitOver } from "./auth.js";
 import { Runs } from "./runs.js";
+import { type Bot, withSchedules } from "./schedules.js";
+
+export type { Bot, ScheduleContext, SchedulePayload } from "./schedules.js";
+
+/** Any Probot app is one. */
+export type BotFunction = (app: Bot, options: Parameters<ApplicationFunction>[1]) => unknown;
 
 export type ProbotOptions = ServiceOptions &
   Pick<Options, "baseUrl" | "log" | "logLevel"> & {
@@ -20,7 +26,7 @@ type Answer = [status: number, text: string];
 const LARGEST_EVENT = 25 << 20;
 
 /** A Fetch handler, such as a Next.js route's `POST`. It loads the app at the first request. */
-export function probotRoute(app: ApplicationFunction, options: ProbotOptions) {
+export function probotRoute(app: BotFunction, options: ProbotOptions) {
   let loading: ReturnType<typeof load> | undefined;
   return async (request: Request): Promise<Response> => {
     // The app's own routes need a Node server.
@@ -34,10 +40,7 @@ export function probotRoute(app: ApplicationFunction, options: ProbotOptions) {
 }
 
 /** A Node server that is not yet listening. It takes events at any path, and serves the app's routes. */
-export async function probotServer(
-  app: ApplicationFunction,
-  options: ProbotOptions,
-): Promise<Server> {
+export async function probotServer(app: BotFunction, options: ProbotOptions): Promise<Server> {
   const handlers: Handler[] = [];
   const { receive, log } = await load(app, options, handlers);
   return createServer(async (request, response) => {
@@ -65,7 +68,7 @@ export async function probotServer(
   });
 }
 
-async function load(app: ApplicationFunction, options: ProbotOptions, handlers: Handler[]) {
+async function load(app: BotFunction, options: ProbotOptions, handlers: Handler[]) {
   const { eventsSecret, baseUrl, log, logLevel, ...service } = options;
   const secret = pasted(eventsSecret);
   if (!secret)
@@ -73,7 +76,10 @@ async function load(app: ApplicationFunction, options: ProbotOptions, handlers: 
   const Octokit = octokitOver(service);
   // Probot starts only with a key or a token. This one is never read.
   const probot = new Probot({ githubToken: "none", Octokit, secret, baseUrl, log, logLevel });
-  await probot.load(app, { cwd: process.cwd(), addHandler: (handler) => handlers.push(handler) });
+  await withSchedules(probot).load(app as ApplicationFunction, {
+    cwd: process.cwd(),
+    addHandler: (handler) => handlers.push(handler),
+  });
 
   const runs = new Runs();
   async function receive(request: Request | RawEvent): Promise<Answer> {
