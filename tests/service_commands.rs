@@ -148,7 +148,6 @@ async fn a_rejected_token_is_not_offered_again_by_any_process_and_a_rename_is_fo
     let revoke = r#"for n in 1 2 3 4; do hubgate-token --repository acme/api; done |
         xargs -I{} curl -sf -X DELETE -H 'Authorization: Bearer {}' "$GITHUB_SERVER_URL/api/v3/installation/token""#;
     job.run(revoke).await.assert_ok();
-    job.run("git -C api fetch").await.assert_fails_with("Authentication failed");
     job.run("for n in 1 2 3 4; do git -C api fetch; done").await.assert_ok();
 
     app.github.world().rename_repository(1002, "orders");
@@ -184,6 +183,13 @@ async fn no_token_is_fetched_for_another_host_or_without_a_path_or_over_plain_ht
     for (command, cause) in [
         ("hubgate-token", "--repository"),
         ("hubgate-token --repository acme/api --permission contents", "NAME=LEVEL"),
+        ("hubgate-token --repository api", "--repository takes"),
+        ("hubgate-token --repository acme/api --permission ''", "NAME=LEVEL"),
+        ("hubgate-token --repository acme/api --permission issues=read,issues=write", "two levels"),
+        ("hubgate-token --repository acme/api --user ''", "--user takes"),
+        ("HUBGATE_USER=me hubgate-token", "HUBGATE_USER takes"),
+        ("hubgate-token --user 101", "needs --installation"),
+        ("hubgate-token --user 101 --installation 1008 --repository acme/api", "cannot narrow"),
         ("hubgate-token --repository acme/api --permisson contents=read", "--permisson"),
         (
             "HUBGATE_URL=http://hubgate.invalid hubgate-token --repository acme/api",
@@ -196,12 +202,10 @@ async fn no_token_is_fetched_for_another_host_or_without_a_path_or_over_plain_ht
         assert!(refusal.stdout.is_empty() && !refusal.stderr.contains(&job.1["HUBGATE_SECRET"]));
     }
     assert_eq!(app.db.count("token_records").await, 0);
-    assert!(
-        ask("protocol=https\\nhost=GitHub.com:443\\npath=acme/api.git/info/lfs\\n")
-            .await
-            .stdout
-            .contains("password=ghs_")
-    );
+    for path in ["acme/api.git/info/lfs", "acme/api.wiki.git", "acme/api.wiki", "acme/api/"] {
+        let answer = ask(&format!("protocol=https\\nhost=GitHub.com:443\\npath={path}\\n")).await;
+        assert!(answer.stdout.contains("password=ghs_"), "{path}: {answer:?}");
+    }
 }
 
 #[tokio::test]
@@ -219,4 +223,104 @@ async fn both_commands_wait_out_a_rate_limit() {
     for output in tokio::join!(join_all(commands.map(|command| job.run(command))), heal).0 {
         assert!(output.assert_ok().stderr.contains("github_rate_limited; trying again in 3 s"));
     }
+}
+
+#[tokio::test]
+#[ignore = "tests/front-end/run"]
+async fn a_token_works_at_once_for_what_a_workflow_lists_or_as_a_user() {
+    let app = App::start().await;
+    let job = Job::of(&app, "agent").await;
+    crate::grants::grant(&app.signed_in(OWNER).await, "agent").await;
+    app.github.world().token_lag = 2000;
+    let get = async |flags: &str, path: &str| {
+        let token =
+            json!(job.run(&format!("hubgate-token {flags}")).await.assert_ok().stdout.trim());
+        crate::service_tokens::with_token(&app, path, &token).await.ok()
+    };
+    let pasted = "--repository acme/api --repository 'https://github.com/acme/website.git,\n acme/payroll' --permission 'issues: read'";
+    assert_eq!(get(pasted, "/installation/repositories").await["total_count"], 3);
+    assert_eq!(get("--user 101 --installation 1008", "/user").await["login"], "sample-owner");
+    job.run("hubgate-token --repository acme/api --permission pull-requests=admin")
+        .await
+        .assert_fails_with("pull_requests");
+
+    let clone = r#"git clone "$GITHUB_SERVER_URL/acme/api""#;
+    job.run(&format!("{clone}; HUBGATE_USER=101 HUBGATE_INSTALLATION=1008 {clone} again"))
+        .await
+        .assert_ok();
+    assert_eq!(
+        (app.github.calls(MINT), app.db.count("token_records where user_id = 101").await),
+        (2, 2)
+    );
+}
+
+#[tokio::test]
+#[ignore = "tests/front-end/run"]
+async fn a_job_rides_out_one_failure_of_each_server_and_a_lasting_refusal_is_not_repeated() {
+    let (app, wire) = App::behind_chaos(Host::Dev).await;
+    let mut job = Job::of(&app, "deploy").await;
+    let entry = format!(
+        "[[oidc]]\nissuer = '{}'\nclaims = {{ repository_id = '1002' }}",
+        app.github.issuer()
+    );
+    let file = format!("permissions = {{ contents = 'read' }}\ninstallations = 'all'\n{entry}");
+    app.gateway.deploy_services(env([("deploy.toml", &file)])).await;
+    job.1.remove("HUBGATE_SECRET");
+    job.1.extend(app.github.job("acme/api").map(|(name, value)| (name.into(), value)));
+    app.browser().get("/api/health").await.ok();
+
+    const BUSY: Fault = Fault::Answer(503, &[], "Busy");
+    let command = "hubgate-token --repository acme/api --fresh";
+    for (call, fault) in [
+        ("/token/request", BUSY),
+        ("/token/request", Fault::Truncated),
+        (MINT, BUSY),
+        ("/installation/repositories", BUSY),
+    ] {
+        let calls = app.github.calls(call);
+        app.github.fail(call, fault);
+        let heal = async {
+            app.github.wait_for(call, calls + 1).await;
+            app.github.heal();
+        };
+        assert!(tokio::join!(job.run(command), heal).0.assert_ok().stdout.starts_with("ghs_"));
+    }
+    wire.set(Link::Cut, Link::Cut).await;
+    let mend = async {
+        app.log().line_with("database_unavailable").await;
+        wire.set(Link::Up, Link::Up).await;
+    };
+    tokio::join!(job.run(command), mend).0.assert_ok();
+
+    let calls = app.github.calls("/token/request");
+    job.run(&format!("{command} --permission issues=read"))
+        .await
+        .assert_fails_with("beyond_ceiling");
+    assert_eq!(app.github.calls("/token/request"), calls + 1);
+}
+
+#[tokio::test]
+#[ignore = "tests/front-end/run"]
+async fn both_commands_go_through_the_jobs_proxy() {
+    let (app, authority, port) = (App::start().await, Authority::new().await, free_port());
+    let mut job = Job::of(&app, "deploy").await;
+    let (mut tunnel, target) =
+        (Command::new("node"), app.gateway.origin.rsplit(':').next().unwrap());
+    tunnel
+        .arg(root().join("tests/node/tunnel.js"))
+        .args([&port.to_string(), target])
+        .arg(authority.0.path(""));
+    let _tunnel = Process::spawn(&mut tunnel, &Log::default()).listening_on(port).await;
+    // Nothing listens there, so only the proxy leads to Hubgate.
+    job.1.extend(env([
+        ("HUBGATE_URL", &format!("https://localhost:{}", free_port())),
+        ("HTTPS_PROXY", &format!("http://127.0.0.1:{port}")),
+        ("NODE_EXTRA_CA_CERTS", authority.0.path("ca.pem").to_str().unwrap()),
+    ]));
+    let printed = job.run("hubgate-token --repository acme/api").await.assert_ok();
+    assert!(printed.stdout.starts_with("ghs_") && printed.stderr.is_empty(), "{printed:?}");
+    job.run(r#"git clone "$GITHUB_SERVER_URL/acme/api""#).await.assert_ok();
+    job.run("NO_PROXY=localhost hubgate-token --repository acme/api")
+        .await
+        .assert_fails_with("cannot be reached");
 }

@@ -1,33 +1,31 @@
-// What both commands share: who this job is, by its environment, and asking for its token.
+// What both commands share: who this job is, by its environment, and telling it of a failure.
 
-import { setTimeout as sleep } from "node:timers/promises";
 import { HubgateError } from "../client.js";
 import { pasted } from "../pasted.js";
-import { HubgateService, type InstallationTokenRequest } from "../server.js";
-
-const PATIENCE_MS = 30 * 60_000;
+import { HubgateService } from "../server.js";
+import { patiently as fetch } from "./network.js";
 
 export const setting = (name: string) => pasted(process.env[name]);
 
-/** The origin in a setting, if secrets may go there. */
-export function secureOrigin(name: string, usual = "") {
+/** The URL in a setting, if secrets may go there. */
+export function secureUrl(name: string, usual = "") {
   const text = setting(name) || usual;
   const url = URL.canParse(text) ? new URL(text) : undefined;
   const isLoopback = /^(localhost|127(\.\d+){3}|\[::1\])$/.test(url?.hostname ?? "");
-  if (url?.protocol === "https:" || (url?.protocol === "http:" && isLoopback)) return url.origin;
+  if (url?.protocol === "https:" || (url?.protocol === "http:" && isLoopback)) return url;
   throw new Error(
     `${name} must be a URL that starts with https://, or with http:// for localhost.`,
   );
 }
 
 export function service() {
-  const origin = secureOrigin("HUBGATE_URL");
+  const { origin } = secureUrl("HUBGATE_URL");
   const [service, secret] = [setting("HUBGATE_SERVICE"), setting("HUBGATE_SECRET")];
-  if (secret) return new HubgateService({ origin, service: service || undefined, secret });
+  if (secret) return new HubgateService({ origin, service: service || undefined, secret, fetch });
   if (!service) throw new Error("Set HUBGATE_SERVICE to the name of a service.");
   const oidcToken =
     fromActions(setting("HUBGATE_AUDIENCE") || origin) ?? setting("VERCEL_OIDC_TOKEN");
-  if (oidcToken) return new HubgateService({ origin, service, oidcToken });
+  if (oidcToken) return new HubgateService({ origin, service, oidcToken, fetch });
   throw new Error(
     "Set HUBGATE_SECRET, or run where there is an OIDC token. In GitHub Actions, the job needs `permissions: id-token: write`.",
   );
@@ -39,39 +37,13 @@ function fromActions(audience: string) {
   const headers = { authorization: `Bearer ${setting("ACTIONS_ID_TOKEN_REQUEST_TOKEN")}` };
   if (!url) return;
   return async (): Promise<string> => {
-    const options = { headers, redirect: "manual", signal: AbortSignal.timeout(30_000) } as const;
-    const response = await fetch(`${url}&audience=${encodeURIComponent(audience)}`, options);
+    const response = await fetch(new URL(`${url}&audience=${encodeURIComponent(audience)}`), {
+      headers,
+    });
     const answer = await response.json().catch(() => undefined);
     if (response.ok && typeof answer?.value === "string") return answer.value;
     throw new Error(`GitHub Actions gave no OIDC token: it answered ${response.status}.`);
   };
-}
-
-/** From the values of `--permission`. */
-export function narrowing(pairs: string[] = []): Pick<InstallationTokenRequest, "permissions"> {
-  const entries = pairs.map((pair) => {
-    const [, name, level] = /^(\w+)=(read|write|admin)$/.exec(pair) ?? [];
-    if (!name) throw new Error("--permission takes NAME=LEVEL, such as contents=read.");
-    return [name, level];
-  });
-  return entries.length > 0 ? { permissions: Object.fromEntries(entries) } : {};
-}
-
-/** Waits out a rate limit, which a large matrix of jobs will meet. */
-export async function token(request: InstallationTokenRequest) {
-  const [hubgate, deadline] = [service(), Date.now() + PATIENCE_MS];
-  for (;;) {
-    try {
-      return await hubgate.installationToken(request);
-    } catch (error) {
-      if (!(error instanceof HubgateError && error.status === 429)) throw error;
-      // Up to a quarter longer, so that the jobs do not all come back at once.
-      const seconds = (error.retryAfter ?? 60) * (1 + Math.random() / 4);
-      if (Date.now() + seconds * 1000 > deadline) throw error;
-      console.error(`hubgate: ${error.code}; trying again in ${Math.ceil(seconds)} s.`);
-      await sleep(seconds * 1000);
-    }
-  }
 }
 
 /** On one line, so that a message can pose neither as a command to Actions nor to a terminal. */
