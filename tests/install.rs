@@ -233,3 +233,19 @@ async fn on_github_com_a_user_with_an_installation_is_asked_for_which_account() 
         assert!(page(browser, query).await.starts_with(&expected), "{expected}");
     }
 }
+
+#[tokio::test]
+async fn the_stand_ins_page_has_a_stranger_sign_in_and_shows_todays_choice() {
+    let app = App::start().await;
+    app.github.world().install(OWNER, ACME, Some([1002].into()));
+    let browser = app.signed_in(OWNER).await;
+    browser.forget("stand_in_user");
+    let page = browser.get("/api/install/start").await.location();
+    assert!(browser.get(&page).await.body.contains("Continue as sample-owner"));
+    assert_eq!(
+        browser.post(&page, format!("user={OWNER}")).await.location().trim_end_matches('&'),
+        page
+    );
+    let form = browser.get(&page).await.body;
+    assert!(form.contains("value=1002 checked") && form.matches(" checked").count() == 1, "{form}");
+}

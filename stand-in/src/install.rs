@@ -4,8 +4,8 @@ use std::collections::BTreeSet;
 
 use cookie::Cookie;
 
-use super::call::{Answer, Call, not_found, redirect, refuse, web_page};
-use super::oauth::USER_COOKIE;
+use super::call::{Answer, Call, not_found, redirect, web_page};
+use super::oauth::{USER_COOKIE, signed_in_as, user_buttons};
 use super::{Account, World};
 use hubgate_local::html::escape;
 
@@ -17,7 +17,7 @@ pub fn page(world: &mut World, call: &Call, slug: &str) -> Answer {
     let user =
         cookies.find(|cookie| cookie.name() == USER_COOKIE).and_then(|c| c.value().parse().ok());
     let user = user.filter(|id| world.accounts.contains_key(id));
-    let user = user.ok_or_else(|| refuse(401, "Sign in to the stand-in first"))?;
+    let Some(user) = user else { return sign_in(world, call) };
     if call.method() == "POST" {
         return submit(world, call, user);
     }
@@ -31,16 +31,42 @@ pub fn page(world: &mut World, call: &Call, slug: &str) -> Answer {
     Ok(web_page(&format!("Install {slug}"), &forms))
 }
 
+/// As on GitHub, someone who is signed out comes back to this page afterwards.
+fn sign_in(world: &World, call: &Call) -> Answer {
+    match call
+        .form("user")
+        .and_then(|id| id.parse().ok())
+        .filter(|id| world.accounts.contains_key(id))
+    {
+        Some(user) => {
+            let page = format!("{}{}?{}", call.origin, call.path(), call.query_text());
+            Ok(signed_in_as(redirect(&page, &[])?, user))
+        }
+        None => Ok(web_page("Sign in", &user_buttons(world))),
+    }
+}
+
 fn form(world: &World, user: i64, account: &Account) -> String {
     let (id, login) = (account.id, escape(&account.login));
     let fields = if world.owns(user, id) {
         let repositories = world.repositories.values().filter(|repository| repository.owner == id);
+        let today = world.installation_on(id).map(|installation| &installation.selected);
         let boxes = repositories.map(|repository| {
             let (id, name) = (repository.id, escape(&repository.name));
-            format!("<label><input type=checkbox name=repository value={id}> {name}</label>")
+            let is_chosen =
+                today.is_some_and(|chosen| chosen.as_ref().is_some_and(|ids| ids.contains(&id)));
+            let checked = if is_chosen { " checked" } else { "" };
+            format!(
+                "<label><input type=checkbox name=repository value={id}{checked}> {name}</label>"
+            )
         });
+        let state = match today {
+            Some(Some(_)) => "It is installed on those that are ticked. ",
+            Some(None) => "It is installed on all. ",
+            None => "",
+        };
         format!(
-            "<p>Tick some repositories, or none for all.</p>{}\
+            "<p>{state}Tick some repositories, or none for all.</p>{}\
              <p><button name=account value={id}>Install on {login}</button>",
             boxes.collect::<String>()
         )

@@ -14,7 +14,7 @@ use super::call::{
 };
 use super::shapes::timestamp;
 use super::world::{Code, Grant, now, now_ms, random_text};
-use super::{Kind, World};
+use super::{Account, Kind, World};
 use hubgate_local::html::escape;
 
 /// Who is signed in to the stand-in's own pages.
@@ -22,17 +22,24 @@ pub const USER_COOKIE: &str = "stand_in_user";
 
 pub fn authorize_page(world: &World, call: &Call) -> Answer {
     check_request(world, call)?;
-    let users = world.accounts.values().filter(|account| account.kind == Kind::User);
-    let buttons = users.map(|user| {
-        let login = escape(&user.login);
-        format!(
-            "<form method=post><button name=user value={}>Continue as {login}</button></form>",
-            user.id
-        )
-    });
     let cancel = "<form method=post><button>Cancel</button></form>";
     let title = format!("Authorize {}", world.app()?.slug);
-    Ok(web_page(&title, &(buttons.collect::<String>() + cancel)))
+    Ok(web_page(&title, &(user_buttons(world) + cancel)))
+}
+
+pub fn user_buttons(world: &World) -> String {
+    let users = world.accounts.values().filter(|account| account.kind == Kind::User);
+    let button = |user: &Account| {
+        let (id, login) = (user.id, escape(&user.login));
+        format!(
+            "<form method=post><button name=user value={id}>Continue as {login}</button></form>"
+        )
+    };
+    users.map(button).collect()
+}
+
+pub fn signed_in_as(response: Response<Bytes>, user: i64) -> Response<Bytes> {
+    with_header(response, SET_COOKIE, &format!("{USER_COOKIE}={user}; Path=/; HttpOnly"))
 }
 
 pub fn authorize(world: &mut World, call: &Call) -> Answer {
@@ -48,7 +55,7 @@ pub fn authorize(world: &mut World, call: &Call) -> Answer {
     let code = world.new_code(user, call.query("code_challenge"), &callback);
     let issuer = format!("{}/login/oauth", call.origin);
     let response = redirect(&callback, &[("code", Some(code)), ("iss", Some(issuer)), state])?;
-    Ok(with_header(response, SET_COOKIE, &format!("{USER_COOKIE}={user}; Path=/; HttpOnly")))
+    Ok(signed_in_as(response, user))
 }
 
 /// Returns the callback URL.
