@@ -46,14 +46,18 @@ pub async fn handle(
         let exchange = exchange(needs, &request, &verifier);
         return Ok(consent.finish(&request, &granting, exchange).await?.redirect());
     }
-    let flow = flows.finish_sign_in(&request);
-    check_refusal(&request)?;
+    sign_in(needs, &request).await.inspect_err(|_| flows.keep_return_to(&request))
+}
+
+async fn sign_in(needs: &Needs, request: &Request) -> Result<Response> {
+    let (flows, _, tokens, ..) = needs;
+    let flow = flows.finish_sign_in(request);
+    check_refusal(request)?;
     let flow = flow?;
-    let (id, session) =
-        tokens.begin(&request, admit(needs, &request, &flow.verifier).await?).await?;
+    let (id, session) = tokens.begin(request, admit(needs, request, &flow.verifier).await?).await?;
     match flow.mode {
         Mode::Web => {
-            id.set_cookie(&request);
+            id.set_cookie(request);
             Ok(flow.return_to.redirect())
         }
         Mode::Mobile => Response::json(&SignedIn::new(&id, session)),

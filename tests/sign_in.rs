@@ -256,3 +256,18 @@ async fn a_pages_background_requests_begin_no_flow_and_spoil_none() {
     }
     browser.get(&callback).await.assert_goes_to("/account");
 }
+
+#[tokio::test]
+async fn a_sign_in_that_fails_keeps_its_return_to_for_the_next_try_alone() {
+    let app = App::start().await;
+    for (next_try, ends_at) in [("", "/deep?a=1#b"), ("returnTo=/other", "/other")] {
+        let browser = app.browser();
+        let callback = browser.begin_sign_in("returnTo=/deep%3Fa%3D1%23b", 0).await;
+        browser.get(&callback).await.assert_goes_to("/account?authError=access_denied");
+        app.github.fail("access_token", Fault::DOWN);
+        browser.sign_in(OWNER).await.assert_goes_to("/account?authError=github_unavailable");
+        app.github.heal();
+        browser.get(&browser.begin_sign_in(next_try, OWNER).await).await.assert_goes_to(ends_at);
+        browser.sign_in(OWNER).await.assert_goes_to("/account");
+    }
+}

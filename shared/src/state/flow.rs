@@ -12,11 +12,13 @@ use super::token::LIFETIME_SECONDS;
 use super::{Claims, Handoff, Mode, Purpose, ReturnTo, StateKey, Verified};
 use crate::config::{Load, Problems, Settings};
 use crate::crypto::{random_text, same_secret, sha256};
-use crate::http::Request;
+use crate::http::{ACCOUNT_PAGE, Request};
 use crate::{Code, Result};
 
 const SIGN_IN_COOKIE: &str = "gh_auth_csrf";
 const INSTALL_COOKIE: &str = "gh_install_csrf";
+/// Where a sign-in that failed was to lead.
+const RETURN_COOKIE: &str = "gh_auth_return";
 
 const GRANT_COOKIE: &str = "gh_grant_csrf";
 /// Unfinished flows of one kind in one browser. All kinds together stay under 2 KiB.
@@ -124,6 +126,18 @@ impl Flows {
         Ok(Some((grant, take_verifier(request, GRANT_COOKIE, &csrf, expired)?)))
     }
 
+    /// After a sign-in has failed, lets the next that names no `returnTo` lead where this one was to.
+    #[doc(hidden)]
+    pub fn keep_return_to(&self, request: &Request) {
+        let state = request.query("state").and_then(|state| self.0.verify(state, now()).ok());
+        let return_to = state.map(|state| state.claims.return_to);
+        // A browser drops a cookie of over 4 KB.
+        if let Some(text) = return_to.filter(|text| text != ACCOUNT_PAGE && text.len() <= 2048) {
+            let (name, value) = (return_cookie(request), BASE64_URL_SAFE_NO_PAD.encode(text));
+            request.set_cookie(&name, &value, Duration::seconds(LIFETIME_SECONDS));
+        }
+    }
+
     fn other_claims(&self, request: &Request) -> Option<(OtherClaims, bool)> {
         self.0.verify_any(request.query("state")?, now()).ok()
     }
@@ -168,7 +182,9 @@ impl Flows {
     }
 
     fn begin(&self, request: &Request, kind: &str, purpose: Purpose, kept: &str) -> Result<String> {
-        let return_to = ReturnTo::new(request.site(), request.query("returnTo")).as_str().into();
+        let earlier = (kind == SIGN_IN_COOKIE).then(|| take_return_to(request)).flatten();
+        let asked = request.query("returnTo").or(earlier.as_deref());
+        let return_to = ReturnTo::new(request.site(), asked).as_str().into();
         self.0.sign(&Claims { purpose, csrf: set_cookie(request, kind, kept), return_to }, now())
     }
 }
@@ -189,6 +205,17 @@ fn set_cookie(request: &Request, kind: &str, kept: &str) -> String {
         Duration::seconds(LIFETIME_SECONDS),
     );
     csrf
+}
+
+fn return_cookie(request: &Request) -> String {
+    cookie_name(request, RETURN_COOKIE, "to")
+}
+
+fn take_return_to(request: &Request) -> Option<String> {
+    let name = return_cookie(request);
+    let (_, value) = request.cookies().find(|(found, _)| *found == name)?;
+    request.clear_cookie(&name);
+    String::from_utf8(BASE64_URL_SAFE_NO_PAD.decode(value).ok()?).ok()
 }
 
 fn now() -> i64 {
