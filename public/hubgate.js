@@ -32,6 +32,10 @@ export const OPERATIONS = /** @type {const} */ ({
  * @typedef {import("../client/src/types.js").Answer<Result>} Answer
  */
 
+/** For what Hubgate answers by itself within 5 s, and for what may take it 28 s. */
+const [QUICK_MS, SLOW_MS] = [8000, 30_000];
+const RETURNS = ["focus", "online", "visibilitychange"];
+
 /** Any answer but a success. */
 export class HubgateError extends Error {
   /**
@@ -55,6 +59,8 @@ export class Hubgate {
   #origin;
   #sessionToken;
   #fetch;
+  /** @type {number | undefined} */
+  #userId;
 
   /**
    * @param {object} [options]
@@ -62,8 +68,11 @@ export class Hubgate {
    *   links are paths, and so the same on a server as in the browser.
    * @param {string} [options.sessionToken] A session id to send instead of the cookie.
    * @param {(url: string, init: RequestInit) => Promise<Response>} [options.fetch] Your own.
+   * @param {number} [options.userId] Whom the page shows; by default whom `session()` last gave.
+   *   Signing out and changing a grant then fail with `other_user` if another has signed in.
    */
-  constructor({ origin = ownOrigin(), sessionToken, fetch } = {}) {
+  constructor({ origin = ownOrigin(), sessionToken, fetch, userId } = {}) {
+    this.#userId = userId;
     this.#origin = origin.trim().replace(/(\/\/[^/?#]+).*/, "$1");
     this.#sessionToken = sessionToken;
     this.#fetch = fetch;
@@ -75,7 +84,30 @@ export class Hubgate {
    * @returns {Promise<Session | null>}
    */
   async session() {
-    return (await this.#call("/api/auth/session")).session;
+    const { session } = await this.#call("/api/auth/session");
+    if (session?.user.id !== this.#userId) {
+      this.#userId = session?.user.id;
+      if (session && !this.#sessionToken) tellOtherTabs(this.#userId);
+    }
+    return session;
+  }
+
+  /**
+   * Calls `listener` whenever someone else may be signed in, or no one: when another tab says so, and
+   * when this one comes back. Returns a function that stops it.
+   *
+   * @param {(isCertain: boolean) => void} listener
+   */
+  watch(listener) {
+    // Neither jsdom nor React Native has all of these.
+    const channel = globalThis.BroadcastChannel && new BroadcastChannel("hubgate");
+    if (channel) channel.onmessage = ({ data }) => data === this.#userId || listener(true);
+    const onReturn = () => globalThis.document?.hidden || listener(false);
+    for (const type of RETURNS) globalThis.addEventListener?.(type, onReturn);
+    return () => {
+      channel?.close();
+      for (const type of RETURNS) globalThis.removeEventListener?.(type, onReturn);
+    };
   }
 
   /**
@@ -108,13 +140,9 @@ export class Hubgate {
    * @param {{ sessionId?: string, everywhere?: boolean }} [which]
    */
   async signOut({ sessionId, everywhere } = {}) {
-    await this.#call("/api/auth/logout", {}, { sessionId, everywhere });
-    // For `useSession`, in every tab.
-    if (globalThis.location && globalThis.BroadcastChannel) {
-      const channel = new BroadcastChannel("hubgate");
-      channel.postMessage("sign-out");
-      channel.close();
-    }
+    await this.#call("/api/auth/logout", {}, { sessionId, everywhere, userId: this.#userId });
+    if (everywhere || !sessionId) this.#userId = undefined;
+    tellOtherTabs("sign-out");
   }
 
   /** @param {{ returnTo?: string, targetId?: number }} [options] */
@@ -183,12 +211,13 @@ export class Hubgate {
    * @returns {Promise<string>}
    */
   async grantUrl(service, { version, returnTo } = {}) {
-    return (await this.#call("/api/auth/grants", {}, { service, version, returnTo })).url;
+    const body = { service, version, returnTo, userId: this.#userId };
+    return (await this.#call("/api/auth/grants", {}, body)).url;
   }
 
   /** @param {string} service */
   async revokeGrant(service) {
-    await this.#call("/api/auth/grants", {}, { service, revoke: true });
+    await this.#call("/api/auth/grants", {}, { service, revoke: true, userId: this.#userId });
   }
 
   /**
@@ -253,8 +282,25 @@ export class Hubgate {
    * @param {string} path
    * @param {Record<string, string | number | undefined>} [query]
    * @param {object} [body]
+   * @returns {Promise<Awaited<ReturnType<Response["json"]>>>}
    */
-  async #call(path, query, body) {
+  #call(path, query, body) {
+    const limit = path.startsWith("/api/auth/") && !body ? QUICK_MS : SLOW_MS;
+    // No AbortSignal, since Node's fetch refuses jsdom's.
+    return new Promise((resolve, reject) => {
+      const timer = setTimeout(() => reject(new Error("Hubgate did not answer in time.")), limit);
+      this.#send(path, query, body)
+        .then(resolve, reject)
+        .finally(() => clearTimeout(timer));
+    });
+  }
+
+  /**
+   * @param {string} path
+   * @param {Record<string, string | number | undefined>} [query]
+   * @param {object} [body]
+   */
+  async #send(path, query, body) {
     if (!this.#origin && !ownOrigin()) {
       throw new Error("Outside a browser, say where Hubgate is: new Hubgate({ origin }).");
     }
@@ -272,6 +318,15 @@ export class Hubgate {
     const answer = await response.json().catch(() => undefined);
     if (!response.ok || !answer) throw new HubgateError(response, answer);
     return answer;
+  }
+}
+
+/** @param {unknown} news A user's id, or that someone has signed out. */
+function tellOtherTabs(news) {
+  if (globalThis.location && globalThis.BroadcastChannel) {
+    const channel = new BroadcastChannel("hubgate");
+    channel.postMessage(news);
+    channel.close();
   }
 }
 

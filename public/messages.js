@@ -14,6 +14,8 @@ const MESSAGES = new Map(
     unverified_email: "Verify your primary e-mail address on GitHub, then sign in again.",
     unauthenticated: "Your session has ended. Please sign in.",
     reauthenticate: "GitHub has withdrawn this session's access. Please sign in again.",
+    other_user:
+      "Someone else has signed in here since you opened the page, so nothing was changed.",
     session_corrupt: "This session can no longer be read. Sign out, and then in again.",
     session_mismatch: "Your session changed during the install. Please start it again.",
     not_accessible: "That installation is suspended, gone, or not one that you can access.",

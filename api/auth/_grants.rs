@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 use shared::grants::{Consent, Grant};
 use shared::http::docs::{Credential, Done};
 use shared::http::{Docs, Request, Response, Route};
+use shared::session::Tokens;
 use shared::{Code, Result};
 
 pub const ROUTE: Route = Route::post("/api/auth/grants", 16 << 10)
@@ -27,6 +28,8 @@ struct Body {
     version: Option<String>,
     /// Where the browser goes after GitHub.
     return_to: Option<String>,
+    /// The user whom the page shows. If the session is another's, nothing changes.
+    user_id: Option<i64>,
 }
 
 #[derive(JsonSchema, Serialize)]
@@ -40,11 +43,12 @@ struct Begun {
     url: String,
 }
 
-pub async fn handle(consent: &Consent, request: Request) -> Result<Response> {
+pub async fn handle((consent, tokens): &(Consent, Tokens), request: Request) -> Result<Response> {
     if request.method() == "GET" {
         return Response::json(&Listed { grants: consent.list(&request).await? });
     }
-    let Body { service, revoke, version, return_to } = request.json()?;
+    let Body { service, revoke, version, return_to, user_id } = request.json()?;
+    tokens.expect_user(&request, user_id).await?;
     if revoke {
         return consent.revoke(&request, &service).await.map(|()| Response::ok());
     }
@@ -65,7 +69,7 @@ pub fn describe() -> Docs {
             .needs(Credential::Session)
             .body::<Body>()
             .answers::<Changed>("For a granting, where to send the browser.")
-            .fails(&[Code::NotFound]);
+            .fails(&[Code::NotFound, Code::OtherUser]);
     Docs::new("listGrants", "The services that may act as the user, or could")
         .needs(Credential::Session)
         .answers::<Listed>("By name.")

@@ -16,6 +16,8 @@ struct Body {
     everywhere: bool,
     #[schemars(with = "Option<Hex64>")]
     session_id: Option<String>,
+    /// The user whom the page shows. If the session is another's, nothing changes.
+    user_id: Option<i64>,
 }
 
 pub async fn handle(tokens: &Tokens, request: Request) -> Result<Response> {
@@ -30,6 +32,7 @@ pub async fn handle(tokens: &Tokens, request: Request) -> Result<Response> {
         (false, Some(handle)) => SignOut::One(handle),
         (false, None) => SignOut::Here,
     };
+    tokens.expect_user(&request, body.user_id).await?;
     tokens.sign_out(&request, which).await?;
     Ok(Response::ok())
 }
@@ -39,7 +42,7 @@ pub fn describe() -> Docs {
         .needs(Credential::MaybeSession)
         .optional_body::<Body>()
         .answers::<Done>("Done.")
-        .fails(&[Code::Unauthenticated])
+        .fails(&[Code::Unauthenticated, Code::OtherUser])
 }
 
 // Written by `hubgate generate` from the routes that name this function.

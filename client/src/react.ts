@@ -18,12 +18,11 @@ export type SessionState = State & {
   signOut: Hubgate["signOut"];
 };
 
-const RETURNS = ["focus", "online", "visibilitychange"];
-
 /** One origin's session, for every component that shows it. */
-function createStore(hubgate: Hubgate) {
+function createStore(hubgate: Hubgate, usesCookie: boolean) {
   const listeners = new Set<() => void>();
   let [asked, isAsking] = [0, false];
+  let firstUser: number | undefined;
   let stopWatching: (() => void) | undefined;
 
   const actions = {
@@ -40,43 +39,36 @@ function createStore(hubgate: Hubgate) {
       // An answer from before a sign-out must not undo it.
       if (turn !== asked) return;
       isAsking = false;
+      firstUser ??= next.session?.user.id;
+      // The page has the first user's data, which must not stand under another's name.
+      const isAnother = next.session && next.session.user.id !== firstUser;
+      if (isAnother && usesCookie && "document" in globalThis) return location.reload();
       state = { ...next, ...actions };
       for (const listener of listeners) listener();
     },
     async signOut(which?: Parameters<Hubgate["signOut"]>[0]) {
-      await hubgate.signOut(which);
+      await hubgate.signOut(which).catch(async (error) => {
+        if (error.status < 500) await actions.refresh();
+        throw error;
+      });
       await actions.refresh();
     },
   };
   const loading: SessionState = { status: "loading", session: null, error: null, ...actions };
   let state: SessionState = loading;
 
-  function refreshIfIdle() {
-    if (!isAsking) actions.refresh();
-  }
-
-  function refreshIfSeen() {
-    if (!globalThis.document?.hidden) refreshIfIdle();
-  }
-
-  /** A tab on another origin cannot tell us, so coming back to this one asks too. */
-  function watch() {
-    // Neither jsdom nor React Native has all of these.
-    const channel = globalThis.BroadcastChannel ? new BroadcastChannel("hubgate") : undefined;
-    if (channel) channel.onmessage = actions.refresh;
-    for (const type of RETURNS) globalThis.addEventListener?.(type, refreshIfSeen);
-    refreshIfIdle();
-    return () => {
-      channel?.close();
-      for (const type of RETURNS) globalThis.removeEventListener?.(type, refreshIfSeen);
-    };
+  function refresh(evenIfAsking: boolean) {
+    if (evenIfAsking || !isAsking) actions.refresh();
   }
 
   return {
     current: () => state,
     onServer: () => loading,
     subscribe(listener: () => void) {
-      if (listeners.size === 0) stopWatching = watch();
+      if (listeners.size === 0) {
+        stopWatching = hubgate.watch(refresh);
+        refresh(false);
+      }
       listeners.add(listener);
       return () => {
         listeners.delete(listener);
@@ -90,14 +82,15 @@ const stores = new Map<string, ReturnType<typeof createStore>>();
 
 function storeOf(origin: string, sessionToken?: string) {
   const key = `${origin} ${sessionToken}`;
-  const store = stores.get(key) ?? createStore(new Hubgate({ origin, sessionToken }));
+  const store =
+    stores.get(key) ?? createStore(new Hubgate({ origin, sessionToken }), !sessionToken);
   // A server must not keep one for each visitor's token.
   if (!sessionToken || "window" in globalThis) stores.set(key, store);
   return store;
 }
 
 /**
- * Who is signed in. `origin` is where Hubgate is, if not on this page's origin. An app without
+ * Who is signed in. If that becomes another user, the page is loaded again. `origin` is where Hubgate is, if not on this page's origin. An app without
  * cookies gives the `sessionToken` of its hand-off.
  */
 export function useSession({

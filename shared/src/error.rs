@@ -144,6 +144,7 @@ codes! {
     ExpiredState = BAD_REQUEST "expired_state" "This flow began over 10 minutes ago. Start again.",
     BadCode = BAD_REQUEST "bad_code" "GitHub refused the sign-in code. Start again.",
     BadHandoff = BAD_REQUEST "bad_handoff" "That URL may not be handed a sign-in, or its challenge, state or signature is bad.",
+    OtherUser = CONFLICT "other_user" "Another user has signed in since this page was loaded, so nothing was changed. Load it again.",
     ServiceChanged = BAD_REQUEST "service_changed" "What that service may do is no longer what the user was shown. Start again.",
     Unauthenticated = UNAUTHORIZED "unauthenticated" "There is no live session. Sign in.",
     Reauthenticate = UNAUTHORIZED "reauthenticate" "GitHub no longer accepts this session's token. Sign in again.",

@@ -136,3 +136,30 @@ async fn a_user_agrees_only_to_what_they_were_shown_and_can_revoke_a_service_tha
     revoke(&browser, "nightly").await.ok();
     assert_eq!((browser.get(GRANTS).await.ok(), live(&app)), (json!({ "grants": [] }), (1, 0)));
 }
+
+#[tokio::test]
+async fn a_body_that_names_another_user_changes_nothing() {
+    let app = App::start().await;
+    let browser = stage(&app).await;
+    grant(&browser, "agent").await;
+    let send = |path, mut body: Value, user: i64| {
+        body["userId"] = user.into();
+        browser.post(path, body.to_string())
+    };
+    let changes = [
+        (GRANTS, json!({ "service": "nightly" })),
+        (GRANTS, json!({ "service": "agent", "revoke": true })),
+        ("/api/auth/logout", json!({ "everywhere": true })),
+        ("/api/auth/logout", json!({})),
+    ];
+    for (path, body) in changes.clone() {
+        let reply = send(path, body, MEMBER).await;
+        reply.assert_error(409, "other_user");
+        assert!(reply.cookies().is_empty());
+    }
+    assert_eq!(listed(&browser, "agent").await["granted"], true);
+    for (path, body) in changes {
+        send(path, body, OWNER).await.ok();
+    }
+    assert_eq!(live(&app), (0, 0));
+}

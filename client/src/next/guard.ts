@@ -1,6 +1,6 @@
 import { NextResponse } from "next/server.js";
 import { HUBGATES, SHARED } from "./routes.js";
-import { getSession } from "./session.js";
+import { getSession, sessionOrWayIn } from "./session.js";
 import {
   hubgateUrl,
   PREVIEW_PATH,
@@ -23,7 +23,7 @@ export async function guard(request: Request): Promise<Response | undefined> {
     const session = await getSession(request).catch(() => null);
     return session ? undefined : NextResponse.rewrite(hubgateUrl() + path + search);
   }
-  if (await getSession(request)) return;
+  if (await sessionOrWayIn(request)) return;
 
   const signIn = signInPath(pathname + search);
   if (!isBackground(request.headers)) return Response.redirect(new URL(signIn, request.url), 303);

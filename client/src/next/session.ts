@@ -17,8 +17,8 @@ function actingWith(cookie: string) {
     fetch(url, init) {
       const headers = new Headers(init.headers);
       headers.set("cookie", cookie);
-      // Hubgate answers within 28 s.
-      const signal = AbortSignal.timeout(30_000);
+      // Hubgate reads a session within 5 s, and answers anything within 28 s.
+      const signal = AbortSignal.timeout(url.includes("/api/auth/session") ? 7000 : 30_000);
       return fetch(url, { ...init, headers, signal, cache: "no-store", redirect: "manual" });
     },
   });
@@ -37,12 +37,17 @@ export async function getSession(request?: Request): Promise<Session | null> {
   return sessionOf((await sessionCookies(request)).join("; "));
 }
 
+/** The same, but it asks Hubgate even without a cookie: a sign-in that is down would be a bare 500. */
+export async function sessionOrWayIn(request?: Request) {
+  return (await getSession(request)) ?? (await actingWith("").session());
+}
+
 /**
  * In a page, layout, route handler or server action: the session, or off to sign in and back to
  * `returnTo`. A script that called a route handler gets 401 from the sign-in.
  */
 export async function requireSession(returnTo: string): Promise<Session> {
-  const session = await getSession();
+  const session = await sessionOrWayIn();
   if (session) return session;
   // Turbopack has its build for route handlers only under this name, which Node cannot resolve.
   const { redirect } = await import("next/navigation");

@@ -20,6 +20,16 @@ pub enum SignOut {
 
 #[doc(hidden)]
 impl Tokens {
+    /// A tab can outlive its user. This refuses a request whose session is not that of the one it shows.
+    pub async fn expect_user(&self, request: &Request, shown: Option<i64>) -> Result<()> {
+        let Some(shown) = shown else { return Ok(()) };
+        let live = choice::live(&self.database, SessionId::presented(request)?).await?;
+        match live.is_empty() || live.iter().any(|(_, row)| row.user.id == shown) {
+            true => Ok(()),
+            false => Err(Code::OtherUser.into()),
+        }
+    }
+
     /// Ends sessions. Their tokens are revoked at once if GitHub is there to hear it, or else later.
     pub async fn sign_out(&self, request: &Request, which: SignOut) -> Result<()> {
         let mut ended = Vec::new();
