@@ -6,6 +6,8 @@ import { explain, refusingPolicy } from "./messages.js";
 /** @import { Device, Grant, Installation, User, Variables } from "./hubgate.js" */
 
 const hubgate = new Hubgate();
+/** @type {number | undefined} */
+let shownUser;
 
 /**
  * @param {string} selector
@@ -46,27 +48,71 @@ function show(view) {
 }
 
 /** @param {unknown} error */
-function report(error) {
-  const code = error instanceof HubgateError ? error.code : "offline";
-  if (code === "unauthenticated" || code === "reauthenticate") show("signed-out");
-  notify(explain(code));
+function codeOf(error) {
+  return error instanceof HubgateError ? error.code : "offline";
 }
 
 /**
- * Runs `action` on an event, one at a time, and reports its failure.
+ * @param {unknown} error
+ * @param {string} [consequence]
+ */
+function report(error, consequence) {
+  const code = codeOf(error);
+  if (code === "other_user") return startOver();
+  if (code === "unauthenticated" || code === "reauthenticate") show("signed-out");
+  notify([explain(code), consequence].filter(Boolean).join(" "));
+}
+
+function startOver() {
+  location.replace(`${location.pathname}?authError=other_user`);
+}
+
+/** False if another user has signed in, for whom the page is then loaded again. */
+async function isUsersOwn() {
+  const session = await hubgate.session();
+  const isAnothers = session && shownUser !== undefined && session.user.id !== shownUser;
+  if (isAnothers) startOver();
+  return !isAnothers;
+}
+
+/**
+ * Runs `action` on a click, one at a time and only for the user who is shown.
  *
  * @param {HTMLElement} element
  * @param {() => Promise<void>} action
+ * @param {string} [consequence] What to say of its failure.
  */
-function on(element, action, type = "click") {
-  element.addEventListener(type, async (event) => {
-    event.preventDefault();
+function on(element, action, consequence) {
+  element.addEventListener("click", async () => {
     if (element.ariaBusy) return;
     element.ariaBusy = "true";
     find("#notice").textContent = "";
-    await action().catch(report);
+    try {
+      if (await isUsersOwn()) await action();
+    } catch (error) {
+      report(error, consequence);
+    }
     element.ariaBusy = null;
   });
+}
+
+/**
+ * Has a list say that it is loading, and why it failed.
+ *
+ * @param {string} list
+ * @param {() => Promise<void>} fillIt
+ */
+async function loadInto(list, fillIt) {
+  const state = find(`#${list}-state`);
+  state.textContent = find(`#${list}`).hasChildNodes() ? "" : "Loading…";
+  try {
+    await fillIt();
+    state.textContent = "";
+  } catch (error) {
+    state.textContent = `This list could not be loaded. ${explain(codeOf(error))}`;
+    state.closest("section")?.removeAttribute("hidden");
+    if (error instanceof HubgateError && error.status === 401) report(error);
+  }
 }
 
 /** @param {User} user */
@@ -78,7 +124,11 @@ function showUser(user) {
 
 async function showInstallations(refresh = false) {
   const installations = await hubgate.installations({ refresh });
-  find("#installations").replaceChildren(...installations.map(installationItem));
+  const [list, shown] = [find("#installations"), JSON.stringify(installations)];
+  // What the user has opened stays open.
+  if (list.dataset.shown === shown) return;
+  list.dataset.shown = shown;
+  list.replaceChildren(...installations.map(installationItem));
   find("#no-installations").hidden = installations.length > 0;
   const organization = installations.find(({ account }) => account?.type === "Organization");
   for (const input of document.querySelectorAll("[name=login], [name=owner]")) {
@@ -96,9 +146,11 @@ function installationItem({ id, account, repositorySelection, suspended }) {
   });
   if (account?.avatarUrl) find("img", item).setAttribute("src", account.avatarUrl);
 
-  if (!suspended) markIfAdministered(id, item);
-
   const more = find("button", item);
+  [find(".suspended", item).hidden, more.hidden] = [!suspended, suspended];
+  if (suspended) return item;
+
+  markIfAdministered(id, item);
   let page = 1;
   on(more, async () => {
     const { repositories, totalCount, nextPage } = await hubgate.repositories(id, page);
@@ -106,7 +158,7 @@ function installationItem({ id, account, repositorySelection, suspended }) {
       const badge = repository.private ? "Private" : "";
       find("ul", item).append(fill("repository", { title: repository.fullName, badge }));
     }
-    find(".empty", item).hidden = totalCount > 0;
+    find(".unreadable", item).hidden = totalCount > 0;
     more.hidden = nextPage === null;
     page = nextPage ?? page;
   });
@@ -144,11 +196,15 @@ function sessionItem({ id, userAgent, createdAt, current }) {
   const end = find("button", item);
   end.hidden = current;
   end.ariaLabel = `End the session of ${title} from ${when}`;
-  on(end, async () => {
-    await hubgate.signOut({ sessionId: id });
-    await showSessions();
-    find("#sessions-title").focus();
-  });
+  on(
+    end,
+    async () => {
+      await hubgate.signOut({ sessionId: id });
+      item.remove();
+      find("#sessions-title").focus();
+    },
+    "That session may still be signed in.",
+  );
   return item;
 }
 
@@ -186,12 +242,17 @@ function grantItem({ service, description, abilities, granted, lastUsedAt, offer
       });
     location.assign(url);
   });
-  on(revoke, async () => {
-    await hubgate.revokeGrant(service);
-    await showGrants();
-    notify(`${service} can no longer act as you.`, false);
-    find("#services-title").focus();
-  });
+  on(
+    revoke,
+    async () => {
+      await hubgate.revokeGrant(service);
+      item.remove();
+      await loadInto("grants", showGrants);
+      notify(`${service} can no longer act as you.`, false);
+      find("#services-title").focus();
+    },
+    `${service} may still act as you.`,
+  );
   return item;
 }
 
@@ -230,28 +291,50 @@ function setUpExplorer() {
   select.addEventListener("change", showFields);
   showFields();
 
-  const run = async () => {
+  let runs = 0;
+  form.addEventListener("submit", async (event) => {
+    event.preventDefault();
+    const [run, name] = [++runs, chosen()];
     const given = [...new FormData(form)].filter(([, value]) => value !== "");
     const entries = given.map(([name, value]) => [name, name === "first" ? Number(value) : value]);
-    const answer = await hubgate.query(chosen(), Object.fromEntries(entries)).catch((error) => {
-      const mayBeHeavy = ["github_unavailable", "github_timeout"].includes(error.code);
-      find("#outcome").textContent = mayBeHeavy ? "If this repeats, try a smaller page size." : "";
-      throw error;
-    });
-    const policy = refusingPolicy(answer.errors);
-    if (policy) notify(explain(policy));
-    find("#result").textContent = JSON.stringify(answer, null, 2);
-    find("#outcome").textContent = answer.errors
-      ? `GitHub answered with errors: ${answer.errors[0]?.message}`
-      : `GitHub answered ${chosen()}.`;
-  };
-  on(form, run, "submit");
+    find("#notice").textContent = "";
+    showAnswer(`Running ${name}…`);
+    try {
+      if (!(await isUsersOwn())) return;
+      const answer = await hubgate.query(name, Object.fromEntries(entries));
+      // Only the last that was asked for is shown.
+      if (run !== runs) return;
+      const [policy, fault] = [refusingPolicy(answer.errors), answer.errors?.[0]?.message];
+      if (policy) notify(explain(policy));
+      showAnswer(
+        fault ? `GitHub answered with errors: ${fault}` : `GitHub answered ${name}.`,
+        answer,
+      );
+    } catch (error) {
+      if (run !== runs) return;
+      const mayBeHeavy = ["github_unavailable", "github_timeout"].includes(codeOf(error));
+      showAnswer(mayBeHeavy ? "If this repeats, try a smaller page size." : "");
+      report(error);
+    }
+  });
+}
+
+/**
+ * @param {string} outcome
+ * @param {object} [answer]
+ */
+function showAnswer(outcome, answer) {
+  find("#outcome").textContent = outcome;
+  find("#result").textContent = answer ? JSON.stringify(answer, null, 2) : "";
 }
 
 function explainArrival() {
   const query = new URLSearchParams(location.search);
   const code = query.get("authError") ?? query.get("installError");
-  if (code !== null) {
+  if (query.get("installError") === "invalid_state") {
+    // As after Back and a second install, which GitHub has done all the same.
+    notify("You are back from GitHub. Your installations show here once you are signed in.", false);
+  } else if (code !== null) {
     notify(explain(code));
   } else if (query.get("install") === "pending") {
     notify("Your request is sent. The installation shows here once an owner approves it.", false);
@@ -265,17 +348,40 @@ async function load() {
     throw error;
   });
   if (!session) return show("signed-out");
+  shownUser = session.user.id;
   showUser(session.user);
   show("signed-in");
-  await Promise.all([showInstallations(), showSessions(), showGrants()]);
+  await Promise.all([
+    loadInto("installations", showInstallations),
+    loadInto("sessions", showSessions),
+    loadInto("grants", showGrants),
+  ]);
+  // Hubgate's list may be 5 minutes old, and an owner may just have approved a request.
+  await showInstallations(true).catch(() => undefined);
+}
+
+/** Follows a sign-in or a sign-out in another tab. */
+async function follow() {
+  const session = await hubgate.session().catch(() => undefined);
+  if (session === null && !find("#signed-in").hidden) show("signed-out");
+  const isShown = session?.user.id === shownUser && !find("#signed-in").hidden;
+  if (session && !isShown && find("#loading").hidden) location.reload();
 }
 
 find("#sign-in").setAttribute("href", hubgate.signInUrl());
 find("#install").setAttribute("href", hubgate.installUrl());
-on(find("#retry"), load);
-on(find("#refresh"), () => showInstallations(true));
-on(find("#sign-out"), () => signOut());
-on(find("#sign-out-everywhere"), () => signOut(true));
+find("#retry").addEventListener("click", () => location.reload());
+on(find("#refresh"), async () => {
+  await showInstallations(true);
+  find("#installations-state").textContent = "";
+});
+on(find("#sign-out"), () => signOut(), "You may still be signed in.");
+on(
+  find("#sign-out-everywhere"),
+  () => signOut(true),
+  "Your other sessions may still be signed in, and your services may still act.",
+);
+hubgate.watch(follow);
 setUpExplorer();
 explainArrival();
 load().catch(report);

@@ -46,3 +46,28 @@ async fn shows_markup_as_text_explains_errors_and_works_by_keyboard() {
     assert_eq!(seen["clientError"], json!({ "code": "operation_not_allowed", "status": 403 }));
     assert!(!phone.is_signed_in().await);
 }
+
+/// Returns how many pairs of an action and a mishap were tried.
+pub async fn try_mishaps(app: &App, site: &str) -> u64 {
+    let mut given =
+        json!({ "url": app.url, "site": site, "screenshots": std::env::var("SCREENSHOTS").ok() });
+    let failing = node("browser/mishaps.js", given.clone()).await;
+    (app.github.world().latency, given["isSlow"]) = (1000, true.into());
+    let slow = node("browser/mishaps.js", given).await;
+    app.github.world().latency = 0;
+    failing.as_u64().unwrap() + slow.as_u64().unwrap()
+}
+
+#[tokio::test]
+async fn no_action_is_done_for_another_user_or_claimed_when_it_failed() {
+    let app = App::start().await;
+    crate::grants::stage(&app).await;
+    assert_eq!(try_mishaps(&app, "account").await, 35);
+}
+
+#[tokio::test]
+async fn says_that_it_is_loading_shows_the_last_answer_and_takes_a_second_install() {
+    let app = App::start().await;
+    let seen = node("browser/slow-github.js", json!({ "url": app.url })).await;
+    assert_eq!(seen, json!({ "isError": 0, "meanwhile": "Loading…", "shown": ["organization"] }));
+}
