@@ -163,7 +163,26 @@ async fn the_dashboard_works_in_production_and_as_a_preview() {
     a_preview_signs_in_only_the_browser_that_asked(&app, &secret).await;
     crate::named_services::deploy(&app).await;
     crate::grants::page::assert_a_user_and_no_one_else_can_grant_at(&app, "/services").await;
+    assert_eq!(crate::browser::try_mishaps(&app, "dashboard").await, 20);
+    a_visitor_is_told_of_an_outage(&app).await;
     each_state_is_honest(&app).await;
+}
+
+async fn a_visitor_is_told_of_an_outage(app: &App) {
+    let (wire, port) = (ChaosProxy::to(app.db.port).await, free_port());
+    let broken = env([("HUBGATE_URL", &format!("http://127.0.0.1:{}", wire.port))]);
+    let _site = serve(app, port, broken).await;
+    let [stranger, user] = [(); 2].map(|()| Browser::at(&format!("http://127.0.0.1:{port}")));
+    user.set_cookie("gh_session", &random_hex());
+    for link in [Link::Cut, Link::Silent] {
+        wire.set(link, link).await;
+        let pages = ["/", "/orgs/acme", "/services", "/account"];
+        let visits =
+            [&stranger, &user].map(|browser| pages.map(|path| browser.get(path).into_future()));
+        for reply in futures_util::future::join_all(visits.into_iter().flatten()).await {
+            assert!(reply.body.contains("We cannot reach our back end"), "{reply:?}");
+        }
+    }
 }
 
 async fn a_preview_signs_in_only_the_browser_that_asked(app: &App, secret: &str) {
@@ -206,7 +225,23 @@ async fn each_state_is_honest(app: &App) {
     };
     assert_shows("/orgs/empty/repositories", false, "No repository that you can see").await;
     assert_shows("/orgs/empty", false, "None was opened or merged").await;
-    assert_shows("/orgs/globex", false, "GitHub left something out").await;
+    assert_shows("/orgs/globex", false, "The app is not installed here").await;
+    let empty = app.github.world().installation_on(300).unwrap().id;
+    app.github.world().set_suspended(empty, true);
+    app.github.deliver_all().await;
+    for page in ["", "/owners"] {
+        assert_shows(&format!("/orgs/empty{page}"), false, "The app is suspended here").await;
+    }
+    app.github.world().uninstall(empty);
+    app.github.deliver_all().await;
+    let saml = r#"{"errors":[{"type":"FORBIDDEN","message":"Resource protected by organization SAML enforcement."}]}"#;
+    app.github.fail("graphql", Fault::Answer(200, &[], saml));
+    assert_shows("/orgs/empty/owners", false, "Single sign-on hides").await;
+    app.github.heal();
+    assert_shows("/?install=pending", false, "Your request is sent").await;
+    // An owner approves, and no webhook says so.
+    app.github.world().install(OWNER, 300, None);
+    assert_shows("/", false, "empty").await;
     app.github.world().latency = 2500;
     assert_shows("/orgs/acme", true, "Pull requests by week").await;
     app.github.world().latency = 0;

@@ -1,6 +1,7 @@
 import { guard } from "hubgate/next";
+import { NextResponse } from "next/server";
 
-// In an outage the page is let through to say so. It gets no data without a session.
-export const proxy = (request: Request) => guard(request).catch(() => undefined);
+export const proxy = (request: Request) =>
+  guard(request).catch(() => NextResponse.rewrite(new URL("/unavailable", request.url)));
 
 export const config = { matcher: "/orgs/:path*" };

@@ -1,23 +1,24 @@
 "use client";
 
-import { type Grant, Hubgate } from "hubgate";
+import type { Grant, Hubgate } from "hubgate";
 import { useRouter } from "next/navigation";
-import { useState } from "react";
+import { Action } from "./action";
 
-// The browser calls Hubgate itself, since a granting sets a cookie that it must bring back.
-const hubgate = new Hubgate({ origin: "" });
-
-export function GrantItem({ service, description, abilities, granted, lastUsedAt, offer }: Grant) {
-  const [router, [failure, setFailure]] = [useRouter(), useState("")];
-  const attempt = (action: () => Promise<void>) => async () => {
-    setFailure("");
-    await action().catch((error) => setFailure(error.message));
+export function GrantItem({ userId, grant }: { userId: number; grant: Grant }) {
+  const { service, description, abilities, granted, lastUsedAt, offer } = grant;
+  const router = useRouter();
+  async function revoke(hubgate: Hubgate) {
+    await hubgate.revokeGrant(service);
     router.refresh();
-  };
-  const allow = async () =>
-    location.assign(
-      await hubgate.grantUrl(service, { version: offer?.version, returnTo: "/services" }),
-    );
+  }
+  async function allow(hubgate: Hubgate) {
+    const options = { version: offer?.version, returnTo: "/services" };
+    const url = await hubgate.grantUrl(service, options).catch((error) => {
+      if (error.code === "service_changed") router.refresh();
+      throw error;
+    });
+    location.assign(url);
+  }
 
   return (
     <li className="grant">
@@ -31,20 +32,23 @@ export function GrantItem({ service, description, abilities, granted, lastUsedAt
               ? `Last acted ${new Date(lastUsedAt).toUTCString()}`
               : "It has not acted yet"}
           </p>
-          <button type="button" onClick={attempt(() => hubgate.revokeGrant(service))}>
+          <Action
+            userId={userId}
+            run={revoke}
+            otherwise="The grant still stands, as far as we know."
+          >
             Revoke {service}
-          </button>
+          </Action>
         </>
       )}
       {offer && (
         <>
           <Abilities title="It asks to:" lines={offer.abilities} />
-          <button type="button" className="primary" onClick={attempt(allow)}>
+          <Action userId={userId} run={allow} otherwise="Nothing was allowed." className="primary">
             Allow {service}
-          </button>
+          </Action>
         </>
       )}
-      {failure && <p className="warning">{failure}</p>}
     </li>
   );
 }

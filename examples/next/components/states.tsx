@@ -23,9 +23,16 @@ export function Notice({ title, children }: { title: string; children?: ReactNod
 
 /** What GitHub left out of an answer, so that a gap is not taken for a zero. */
 export function Gaps({ errors }: Pick<Answer, "errors">) {
-  return errors?.length ? (
-    <p className="warning">GitHub left something out: {errors[0].message}</p>
-  ) : null;
+  if (!errors?.length) return null;
+  const why = needsSingleSignOn(errors) ? SINGLE_SIGN_ON : errors[0].message;
+  return <p className="warning">GitHub left something out: {why}</p>;
+}
+
+export const SINGLE_SIGN_ON =
+  "This organization uses single sign-on. Complete that on its page on GitHub, then sign out here and in again.";
+
+export function needsSingleSignOn(errors: Answer["errors"] = []) {
+  return errors.some(({ type, message }) => type === "FORBIDDEN" && message.includes("SAML"));
 }
 
 /** A page that says why it failed. In production, an error boundary is not told the cause. */
@@ -38,7 +45,7 @@ export function explained<Props>(page: (props: Props) => Promise<ReactNode>) {
     });
 }
 
-function Problem({ error }: { error?: HubgateError }) {
+export function Problem({ error }: { error?: HubgateError }) {
   if (error?.status === 429) {
     return (
       <Notice title="Too many requests">

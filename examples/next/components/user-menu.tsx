@@ -1,6 +1,7 @@
 "use client";
 
 import { useSession } from "hubgate/react";
+import Link from "next/link";
 import { useEffect, useRef, useState } from "react";
 import { Avatar } from "./avatar";
 
@@ -18,8 +19,13 @@ export function UserMenu({ signInPath }: { signInPath: string }) {
     );
   return (
     <div className="row">
+      <Link href="/services" prefetch={false}>
+        Services
+      </Link>
       {session && <Avatar url={session.user.avatarUrl} />}
-      <span>{session?.user.login}</span>
+      <Link href="/account" prefetch={false} className="login">
+        {session?.user.login}
+      </Link>
       {status === "unavailable" ? (
         <button type="button" onClick={refresh}>
           Reconnect

@@ -55,8 +55,11 @@ const seen = await withPage({ viewport: { width: 1040, height: 700 } }, async (p
   await click(other, "button", "Sign out");
   await heading("Your organizations at a glance");
 
-  // The guard leads through a sign-in, and back.
+  // The guard leads through a sign-in and back, also if the first try is cancelled.
   await page.goto(`${input.url}/orgs/acme/owners?a=1&b=2`);
+  await click(page, "button", "Cancel");
+  await page.getByText("You cancelled on GitHub").waitFor();
+  await click(page, "link", "Sign in with GitHub");
   await click(page, "button", "Continue as sample-member");
   await heading("For owners only");
   seen.cameBackTo = page.url().replace(input.url, "");

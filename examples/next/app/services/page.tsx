@@ -3,7 +3,7 @@ import { GrantItem } from "@/components/grant-item";
 import { explained, Notice } from "@/components/states";
 
 export default explained(async function Services() {
-  await requireSession("/services");
+  const { user } = await requireSession("/services");
   const grants = await (await getHubgate()).grants();
   if (grants.length === 0) return <Notice title="No service asks to act as you" />;
   return (
@@ -14,7 +14,7 @@ export default explained(async function Services() {
       </p>
       <ul className="card list">
         {grants.map((grant) => (
-          <GrantItem key={grant.service} {...grant} />
+          <GrantItem key={grant.service} userId={user.id} grant={grant} />
         ))}
       </ul>
     </>

@@ -1,10 +1,9 @@
-import { getHubgate } from "hubgate/next";
 import { ActivityChart } from "@/components/activity-chart";
-import { explained, Gaps } from "@/components/states";
-import { nodesOf, type Props } from "@/lib/organization";
+import { organizationPage } from "@/components/organization-page";
+import { Gaps } from "@/components/states";
+import { nodesOf } from "@/lib/organization";
 
-export default explained(async function Overview({ params }: Props) {
-  const [{ login }, hubgate] = await Promise.all([params, getHubgate()]);
+export default organizationPage(async function Overview({ hubgate, login }) {
   const [summary, activity] = await Promise.all([
     hubgate.query("OrganizationSummary", { login }),
     hubgate.query("OrgScoringData", { login }),

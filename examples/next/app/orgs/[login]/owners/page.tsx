@@ -1,18 +1,12 @@
-import { getHubgate, requireSession } from "hubgate/next";
-import { explained, Notice } from "@/components/states";
-import type { Props } from "@/lib/organization";
+import { organizationPage } from "@/components/organization-page";
+import { Notice } from "@/components/states";
 
-export default explained(async function Owners({ params }: Props) {
-  const [{ login }, hubgate] = await Promise.all([params, getHubgate()]);
-  await requireSession(`/orgs/${login}/owners`);
-  const installation = (await hubgate.installations()).find(
-    ({ account }) => account?.login.toLowerCase() === login.toLowerCase(),
-  );
+export default organizationPage(async function Owners({ hubgate, login, installation }) {
   // Having the installation shows some access. Only this shows ownership.
-  if (!installation || !(await hubgate.access(installation.id)).admin) {
+  if (!(await hubgate.access(installation.id)).admin) {
     return (
       <Notice title="For owners only">
-        <p>GitHub does not list you as an owner of {login}, or the app is not installed there.</p>
+        <p>GitHub does not list you as an owner of {login}.</p>
       </Notice>
     );
   }

@@ -1,10 +1,9 @@
-import { getHubgate } from "hubgate/next";
+import { organizationPage } from "@/components/organization-page";
 import { Pager } from "@/components/pager";
-import { explained, Gaps, Notice } from "@/components/states";
-import { nodesOf, PAGE_SIZE, type Props } from "@/lib/organization";
+import { Gaps, Notice } from "@/components/states";
+import { nodesOf, PAGE_SIZE } from "@/lib/organization";
 
-export default explained(async function Repositories({ params, searchParams }: Props) {
-  const [{ login }, { after }, hubgate] = await Promise.all([params, searchParams, getHubgate()]);
+export default organizationPage(async function Repositories({ hubgate, login, after }) {
   const { data, errors } = await hubgate.query("OrgRepositories", {
     login,
     after,

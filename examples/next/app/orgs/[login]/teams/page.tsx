@@ -1,11 +1,10 @@
-import { getHubgate } from "hubgate/next";
 import { Avatar } from "@/components/avatar";
+import { organizationPage } from "@/components/organization-page";
 import { Pager } from "@/components/pager";
-import { explained, Gaps, Notice } from "@/components/states";
-import { nodesOf, PAGE_SIZE, type Props } from "@/lib/organization";
+import { Gaps, Notice } from "@/components/states";
+import { nodesOf, PAGE_SIZE } from "@/lib/organization";
 
-export default explained(async function Teams({ params, searchParams }: Props) {
-  const [{ login }, { after }, hubgate] = await Promise.all([params, searchParams, getHubgate()]);
+export default organizationPage(async function Teams({ hubgate, login, after }) {
   const { data, errors } = await hubgate.query("OrgTeamsData", { login, after, first: PAGE_SIZE });
   const teams = data?.organization?.teams;
   if (!teams) return <Gaps errors={errors} />;

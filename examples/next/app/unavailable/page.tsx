@@ -1,0 +1,5 @@
+import { Problem } from "@/components/states";
+
+export default function Unavailable() {
+  return <Problem />;
+}
