@@ -72,7 +72,9 @@ function createStore(hubgate: Hubgate, usesCookie: boolean) {
       listeners.add(listener);
       return () => {
         listeners.delete(listener);
-        if (listeners.size === 0) stopWatching?.();
+        if (listeners.size > 0) return;
+        stopWatching?.();
+        firstUser = undefined;
       };
     },
   };
