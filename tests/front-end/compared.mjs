@@ -8,6 +8,7 @@ import { Octokit } from "@octokit/core";
 import { createHubgateAuth } from "hubgate/octokit";
 import { probotRoute } from "hubgate/probot";
 import { Probot } from "probot";
+import stale from "./stale.mjs";
 
 const { appId, privateKey, baseUrl, ...service } = JSON.parse(process.argv[2]);
 
@@ -153,3 +154,8 @@ assert.deepEqual(fired.sort(), [
   ["schedule.nightly", 4],
 ]);
 assert.deepEqual(warnings, []);
+
+// The example would fail on this repository if it so much as read it.
+stale(apps[1]);
+const repository = { name: "nothing", archived: true, owner: { login: "acme" } };
+await receive("schedule", { action: "stale", installation: { id: 1008 }, repository });
