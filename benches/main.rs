@@ -8,7 +8,6 @@ mod cold;
 mod contestant;
 mod events;
 mod grants;
-mod hot_code;
 mod keys;
 mod load;
 mod measures;
@@ -32,10 +31,6 @@ async fn main() {
     let names: Vec<_> = std::env::args().skip(1).filter(|name| !name.starts_with('-')).collect();
     let wanted = |name: &str| names.is_empty() || names.iter().any(|given| given == name);
     let stage = Stage::set().await;
-    // No measure, so it runs only when it is named.
-    if !names.is_empty() && wanted("hot-code") {
-        hot_code::write(&stage).await;
-    }
     if wanted("size") {
         measures::sizes();
     }

@@ -76,7 +76,7 @@ fn in_the_library() {
 
 #[test]
 fn in_the_benchmark() {
-    let order = "migrations report process wire stage contestant load cold measures reconcile events removals sign_in before services grants keys schedules hot_code";
+    let order = "migrations report process wire stage contestant load cold measures reconcile events removals sign_in before services grants keys schedules";
     assert_layered("benches", order);
 }
 
