@@ -1,32 +1,40 @@
-//! Tells Cargo what is compiled in, and the command which of its routes' files have been deleted.
+//! Packs the project for the binaries to embed, and tells the command what it was built from.
 
 #[path = "cli/sources.rs"]
 mod sources;
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::{env, fs};
+
+use project::{CONFIG_FILE, Part, Project};
 
 fn main() {
     let root = Path::new(".");
+    let watched = [CONFIG_FILE, "migrations"].into_iter().chain(Part::ALL.map(Part::folder));
+    // Cargo takes a path that is missing for one that has changed.
+    for path in watched.chain(sources::COMPILED).filter(|path| root.join(path).exists()) {
+        println!("cargo::rerun-if-changed={path}");
+    }
+
+    match Project::read(root) {
+        Ok(project) => pack(&project),
+        Err(mistakes) => mistakes.into_iter().for_each(|bad| println!("cargo::error={bad}")),
+    }
     println!("cargo::rustc-env=HUBGATE_SOURCES={}", sources::fingerprint(root));
 
-    // So that the command still builds when a file was deleted, and `generate` can be run.
+    // The command must still build when a route's file was deleted, so that `generate` can be run.
     let routes = fs::read_to_string("cli/routes.rs").unwrap_or_default();
     let named = routes.split("lacks = \"").skip(1).filter_map(|rest| rest.split('"').next());
-    let deleted: Vec<_> = named.filter(|file| !root.join(file).exists()).collect();
     println!("cargo::rustc-check-cfg=cfg(lacks, values(any()))");
-    for file in &deleted {
+    for file in named.filter(|file| !root.join(file).exists()) {
         println!("cargo::rustc-cfg=lacks={file:?}");
     }
+}
 
-    let is_debug = env::var("PROFILE").is_ok_and(|profile| profile == "debug");
-    // `include_dir!` cannot tell Cargo that a file was added. But each run of this script rebuilds every
-    // function, so a release build learns of the other folders' new files from the lists that `generate` writes.
-    let mut watched = vec!["migrations"];
-    if is_debug || !deleted.is_empty() {
-        watched.extend(["operations", "public", "services"].into_iter().chain(sources::COMPILED));
-    }
-    for path in watched.iter().filter(|path| root.join(path).exists()) {
-        println!("cargo::rerun-if-changed={path}");
+fn pack(project: &Project) {
+    let folder = PathBuf::from(env::var_os("OUT_DIR").expect("Cargo sets it"));
+    for part in Part::ALL {
+        fs::write(folder.join(part.packed_name()), project.files.pack(part))
+            .expect("Cargo's own folder can be written");
     }
 }

@@ -2,8 +2,6 @@
 
 use std::sync::Arc;
 
-use hubgate_macros::include_services;
-use include_dir::Dir;
 use secrecy::SecretString;
 use serde_json::json;
 use shared::github::{OAuth, TokenPair, callback_error};
@@ -14,9 +12,7 @@ use shared::session::{GateComparison, PendingSignIn, SignedIn, Tokens};
 use shared::state::{Flows, Mode};
 use shared::{Code, Result};
 
-pub const ROUTE: Route = Route::browser("/api/auth", "authError").with_services(&SERVICES);
-
-static SERVICES: Dir<'_> = include_services!();
+pub const ROUTE: Route = Route::browser("/api/auth", "authError");
 
 pub type Needs = (Flows, Arc<OAuth>, Tokens, GateComparison, Consent);
 
@@ -99,10 +95,10 @@ pub fn describe() -> Docs {
 pub mod api_auth_grants;
 
 fn main() -> std::process::ExitCode {
-    shared::serve_all([
-        shared::endpoint!(self),
+    shared::serve! {
+        self,
         #[cfg(not(lacks = "api/auth/_grants.rs"))]
-        shared::endpoint!(api_auth_grants),
-    ])
+        api_auth_grants,
+    }
 }
 // End of what `hubgate generate` writes.

@@ -2,21 +2,20 @@
 
 use std::sync::Arc;
 
-use include_dir::{Dir, include_dir};
 use shared::Result;
 use shared::db::Database;
 use shared::http::docs::Done;
-use shared::http::{Docs, Request, Response, Route, asset};
+use shared::http::{Docs, Request, Response, Route};
+use shared::unstable::{Pages, page};
 
 pub const ROUTE: Route = Route::get("/api/health").with_methods("GET, HEAD").catching_all();
 
-static PUBLIC: Dir<'_> = include_dir!("$CARGO_MANIFEST_DIR/public");
-// Cargo does not see that a file was added there, but sees this list of them change.
-const _: &str = include_str!("_public.files");
-
-pub async fn handle(database: &Arc<Database>, request: Request) -> Result<Response> {
+pub async fn handle(
+    (database, pages): &(Arc<Database>, Pages),
+    request: Request,
+) -> Result<Response> {
     if !ROUTE.is_at(request.path()) {
-        return asset(&PUBLIC, request.path());
+        return page(pages, request.path());
     }
     database.check_schema().await?;
     Ok(Response::ok())
@@ -33,10 +32,10 @@ pub fn describe() -> Docs {
 pub mod api_debug;
 
 fn main() -> std::process::ExitCode {
-    shared::serve_all([
-        shared::endpoint!(self),
+    shared::serve! {
+        self,
         #[cfg(not(lacks = "api/_debug.rs"))]
-        shared::endpoint!(api_debug),
-    ])
+        api_debug,
+    }
 }
 // End of what `hubgate generate` writes.

@@ -8,8 +8,10 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use base64::Engine;
 use base64::prelude::BASE64_STANDARD;
 use hmac::{Hmac, KeyInit, Mac};
+use project::Part;
 use sha2::{Digest, Sha256};
 use shared::github::Operation;
+use shared::unstable::PROJECT_FILES;
 
 use crate::stage::{SECRET, Stage};
 use crate::wire::Call;
@@ -122,6 +124,7 @@ pub fn command(stage: &Stage, program: &str, database_url: &str) -> Command {
     let is_peer = program.ends_with(".mjs");
     let mut command = Command::new(if is_peer { "node".into() } else { binary(program) });
     command.args(is_peer.then(|| stage.path(program)));
+    let has_project = binary(program).with_file_name(Part::Services.packed_name()).exists();
     let secrets = [
         "TOKEN_ENCRYPTION_KEY",
         "AUTH_SESSION_SECRET",
@@ -139,6 +142,7 @@ pub fn command(stage: &Stage, program: &str, database_url: &str) -> Command {
         ("GITHUB_GRAPHQL_URL", &format!("http://127.0.0.1:{}/graphql", stage.github_port)),
         ("QUERY", Operation::named("OrgRepositories").unwrap().query),
     ]);
+    command.envs(has_project.then_some((PROJECT_FILES, ".")));
     command.stdout(File::options().create(true).append(true).open(stage.path("log")).unwrap());
     command
 }

@@ -9,7 +9,7 @@ use shared::crypto::Cipher;
 
 use crate::contestant::command;
 use crate::process::Running;
-use crate::services::{build_with, rate};
+use crate::services::{rate, with_services};
 use crate::stage::{SECRET, Stage, run};
 use crate::wire::{Call, Connection, TOKEN, accept};
 
@@ -107,7 +107,8 @@ async fn warm(stage: &Stage) {
     });
     let file =
         "permissions = { issues = 'read' }\ninstallations = 'all'\nusers = true\ndescription = 'A'";
-    let program = build_with(stage, [("agent".into(), file.into())].into_iter(), "github-graphql");
+    let program =
+        with_services(stage, [("agent".into(), file.into())].into_iter(), "github-graphql");
     let mut command = command(stage, &program, &stage.url(DATABASE));
     command
         .env("SERVICE_SECRET_AGENT", SECRET)

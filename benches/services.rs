@@ -8,6 +8,7 @@ use std::time::Instant;
 use futures_util::future::join_all;
 use hubgate_local::server;
 use hubgate_stand_in::{Registration, StandIn, World};
+use project::{Files, Part};
 use serde_json::{Value, json};
 
 use crate::before::starts;
@@ -36,7 +37,7 @@ pub async fn measure(stage: &Stage) {
          [[oidc]]\nissuer = '{}'\nclaims = {{ repository_owner_id = '{owner}', ref = 'refs/heads/main' }}",
         github.issuer()
     );
-    let program = build_with(
+    let program = with_services(
         stage,
         (0..SERVICES).map(|n| (format!("ci-{n}"), file.clone())),
         "cron-reconcile",
@@ -75,25 +76,20 @@ pub async fn measure(stage: &Stage) {
     find(stage).await;
 }
 
-/// A function with these service files compiled in.
-pub fn build_with(
+/// A copy of a function, with these services packed beside it.
+pub fn with_services(
     stage: &Stage,
     files: impl Iterator<Item = (String, String)>,
     name: &str,
 ) -> String {
-    let root = stage.path(name);
-    ["services", "operations"]
-        .iter()
-        .for_each(|folder| fs::create_dir_all(root.join(folder)).unwrap());
-    files.for_each(|(name, text)| {
-        fs::write(root.join(format!("services/{name}.toml")), text).unwrap();
-    });
-    let mut cargo = Command::new(env!("CARGO"));
-    cargo
-        .args(["build", "--workspace", "--example", name])
-        .args((!cfg!(debug_assertions)).then_some("--release"));
-    run(cargo.env("SERVICES_ROOT", &root));
-    fs::copy(binary("examples").join(name), root.join(name)).unwrap();
+    let file = |(name, text): (String, String)| (format!("services/{name}.toml"), text.into());
+    let files = Files(files.map(file).collect());
+    let root = stage.path(&format!("{name}-with-{}", files.0.len()));
+    fs::create_dir_all(&root).unwrap();
+    for part in Part::ALL {
+        fs::write(root.join(part.packed_name()), files.pack(part)).unwrap();
+    }
+    fs::copy(binary(name), root.join(name)).unwrap();
     root.join(name).display().to_string()
 }
 

@@ -85,15 +85,6 @@ pub async fn measure(stage: &Stage) {
     network.clear().await;
 }
 
-/// One sign-in, with these builds of `auth-start` and `auth`.
-pub async fn once(stage: &Stage, programs: [&'static str; 2]) {
-    let [hubgate, ..] = CONTESTANTS;
-    let contestant = Contestant { programs: Vec::leak(programs.into()), ..hubgate };
-    let network = Network::set(stage).await;
-    network.sign_in(&contestant, &mut Vec::new(), OWNER).await;
-    network.clear().await;
-}
-
 impl<'a> Network<'a> {
     async fn set(stage: &'a Stage) -> Self {
         // Signing in replaces a user's profile and oldest sessions, which other measures read.

@@ -148,7 +148,7 @@ impl Stage {
 
     pub async fn create_empty_database(&self, name: &str) {
         self.sql("postgres", &format!("create database {name}")).await;
-        self.database(name).migrate(&migrations::all().unwrap()).await.unwrap();
+        self.database(name).migrate(&migrations::all(&[]).unwrap()).await.unwrap();
     }
 
     /// Users `1..=users`, each with one session and two installations.

@@ -4,8 +4,7 @@ use anyhow::{Result, ensure};
 use serde_json::{Map, Value, json};
 use shared::config::{PACKED, Settings};
 
-use crate::functions::{self, SETTINGS};
-use crate::services;
+use crate::{functions, services};
 
 /// For all of a Lambda function's environment, measured as JSON.
 const LAMBDA_LIMIT: usize = 4096;
@@ -14,9 +13,10 @@ const LAMBDA_LIMIT: usize = 4096;
 /// for a template that refers to them one by one.
 pub fn secret(settings: &Settings) -> Result<Value> {
     // CloudFormation fails on an absent key. A space is a value to it, and none to a function.
-    let names =
-        SETTINGS.keys().filter(|name| settings.get(name).is_some() || !services::is_rare(name));
-    let each = names.map(|name| (name.clone(), settings.get(name).unwrap_or(" ").into()));
+    let names = functions::asked(settings)
+        .into_keys()
+        .filter(|name| settings.get(name).is_some() || !services::is_rare(settings, name));
+    let each = names.map(|name| (name.clone(), settings.get(&name).unwrap_or(" ").into()));
     let mut secret: Map<_, _> = each.collect();
     for (function, names) in functions::settings_read(settings) {
         let packed = settings.pack(&names);
@@ -31,7 +31,7 @@ fn too_large(function: &str, size: usize, settings: &Settings) -> String {
     let mut sizes: Vec<_> = settings.iter().map(|(name, value)| (value.len(), name)).collect();
     sizes.sort_by(|a, b| b.cmp(a));
     let largest: Vec<_> = sizes.iter().take(3).map(|(n, name)| format!("{name} ({n})")).collect();
-    let of_services = sizes.iter().filter(|(_, name)| name.starts_with("SERVICE_SECRET_"));
+    let of_services = sizes.iter().filter(|(_, name)| name.starts_with(services::SECRET));
     let services = match of_services.map(|(size, name)| size + name.len() + 2).sum() {
         0_usize => String::new(),
         size => {

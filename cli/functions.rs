@@ -4,11 +4,12 @@
 use std::collections::BTreeMap;
 use std::sync::LazyLock;
 
+use project::Project;
 use shared::config::{Asked, Problems, Settings};
 use shared::http::{Docs, Endpoint, Function, Route};
 
 use super::local_files::CERT_FILE;
-use super::{routes, services};
+use super::{projects, routes};
 
 pub static ALL: LazyLock<Vec<Entry>> = LazyLock::new(|| {
     routes::ALL.iter().map(|&(file, endpoint, docs)| Entry { file, endpoint, docs }).collect()
@@ -27,16 +28,15 @@ impl Entry {
     }
 }
 
-/// Every setting that a deployed function reads.
-pub static SETTINGS: LazyLock<BTreeMap<String, Asked>> = LazyLock::new(|| {
-    let mut asked = Settings::default().read_by(load);
+/// Every setting that a deployed function reads, with the project of `settings`.
+pub fn asked(settings: &Settings) -> BTreeMap<String, Asked> {
+    let mut asked = projects::settings(projects::of(settings).clone()).read_by(load);
     asked.remove(CERT_FILE);
     asked
-});
+}
 
 /// Every route, loaded as its function would load it.
 pub fn load(settings: &Settings) -> Result<Function, Problems> {
-    services::of(settings);
     Function::load(settings, &ALL.iter().map(|entry| entry.endpoint).collect::<Vec<_>>())
 }
 
@@ -53,13 +53,9 @@ pub fn by_binary() -> BTreeMap<String, Vec<&'static Entry>> {
 
 /// Each function's binary, and the names of the settings that it reads.
 pub fn settings_read(settings: &Settings) -> impl Iterator<Item = (String, Vec<String>)> {
-    let services = services::of(settings);
     by_binary().into_iter().map(move |(binary, entries)| {
         let endpoints: Vec<_> = entries.iter().map(|entry| entry.endpoint).collect();
-        let load = |settings: &Settings| {
-            settings.supply(services.clone());
-            Function::load(settings, &endpoints)
-        };
+        let load = |settings: &Settings| Function::load(settings, &endpoints);
         (binary, settings.read_by(load).into_keys().collect())
     })
 }
@@ -72,7 +68,7 @@ pub static NEED_A_MINUTE: LazyLock<Vec<String>> = LazyLock::new(|| {
             .map(Entry::route)
             .any(|route| route.binary() == binary && route.minutes().is_some())
     };
-    settings_read(&Settings::default())
+    settings_read(&projects::settings(Project::default()))
         .filter(|(binary, read)| has_cron(binary) || read.contains(&"GITHUB_CLIENT_SECRET".into()))
         .map(|(binary, _)| binary)
         .collect()

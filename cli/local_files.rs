@@ -45,8 +45,7 @@ pub fn carried(settings: &Settings) -> Result<Settings, Problems> {
         ("DATABASE_CA_CERT", pem(&for_database)),
         ("GITHUB_CA_CERT", given.unwrap_or_default() + &pem(&for_github)),
     ];
-    let rest: Settings = settings.iter().filter(|(name, _)| *name != CERT_FILE).collect();
-    Ok(rest.with(carried))
+    Ok(settings.without(CERT_FILE).with(carried))
 }
 
 /// For a platform's build, which has the project's files where its functions do not.

@@ -9,6 +9,9 @@ mod functions;
 mod generate;
 mod local_files;
 mod migrations;
+mod operations;
+mod pages;
+mod projects;
 #[rustfmt::skip]
 mod routes;
 mod services;
@@ -21,10 +24,12 @@ use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
 use commands::{
-    check, dev, doctor, env, events, grants, migrate, new, play, query, reconcile, setup, tokens,
+    check, dev, doctor, env, events, grants, init, migrate, new, play, query, reconcile, setup,
+    tokens,
 };
 use hubgate_local::{html, postgres, private_files, server};
 use hubgate_stand_in as stand_in;
+use project::Project;
 use shared::github::rights;
 
 /// The sign-in, install, webhook and GraphQL back end of a GitHub App.
@@ -35,6 +40,10 @@ struct Cli {
     #[arg(long, global = true, value_name = "FILE")]
     env_file: Option<PathBuf>,
 
+    /// The folder with hubgate.toml [default: this one, or its hubgate/]
+    #[arg(long, global = true, value_name = "DIR")]
+    project: Option<PathBuf>,
+
     #[command(subcommand)]
     command: Option<Command>,
 }
@@ -43,6 +52,8 @@ struct Cli {
 enum Command {
     /// Serve every route and the account page on this machine (the default)
     Dev(dev::Args),
+    /// Make a project: a folder for your operations, services, pages and migrations
+    Init,
     /// Create the GitHub App, generate the secrets and write .env
     Setup(setup::Args),
     /// Apply the database migrations
@@ -86,27 +97,32 @@ async fn main() -> ExitCode {
 
 async fn run(cli: Cli) -> anyhow::Result<ExitCode> {
     let file = cli.env_file.as_deref();
-    let settings = || env_file::settings(file);
-    let command = cli.command.unwrap_or_else(|| Command::Dev(dev::Args::default()));
-    // `check` reports a bad file among the other problems, and `new` may be about to add one.
-    if !matches!(command, Command::Check(_) | Command::New(_)) {
-        services::all()?;
-    }
-    match command {
-        Command::Dev(args) => dev::run(&args, &settings()?).await,
-        Command::Setup(args) => setup::run(args, file.unwrap_or(env_file::DEFAULT.as_ref())).await,
-        Command::Migrate(args) => migrate::run(&args, &settings()?).await,
-        Command::Check(args) => Ok(check::run(&args, &settings()?)),
-        Command::Doctor(args) => doctor::run(&args, &settings()?).await,
-        Command::Query(args) => query::run(&args, &settings()?).await,
-        Command::Reconcile(args) => reconcile::run(&args, &settings()?).await,
-        Command::Events(args) => events::run(&args, &settings()?).await,
-        Command::Tokens(args) => tokens::run(&args, &settings()?).await,
-        Command::Grants(args) => grants::run(&args, &settings()?).await,
-        Command::Env(args) => env::run(&args, &settings()?),
-        Command::Generate(args) => commands::generate::run(&args),
-        Command::New(args) => new::run(&args),
-        Command::Play(args) => play::run(&args, &settings()?).await,
+    let settings = |project| env_file::settings(file, project);
+    let root = || projects::find(cli.project.as_deref());
+    let project = || anyhow::Ok(projects::read(root()?.as_deref())?);
+    let given = || settings(project()?);
+    match cli.command.unwrap_or_else(|| Command::Dev(dev::Args::default())) {
+        Command::Dev(args) => dev::run(&args, &given()?).await,
+        Command::Init => init::run(cli.project.as_deref()),
+        Command::Setup(args) => {
+            setup::run(args, file.unwrap_or(env_file::DEFAULT.as_ref()), project()?).await
+        }
+        Command::Migrate(args) => migrate::run(&args, &given()?).await,
+        // It reports a bad file among the other problems.
+        Command::Check(args) => match projects::read(root()?.as_deref()) {
+            Ok(project) => Ok(check::run(&args, &settings(project)?, &[])),
+            Err(mistakes) => Ok(check::run(&args, &settings(Project::default())?, &mistakes.0)),
+        },
+        Command::Doctor(args) => doctor::run(&args, &given()?).await,
+        Command::Query(args) => query::run(&args, &given()?).await,
+        Command::Reconcile(args) => reconcile::run(&args, &given()?).await,
+        Command::Events(args) => events::run(&args, &given()?).await,
+        Command::Tokens(args) => tokens::run(&args, &given()?).await,
+        Command::Grants(args) => grants::run(&args, &given()?).await,
+        Command::Env(args) => env::run(&args, &given()?),
+        Command::Generate(args) => commands::generate::run(&args, &project()?),
+        Command::New(args) => new::run(&args, &project()?),
+        Command::Play(args) => play::run(&args, &given()?).await,
         Command::StandIn(args) => commands::stand_in::run(&args).await,
     }
 }

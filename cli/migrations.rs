@@ -1,9 +1,10 @@
-//! `migrations/`, compiled in, so that an installed `hubgate` needs no checkout.
+//! Hubgate's migrations, compiled in so that an installed `hubgate` needs no checkout, and the project's.
 
 use std::sync::LazyLock;
 
 use anyhow::{Context, Result, ensure};
 use include_dir::{Dir, File, include_dir};
+use project::OwnMigration;
 use shared::db::Migration;
 
 static FILES: Dir<'_> = include_dir!("$CARGO_MANIFEST_DIR/migrations");
@@ -18,9 +19,11 @@ static FUNCTIONS: LazyLock<String> = LazyLock::new(|| {
 });
 
 /// Hubgate's migrations in order, then its functions, then the user's own migrations in theirs.
-pub fn all() -> Result<Vec<Migration<'static>>> {
-    let files = FILES.files().chain(FILES.get_dir("own").into_iter().flat_map(Dir::files));
-    let mut migrations = files.filter(is_sql).map(read).collect::<Result<Vec<_>>>()?;
+pub fn all(own: &[OwnMigration]) -> Result<Vec<Migration<'_>>> {
+    let mut migrations = FILES.files().filter(is_sql).map(read).collect::<Result<Vec<_>>>()?;
+    let own =
+        own.iter().map(|own| Migration { version: own.version, name: &own.name, sql: &own.sql });
+    migrations.extend(own);
     migrations.push(Migration::functions(&FUNCTIONS));
     let place = |migration: &Migration<'_>| {
         (migration.is_own(), migration.is_functions(), migration.version)

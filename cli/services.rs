@@ -1,39 +1,24 @@
-//! The named services that the command works with.
+//! The settings of the project's named services.
 
-use std::path::Path;
-use std::sync::{Arc, LazyLock};
+use policy::{Service, Services};
+use shared::config::Settings;
 
-use hubgate_macros::include_services;
-use include_dir::Dir;
-use policy::{BadFiles, Service, Services};
-use shared::config::{ServiceFolder, Settings};
+use super::projects;
 
-static COMPILED_IN: Dir<'_> = include_services!();
+/// How the name of a service's secret begins.
+pub const SECRET: &str = "SERVICE_SECRET_";
 
-/// Those of the current folder, so that an installed command is not behind its files. Where there
-/// are none, those that it was built with.
-pub fn all() -> Result<Arc<Services>, BadFiles> {
-    static ALL: LazyLock<Result<Arc<Services>, BadFiles>> = LazyLock::new(|| {
-        let here = Services::read(Path::new("."))?;
-        if here.0.is_empty() { ServiceFolder(&COMPILED_IN).parse() } else { Ok(here) }.map(Arc::new)
-    });
-    ALL.clone()
-}
-
-/// Those that routes get when they are loaded with these settings.
-pub fn of(settings: &Settings) -> Arc<Services> {
-    settings.supply(all().unwrap_or_default())
+pub fn of(settings: &Settings) -> &Services {
+    &projects::of(settings).services
 }
 
 /// The secrets to make. A service that trusts an issuer needs none.
-pub fn secrets() -> Vec<String> {
-    let all = all().unwrap_or_default();
-    all.0.values().filter(|service| service.trusts.is_empty()).map(Service::secret_name).collect()
+pub fn secrets(services: &Services) -> impl Iterator<Item = String> {
+    services.0.values().filter(|service| service.trusts.is_empty()).map(Service::secret_name)
 }
 
 /// Whether a setting is one of a service's that few have, and so is listed only if it is set.
-pub fn is_rare(setting: &str) -> bool {
-    let is_a_services =
-        setting.strip_prefix("SERVICE_SECRET_").is_some_and(|name| name != "PREVIOUS");
-    is_a_services && !secrets().iter().any(|secret| secret == setting)
+pub fn is_rare(settings: &Settings, name: &str) -> bool {
+    let is_a_services = name.strip_prefix(SECRET).is_some_and(|rest| rest != "PREVIOUS");
+    is_a_services && !secrets(of(settings)).any(|secret| secret == name)
 }

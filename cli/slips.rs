@@ -5,15 +5,14 @@ use std::fmt;
 use anyhow::{Result, ensure};
 use shared::config::{ALIASES, Settings};
 
-use super::functions::SETTINGS;
-use super::terminal;
+use super::{functions, terminal};
 
 /// Near ours, and common in other programs.
 const OTHERS: [&str; 2] = ["API_URL", "NEXT_PUBLIC_API_URL"];
 
 pub struct Slip {
     pub given: String,
-    meant: &'static str,
+    meant: String,
     /// Whether it leaves a `SIGN_IN_*` list unset. Any other lost setting fails closed.
     pub opens_the_gate: bool,
 }
@@ -31,10 +30,12 @@ impl fmt::Display for Slip {
 }
 
 pub fn find(settings: &Settings) -> impl Iterator<Item = Slip> {
-    settings.iter().filter_map(|(given, _)| {
-        let meant = nearest(given)?;
+    let aliases = ALIASES.map(|(_, alias)| alias.to_owned());
+    let ours: Vec<_> = functions::asked(settings).into_keys().chain(aliases).collect();
+    settings.iter().filter_map(move |(given, _)| {
+        let meant = nearest(given, &ours)?;
         let opens_the_gate = meant.starts_with("SIGN_IN_") && settings.get(meant).is_none();
-        Some(Slip { given: terminal::line(given), meant, opens_the_gate })
+        Some(Slip { given: terminal::line(given), meant: meant.into(), opens_the_gate })
     })
 }
 
@@ -45,8 +46,8 @@ pub fn ensure_gate_is_whole(settings: &Settings) -> Result<()> {
     Ok(())
 }
 
-fn nearest(given: &str) -> Option<&'static str> {
-    let ours = || SETTINGS.keys().map(String::as_str).chain(ALIASES.map(|(_, alias)| alias));
+fn nearest<'a>(given: &str, ours: &'a [String]) -> Option<&'a str> {
+    let ours = || ours.iter().map(String::as_str);
     if ours().chain(OTHERS).any(|name| name == given) {
         return None;
     }

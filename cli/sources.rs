@@ -7,7 +7,13 @@ use std::path::{Path, PathBuf};
 use walkdir::WalkDir;
 
 /// Where its routes and settings are.
-pub const COMPILED: [&str; 4] = ["api", "cli", "policy/src", "shared/src"];
+pub const COMPILED: [&str; 5] = ["api", "cli", "policy/src", "project/src", "shared/src"];
+
+/// Whether this folder has Hubgate's Rust.
+#[allow(dead_code, reason = "the build script knows")]
+pub fn is_checkout(root: &Path) -> bool {
+    ["Cargo.toml", "api", "shared"].iter().all(|name| root.join(name).exists())
+}
 
 /// Tells whether a binary was built from a checkout as that is now.
 pub fn fingerprint(root: &Path) -> u64 {

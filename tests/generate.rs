@@ -6,7 +6,7 @@ use tokio::process::Command;
 
 use crate::harness::*;
 
-const GENERATED: [&str; 17] = [
+const GENERATED: [&str; 15] = [
     ".env.example",
     "Cargo.toml",
     "api/auth/session.rs",
@@ -19,9 +19,7 @@ const GENERATED: [&str; 17] = [
     "examples/proxies/Caddyfile",
     "examples/proxies/nginx.conf",
     "examples/proxies/traefik.yaml",
-    "operations/.files",
     "public/hubgate.js",
-    "services/.files",
     "template.yaml",
     "vercel.json",
 ];
@@ -81,7 +79,7 @@ async fn check_names_each_stale_file_and_generate_mends_them() {
     checkout.0.run(&["generate"]).await.assert_ok();
     assert_eq!(checkout.changed().await, [""; 0]);
 
-    checkout.edit("api/auth/session.rs", "endpoint!(api_auth_verify)", "endpoint!(self)");
+    checkout.edit("api/auth/session.rs", "        api_auth_verify,", "");
     checkout.edit("cli/routes.rs", "mod api_health;", "");
     checkout
         .0
@@ -178,7 +176,7 @@ async fn a_new_service_has_the_least_rights_and_its_secret_is_listed() {
     checkout.0.run(&["new", "service", "night-job"]).await.assert_ok();
     assert_eq!(
         checkout.changed().await,
-        [".env.example", "docs/settings.md", "services/.files", "services/night-job.toml"]
+        [".env.example", "docs/settings.md", "services/night-job.toml"]
     );
     assert_eq!(checkout.0.read(".env.example").matches("SERVICE_SECRET_NIGHT_JOB").count(), 1);
     let made = policy::Services::read(&checkout.0.path("")).unwrap();
@@ -213,7 +211,6 @@ async fn one_of_each_works_at_once_on_every_host() {
         "hubgate() { cargo run --quiet --release -- \"$@\"; }
          hubgate generate
          git rm --quiet --force api/gone.rs api/_also-gone.rs
-         touch build.rs # In a debug build, the deletion itself has it run again.
          hubgate new operation Mine
          hubgate new migration notes
          hubgate new service mine

@@ -8,7 +8,6 @@ use hubgate_stand_in::Registration;
 use shared::github::{InstallationToken, TokenPair};
 use tokio::process::Command;
 
-use crate::cli::functions::SETTINGS;
 use crate::handoff::{self, TARGET, VERIFIER};
 use crate::harness::*;
 
@@ -41,7 +40,7 @@ async fn no_secret_is_in_a_log_an_answer_a_url_or_a_dump(app: App) {
     let consumer = Consumer::of(&app).await;
     consumer.react(|_| Reaction::Raw(vec![]));
     let named_secret = || {
-        SETTINGS.keys().filter(|name| name.contains("SECRET") || name.contains("ENCRYPTION_KEY"))
+        SETTINGS.iter().filter(|name| name.contains("SECRET") || name.contains("ENCRYPTION_KEY"))
     };
     let unset = named_secret().filter(|name| !app.gateway.env().contains_key(*name));
     let settings = env([

@@ -10,10 +10,14 @@ mod cli {
     pub mod functions;
     mod local_files;
     pub mod migrations;
+    mod operations;
+    mod pages;
+    pub mod projects;
     #[rustfmt::skip]
     mod routes;
     mod services;
     mod slips;
+    mod sources;
     mod terminal;
 }
 

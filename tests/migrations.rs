@@ -15,7 +15,7 @@ async fn is_safe_to_repeat_and_to_run_at_once_also_in_two_databases() {
         output.assert_ok().json()["applied"].as_array().unwrap().len()
     };
     let applied: usize = join_all(urls.iter().cycle().take(6).map(migrate)).await.iter().sum();
-    assert_eq!(applied, 2 * migrations::all().unwrap().len());
+    assert_eq!(applied, 2 * migrations::all(&[]).unwrap().len());
     assert_eq!(migrate(&urls[0]).await, 0);
 }
 
@@ -54,7 +54,7 @@ async fn a_later_migration_sees_every_row_and_a_failing_one_changes_nothing() {
 }
 
 fn hubgates() -> Vec<Migration<'static>> {
-    migrations::all().unwrap().into_iter().filter(|migration| !migration.is_own()).collect()
+    migrations::all(&[]).unwrap().into_iter().filter(|migration| !migration.is_own()).collect()
 }
 
 /// Migrates with these beside Hubgate's, and returns those of them that were applied.

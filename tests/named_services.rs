@@ -1,4 +1,4 @@
-//! Named services that have a secret. Their files are in `tests/with-services/services`.
+//! Named services that have a secret. Their files are in `tests/cases/services`.
 
 use crate::by_name::reach;
 use crate::harness::*;

@@ -8,7 +8,7 @@ const HEADER: &str = "-- Today's schema, for reading; `owner` stands for the log
 #[tokio::test]
 async fn the_snapshot_is_current() {
     let cluster = Cluster::newest().await;
-    let (db, mut ours) = (cluster.empty_db().await, migrations::all().unwrap());
+    let (db, mut ours) = (cluster.empty_db().await, migrations::all(&[]).unwrap());
     ours.retain(|migration| !migration.is_own());
     db.as_owner().migrate(&ours).await.unwrap();
     let snapshot =
@@ -25,7 +25,7 @@ async fn the_snapshot_is_current() {
 async fn an_upgraded_database_has_the_schema_of_a_fresh_one() {
     let fresh = Cluster::shared().migrated_db().await.texts(include_str!("schema.sql")).await;
     for released in [6, 16, 36] {
-        let (db, all) = (Cluster::shared().empty_db().await, migrations::all().unwrap());
+        let (db, all) = (Cluster::shared().empty_db().await, migrations::all(&[]).unwrap());
         db.as_owner().migrate(&all[..released]).await.unwrap();
         db.as_owner().migrate(&all).await.unwrap();
         assert!(db.texts(include_str!("schema.sql")).await == fresh, "from {released}");
@@ -34,7 +34,7 @@ async fn an_upgraded_database_has_the_schema_of_a_fresh_one() {
 
 #[tokio::test]
 async fn each_function_is_defined_once_with_its_rights_and_in_no_later_migration() {
-    let all = migrations::all().unwrap();
+    let all = migrations::all(&[]).unwrap();
     let names = |pattern: &str, sql: &str| {
         let pattern = regex::Regex::new(pattern).unwrap();
         let mut names = Vec::from_iter(pattern.captures_iter(sql).map(|found| found[1].to_owned()));

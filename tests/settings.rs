@@ -8,7 +8,6 @@ use shared::github::{Hosts, InstallPage};
 use shared::http::routes;
 use tokio::process::Command;
 
-use crate::cli::functions::SETTINGS;
 use crate::harness::*;
 
 const REQUIRED: [&str; 11] = [
@@ -173,7 +172,7 @@ async fn env_hands_every_setting_to_a_secret_store() {
         .await
         .assert_fails_with("16 or more");
     let all = folder.run(&["env"]).await.assert_ok().json();
-    assert!(SETTINGS.keys().all(|name| all[name].is_string()));
+    assert!(SETTINGS.iter().all(|name| all[name].is_string()));
     folder
         .run_with(&["check", "--env-file", "/dev/null"], &serde_json::from_value(all).unwrap())
         .await
@@ -213,7 +212,7 @@ async fn a_slip_in_a_name_is_warned_of_and_fails_where_it_would_open_the_gate() 
     let check = Folder::new().run_with(&["check", "--deployed", "--json"], &in_build).await;
     assert!(!check.ok && check.json()["problems"][0]["setting"] == "SIGNIN_USERS");
 
-    for name in SETTINGS.keys() {
+    for name in SETTINGS.iter() {
         let output =
             run(&["check"], env([(&name[..name.len() - 1], "x"), ("SIGN_IN_USERS", "*")])).await;
         assert!(output.stderr.contains(&format!("did you mean {name}?")), "{output:?}");

@@ -1,7 +1,5 @@
 //! `/api/auth/grants`: which services may act as the user while they are away.
 
-use hubgate_macros::include_services;
-use include_dir::Dir;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use shared::grants::{Consent, Grant};
@@ -10,12 +8,8 @@ use shared::http::{Docs, Request, Response, Route};
 use shared::session::Tokens;
 use shared::{Code, Result};
 
-pub const ROUTE: Route = Route::post("/api/auth/grants", 16 << 10)
-    .with_methods("GET, POST")
-    .with_services(&SERVICES)
-    .joins("auth");
-
-static SERVICES: Dir<'_> = include_services!();
+pub const ROUTE: Route =
+    Route::post("/api/auth/grants", 16 << 10).with_methods("GET, POST").joins("auth");
 
 // A misspelt `revoke` must not begin a granting.
 #[derive(Deserialize, JsonSchema)]

@@ -51,10 +51,10 @@ pub fn describe() -> Docs {
 pub mod api_cron_revoke;
 
 fn main() -> std::process::ExitCode {
-    shared::serve_all([
-        shared::endpoint!(self),
+    shared::serve! {
+        self,
         #[cfg(not(lacks = "api/cron/_revoke.rs"))]
-        shared::endpoint!(api_cron_revoke),
-    ])
+        api_cron_revoke,
+    }
 }
 // End of what `hubgate generate` writes.

@@ -42,12 +42,12 @@ pub mod api_auth_exchange;
 pub mod api_auth_verify;
 
 fn main() -> std::process::ExitCode {
-    shared::serve_all([
-        shared::endpoint!(self),
+    shared::serve! {
+        self,
         #[cfg(not(lacks = "api/auth/_exchange.rs"))]
-        shared::endpoint!(api_auth_exchange),
+        api_auth_exchange,
         #[cfg(not(lacks = "api/auth/_verify.rs"))]
-        shared::endpoint!(api_auth_verify),
-    ])
+        api_auth_verify,
+    }
 }
 // End of what `hubgate generate` writes.

@@ -44,6 +44,6 @@ pub fn describe() -> Docs {
 
 // Written by `hubgate generate` from the routes that name this function.
 fn main() -> std::process::ExitCode {
-    shared::serve(ROUTE, handle)
+    shared::serve!(self)
 }
 // End of what `hubgate generate` writes.

@@ -30,10 +30,10 @@ pub fn describe() -> Docs {
 pub mod api_service_installation_token;
 
 fn main() -> std::process::ExitCode {
-    shared::serve_all([
-        shared::endpoint!(self),
+    shared::serve! {
+        self,
         #[cfg(not(lacks = "api/service/_installation-token.rs"))]
-        shared::endpoint!(api_service_installation_token),
-    ])
+        api_service_installation_token,
+    }
 }
 // End of what `hubgate generate` writes.

@@ -80,10 +80,10 @@ pub fn describe() -> Docs {
 pub mod api_cron_deliver;
 
 fn main() -> std::process::ExitCode {
-    shared::serve_all([
-        shared::endpoint!(self),
+    shared::serve! {
+        self,
         #[cfg(not(lacks = "api/cron/_deliver.rs"))]
-        shared::endpoint!(api_cron_deliver),
-    ])
+        api_cron_deliver,
+    }
 }
 // End of what `hubgate generate` writes.

@@ -2,7 +2,6 @@
 
 use std::sync::Arc;
 
-use include_dir::{Dir, include_dir};
 use schemars::JsonSchema;
 use serde::Deserialize;
 use serde_json::value::RawValue;
@@ -11,13 +10,12 @@ use shared::github::{GitHub, GraphqlAnswer, Operation};
 use shared::http::docs::Credential;
 use shared::http::{Docs, Request, Response, Route};
 use shared::session::Tokens;
+use shared::unstable::Operations;
 use shared::{Code, Error, Result};
 
 pub const ROUTE: Route = Route::post("/api/github/graphql", 256 << 10);
 
-static OWN: Dir<'_> = include_dir!("$CARGO_MANIFEST_DIR/operations");
-
-pub type Needs = (Tokens, Arc<GitHub>);
+pub type Needs = (Tokens, Arc<GitHub>, Operations);
 
 /// A `query` is ignored: the server sends its own text.
 #[derive(Deserialize, JsonSchema)]
@@ -36,17 +34,16 @@ fn no_variables<'a>() -> &'a RawValue {
     serde_json::from_str("{}").expect("valid JSON")
 }
 
-pub async fn handle((tokens, github): &Needs, request: Request) -> Result<Response> {
+pub async fn handle((tokens, github, operations): &Needs, request: Request) -> Result<Response> {
     let user = tokens.authorize_counted(&request).await?;
     let Call { operation_name, variables } = request.json()?;
-    let operation = operation_name
-        .as_str()
-        .and_then(|name| Operation::named(name).or_else(|| Operation::named_in(&OWN, name)));
-    let operation = operation.ok_or(Code::OperationNotAllowed)?;
+    let text =
+        |name| Operation::named(name).map(|ours| ours.query).or_else(|| operations.text(name));
+    let query = operation_name.as_str().and_then(text).ok_or(Code::OperationNotAllowed)?;
     if !variables.get().starts_with('{') {
         return Err(Error::bad_request("`variables` must be an object, or absent."));
     }
-    let run = |token| async move { github.graphql(&token, operation.query, variables).await };
+    let run = |token| async move { github.graphql(&token, query, variables).await };
     Ok(user.with_token(run).await?.into())
 }
 
@@ -64,10 +61,10 @@ pub fn describe() -> Docs {
 pub mod api_service_user_token;
 
 fn main() -> std::process::ExitCode {
-    shared::serve_all([
-        shared::endpoint!(self),
+    shared::serve! {
+        self,
         #[cfg(not(lacks = "api/service/_user-token.rs"))]
-        shared::endpoint!(api_service_user_token),
-    ])
+        api_service_user_token,
+    }
 }
 // End of what `hubgate generate` writes.

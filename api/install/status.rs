@@ -52,10 +52,10 @@ pub fn describe() -> Docs {
 pub mod api_install_access;
 
 fn main() -> std::process::ExitCode {
-    shared::serve_all([
-        shared::endpoint!(self),
+    shared::serve! {
+        self,
         #[cfg(not(lacks = "api/install/_access.rs"))]
-        shared::endpoint!(api_install_access),
-    ])
+        api_install_access,
+    }
 }
 // End of what `hubgate generate` writes.

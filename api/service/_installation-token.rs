@@ -2,8 +2,6 @@
 
 use std::collections::BTreeMap;
 
-use hubgate_macros::include_services;
-use include_dir::Dir;
 use schemars::JsonSchema;
 use secrecy::ExposeSecret;
 use serde::{Deserialize, Serialize};
@@ -15,12 +13,8 @@ use shared::service::{Callers, InstallationTokens, Order, Target};
 use shared::{Code, Error, Result};
 use time::OffsetDateTime;
 
-pub const ROUTE: Route = Route::post("/api/service/installation-token", 32 << 10)
-    .without_cors()
-    .with_services(&SERVICES)
-    .joins("cron/reconcile");
-
-static SERVICES: Dir<'_> = include_services!();
+pub const ROUTE: Route =
+    Route::post("/api/service/installation-token", 32 << 10).without_cors().joins("cron/reconcile");
 
 pub type Needs = (Callers, InstallationTokens);
 

@@ -2,8 +2,6 @@
 
 use std::collections::BTreeMap;
 
-use hubgate_macros::include_services;
-use include_dir::Dir;
 use schemars::JsonSchema;
 use secrecy::{ExposeSecret, SecretString};
 use serde::{Deserialize, Serialize};
@@ -16,12 +14,8 @@ use shared::service::{Errand, UserCallers, UserTokens};
 use shared::{Code, Error, Result};
 use time::OffsetDateTime;
 
-pub const ROUTE: Route = Route::post("/api/service/user-token", 32 << 10)
-    .without_cors()
-    .with_services(&SERVICES)
-    .joins("github/graphql");
-
-static SERVICES: Dir<'_> = include_services!();
+pub const ROUTE: Route =
+    Route::post("/api/service/user-token", 32 << 10).without_cors().joins("github/graphql");
 
 pub type Needs = (UserCallers, UserTokens);
 

@@ -1,9 +1,10 @@
 use std::process::ExitCode;
 
+use project::Mistake;
 use serde_json::json;
 use shared::config::{Problems, Settings};
 
-use crate::{aws, functions, local_files, services, slips};
+use crate::{aws, functions, local_files, projects, slips};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -17,20 +18,21 @@ pub struct Args {
 }
 
 /// Loads every function as it would load itself, so the two cannot disagree.
-pub fn run(args: &Args, settings: &Settings) -> ExitCode {
+pub fn run(args: &Args, settings: &Settings, mistakes: &[Mistake]) -> ExitCode {
     let of_files = args.deployed.then(|| local_files::problems_in_build(settings));
     let problems: Problems = of_files.into_iter().chain(functions::load(settings).err()).collect();
     let problems = problems.iter().map(|(name, problem)| (name.to_owned(), problem.to_owned()));
     let slips = slips::find(settings).filter(|slip| slip.opens_the_gate);
     let slips = slips.map(|slip| (slip.given.clone(), slip.question()));
-    let bad_files = services::all().err().into_iter().flat_map(|bad| bad.0);
+    let bad_files = mistakes.iter().map(|mistake| (mistake.place(), mistake.what.clone()));
     let problems: Vec<_> = problems.chain(slips).chain(bad_files).collect();
     // Vercel has no such limit, so this is no failure.
     let carried = local_files::carried(settings).ok().filter(|_| problems.is_empty());
     let too_large = carried.and_then(|settings| aws::secret(&settings).err());
     let mut warnings = Vec::from_iter(too_large.map(|why| format!("on AWS, {why}")));
-    let all = services::all().unwrap_or_default();
-    warnings.extend(all.0.values().flat_map(|service| service.warnings.clone()));
+    let project = projects::of(settings);
+    warnings.extend(project.services.0.values().flat_map(|service| service.warnings.clone()));
+    warnings.extend(project.warnings.iter().map(Mistake::to_string));
     if args.json {
         let list =
             problems.iter().map(|(name, problem)| json!({ "setting": name, "problem": problem }));

@@ -3,6 +3,7 @@ use std::process::{Command, ExitCode};
 use std::{env, fs};
 
 use anyhow::{Context, Result, ensure};
+use project::Project;
 
 use crate::generate::{self, File, handlers, mains};
 use crate::{functions, sources};
@@ -20,14 +21,25 @@ pub struct Args {
     check: bool,
 }
 
-pub fn require_checkout() -> Result<()> {
-    let is_root = ["Cargo.toml", "api", "shared"].iter().all(|name| Path::new(name).exists());
-    ensure!(is_root, "run this in the root of a Hubgate checkout");
-    Ok(())
+/// Whether the project has Rust, and so has files to generate. Those are in the working folder.
+pub fn is_needed(project: &Project) -> Result<bool> {
+    let root = project.root.as_deref();
+    let root = root.context("there is no project here; `hubgate init` makes one")?;
+    let has_rust = sources::is_checkout(root);
+    ensure!(
+        !has_rust || root.canonicalize()? == env::current_dir()?,
+        "run this in the root of a Hubgate checkout, which is {}",
+        root.display()
+    );
+    Ok(has_rust)
 }
 
-pub fn run(args: &Args) -> Result<ExitCode> {
-    require_checkout()?;
+pub fn run(args: &Args, project: &Project) -> Result<ExitCode> {
+    ensure!(project.root.is_some(), "run this in the root of a Hubgate checkout");
+    if !is_needed(project)? {
+        println!("There is nothing to generate in a project without Rust.");
+        return Ok(ExitCode::SUCCESS);
+    }
     if env::var_os(REBUILT).is_some() {
         return write_the_rest(args);
     }

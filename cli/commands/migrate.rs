@@ -7,7 +7,7 @@ use shared::config::Settings;
 use shared::db::{Database, MIGRATE_PATIENCE};
 
 use crate::database::{look_for_dev, wake};
-use crate::migrations;
+use crate::{migrations, projects};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -22,7 +22,8 @@ pub struct Args {
 
 pub async fn run(args: &Args, settings: &Settings) -> Result<ExitCode> {
     look_for_dev(settings).await?;
-    let (database, migrations) = (settings.load::<Database>()?, migrations::all()?);
+    let database = settings.load::<Database>()?;
+    let migrations = migrations::all(&projects::of(settings).migrations)?;
     wake(&database).await?;
     let applied = database.migrate_within(Duration::from_secs(args.wait), &migrations).await?;
     if args.json {

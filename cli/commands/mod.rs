@@ -7,6 +7,7 @@ pub mod env;
 pub mod events;
 pub mod generate;
 pub mod grants;
+pub mod init;
 pub mod migrate;
 pub mod new;
 pub mod play;

@@ -3,10 +3,12 @@ use std::path::Path;
 use std::process::ExitCode;
 
 use anyhow::{Context, Result, anyhow, bail, ensure};
+use project::{Part, Project, Signature};
 
-use super::generate::require_checkout;
+use super::generate;
 use crate::functions::ALL;
-use crate::generate::{mains, operations, routes};
+use crate::generate::{mains, routes};
+use crate::operations;
 
 #[derive(clap::Subcommand)]
 pub enum Args {
@@ -36,22 +38,30 @@ pub enum Args {
     },
 }
 
-pub fn run(args: &Args) -> Result<ExitCode> {
-    require_checkout()?;
+pub fn run(args: &Args, project: &Project) -> Result<ExitCode> {
+    let has_rust = generate::is_needed(project)?;
+    let root =
+        project.root.as_deref().filter(|root| *root != Path::new(".")).unwrap_or("".as_ref());
     let (file, text) = match args {
+        Args::Function { .. } if !has_rust => bail!(
+            "a function is written in Rust, so it needs Rust and a clone of Hubgate; see docs/extending.md"
+        ),
         Args::Function { name, join } => function(name, join.as_deref())?,
-        Args::Operation { name } => operation(name)?,
-        Args::Migration { name } => migration(name)?,
+        Args::Operation { name } => operation(name, project)?,
+        Args::Migration { name } => migration(name, root)?,
         Args::Service { name } => service(name)?,
     };
-    let path = Path::new(&file);
+    let path = &root.join(file);
+    let file = path.display();
     ensure!(!path.exists(), "{file} already exists");
-    let new_folders: Vec<_> = path.ancestors().skip(1).take_while(|dir| !dir.exists()).collect();
+    let new_folders: Vec<_> =
+        path.ancestors().skip(1).take_while(|dir| !dir.exists() && *dir != Path::new("")).collect();
     let write =
         || fs::create_dir_all(path.parent().unwrap_or(path)).and_then(|()| fs::write(path, text));
     write().with_context(|| format!("cannot write {file}"))?;
 
-    let generated = super::generate::run(&Default::default());
+    let generated =
+        if has_rust { generate::run(&Default::default(), project) } else { Ok(ExitCode::SUCCESS) };
     if !matches!(generated, Ok(ExitCode::SUCCESS)) {
         fs::remove_file(path)?;
         new_folders.iter().try_for_each(fs::remove_dir)?;
@@ -108,18 +118,19 @@ pub fn describe() -> Docs {{
     Ok((file, text))
 }
 
-fn operation(name: &str) -> Result<(String, String)> {
-    let file = format!("operations/{name}.graphql");
-    operations::check_name(name, &file.escape_debug().to_string(), &operations::read()?)?;
+fn operation(name: &str, project: &Project) -> Result<(String, String)> {
+    let file = Signature::file_for(name);
+    Signature::check_name(name, &operations::all(project)?)
+        .map_err(|rule| anyhow!("{}: {rule}", file.escape_debug()))?;
     Ok((file, format!("query {name} {{\n  viewer {{\n    login\n  }}\n}}\n")))
 }
 
-fn migration(name: &str) -> Result<(String, String)> {
-    let folders = ["migrations", "migrations/own"].map(fs::read_dir);
+fn migration(name: &str, root: &Path) -> Result<(String, String)> {
+    let folders = ["migrations", "migrations/own"].map(|folder| fs::read_dir(root.join(folder)));
     let files = folders.into_iter().flatten().flatten().flatten().map(|entry| entry.path());
     let mut last = 0;
     for path in files {
-        let file = path.strip_prefix("migrations")?.to_string_lossy();
+        let file = path.strip_prefix(root.join("migrations"))?.to_string_lossy();
         let stem = path.file_stem().unwrap_or_default().to_string_lossy();
         let Some((Ok(version), taken)) = stem.split_once('_').map(|(n, rest)| (n.parse(), rest))
         else {
@@ -143,7 +154,7 @@ fn migration(name: &str) -> Result<(String, String)> {
 }
 
 fn service(name: &str) -> Result<(String, String)> {
-    let file = format!("{}/{name}.toml", policy::FOLDER);
+    let file = Part::Services.path_of(&format!("{name}.toml"));
     policy::Service::check_name(name).map_err(|rule| anyhow!("{}: {rule}", file.escape_debug()))?;
     Ok((file, include_str!("new_service.toml").into()))
 }

@@ -2,19 +2,20 @@
 
 mod grammar;
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::fs;
 use std::io::ErrorKind;
 use std::path::Path;
+use std::sync::LazyLock;
 
 use anyhow::{Context, Result, bail, ensure};
 use encoding_rs::{UTF_8, UTF_16BE, UTF_16LE};
 use grammar::Statement;
+use project::Project;
 use shared::config::{ALIASES, Settings};
 
-use super::functions::SETTINGS;
 use super::local_files::{CERT_FILE, is_cargos};
-use super::slips;
+use super::{functions, projects, services, slips};
 
 pub const DEFAULT: &str = ".env";
 
@@ -26,12 +27,12 @@ pub struct EnvFile {
 }
 
 /// The environment over the named file, which must exist, or else over `.env`, which need not.
-pub fn settings(named: Option<&Path>) -> Result<Settings> {
+pub fn settings(named: Option<&Path>, project: Project) -> Result<Settings> {
     if let Some(path) = named {
         ensure!(path.exists(), "{} does not exist", path.display());
     }
     let path = named.unwrap_or(DEFAULT.as_ref());
-    Ok(under_environment(&EnvFile::read(path)?.settings(), path))
+    Ok(under_environment(&projects::settings(project).with(EnvFile::read(path)?.values()), path))
 }
 
 /// Says which values of the file give way, since a forgotten `export` would otherwise be deployed.
@@ -41,7 +42,7 @@ pub fn under_environment(file: &Settings, path: &Path) -> Settings {
     let gives_way = |name, value| name == CERT_FILE && is_cargos(value) && file.get(name).is_some();
     let environment: Settings =
         environment.iter().filter(|(name, value)| !gives_way(*name, value)).collect();
-    for name in SETTINGS.keys().map(String::as_str) {
+    for name in functions::asked(file).keys().map(String::as_str) {
         let given = environment.get(name);
         if given.is_some() && file.get(name).is_some_and(|saved| given != Some(saved)) {
             let alias =
@@ -56,7 +57,11 @@ pub fn under_environment(file: &Settings, path: &Path) -> Settings {
 }
 
 fn is_hubgates(name: &str) -> bool {
-    SETTINGS.contains_key(name) || ALIASES.iter().any(|(_, alias)| *alias == name)
+    static NAMES: LazyLock<BTreeSet<String>> = LazyLock::new(|| {
+        let asked = functions::asked(&projects::settings(Project::default()));
+        asked.into_keys().chain(ALIASES.map(|(_, alias)| alias.into())).collect()
+    });
+    NAMES.contains(name) || name.starts_with(services::SECRET)
 }
 
 impl EnvFile {

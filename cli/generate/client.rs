@@ -1,18 +1,16 @@
 //! The JavaScript client's list of operations, and the copy of the client that is served.
 
 use anyhow::Result;
+use project::Signature;
 
-use super::operations::Operation;
 use super::{NOTICE, read};
+use crate::pages::operations_statement;
 
-pub fn operations(all: &[Operation]) -> String {
-    let line =
-        |Operation { name, variables, .. }: &Operation| format!("  {name}: {variables:?},\n");
+pub fn operations(all: &[Signature]) -> String {
     format!(
         "// {NOTICE} from the .graphql files.\n\n\
-         /** The allowed operations, and the names of their variables. */\n\
-         export const OPERATIONS = /** @type {{const}} */ ({{\n{}}});\n",
-        all.iter().map(line).collect::<String>()
+         /** The allowed operations, and the names of their variables. */\n{}",
+        operations_statement(all)
     )
 }
 

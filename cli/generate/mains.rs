@@ -50,18 +50,16 @@ pub fn marks(inside: &str) -> String {
 fn main(file: &str, guests: &[&Handler]) -> String {
     const MAIN: &str = "fn main() -> std::process::ExitCode {";
     if guests.is_empty() {
-        return format!("{MAIN}\n    shared::serve(ROUTE, handle)\n}}\n");
+        return format!("{MAIN}\n    shared::serve!(self)\n}}\n");
     }
     let (mut modules, mut endpoints) = (String::new(), String::new());
     for guest in guests {
         let (module, path) = (guest.module(), relative(&guest.file, file));
         let unless_deleted = unless_deleted(guest);
         modules += &format!("{unless_deleted}\n#[path = {path:?}]\npub mod {module};\n");
-        endpoints += &format!("        {unless_deleted}\n        shared::endpoint!({module}),\n");
+        endpoints += &format!("        {unless_deleted}\n        {module},\n");
     }
-    format!(
-        "{modules}\n{MAIN}\n    shared::serve_all([\n        shared::endpoint!(self),\n{endpoints}    ])\n}}\n"
-    )
+    format!("{modules}\n{MAIN}\n    shared::serve! {{\n        self,\n{endpoints}    }}\n}}\n")
 }
 
 fn list(all: &[Handler]) -> String {

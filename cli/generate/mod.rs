@@ -3,11 +3,9 @@
 mod client;
 mod errors;
 pub mod handlers;
-mod lists;
 pub mod mains;
 mod manifest;
 mod openapi;
-pub mod operations;
 pub mod paths;
 pub mod routes;
 mod settings;
@@ -18,6 +16,8 @@ use std::fs;
 
 use anyhow::{Context, Result};
 
+use crate::{operations, projects};
+
 const NOTICE: &str = "Written by `hubgate generate`";
 const END: &str = "End of what `hubgate generate` writes";
 
@@ -26,23 +26,24 @@ pub type File = (String, String);
 
 /// Makes every file that follows from the compiled routes, in memory, so that an error changes none.
 pub fn files() -> Result<Vec<File>> {
-    crate::services::all()?;
+    let project = projects::read(Some(".".as_ref()))?;
     routes::validate()?;
-    let operations = operations::read()?;
+    let operations = operations::all(&project)?;
+    let given = projects::settings(project);
     let listed = client::operations(&operations);
     let files = [
         update("Cargo.toml", manifest::update)?,
         update("vercel.json", |old| vercel::update(old, &openapi::former_paths()))?,
         update("template.yaml", template::update)?,
-        update("docs/settings.md", settings::update_manual)?,
+        update("docs/settings.md", |old| settings::update_manual(old, &given))?,
         update("docs/errors.md", errors::update_manual)?,
-        (".env.example".into(), settings::example()),
+        (".env.example".into(), settings::example(&given)),
         (openapi::PATH.into(), openapi::describe(&operations)),
         ("public/hubgate.js".into(), client::served(&listed)?),
         ("client/src/next/paths.ts".into(), paths::module()),
         ("client/src/operations.js".into(), listed),
     ];
-    files.into_iter().chain(lists::files()).map(Ok).chain(paths::recipes()).collect()
+    files.into_iter().map(Ok).chain(paths::recipes()).collect()
 }
 
 /// For a file that also holds the user's own choices.

@@ -7,7 +7,6 @@ use shared::Code;
 use shared::http::docs::{Credential, Shape};
 use shared::http::{Docs, Route};
 
-use super::operations::Operation;
 use super::{NOTICE, read};
 use crate::functions::ALL;
 
@@ -34,7 +33,7 @@ pub fn former_paths() -> Vec<String> {
     paths.into_iter().flat_map(Map::keys).cloned().collect()
 }
 
-pub fn describe(operations: &[Operation]) -> String {
+pub fn describe(operations: &[project::Signature]) -> String {
     let settings = SchemaSettings::draft2020_12()
         .with(|settings| settings.definitions_path = "/components/schemas".into());
     let mut answers = settings.clone().for_serialize().into_generator();

@@ -8,7 +8,8 @@ mod platforms;
 pub mod rights;
 mod services;
 mod slip;
-mod toml;
+#[doc(hidden)]
+pub mod toml;
 mod trust;
 mod words;
 

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::path::Path;
 use std::{fmt, fs};
 
-use crate::toml::{Mistake, Warnings};
+use crate::toml::{Mistake, Warnings, line_at};
 use crate::{Ceiling, Trust, file};
 
 pub const FOLDER: &str = "services";
@@ -31,6 +31,15 @@ pub struct Services(pub BTreeMap<String, Service>);
 pub struct BadFiles(pub Vec<(String, String)>);
 
 impl Service {
+    /// From a file's name and contents. A mistake comes after its line.
+    pub fn parse(file: &str, bytes: &[u8]) -> Result<Self, (usize, String)> {
+        let mut doubts = Vec::new();
+        let service = parse(file.strip_suffix(".toml").unwrap_or(file), bytes, &mut doubts)
+            .map_err(|Mistake(at, what)| (line_at(bytes, at), what))?;
+        let say = |Mistake(at, what)| format!("{}: {what}", place(file, line_at(bytes, at)));
+        Ok(Self { warnings: doubts.into_iter().map(say).collect(), ..service })
+    }
+
     /// The setting that holds its secret, if it has one.
     pub fn secret_name(&self) -> String {
         format!("SERVICE_SECRET_{}", self.name.to_ascii_uppercase().replace('-', "_"))
@@ -59,19 +68,10 @@ impl Services {
         let (mut services, mut bad) = (BTreeMap::new(), Vec::new());
         for (file, bytes) in files {
             let (file, bytes) = (file.as_ref(), bytes.as_ref());
-            let Some(name) = name_of(file) else { continue };
-            let place = |at| {
-                let line = 1 + bytes.iter().take(at).filter(|byte| **byte == b'\n').count();
-                format!("{FOLDER}/{}:{line}", file.escape_debug())
-            };
-            let mut doubts = Vec::new();
-            match parse(name, bytes, &mut doubts) {
-                Ok(service) => {
-                    let say = |Mistake(at, what)| format!("{}: {what}", place(at));
-                    let warnings = doubts.into_iter().map(say).collect();
-                    services.insert(name.into(), Service { warnings, ..service });
-                }
-                Err(Mistake(at, what)) => bad.push((place(at), what)),
+            match name_of(file).map(|_| Service::parse(file, bytes)) {
+                Some(Ok(service)) => drop(services.insert(service.name.clone(), service)),
+                Some(Err((line, what))) => bad.push((place(file, line), what)),
+                None => {}
             }
         }
         bad.sort();
@@ -85,6 +85,10 @@ impl Services {
         let ours = named.filter(|(file, _)| name_of(file).is_some());
         Self::parse(ours.map(|(file, path)| (file, fs::read(path).unwrap_or_default())))
     }
+}
+
+fn place(file: &str, line: usize) -> String {
+    format!("{FOLDER}/{}:{line}", file.escape_debug())
 }
 
 /// Editors and macOS leave files that start with a dot.

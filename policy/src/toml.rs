@@ -28,14 +28,28 @@ pub fn parse(text: &str) -> Result<Spanned<DeValue<'_>>> {
     Ok(Spanned::new(0..0, DeValue::Table(table.into_inner())))
 }
 
+/// The line, counted from 1, on which a byte stands.
+pub fn line_at(bytes: &[u8], at: usize) -> usize {
+    1 + bytes.iter().take(at).filter(|byte| **byte == b'\n').count()
+}
+
 impl<'a> Field<'a> {
     pub fn new(key: &'a str, value: &'a Spanned<DeValue<'a>>) -> Self {
         Self { key, value }
     }
 
+    /// The byte at which its value begins.
+    pub fn start(self) -> usize {
+        self.value.span().start
+    }
+
+    pub fn is_empty_table(self) -> bool {
+        self.value.get_ref().as_table().is_some_and(|table| table.is_empty())
+    }
+
     /// The mistake that this field `is` so.
     pub fn wrong(self, is: &str) -> Mistake {
-        Mistake(self.value.span().start, format!("{} {is}", self.key.escape_debug()))
+        Mistake(self.start(), format!("{} {is}", self.key.escape_debug()))
     }
 
     pub fn fields(self) -> Result<Vec<Self>> {

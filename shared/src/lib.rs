@@ -49,8 +49,10 @@ mod certificates;
 mod error;
 mod released;
 mod scope;
+pub mod unstable;
 
-// The rest is for Hubgate's own functions and command. What a release had here keeps compiling.
+// Hubgate's own functions and command use the rest. What a release had here keeps compiling, so
+// nothing is added to it: a new item is offered by `unstable`.
 #[doc(hidden)]
 pub mod config;
 #[doc(hidden)]

@@ -1,4 +1,4 @@
-//! Services that act as a user who is away. Their files are in `tests/with-services/services`.
+//! Services that act as a user who is away. Their files are in `tests/cases/services`.
 
 mod consent;
 mod doubt;

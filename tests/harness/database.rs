@@ -145,7 +145,7 @@ impl Cluster {
             version integer primary key, name text not null, checksum text not null,
             applied_at timestamptz not null default now())";
         connect(&db.owner_url()).await.batch_execute(ledger).await.unwrap();
-        for migration in &migrations::all().unwrap()[..6] {
+        for migration in &migrations::all(&[]).unwrap()[..6] {
             db.apply_as_released(migration).await.unwrap();
         }
         db
@@ -199,7 +199,7 @@ impl Db {
     }
 
     pub async fn migrate(&self) {
-        self.as_owner().migrate(&migrations::all().unwrap()).await.unwrap();
+        self.as_owner().migrate(&migrations::all(&[]).unwrap()).await.unwrap();
     }
 
     pub fn as_owner(&self) -> Database {

@@ -11,15 +11,17 @@ use http_body_util::{BodyExt, Full};
 use hubgate_local::server;
 use hyper::body::Incoming;
 use nix::sys::signal::Signal;
+use project::{Part, Project};
 use serde_json::{Value, json};
 use shared::config::{PACKED, Settings};
 use shared::http::{Route, routes};
+use shared::unstable::PROJECT_FILES;
 use tokio::process::Command;
 use tokio::sync::watch;
 
 use super::lambda::{self, Invocation, RuntimeApi};
 use super::{Env, Folder, Log, Process, binary, client, free_port, root};
-use crate::cli::functions;
+use crate::cli::{functions, projects};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub enum Host {
@@ -29,25 +31,27 @@ pub enum Host {
     Lambda,
 }
 
+/// Every setting that a function reads, where there is no named service.
+pub static SETTINGS: LazyLock<Vec<String>> = LazyLock::new(|| {
+    functions::asked(&projects::settings(Project::default())).into_keys().collect()
+});
+
 /// The settings that `hubgate env` gives a function on AWS. Under test it gets no others.
 pub fn settings_of(binary: &str) -> &'static [String] {
-    static READ: LazyLock<HashMap<String, Vec<String>>> =
-        LazyLock::new(|| functions::settings_read(&Settings::default()).collect());
-    &READ[binary]
-}
-
-fn settings_with_services(binary: &str) -> &'static [String] {
     static READ: LazyLock<HashMap<String, Vec<String>>> = LazyLock::new(|| {
-        let settings = Settings::default();
-        settings.supply(Arc::new(policy::Services::parse(service_files()).unwrap()));
-        functions::settings_read(&settings).collect()
+        functions::settings_read(&projects::settings(Project::default())).collect()
     });
     &READ[binary]
 }
 
-/// Those that `tests/with-services` has compiled in.
+fn settings_with(project: Project, binary: &str) -> Vec<String> {
+    let settings = projects::settings(project);
+    functions::settings_read(&settings).find(|(name, _)| name == binary).unwrap().1
+}
+
+/// Those of `tests/cases/services`.
 pub fn service_files() -> Env {
-    let files = std::fs::read_dir(root().join("tests/with-services/services")).unwrap().flatten();
+    let files = std::fs::read_dir(root().join("tests/cases/services")).unwrap().flatten();
     files
         .map(|file| {
             (file.file_name().display().to_string(), std::fs::read_to_string(file.path()).unwrap())
@@ -76,8 +80,8 @@ pub struct Gateway {
     /// What a function may take, in MiB. By default that is the smallest Lambda's.
     pub memory: AtomicUsize,
     env: Mutex<Env>,
-    /// The named services, by their files' names. Only `dev` can have others than [`service_files`].
-    services: Mutex<Env>,
+    /// The project's files, by their paths. Without any, a function has what its build embedded.
+    files: Mutex<Env>,
     /// A folder of other binaries than those under test.
     release: Mutex<Option<PathBuf>>,
     instances: tokio::sync::Mutex<HashMap<(String, usize), Arc<Instance>>>,
@@ -90,7 +94,7 @@ pub struct Gateway {
 impl Gateway {
     pub async fn start(host: Host, processes: usize) -> Arc<Self> {
         let (listener, origin) = server::listen(0).await.unwrap();
-        let (log, env, services, release, instances, retired, turn) = Default::default();
+        let (log, env, files, release, instances, retired, turn) = Default::default();
         let client = client::http();
         let gateway = Arc::new(Self {
             origin,
@@ -99,7 +103,7 @@ impl Gateway {
             processes,
             memory: AtomicUsize::new(128),
             env,
-            services,
+            files,
             release,
             instances,
             retired,
@@ -121,8 +125,12 @@ impl Gateway {
     }
 
     pub async fn deploy_services(&self, files: Env) {
-        assert!(self.host == Host::Dev || files == service_files());
-        *self.services.lock().unwrap() = files;
+        let path = |(name, text): (String, String)| (Part::Services.path_of(&name), text);
+        self.deploy_project(files.into_iter().map(path).collect()).await;
+    }
+
+    pub async fn deploy_project(&self, files: Env) {
+        *self.files.lock().unwrap() = files;
         self.kill().await;
     }
 
@@ -188,24 +196,26 @@ impl Gateway {
     async fn spawn(&self, name: &str) -> Instance {
         let (mut env, port, folder) = (self.env(), free_port(), Folder::new());
         let release = self.release.lock().unwrap().clone();
-        let services = self.services.lock().unwrap().clone();
-        services.iter().for_each(|(file, text)| folder.write(&format!("services/{file}"), text));
-        let with_services = Some(binary(name).with_file_name("examples").join(name));
-        let with_services =
-            with_services.filter(|program| !services.is_empty() && program.exists());
-        let program = release
-            .as_ref()
-            .map(|folder| folder.join(name))
-            .or(with_services)
-            .unwrap_or_else(|| binary(name));
+        let files = self.files.lock().unwrap().clone();
+        files.iter().for_each(|(path, text)| folder.write(path, text));
+        folder.write("hubgate.toml", "");
+        let program = release.as_ref().map_or_else(|| binary(name), |folder| folder.join(name));
         let mut command = if self.host == Host::Dev {
             let mut command = Command::new(program);
             command.args(["dev", "--port", &port.to_string()]);
             command.current_dir(folder.path("")).env_clear().envs(env);
             command
         } else {
-            let read =
-                if services.is_empty() { settings_of(name) } else { settings_with_services(name) };
+            let mut read = settings_of(name).to_vec();
+            if !files.is_empty() {
+                let project = projects::read(Some(&folder.path(""))).unwrap();
+                for part in Part::ALL {
+                    folder.write(part.packed_name(), project.files.pack(part));
+                }
+                read = settings_with(project, name);
+                read.push(PROJECT_FILES.into());
+                env.insert(PROJECT_FILES.into(), folder.path("").display().to_string());
+            }
             env.retain(|setting, _| read.contains(setting));
             if self.host == Host::Lambda && release.is_none() {
                 env = [(PACKED.into(), Settings::from_iter(&env).pack(env.keys()))].into();

@@ -22,7 +22,7 @@ pub use client::{Browser, Outgoing, Reply};
 pub use command::{Folder, Output, Running, node, root, tool};
 pub use consumer::{Consumer, Reaction};
 pub use database::{Cluster, Db};
-pub use gateway::{Gateway, Host, all_routes, service_files, settings_of};
+pub use gateway::{Gateway, Host, SETTINGS, all_routes, service_files, settings_of};
 pub use github::{Fault, GitHub, REFRESH, registration};
 pub use hubgate_stand_in::{ACME, GLOBEX, MEMBER, OUTSIDER, OWNER, Webhooks};
 pub use lambda::RuntimeApi;

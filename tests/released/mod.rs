@@ -20,7 +20,7 @@ async fn assert_rows_survive(db: &Db, rows: &str, schema: usize) {
          from information_schema.columns where table_schema = 'hubgate' and table_name <> 'migrations' group by table_name",
     );
     let queries = queries.await.join(";");
-    let (written, all) = (db.texts(&queries).await, migrations::all().unwrap());
+    let (written, all) = (db.texts(&queries).await, migrations::all(&[]).unwrap());
     assert_eq!(written.len(), rows.matches("\nINSERT").count());
     for last in schema..all.len() {
         db.as_owner().migrate(&all[..=last]).await.unwrap();

@@ -11,7 +11,7 @@ const SCHEMA: usize = 16;
 async fn its_rows_open_whole_after_every_migration() {
     Cluster::shared().migrated_db().await;
     let db = Cluster::shared().empty_db().await;
-    db.as_owner().migrate(&migrations::all().unwrap()[..SCHEMA]).await.unwrap();
+    db.as_owner().migrate(&migrations::all(&[]).unwrap()[..SCHEMA]).await.unwrap();
     db.run(include_str!("2/rows.sql")).await;
     assert_rows_survive(&db, include_str!("2/rows.sql"), SCHEMA).await;
 

@@ -1,24 +1,28 @@
+mod defaults;
 mod fire;
+mod routes;
 mod stand_in;
+mod watch;
 
-use std::collections::BTreeMap;
 use std::path::Path;
 use std::process::ExitCode;
 use std::sync::Arc;
 use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
+use defaults::{Defaults, EVENTS_URL};
 use http_body_util::Full;
+use project::{OwnMigration, Project};
+use routes::Routes;
 use shared::config::{DatabaseUrl, Settings, Site};
 use shared::db::{Database, MigrateError};
 use shared::events::{Outbox, Schedules};
 use shared::github::Hosts;
+use watch::Watch;
 
-use crate::dev_lock::{self, DevLock};
-use crate::env_file::{self, EnvFile};
-use crate::functions::{self, SETTINGS};
+use crate::dev_lock::DevLock;
 use crate::postgres::{Account, Binaries, Server, download};
-use crate::{migrations, private_files, server, services};
+use crate::{functions, migrations, private_files, projects, server, services};
 
 /// With any of these, the user has a GitHub in mind.
 const GITHUB: [&str; 7] = [
@@ -33,7 +37,6 @@ const GITHUB: [&str; 7] = [
 
 const SECRETS: [&str; 4] =
     ["TOKEN_ENCRYPTION_KEY", "AUTH_SESSION_SECRET", "CRON_SECRET", "GITHUB_WEBHOOK_SECRET"];
-const EVENTS_URL: &str = "EVENTS_URL";
 
 #[derive(Default, clap::Args)]
 pub struct Args {
@@ -56,27 +59,6 @@ enum Command {
         /// As in EVENTS_SCHEDULE
         name: String,
     },
-}
-
-/// The settings that were given, and what `dev` supplies where one is missing.
-struct Defaults<'a> {
-    given: &'a Settings,
-    supplied: BTreeMap<String, String>,
-    /// The database is not on this machine. A laptop must not take production's events.
-    is_remote: bool,
-}
-
-impl Defaults<'_> {
-    fn supply(&mut self, name: &str, value: impl Into<String>) {
-        if self.given.get(name).is_none() {
-            self.supplied.insert(name.into(), value.into());
-        }
-    }
-
-    fn settings(&self) -> Settings {
-        let all = self.given.with(&self.supplied);
-        all.iter().filter(|(name, _)| !(self.is_remote && *name == EVENTS_URL)).collect()
-    }
 }
 
 pub async fn run(args: &Args, given: &Settings) -> Result<ExitCode> {
@@ -105,24 +87,24 @@ async fn serve(args: &Args, given: &Settings) -> Result<()> {
          unset it, or set up a real app with `hubgate setup`"
     );
 
-    let mut defaults = Defaults { given, supplied: BTreeMap::new(), is_remote };
+    let mut defaults = Defaults::new(given, &folder, is_remote);
     defaults.supply("NEXT_PUBLIC_APP_URL", &origin);
-    let of_services = services::secrets();
-    let mut secrets: Vec<_> =
-        SECRETS.into_iter().chain(of_services.iter().map(String::as_str)).collect();
+    let mut secrets = Vec::from(SECRETS);
     if given.get(EVENTS_URL).is_some() {
         secrets.push("EVENTS_SECRET");
         // It opens routes, so it is made up only where their tokens are samples.
         secrets.extend(uses_stand_in.then_some("SERVICE_SECRET"));
     }
-    for name in secrets {
-        defaults.supply(name, kept_secret(&folder, name)?);
-    }
+    defaults.supply_secrets(
+        secrets.into_iter().map(String::from).chain(services::secrets(services::of(given))),
+    )?;
     let stand_in =
         if uses_stand_in { Some(stand_in::start(&mut defaults, &folder).await?) } else { None };
     // Postgres takes seconds to start, so a bad setting is reported first.
-    let unused = [("DATABASE_URL", "postgres://hubgate@127.0.0.1/hubgate")];
-    functions::load(&Settings::from_iter(unused).with(defaults.settings().iter()))?;
+    let unused = given_database
+        .is_none()
+        .then_some(("DATABASE_URL", "postgres://hubgate@127.0.0.1/hubgate"));
+    functions::load(&defaults.settings().with(unused))?;
     let postgres = match given_database {
         Some(_) => None,
         None => Some(start_postgres(args, given, &folder, uses_stand_in).await?),
@@ -131,35 +113,41 @@ async fn serve(args: &Args, given: &Settings) -> Result<()> {
         defaults.supply("DATABASE_URL", postgres.url());
     }
 
-    let settings = defaults.settings();
-    if let Some(stand_in) = &stand_in {
-        stand_in::play_actions(stand_in, &settings, &folder)?;
-    }
-    let functions = Arc::new(functions::load(&settings)?);
-    prepare_schema(&*settings.load::<Arc<Database>>()?, is_remote).await?;
-    let in_use = SETTINGS.keys().filter_map(|name| Some((name.as_str(), settings.get(name)?)));
-    let in_use = in_use.chain([(dev_lock::SETTING, lock.path.as_str())]);
-    private_files::write(&folder.join("dev.env"), env_file::render(in_use))?;
+    // Read again, since a file may have been saved while Postgres started.
+    let (watch, project) = match &projects::of(given).root {
+        Some(root) => Watch::start(root).map(|(watch, project)| (Some(watch), project))?,
+        None => (None, Project::clone(projects::of(given))),
+    };
+    let mut routes = Routes::new(defaults, stand_in, &lock);
+    let (settings, function) = routes.load(project)?;
+    let own = &projects::of(&settings).migrations;
+    prepare_schema(&*settings.load::<Arc<Database>>()?, own, is_remote).await?;
     let listener = port.listen()?;
-    announce(&defaults, &origin, uses_stand_in)?;
+    announce(&routes.defaults, &origin, uses_stand_in)?;
 
     shared::log::init();
     tokio::spawn(keep_delivering(settings.load()?));
-    server::serve(listener, move |request| {
-        let function = functions.at(request.uri().path());
-        async move { function.call(request).await.map(Full::new) }
-    })
-    .await;
-    Ok(())
-}
-
-/// Random, and the same from run to run, so that sessions survive a restart.
-fn kept_secret(folder: &Path, name: &str) -> Result<String> {
-    let path = folder.join("secrets.env");
-    let kept = EnvFile::read(&path)?.settings();
-    let secret = kept.get(name).map_or_else(private_files::new_secret, String::from);
-    private_files::write(&path, env_file::render(kept.with([(name, &secret)]).iter()))?;
-    Ok(secret)
+    let (replace, current) = tokio::sync::watch::channel(function);
+    let serving = server::serve(listener, move |request| {
+        let route = current.borrow().at(request.uri().path());
+        async move { route.call(request).await.map(Full::new) }
+    });
+    let reloading = async {
+        let Some(mut watch) = watch else { return std::future::pending().await };
+        loop {
+            match routes.load(watch.next().await?) {
+                Ok((_, function)) => {
+                    replace.send_replace(function);
+                    println!("Reloaded the project.");
+                }
+                Err(error) => eprintln!("error: {error:#}\n  `dev` goes on as it was."),
+            }
+        }
+    };
+    tokio::select! {
+        _ = tokio::spawn(serving) => Ok(()),
+        failure = reloading => failure,
+    }
 }
 
 /// In place of the platform's schedule.
@@ -197,12 +185,12 @@ async fn start_postgres(
     tokio::task::spawn_blocking(move || Server::start(&binaries, &cluster, 0, &[])).await?
 }
 
-async fn prepare_schema(database: &Database, is_remote: bool) -> Result<()> {
+async fn prepare_schema(database: &Database, own: &[OwnMigration], is_remote: bool) -> Result<()> {
     if is_remote {
         let schema = database.check_schema().await;
         return schema.context("`dev` never migrates a database that is not on this machine");
     }
-    match database.migrate(&migrations::all()?).await {
+    match database.migrate(&migrations::all(own)?).await {
         // A runtime login may not migrate, and need not.
         Err(MigrateError::Refused(why))
             if why.starts_with("permission denied") && database.check_schema().await.is_ok() =>
@@ -217,16 +205,20 @@ fn announce(defaults: &Defaults<'_>, listening: &str, uses_stand_in: bool) -> Re
     let settings = defaults.settings();
     let (site, hosts): (Site, Hosts) = settings.load()?;
     let github = if uses_stand_in { "a stand-in with sample data, not GitHub, at " } else { "" };
-    let own_postgres = defaults.supplied.contains_key("DATABASE_URL");
+    let own_postgres = defaults.given.get("DATABASE_URL").is_none();
     let postgres =
         if own_postgres { "its own, with the data in .hubgate/postgres" } else { "DATABASE_URL" };
+    let project = match &projects::of(&settings).root {
+        Some(root) => format!("{}, reloaded when you save a file", root.join("").display()),
+        None => "none; `hubgate init` makes one".into(),
+    };
     let events = match defaults.given.get(EVENTS_URL) {
         None => "stored only; EVENTS_URL sends them to a bot",
         Some(_) if defaults.is_remote => "not sent, as the database is not on this machine",
         Some(_) => "sent to EVENTS_URL",
     };
     println!(
-        "\n  Open {}\n\n  Listening  {listening}\n  GitHub     {github}{}\n  Postgres   {postgres}\n  \
+        "\n  Open {}\n\n  Listening  {listening}\n  Project    {project}\n  GitHub     {github}{}\n  Postgres   {postgres}\n  \
          Events     {events}\n  \
          Settings   .hubgate/dev.env (give it to other commands with --env-file)\n\n  \
          Ctrl-C stops everything.\n",

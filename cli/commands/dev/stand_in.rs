@@ -1,17 +1,16 @@
 //! The stand-in as `dev` runs it.
 
 use std::path::Path;
-use std::sync::Arc;
 use std::{fs, iter};
 
 use anyhow::{Context, Result, bail};
-use policy::{Level, Platform};
-use shared::config::{Settings, Site};
+use policy::{Level, Platform, Services};
+use shared::config::Site;
 use tokio::net::TcpListener;
 
-use super::Defaults;
+use super::defaults::Defaults;
 use crate::stand_in::{Registration, StandIn, World};
-use crate::{env_file, private_files, server, services};
+use crate::{env_file, private_files, server};
 
 /// The sample app may write all that the stand-in has, and gets its events.
 const FOR_BOTS: [&str; 5] = ["checks", "contents", "issues", "pull_requests", "statuses"];
@@ -31,13 +30,6 @@ pub async fn start(defaults: &mut Defaults<'_>, folder: &Path) -> Result<StandIn
     app.point_at(&settings.load()?);
     app.webhook_secret = settings.get("GITHUB_WEBHOOK_SECRET").map(String::from);
     app.permissions.extend(FOR_BOTS.map(|name| (name.into(), "write".into())));
-    for (name, level) in
-        services::all()?.0.values().flat_map(|service| &service.ceiling.permissions)
-    {
-        if app.permissions.get(name).and_then(|level| Level::named(level)) < Some(*level) {
-            app.permissions.insert(name.clone(), level.to_string());
-        }
-    }
     app.events.retain(|event| !EVENTS.contains(&event.as_str()));
     app.events.extend(EVENTS.map(String::from));
     app.slug = settings.get("GITHUB_APP_NAME").unwrap_or(&app.slug).into();
@@ -53,20 +45,30 @@ pub async fn start(defaults: &mut Defaults<'_>, folder: &Path) -> Result<StandIn
     Ok(stand_in)
 }
 
-/// Has the services trust the stand-in in place of Actions, and writes a job's variables.
-pub fn play_actions(stand_in: &StandIn, settings: &Settings, folder: &Path) -> Result<()> {
-    let mut services = Arc::unwrap_or_clone(services::all()?);
+/// Gives the app the permissions that the services ask for, has them trust the stand-in in place of
+/// Actions, and writes a job's variables.
+pub fn serve_services(
+    stand_in: &StandIn,
+    services: &mut Services,
+    defaults: &Defaults<'_>,
+) -> Result<()> {
+    if let Some(app) = &mut stand_in.world().app {
+        for (name, level) in services.0.values().flat_map(|service| &service.ceiling.permissions) {
+            if app.permissions.get(name).and_then(|level| Level::named(level)) < Some(*level) {
+                app.permissions.insert(name.clone(), level.to_string());
+            }
+        }
+    }
     let trusts = services.0.values_mut().flat_map(|service| &mut service.trusts);
     for trust in trusts.filter(|trust| trust.platform() == Some(Platform::Actions)) {
         trust.issuer = stand_in.issuer();
     }
-    settings.supply(Arc::new(services));
     let places = [
-        ("HUBGATE_URL", settings.load::<Site>()?.origin().into()),
+        ("HUBGATE_URL", defaults.settings().load::<Site>()?.origin().into()),
         ("GITHUB_SERVER_URL", stand_in.origin().into()),
     ];
     private_files::write(
-        &folder.join("job.env"),
+        &defaults.folder.join("job.env"),
         env_file::render(stand_in.job("acme/api").into_iter().chain(places)),
     )
 }

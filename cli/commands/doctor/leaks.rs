@@ -9,6 +9,7 @@ use url::Url;
 
 use super::{Finding, fail, not_checked, pass};
 use crate::functions::is_secret_name;
+use crate::projects;
 
 /// What kind of secret `text` holds, in words that do not give it away.
 pub fn find<'a>(settings: &'a Settings, text: &str) -> Option<&'a str> {
@@ -40,12 +41,16 @@ pub fn in_public_settings(settings: &Settings) -> Finding {
 }
 
 pub fn in_public_folder(settings: &Settings) -> Finding {
-    let public = Path::new("public");
-    if !public.is_dir() && Path::new("vercel.json").exists() {
+    let root = projects::of(settings).root.as_deref().filter(|root| *root != Path::new("."));
+    let public = &root.unwrap_or("".as_ref()).join("public");
+    if !public.is_dir() && root.is_none() && Path::new("vercel.json").exists() {
         return fail(
             "There is no public/, so Vercel would serve the source tree.",
             "Restore public/.",
         );
+    }
+    if !public.exists() && projects::of(settings).root.is_some() {
+        return pass("The project has no page of its own.");
     }
     match search(settings, public) {
         Ok(None) => pass("No file in public/ holds a secret."),

@@ -6,8 +6,7 @@ use std::process::ExitCode;
 use anyhow::{Context, Result, ensure};
 use shared::config::Settings;
 
-use crate::functions::{self, SETTINGS};
-use crate::{aws, local_files, slips};
+use crate::{aws, functions, local_files, slips};
 
 #[derive(clap::Args)]
 #[group(multiple = false)]
@@ -33,7 +32,7 @@ pub fn run(args: &Args, settings: &Settings) -> Result<ExitCode> {
         return vercel::store(settings, environment).map(|()| ExitCode::SUCCESS);
     }
     if args.names {
-        SETTINGS
+        functions::asked(settings)
             .keys()
             .filter(|name| settings.get(name).is_some())
             .for_each(|name| println!("{name}"));

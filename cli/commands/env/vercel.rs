@@ -8,14 +8,14 @@ use anyhow::{Context, Result, ensure};
 use serde::Deserialize;
 use shared::config::Settings;
 
-use crate::functions::SETTINGS;
-use crate::terminal;
+use crate::{functions, terminal};
 
 /// Less than a pipe holds. Vercel allows 64 KB for all settings together.
 const LONGEST: usize = 60_000;
 
 pub fn store(settings: &Settings, environment: &str) -> Result<()> {
-    let given = || SETTINGS.keys().filter_map(|name| Some((name, settings.get(name)?)));
+    let asked = functions::asked(settings);
+    let given = || asked.keys().filter_map(|name| Some((name, settings.get(name)?)));
     for (name, value) in given() {
         ensure!(value.len() <= LONGEST, "{name} is too long for Vercel");
     }
@@ -31,8 +31,7 @@ pub fn store(settings: &Settings, environment: &str) -> Result<()> {
     ensure!(lost.is_empty(), "Vercel does not list {}; run this again", lost.join(", "));
     println!("Vercel lists all {} settings for {environment}.", given().count());
 
-    let others =
-        SETTINGS.keys().filter(|name| stored.contains(*name) && settings.get(name).is_none());
+    let others = asked.keys().filter(|name| stored.contains(*name) && settings.get(name).is_none());
     let removal = |name| format!("`vercel env rm {name} {environment}`");
     let (of_gate, others): (Vec<_>, Vec<_>) = others.partition(|name| name.starts_with("SIGN_IN_"));
     for name in others {

@@ -11,14 +11,16 @@ use std::path::Path;
 use std::process::ExitCode;
 
 use anyhow::{Context, Result, bail};
+use policy::Services;
 use progress::Progress;
+use project::Project;
 use scope::Scope;
 use shared::config::{Settings, Site, is_loopback};
 use shared::github::App;
 use time::OffsetDateTime;
 
 use crate::env_file::{self, EnvFile};
-use crate::{private_files, server, services};
+use crate::{private_files, projects, server, services};
 
 const APP_SETTINGS: [&str; 4] =
     ["GITHUB_APP_ID", "GITHUB_CLIENT_ID", "GITHUB_CLIENT_SECRET", "GITHUB_PRIVATE_KEY"];
@@ -66,11 +68,12 @@ pub struct Args {
     no_open: bool,
 }
 
-pub async fn run(args: Args, path: &Path) -> Result<ExitCode> {
-    let scope = Scope::new(&args.permissions, &args.events, &*services::all()?)?;
+pub async fn run(args: Args, path: &Path, project: Project) -> Result<ExitCode> {
+    let scope = Scope::new(&args.permissions, &args.events, &project.services)?;
     let file = EnvFile::read(path)?;
     private_files::check_writable(path)?;
-    let saved = file.settings();
+    let saved = projects::settings(project).with(file.values());
+    let services = services::of(&saved);
     let settings = env_file::under_environment(&saved, path);
     let unfinished = Progress::load()?;
 
@@ -82,7 +85,7 @@ pub async fn run(args: Args, path: &Path) -> Result<ExitCode> {
                 "Its permissions and events are unchanged; only its page on GitHub sets them."
             );
         }
-        save(path, Values::new(), false)?;
+        save(path, Values::new(), false, services)?;
         return Ok(ExitCode::SUCCESS);
     }
 
@@ -110,7 +113,8 @@ pub async fn run(args: Args, path: &Path) -> Result<ExitCode> {
     let secret =
         kept_secret.or_else(|| issued_secret.clone()).unwrap_or_else(private_files::new_secret);
     values.insert(WEBHOOK_SECRET.into(), secret.clone());
-    let written = save(path, values, progress.replace).map_err(|error| progress.rescue(error))?;
+    let written =
+        save(path, values, progress.replace, services).map_err(|error| progress.rescue(error))?;
 
     let settings = settings.with(written.iter());
     let site: Site = settings.load()?;
@@ -124,11 +128,11 @@ pub async fn run(args: Args, path: &Path) -> Result<ExitCode> {
 }
 
 /// Adds `values`, and any secret that is missing. Only with `replace` does a value change.
-fn save(path: &Path, mut values: Values, replace: bool) -> Result<Settings> {
+fn save(path: &Path, mut values: Values, replace: bool, services: &Services) -> Result<Settings> {
     // Read again: minutes have passed, in which the user may have edited it.
     let file = EnvFile::read(path)?;
     let saved = file.settings();
-    let secrets = OWN_SECRETS.map(String::from).into_iter().chain(services::secrets());
+    let secrets = OWN_SECRETS.map(String::from).into_iter().chain(services::secrets(services));
     for name in secrets.filter(|name| saved.get(name).is_none()) {
         values.insert(name, private_files::new_secret());
     }

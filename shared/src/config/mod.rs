@@ -5,6 +5,7 @@ mod database_uri;
 mod debug;
 pub(crate) mod http_client;
 mod packed;
+pub(crate) mod project;
 mod services;
 mod setting;
 mod site;
@@ -29,6 +30,7 @@ pub const ALIASES: [(&str, &str); 2] =
 #[derive(Default)]
 pub struct Settings {
     values: BTreeMap<String, String>,
+    project: Option<project::Source>,
     shared: Mutex<HashMap<TypeId, Arc<dyn Any + Send + Sync>>>,
     /// The names asked for, while [`Self::read_by`] watches.
     asked: Option<Mutex<BTreeMap<String, Asked>>>,
@@ -53,7 +55,14 @@ impl Settings {
     ) -> Self {
         let overrides: Vec<_> = overrides.into_iter().collect();
         let overrides = overrides.iter().map(|(name, value)| (name.as_ref(), value.as_ref()));
-        self.iter().chain(overrides).collect()
+        Self { project: self.project.clone(), ..self.iter().chain(overrides).collect() }
+    }
+
+    /// A copy in which `name` has no value.
+    pub fn without(&self, name: &str) -> Self {
+        let mut copy = self.copy();
+        copy.values.remove(name);
+        copy
     }
 
     /// Builds `T` from the settings that it uses.
@@ -72,8 +81,7 @@ impl Settings {
     /// The settings that `load` asks for, whether or not they have a value.
     #[doc(hidden)]
     pub fn read_by<T>(&self, load: impl FnOnce(&Self) -> T) -> BTreeMap<String, Asked> {
-        let watched =
-            Self { values: self.values.clone(), asked: Some(Mutex::default()), ..Self::default() };
+        let watched = Self { asked: Some(Mutex::default()), ..self.copy() };
         load(&watched);
         watched.asked.and_then(|asked| asked.into_inner().ok()).unwrap_or_default()
     }
@@ -114,6 +122,11 @@ impl Settings {
         let setting = setting.into();
         self.note(setting.name, |asked| asked.is_required = true);
         self.optional(setting, parse)?.ok_or_else(|| Problems::one(setting.name, "is not set"))
+    }
+
+    /// With the same values and project, and nothing loaded yet.
+    fn copy(&self) -> Self {
+        Self { values: self.values.clone(), project: self.project.clone(), ..Self::default() }
     }
 
     fn note(&self, name: &str, what: impl FnOnce(&mut Asked)) {

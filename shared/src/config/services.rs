@@ -1,6 +1,4 @@
-//! The named services, which only the functions that need them have compiled in.
-
-use std::sync::Arc;
+//! The named services of a route that has no project, as format version 3 compiled them in.
 
 use include_dir::Dir;
 use policy::{BadFiles, Services};
@@ -20,12 +18,5 @@ impl ServiceFolder {
 impl Load for ServiceFolder {
     fn load(_: &Settings) -> Result<Self, Problems> {
         Err(Problems::one("services/", "is not compiled into this route; add with_services to it"))
-    }
-}
-
-impl Load for Services {
-    fn load(settings: &Settings) -> Result<Self, Problems> {
-        let bad = |_| Problems::one("services/", "has a bad file, which `hubgate check` names");
-        settings.load::<Arc<ServiceFolder>>()?.parse().map_err(bad)
     }
 }

@@ -1,6 +1,6 @@
 //! Requests and answers, and what every route does alike.
 
-mod assets;
+pub(crate) mod assets;
 mod body;
 pub mod docs;
 pub mod fields;

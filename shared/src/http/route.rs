@@ -88,7 +88,7 @@ impl Route {
         Self { joins: Some(function), ..self }
     }
 
-    /// Lets its handler load the named services from this folder.
+    /// Lets its handler load the named services from this folder, where there is no project.
     #[doc(hidden)]
     pub const fn with_services(self, folder: &'static Dir<'static>) -> Self {
         Self { services: Some(folder), ..self }
@@ -142,7 +142,7 @@ impl Route {
 
     /// Whether it takes every path that is no route.
     #[doc(hidden)]
-    pub fn catches_all(&self) -> bool {
+    pub const fn catches_all(&self) -> bool {
         self.catches_all
     }
 

@@ -1,11 +1,12 @@
 //! The only code that knows of Vercel and Lambda.
 
+pub(crate) mod entry;
 mod lambda;
 mod vercel;
 
 use std::process::ExitCode;
 
-use tokio::runtime::{Builder, LocalOptions};
+use tokio::runtime::Builder;
 
 use crate::config::{Load, Problems, Settings};
 use crate::http::{Endpoint, Function, Handler, Route, Service};
@@ -56,8 +57,7 @@ fn run(settings: Settings, function: &'static Function) -> Result<(), Failure> {
 
     log::init();
     // A function mostly waits, and has a core at most. One thread starts soonest and is smallest.
-    // Unlike `build`, this links neither the scheduler for many threads nor, for its sake, libm.
-    let runtime = Builder::new_current_thread().enable_all().build_local(LocalOptions::default())?;
+    let runtime = Builder::new_current_thread().enable_all().build()?;
     // Vercel comes first, since it may itself run on Lambda.
     if on_vercel {
         runtime.block_on(vercel::run(function))

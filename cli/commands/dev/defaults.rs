@@ -1,0 +1,51 @@
+//! The settings that were given, and what `dev` supplies where one is missing.
+
+use std::collections::BTreeMap;
+use std::path::Path;
+
+use anyhow::Result;
+use shared::config::Settings;
+
+use crate::env_file::{self, EnvFile};
+use crate::private_files;
+
+pub const EVENTS_URL: &str = "EVENTS_URL";
+
+pub struct Defaults<'a> {
+    pub given: &'a Settings,
+    /// `.hubgate/`
+    pub folder: &'a Path,
+    /// The database is not on this machine. A laptop must not take production's events.
+    pub is_remote: bool,
+    supplied: BTreeMap<String, String>,
+}
+
+impl<'a> Defaults<'a> {
+    pub fn new(given: &'a Settings, folder: &'a Path, is_remote: bool) -> Self {
+        Self { given, folder, is_remote, supplied: BTreeMap::new() }
+    }
+
+    pub fn supply(&mut self, name: &str, value: impl Into<String>) {
+        if self.given.get(name).is_none() {
+            self.supplied.insert(name.into(), value.into());
+        }
+    }
+
+    /// Random, and the same from run to run, so that sessions survive a restart.
+    pub fn supply_secrets(&mut self, names: impl Iterator<Item = String>) -> Result<()> {
+        let path = self.folder.join("secrets.env");
+        let file = EnvFile::read(&path)?;
+        let mut kept: BTreeMap<String, String> =
+            file.settings().iter().map(|(name, value)| (name.into(), value.into())).collect();
+        for name in names {
+            let secret = kept.entry(name.clone()).or_insert_with(private_files::new_secret);
+            self.supply(&name, &*secret);
+        }
+        private_files::write(&path, env_file::render(kept))
+    }
+
+    pub fn settings(&self) -> Settings {
+        let all = self.given.with(&self.supplied);
+        if self.is_remote { all.without(EVENTS_URL) } else { all }
+    }
+}

@@ -1,0 +1,9 @@
+//! What Hubgate's own handlers and its command need, beyond what a release has offered.
+//!
+//! **Any release may change or remove what is here.** Do not use it in a route of your own.
+
+pub use project::{Operations, Pages};
+
+pub use crate::config::project::{Embedded, PROJECT_FILES, Source};
+pub use crate::http::assets::page;
+pub use crate::platform::entry::serve_project;
