@@ -66,7 +66,7 @@ enum Command {
     Query(query::Args),
     /// Bring in failed deliveries and repair the tables, to the end
     Reconcile(reconcile::Args),
-    /// See, replay and forward the events that are sent to your own service
+    /// See, replay and forward the events that are sent to your receiver
     #[command(subcommand)]
     Events(events::Args),
     /// List the tokens that services were handed, or trace a leaked one

@@ -14,7 +14,7 @@ fn always_fails(guid: &str) -> bool {
     guid.ends_with("07")
 }
 
-/// Through four processes, with kills and a service that is by turns down, slow and garbled.
+/// Through four processes, with kills and a receiver that is by turns down, slow and garbled.
 async fn nothing_is_lost_or_sent_twice_without_cause(host: Host) {
     let app = App::with(Options { host, processes: 4, ..Options::default() }).await;
     let consumer = Consumer::of(&app).await;

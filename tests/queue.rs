@@ -89,7 +89,7 @@ async fn retry_after_delays_its_own_event_by_up_to_an_hour() {
     }
 }
 
-/// Random steps, and then only a cron: daily, or with keys each minute. A GUID says how the service
+/// Random steps, and then only a cron: daily, or with keys each minute. A GUID says how the receiver
 /// treats its event.
 async fn play(seed: u8, has_keys: bool) {
     let mut random = TestRng::from_seed(RngAlgorithm::ChaCha, &[seed; 32]);

@@ -2,8 +2,9 @@
 
 use shared::Code;
 use shared::github::{self, Rest};
-use shared::http::{Request, Response, Route, Service};
+use shared::http::{Request, Response, Route};
 use shared::session::Tokens;
+use shared::unstable::LoadedRoute;
 
 use crate::harness::*;
 
@@ -71,11 +72,10 @@ async fn as_the_user_whose_token_is_refreshed_first() {
     stage_an_issue(&app).await;
     let session = app.signed_in(MEMBER).await.session_id();
     app.expire_tokens().await;
-    let service = Service::new(&app.settings(), Route::get("/api/own"), handle).unwrap();
+    let loaded = LoadedRoute::new(&app.settings(), Route::get("/api/own"), handle).unwrap();
     let request =
         ::http::Request::get("/api/own").header("authorization", format!("Bearer {session}"));
-    let reply =
-        Reply::from(service.call(request.body(http_body_util::Empty::new()).unwrap()).await);
+    let reply = Reply::from(loaded.call(request.body(http_body_util::Empty::new()).unwrap()).await);
     assert_eq!(reply.ok(), 201);
     assert_eq!(app.github.world().issues[0].comments[0].author, "sample-member");
 }

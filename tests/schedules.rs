@@ -270,7 +270,7 @@ async fn with_both_settings_a_webhook_is_answered_after_one_round_trip() {
     let consumer = Consumer::of(&app).await;
     app.redeploy(env([(SETTING, YEARLY), ("EVENTS_ONE_AT_A_TIME", "repository")])).await;
     let wire = Arc::new(wire);
-    // The second trip records the outcome. It comes once the service has the event, so after the answer.
+    // The second trip records the outcome. It comes once the receiver has the event, so after the answer.
     let (seen, counter) = (Arc::new(Mutex::new(Vec::new())), wire.clone());
     let trips = seen.clone();
     consumer.react(move |_| {

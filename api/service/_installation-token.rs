@@ -9,7 +9,8 @@ use shared::github::{Level, Narrowing};
 use shared::http::docs::{Credential, Id, Time};
 use shared::http::fields::{Whole, not_null};
 use shared::http::{Docs, Request, Response, Route};
-use shared::service::{Callers, InstallationTokens, Order, Target};
+use shared::service::{Callers, InstallationTokens, Target};
+use shared::unstable::TokenRequest;
 use shared::{Code, Error, Result};
 use time::OffsetDateTime;
 
@@ -80,17 +81,17 @@ pub async fn handle((callers, tokens): &Needs, request: Request) -> Result<Respo
     let has_ids = repository_ids.is_some();
     let repository_ids = repository_ids.map(|ids| ids.into_iter().map(|Whole(id)| id).collect());
     let asked = Narrowing::new(repository_ids, permissions)?;
-    let order = match (installation_id, repository, repositories) {
+    let wanted = match (installation_id, repository, repositories) {
         (Some(Whole(id @ 1..)), None, None) => {
-            Order::new(&caller, Target::Installation(id), &asked)
+            TokenRequest::new(&caller, Target::Installation(id), &asked)
         }
         (None, Some(name), None) if !has_ids => {
-            Order::new(&caller, Target::Repository(name), &asked)
+            TokenRequest::new(&caller, Target::Repository(name), &asked)
         }
-        (None, None, Some(names)) if !has_ids => Order::by_names(&caller, names, &asked),
+        (None, None, Some(names)) if !has_ids => TokenRequest::by_names(&caller, names, &asked),
         _ => Err(Error::bad_request(TARGET)),
     }?;
-    let issued = if fresh { tokens.fresh(&order).await? } else { tokens.shared(&order).await? };
+    let issued = if fresh { tokens.fresh(&wanted).await? } else { tokens.shared(&wanted).await? };
     Response::json(&Answer {
         token: issued.token.expose_secret(),
         expires_at: issued.expires_at,

@@ -10,7 +10,8 @@ use shared::http::docs::{Credential, Id, Time};
 use shared::http::fields::{Whole, not_null};
 use shared::http::{Docs, Request, Response, Route};
 use shared::model::User;
-use shared::service::{Errand, UserCallers, UserTokens};
+use shared::service::{UserCallers, UserTokens};
+use shared::unstable::UserTokenRequest;
 use shared::{Code, Error, Result};
 use time::OffsetDateTime;
 
@@ -67,7 +68,8 @@ struct Answer<'a> {
 pub async fn handle((callers, tokens): &Needs, request: Request) -> Result<Response> {
     let caller = callers.identify(&request).await?;
     let (issued, permissions) = if caller.is_named() {
-        let (issued, permissions) = tokens.of_grant(&caller, &errand(request.json()?)?).await?;
+        let (issued, permissions) =
+            tokens.of_grant(&caller, &token_request(request.json()?)?).await?;
         (issued, Some(permissions))
     } else {
         let BySession { session_token } = request.json()?;
@@ -82,7 +84,7 @@ pub async fn handle((callers, tokens): &Needs, request: Request) -> Result<Respo
     })
 }
 
-fn errand(body: ByGrant) -> Result<Errand> {
+fn token_request(body: ByGrant) -> Result<UserTokenRequest> {
     let (Whole(user @ 1..), Whole(installation @ 1..)) = (body.user_id, body.installation_id)
     else {
         return Err(Error::bad_request(
@@ -92,7 +94,7 @@ fn errand(body: ByGrant) -> Result<Errand> {
     let repository_ids =
         body.repository_ids.map(|ids| ids.into_iter().map(|Whole(id)| id).collect());
     let narrowing = Narrowing::new(repository_ids, body.permissions)?;
-    Ok(Errand { user, installation, narrowing, is_fresh: body.fresh })
+    Ok(UserTokenRequest { user, installation, narrowing, is_fresh: body.fresh })
 }
 
 #[allow(dead_code, reason = "this type only describes")]

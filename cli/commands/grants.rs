@@ -20,7 +20,7 @@ pub enum Args {
     /// Each user's grants
     List {
         #[command(flatten)]
-        whose: Whose,
+        filter: Filter,
         /// Report as JSON
         #[arg(long)]
         json: bool,
@@ -29,7 +29,7 @@ pub enum Args {
     #[command(group = clap::ArgGroup::new("chosen").args(["user", "service"]).required(true).multiple(true))]
     Revoke {
         #[command(flatten)]
-        whose: Whose,
+        filter: Filter,
         /// Report as JSON
         #[arg(long)]
         json: bool,
@@ -43,7 +43,7 @@ pub enum Args {
 }
 
 #[derive(clap::Args)]
-pub struct Whose {
+pub struct Filter {
     /// GitHub's id of a user
     #[arg(long, value_name = "ID", value_parser = clap::value_parser!(i64).range(1..))]
     user: Option<i64>,
@@ -59,16 +59,17 @@ fn service_name(name: &str) -> Result<String, &'static str> {
 pub async fn run(args: &Args, settings: &Settings) -> Result<ExitCode> {
     let database = database::open(settings).await?;
     match args {
-        Args::List { whose, json } => list(&database, whose, *json).await,
-        Args::Revoke { whose, json } => revoke(&database, settings, whose, *json).await,
+        Args::List { filter, json } => list(&database, filter, *json).await,
+        Args::Revoke { filter, json } => revoke(&database, settings, filter, *json).await,
         Args::Reseal { json } => reseal(&database, &settings.load()?, *json).await,
     }
     .map(|()| ExitCode::SUCCESS)
 }
 
-async fn list(database: &Database, whose: &Whose, as_json: bool) -> Result<()> {
+async fn list(database: &Database, filter: &Filter, as_json: bool) -> Result<()> {
     let mut all = Vec::new();
-    while let page = database.grants_after(all.last(), whose.user, whose.service.as_deref()).await?
+    while let page =
+        database.grants_after(all.last(), filter.user, filter.service.as_deref()).await?
         && !page.is_empty()
     {
         all.extend(page);
@@ -99,10 +100,10 @@ fn row(grant: &GrantRecord) -> [String; 6] {
 async fn revoke(
     database: &Database,
     settings: &Settings,
-    whose: &Whose,
+    filter: &Filter,
     as_json: bool,
 ) -> Result<()> {
-    let ended = database.revoke_grants(whose.user, whose.service.as_deref()).await?;
+    let ended = database.revoke_grants(filter.user, filter.service.as_deref()).await?;
     let tokens = settings.load::<Tokens>();
     let mut revoked = 0;
     while let Ok(tokens) = &tokens {

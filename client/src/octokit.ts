@@ -105,7 +105,7 @@ export function createHubgateAuth(options: HubgateAuthOptions) {
   return Object.assign(auth, { hook });
 }
 
-/** An Octokit's own wish with what one call adds, which may narrow it and never widen it. */
+/** An Octokit's own request with what one call adds, which may narrow it and never widen it. */
 function within(own: Wanted, further: Omit<AuthRequest, "type" | "refresh">) {
   const { repositoryIds: ownIds, permissions: ownLevels } = own;
   const rank = (level?: string) => ["read", "write", "admin"].indexOf(level ?? "");

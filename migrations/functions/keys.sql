@@ -74,7 +74,7 @@ end $$;
 call hubgate.expose('hubgate.set_keys', '{hubgate_runtime}', 'hubgate_sender');
 
 -- Locks and returns the keys that these attempts are done with. The caller must pass each on, or free it.
--- An unanswered attempt keeps its key, since the service may still be at work.
+-- An unanswered attempt keeps its key, since the receiver may still be at work.
 create or replace function hubgate.finished_keys(p_attempts jsonb) returns text[] language plpgsql as $$
 declare
   v_attempt record;
@@ -220,7 +220,7 @@ begin
 end $$;
 call hubgate.expose('hubgate.pick_events', '{hubgate_sender}');
 
--- A service that is down is probed with any due event. So that a parked one can be among them, those
+-- A receiver that is down is probed with any due event. So that a parked one can be among them, those
 -- of free keys are made due again.
 create or replace function hubgate.unpark_events() returns void language plpgsql as $$
 declare

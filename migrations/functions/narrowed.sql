@@ -10,7 +10,8 @@ language sql stable as $$
 $$;
 call hubgate.expose('hubgate.live_narrowed', '{hubgate_session}');
 
--- How long until a user may have one for another wish. Null while they have fewer than 100 wishes.
+-- How long until a user may have one for another cache key. Null while they have fewer than 100 keys.
+-- The column `wish` holds the key: a hash of all that a token was made for.
 create or replace function hubgate.narrowing_wait(p_user bigint) returns float8 language plpgsql as $$
 begin
   return (
@@ -19,7 +20,7 @@ begin
 end $$;
 call hubgate.expose('hubgate.narrowing_wait', '{hubgate_session}');
 
--- The grant for p_record's user and service, if there is one. If a token that was made for this wish
+-- The grant for p_record's user and service, if there is one. If a token that was made for the key p_wish
 -- may be used, it comes too, and is recorded. If not, all comes that it takes to make one.
 --   p_is_fresh    no earlier token may be used again
 --   p_is_checked  GitHub has just said that the installation is live, whatever our tables say
@@ -79,7 +80,7 @@ end $$;
 call hubgate.expose('hubgate.use_grant', '{hubgate_runtime}', 'hubgate_session');
 
 -- False if the user now has tokens to revoke. This one is queued if p_grant is null or has ended, if
--- another process has stored one for this wish, or if the user has too many wishes. Otherwise the oldest
+-- another process has stored one for this cache key, or if the user has too many keys. Otherwise the oldest
 -- that have been replaced make room for it.
 create or replace function hubgate.store_narrowed(p_user bigint, p_grant text, p_held jsonb) returns boolean
 language plpgsql as $$

@@ -1,4 +1,4 @@
--- The duty to send an event to the user's own service, and what came of each attempt.
+-- The duty to send an event to the receiver, and what came of each attempt.
 
 -- Queues an event that this very transaction stored. With p_seconds, the caller has it for the
 -- first attempt, under the name p_lease.
@@ -43,8 +43,8 @@ begin
 end $$;
 call hubgate.expose('hubgate.record_attempt', '{hubgate_sender}');
 
--- Records attempts, and adds what they show to the service's runs of failures. `events/health.rs`
--- says what each sign means, and gives the lengths at which the service is down. A scheduled event's
+-- Records attempts, and adds what they show to the receiver's runs of failures. `events/health.rs`
+-- says what each sign means, and gives the lengths at which the receiver is down. A scheduled event's
 -- failure never counts.
 create or replace function hubgate.tally_attempts(p_attempts jsonb, p_down_after jsonb) returns void
 language plpgsql as $$
@@ -81,7 +81,7 @@ end $$;
 call hubgate.expose('hubgate.tally_attempts', '{hubgate_sender}');
 
 -- Records attempts, then leases up to p_count events until their payloads fill p_room bytes.
--- A service that is down gets at most p_probes. If events are leased under the name p_lease already, it
+-- A receiver that is down gets at most p_probes. If events are leased under the name p_lease already, it
 -- returns those again. An event's key is among its headers. While there is room, the next event of each
 -- key that the attempts held comes too, whatever p_count.
 create or replace function hubgate.lease_events(

@@ -1,4 +1,4 @@
--- Choosing what to send to a service that is down.
+-- Choosing what to send to a receiver that is down.
 
 -- Whether the caller may probe now. Webhook calls share one turn every 10 s, and so do runs of the
 -- cron that begin. A run that is under way has a limit of its own. Returns the probes so far.
@@ -42,7 +42,7 @@ begin
 end $$;
 call hubgate.expose('hubgate.pick_probe', '{hubgate_sender}');
 
--- Every fourth is a scheduled event if one is due, so that neither kind keeps the service down for the other.
+-- Every fourth is a scheduled event if one is due, so that neither kind keeps the receiver down for the other.
 create or replace function hubgate.pick_probes(p_caller text, p_count integer) returns text[]
 language plpgsql as $$
 declare

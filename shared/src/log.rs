@@ -46,14 +46,14 @@ pub fn tolerated(event: &'static str, error: &Error) {
     tracing::warn!(event, request_id, error = error.code().name(), cause = %error, why);
 }
 
-/// Logs that the user's service did not take an event. Its answer is only in the database.
+/// Logs that the receiver did not take an event. Its answer is only in the database.
 pub(crate) fn attempt_failed(guid: &str, attempt: i32, status: Option<u16>) {
     let scope = Scope::current();
     let request_id = scope.as_ref().map(|scope| &*scope.request_id);
     tracing::warn!(event = "attempt_failed", request_id, guid, attempt, status);
 }
 
-/// Logs that the user's service was handed a token for an installation.
+/// Logs that a service was handed a token for an installation.
 pub(crate) fn installation_token(installation_id: i64, service: Option<&str>) {
     let scope = Scope::current();
     let request_id = scope.as_ref().map(|scope| &*scope.request_id);

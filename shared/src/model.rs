@@ -190,14 +190,14 @@ pub(crate) struct Withdrawal {
     pub only_teams: bool,
     /// If it leaves no doubt that the organization admits them no more.
     #[serde(skip)]
-    pub parting: Option<Parting>,
+    pub logins: Option<Logins>,
     /// Otherwise it only has GitHub asked about them.
     pub ends_grants: bool,
 }
 
 /// The logins that the sign-in lists may know a withdrawal's parties by.
 #[derive(Debug)]
-pub(crate) struct Parting {
+pub(crate) struct Logins {
     pub organization: String,
     /// `None` for everyone.
     pub user: Option<String>,

@@ -6,4 +6,7 @@ pub use project::{Operations, Pages};
 
 pub use crate::config::project::{Embedded, PROJECT_FILES, Source};
 pub use crate::http::assets::page;
+pub use crate::http::loaded_route::LoadedRoute;
 pub use crate::platform::entry::serve_project;
+pub use crate::service::request::TokenRequest;
+pub use crate::service::user_tokens::UserTokenRequest;

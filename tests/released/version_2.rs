@@ -96,7 +96,7 @@ async fn its_npm_package_works() {
 }
 
 #[tokio::test]
-async fn its_attempts_are_still_retried_given_up_and_counted_against_the_service() {
+async fn its_attempts_are_still_retried_given_up_and_counted_against_the_receiver() {
     let db = Cluster::shared().migrated_db().await;
     db.queue("g", 4, "'{}'").await;
     db.run("update hubgate.outbox set is_leased = true, attempts = 2 * right(guid, 1)::integer, queued_at = now() - interval '4 days'").await;

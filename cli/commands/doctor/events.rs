@@ -1,4 +1,4 @@
-//! Events for the user's own service.
+//! Events for the receiver.
 
 use std::time::Duration;
 
@@ -34,15 +34,15 @@ pub fn settings(settings: &Settings, subscribed: Option<&[String]>) -> Finding {
     };
     let own = settings.get("EVENTS_SECRET");
     if own.is_none_or(|own| own.chars().count() < 16 || super::settings::is_placeholder(own)) {
-        let fix = "Set it to the output of `openssl rand -hex 32`, here and in your service.";
+        let fix = "Set it to the output of `openssl rand -hex 32`, here and in your receiver.";
         return fail("EVENTS_SECRET is missing, short or a placeholder.", fix);
     }
     if own == settings.get("GITHUB_WEBHOOK_SECRET") {
-        let detail = "EVENTS_SECRET is also GitHub's, so your service could forge deliveries.";
+        let detail = "EVENTS_SECRET is also GitHub's, so your receiver could forge deliveries.";
         return warn(detail, "Give it a secret of its own.");
     }
     if is_loopback(&url) && settings.load::<Site>().is_ok_and(|site| !is_loopback(&site.url("/"))) {
-        let fix = "Set it to your service's public URL; locally, use `hubgate events forward`.";
+        let fix = "Set it to your receiver's public URL; locally, use `hubgate events forward`.";
         return fail("EVENTS_URL is on this machine, which no deployed function reaches.", fix);
     }
     let comes = |event: &&str| {
@@ -77,7 +77,7 @@ pub async fn backlog(database: &Database, settings: &Settings) -> Finding {
     let see = "`hubgate events list --failed` says why.";
     let is_behind = waiting >= MANY || oldest_seconds > PATIENCE_SECONDS;
     if is_down && waiting > 0 {
-        warn(format!("{facts} The service is down."), see)
+        warn(format!("{facts} The receiver is down."), see)
     } else if is_behind {
         let trend = if waiting_last_hour > 0 { "is growing" } else { "is not clearing" };
         warn(

@@ -1,4 +1,4 @@
-//! `hubgate events`: what came, and what the user's service made of it.
+//! `hubgate events`: what came, and what the receiver made of it.
 
 mod forward;
 mod view;

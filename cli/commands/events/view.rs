@@ -47,7 +47,7 @@ pub async fn list(log: &EventLog, only_failed: bool, limit: u32, as_json: bool) 
                           fail; the app must also be installed, and subscribe to the event.\n"
             .into(),
     };
-    let note = "\nThe service counts as down: it is sent one waiting event every 10 s until it \
+    let note = "\nThe receiver counts as down: it is sent one waiting event every 10 s until it \
                 answers.\n";
     Ok(write!(stdout(), "{text}{}", if is_down { note } else { "" })?)
 }
@@ -133,7 +133,7 @@ fn why(event: &LoggedEvent) -> String {
     let wait = event.due_at.map(|due| due - OffsetDateTime::now_utc());
     match (event.state, wait.filter(|wait| wait.is_positive())) {
         (EventState::NotQueued, _) => "EVENTS_URL was unset, or EVENTS_FILTER left it out".into(),
-        (EventState::Sending, _) => "the service has not answered yet".into(),
+        (EventState::Sending, _) => "the receiver has not answered yet".into(),
         (EventState::Waiting, Some(wait)) => format!("{last}; due in {:#}", span(wait)),
         (EventState::Waiting, None) => format!("{last}; due at the next webhook call or cron"),
         (EventState::Dead, _) => format!("{last}; only a replay sends it again"),

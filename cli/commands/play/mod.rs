@@ -18,13 +18,13 @@ pub struct Args {
     login: String,
 
     #[command(subcommand)]
-    deed: Deed,
+    action: Action,
 }
 
 const OWNER: &str = "sample-owner";
 
 #[derive(clap::Subcommand)]
-enum Deed {
+enum Action {
     /// Push one commit
     Push(push::Args),
     /// Open an issue, or with --branch a pull request
@@ -56,9 +56,9 @@ struct Person<'a> {
 
 pub async fn run(args: &Args, settings: &Settings) -> Result<ExitCode> {
     let person = Person { stand_in: &address(settings)?, login: &args.login };
-    let report = match &args.deed {
-        Deed::Push(push) => push::run(push, &person).await?,
-        Deed::Open { repository, title, body, branch } => {
+    let report = match &args.action {
+        Action::Push(push) => push::run(push, &person).await?,
+        Action::Open { repository, title, body, branch } => {
             let mut new = json!({ "title": title, "body": body.as_deref().unwrap_or_default() });
             if let Some(branch) = branch {
                 (new["head"], new["base"]) = (json!(branch), json!("main"));
@@ -68,7 +68,7 @@ pub async fn run(args: &Args, settings: &Settings) -> Result<ExitCode> {
                 .await?;
             format!("Opened {repository}#{}.", made["number"])
         }
-        Deed::Comment { repository, number, text } => {
+        Action::Comment { repository, number, text } => {
             person
                 .call(
                     repository,

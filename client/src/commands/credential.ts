@@ -5,7 +5,7 @@ import { text } from "node:stream/consumers";
 import { parseArgs } from "node:util";
 import { report, secureUrl } from "./job.js";
 import { ask, token } from "./proven.js";
-import { FLAGS, type Wish, wish } from "./wish.js";
+import { FLAGS, requestOf, type TokenRequest } from "./request.js";
 
 const USAGE = `Usage: git config --global credential.helper ''
        git config --global --add credential.helper 'hubgate [--permission NAME=LEVEL]... [--user ID --installation ID]'
@@ -31,7 +31,7 @@ async function repositoryAsked() {
   throw new Error("git named no repository. Run: git config --global credential.useHttpPath true");
 }
 
-async function answer(action: "get" | "erase", wanted: Wish) {
+async function answer(action: "get" | "erase", wanted: TokenRequest) {
   if (action === "get") {
     const { token: password, expiresAt } = await token(wanted);
     console.log(`username=x-access-token\npassword=${password}`);
@@ -49,7 +49,7 @@ try {
     console.log(USAGE);
   } else if (action === "get" || action === "erase") {
     const repository = await repositoryAsked();
-    if (repository) await answer(action, wish(values, [repository]));
+    if (repository) await answer(action, requestOf(values, [repository]));
   }
 } catch (error) {
   report(error);

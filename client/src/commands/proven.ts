@@ -5,15 +5,15 @@ import { HubgateError } from "../client.js";
 import { despiteLag, lagsUntil } from "../lag.js";
 import { secureUrl, service, setting } from "./job.js";
 import { once } from "./network.js";
-import type { Wish } from "./wish.js";
+import type { TokenRequest } from "./request.js";
 
 const PATIENCE_MS = 30 * 60_000;
 /** For a new token about which GitHub cannot be asked. */
 const USUAL_LAG_MS = 1500;
 
 /** One that someone has revoked is replaced, once. */
-export async function token(wish: Wish) {
-  for (const wanted of [wish, { ...wish, fresh: true }]) {
+export async function token(request: TokenRequest) {
+  for (const wanted of [request, { ...request, fresh: true }]) {
     const issued = await ask(wanted);
     if (await works(issued.token, lagsUntil(issued, wanted), wanted)) return issued;
   }
@@ -23,11 +23,13 @@ export async function token(wish: Wish) {
 }
 
 /** Waits out a rate limit, which a large matrix of jobs will meet. */
-export async function ask(wish: Wish) {
+export async function ask(request: TokenRequest) {
   const [hubgate, deadline] = [service(), Date.now() + PATIENCE_MS];
   for (;;) {
     try {
-      return await ("userId" in wish ? hubgate.userToken(wish) : hubgate.installationToken(wish));
+      return await ("userId" in request
+        ? hubgate.userToken(request)
+        : hubgate.installationToken(request));
     } catch (error) {
       if (!(error instanceof HubgateError && error.status === 429)) throw error;
       // Up to a quarter longer, so that the jobs do not all come back at once.
@@ -40,9 +42,9 @@ export async function ask(wish: Wish) {
 }
 
 /** False only if GitHub keeps refusing it. */
-async function works(token: string, until: number, wish: Wish) {
+async function works(token: string, until: number, request: TokenRequest) {
   const base = api();
-  const path = "userId" in wish ? "/user" : "/installation/repositories?per_page=1";
+  const path = "userId" in request ? "/user" : "/installation/repositories?per_page=1";
   const headers = { authorization: `Bearer ${token}`, "user-agent": "hubgate" };
   const probe = async () => {
     const { response } = await once(new URL(base + path), { headers });

@@ -4,7 +4,7 @@
 import { parseArgs } from "node:util";
 import { report, setting } from "./job.js";
 import { token } from "./proven.js";
-import { FLAGS, items, wish } from "./wish.js";
+import { FLAGS, items, requestOf } from "./request.js";
 
 const USAGE = `Usage: hubgate-token --repository OWNER/NAME... [--permission NAME=LEVEL]... [--fresh]
        hubgate-token --user ID --installation ID [--permission NAME=LEVEL]... [--fresh]
@@ -30,7 +30,7 @@ try {
   if (values.help) {
     console.log(USAGE);
   } else {
-    const wanted = wish(values, items(values.repository).map(nameOf));
+    const wanted = requestOf(values, items(values.repository).map(nameOf));
     if ("userId" in wanted && values.repository) {
       throw new Error(
         "--repository cannot narrow a user's token. List repositories in the service's file.",

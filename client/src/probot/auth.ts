@@ -16,7 +16,7 @@ type Asked = AuthRequest & { event?: Event; factory?: (options: object) => unkno
 type Hook = ReturnType<typeof createHubgateAuth>["hook"];
 
 /** Probot hands its strategy other things too. */
-const WISHES = /^(installationId|permissions|repositor(y|ies|yIds|yNames))$/;
+const NARROWING = /^(installationId|permissions|repositor(y|ies|yIds|yNames))$/;
 
 /** Probot's Octokit, with its tokens from Hubgate. The secret is in none of its options. */
 export function octokitOver(service: ServiceOptions): typeof ProbotOctokit {
@@ -27,8 +27,10 @@ export function octokitOver(service: ServiceOptions): typeof ProbotOctokit {
 
   function authStrategy({ reason, octokit, octokitOptions, ...given }: Given) {
     if (reason) return withoutToken(reason);
-    const wishes = Object.fromEntries(Object.entries(given).filter(([name]) => WISHES.test(name)));
-    const own = authOf(wishes);
+    const narrowing = Object.fromEntries(
+      Object.entries(given).filter(([name]) => NARROWING.test(name)),
+    );
+    const own = authOf(narrowing);
 
     async function auth({ event, factory, ...asked }: Asked = {}) {
       if (asked.type === "event-octokit" && event) {
@@ -38,7 +40,7 @@ export function octokitOver(service: ServiceOptions): typeof ProbotOctokit {
       }
       if (!factory || asked.type !== "installation") return own(asked);
       const { type, ...wanted } = asked;
-      return factory({ ...wishes, ...wanted, octokit, octokitOptions });
+      return factory({ ...narrowing, ...wanted, octokit, octokitOptions });
     }
 
     return Object.assign(auth, { hook: own.hook });

@@ -41,7 +41,7 @@ const IS_RUNNING: &str = "
 
 /// How long a statement may take, and whether it may be sent twice.
 #[derive(Clone, Copy)]
-pub(crate) struct Terms {
+pub(crate) struct CallLimits {
     pub patience: Duration,
     /// The patience once the database is known to be there, and at work or busy.
     pub if_running: Duration,
@@ -55,7 +55,7 @@ pub(crate) struct Terms {
     pub is_large: bool,
 }
 
-impl Terms {
+impl CallLimits {
     pub const USUAL: Self = Self::within(PATIENCE);
     /// For a change that must not follow its own 503, however long it was held up on its way.
     pub const IN_TIME: Self = Self { checks_time: true, ..Self::USUAL };
@@ -110,7 +110,7 @@ struct Call<'a> {
     began: Instant,
     deadline: Instant,
     deadline_if_running: Instant,
-    terms: Terms,
+    terms: CallLimits,
     may_retry: bool,
 }
 
@@ -118,7 +118,7 @@ impl Database {
     /// An `async fn` would be compiled again into each function. A boxed one is compiled here, once.
     pub(crate) fn call_on<'a>(
         &'a self,
-        terms: Terms,
+        terms: CallLimits,
         sql: &'static str,
         parameters: &'a Parameters<'a>,
     ) -> BoxFuture<'a, Result<Vec<Row>>> {
@@ -170,7 +170,7 @@ impl Database {
         sql: &'static str,
         parameters: &Parameters<'_>,
     ) -> Result<Vec<Row>> {
-        self.call_on(Terms::USUAL, sql, parameters).await
+        self.call_on(CallLimits::USUAL, sql, parameters).await
     }
 
     pub(crate) async fn call_one(
@@ -178,12 +178,12 @@ impl Database {
         sql: &'static str,
         parameters: &Parameters<'_>,
     ) -> Result<Row> {
-        self.call_one_on(Terms::USUAL, sql, parameters).await
+        self.call_one_on(CallLimits::USUAL, sql, parameters).await
     }
 
     pub(crate) async fn call_one_on(
         &self,
-        terms: Terms,
+        terms: CallLimits,
         sql: &'static str,
         parameters: &Parameters<'_>,
     ) -> Result<Row> {
@@ -196,7 +196,7 @@ impl Database {
         sql: &'static str,
         parameters: &Parameters<'_>,
     ) -> Result<Row> {
-        self.call_one_on(Terms::USUAL.once(), sql, parameters).await
+        self.call_one_on(CallLimits::USUAL.once(), sql, parameters).await
     }
 
     /// For a function that returns `json`, or null.

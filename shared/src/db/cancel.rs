@@ -54,16 +54,16 @@ impl Canceller {
     where
         S: AsyncRead + AsyncWrite + Unpin + Send + 'static,
     {
-        let tls =
-            MakeTlsConnect::<Patient<S>>::make_tls_connect(&mut self.tls.clone(), name).ok()?;
-        token.cancel_query_raw(Patient(socket), Patient(tls)).await.ok()
+        let tls = MakeTlsConnect::<WaitsForClose<S>>::make_tls_connect(&mut self.tls.clone(), name)
+            .ok()?;
+        token.cancel_query_raw(WaitsForClose(socket), WaitsForClose(tls)).await.ok()
     }
 }
 
 /// A stream that waits for the other side to close, in place of closing; or what makes one.
-struct Patient<T>(T);
+struct WaitsForClose<T>(T);
 
-impl<T: AsyncRead + AsyncWrite + Unpin> AsyncWrite for Patient<T> {
+impl<T: AsyncRead + AsyncWrite + Unpin> AsyncWrite for WaitsForClose<T> {
     fn poll_write(
         mut self: Pin<&mut Self>,
         cx: &mut Context<'_>,
@@ -81,7 +81,7 @@ impl<T: AsyncRead + AsyncWrite + Unpin> AsyncWrite for Patient<T> {
     }
 }
 
-impl<T: AsyncRead + Unpin> AsyncRead for Patient<T> {
+impl<T: AsyncRead + Unpin> AsyncRead for WaitsForClose<T> {
     fn poll_read(
         mut self: Pin<&mut Self>,
         cx: &mut Context<'_>,
@@ -91,18 +91,18 @@ impl<T: AsyncRead + Unpin> AsyncRead for Patient<T> {
     }
 }
 
-impl<T: TlsStream + Unpin> TlsStream for Patient<T> {
+impl<T: TlsStream + Unpin> TlsStream for WaitsForClose<T> {
     fn channel_binding(&self) -> ChannelBinding {
         self.0.channel_binding()
     }
 }
 
-impl<S, T: TlsConnect<S>> TlsConnect<S> for Patient<T> {
-    type Stream = Patient<T::Stream>;
+impl<S, T: TlsConnect<S>> TlsConnect<S> for WaitsForClose<T> {
+    type Stream = WaitsForClose<T::Stream>;
     type Error = T::Error;
     type Future = MapOk<T::Future, fn(T::Stream) -> Self::Stream>;
 
     fn connect(self, stream: S) -> Self::Future {
-        self.0.connect(stream).map_ok(Patient)
+        self.0.connect(stream).map_ok(WaitsForClose)
     }
 }

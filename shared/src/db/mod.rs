@@ -16,7 +16,7 @@ mod schema;
 use std::sync::{Arc, Once};
 use std::time::Duration;
 
-pub(crate) use call::Terms;
+pub(crate) use call::CallLimits;
 use cancel::Canceller;
 use clock::Clock;
 use crowd::Crowd;

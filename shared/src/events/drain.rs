@@ -22,7 +22,7 @@ const AT_ONCE: usize = 16;
 /// No further event is leased while payloads of this many bytes are under way.
 const ROOM: usize = 12 << 20;
 
-/// How many events a run of the cron tries before it takes the service for still down.
+/// How many events a run of the cron tries before it takes the receiver for still down.
 const PROBES_A_RUN: usize = 3;
 /// The due retries that one webhook call sends.
 const RETRIES_A_CALL: usize = 3;
@@ -31,7 +31,7 @@ const RETRIES_A_CALL: usize = 3;
 #[derive(Debug, Default, JsonSchema, Serialize)]
 #[non_exhaustive]
 pub struct Drained {
-    /// Events that the service took.
+    /// Events that the receiver took.
     pub delivered: u64,
     /// Attempts that failed.
     pub failed: u64,

@@ -1,6 +1,6 @@
-//! Whether the user's service is down: a circuit breaker that all processes share.
+//! Whether the receiver is down: a circuit breaker that all processes share.
 //!
-//! | The service is | It is sent | It becomes |
+//! | The receiver is | It is sent | It becomes |
 //! | --- | --- | --- |
 //! | up | all that is due | down, when its failures in a row reach [`DOWN_AFTER`] |
 //! | down | new events, and a few that wait, as probes | up, by any success; also by any answer, if only silence brought it down |
@@ -20,7 +20,7 @@ pub(super) struct Limits {
 
 pub(super) const DOWN_AFTER: Limits = Limits { unanswered: 3, refused: 50 };
 
-/// What an attempt shows of the service.
+/// What an attempt shows of the receiver.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize)]
 #[serde(rename_all = "snake_case")]
 pub(super) enum Sign {
@@ -35,7 +35,7 @@ pub(super) enum Sign {
 #[derive(Debug, PartialEq, Serialize)]
 pub(super) struct Evidence {
     pub sign: Sign,
-    /// Then the failure does not count, if the service has worked since this event last failed.
+    /// Then the failure does not count, if the receiver has worked since this event last failed.
     pub may_be_own_fault: bool,
 }
 

@@ -1,8 +1,8 @@
-//! Sending events to the user's own service, at least once each.
+//! Sending events to the receiver, at least once each.
 //!
 //! Postgres is the queue. A process leases an event, holds no connection while it sends, and then
 //! records the outcome. If it dies first, the lease runs out and another process sends again.
-//! `retry` has the states of an event, `health` those of the service, and `key` says which events
+//! `retry` has the states of an event, `health` those of the receiver, and `key` says which events
 //! must not be in flight together. `schedule` adds events by the clock.
 
 mod drain;

@@ -18,7 +18,7 @@ const LEAST_AGE: Duration = Duration::from_secs(3 * 86_400);
 
 /// How long to wait after the failed attempt with this number. `None` gives the event up.
 ///
-/// `age` is the time since it was queued, and `asked` what the service said in `Retry-After`.
+/// `age` is the time since it was queued, and `asked` what the receiver said in `Retry-After`.
 pub(super) fn after(number: i32, age: Duration, asked: Option<Duration>) -> Option<Duration> {
     let gap = FIRST_GAP.saturating_mul(3_u32.saturating_pow((number - 1).unsigned_abs()));
     let is_dead = number >= LEAST_ATTEMPTS && age >= LEAST_AGE;

@@ -1,4 +1,4 @@
-//! One attempt: an event in GitHub's own form, and what the service made of it.
+//! One attempt: an event in GitHub's own form, and what the receiver made of it.
 
 use std::error::Error;
 use std::time::Duration;

@@ -13,7 +13,7 @@ const FILTER: Setting = Setting::new(
     "the events to send, with commas, such as `push, issues.opened`; unset means all",
 );
 
-/// Which events the user's service wants. It needs no secret.
+/// Which events the receiver wants. It needs no secret.
 pub struct Subscription {
     is_on: bool,
     /// Each an event, and perhaps its action.

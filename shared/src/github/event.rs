@@ -14,7 +14,7 @@ use super::json::{at, each, small_at, text_at};
 use crate::crypto::Signed;
 use crate::db::rows::RepositoryRow;
 use crate::http::Request;
-use crate::model::{Delivery, Effect, HookHeaders, Identified, Installation, Parting, Withdrawal};
+use crate::model::{Delivery, Effect, HookHeaders, Identified, Installation, Logins, Withdrawal};
 use crate::{Error, Result};
 
 /// The two fields that every event is filed under. Nothing else is built for most events.
@@ -186,16 +186,16 @@ fn withdrawal(event: &str, action: &str, payload: &str) -> Option<Withdrawal> {
         _ => return None,
     };
     let account = if event == "installation" { "/installation/account" } else { "/organization" };
-    let parting = || {
+    let logins = || {
         let user =
             user.map(|_| at(payload, "/membership/user/login").ok_or(())).transpose().ok()?;
-        Some(Parting { organization: at(payload, &format!("{account}/login"))?, user })
+        Some(Logins { organization: at(payload, &format!("{account}/login"))?, user })
     };
     Some(Withdrawal {
         organization_id: at(payload, &format!("{account}/id"))?,
         user_id: user,
         only_teams,
-        parting: if only_teams || action == "suspend" { None } else { parting() },
+        logins: if only_teams || action == "suspend" { None } else { logins() },
         ends_grants: false,
     })
 }

@@ -7,7 +7,7 @@ use policy::{Service, Services};
 use url::Url;
 
 use super::listing::{self, Grant};
-use super::queries::consent::{UsersGrants, Vouched};
+use super::queries::consent::{ConfirmedUser, UsersGrants};
 use crate::config::{Load, Problems, Settings};
 use crate::github::{AuthorizePage, TokenPair};
 use crate::http::Request;
@@ -114,14 +114,14 @@ impl Consent {
         Ok(())
     }
 
-    async fn vouch(&self, expected: i64, pair: &TokenPair) -> Result<Vouched> {
+    async fn vouch(&self, expected: i64, pair: &TokenPair) -> Result<ConfirmedUser> {
         let (github, asked_at) = (&self.tokens.oauth.github, Instant::now());
         let user = github.identify(&pair.access_token).await?;
         if user.id != expected {
             return Err(Code::WrongAccount.into());
         }
         let admitted_by = self.tokens.gate.admit(github, &pair.access_token, &user).await?;
-        Ok(Vouched { user, admitted_by, asked_at })
+        Ok(ConfirmedUser { user, admitted_by, asked_at })
     }
 
     fn offered(&self, name: &str) -> Option<&Service> {

@@ -9,7 +9,8 @@ use std::process::ExitCode;
 use tokio::runtime::Builder;
 
 use crate::config::{Load, Problems, Settings};
-use crate::http::{Endpoint, Function, Handler, Route, Service};
+use crate::http::loaded_route::LoadedRoute;
+use crate::http::{Endpoint, Function, Handler, Route};
 use crate::log;
 
 type Failure = Box<dyn std::error::Error + Send + Sync>;
@@ -19,7 +20,7 @@ type Failure = Box<dyn std::error::Error + Send + Sync>;
 macro_rules! endpoint {
     ($module:ident) => {
         $crate::http::Endpoint($module::ROUTE, |settings, route| {
-            $crate::http::Service::new(settings, route, $module::handle)
+            $crate::unstable::LoadedRoute::new(settings, route, $module::handle)
         })
     };
 }
@@ -27,7 +28,7 @@ macro_rules! endpoint {
 /// A function's `main`: loads its settings, then serves whichever platform started it.
 pub fn serve<App: Load + Sync + 'static>(route: Route, handler: impl Handler<App>) -> ExitCode {
     let settings = Settings::from_env();
-    let function = Service::new(&settings, route, handler).map(Function::from);
+    let function = LoadedRoute::new(&settings, route, handler).map(Function::from);
     start(route, settings, function)
 }
 

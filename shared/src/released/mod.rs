@@ -30,6 +30,20 @@ pub mod events {
     pub type Courier = crate::events::Sender;
 }
 
+pub mod http {
+    pub use super::routes;
+
+    #[deprecated = "use `endpoint!`, `serve` or `serve_all`"]
+    pub type Service = crate::unstable::LoadedRoute;
+}
+
+pub mod service {
+    #[deprecated = "it is `unstable::TokenRequest`"]
+    pub type Order<'a> = crate::unstable::TokenRequest<'a>;
+    #[deprecated = "it is `unstable::UserTokenRequest`"]
+    pub type Errand = crate::unstable::UserTokenRequest;
+}
+
 pub mod session {
     #[deprecated = "it is `UserToken`"]
     pub type Lent = crate::session::UserToken;

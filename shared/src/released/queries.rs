@@ -6,7 +6,7 @@ use tokio_postgres::types::Type;
 
 use crate::Result;
 use crate::db::rows::{installation_row, repository_rows};
-use crate::db::{Database, PATIENCE, Terms, column, storable, storable_json};
+use crate::db::{CallLimits, Database, PATIENCE, column, storable, storable_json};
 use crate::model::{Attempt, Installation, Repository};
 
 /// What GitHub says of one installation.
@@ -47,7 +47,7 @@ impl Database {
         let repositories = repair.repositories.as_deref().map(repository_rows).map(storable_json);
         let row = self
             .call_on(
-                Terms::within(2 * PATIENCE).once(),
+                CallLimits::within(2 * PATIENCE).once(),
                 "select * from hubgate.repair_installation($1, $2, $3, hubgate.age($4))",
                 &[
                     (&repair.id, Type::INT8),

@@ -3,22 +3,24 @@
 mod caller;
 mod callers;
 mod fitting;
-mod flights;
 mod installation_tokens;
 mod issued;
 mod mint;
 mod narrowing;
 pub mod oidc;
-mod order;
 mod queries;
 mod record;
+pub(crate) mod request;
 mod secret;
-mod user_tokens;
+mod single_flight;
+pub(crate) mod user_tokens;
 
 pub use caller::Caller;
 pub use callers::{Callers, UserCallers};
 pub use installation_tokens::InstallationTokens;
-pub use order::{Order, Target};
 pub use queries::token_log::TokenRecord;
+pub use request::Target;
 pub use secret::ServiceSecret;
-pub use user_tokens::{Errand, UserTokens};
+pub use user_tokens::UserTokens;
+
+pub use crate::released::service::*;

@@ -10,11 +10,11 @@ use serde_json::json;
 use super::Caller;
 use super::fitting::{Source, with_what_fits};
 use super::mint::not_granted;
-use super::queries::narrowed::Agreed;
+use super::queries::narrowed::AgreedGrant;
 use super::record::token_sha256;
 use crate::crypto::Token;
 use crate::github::{Narrowing, Scoped};
-use crate::grants::queries::consent::Vouched;
+use crate::grants::queries::consent::ConfirmedUser;
 use crate::model::{Installation, User};
 use crate::session::Tokens;
 use crate::session::queries::tokens::{Holder, TokenRow};
@@ -25,7 +25,7 @@ use crate::{Code, Error, Result};
 pub(super) struct Narrower<'a> {
     pub tokens: &'a Tokens,
     pub caller: &'a Caller<'a>,
-    pub grant: &'a Agreed,
+    pub grant: &'a AgreedGrant,
     pub kind: Kind,
     pub installation: i64,
     /// Within the grant.
@@ -103,7 +103,11 @@ impl Narrower<'_> {
         let user = User { email: user.email.or(self.grant.profile.email.clone()), ..user };
         let earlier = self.grant.admitted_by.as_deref().unwrap_or_default();
         let admitted_by = self.tokens.gate.admit_again(github, token, &user, earlier).await?;
-        match self.tokens.database.confirm_grantor(&Vouched { user, admitted_by, asked_at }).await?
+        match self
+            .tokens
+            .database
+            .confirm_grantor(&ConfirmedUser { user, admitted_by, asked_at })
+            .await?
         {
             true => Ok(()),
             false => Err(Code::Unauthenticated.into()),

@@ -9,10 +9,10 @@ use time::UtcOffset;
 use tokio::sync::Semaphore;
 
 use super::Caller;
-use super::flights::Flights;
 use super::narrowing::Narrower;
-use super::queries::narrowed::{Agreed, Conditions, Found, Narrowed};
+use super::queries::narrowed::{AgreedGrant, Conditions, Found, Narrowed};
 use super::record::Record;
+use super::single_flight::SingleFlight;
 use crate::config::{Load, Problems, Settings, Site};
 use crate::crypto::sha256;
 use crate::github::Narrowing;
@@ -26,13 +26,13 @@ use crate::{Code, Error, Result, log, scope};
 pub struct UserTokens {
     tokens: Tokens,
     site: Site,
-    flights: Flights,
+    single_flight: SingleFlight,
     /// One request at a time works on the queue of tokens to revoke.
     revoking: Arc<Semaphore>,
 }
 
 /// What a named service wants to do as a user.
-pub struct Errand {
+pub struct UserTokenRequest {
     /// GitHub's id of the user.
     pub user: i64,
     /// The installation's id.
@@ -49,7 +49,12 @@ pub type NarrowedToken = (UserToken, BTreeMap<String, String>);
 impl Load for UserTokens {
     fn load(settings: &Settings) -> Result<Self, Problems> {
         let (tokens, site) = settings.load()?;
-        Ok(Self { tokens, site, flights: Flights::default(), revoking: Semaphore::new(1).into() })
+        Ok(Self {
+            tokens,
+            site,
+            single_flight: SingleFlight::default(),
+            revoking: Semaphore::new(1).into(),
+        })
     }
 }
 
@@ -64,15 +69,19 @@ impl UserTokens {
 
     /// A token within the user's grant to this service. It is always one that the database has just
     /// found stored and live, so whatever ends the grant also ends the token.
-    pub async fn of_grant(&self, caller: &Caller<'_>, errand: &Errand) -> Result<NarrowedToken> {
+    pub async fn of_grant(
+        &self,
+        caller: &Caller<'_>,
+        request: &UserTokenRequest,
+    ) -> Result<NarrowedToken> {
         let service = caller
             .service
             .ok_or_else(|| Error::bad_request("`userId` needs a named `service`."))?;
-        let (Errand { user, installation, narrowing: asked, .. }, gate) =
-            (errand, &self.tokens.gate);
+        let (UserTokenRequest { user, installation, narrowing: asked, .. }, gate) =
+            (request, &self.tokens.gate);
         // No token is used again once the file or the sign-in lists have changed.
         let within_file = caller.limit(Some(*installation), asked)?;
-        let wish = json!([
+        let cache_key = json!([
             user,
             service.name,
             installation,
@@ -81,8 +90,8 @@ impl UserTokens {
             caller.own_repository(),
             gate.lists()
         ]);
-        let wish = hex::encode(sha256(&wish.to_string()));
-        let kind = Kind::Narrowed { service: service.name.clone(), wish: wish.clone() };
+        let cache_key = hex::encode(sha256(&cache_key.to_string()));
+        let kind = Kind::Narrowed { service: service.name.clone(), cache_key: cache_key.clone() };
         let record = Record {
             user_id: Some(*user),
             installation_id: Some(*installation),
@@ -90,14 +99,14 @@ impl UserTokens {
         };
 
         let mut conditions = Conditions {
-            is_fresh: errand.is_fresh,
+            is_fresh: request.is_fresh,
             is_checked: false,
             is_gated: !gate.admits_anyone,
             began_at: None,
         };
         // Another round is needed only if the grant or its pair changed meanwhile.
         for _ in 0..4 {
-            let found = self.tokens.database.use_grant(&record, &wish, &conditions).await?;
+            let found = self.tokens.database.use_grant(&record, &cache_key, &conditions).await?;
             let grant = self.standing(*user, &found).await?;
             if let Some(narrowed) = &found.token {
                 log::of_service("user_token_issued", *user, &service.name);
@@ -122,7 +131,7 @@ impl UserTokens {
             let Some(pair) = found.pair.clone() else { continue };
             conditions.is_fresh = false;
             conditions.began_at = conditions.began_at.or(found.now.clone());
-            match self.flights.join(&wish, Box::pin(narrower.run(pair))).await {
+            match self.single_flight.join(&cache_key, Box::pin(narrower.run(pair))).await {
                 Err(error)
                     if matches!(error.code(), Code::Reauthenticate | Code::Unauthenticated) => {}
                 Err(error) if error.code() == Code::GrantRequired => {
@@ -138,7 +147,7 @@ impl UserTokens {
     }
 
     /// The grant, or `grant_required`. Either way, what is queued to be revoked is seen to.
-    async fn standing<'a>(&self, user: i64, found: &'a Found) -> Result<&'a Agreed> {
+    async fn standing<'a>(&self, user: i64, found: &'a Found) -> Result<&'a AgreedGrant> {
         let grant = found
             .grant
             .as_ref()
@@ -158,7 +167,7 @@ impl UserTokens {
         grant.ok_or_else(|| self.for_the_user(Code::GrantRequired.into()))
     }
 
-    fn open(&self, owner: &str, grant: &Agreed, narrowed: &Narrowed) -> Result<NarrowedToken> {
+    fn open(&self, owner: &str, grant: &AgreedGrant, narrowed: &Narrowed) -> Result<NarrowedToken> {
         let token = self.tokens.cipher.open_for(owner, &narrowed.sealed).map_err(blame_grant)?;
         let expires_at =
             narrowed.expires_at.map(|at| at.to_offset(UtcOffset::UTC).truncate_to_second());

@@ -104,11 +104,10 @@ impl Gate {
     /// Lets a delivery end grants if it shuts the only way in. With another, GitHub must be asked.
     pub(crate) fn weigh(&self, delivery: &mut Delivery<'_>) {
         let Some(withdrawal) = &mut delivery.withdrawal else { return };
-        let Some(parting) = &withdrawal.parting else { return };
-        let is_shut =
-            |entry: &Entry| entry.names(withdrawal.organization_id, &parting.organization);
+        let Some(logins) = &withdrawal.logins else { return };
+        let is_shut = |entry: &Entry| entry.names(withdrawal.organization_id, &logins.organization);
         let may_admit = |entry: &Entry| {
-            let user = withdrawal.user_id.zip(parting.user.as_ref());
+            let user = withdrawal.user_id.zip(logins.user.as_ref());
             user.is_none_or(|(id, login)| entry.names(id, login))
         };
         withdrawal.ends_grants = !self.admits_anyone

@@ -36,7 +36,12 @@ pub(crate) struct Held {
 #[serde(tag = "kind", rename_all = "lowercase")]
 pub(crate) enum Kind {
     Pair,
-    Narrowed { service: String, wish: String },
+    Narrowed {
+        service: String,
+        /// A hash of all that the token was made for. Its column has the name of format version 3.
+        #[serde(rename = "wish")]
+        cache_key: String,
+    },
     Session,
 }
 
@@ -45,7 +50,7 @@ impl Kind {
     pub fn owner(&self, user: i64) -> String {
         match self {
             Self::Pair => user.to_string(),
-            Self::Narrowed { service, wish } => format!("{user} {service} {wish}"),
+            Self::Narrowed { service, cache_key } => format!("{user} {service} {cache_key}"),
             Self::Session => String::new(),
         }
     }

@@ -3,7 +3,7 @@ use time::OffsetDateTime;
 use tokio_postgres::types::Type;
 
 use crate::Result;
-use crate::db::{Database, Parameters, Terms, column};
+use crate::db::{CallLimits, Database, Parameters, column};
 
 /// Small enough that a batch holds a core for about a millisecond.
 const BATCH: i32 = 500;
@@ -105,7 +105,7 @@ impl Sweep<'_> {
             }
             false => ("select *, hubgate.in_time($4) from hubgate.sweep($3, $1, $2)", batch),
         };
-        let row = self.database.call_one_on(Terms::IN_TIME.once(), sql, batch).await?;
+        let row = self.database.call_one_on(CallLimits::IN_TIME.once(), sql, batch).await?;
         let deleted: i32 = column(&row, "deleted")?;
         self.reached = column(&row, "reached")?;
         self.deleted += u64::from(deleted.unsigned_abs());

@@ -7,7 +7,7 @@
 use tokio_postgres::Transaction;
 use tokio_postgres::types::Type;
 
-use super::setback::Setback;
+use super::attempt_failure::AttemptFailure;
 use super::{MigrateError, Migration};
 use crate::crypto::sha256;
 use crate::db::Parameters;
@@ -59,7 +59,7 @@ const RECORD_FUNCTIONS: &str = "
     on conflict (name) do update set checksum = excluded.checksum, applied_at = now()";
 
 /// Makes the ledger, or brings one of format version 1 up to date.
-pub(super) async fn prepare(transaction: &Transaction<'_>) -> Result<(), Setback> {
+pub(super) async fn prepare(transaction: &Transaction<'_>) -> Result<(), AttemptFailure> {
     Ok(transaction.batch_execute(PREPARE).await?)
 }
 
@@ -83,7 +83,7 @@ impl<'a> Entry<'a> {
     }
 
     /// Fails if another text was applied under its number.
-    pub async fn is_applied(&self, transaction: &Transaction<'_>) -> Result<bool, Setback> {
+    pub async fn is_applied(&self, transaction: &Transaction<'_>) -> Result<bool, AttemptFailure> {
         if self.migration.is_functions() {
             let found = transaction.query_typed(FUNCTIONS_RECORDED, &self.set()).await?;
             return Ok(!found.is_empty());
@@ -92,13 +92,13 @@ impl<'a> Entry<'a> {
         let is_same = |found: &str| found == self.checksum;
         match recorded.iter().any(|row| row.try_get(0).is_ok_and(is_same)) {
             false if !recorded.is_empty() => {
-                Err(Setback::Final(MigrateError::Edited(self.migration.name.into())))
+                Err(AttemptFailure::Final(MigrateError::Edited(self.migration.name.into())))
             }
             is_applied => Ok(is_applied),
         }
     }
 
-    pub async fn record(&self, transaction: &Transaction<'_>) -> Result<(), Setback> {
+    pub async fn record(&self, transaction: &Transaction<'_>) -> Result<(), AttemptFailure> {
         match self.migration.is_functions() {
             true => transaction.query_typed(RECORD_FUNCTIONS, &self.set()).await?,
             false => transaction.query_typed(RECORD, &self.row()).await?,

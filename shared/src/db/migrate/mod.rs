@@ -3,8 +3,8 @@
 //! Each of Hubgate's migrations commits by itself, since one that kept its locks while the next
 //! waited for others would deadlock with requests. The user's own commit together, afterwards.
 
+mod attempt_failure;
 mod ledger;
-mod setback;
 mod yielding;
 
 use std::time::Duration;

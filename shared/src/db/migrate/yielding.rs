@@ -11,8 +11,8 @@ use tokio::time::{Instant, sleep};
 use tokio_postgres::IsolationLevel;
 use tokio_postgres::types::Type;
 
+use super::attempt_failure::AttemptFailure;
 use super::ledger::{self, Entry};
-use super::setback::Setback;
 use super::{MigrateError, Migration};
 use crate::crypto::random;
 use crate::db::{Database, column};
@@ -63,8 +63,10 @@ impl Database {
             };
             match outcome {
                 Ok(missing) => return Ok(missing),
-                Err(Setback::Final(error)) => return Err(error),
-                Err(Setback::Locked) if wait == LONGEST_WAIT && began.elapsed() >= patience => {
+                Err(AttemptFailure::Final(error)) => return Err(error),
+                Err(AttemptFailure::Locked)
+                    if wait == LONGEST_WAIT && began.elapsed() >= patience =>
+                {
                     return Err(MigrateError::Blocked {
                         migration: migrations
                             .first()
@@ -73,7 +75,7 @@ impl Database {
                         holders: holders.unwrap_or("another transaction holds a lock".into()),
                     });
                 }
-                Err(Setback::Locked) => {}
+                Err(AttemptFailure::Locked) => {}
             }
             // At random, so as not to keep step with a client that locks at intervals.
             sleep(wait + wait * u32::from(random::<1>()[0]) / 255).await;
@@ -106,7 +108,7 @@ async fn attempt<'a>(
     transaction: Transaction<'_>,
     step: Step,
     migrations: &[Migration<'a>],
-) -> Result<Vec<Migration<'a>>, Setback> {
+) -> Result<Vec<Migration<'a>>, AttemptFailure> {
     ledger::prepare(&transaction).await?;
     let mut missing = Vec::new();
     for migration in migrations {

@@ -9,9 +9,9 @@ use tokio_postgres::types::{Json, Type};
 
 use super::outbox::OutgoingEvent;
 use crate::Result;
-use crate::db::{Database, Parameters, Terms, column, storable};
+use crate::db::{CallLimits, Database, Parameters, column, storable};
 
-/// Where an event stands with the user's service.
+/// Where an event stands with the receiver.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, Serialize)]
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
@@ -22,7 +22,7 @@ pub enum EventState {
     Waiting,
     /// A process holds the lease on it.
     Sending,
-    /// The service took it.
+    /// The receiver took it.
     Delivered,
     /// It was given up.
     Dead,
@@ -131,7 +131,7 @@ impl EventLog {
         let sql = "select guid, event, 1 as attempt, payload::text, hook_headers, 0::float8 as age
                    from hubgate.webhook_events where guid = any ($1) and octet_length(payload::text) <= $2";
         let parameters: &Parameters<'_> = &[(&guids, Type::TEXT_ARRAY), (&bytes, Type::INT4)];
-        let rows = self.0.call_on(Terms::FOR_A_PERSON, sql, parameters).await?;
+        let rows = self.0.call_on(CallLimits::FOR_A_PERSON, sql, parameters).await?;
         rows.into_iter().map(OutgoingEvent::from_row).collect()
     }
 
@@ -174,7 +174,7 @@ impl EventLog {
         self.count(sql, &[]).await
     }
 
-    /// Whether the service gets only probes.
+    /// Whether the receiver gets only probes.
     pub async fn is_service_down(&self) -> Result<bool> {
         let sql = "select count(*) from hubgate.outbox_service where is_down";
         Ok(self.count(sql, &[]).await? > 0)
@@ -185,12 +185,12 @@ impl EventLog {
         sql: &'static str,
         parameters: &Parameters<'_>,
     ) -> Result<Vec<LoggedEvent>> {
-        let rows = self.0.call_on(Terms::FOR_A_PERSON, sql, parameters).await?;
+        let rows = self.0.call_on(CallLimits::FOR_A_PERSON, sql, parameters).await?;
         rows.iter().map(|row| column(row, "event").map(|Json(event)| event)).collect()
     }
 
     async fn count(&self, sql: &'static str, parameters: &Parameters<'_>) -> Result<u64> {
-        let rows = self.0.call_on(Terms::FOR_A_PERSON.once(), sql, parameters).await?;
+        let rows = self.0.call_on(CallLimits::FOR_A_PERSON.once(), sql, parameters).await?;
         rows.first().map_or(Ok(0), |row| column(row, "count").map(i64::unsigned_abs))
     }
 }

@@ -11,7 +11,7 @@ use tokio_postgres::types::{Json, Type};
 use crate::Result;
 use crate::crypto::random_text;
 use crate::db::rows::{installation_row, repository_row};
-use crate::db::{Database, PATIENCE, Parameters, Terms, column, storable, storable_json};
+use crate::db::{CallLimits, Database, PATIENCE, Parameters, column, storable, storable_json};
 use crate::model::{Delivery, Effect};
 
 /// GitHub waits 10 s, and never sends a delivery again by itself.
@@ -61,12 +61,12 @@ impl Database {
         // A large payload needs time to travel; the largest still ends within GitHub's 10 s.
         let travel = Duration::from_millis(200) * (delivery.payload.len() >> 20) as u32;
         let patience = PATIENCE + travel;
-        let terms = Terms {
+        let terms = CallLimits {
             if_running: WHILE_GITHUB_WAITS.max(patience),
             checks_time: true,
             waits_for_restart: true,
             is_large: !travel.is_zero(),
-            ..Terms::within(patience)
+            ..CallLimits::within(patience)
         };
         let event: &Parameters<'_> = &[
             (&delivery.guid, Type::TEXT),

@@ -1,4 +1,4 @@
-//! The queue of events for the user's own service.
+//! The queue of events for the receiver.
 
 use std::time::Duration;
 
@@ -8,7 +8,7 @@ use serde_json::{Value, json};
 use tokio_postgres::Row;
 use tokio_postgres::types::{Json, Type};
 
-use crate::db::{Database, PATIENCE, Terms, column, storable_json};
+use crate::db::{CallLimits, Database, PATIENCE, column, storable_json};
 use crate::events::health::{DOWN_AFTER, Evidence, Sign};
 use crate::events::key;
 use crate::model::HookHeaders;
@@ -55,7 +55,7 @@ pub struct Outcome {
 }
 
 impl Outcome {
-    /// Whether the service took the event.
+    /// Whether the receiver took the event.
     pub fn is_success(&self) -> bool {
         self.evidence.sign == Sign::Works
     }
@@ -74,7 +74,7 @@ pub struct OutboxStatus {
     pub oldest_seconds: u64,
     /// Events that were given up.
     pub dead: u64,
-    /// Whether the service gets only probes.
+    /// Whether the receiver gets only probes.
     pub is_down: bool,
     /// The longer of the last two waits for the cron. It is noted only if a setting depends on it.
     pub run_gap_seconds: Option<u64>,
@@ -115,7 +115,7 @@ pub(crate) struct Wanted<'a> {
     /// Asking again under the same name yields the same events.
     pub name: &'a str,
     pub caller: Caller,
-    /// The most that it takes if the service is down.
+    /// The most that it takes if the receiver is down.
     pub probes: usize,
 }
 
@@ -149,7 +149,7 @@ impl Database {
         };
         let rows = self
             .call_on(
-                Terms::within(2 * PATIENCE),
+                CallLimits::within(2 * PATIENCE),
                 "select * from hubgate.lease_events($1, $2, $3, $4, $5, $6, $7, $8)",
                 &[
                     (&storable_json(json!(outcomes)), Type::JSONB),
@@ -192,7 +192,7 @@ impl Database {
         column(&self.call_one("select hubgate.has_due_events() as found", &[]).await?, "found")
     }
 
-    /// What waits to be sent to the user's service.
+    /// What waits to be sent to the receiver.
     pub async fn outbox_status(&self) -> Result<OutboxStatus> {
         let status = self.call_json("select hubgate.outbox_status()", &[]).await?;
         status.ok_or_else(|| Code::SchemaOutdated.into())

@@ -3,7 +3,7 @@
 use tokio_postgres::types::{Json, Type};
 
 use crate::Result;
-use crate::db::{Database, Parameters, Terms, column};
+use crate::db::{CallLimits, Database, Parameters, column};
 use crate::events::Schedule;
 
 #[doc(hidden)]
@@ -22,7 +22,7 @@ impl Database {
                    from jsonb_to_record($1) s (name text, target text),
                      hubgate.schedule_targets(s.target, -(1::bigint << 31), 1::bigint << 31, 1 << 30)";
         let rows = self
-            .call_on(Terms::FOR_A_PERSON.once(), sql, &[(&Json(schedule), Type::JSONB)])
+            .call_on(CallLimits::FOR_A_PERSON.once(), sql, &[(&Json(schedule), Type::JSONB)])
             .await?;
         rows.first().map_or(Ok(0), |row| column(row, "count"))
     }

@@ -11,7 +11,7 @@ use tokio_postgres::types::{Json, Type};
 
 use crate::Result;
 use crate::db::rows::user_row;
-use crate::db::{Database, Parameters, Terms, column, storable_json};
+use crate::db::{CallLimits, Database, Parameters, column, storable_json};
 use crate::model::{Admission, User};
 use crate::session::sealed::Held;
 use crate::state::Granting;
@@ -39,7 +39,7 @@ pub(crate) struct GrantRow {
 }
 
 /// What GitHub has said of a user.
-pub(crate) struct Vouched {
+pub(crate) struct ConfirmedUser {
     pub user: User,
     pub admitted_by: Option<Vec<Admission>>,
     /// A webhook that has come since knows better.
@@ -56,7 +56,7 @@ impl Database {
         &self,
         granting: &Granting,
         service: &Service,
-        vouched: &Vouched,
+        vouched: &ConfirmedUser,
         pair: &Held,
     ) -> Result<bool> {
         let grant = storable_json(json!({
@@ -70,7 +70,7 @@ impl Database {
             (&self.clock.age(vouched.asked_at), Type::FLOAT8_ARRAY),
         ];
         let sql = "select hubgate.store_grant($1, $2, $3, hubgate.age($4)) as stored, hubgate.in_time($5)";
-        column(&self.call_one_on(Terms::IN_TIME, sql, parameters).await?, "stored")
+        column(&self.call_one_on(CallLimits::IN_TIME, sql, parameters).await?, "stored")
     }
 
     /// False if the session has ended.
@@ -78,7 +78,11 @@ impl Database {
         let sql = "select hubgate.revoke_own_grant($1, $2) as done, hubgate.in_time($3)";
         column(
             &self
-                .call_one_on(Terms::IN_TIME, sql, &[(&session, Type::TEXT), (&service, Type::TEXT)])
+                .call_one_on(
+                    CallLimits::IN_TIME,
+                    sql,
+                    &[(&session, Type::TEXT), (&service, Type::TEXT)],
+                )
                 .await?,
             "done",
         )

@@ -7,7 +7,7 @@ use time::OffsetDateTime;
 use time::serde::rfc3339;
 use tokio_postgres::types::Type;
 
-use crate::db::{Database, Parameters, Terms, call, column, storable};
+use crate::db::{CallLimits, Database, Parameters, call, column, storable};
 use crate::session::queries::revocations::HeldRow;
 use crate::{Code, Error, Result};
 
@@ -51,7 +51,7 @@ impl Database {
             (&service.map(storable), Type::TEXT),
         ];
         self.require_app_role().await?;
-        Ok(call::json(&self.call_on(Terms::FOR_A_PERSON, sql, parameters).await?)?
+        Ok(call::json(&self.call_on(CallLimits::FOR_A_PERSON, sql, parameters).await?)?
             .unwrap_or_default())
     }
 
@@ -61,20 +61,20 @@ impl Database {
         let parameters: &Parameters<'_> =
             &[(&user, Type::INT8), (&service.map(storable), Type::TEXT)];
         self.require_owner().await?;
-        column(&self.call_one_on(Terms::FOR_A_PERSON.once(), sql, parameters).await?, "count")
+        column(&self.call_one_on(CallLimits::FOR_A_PERSON.once(), sql, parameters).await?, "count")
     }
 
     /// How many tokens wait to be revoked. It takes the owner's rights.
     pub async fn unrevoked(&self) -> Result<u64> {
         let sql = "select count(*) from hubgate.held_tokens where revoke_at is not null";
-        column(&self.call_one_on(Terms::FOR_A_PERSON, sql, &[]).await?, "count")
+        column(&self.call_one_on(CallLimits::FOR_A_PERSON, sql, &[]).await?, "count")
             .map(i64::unsigned_abs)
     }
 
     /// How many held tokens need another key than this one.
     pub async fn sealed_otherwise(&self, key_id: &str) -> Result<u64> {
         let sql = "select hubgate.sealed_otherwise($1) as count";
-        let row = self.call_one_on(Terms::FOR_A_PERSON, sql, &[(&key_id, Type::TEXT)]).await?;
+        let row = self.call_one_on(CallLimits::FOR_A_PERSON, sql, &[(&key_id, Type::TEXT)]).await?;
         column(&row, "count").map(i64::unsigned_abs)
     }
 
@@ -84,7 +84,7 @@ impl Database {
               'id', id, 'kind', kind, 'user_id', user_id, 'service', service, 'wish', wish))
             from (select * from hubgate.held_tokens where id > $2 and key_id <> $1 order by id limit 500) found";
         let rows = self
-            .call_on(Terms::FOR_A_PERSON, sql, &[(&key_id, Type::TEXT), (&after, Type::TEXT)])
+            .call_on(CallLimits::FOR_A_PERSON, sql, &[(&key_id, Type::TEXT), (&after, Type::TEXT)])
             .await?;
         Ok(call::json(&rows)?.unwrap_or_default())
     }
@@ -98,7 +98,7 @@ impl Database {
               for update skip locked))
             returning 1";
         Ok(self
-            .call_on(Terms::FOR_A_PERSON, sql, &[(&key_id, Type::TEXT), (sealed, Type::JSONB)])
+            .call_on(CallLimits::FOR_A_PERSON, sql, &[(&key_id, Type::TEXT), (sealed, Type::JSONB)])
             .await?
             .len() as u64)
     }

@@ -8,7 +8,7 @@ use tokio_postgres::types::{Json, Type};
 
 use crate::Result;
 use crate::db::rows::{installation_row, repository_rows};
-use crate::db::{Database, PATIENCE, Terms, column, storable_json};
+use crate::db::{CallLimits, Database, PATIENCE, column, storable_json};
 use crate::model::{Installation, Page, Repository};
 use crate::reconcile::proof::Pages;
 
@@ -104,7 +104,7 @@ impl Database {
     ) -> Result<Step> {
         let row = self
             .call_one_on(
-                Terms::within(2 * PATIENCE).once(),
+                CallLimits::within(2 * PATIENCE).once(),
                 "select * from hubgate.store_listed_page($1, $2, $3, $4, $5, $6, $7, hubgate.age($8))",
                 &[
                     (&id, Type::INT8),

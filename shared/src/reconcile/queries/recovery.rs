@@ -8,7 +8,7 @@ use time::format_description::well_known::Rfc3339;
 use tokio_postgres::types::{Json, Type};
 
 use crate::Result;
-use crate::db::{Database, PATIENCE, Terms, column, storable};
+use crate::db::{CallLimits, Database, PATIENCE, column, storable};
 use crate::events::queries::intake::effects;
 use crate::model::{Attempt, Delivery};
 use crate::reconcile::backoff;
@@ -136,10 +136,10 @@ impl Database {
         }
         let patience = PATIENCE + Duration::from_millis(200) * number.unsigned_abs();
         // An event may have failed because its effect takes longer than GitHub waits.
-        let terms = Terms {
+        let terms = CallLimits {
             if_running: Duration::from_secs(30),
             is_large: number > 0,
-            ..Terms::within(patience).once()
+            ..CallLimits::within(patience).once()
         };
         let rows = self
             .call_on(

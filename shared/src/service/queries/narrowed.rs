@@ -10,8 +10,8 @@ use tokio_postgres::types::Type;
 
 use crate::crypto::Sealed;
 use crate::db::rows::user_row;
-use crate::db::{Database, Parameters, Terms, call, column, storable_json};
-use crate::grants::queries::consent::Vouched;
+use crate::db::{CallLimits, Database, Parameters, call, column, storable_json};
+use crate::grants::queries::consent::ConfirmedUser;
 use crate::model::{Admission, User};
 use crate::service::record::Record;
 use crate::session::queries::tokens::TokenRow;
@@ -29,7 +29,7 @@ pub(crate) struct Conditions {
 pub(crate) struct Found {
     /// Anyone's.
     pub has_revocations: bool,
-    pub grant: Option<Agreed>,
+    pub grant: Option<AgreedGrant>,
     /// It is already on record.
     pub token: Option<Narrowed>,
     /// Without a token, the pair from which to make one.
@@ -43,7 +43,7 @@ pub(crate) struct Found {
 }
 
 #[derive(Deserialize)]
-pub(crate) struct Agreed {
+pub(crate) struct AgreedGrant {
     pub id: String,
     pub ceiling: Ceiling,
     pub profile: User,
@@ -63,20 +63,20 @@ impl Database {
     pub(crate) async fn use_grant(
         &self,
         record: &Record<'_>,
-        wish: &str,
+        cache_key: &str,
         conditions: &Conditions,
     ) -> Result<Found> {
         let mut record = storable_json(json!(record));
         record["began_at"] = json!(conditions.began_at);
         let parameters: &Parameters<'_> = &[
             (&record, Type::JSONB),
-            (&wish, Type::TEXT),
+            (&cache_key, Type::TEXT),
             (&conditions.is_fresh, Type::BOOL),
             (&conditions.is_checked, Type::BOOL),
             (&conditions.is_gated, Type::BOOL),
         ];
         let sql = "select hubgate.use_grant($1, $2, $3, $4, $5), hubgate.in_time($6)";
-        call::json(&self.call_on(Terms::IN_TIME, sql, parameters).await?)?
+        call::json(&self.call_on(CallLimits::IN_TIME, sql, parameters).await?)?
             .ok_or(Code::Internal.into())
     }
 
@@ -90,17 +90,17 @@ impl Database {
         let parameters: &Parameters<'_> =
             &[(&user, Type::INT8), (&grant, Type::TEXT), (held, Type::JSONB)];
         let sql = "select hubgate.store_narrowed($1, $2, $3) as kept, hubgate.in_time($4)";
-        column(&self.call_one_on(Terms::IN_TIME, sql, parameters).await?, "kept")
+        column(&self.call_one_on(CallLimits::IN_TIME, sql, parameters).await?, "kept")
     }
 
     /// False if nothing admits the user, which ends their grants, or if GitHub must be asked again.
-    pub(crate) async fn confirm_grantor(&self, vouched: &Vouched) -> Result<bool> {
+    pub(crate) async fn confirm_grantor(&self, vouched: &ConfirmedUser) -> Result<bool> {
         let parameters: &Parameters<'_> = &[
             (&storable_json(user_row(&vouched.user)), Type::JSONB),
             (&storable_json(json!(vouched.admitted_by)), Type::JSONB),
             (&self.clock.age(vouched.asked_at), Type::FLOAT8_ARRAY),
         ];
         let sql = "select hubgate.confirm_grantor($1, $2, hubgate.age($3)) as admitted, hubgate.in_time($4)";
-        column(&self.call_one_on(Terms::IN_TIME, sql, parameters).await?, "admitted")
+        column(&self.call_one_on(CallLimits::IN_TIME, sql, parameters).await?, "admitted")
     }
 }

@@ -6,7 +6,7 @@ use time::OffsetDateTime;
 use tokio_postgres::types::{Json, Type};
 
 use crate::Result;
-use crate::db::{Database, Parameters, Terms, column, storable};
+use crate::db::{CallLimits, Database, Parameters, column, storable};
 use crate::service::record::token_sha256;
 
 /// One handing out of a token.
@@ -62,7 +62,7 @@ impl Database {
     ) -> Result<Vec<TokenRecord>> {
         let parameters: &Parameters<'_> = &[(&wanted, Type::TEXT), (&count, Type::INT8)];
         self.require_app_role().await?;
-        let rows = self.call_on(Terms::FOR_A_PERSON, sql, parameters).await?;
+        let rows = self.call_on(CallLimits::FOR_A_PERSON, sql, parameters).await?;
         rows.iter().map(|row| column(row, "record").map(|Json(record)| record)).collect()
     }
 }

@@ -5,11 +5,11 @@ use serde_json::json;
 use tokio_postgres::types::Type;
 
 use crate::Result;
-use crate::db::{Database, Parameters, Terms, column, storable_json};
+use crate::db::{CallLimits, Database, Parameters, column, storable_json};
 use crate::service::record::Record;
 
 /// What a cached token rests on.
-pub(crate) struct Basis {
+pub(crate) struct CacheBasis {
     pub installation: i64,
     /// Stands for its installation and narrowing.
     pub key: String,
@@ -26,7 +26,7 @@ macro_rules! version {
 
 impl Database {
     /// Changes with what is known of the basis. `None` if the installation is suspended or deleted.
-    pub(crate) async fn token_version(&self, basis: &Basis) -> Result<Option<String>> {
+    pub(crate) async fn token_version(&self, basis: &CacheBasis) -> Result<Option<String>> {
         let parameters: &Parameters<'_> = &[
             (&basis.installation, Type::INT8),
             (&basis.key, Type::TEXT),
@@ -59,7 +59,7 @@ impl Database {
 
     pub(crate) async fn record_token(&self, record: &Record<'_>) -> Result<()> {
         let sql = "select hubgate.record_token($1), hubgate.in_time($2)";
-        self.call_on(Terms::IN_TIME, sql, &[(&storable_json(json!(record)), Type::JSONB)])
+        self.call_on(CallLimits::IN_TIME, sql, &[(&storable_json(json!(record)), Type::JSONB)])
             .await
             .map(drop)
     }
@@ -68,7 +68,7 @@ impl Database {
     pub(crate) async fn record_token_at(
         &self,
         record: &Record<'_>,
-        basis: &Basis,
+        basis: &CacheBasis,
         version: Option<&str>,
     ) -> Result<bool> {
         let sql = concat!(
@@ -83,6 +83,6 @@ impl Database {
             (&version, Type::TEXT),
             (&storable_json(json!(record)), Type::JSONB),
         ];
-        Ok(!self.call_on(Terms::IN_TIME, sql, parameters).await?.is_empty())
+        Ok(!self.call_on(CallLimits::IN_TIME, sql, parameters).await?.is_empty())
     }
 }

@@ -6,7 +6,7 @@ use tokio_postgres::types::{Json, Type};
 use super::tokens::TokenRow;
 use crate::Result;
 use crate::db::rows::{InstallationRow, installation_row};
-use crate::db::{Database, Parameters, Terms, column, storable_json};
+use crate::db::{CallLimits, Database, Parameters, column, storable_json};
 use crate::model::{Admission, Installation, Listing};
 
 /// A user's installations, as last listed.
@@ -54,7 +54,7 @@ impl Database {
         let age = self.clock.age(listing.asked_at);
         let linked = self
             .call_on(
-                Terms::IN_TIME,
+                CallLimits::IN_TIME,
                 "select *, hubgate.in_time($4) from hubgate.read_installations(
                case when hubgate.link_installations($1, $2, hubgate.age($3)) then $1 else '' end)",
                 &[(&session, Type::TEXT), (&rows, Type::JSONB), (&age, Type::FLOAT8_ARRAY)],

@@ -8,7 +8,7 @@ use tokio_postgres::types::Type;
 
 use crate::Result;
 use crate::crypto::random_text;
-use crate::db::{Database, Terms, column};
+use crate::db::{CallLimits, Database, column};
 use crate::model::{Admission, User};
 
 #[derive(Deserialize)]
@@ -100,7 +100,7 @@ impl Database {
         let sql = "select *, hubgate.in_time($4) from hubgate.log_out($1, $2, $3)";
         let rows = self
             .call_on(
-                Terms::IN_TIME,
+                CallLimits::IN_TIME,
                 sql,
                 &[(&session, Type::TEXT), (&target, Type::TEXT), (&random_text(), Type::TEXT)],
             )

@@ -8,7 +8,7 @@ use tokio_postgres::types::Type;
 use super::sessions::SessionRow;
 use crate::Result;
 use crate::db::rows::{installation_row, user_row};
-use crate::db::{Database, Parameters, Terms, call, storable_json};
+use crate::db::{CallLimits, Database, Parameters, call, storable_json};
 use crate::model::{Admission, Installation, User};
 use crate::session::sealed::SealedPair;
 
@@ -47,7 +47,7 @@ impl Database {
     ) -> Result<Option<SessionRow>> {
         let rows = self
             .call_on(
-                Terms::IN_TIME,
+                CallLimits::IN_TIME,
                 "select hubgate.begin_session($1, $2, $3, hubgate.age($4)), hubgate.in_time($5)",
                 &[
                     (&session, Type::TEXT),
@@ -67,7 +67,7 @@ impl Database {
         sign_in: &SignInRow,
     ) -> Result<()> {
         self.call_on(
-            Terms::IN_TIME,
+            CallLimits::IN_TIME,
             "select hubgate.hold_sign_in($1, $2, $3, hubgate.age($4)), hubgate.in_time($5)",
             &[
                 (&code_hash, Type::TEXT),
@@ -89,6 +89,6 @@ impl Database {
         let sql = "select hubgate.exchange_code($1, $2, $3), hubgate.in_time($4)";
         let parameters: &Parameters<'_> =
             &[(&code_hash, Type::TEXT), (&challenge, Type::TEXT), (&session, Type::TEXT)];
-        call::json(&self.call_on(Terms::IN_TIME, sql, parameters).await?)
+        call::json(&self.call_on(CallLimits::IN_TIME, sql, parameters).await?)
     }
 }

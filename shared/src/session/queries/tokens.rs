@@ -7,7 +7,7 @@ use tokio_postgres::types::{Json, ToSql, Type};
 
 use crate::Result;
 use crate::crypto::Sealed;
-use crate::db::{Database, Parameters, Terms, column};
+use crate::db::{CallLimits, Database, Parameters, column};
 use crate::model::{Admission, User};
 use crate::session::id::SessionHash;
 use crate::session::sealed::{Held, Kind, SealedPair};
@@ -151,7 +151,7 @@ impl Database {
             (&lease, Type::TEXT),
             (&length.as_secs_f64(), Type::FLOAT8),
         ];
-        column(&self.call_one_on(Terms::IN_TIME, sql, parameters).await?, "claimed")
+        column(&self.call_one_on(CallLimits::IN_TIME, sql, parameters).await?, "claimed")
     }
 
     pub(crate) async fn release_refresh(&self, holder: &Holder, lease: &str) -> Result<()> {
@@ -186,7 +186,7 @@ impl Database {
             "select hubgate.end_dead_pair($1, $2) as ended, hubgate.in_time($3)",
         );
         column(
-            &self.call_one_on(Terms::IN_TIME, sql, &[whose, (&version, Type::TEXT)]).await?,
+            &self.call_one_on(CallLimits::IN_TIME, sql, &[whose, (&version, Type::TEXT)]).await?,
             "ended",
         )
     }

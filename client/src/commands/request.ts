@@ -3,7 +3,7 @@
 import type { InstallationTokenRequest, UserTokenRequest } from "../server.js";
 import { setting } from "./job.js";
 
-export type Wish = InstallationTokenRequest | UserTokenRequest;
+export type TokenRequest = InstallationTokenRequest | UserTokenRequest;
 
 export const FLAGS = {
   permission: { type: "string", multiple: true },
@@ -23,7 +23,7 @@ export function items(values: string[] = []) {
 }
 
 /** For these repositories, or for a user if one is named. */
-export function wish(flags: Flags, repositories: string[]): Wish {
+export function requestOf(flags: Flags, repositories: string[]): TokenRequest {
   const [userId, installationId] = [id("user", flags.user), id("installation", flags.installation)];
   const narrowing = flags.permission ? { permissions: permissions(items(flags.permission)) } : {};
   if (userId && installationId) return { userId, installationId, ...narrowing };

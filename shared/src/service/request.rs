@@ -9,14 +9,14 @@ use crate::github::{Narrowing, check_full_name};
 use crate::{Error, Result};
 
 /// A request that is within its caller's ceiling, as far as can be told without looking it up.
-pub struct Order<'a> {
+pub struct TokenRequest<'a> {
     pub(super) caller: &'a Caller<'a>,
-    pub(super) wish: Wish,
+    pub(super) cache_key: CacheKey,
 }
 
-/// Only those who have the very same wish share a token.
+/// Only requests with the very same key share a token.
 #[derive(Clone, PartialEq, Eq, Hash)]
-pub(super) struct Wish {
+pub(super) struct CacheKey {
     service: Option<String>,
     pub place: Place,
     pub narrowing: Narrowing,
@@ -44,7 +44,7 @@ pub enum Target {
     Repository(String),
 }
 
-impl<'a> Order<'a> {
+impl<'a> TokenRequest<'a> {
     /// Refuses what is beyond the ceiling, and a name that is none.
     pub fn new(caller: &'a Caller<'a>, target: Target, asked: &Narrowing) -> Result<Self> {
         match target {
@@ -75,18 +75,18 @@ impl<'a> Order<'a> {
         let (service, narrowing) =
             (caller.name().map(String::from), caller.limit(installation, asked)?);
         let is_flexible = narrowing.repository_ids != asked.repository_ids;
-        Ok(Self { caller, wish: Wish { service, place, narrowing, is_flexible } })
+        Ok(Self { caller, cache_key: CacheKey { service, place, narrowing, is_flexible } })
     }
 
     /// The narrowing for the repositories that it names, as more is learnt of them.
     pub(super) fn at(&self, installation: i64, repository_ids: Option<Ids>) -> Result<Narrowing> {
-        let asked = Narrowing { repository_ids, ..self.wish.narrowing.clone() };
+        let asked = Narrowing { repository_ids, ..self.cache_key.narrowing.clone() };
         self.caller.limit(Some(installation), &asked).map_err(|_| self.out_of_reach())
     }
 
     /// It tells no id that the caller did not know.
     pub(super) fn out_of_reach(&self) -> Error {
-        self.caller.refuse(match &self.wish.place {
+        self.caller.refuse(match &self.cache_key.place {
             Place::Installation(id) => format!("any repository of installation {id}"),
             Place::Named(names) if names.len() == 1 => format!("the repository {}", names[0]),
             Place::Named(names) => format!("all of {}", names.join(", ")),
@@ -94,7 +94,7 @@ impl<'a> Order<'a> {
     }
 
     pub(super) fn names(&self) -> &[String] {
-        match &self.wish.place {
+        match &self.cache_key.place {
             Place::Installation(_) => &[],
             Place::Named(names) => names,
         }

@@ -9,9 +9,9 @@ type Flight = Arc<OnceCell<Result<()>>>;
 
 /// Work that requests of one process do once for all who want it at the same time.
 #[derive(Default)]
-pub(super) struct Flights(Mutex<HashMap<String, Flight>>);
+pub(super) struct SingleFlight(Mutex<HashMap<String, Flight>>);
 
-impl Flights {
+impl SingleFlight {
     /// Does `work`, unless that of this key is under way. Then it waits for how that ends.
     pub async fn join(&self, key: &str, work: impl Future<Output = Result<()>>) -> Result<()> {
         let flight = self.all().entry(key.into()).or_default().clone();

@@ -34,13 +34,13 @@ where
 }
 
 /// A handler with its settings loaded and its route's rules around it. It always answers.
-pub struct Service {
+pub struct LoadedRoute {
     route: Route,
     site: Site,
     handler: Box<dyn Fn(Request) -> BoxFuture<'static, Result<Response>> + Send + Sync>,
 }
 
-impl Service {
+impl LoadedRoute {
     /// Loads what the handler needs, to last as long as the process.
     pub fn new<App: Load + Sync + 'static>(
         settings: &Settings,
