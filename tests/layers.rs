@@ -109,17 +109,21 @@ fn sql_stands_only_in_files_that_hold_nothing_else() {
 
 /// Within a folder, by the items that each file defines and imports. A `mod.rs` gathers its folder.
 #[test]
-fn no_files_of_the_library_import_each_other() {
+fn no_files_import_each_other() {
+    assert_no_circle(&root().join("shared/src"), "", 50);
+    assert_no_circle(&root().join("stand-in/src"), "project", 20);
+}
+
+fn assert_no_circle(library: &Path, within: &str, least_imports: usize) {
     let defines =
         Regex::new(r"(?m)^pub(?:\(\w+\))? (?:async )?(?:struct|enum|fn|const|type|trait) (\w+)")
             .unwrap();
     let imports = Regex::new(r"(?m)^use (?:super|crate)::[^;]*;").unwrap();
-    let library = root().join("shared/src");
     let folder =
-        |file: &Path| file.strip_prefix(&library).unwrap().iter().next().unwrap().to_owned();
+        |file: &Path| file.strip_prefix(library).unwrap().iter().next().unwrap().to_owned();
     let read = |file: &Path| std::fs::read_to_string(file).unwrap();
     let all: Vec<_> =
-        files(&library).into_iter().filter(|file| !file.ends_with("mod.rs")).collect();
+        files(&library.join(within)).into_iter().filter(|file| !file.ends_with("mod.rs")).collect();
     let needs = |file: &Path, other: &Path| {
         let (text, theirs, name) =
             (read(file), read(other), other.file_stem().unwrap().to_str().unwrap());
@@ -138,7 +142,7 @@ fn no_files_of_the_library_import_each_other() {
     let pairs = all.iter().flat_map(|file| all.iter().map(move |other| (file, other)));
     let mut edges: Vec<_> =
         pairs.filter(|(a, b)| a != b && folder(a) == folder(b) && needs(a, b)).collect();
-    assert!(edges.len() > 50);
+    assert!(edges.len() > least_imports);
     // Taking away each import that is first or last in its chain leaves only circles.
     while let Some(end) = edges.iter().position(|(a, b)| {
         !edges.iter().any(|(from, _)| from == b) || !edges.iter().any(|(_, to)| to == a)

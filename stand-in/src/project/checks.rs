@@ -1,41 +1,16 @@
 //! Check runs, and the one suite that each commit has for the app.
 
-use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
-use super::pulls::Side;
-use super::{Project, Sender, Visit, invalid};
+use super::sender::Sender;
+use super::stored::{CheckRun, Project, Side};
+use super::visit::{Visit, invalid};
 use crate::call::{Answer, Refusal, not_found, refuse, reply};
 use crate::shapes::{padded, some_url, timestamp};
 use crate::world::now;
 
 const STATUSES: &str = "queued in_progress completed";
 const CONCLUSIONS: &str = "action_required cancelled failure neutral success skipped timed_out";
-
-/// Its fields are those of a request.
-#[derive(Clone, Default, Deserialize, Serialize)]
-#[serde(default)]
-pub struct CheckRun {
-    id: i64,
-    pub name: String,
-    pub head_sha: String,
-    pub status: Option<String>,
-    pub conclusion: Option<String>,
-    pub output: Option<Output>,
-    details_url: Option<String>,
-    external_id: String,
-    started_at: Option<String>,
-    completed_at: Option<String>,
-}
-
-#[derive(Clone, Deserialize, Serialize)]
-pub struct Output {
-    title: Option<String>,
-    pub summary: String,
-    text: Option<String>,
-    #[serde(default)]
-    annotations: Vec<Value>,
-}
 
 impl CheckRun {
     /// Checks it, and fills in what follows from the rest.

@@ -1,25 +1,15 @@
 //! Comments on issues and pull requests.
 
-use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
-use super::issues::{Place, no_reactions};
-use super::{Visit, invalid};
+use super::issues::no_reactions;
+use super::stored::Comment;
+use super::visit::{Place, Visit, invalid};
 use crate::call::{Answer, Refusal, empty, not_found, reply};
 use crate::shapes::{some_url, timestamp};
 use crate::world::now;
 
 const LONGEST: usize = 65_536;
-
-#[derive(Clone, Deserialize, Serialize)]
-pub struct Comment {
-    pub id: i64,
-    pub author: String,
-    pub body: String,
-    pub at: i64,
-    #[serde(default)]
-    pub edited_at: Option<i64>,
-}
 
 pub(super) fn list(visit: &mut Visit<'_>) -> Answer {
     let place = visit.place()?;

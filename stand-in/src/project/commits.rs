@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-use super::Visit;
+use super::visit::Visit;
 use crate::Account;
 use crate::call::{Answer, Refusal, not_found, refuse, reply};
 use crate::git::{Commit, Signature};

@@ -5,8 +5,8 @@ use base64::prelude::BASE64_STANDARD;
 use http::header::CONTENT_TYPE;
 use serde_json::{Value, json};
 
-use super::Visit;
 use super::commits::MAIN;
+use super::visit::Visit;
 use crate::call::{Answer, empty, not_found, reply, with_header};
 use crate::git::Entry;
 use crate::shapes::{padded, some_url};

@@ -1,40 +1,14 @@
 //! Issues. As on GitHub, each pull request is one too.
 
-use serde::{Deserialize, Deserializer, Serialize};
+use serde::{Deserialize, Deserializer};
 use serde_json::{Value, json};
 
-use super::comments::Comment;
 use super::labels::LabelName;
-use super::pulls::Pull;
-use super::{Visit, invalid};
-use crate::call::{Answer, Refusal, not_found, reply};
+use super::stored::{Issue, Pull};
+use super::visit::{Place, Visit, invalid};
+use crate::call::{Answer, Refusal, reply};
 use crate::shapes::{padded, some_url, timestamp};
 use crate::world::now;
-
-#[derive(Default, Deserialize, Serialize)]
-#[serde(default)]
-pub struct Issue {
-    pub repository: i64,
-    pub number: usize,
-    pub title: String,
-    pub body: Option<String>,
-    #[serde(default = "sample_owner")]
-    pub author: String,
-    pub labels: Vec<String>,
-    pub comments: Vec<Comment>,
-    pub created_at: i64,
-    pub updated_at: i64,
-    pub closed_at: Option<i64>,
-    pub pull: Option<Pull>,
-}
-
-fn sample_owner() -> String {
-    "sample-owner".into()
-}
-
-/// Where an issue is in the world's list.
-#[derive(Clone, Copy)]
-pub(super) struct Place(usize);
 
 #[derive(Default, Deserialize)]
 pub(super) struct Draft {
@@ -103,29 +77,6 @@ fn check_title(title: &str) -> Result<(), Refusal> {
 }
 
 impl Visit<'_> {
-    pub(super) fn places(&self) -> impl Iterator<Item = Place> {
-        (0..self.world.issues.len())
-            .map(Place)
-            .filter(|place| self.issue(*place).repository == self.repository.id)
-    }
-
-    /// Of the issue whose number is the first in the path.
-    pub(super) fn place(&self) -> Result<Place, Refusal> {
-        self.places()
-            .find(|place| self.arguments[0].parse() == Ok(self.issue(*place).number))
-            .ok_or_else(not_found)
-    }
-
-    pub(super) fn issue(&self, Place(index): Place) -> &Issue {
-        &self.world.issues[index]
-    }
-
-    /// For a change, so it notes the time.
-    pub(super) fn touch(&mut self, Place(index): Place) -> &mut Issue {
-        self.world.issues[index].updated_at = now();
-        &mut self.world.issues[index]
-    }
-
     /// By the query's `state`, `sort` and `direction`.
     pub(super) fn listed(&self) -> Vec<&Issue> {
         let state = self.call.query("state").unwrap_or_else(|| "open".into());

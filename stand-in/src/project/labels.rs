@@ -1,26 +1,12 @@
 //! A repository's labels, and those on an issue. Their names ignore case.
 
-use serde::{Deserialize, Serialize};
+use serde::Deserialize;
 use serde_json::{Value, json};
 
-use super::issues::{Issue, Place};
-use super::{Visit, invalid};
+use super::stored::{Issue, Label, grey};
+use super::visit::{Place, Visit, invalid};
 use crate::call::{Answer, not_found, refuse, reply};
 use crate::shapes::some_url;
-
-#[derive(Clone, Deserialize, Serialize)]
-pub struct Label {
-    #[serde(default)]
-    id: i64,
-    name: String,
-    #[serde(default = "grey")]
-    color: String,
-    description: Option<String>,
-}
-
-fn grey() -> String {
-    "ededed".into()
-}
 
 #[derive(Deserialize)]
 #[serde(untagged)]

@@ -1,19 +1,13 @@
 //! Merging a pull request.
 
-use serde::{Deserialize, Serialize};
+use serde::Deserialize;
 use serde_json::json;
 
-use super::Visit;
-use super::pulls::Pull;
+use super::stored::{Merge, Pull};
+use super::visit::Visit;
 use crate::call::{Answer, refuse, reply};
 use crate::git::{self, Bare};
 use crate::world::now;
-
-#[derive(Clone, Deserialize, Serialize)]
-pub struct Merge {
-    pub sha: String,
-    pub by: String,
-}
 
 #[derive(Default, Deserialize)]
 #[serde(default)]

@@ -4,9 +4,9 @@ use bytes::Bytes;
 use http::Response;
 use hubgate_local::html::escape;
 
-use super::Visit;
-use super::issues::{Draft, Issue};
-use super::reviews::Review;
+use super::issues::Draft;
+use super::stored::{Issue, Review};
+use super::visit::Visit;
 use crate::call::{Answer, Call, not_found, redirect, web_page};
 use crate::git::Store;
 use crate::{OWNER, World};

@@ -1,32 +1,14 @@
 //! Pull requests, from one branch of a repository to another.
 
-use serde::{Deserialize, Serialize};
+use serde::Deserialize;
 use serde_json::{Value, json};
 
-use super::issues::{Draft, Issue, Place};
-use super::merges::Merge;
-use super::reviews::Review;
-use super::{Visit, invalid};
+use super::issues::Draft;
+use super::stored::{Issue, Pull, Side};
+use super::visit::{Place, Visit, invalid};
 use crate::call::{Answer, Refusal, not_found, reply};
 use crate::git::{Bare, Change, Commit};
 use crate::shapes::{padded, some_url, timestamp};
-
-#[derive(Clone, Deserialize, Serialize)]
-pub struct Pull {
-    pub head: Side,
-    pub base: Side,
-    pub is_draft: bool,
-    pub reviewers: Vec<String>,
-    pub reviews: Vec<Review>,
-    pub merge: Option<Merge>,
-}
-
-/// A branch, and where it was when the head last moved.
-#[derive(Clone, Deserialize, Serialize)]
-pub struct Side {
-    pub branch: String,
-    pub sha: String,
-}
 
 #[derive(Deserialize)]
 struct Proposal {

@@ -4,7 +4,8 @@ use std::collections::BTreeSet;
 
 use serde_json::{Value, json};
 
-use super::{Sender, Visit};
+use super::sender::Sender;
+use super::visit::Visit;
 use crate::World;
 use crate::call::{Call, Refusal, not_found};
 use crate::git::{Bare, Commit, Store};

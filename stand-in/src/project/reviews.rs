@@ -1,22 +1,13 @@
 //! Reviews of a pull request, and asking for them.
 
-use serde::{Deserialize, Serialize};
+use serde::Deserialize;
 use serde_json::{Value, json};
 
-use super::{Visit, invalid};
+use super::stored::Review;
+use super::visit::{Visit, invalid};
 use crate::call::{Answer, reply};
 use crate::shapes::{padded, some_url, timestamp};
 use crate::world::now;
-
-#[derive(Clone, Deserialize, Serialize)]
-pub struct Review {
-    id: i64,
-    pub author: String,
-    pub state: String,
-    pub body: String,
-    sha: String,
-    at: i64,
-}
 
 #[derive(Default, Deserialize)]
 #[serde(default)]

@@ -1,8 +1,9 @@
 //! The routes under `/repos/OWNER/NAME/`, and what each asks of a token.
 
 use super::sender::Access::{self, Read, TakePart, Write};
+use super::visit::Visit;
 use super::{
-    Visit, checks, comments, commits, contents, issues, labels, merges, pulls, reviews, statuses,
+    checks, comments, commits, contents, issues, labels, merges, pulls, reviews, statuses,
 };
 use crate::call::Answer;
 

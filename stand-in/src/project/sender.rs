@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-use super::Visit;
+use super::visit::Visit;
 use crate::actor::Actor;
 use crate::call::{Call, Refusal, not_found, refuse};
 use crate::shapes::padded;

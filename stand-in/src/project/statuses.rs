@@ -1,28 +1,15 @@
 //! Commit statuses.
 
-use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
-use super::{Project, Visit, invalid};
+use super::stored::{Project, Status};
+use super::visit::{Visit, invalid};
 use crate::call::{Answer, reply};
 use crate::shapes::{padded, some_url, timestamp};
 use crate::world::now;
 
 const STATES: [&str; 4] = ["error", "failure", "pending", "success"];
 const LONGEST_DESCRIPTION: usize = 140;
-
-#[derive(Clone, Default, Deserialize, Serialize)]
-#[serde(default)]
-pub struct Status {
-    id: i64,
-    pub sha: String,
-    pub state: String,
-    pub context: Option<String>,
-    pub description: Option<String>,
-    target_url: Option<String>,
-    creator: String,
-    at: i64,
-}
 
 impl Status {
     pub(super) fn context(&self) -> &str {
