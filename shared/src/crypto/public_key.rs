@@ -1,7 +1,9 @@
-//! An issuer's key. josekit is not used here: its reader would link `regex` into the proxy.
+//! An issuer's key, for josekit. Like those of `jws`, it calls `ring` and not OpenSSL.
 
 use base64::Engine;
 use base64::prelude::BASE64_URL_SAFE_NO_PAD;
+use josekit::JoseError;
+use josekit::jws::{self, JwsAlgorithm, JwsVerifier};
 use ring::signature::{
     ECDSA_P256_SHA256_FIXED, RSA_PKCS1_2048_8192_SHA256, RsaPublicKeyComponents, UnparsedPublicKey,
 };
@@ -37,28 +39,42 @@ impl PublicKey {
         };
         let key = Self { id: jwk["kid"].as_str().map(String::from), kind };
         let agrees = |name: &str, value: &str| jwk[name].is_null() || jwk[name] == value;
-        (agrees("use", "sig") && agrees("alg", key.algorithm())).then_some(key)
+        (agrees("use", "sig") && agrees("alg", key.kind.algorithm().name())).then_some(key)
     }
 
-    /// Whether this key, used with the algorithm of that name, made the signature.
-    pub(crate) fn has_signed(&self, algorithm: &str, message: &[u8], signature: &[u8]) -> bool {
-        let checked = match &self.kind {
-            Kind::Rs256 { n, e } => RsaPublicKeyComponents { n, e }.verify(
+    pub(crate) fn verifier(&self) -> &dyn JwsVerifier {
+        &self.kind
+    }
+}
+
+impl JwsVerifier for Kind {
+    fn algorithm(&self) -> &dyn JwsAlgorithm {
+        match self {
+            Self::Rs256 { .. } => &jws::RS256,
+            Self::Es256 { .. } => &jws::ES256,
+        }
+    }
+
+    /// josekit would otherwise refuse a token that has no `kid`.
+    fn key_id(&self) -> Option<&str> {
+        None
+    }
+
+    fn verify(&self, message: &[u8], signature: &[u8]) -> Result<(), JoseError> {
+        let checked = match self {
+            Self::Rs256 { n, e } => RsaPublicKeyComponents { n, e }.verify(
                 &RSA_PKCS1_2048_8192_SHA256,
                 message,
                 signature,
             ),
-            Kind::Es256 { point } => {
+            Self::Es256 { point } => {
                 UnparsedPublicKey::new(&ECDSA_P256_SHA256_FIXED, point).verify(message, signature)
             }
         };
-        checked.is_ok() && algorithm == self.algorithm()
+        checked.map_err(|error| JoseError::InvalidSignature(error.into()))
     }
 
-    fn algorithm(&self) -> &'static str {
-        match self.kind {
-            Kind::Rs256 { .. } => "RS256",
-            Kind::Es256 { .. } => "ES256",
-        }
+    fn box_clone(&self) -> Box<dyn JwsVerifier> {
+        Box::new(self.clone())
     }
 }

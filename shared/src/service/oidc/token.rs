@@ -2,9 +2,9 @@
 
 use base64::Engine;
 use base64::prelude::BASE64_URL_SAFE_NO_PAD;
+use josekit::jws::{self, JwsHeader};
 use policy::{Claim, Trust};
 use serde::Deserialize;
-use serde::de::{DeserializeOwned, IgnoredAny};
 use serde_json::{Map, Value};
 
 use crate::crypto::PublicKey;
@@ -16,11 +16,7 @@ const LONGEST: usize = 16 << 10;
 
 /// A JWT of which nothing is believed yet. It only says which keys to try.
 pub struct OidcToken<'a> {
-    /// Its header and claims, as they were written.
-    signed: &'a str,
-    signature: &'a str,
-    algorithm: String,
-    claims: &'a str,
+    text: &'a str,
     /// Who it says has signed it.
     pub issuer: String,
     /// Its `kid`.
@@ -31,15 +27,6 @@ pub struct OidcToken<'a> {
 #[derive(Debug)]
 pub struct Claims(Map<String, Value>);
 
-/// Any key or URL in it is never looked at.
-#[derive(Deserialize)]
-struct Header {
-    alg: String,
-    kid: Option<String>,
-    /// Extensions that a reader must understand. Hubgate knows none.
-    crit: Option<IgnoredAny>,
-}
-
 #[derive(Deserialize)]
 struct Issued {
     iss: String,
@@ -49,8 +36,14 @@ pub(super) fn refused(why: &str) -> Error {
     Error::new(Code::BadOidcToken, format!("The OIDC token {why}.")).logging(why)
 }
 
-fn part<T: DeserializeOwned>(text: &str) -> Option<T> {
-    serde_json::from_slice(&BASE64_URL_SAFE_NO_PAD.decode(text).ok()?).ok()
+/// josekit shows nothing of a token before it has the key, and the key depends on `kid` and `iss`.
+fn peek(text: &str) -> Option<(JwsHeader, Issued)> {
+    let [header, claims, _] = text.split('.').collect::<Vec<_>>()[..] else { return None };
+    let decode = |part| BASE64_URL_SAFE_NO_PAD.decode(part).ok();
+    Some((
+        JwsHeader::from_bytes(&decode(header)?).ok()?,
+        serde_json::from_slice(&decode(claims)?).ok()?,
+    ))
 }
 
 impl<'a> OidcToken<'a> {
@@ -61,16 +54,14 @@ impl<'a> OidcToken<'a> {
 
     /// Refuses any algorithm but RS256 and ES256.
     pub fn read(text: &'a str) -> Result<Self> {
-        let malformed = || refused("is no JWT of up to 16 KiB with an `iss`");
-        let (signed, signature) =
-            text.rsplit_once('.').filter(|_| text.len() <= LONGEST).ok_or_else(malformed)?;
-        let (header, claims) = signed.split_once('.').ok_or_else(malformed)?;
-        let (Header { alg, kid, crit }, Issued { iss }) =
-            part(header).zip(part(claims)).ok_or_else(malformed)?;
-        match &*alg {
-            _ if crit.is_some() => Err(refused("has a `crit` header")),
-            "RS256" | "ES256" => {
-                Ok(Self { signed, signature, algorithm: alg, claims, issuer: iss, key_id: kid })
+        let peeked = Some(text).filter(|text| text.len() <= LONGEST).and_then(peek);
+        let (header, Issued { iss }) =
+            peeked.ok_or_else(|| refused("is no JWT of up to 16 KiB with an `iss`"))?;
+        // Any key or URL in the header is never looked at.
+        match header.algorithm() {
+            _ if header.claim("crit").is_some() => Err(refused("has a `crit` header")),
+            Some("RS256" | "ES256") => {
+                Ok(Self { text, issuer: iss, key_id: header.key_id().map(String::from) })
             }
             _ => Err(refused("must be signed with RS256 or ES256")),
         }
@@ -78,11 +69,9 @@ impl<'a> OidcToken<'a> {
 
     /// `keys` are its issuer's, and `now` is in Unix seconds.
     pub fn verify(&self, keys: &[PublicKey], now: i64) -> Result<Claims> {
-        let signature = BASE64_URL_SAFE_NO_PAD.decode(self.signature).unwrap_or_default();
         let mut keys = keys.iter().filter(|key| self.key_id.is_none() || key.id == self.key_id);
-        let is_signed =
-            keys.any(|key| key.has_signed(&self.algorithm, self.signed.as_bytes(), &signature));
-        let claims = part(self.claims).filter(|_| is_signed);
+        let signed = keys.find_map(|key| jws::deserialize_compact(self.text, key.verifier()).ok());
+        let claims = signed.and_then(|(payload, _)| serde_json::from_slice(&payload).ok());
         let claims = Claims(claims.ok_or_else(|| refused("is not signed by a key of its issuer"))?);
         let ahead = |name| claims.0.get(name).map(|at| Some(at.as_f64()? - now as f64));
         if !ahead("exp").flatten().is_some_and(|seconds| seconds > -LEEWAY) {
