@@ -2,6 +2,14 @@ use tokio::process::Command;
 
 use crate::harness::*;
 
+#[test]
+fn every_error_code_is_in_a_response() {
+    let description: Value = serde_json::from_str(include_str!("../docs/openapi.json")).unwrap();
+    let responses = description["components"]["responses"].to_string();
+    let is_described = |code: &&shared::Code| responses.contains(&format!("\"{}\"", code.name()));
+    assert_eq!(shared::Code::ALL.iter().find(|code| !is_described(code)), None);
+}
+
 #[tokio::test]
 async fn schemathesis_finds_no_fault() {
     let settings = env([

@@ -12,12 +12,13 @@ use crate::functions::ALL;
 
 pub const PATH: &str = "docs/openapi.json";
 
-const FAILURES: [(u16, &str); 11] = [
+const FAILURES: [(u16, &str); 12] = [
     (400, "BadRequest"),
     (401, "Unauthorized"),
     (403, "Forbidden"),
     (404, "NotFound"),
     (405, "WrongMethod"),
+    (409, "Conflict"),
     (413, "TooLarge"),
     (429, "RateLimited"),
     (500, "ServerFault"),
