@@ -22,6 +22,8 @@ fn sources(folder: &str) -> Vec<(String, usize, String)> {
         // A module offers what a release had there, and uses none of it.
         let is_code = |line: &&str| {
             !["//", "pub use crate::released::"].iter().any(|start| line.trim().starts_with(start))
+                // A macro's paths are those of the crate that uses it.
+                && !line.contains("$crate::")
         };
         let code: Vec<_> = text.lines().filter(is_code).collect();
         (parts[0].to_owned(), parts.len(), code.join("\n"))
