@@ -134,6 +134,15 @@ async fn only_a_2xx_in_time_is_success_and_little_of_an_answer_is_kept() {
 }
 
 #[tokio::test]
+async fn the_time_that_an_attempt_may_take_is_the_one_that_was_supplied() {
+    let app = App::on(Host::InProcess).await;
+    let consumer = Consumer::of(&app).await;
+    consumer.react(|_| Reaction::After(14_000));
+    app.delivery("push", "{}").await.ok();
+    app.db.wait_for("outbox_attempts where detail = 'no answer within 3 s'", 1).await;
+}
+
+#[tokio::test]
 async fn a_webhook_call_sends_a_few_retries_and_a_cron_sixteen_at_once() {
     let app = App::on(Host::Lambda).await;
     let consumer = Consumer::of(&app).await;

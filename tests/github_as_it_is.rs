@@ -22,6 +22,7 @@ async fn pages_on_a_server_that_does_not_know_its_public_name() {
     assert_eq!(ids.as_array().unwrap().len(), 101);
     let page = browser.get(&format!("/api/install/status?installationId={}", ids[0])).await.ok();
     assert_eq!(page["nextPage"], 2);
+    app.lift_pace().await;
     app.cron("reconcile").await.ok();
     app.assert_tables_match_github().await;
     assert_eq!(elsewhere.calls(""), 0);

@@ -19,10 +19,26 @@ async fn under_each_fault(test: impl AsyncFn(&App, Fault, u16, &str)) {
         (Fault::USED_UP, 429, "github_rate_limited"),
     ];
     for (fault, status, code) in faults {
-        let app = App::start().await;
+        let app = App::on(Host::InProcess).await;
         app.install(ACME).await;
         test(&app, fault, status, code).await;
     }
+}
+
+/// The other tests here have shorter limits. This one has a deployed function, and the real clock.
+#[tokio::test]
+async fn a_deployed_function_gives_up_on_github_by_itself() {
+    let app = App::start().await;
+    let browser = app.signed_in(OWNER).await;
+    app.github.fail("", Fault::Stalled);
+    let requests = [(browser.get("/api/install/status?refresh=1"), 8.0), (browser.viewer(), 12.0)];
+    let wait = async |(request, seconds): (Outgoing, f64)| {
+        let reply = request.await;
+        reply.assert_error(504, "github_timeout");
+        let entry = app.log().entry_with(reply.header("x-request-id")).await;
+        assert!(entry["duration_ms"].as_f64().unwrap() >= seconds * 1000.0, "{entry}");
+    };
+    join_all(requests.map(wait)).await;
 }
 
 #[tokio::test]

@@ -67,7 +67,7 @@ async fn a_listing_that_fails_midway_removes_nothing() {
         ["/app/installations?per_page=100&page=2", "/installation/repositories?per_page=100&page=2"]
     {
         app.github.heal();
-        app.next_minute().await;
+        app.lift_pace().await;
         app.github.fail(page, Fault::DOWN);
         app.cron("reconcile").await.assert_error(502, "github_unavailable");
         app.assert_tables_match_github().await;

@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use proptest::prelude::RngExt;
 use proptest::test_runner::{RngAlgorithm, TestRng};
+use shared::unstable::TimeLimits;
 use tokio::time::sleep;
 
 use crate::harness::*;
@@ -57,6 +58,22 @@ async fn all_of_6000_installations_are_stored_and_each_run_gets_further() {
     run(&app).await;
     let second = app.db.count("installation_repositories").await;
     assert!(first >= 50 && second >= first + 10, "{first}, {second}");
+}
+
+#[tokio::test]
+async fn a_run_ends_in_its_time_although_github_never_answers_and_the_next_does_the_work() {
+    let app = App::on(Host::InProcess).await;
+    app.github.world().stage_installations(3, 1);
+    let limits = TimeLimits { reconcile: Duration::from_secs(3), ..TimeLimits::default() };
+    *app.gateway.limits.lock().unwrap() = limits;
+    app.github.fail("/app/installations?", Fault::Stalled);
+    assert_eq!(run(&app).await["more"], true);
+
+    app.github.heal();
+    *app.gateway.limits.lock().unwrap() = TimeLimits::default();
+    app.gateway.kill().await;
+    assert_eq!(run(&app).await["more"], false);
+    app.assert_tables_match_github().await;
 }
 
 #[tokio::test]

@@ -135,7 +135,7 @@ async fn session_gc_deletes_only_what_has_expired(app: App) {
 
 #[tokio::test]
 async fn session_gc_says_when_more_remains_and_the_next_run_finishes() {
-    let app = App::start().await;
+    let app = App::on(Host::InProcess).await;
     app.db.run(
         "insert into hubgate.rate_counters select n, now(), 1 from generate_series(1, 20000) n;
          create function slowly() returns trigger language plpgsql as 'begin perform pg_sleep(1.5); return null; end';
@@ -148,6 +148,8 @@ async fn session_gc_says_when_more_remains_and_the_next_run_finishes() {
     assert_eq!(first["deleted"]["counters"], 20000 - left);
 
     app.db.run("drop trigger slowly on hubgate.rate_counters").await;
+    *app.gateway.limits.lock().unwrap() = Default::default();
+    app.gateway.kill().await;
     let second = app.cron("session-gc").await.ok();
     assert_eq!((&second["more"], &second["deleted"]["counters"]), (&json!(false), &json!(left)));
 }

@@ -10,14 +10,12 @@ use shared::crypto::CronSecret;
 use shared::db::Database;
 use shared::http::docs::Credential;
 use shared::http::{Docs, Request, Response, Route};
+use shared::unstable::TimeLimits;
 use shared::upkeep::Expiring::{self, *};
 
 pub const ROUTE: Route = Route::cron("/api/cron/session-gc");
 
-/// Both platforms are set to allow 60 s.
-const BUDGET: Duration = Duration::from_secs(45);
-
-pub type Needs = (CronSecret, Arc<Database>);
+pub type Needs = (CronSecret, Arc<Database>, Arc<TimeLimits>);
 
 #[derive(JsonSchema, Serialize)]
 struct Report {
@@ -36,10 +34,10 @@ struct Deleted {
     undelivered: u64,
 }
 
-pub async fn handle((secret, database): &Needs, request: Request) -> Result<Response> {
+pub async fn handle((secret, database, limits): &Needs, request: Request) -> Result<Response> {
     request.require_cron(secret)?;
-    let deadline = Instant::now() + BUDGET;
-    database.wake(BUDGET).await?;
+    let deadline = Instant::now() + limits.session_gc;
+    database.wake(limits.session_gc).await?;
 
     let mut sweeps = Expiring::ALL.iter().map(|rows| database.sweep(*rows)).collect::<Vec<_>>();
     // The tables take turns, so that a backlog in one starves no other.

@@ -14,13 +14,13 @@ use nix::sys::signal::Signal;
 use project::{Part, Project};
 use serde_json::{Value, json};
 use shared::config::{PACKED, Settings};
-use shared::http::{Route, routes};
-use shared::unstable::PROJECT_FILES;
+use shared::http::{Function, Route, routes};
+use shared::unstable::{PROJECT_FILES, TimeLimits};
 use tokio::process::Command;
 use tokio::sync::watch;
 
 use super::lambda::{self, Invocation, RuntimeApi};
-use super::{Env, Folder, Log, Process, binary, client, free_port, root};
+use super::{Env, Folder, Log, Process, binary, client, free_port, in_process, root};
 use crate::cli::{functions, projects};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -29,6 +29,8 @@ pub enum Host {
     #[default]
     Vercel,
     Lambda,
+    /// For a test that would otherwise wait out a time limit.
+    InProcess,
 }
 
 /// Every setting that a function reads, where there is no named service.
@@ -79,6 +81,9 @@ pub struct Gateway {
     processes: usize,
     /// What a function may take, in MiB. By default that is the smallest Lambda's.
     pub memory: AtomicUsize,
+    /// Only [`Host::InProcess`] can have others than the usual.
+    pub limits: Mutex<TimeLimits>,
+    loaded: Mutex<Option<Function>>,
     env: Mutex<Env>,
     /// The project's files, by their paths. Without any, a function has what its build embedded.
     files: Mutex<Env>,
@@ -94,7 +99,8 @@ pub struct Gateway {
 impl Gateway {
     pub async fn start(host: Host, processes: usize) -> Arc<Self> {
         let (listener, origin) = server::listen(0).await.unwrap();
-        let (log, env, files, release, instances, retired, turn) = Default::default();
+        let log = if host == Host::InProcess { in_process::log() } else { Log::default() };
+        let (loaded, env, files, release, instances, retired, turn) = Default::default();
         let client = client::http();
         let gateway = Arc::new(Self {
             origin,
@@ -102,6 +108,8 @@ impl Gateway {
             log,
             processes,
             memory: AtomicUsize::new(128),
+            limits: in_process::quick().into(),
+            loaded,
             env,
             files,
             release,
@@ -143,6 +151,7 @@ impl Gateway {
 
     /// Kills every process without warning. The next request starts a new one.
     pub async fn kill(&self) {
+        self.loaded.lock().unwrap().take();
         for (_, instance) in self.instances.lock().await.drain() {
             instance.process.signal(Signal::SIGKILL);
             instance.killed.send_replace(true);
@@ -173,6 +182,17 @@ impl Gateway {
         if self.host == Host::Lambda {
             let invocation = self.invoke(parts.uri.path(), lambda::event(&parts, &body)).await;
             return invocation.into_response().map(Full::new);
+        }
+        if self.host == Host::InProcess {
+            let load = || {
+                in_process::load(
+                    &self.env(),
+                    self.files.lock().unwrap().clone(),
+                    *self.limits.lock().unwrap(),
+                )
+            };
+            let route = self.loaded.lock().unwrap().get_or_insert_with(load).at(parts.uri.path());
+            return route.call(Request::from_parts(parts, Full::new(body))).await.map(Full::new);
         }
         let instance = self.instance(parts.uri.path()).await;
         parts.headers.remove("transfer-encoding");

@@ -7,6 +7,7 @@ mod consumer;
 mod database;
 mod gateway;
 mod github;
+mod in_process;
 mod lambda;
 mod pgbouncer;
 mod process;
@@ -187,6 +188,12 @@ impl App {
     pub async fn next_minute(&self) {
         self.github.world().limits.spent.clear();
         self.db.run("update hubgate.reconcile_pace set burst_spent = 0, steady_at = now(); update hubgate.reconcile_runs set paused_until = paused_until - interval '61 s'").await;
+    }
+
+    /// Lets `reconcile` call GitHub without a pause, for a test that is not about its pace.
+    pub async fn lift_pace(&self) {
+        self.next_minute().await;
+        self.db.run("update hubgate.reconcile_pace set burst_spent = -100000, burst_at = now() + interval '1 hour'").await;
     }
 
     /// Makes every access token expire, here and on GitHub.

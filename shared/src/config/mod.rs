@@ -9,6 +9,7 @@ pub(crate) mod project;
 mod services;
 mod setting;
 mod site;
+pub(crate) mod time_limits;
 
 use std::any::{Any, TypeId};
 use std::collections::{BTreeMap, HashMap};
@@ -21,6 +22,7 @@ pub use packed::PACKED;
 pub use services::ServiceFolder;
 pub use setting::{Asked, Setting};
 pub use site::{Site, is_loopback, parse_origin, parse_secure_url};
+pub(crate) use time_limits::TimeLimits;
 
 /// Settings that have a second name, which counts where the first is not set.
 pub const ALIASES: [(&str, &str); 2] =

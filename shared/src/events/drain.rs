@@ -10,7 +10,7 @@ use tokio::time::{Instant, timeout};
 
 use super::key::OneAtATime;
 use super::queries::outbox::{Caller, Leased, Outcome, OutgoingEvent, Wanted};
-use super::sender::{Sender, TIMEOUT};
+use super::sender::Sender;
 use crate::crypto::random_text;
 use crate::db::Database;
 use crate::{Result, log};
@@ -158,7 +158,7 @@ impl Drain {
         self.bytes += size;
         self.under_way.spawn(async move {
             // However long this process stood still, the attempt ends before its lease does.
-            let patience = LEASE.saturating_sub(leased_at.elapsed()).min(TIMEOUT);
+            let patience = LEASE.saturating_sub(leased_at.elapsed()).min(sender.limit);
             (sender.send_within(patience, outgoing).await, size)
         });
     }

@@ -1,6 +1,7 @@
 //! One attempt: an event in GitHub's own form, and what the receiver made of it.
 
 use std::error::Error;
+use std::sync::Arc;
 use std::time::Duration;
 use std::{io, iter};
 
@@ -14,7 +15,7 @@ use super::health::{self, Sign};
 use super::queries::outbox::{Outcome, OutgoingEvent};
 use super::{key, retry, subscription};
 use crate::config::http_client::http_client;
-use crate::config::{All, Problems, Setting, Settings, is_loopback};
+use crate::config::{All, Problems, Setting, Settings, TimeLimits, is_loopback};
 use crate::crypto::WebhookSecret;
 use crate::http::retry_after;
 
@@ -23,7 +24,6 @@ const SECRET: Setting = Setting::new(
     "16 or more characters; signs the events, and is required with `EVENTS_URL`",
 );
 
-pub(super) const TIMEOUT: Duration = Duration::from_secs(15);
 const ANSWER_BYTES: usize = 1024;
 
 /// Signs events with `EVENTS_SECRET`, and posts them to one URL.
@@ -31,6 +31,8 @@ pub struct Sender {
     url: Url,
     secret: Secret,
     http: reqwest::Client,
+    /// How long an attempt may take.
+    pub(super) limit: Duration,
 }
 
 struct Secret {
@@ -43,32 +45,38 @@ impl Sender {
     /// For a URL other than `EVENTS_URL`.
     pub fn to(url: Url, settings: &Settings) -> Result<Self, Problems> {
         let (secret, client) = (settings.required(SECRET, secret), http_client(settings)).all()?;
-        Self::new(url, secret, client)
+        Self::new(url, secret, client, settings)
     }
 
     pub(super) fn configured(settings: &Settings) -> Result<Option<Self>, Problems> {
         let secret = settings.optional(SECRET, secret);
         match (subscription::url(settings), secret, http_client(settings)).all()? {
             (None, ..) => Ok(None),
-            (Some(url), Some(secret), client) => Self::new(url, secret, client).map(Some),
+            (Some(url), Some(secret), client) => Self::new(url, secret, client, settings).map(Some),
             (Some(_), None, _) => Err(Problems::one(SECRET.name, "must be set with EVENTS_URL")),
         }
     }
 
-    fn new(url: Url, secret: Secret, client: ClientBuilder) -> Result<Self, Problems> {
+    fn new(
+        url: Url,
+        secret: Secret,
+        client: ClientBuilder,
+        settings: &Settings,
+    ) -> Result<Self, Problems> {
         let client = if is_loopback(&url) { client.no_proxy() } else { client };
         // Servers close an idle connection within seconds, and a frozen process does not notice.
         let http = client.pool_idle_timeout(Duration::from_secs(2)).build();
         Ok(Self {
             url,
             secret,
+            limit: settings.load::<Arc<TimeLimits>>()?.receiver,
             http: http.map_err(|_| Problems::one("HTTPS_PROXY", "is not usable"))?,
         })
     }
 
     /// Makes one attempt, of at most 15 s.
     pub async fn send(&self, outgoing: OutgoingEvent) -> Outcome {
-        self.send_within(TIMEOUT, outgoing).await
+        self.send_within(self.limit, outgoing).await
     }
 
     pub(super) async fn send_within(&self, patience: Duration, outgoing: OutgoingEvent) -> Outcome {

@@ -1,3 +1,4 @@
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use futures_util::{StreamExt, TryStreamExt, stream};
@@ -12,15 +13,9 @@ use super::answer::{send, unavailable};
 use super::{Hosts, PageSize};
 use crate::Result;
 use crate::config::http_client::http_client;
-use crate::config::{All, Load, Problems, Settings};
+use crate::config::{All, Load, Problems, Settings, TimeLimits};
 use crate::crypto::Token;
 use crate::model::Listing;
-
-/// How long a REST or OAuth call may take.
-pub(crate) const TIMEOUT: Duration = Duration::from_secs(8);
-/// The same for a call that makes a user's token. GitHub may do that and answer late, and no other call
-/// can fetch the token.
-pub(super) const TIMEOUT_FOR_TOKENS: Duration = Duration::from_secs(22);
 
 /// Ends a chain of links that runs in a circle.
 const MAX_PAGES: usize = 2000;
@@ -30,6 +25,7 @@ const PAGES_AT_ONCE: usize = 20;
 pub struct GitHub {
     http: reqwest::Client,
     pub(super) hosts: Hosts,
+    pub(crate) limits: Arc<TimeLimits>,
 }
 
 impl Load for GitHub {
@@ -39,7 +35,7 @@ impl Load for GitHub {
         // Connections that idle through a freeze are often dead on waking.
         let http = builder.pool_idle_timeout(Duration::from_secs(20)).build();
         let http = http.map_err(|_| Problems::one("HTTPS_PROXY", "is not usable"))?;
-        Ok(Self { http, hosts })
+        Ok(Self { http, hosts, limits: settings.load()? })
     }
 }
 
@@ -57,14 +53,14 @@ impl GitHub {
     }
 
     pub(super) fn post(&self, url: Url) -> RequestBuilder {
-        self.http.post(url).timeout(TIMEOUT)
+        self.http.post(url).timeout(self.limits.github)
     }
 
     pub(super) fn request(&self, method: Method, url: Url) -> RequestBuilder {
         const VERSION: HeaderName = HeaderName::from_static("x-github-api-version");
         self.http
             .request(method, url)
-            .timeout(TIMEOUT)
+            .timeout(self.limits.github)
             .header(ACCEPT, HeaderValue::from_static("application/vnd.github+json"))
             .header(VERSION, HeaderValue::from_static("2022-11-28"))
     }

@@ -1,5 +1,3 @@
-use std::time::Duration;
-
 use bytes::Bytes;
 use http::{HeaderName, HeaderValue};
 use schemars::JsonSchema;
@@ -13,9 +11,6 @@ use super::answer::{Answer, send, tells_of_rate_limit, unavailable};
 use crate::crypto::Token;
 use crate::http::Response;
 use crate::{Code, Error, Result};
-
-/// GitHub itself gives up after 10 s.
-const TIMEOUT: Duration = Duration::from_secs(12);
 
 const TOO_HEAVY: &str = "GitHub did not finish the query in time. If that repeats, the query is \
                          too heavy and waiting will not help: ask for a smaller `first`.";
@@ -102,7 +97,8 @@ impl GitHub {
         variables: impl Serialize,
     ) -> Result<GraphqlAnswer> {
         let request = self.post(self.hosts.graphql().clone()).bearer_auth(token.expose_secret());
-        let answer = send(request.json(&Call { query, variables }).timeout(TIMEOUT)).await;
+        let answer =
+            send(request.json(&Call { query, variables }).timeout(self.limits.graphql)).await;
         let answer = match answer {
             Ok(answer) if matches!(answer.status.as_u16(), 502 | 504) => {
                 return Err(unavailable(TOO_HEAVY));

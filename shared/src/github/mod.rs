@@ -26,7 +26,6 @@ mod user;
 
 pub use app::{App, AppProfile, HookConfig};
 pub use client::GitHub;
-pub(crate) use client::TIMEOUT;
 pub use graphql::GraphqlAnswer;
 pub use hosts::Hosts;
 pub use link::next_page;

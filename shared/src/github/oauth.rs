@@ -10,7 +10,6 @@ use url::Url;
 
 use super::GitHub;
 use super::answer::{send, tells_of_rate_limit, unavailable};
-use super::client::TIMEOUT_FOR_TOKENS;
 use super::pages::client_id;
 use crate::config::{All, Load, Problems, Setting, Settings};
 use crate::crypto::Token;
@@ -74,7 +73,7 @@ impl OAuth {
                 ("code_verifier", verifier.expose_secret()),
                 ("redirect_uri", callback.as_str()),
             ],
-            TIMEOUT_FOR_TOKENS,
+            self.github.limits.new_token,
         )
         .await
     }
@@ -82,7 +81,7 @@ impl OAuth {
     /// Kills the old pair at once. A dead refresh token fails with [`Code::Reauthenticate`].
     pub(crate) async fn refresh(&self, token: &Token) -> Result<TokenPair> {
         let grant = [("grant_type", "refresh_token"), ("refresh_token", token.expose_secret())];
-        self.request_tokens(&grant, TIMEOUT_FOR_TOKENS).await
+        self.request_tokens(&grant, self.github.limits.new_token).await
     }
 
     pub(super) fn as_client(&self, method: Method, path: &str) -> reqwest::RequestBuilder {

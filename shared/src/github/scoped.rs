@@ -9,7 +9,6 @@ use serde_json::json;
 use time::OffsetDateTime;
 
 use super::answer::send;
-use super::client::TIMEOUT_FOR_TOKENS;
 use super::{Narrowing, OAuth, TokenPair};
 use crate::crypto::Token;
 use crate::http::answered_at;
@@ -51,7 +50,8 @@ impl OAuth {
     ) -> Result<Scoped> {
         let mut body = json!(narrowing);
         (body["access_token"], body["target_id"]) = (parent.expose_secret().into(), account.into());
-        let request = self.as_client(Method::POST, "token/scoped").timeout(TIMEOUT_FOR_TOKENS);
+        let request =
+            self.as_client(Method::POST, "token/scoped").timeout(self.github.limits.new_token);
         let answer = send(request.json(&body)).await?;
         let Authorization { token, expires_at, installation } = match answer.status.as_u16() {
             404 if answer.is_not_found() => return Err(Code::Reauthenticate.into()),

@@ -26,20 +26,37 @@ use time::OffsetDateTime;
 use tokio::sync::oneshot;
 use tokio::time::{Instant, timeout_at};
 
-use crate::config::{Load, Problems, Settings};
+use crate::config::{Load, Problems, Settings, TimeLimits};
 use crate::db::Database;
 use crate::events::Subscription;
 use crate::github::App;
 use crate::session::Gate;
 use crate::{Error, Result};
 
-// By when each stage begins its last call, within the 60 s that both platforms are set to allow.
-const FAILURES_LISTED: Duration = Duration::from_secs(12);
-const HEAD_START: Duration = Duration::from_secs(20);
-const LOG_READ: Duration = Duration::from_secs(38);
-const LAST_CALL: Duration = Duration::from_secs(46);
-/// Whatever is still under way is dropped.
-const CUT_OFF: Duration = Duration::from_secs(52);
+/// By when each stage of a run begins its last call.
+#[derive(Clone, Copy)]
+struct Stages {
+    failures_listed: Duration,
+    head_start: Duration,
+    log_read: Duration,
+    last_call: Duration,
+    /// Whatever is still under way is dropped.
+    cut_off: Duration,
+}
+
+impl Stages {
+    /// The numbers are the seconds in a run of the usual 52.
+    fn within(run: Duration) -> Self {
+        let at = |seconds| run * seconds / 52;
+        Self {
+            failures_listed: at(12),
+            head_start: at(20),
+            log_read: at(38),
+            last_call: at(46),
+            cut_off: run,
+        }
+    }
+}
 
 /// Does the work of `cron/reconcile`.
 pub struct Reconciler {
@@ -47,6 +64,7 @@ pub struct Reconciler {
     app: Arc<App>,
     subscription: Subscription,
     gate: Arc<Gate>,
+    stages: Stages,
 }
 
 /// As many runs as it takes to read every list and check every installation once.
@@ -79,7 +97,8 @@ pub enum Goal {
 impl Load for Reconciler {
     fn load(settings: &Settings) -> Result<Self, Problems> {
         let (database, app, subscription, gate) = settings.load()?;
-        Ok(Self { database, app, subscription, gate })
+        let stages = Stages::within(settings.load::<Arc<TimeLimits>>()?.reconcile);
+        Ok(Self { database, app, subscription, gate, stages })
     }
 }
 
@@ -87,36 +106,38 @@ impl Reconciler {
     /// Works for under a minute. It fails by itself only if the database does.
     pub async fn run(&self, goal: Goal) -> Result<Ended> {
         let began = Instant::now();
-        self.database.wake(LAST_CALL).await?;
+        self.database.wake(self.stages.last_call).await?;
         let run = Run::begin(self, began, goal).await?;
-        timeout_at(began + CUT_OFF, all_work(&run, began)).await.unwrap_or(Ok(()))?;
+        timeout_at(began + self.stages.cut_off, all_work(&run, began, self.stages))
+            .await
+            .unwrap_or(Ok(()))?;
         run.end().await
     }
 }
 
 /// A delivery that may kill the run waits until the rest is done, or has had most of the time.
-async fn all_work(run: &Run<'_>, began: Instant) -> Result<()> {
+async fn all_work(run: &Run<'_>, began: Instant, by: Stages) -> Result<()> {
     let (done, is_done) = oneshot::channel();
-    let rest = async { work(run).await.map(|()| done.send(())) };
+    let rest = async { work(run, by).await.map(|()| done.send(())) };
     let suspects = async {
-        timeout_at(began + LOG_READ, is_done).await.ok();
-        run.recover_suspects(LAST_CALL).await
+        timeout_at(began + by.log_read, is_done).await.ok();
+        run.recover_suspects(by.last_call).await
     };
     try_join!(rest, suspects).map(drop)
 }
 
 /// Failed deliveries have a head start, since GitHub forgets them. Then all kinds of work go side
 /// by side, so that none starves another.
-async fn work(run: &Run<'_>) -> Result<()> {
-    run.read(List::Failures, FAILURES_LISTED).await?;
-    run.recover(HEAD_START).await?;
+async fn work(run: &Run<'_>, by: Stages) -> Result<()> {
+    run.read(List::Failures, by.failures_listed).await?;
+    run.recover(by.head_start).await?;
     let deliveries = async {
-        try_join!(run.read(List::Log, LOG_READ), run.recover(LOG_READ))?;
-        run.recover(LAST_CALL).await?;
+        try_join!(run.read(List::Log, by.log_read), run.recover(by.log_read))?;
+        run.recover(by.last_call).await?;
         // Last, as only the whole log shows which of them have succeeded since.
-        run.redeliver(LAST_CALL).await
+        run.redeliver(by.last_call).await
     };
-    try_join!(deliveries, run.read(List::Installations, LAST_CALL), run.check(LAST_CALL))?;
+    try_join!(deliveries, run.read(List::Installations, by.last_call), run.check(by.last_call))?;
     // For what the deliveries that came in last have marked.
-    run.check(LAST_CALL).await
+    run.check(by.last_call).await
 }

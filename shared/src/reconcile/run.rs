@@ -45,7 +45,7 @@ struct Tally {
 
 impl<'a> Run<'a> {
     pub async fn begin(reconciler: &'a Reconciler, began: Instant, goal: Goal) -> Result<Self> {
-        let Reconciler { database, app, subscription, gate } = reconciler;
+        let Reconciler { database, app, subscription, gate, .. } = reconciler;
         let held = if let Goal::EndOf(Some(Round(round))) = goal { Some(round) } else { None };
         let (began_at, round) = database.begin_run(held).await?;
         let run = Self {

@@ -14,7 +14,6 @@ use super::pair::Stored;
 use super::queries::tokens::{Holder, Lease, TokenRow};
 use super::rotation::Rotation;
 use crate::crypto::{Sealed, Token};
-use crate::github::TIMEOUT;
 use crate::{Code, Error, Result, log, scope};
 
 /// A request that has waited this long for a refresh that failed does not begin its own.
@@ -133,7 +132,8 @@ impl<'a> LivePair<'a> {
                 version: stale.version.clone(),
             };
             // If GitHub is late, this request gives up, and the rotation goes on.
-            let outcome = timeout(TIMEOUT, scope::detach(rotation.run(refresh_token.clone())));
+            let patience = self.tokens.oauth.github.limits.github;
+            let outcome = timeout(patience, scope::detach(rotation.run(refresh_token.clone())));
             let outcome = outcome.await.map_err(|_| Code::GitHubTimeout)?;
             if let Some(renewed) = outcome.map_err(|_| Code::Internal)?? {
                 return Ok(renewed);

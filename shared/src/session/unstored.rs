@@ -11,7 +11,7 @@ use tokio::time::{Instant, sleep, timeout};
 use super::Tokens;
 use super::sealed::{Held, Kind};
 use crate::crypto::Token;
-use crate::github::{TIMEOUT, TokenPair};
+use crate::github::TokenPair;
 use crate::{Code, Error, Result, log, scope};
 
 /// In place of the id of a user whom GitHub has not named yet, or whom the gate refuses.
@@ -46,7 +46,8 @@ impl Tokens {
             let issued = call.await?;
             Result::<_>::Ok((tokens.unstored(NOBODY, Kind::Session, issued.as_ref()), issued))
         });
-        let answer = timeout(TIMEOUT, guarded).await.map_err(|_| Code::GitHubTimeout)?;
+        let patience = self.oauth.github.limits.github;
+        let answer = timeout(patience, guarded).await.map_err(|_| Code::GitHubTimeout)?;
         let (unless_late, issued) = answer.map_err(|_| Code::Internal)??;
         unless_late.stored();
         Ok(issued)
