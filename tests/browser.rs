@@ -3,6 +3,7 @@
 use nix::sys::signal::Signal;
 
 use crate::harness::*;
+use crate::steps::mishaps::try_mishaps;
 
 #[tokio::test]
 async fn the_main_job_works_from_an_empty_folder_with_no_settings() {
@@ -47,21 +48,10 @@ async fn shows_markup_as_text_explains_errors_and_works_by_keyboard() {
     assert!(!phone.is_signed_in().await);
 }
 
-/// Returns how many pairs of an action and a mishap were tried.
-pub async fn try_mishaps(app: &App, site: &str) -> u64 {
-    let mut given =
-        json!({ "url": app.url, "site": site, "screenshots": std::env::var("SCREENSHOTS").ok() });
-    let failing = node("browser/mishaps.js", given.clone()).await;
-    (app.github.world().latency, given["isSlow"]) = (1000, true.into());
-    let slow = node("browser/mishaps.js", given).await;
-    app.github.world().latency = 0;
-    failing.as_u64().unwrap() + slow.as_u64().unwrap()
-}
-
 #[tokio::test]
 async fn no_action_is_done_for_another_user_or_claimed_when_it_failed() {
     let app = App::start().await;
-    crate::grants::stage(&app).await;
+    crate::steps::grants::stage(&app).await;
     assert_eq!(try_mishaps(&app, "account").await, 35);
 }
 

@@ -1,7 +1,8 @@
 //! Asking for a token by a repository's name.
 
 use crate::harness::*;
-use crate::service_tokens::{INSTALLATION, MINT, ask, open, with_token};
+use crate::service_tokens::ask;
+use crate::steps::services::{INSTALLATION, MINT, open, with_token};
 
 pub fn ask_for(app: &App, name: &str) -> Outgoing {
     ask(app, INSTALLATION, &json!({ "repository": name }))
@@ -95,7 +96,7 @@ async fn several_names_of_one_owner_give_one_token_for_just_those() {
         let app = App::start().await;
         app.github.world().webhooks = webhooks;
         open(&app).await;
-        crate::named_services::deploy(&app).await;
+        crate::steps::services::deploy(&app).await;
         app.install(ACME).await;
         let ask_for = |names: Value| ask(&app, INSTALLATION, &json!({ "repositories": names }));
         assert_eq!(reach(&app, ask_for(json!(["acme/website", "ACME/api"]))).await, [1001, 1002]);

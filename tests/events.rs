@@ -1,8 +1,8 @@
 //! Sending events to the user's own service.
 
 use crate::harness::*;
+use crate::steps::bots::DELIVERED;
 
-pub const DELIVERED: &str = "outbox where delivered_at is not null";
 pub const LEASED: &str = "outbox where is_leased";
 
 on_every_host!(

@@ -2,8 +2,9 @@
 
 use nix::sys::signal::Signal;
 
-use crate::events::{DELIVERED, LEASED};
+use crate::events::LEASED;
 use crate::harness::*;
+use crate::steps::bots::DELIVERED;
 
 const HOSTILE: &str = "\u{1b}[2J\u{9b}\u{7f}\r\u{202e}";
 

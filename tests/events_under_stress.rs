@@ -5,8 +5,9 @@ use futures_util::{StreamExt, stream};
 use proptest::prelude::RngExt;
 use proptest::test_runner::{RngAlgorithm, TestRng};
 
-use crate::events::{DELIVERED, LEASED};
+use crate::events::LEASED;
 use crate::harness::*;
+use crate::steps::bots::DELIVERED;
 
 const EVENTS: usize = 1000;
 

@@ -3,7 +3,8 @@
 use shared::crypto::Token;
 
 use crate::harness::*;
-use crate::{main_job, setup};
+use crate::setup;
+use crate::steps::main_job;
 
 #[tokio::test]
 async fn each_call_exists_and_is_open_to_apps_and_each_answer_has_githubs_types() {
@@ -40,12 +41,12 @@ async fn each_call_exists_and_is_open_to_apps_and_each_answer_has_githubs_types(
     let narrowing = shared::github::Narrowing::new(Some([1002].into()), Some(permissions));
     bot.mint(id, &narrowing.unwrap()).await.unwrap();
 
-    crate::service_tokens::open(&app).await;
+    crate::steps::services::open(&app).await;
     app.github.world().add_repository(ACME, "unheard-of");
     crate::by_name::ask_for(&app, "acme/unheard-of").await.ok();
-    crate::named_services::deploy(&app).await;
-    crate::grants::grant(&app.signed_in(OWNER).await, "nightly").await;
-    crate::grants::ask(&app, "nightly", json!({ "installationId": id })).await.ok();
+    crate::steps::services::deploy(&app).await;
+    crate::steps::grants::grant(&app.signed_in(OWNER).await, "nightly").await;
+    crate::steps::grants::ask(&app, "nightly", json!({ "installationId": id })).await.ok();
     app.redeploy(env([("SIGN_IN_USERS", "sample-member"), ("SIGN_IN_TEAMS", "acme/leads")])).await;
     let access = format!("/api/install/access?installationId={id}&repository=acme/api");
     app.signed_in(OWNER).await.get(&access).await.ok();

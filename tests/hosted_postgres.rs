@@ -4,7 +4,7 @@ use tokio::net::TcpListener;
 use tokio_postgres::config::Host as Server;
 
 use crate::harness::*;
-use crate::main_job;
+use crate::steps::main_job;
 
 #[tokio::test]
 async fn the_main_job_runs_through_pgbouncer_from_migration_on() {

@@ -73,9 +73,10 @@ async fn no_secret_is_in_a_log_an_answer_a_url_or_a_dump(app: App) {
         handed["sessionToken"].as_str().unwrap().into(),
         handoff::code(&app).await,
     ]);
-    crate::named_services::deploy(&app).await;
-    crate::grants::grant(&browser, "agent").await;
-    let narrowed = crate::grants::ask(&app, "agent", json!({ "installationId": id })).await.ok();
+    crate::steps::services::deploy(&app).await;
+    crate::steps::grants::grant(&browser, "agent").await;
+    let narrowed =
+        crate::steps::grants::ask(&app, "agent", json!({ "installationId": id })).await.ok();
     secrets
         .extend([narrowed["token"].as_str().unwrap().into(), app.setting("SERVICE_SECRET_AGENT")]);
     note_tokens(&mut secrets);

@@ -2,25 +2,6 @@
 
 #![allow(clippy::panic, clippy::unwrap_used, reason = "that is how a test fails")]
 
-/// The parts of the command that know the routes, the migrations and the form of `.env`.
-#[path = "../cli"]
-#[allow(dead_code, reason = "the command uses the rest")]
-mod cli {
-    pub mod env_file;
-    pub mod functions;
-    mod local_files;
-    pub mod migrations;
-    mod operations;
-    mod pages;
-    pub mod projects;
-    #[rustfmt::skip]
-    mod routes;
-    mod services;
-    mod slips;
-    mod sources;
-    mod terminal;
-}
-
 /// Runs each `async fn(App)` on `hubgate dev`, on Vercel's runtime and on Lambda's.
 macro_rules! on_every_host {
     ($($test:ident),* $(,)?) => {$(
@@ -52,6 +33,7 @@ mod browser;
 mod busy_database;
 mod by_name;
 mod ceiling;
+mod cli;
 mod database_outages;
 mod database_urls;
 mod deployed_settings;
@@ -64,7 +46,6 @@ mod events_under_stress;
 mod examples;
 mod formats;
 mod forward_auth;
-mod front_end;
 mod gate;
 mod generate;
 mod github_as_it_is;
@@ -73,11 +54,11 @@ mod github_outages;
 mod grants;
 mod graphql;
 mod handoff;
+#[allow(dead_code, unused_imports, reason = "other targets use the rest")]
 mod harness;
 mod hosted_postgres;
 mod http;
 mod install;
-mod keyless;
 mod layers;
 mod leaks;
 mod limits;
@@ -85,7 +66,6 @@ mod main_job;
 mod manual;
 mod migrations;
 mod named_services;
-mod next_apps;
 mod oidc;
 mod oidc_issuers;
 mod oidc_tokens;
@@ -114,7 +94,6 @@ mod round_trips;
 mod row_security;
 mod schedules;
 mod schema;
-mod service_commands;
 mod service_files;
 mod service_setup;
 mod service_tokens;
@@ -124,9 +103,9 @@ mod setup;
 mod sign_in;
 mod slow_database;
 mod stand_in;
+#[allow(dead_code, reason = "other targets use the rest")]
+mod steps;
 mod token_records;
 mod tokens;
-mod tutorial;
-mod vercel_settings;
 mod webhook_effects;
 mod webhooks;

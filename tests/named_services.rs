@@ -1,35 +1,11 @@
-//! Named services that have a secret. Their files are in `tests/cases/services`.
+//! Named services that have a secret.
 
 use crate::by_name::reach;
 use crate::harness::*;
-use crate::service_tokens::{INSTALLATION, MINT};
+use crate::steps::services::{INSTALLATION, MINT};
+use crate::steps::services::{ask_at, deploy};
 
 on_every_host!(a_service_gets_its_ceiling_or_less, only_its_own_secret_stands_for_a_service);
-
-fn secret_name(service: &str) -> String {
-    format!("SERVICE_SECRET_{}", service.to_uppercase().replace('-', "_"))
-}
-
-/// Each service that trusts no issuer gets a secret, and the app may write.
-pub async fn deploy(app: &App) {
-    for name in ["contents", "issues"] {
-        app.github.world().app.as_mut().unwrap().permissions.insert(name.into(), "write".into());
-    }
-    let with_secret = service_files().into_iter().filter(|(_, text)| !text.contains("[[oidc]]"));
-    app.redeploy(
-        with_secret
-            .map(|(file, _)| (secret_name(&file.replace(".toml", "")), random_hex()))
-            .collect(),
-    )
-    .await;
-    app.gateway.deploy_services(service_files()).await;
-}
-
-pub fn ask_at(app: &App, path: &str, service: &str, mut body: Value) -> Outgoing {
-    body["service"] = service.into();
-    let secret = app.gateway.env().remove(&secret_name(service));
-    app.browser().post(path, body.to_string()).bearer(&secret.unwrap_or_default())
-}
 
 pub fn ask(app: &App, service: &str, body: Value) -> Outgoing {
     ask_at(app, INSTALLATION, service, body)
@@ -126,7 +102,7 @@ async fn only_its_own_secret_stands_for_a_service(app: App) {
 async fn no_token_goes_to_another_service_and_a_fresh_one_ends_only_its_own() {
     let app = App::start().await;
     deploy(&app).await;
-    crate::service_tokens::open(&app).await;
+    crate::steps::services::open(&app).await;
     let mut body = json!({ "installationId": app.install(ACME).await, "repositoryIds": [1002], "permissions": { "issues": "read" } });
     let token =
         async |service, body: &Value| ask(&app, service, body.clone()).await.ok()["token"].take();

@@ -9,8 +9,9 @@ use tokio::process::Command;
 
 use crate::by_name::reach;
 use crate::harness::*;
-use crate::named_services::{ask, deploy};
+use crate::named_services::ask;
 use crate::stand_in::job_token;
+use crate::steps::services::deploy;
 
 /// `oauth2-mock-server`.
 struct Issuer {

@@ -2,9 +2,9 @@
 
 use hubgate_stand_in::Webhooks;
 
-use crate::events::DELIVERED;
 use crate::harness::*;
 use crate::queue::{DOWN, pass_time};
+use crate::steps::bots::DELIVERED;
 
 const SETTING: &str = "EVENTS_ONE_AT_A_TIME";
 const PARKED: &str = "outbox where due_at = 'infinity'";

@@ -11,8 +11,9 @@ use proptest::prelude::RngExt;
 use proptest::test_runner::{RngAlgorithm, TestRng};
 use tokio::time::sleep;
 
-use crate::events::{DELIVERED, LEASED};
+use crate::events::LEASED;
 use crate::harness::*;
+use crate::steps::bots::DELIVERED;
 
 pub const DOWN: &str = "insert into hubgate.outbox_service (is_down, unanswered) values (true, 3)
                     on conflict (id) do update set is_down = true, unanswered = 3";

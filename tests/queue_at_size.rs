@@ -1,8 +1,8 @@
 //! With a long queue, the crons read about as many rows as they act on.
 
-use crate::grants;
 use crate::harness::*;
 use crate::queue::DOWN;
+use crate::steps::grants;
 
 const WAITING: usize = 300_000;
 

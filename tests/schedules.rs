@@ -198,7 +198,7 @@ async fn neither_kind_keeps_the_service_down_for_the_other() {
             app.db.run(&format!("{DOWN}, next_probe_at = now()")).await;
             app.cron("deliver").await.ok();
         }
-        assert_eq!(app.db.count(crate::events::DELIVERED).await, expected, "{works}");
+        assert_eq!(app.db.count(crate::steps::bots::DELIVERED).await, expected, "{works}");
     }
 }
 
@@ -281,7 +281,7 @@ async fn with_both_settings_a_webhook_is_answered_after_one_round_trip() {
     for sent in 1..=2 {
         before = wire.round_trips();
         app.delivery("push", r#"{"repository":{"id":1}}"#).await.ok();
-        app.db.wait_for(crate::events::DELIVERED, sent).await;
+        app.db.wait_for(crate::steps::bots::DELIVERED, sent).await;
     }
     assert_eq!(seen.lock().unwrap()[1] - before, 1);
 }

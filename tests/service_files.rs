@@ -149,7 +149,7 @@ async fn the_list_of_permissions_is_open() {
             .stderr
             .contains("warning: services/ci.toml:1: time_travel")
     );
-    crate::named_services::deploy(&app).await;
+    crate::steps::services::deploy(&app).await;
     app.gateway.deploy_services(env([("reader.toml", file)])).await;
     let request = crate::named_services::ask(&app, "reader", json!({ "installationId": 1008 }));
     assert_eq!(

@@ -4,7 +4,8 @@ use shared::config::Settings;
 
 use crate::cli::env_file::EnvFile;
 use crate::harness::*;
-use crate::service_tokens::INSTALLATION;
+use crate::steps::services::INSTALLATION;
+use crate::steps::services::install_on;
 
 const PLAIN: &str = "permissions = { issues = \"read\" }\ninstallations = \"all\"\n";
 
@@ -18,14 +19,6 @@ pub fn settings_in(folder: &Folder, file: &str) -> Settings {
 
 fn service_secrets(settings: &Settings) -> Vec<&str> {
     settings.iter().map(|(name, _)| name).filter(|name| name.starts_with("SERVICE_")).collect()
-}
-
-/// Signs in to a `dev` with the stand-in, and installs the app on `acme`.
-pub async fn install_on(dev: &Running) -> Browser {
-    let browser = Browser::at(&dev.url);
-    browser.sign_in(OWNER).await;
-    browser.get(&browser.begin_install("", ACME).await).await.location();
-    browser
 }
 
 #[tokio::test]

@@ -5,24 +5,12 @@ use std::collections::HashSet;
 use ::http::Method;
 
 use crate::harness::*;
-
-pub const INSTALLATION: &str = "/api/service/installation-token";
-pub const USER: &str = "/api/service/user-token";
-pub const MINT: &str = "/access_tokens";
+use crate::steps::services::{INSTALLATION, MINT, USER, open, with_token};
 
 on_every_host!(the_routes_are_closed_to_all_but_the_service, a_token_is_narrowed_as_asked);
 
-pub async fn open(app: &App) {
-    app.redeploy(env([("SERVICE_SECRET", &random_hex())])).await;
-}
-
 pub fn ask(app: &App, path: &str, body: &Value) -> Outgoing {
     app.browser().post(path, body.to_string()).bearer(&app.setting("SERVICE_SECRET"))
-}
-
-pub fn with_token(app: &App, path: &str, token: &Value) -> Outgoing {
-    let url = format!("{}/api/v3{path}", app.github.origin());
-    app.browser().get(&url).bearer(token.as_str().unwrap())
 }
 
 async fn the_routes_are_closed_to_all_but_the_service(app: App) {

@@ -234,7 +234,8 @@ async fn it_issues_a_jobs_token_as_actions_does() {
 
 #[tokio::test]
 async fn git_is_held_to_a_tokens_repositories_and_permissions() {
-    use crate::service_tokens::{INSTALLATION, ask, open};
+    use crate::service_tokens::ask;
+    use crate::steps::services::{INSTALLATION, open};
     let app = App::start().await;
     open(&app).await;
     app.github.world().app.as_mut().unwrap().permissions.insert("contents".into(), "write".into());

@@ -5,7 +5,8 @@ use base64::prelude::BASE64_STANDARD;
 use sha2::{Digest, Sha256};
 
 use crate::harness::*;
-use crate::service_tokens::{INSTALLATION, MINT, USER, ask, open};
+use crate::service_tokens::ask;
+use crate::steps::services::{INSTALLATION, MINT, USER, open};
 
 on_every_host!(no_token_leaves_without_its_record);
 

@@ -35,7 +35,7 @@ pub fn files(all: &[Handler]) -> Result<Vec<File>> {
         let text =
             format!("// {NOTICE}. Within the command and the tests, a function has no `main`.\n");
         files.extend(
-            ["hubgate", "behaviour"]
+            ["hubgate", "behaviour", "front_end", "upgrade", "deploy"]
                 .map(|name| (format!("{FOR_THE_MACRO}/{name}.rs"), text.clone())),
         );
     }

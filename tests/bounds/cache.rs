@@ -3,7 +3,8 @@ use std::sync::atomic::Ordering;
 use futures_util::{StreamExt, stream};
 
 use crate::harness::*;
-use crate::service_tokens::{INSTALLATION, MINT, ask, open};
+use crate::service_tokens::ask;
+use crate::steps::services::{INSTALLATION, MINT, open};
 
 #[tokio::test]
 async fn the_oldest_of_many_large_narrowings_leave_the_cache() {

@@ -1,7 +1,7 @@
-use crate::grants::{self, grant, token};
 use crate::harness::*;
 use crate::named_services;
 use crate::queue_at_size::rows_read;
+use crate::steps::grants::{self, grant, token};
 
 /// 20,000 rows of other people's in every table that a request reads.
 const FILL: &str = "

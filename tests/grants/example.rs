@@ -3,7 +3,8 @@
 use tokio::process::Command;
 
 use super::*;
-use crate::service_setup::{install_on, settings_in};
+use crate::service_setup::settings_in;
+use crate::steps::services::install_on;
 
 #[tokio::test]
 async fn the_agent_comments_as_a_user_who_has_signed_out_on_one_repository_only() {

@@ -56,7 +56,7 @@ async fn a_service_acts_within_the_grant_after_the_user_has_signed_out(app: App)
         .bearer(&app.setting("SERVICE_SECRET_AGENT"))
         .await
         .assert_error(401, "bad_service_secret");
-    crate::service_tokens::open(&app).await;
+    crate::steps::services::open(&app).await;
     let unnamed = json!({ "userId": OWNER, "installationId": 1008 });
     crate::service_tokens::ask(&app, USER, &unnamed).await.assert_error(400, "bad_request");
     assert_eq!(app.github.calls(""), before);

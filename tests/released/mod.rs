@@ -2,7 +2,6 @@
 
 #[allow(deprecated, reason = "it names what was released")]
 mod interface;
-mod upgrade;
 mod version_1;
 mod version_2;
 mod version_3;
@@ -10,8 +9,8 @@ mod version_3;
 use tokio_postgres::SimpleQueryMessage;
 
 use crate::cli::migrations;
-use crate::front_end::use_package;
 use crate::harness::*;
+use crate::steps::package::use_package;
 
 /// Migrates a database of this schema a step at a time. No column that it had may change.
 async fn assert_rows_survive(db: &Db, rows: &str, schema: usize) {

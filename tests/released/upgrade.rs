@@ -2,6 +2,17 @@
 //!
 //! `HUBGATE_RELEASE` is the folder that `tests/released/build` made, and `HUBGATE_HOST` the runtime.
 
+#![allow(clippy::panic, clippy::unwrap_used, reason = "that is how a test fails")]
+
+#[path = "../cli/mod.rs"]
+mod cli;
+#[path = "../harness/mod.rs"]
+#[allow(dead_code, unused_imports, reason = "other targets use the rest")]
+mod harness;
+#[path = "../steps/mod.rs"]
+#[allow(dead_code, reason = "other targets use the rest")]
+mod steps;
+
 use std::cell::{Cell, RefCell};
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
@@ -13,7 +24,7 @@ use tokio::process::Command;
 use tokio::time::sleep;
 
 use crate::harness::*;
-use crate::main_job;
+use crate::steps::main_job;
 
 const CLIENTS: i64 = 8;
 const STORED: usize = 100_000;
@@ -55,7 +66,6 @@ async fn migrate(app: &App) {
 }
 
 #[tokio::test]
-#[ignore = "tests/deploy/run builds the releases from git, and then runs this"]
 async fn the_main_job_runs_before_during_and_after_an_upgrade() {
     for stage in ["during", "after"] {
         let app = deployed(&release()).await;
@@ -140,7 +150,6 @@ impl Load {
 }
 
 #[tokio::test]
-#[ignore = "tests/deploy/run builds the releases from git, and then runs this"]
 async fn no_request_fails_and_no_event_is_lost_under_traffic() {
     let app = deployed(&release()).await;
     let (consumer, load) = (Consumer::of(&app).await, Load::default());

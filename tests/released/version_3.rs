@@ -2,8 +2,8 @@
 
 use super::{assert_calls_answer, assert_package_works, assert_rows_survive, deploy_on};
 use crate::cli::migrations;
-use crate::grants::{self, ask, works};
 use crate::harness::*;
+use crate::steps::grants::{self, ask, works};
 
 const SCHEMA: usize = 36;
 
@@ -29,7 +29,7 @@ async fn its_rows_open_whole_after_every_migration() {
     let secrets: Value = serde_json::from_str(include_str!("3/secrets.json")).unwrap();
     let (app, [owner, member]) = deploy_on(db, &secrets).await;
     app.redeploy(env([("SIGN_IN_ORGS", "acme:201"), ("EVENTS_ONE_AT_A_TIME", "repository")])).await;
-    crate::named_services::deploy(&app).await;
+    crate::steps::services::deploy(&app).await;
     {
         let mut world = app.github.world();
         world.scoped = serde_json::from_value(secrets["scoped"].clone()).unwrap();

@@ -1,8 +1,8 @@
 //! The jobs for the database functions of grants.
 
 use super::Trial;
-use crate::grants::*;
 use crate::harness::*;
+use crate::steps::grants::*;
 
 /// A user with no session or grant from an earlier trial.
 async fn afresh(app: &App) -> Browser {
@@ -13,7 +13,7 @@ async fn afresh(app: &App) -> Browser {
     app.github.world().scoped.clear();
     if !app.gateway.env().contains_key("SIGN_IN_USERS") {
         app.redeploy(env([("SIGN_IN_USERS", "sample-owner")])).await;
-        crate::named_services::deploy(app).await;
+        crate::steps::services::deploy(app).await;
     }
     app.signed_in(OWNER).await
 }

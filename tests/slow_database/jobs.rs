@@ -96,7 +96,7 @@ impl Stage {
                 assert!(reply.ok()["token"].is_string() && app.db.count(&recorded).await == 1);
             }
             "places_of" => {
-                crate::named_services::deploy(app).await;
+                crate::steps::services::deploy(app).await;
                 let request =
                     crate::named_services::ask(app, "deploy", json!({ "installationId": id }));
                 trial.run(async || request.clone().await).await.reply.ok();

@@ -3,9 +3,9 @@
 use futures_util::future::join_all;
 
 use super::assert_only_held_tokens_live;
-use crate::grants::{self, ask, come_back, live, revoke, token, works};
 use crate::harness::*;
 use crate::named_services;
+use crate::steps::grants::{self, ask, come_back, live, revoke, token, works};
 
 const FAULTS: [Fault; 5] =
     [Fault::DOWN, Fault::Late(9), Fault::PROXY_404, Fault::Truncated, Fault::PROXY_403];
@@ -28,7 +28,7 @@ async fn insist(request: impl AsyncFn() -> Reply) -> Reply {
 
 async fn a_bad_day(host: Host) {
     let app = App::on(host).await;
-    named_services::deploy(&app).await;
+    crate::steps::services::deploy(&app).await;
     let mut calls = 0;
     app.github.fail_by(move || {
         calls += 1;

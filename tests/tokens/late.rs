@@ -2,8 +2,8 @@
 
 use futures_util::future::join_all;
 
-use crate::grants::{self, NARROW, ask, grant, live, stage, token, works};
 use crate::harness::*;
+use crate::steps::grants::{self, NARROW, ask, grant, live, stage, token, works};
 
 #[tokio::test]
 async fn a_refresh_that_is_answered_late_loses_neither_a_session_nor_a_grant() {

@@ -7,8 +7,8 @@ pub mod queue;
 mod today;
 mod unstored;
 
-use crate::grants::live;
 use crate::harness::*;
+use crate::steps::grants::live;
 
 /// After the cron has run on a good day, GitHub honours exactly the tokens that Hubgate holds.
 async fn assert_only_held_tokens_live(app: &App, story: &str) {

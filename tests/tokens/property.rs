@@ -9,9 +9,9 @@ use proptest::test_runner::TestRunner;
 use tokio::time::{sleep, timeout};
 
 use super::assert_only_held_tokens_live;
-use crate::grants::{self, NARROW, ask, come_back, grant, revoke, stage, token, works};
 use crate::harness::*;
 use crate::properties::seeded;
+use crate::steps::grants::{self, NARROW, ask, come_back, grant, revoke, stage, token, works};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 enum Step {

@@ -2,8 +2,8 @@
 
 use futures_util::future::join_all;
 
-use crate::grants::{self, grant, operate, stage, token, works};
 use crate::harness::*;
+use crate::steps::grants::{self, grant, operate, stage, token, works};
 
 pub const REVOKE: &str = "DELETE /api/v3/applications/";
 

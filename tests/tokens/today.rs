@@ -3,10 +3,10 @@
 use futures_util::future::join_all;
 
 use crate::by_name::reach;
-use crate::grants::{self, NARROW, ask, grant, live, stage, token, works};
 use crate::harness::*;
 use crate::named_services;
-use crate::service_tokens::{MINT, with_token};
+use crate::steps::grants::{self, NARROW, ask, grant, live, stage, token, works};
+use crate::steps::services::{MINT, with_token};
 
 /// A file for `nightly` that lists these repositories, and the owner's grant to it.
 async fn listing(app: &App, repositories: &[i64]) {

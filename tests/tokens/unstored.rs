@@ -3,9 +3,9 @@
 use futures_util::future::join_all;
 
 use super::queue::REVOKE;
-use crate::grants::{self, come_back, grant, live, stage, token, works};
 use crate::handoff;
 use crate::harness::*;
+use crate::steps::grants::{self, come_back, grant, live, stage, token, works};
 
 /// Waits for work that follows an answer.
 async fn until_only(app: &App, expected: (usize, usize)) {
@@ -107,7 +107,8 @@ async fn a_grant_that_was_stored_although_its_answer_was_lost_keeps_its_pair() {
 
 #[tokio::test]
 async fn an_installation_token_that_is_wider_than_asked_is_revoked_and_refused() {
-    use crate::service_tokens::{INSTALLATION, MINT, ask, open};
+    use crate::service_tokens::ask;
+    use crate::steps::services::{INSTALLATION, MINT, open};
     let app = App::start().await;
     open(&app).await;
     let id = app.install(ACME).await;

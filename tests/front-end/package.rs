@@ -1,4 +1,4 @@
-//! The npm package and the example dashboard. `tests/front-end/run` installs them, and runs these.
+//! The npm package and the example dashboard.
 
 use std::path::{Path, PathBuf};
 
@@ -8,42 +8,13 @@ use shared::crypto::WebhookSecret;
 use tokio::process::Command;
 
 use crate::harness::*;
+use crate::steps::package::{shell, use_package};
 
 pub fn example() -> PathBuf {
     root().join("examples/next")
 }
 
-pub fn shell(folder: &Path, script: &str) -> Command {
-    let mut command = Command::new("sh");
-    command.args(["-ec", script]).current_dir(folder).env("NEXT_TELEMETRY_DISABLED", "1");
-    command.env("ROOT", root());
-    command
-}
-
-/// Runs a program in a folder where the package is installed. Returns what it was given.
-pub async fn use_package(folder: &Folder, program: &str) -> (App, Value) {
-    let (port, secret, events_secret) = (free_port(), random_hex(), random_hex());
-    let url = format!("http://127.0.0.1:{port}");
-    let app = App::with_env(env([("SERVICE_SECRET", &secret)])).await;
-    (0..250).for_each(|n| _ = app.github.world().add_repository(ACME, &format!("more-{n}")));
-    app.install(ACME).await;
-    app.redeploy(env([("EVENTS_URL", &url), ("EVENTS_SECRET", &events_secret)])).await;
-    let given = json!({
-        "origin": app.url, "sessionToken": app.signed_in(OWNER).await.session_id(), "secret": secret,
-        "eventsSecret": events_secret, "port": port, "folder": folder.path(""),
-    });
-    let mut script = Command::new("node");
-    script.arg(program).arg(given.to_string()).current_dir(folder.path(""));
-    let mut script = Process::spawn(&mut script, &Log::default());
-    until(|| script.log.text().contains("Waiting") || script.child.try_wait().unwrap().is_some())
-        .await;
-    app.delivery("push", r#"{"text":"é"}"#).header("x-github-delivery", "guid").await.ok();
-    assert!(script.child.wait().await.unwrap().success(), "{}", script.log.text());
-    (app, given)
-}
-
 #[tokio::test]
-#[ignore = "tests/front-end/run"]
 async fn the_packed_file_works_outside_the_checkout_in_node_browsers_and_on_the_edge() {
     let folder = Folder::new();
     let mut install = shell(
@@ -89,7 +60,6 @@ async fn a_pasted_secret_is_read_as_the_functions_read_it(folder: &Folder) {
 }
 
 #[tokio::test]
-#[ignore = "tests/front-end/run"]
 async fn an_operation_of_your_own_is_typed_and_a_wrong_one_fails_the_build() {
     let folder = Folder::new();
     folder.write("operations/Mine.graphql", "query Mine($n: Int!) { viewer { ...Own } } fragment Own on User { gists(first: $n) { totalCount } }");
@@ -109,10 +79,9 @@ async fn an_operation_of_your_own_is_typed_and_a_wrong_one_fails_the_build() {
 }
 
 #[tokio::test]
-#[ignore = "tests/front-end/run"]
 async fn the_manuals_samples_compile() {
     let folder = Folder::new();
-    let blocks = include_str!("../docs/front-end.md").split("```").skip(1).step_by(2);
+    let blocks = include_str!("../../docs/front-end.md").split("```").skip(1).step_by(2);
     let samples: Vec<_> = blocks.filter(|block| block.starts_with("ts")).collect();
     for (number, sample) in samples.iter().enumerate() {
         let (extension, code) = sample.split_once('\n').unwrap();
@@ -133,7 +102,6 @@ async fn serve(app: &App, port: u16, further: Env) -> Process {
 }
 
 #[tokio::test]
-#[ignore = "tests/front-end/run"]
 async fn the_dashboard_works_in_production_and_as_a_preview() {
     let (port, secret) = (free_port(), random_hex());
     let url = format!("http://127.0.0.1:{port}");
@@ -161,9 +129,9 @@ async fn the_dashboard_works_in_production_and_as_a_preview() {
     assert_eq!(Browser::at(&url).get("/api/preview-sign-in").await.status, 404);
 
     a_preview_signs_in_only_the_browser_that_asked(&app, &secret).await;
-    crate::named_services::deploy(&app).await;
-    crate::grants::page::assert_a_user_and_no_one_else_can_grant_at(&app, "/services").await;
-    assert_eq!(crate::browser::try_mishaps(&app, "dashboard").await, 20);
+    crate::steps::services::deploy(&app).await;
+    crate::steps::grants::assert_a_user_and_no_one_else_can_grant_at(&app, "/services").await;
+    assert_eq!(crate::steps::mishaps::try_mishaps(&app, "dashboard").await, 20);
     a_visitor_is_told_of_an_outage(&app).await;
     each_state_is_honest(&app).await;
 }
@@ -257,7 +225,6 @@ async fn each_state_is_honest(app: &App) {
 }
 
 #[tokio::test]
-#[ignore = "tests/front-end/run"]
 async fn the_client_runs_in_jsdom_in_a_worker_and_without_a_dom() {
     let (app, mut tokens) = (App::start().await, Vec::new());
     for _ in 0..3 {

@@ -4,12 +4,12 @@ use shared::config::Settings;
 use shared::crypto::WebhookSecret;
 use tempfile::TempDir;
 
-use crate::bots;
-use crate::events::DELIVERED;
-use crate::front_end::shell;
-use crate::grants::{grant, stage};
 use crate::harness::*;
-use crate::service_tokens::MINT;
+use crate::steps::bots;
+use crate::steps::bots::DELIVERED;
+use crate::steps::grants::{grant, stage};
+use crate::steps::package::shell;
+use crate::steps::services::MINT;
 
 /// A project that has the packed package, Octokit and Probot.
 pub async fn project() -> TempDir {
@@ -33,7 +33,6 @@ fn comments(app: &App) -> Vec<String> {
 }
 
 #[tokio::test]
-#[ignore = "tests/front-end/run"]
 async fn octokit_asks_for_one_fresh_token_after_a_401_and_never_acts_as_the_app() {
     let (app, folder) = (App::start().await, project().await);
     grant(&stage(&app).await, "agent").await;
@@ -53,10 +52,9 @@ async fn octokit_asks_for_one_fresh_token_after_a_401_and_never_acts_as_the_app(
 }
 
 #[tokio::test]
-#[ignore = "tests/front-end/run"]
 async fn octokit_and_probot_end_as_they_do_with_the_private_key() {
     let (app, folder) = (App::start().await, project().await);
-    crate::service_tokens::open(&app).await;
+    crate::steps::services::open(&app).await;
     for account in [ACME, GLOBEX] {
         app.install(account).await;
     }
@@ -71,7 +69,6 @@ async fn octokit_and_probot_end_as_they_do_with_the_private_key() {
 }
 
 #[tokio::test]
-#[ignore = "tests/front-end/run"]
 async fn a_bot_waits_for_a_token_that_lags_and_asks_for_no_other() {
     let (app, folder) = (App::start().await, project().await);
     let _bot = serve(&app, &folder).await;
@@ -118,7 +115,6 @@ fn attempt(app: &App, event: &str, guid: &str) -> Outgoing {
 }
 
 #[tokio::test]
-#[ignore = "tests/front-end/run"]
 async fn probot_answers_when_its_handler_has_ended_and_a_repeat_joins_that() {
     let (app, folder) = (App::start().await, project().await);
     let bot = serve(&app, &folder).await;
@@ -146,7 +142,6 @@ async fn probot_answers_when_its_handler_has_ended_and_a_repeat_joins_that() {
 }
 
 #[tokio::test]
-#[ignore = "tests/front-end/run"]
 async fn probot_takes_every_real_payload_and_says_what_cannot_work() {
     let (app, folder) = (App::start().await, project().await);
     let bot = serve(&app, &folder).await;
@@ -175,7 +170,6 @@ async fn probot_takes_every_real_payload_and_says_what_cannot_work() {
 }
 
 #[tokio::test]
-#[ignore = "tests/front-end/run"]
 async fn probot_comments_from_a_route_of_a_production_build_of_next() {
     let (app, folder) = (App::start().await, project().await);
     let (port, options) = subscribe(&app).await;
@@ -196,7 +190,6 @@ async fn probot_comments_from_a_route_of_a_production_build_of_next() {
 }
 
 #[tokio::test]
-#[ignore = "tests/front-end/run"]
 async fn probot_comments_as_the_manual_says() {
     let (folder, packages) = (Folder::new(), project().await);
     let (dev, probot) = follow_the_manual(&folder, &packages, "Probot", "probot-app.mjs").await;
@@ -205,7 +198,6 @@ async fn probot_comments_as_the_manual_says() {
 }
 
 #[tokio::test]
-#[ignore = "tests/front-end/run"]
 async fn a_fired_schedule_closes_a_stale_issue_as_the_manual_says() {
     let (folder, packages) = (Folder::new(), project().await);
     let fire = async |name| folder.run(&["dev", "fire", name]).await;
@@ -228,7 +220,7 @@ async fn follow_the_manual(
     example: &str,
 ) -> (Running, Process) {
     let port = free_port();
-    let manual = include_str!("../docs/bots.md").replace("4000", &port.to_string());
+    let manual = include_str!("../../docs/bots.md").replace("4000", &port.to_string());
     let block = |heading, language| {
         let section = manual.split(&format!("\n## {heading}\n")).nth(1).unwrap();
         section.split("```").find_map(|block| block.strip_prefix(language)).unwrap()
@@ -254,7 +246,6 @@ async fn follow_the_manual(
 }
 
 #[tokio::test]
-#[ignore = "tests/front-end/run"]
 async fn twenty_events_for_one_issue_give_one_comment_only_with_one_at_a_time() {
     let folder = project().await;
     for (host, mode) in

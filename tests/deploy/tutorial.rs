@@ -4,8 +4,8 @@ use nix::sys::signal::Signal;
 use regex::Regex;
 use tokio::process::Command;
 
-use crate::bots::wait_for_comment;
 use crate::harness::*;
+use crate::steps::bots::wait_for_comment;
 
 struct Reader {
     home: Folder,
@@ -76,12 +76,11 @@ impl Reader {
 }
 
 #[tokio::test]
-#[ignore = "it builds; tests/deploy/run runs it, with REPOSITORY set"]
 async fn it_leads_from_a_clone_to_a_page_a_query_and_a_bot() {
     let (port, bot_port) = (free_port(), free_port());
     let ports = Regex::new(r"\b[34]000\b").unwrap();
     let text = ports
-        .replace_all(include_str!("../docs/tutorial.md"), |found: &regex::Captures<'_>| {
+        .replace_all(include_str!("../../docs/tutorial.md"), |found: &regex::Captures<'_>| {
             if &found[0] == "3000" { port } else { bot_port }.to_string()
         });
     let (bold, file) =

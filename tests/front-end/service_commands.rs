@@ -4,11 +4,11 @@ use futures_util::future::join_all;
 use tokio::process::Command;
 
 use crate::harness::*;
-use crate::named_services::deploy;
-use crate::service_setup::install_on;
-use crate::service_tokens::MINT;
+use crate::steps::services::MINT;
+use crate::steps::services::deploy;
+use crate::steps::services::install_on;
 
-const MANUAL: &str = include_str!("../docs/services.md");
+const MANUAL: &str = include_str!("../../docs/services.md");
 const COMMIT: &str =
     "git -c user.name=a -c user.email=a@example.com commit --quiet --allow-empty -m Test";
 
@@ -73,7 +73,6 @@ impl Job {
 }
 
 #[tokio::test]
-#[ignore = "tests/front-end/run"]
 async fn the_manuals_workflow_pushes_under_dev_and_leaves_no_token_behind() {
     let (project, job) = (Folder::new(), Job::new(Env::new()).await);
     project.write("services/publish.toml", block("toml", 0));
@@ -122,7 +121,6 @@ async fn the_manuals_workflow_pushes_under_dev_and_leaves_no_token_behind() {
 }
 
 #[tokio::test]
-#[ignore = "tests/front-end/run"]
 async fn git_cannot_push_with_a_read_ceiling() {
     let app = App::on(Host::Dev).await;
     let job = Job::of(&app, "reader").await;
@@ -137,7 +135,6 @@ async fn git_cannot_push_with_a_read_ceiling() {
 }
 
 #[tokio::test]
-#[ignore = "tests/front-end/run"]
 async fn a_rejected_token_is_not_offered_again_by_any_process_and_a_rename_is_followed() {
     let app = App::with(Options { processes: 4, ..Options::default() }).await;
     let job = Job::of(&app, "deploy").await;
@@ -156,7 +153,6 @@ async fn a_rejected_token_is_not_offered_again_by_any_process_and_a_rename_is_fo
 }
 
 #[tokio::test]
-#[ignore = "tests/front-end/run"]
 async fn no_token_is_fetched_for_another_host_or_without_a_path_or_over_plain_http() {
     let app = App::start().await;
     let job = Job::of(&app, "deploy").await;
@@ -209,7 +205,6 @@ async fn no_token_is_fetched_for_another_host_or_without_a_path_or_over_plain_ht
 }
 
 #[tokio::test]
-#[ignore = "tests/front-end/run"]
 async fn both_commands_wait_out_a_rate_limit() {
     let app = App::start().await;
     let job = Job::of(&app, "deploy").await;
@@ -226,16 +221,15 @@ async fn both_commands_wait_out_a_rate_limit() {
 }
 
 #[tokio::test]
-#[ignore = "tests/front-end/run"]
 async fn a_token_works_at_once_for_what_a_workflow_lists_or_as_a_user() {
     let app = App::start().await;
     let job = Job::of(&app, "agent").await;
-    crate::grants::grant(&app.signed_in(OWNER).await, "agent").await;
+    crate::steps::grants::grant(&app.signed_in(OWNER).await, "agent").await;
     app.github.world().token_lag = 2000;
     let get = async |flags: &str, path: &str| {
         let token =
             json!(job.run(&format!("hubgate-token {flags}")).await.assert_ok().stdout.trim());
-        crate::service_tokens::with_token(&app, path, &token).await.ok()
+        crate::steps::services::with_token(&app, path, &token).await.ok()
     };
     let pasted = "--repository acme/api --repository 'https://github.com/acme/website.git,\n acme/payroll' --permission 'issues: read'";
     assert_eq!(get(pasted, "/installation/repositories").await["total_count"], 3);
@@ -255,7 +249,6 @@ async fn a_token_works_at_once_for_what_a_workflow_lists_or_as_a_user() {
 }
 
 #[tokio::test]
-#[ignore = "tests/front-end/run"]
 async fn a_job_rides_out_one_failure_of_each_server_and_a_lasting_refusal_is_not_repeated() {
     let (app, wire) = App::behind_chaos(Host::Dev).await;
     let mut job = Job::of(&app, "deploy").await;
@@ -300,7 +293,6 @@ async fn a_job_rides_out_one_failure_of_each_server_and_a_lasting_refusal_is_not
 }
 
 #[tokio::test]
-#[ignore = "tests/front-end/run"]
 async fn both_commands_go_through_the_jobs_proxy() {
     let (app, authority, port) = (App::start().await, Authority::new().await, free_port());
     let mut job = Job::of(&app, "deploy").await;

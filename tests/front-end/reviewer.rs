@@ -1,9 +1,9 @@
-use super::*;
-use crate::bots::wait_for_comment;
-use crate::front_end::shell;
+use crate::harness::*;
+use crate::steps::bots::wait_for_comment;
+use crate::steps::package::shell;
+use crate::steps::scene::*;
 
 #[tokio::test]
-#[ignore = "tests/front-end/run"]
 async fn a_probot_app_checks_labels_and_merges_a_pull_request() {
     let (scene, packages, port) =
         (Scene::start().await, crate::keyless::project().await, free_port());

@@ -92,7 +92,6 @@ async fn settings() -> Env {
 }
 
 #[tokio::test]
-#[ignore = "tests/deploy/run installs vercel, and then runs this"]
 async fn every_value_arrives_whole_and_replaces_the_old_one() {
     let settings = settings().await;
     let variables = env([("CRON_SECRET", "old"), ("EVENTS_FILTER", "push"), ("THEIRS", "x")]);
@@ -110,7 +109,6 @@ async fn every_value_arrives_whole_and_replaces_the_old_one() {
 }
 
 #[tokio::test]
-#[ignore = "tests/deploy/run installs vercel, and then runs this"]
 async fn a_setting_that_is_lost_or_refused_or_a_list_that_is_left_over_fails_it() {
     let settings = settings().await;
     for (project, complaint) in [
@@ -128,7 +126,6 @@ async fn a_setting_that_is_lost_or_refused_or_a_list_that_is_left_over_fails_it(
 
 /// A stalled machine can make `vercel` miss even a full pipe. An old value would then stay unseen.
 #[tokio::test]
-#[ignore = "tests/deploy/run installs vercel, and then runs this"]
 async fn a_value_that_comes_too_late_is_a_failure() {
     let settings = settings().await;
     let (folder, _project) =

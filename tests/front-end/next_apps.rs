@@ -2,8 +2,9 @@
 
 use tempfile::TempDir;
 
-use crate::front_end::{example, shell};
 use crate::harness::*;
+use crate::package::example;
+use crate::steps::package::shell;
 
 /// Builds side by side would take each other's time, the browsers', and a large webhook's 10 s.
 static ONE_AT_A_TIME: tokio::sync::Mutex<()> = tokio::sync::Mutex::const_new(());
@@ -95,7 +96,6 @@ impl Site {
 }
 
 #[tokio::test]
-#[ignore = "tests/front-end/run"]
 async fn with_owner_and_repository_pages_and_only_the_rewrites() {
     let site = Site::build("owners").await;
     site.does_the_main_job("/acme/api?tab=a%26b", "Our own account page", 1 << 20).await;
@@ -103,7 +103,6 @@ async fn with_owner_and_repository_pages_and_only_the_rewrites() {
 }
 
 #[tokio::test]
-#[ignore = "tests/front-end/run"]
 async fn with_a_catch_all_page_and_rewrites_of_its_own() {
     let site = Site::build("catch-all").await;
     site.does_the_main_job("/a/b/c", "Our own account page", 20 << 20).await;
@@ -129,7 +128,6 @@ async fn with_a_catch_all_page_and_rewrites_of_its_own() {
 }
 
 #[tokio::test]
-#[ignore = "tests/front-end/run"]
 async fn under_a_base_path_with_trailing_slashes() {
     let site = Site::build("nested").await;
     site.does_the_main_job("/shop/a/b/", "Sample Owner", 1).await;
@@ -161,7 +159,6 @@ async fn under_a_base_path_with_trailing_slashes() {
 }
 
 #[tokio::test]
-#[ignore = "tests/front-end/run"]
 async fn with_the_pages_router_and_locales() {
     let site = Site::build("locales").await;
     site.does_the_main_job("/fr/a/b/", "Sample Owner", 1).await;

@@ -1,0 +1,9 @@
+//! What people and services do, for the tests of every target.
+
+pub mod bots;
+pub mod grants;
+pub mod main_job;
+pub mod mishaps;
+pub mod package;
+pub mod scene;
+pub mod services;
