@@ -8,7 +8,7 @@ use shared::db::{Database, Migration};
 use tokio::sync::OnceCell;
 use tokio_postgres::{Client, NoTls, SimpleQueryMessage};
 
-use super::{Folder, free_port, random_hex, tool};
+use super::{Folder, free_port, random_hex, sweeper, tool};
 use crate::cli::migrations;
 
 /// Like a hosted database's: no superuser and no `BYPASSRLS`, but `CREATEROLE`.
@@ -83,7 +83,9 @@ impl Cluster {
         options: &[String],
         scratch: Option<Folder>,
     ) -> Self {
-        let options = [&["fsync=off".into(), "max_connections=400".into()], options].concat();
+        // Autovacuum would visit each of many databases, and change plans at moments of its own.
+        let usual = ["fsync=off", "full_page_writes=off", "autovacuum=off", "max_connections=400"];
+        let options = [&usual.map(String::from), options].concat();
         let (has_owner, has_template) = Default::default();
         let port = free_port();
         let mut cluster = Self {
@@ -155,6 +157,9 @@ impl Cluster {
         self.has_owner.get_or_init(|| self.run(OWNER)).await;
         self.run(&format!("create database {name} owner owner template {template}")).await;
         let password = self.server.as_ref().unwrap().password.clone();
+        if self.scratch.is_none() && name != "migrated" {
+            sweeper::drop_after_the_test(name, self.server.as_ref().unwrap().url());
+        }
         Db { name: name.into(), port: self.port, password, client: Default::default() }
     }
 }

@@ -11,6 +11,7 @@ mod in_process;
 mod lambda;
 mod pgbouncer;
 mod process;
+mod sweeper;
 mod tls;
 mod urls;
 
