@@ -194,7 +194,7 @@ impl App {
     /// Lets `reconcile` call GitHub without a pause, for a test that is not about its pace.
     pub async fn lift_pace(&self) {
         self.next_minute().await;
-        self.db.run("update hubgate.reconcile_pace set burst_spent = -100000, burst_at = now() + interval '1 hour'").await;
+        self.db.run("insert into hubgate.reconcile_pace default values on conflict do nothing; update hubgate.reconcile_pace set burst_spent = -100000, burst_at = now()").await;
     }
 
     /// Makes every access token expire, here and on GitHub.

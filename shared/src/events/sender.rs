@@ -103,6 +103,9 @@ impl Sender {
         let asked = asked.and_then(|seconds| seconds.try_into().ok()).map(Duration::from_secs);
         let (status, detail) = match response {
             Ok(response) => (Some(response.status().as_u16()), start_of(response).await),
+            Err(error) if error.is_timeout() => {
+                (None, format!("no answer within {} s", self.limit.as_secs()))
+            }
             Err(error) => (None, explain(&error).into()),
         };
         let milliseconds = began.elapsed().as_millis().min(i32::MAX as u128) as u32;
@@ -162,7 +165,6 @@ fn explain(error: &reqwest::Error) -> &'static str {
         .filter_map(<dyn Error>::downcast_ref::<io::Error>)
         .any(|cause| cause.kind() == io::ErrorKind::ConnectionRefused);
     match causes().find_map(<dyn Error>::downcast_ref) {
-        _ if error.is_timeout() => "no answer within 15 s",
         _ if is_refused => "no connection: nothing listens at that address",
         Some(rustls::Error::InvalidCertificate(_)) => {
             "no connection: its certificate is expired, for another name, or from an authority that GITHUB_CA_CERT lacks"
