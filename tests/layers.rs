@@ -76,6 +76,25 @@ fn in_the_library() {
     assert_layered("shared/src", order);
 }
 
+/// Whatever Hubgate's handlers need beyond that is offered by `unstable`.
+#[test]
+fn the_hidden_modules_offer_only_what_was_released() {
+    let released = include_str!("released/3/items.rs");
+    let released: BTreeSet<_> =
+        released.split(|c: char| !c.is_alphanumeric() && c != '_').collect();
+    let offers = Regex::new(r"(?m)^pub (use|mod) [^;]*;").unwrap();
+    let item = Regex::new(r"(\w+)\s*[,;}]").unwrap();
+    let mut added = Vec::new();
+    for file in files(&root().join("shared/src")).iter().filter(|file| file.ends_with("mod.rs")) {
+        let text = std::fs::read_to_string(file).unwrap();
+        let names = offers.find_iter(&text).flat_map(|offer| item.captures_iter(offer.as_str()));
+        added.extend(
+            names.map(|name| name[1].to_owned()).filter(|name| !released.contains(&**name)),
+        );
+    }
+    assert_eq!(added, [""; 0]);
+}
+
 #[test]
 fn in_the_benchmark() {
     let order = "migrations report process wire stage contestant load cold measures reconcile events removals sign_in before services grants keys schedules";
