@@ -115,6 +115,7 @@ async fn uses_a_given_setting_as_given_and_never_fills_in_half_an_app() {
 async fn every_command_has_help() {
     for command in [
         "dev",
+        "init",
         "setup",
         "migrate",
         "check",

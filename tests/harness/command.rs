@@ -109,8 +109,8 @@ impl Folder {
 
     pub fn command(&self, arguments: &[&str], env: &Env) -> Command {
         let mut command = Command::new(binary("hubgate"));
-        command.args(arguments).current_dir(self.0.path()).env_clear().envs(env);
-        command.env("PATH", std::env::var_os("PATH").unwrap());
+        command.args(arguments).current_dir(self.0.path()).env_clear();
+        command.env("PATH", std::env::var_os("PATH").unwrap()).envs(env);
         command
     }
 
