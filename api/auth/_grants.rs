@@ -3,7 +3,8 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use shared::grants::{Consent, Grant};
-use shared::http::docs::{Credential, Done};
+use shared::http::docs::{Credential, Done, Id};
+use shared::http::fields::Whole;
 use shared::http::{Docs, Request, Response, Route};
 use shared::session::Tokens;
 use shared::{Code, Result};
@@ -23,7 +24,8 @@ struct Body {
     /// Where the browser goes after GitHub.
     return_to: Option<String>,
     /// The user whom the page shows. If the session is another's, nothing changes.
-    user_id: Option<i64>,
+    #[schemars(with = "Option<Id>")]
+    user_id: Option<Whole>,
 }
 
 #[derive(JsonSchema, Serialize)]
@@ -42,7 +44,7 @@ pub async fn handle((consent, tokens): &(Consent, Tokens), request: Request) -> 
         return Response::json(&Listed { grants: consent.list(&request).await? });
     }
     let Body { service, revoke, version, return_to, user_id } = request.json()?;
-    tokens.expect_user(&request, user_id).await?;
+    tokens.expect_user(&request, user_id.map(|Whole(id)| id)).await?;
     if revoke {
         return consent.revoke(&request, &service).await.map(|()| Response::ok());
     }

@@ -2,7 +2,8 @@
 
 use schemars::JsonSchema;
 use serde::Deserialize;
-use shared::http::docs::{Credential, Done, Hex64};
+use shared::http::docs::{Credential, Done, Hex64, Id};
+use shared::http::fields::Whole;
 use shared::http::{Docs, Request, Response, Route};
 use shared::session::{SessionHash, SignOut, Tokens};
 use shared::{Code, Error, Result};
@@ -17,7 +18,8 @@ struct Body {
     #[schemars(with = "Option<Hex64>")]
     session_id: Option<String>,
     /// The user whom the page shows. If the session is another's, nothing changes.
-    user_id: Option<i64>,
+    #[schemars(with = "Option<Id>")]
+    user_id: Option<Whole>,
 }
 
 pub async fn handle(tokens: &Tokens, request: Request) -> Result<Response> {
@@ -32,7 +34,7 @@ pub async fn handle(tokens: &Tokens, request: Request) -> Result<Response> {
         (false, Some(handle)) => SignOut::One(handle),
         (false, None) => SignOut::Here,
     };
-    tokens.expect_user(&request, body.user_id).await?;
+    tokens.expect_user(&request, body.user_id.map(|Whole(id)| id)).await?;
     tokens.sign_out(&request, which).await?;
     Ok(Response::ok())
 }
