@@ -10,9 +10,10 @@ use project::{CONFIG_FILE, Part, Project};
 
 fn main() {
     let root = Path::new(".");
-    let watched = [CONFIG_FILE, "migrations"].into_iter().chain(Part::ALL.map(Part::folder));
-    // Cargo takes a path that is missing for one that has changed.
-    for path in watched.chain(sources::COMPILED).filter(|path| root.join(path).exists()) {
+    // Cargo runs this on every build while one of these is missing, so it never misses a new folder.
+    let parts = [Part::Operations, Part::Services, Part::Pages].map(Part::folder);
+    let sources = sources::COMPILED.into_iter().filter(|path| root.join(path).exists());
+    for path in [CONFIG_FILE, "migrations"].into_iter().chain(parts).chain(sources) {
         println!("cargo::rerun-if-changed={path}");
     }
 
@@ -33,6 +34,7 @@ fn main() {
 
 fn pack(project: &Project) {
     let folder = PathBuf::from(env::var_os("OUT_DIR").expect("Cargo sets it"));
+    project.warnings.iter().for_each(|left_out| println!("cargo::warning={left_out}"));
     for part in Part::ALL {
         fs::write(folder.join(part.packed_name()), project.files.pack(part))
             .expect("Cargo's own folder can be written");

@@ -1,6 +1,6 @@
 //! The npm package and the example dashboard.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use hubgate_stand_in::Team;
 use shared::config::Settings;
