@@ -2,10 +2,13 @@
 
 use std::fs;
 use std::os::unix::fs::symlink;
+use std::sync::Arc;
 
+use include_dir::{Dir, include_dir};
 use project::{Files, Part, Project};
 use shared::config::Settings;
-use shared::unstable::{Operations, PROJECT_FILES, Pages};
+use shared::http::{Endpoint, Function, Request, Response, Route};
+use shared::unstable::{LoadedRoute, Operations, PROJECT_FILES, Pages};
 use tokio::process::Command;
 
 use crate::cli::projects;
@@ -130,6 +133,23 @@ fn no_copy_of_the_settings_loses_the_project_and_none_makes_one_up() {
         Vec::from_iter(problems.iter().map(|(name, _)| name)),
         ["operations/", "public/", "services/"]
     );
+}
+
+#[test]
+fn a_route_of_the_last_release_still_gets_the_services_that_it_compiled_in() {
+    static _OF_THE_PACKAGE: Dir<'_> = hubgate_macros::include_services!();
+    static OWN: Dir<'_> = include_dir!("$CARGO_MANIFEST_DIR/tests/cases/services");
+    const ROUTE: Route = Route::get("/api/own").with_services(&OWN);
+    async fn handle(_: &Arc<policy::Services>, _: Request) -> shared::Result<Response> {
+        Ok(Response::ok())
+    }
+    let settings = Settings::from_iter([("APP_URL", "https://app.test")]);
+    Function::load(
+        &settings,
+        &[Endpoint(ROUTE, |settings, route| LoadedRoute::new(settings, route, handle))],
+    )
+    .unwrap();
+    assert_eq!(settings.load::<policy::Services>().unwrap().0.len(), service_files().len());
 }
 
 #[tokio::test]
