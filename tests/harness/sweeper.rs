@@ -38,7 +38,7 @@ fn start(cluster: String) -> UnboundedSender<String> {
         }
     };
     std::thread::spawn(|| {
-        Builder::new_current_thread().enable_all().build().unwrap().block_on(sweep)
+        Builder::new_current_thread().enable_all().build().unwrap().block_on(sweep);
     });
     sender
 }
