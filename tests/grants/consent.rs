@@ -153,6 +153,7 @@ async fn a_body_that_names_another_user_changes_nothing() {
         ("/api/auth/logout", json!({})),
     ];
     for (path, body) in changes.clone() {
+        send(path, body.clone(), 0).await.assert_error(400, "bad_request");
         let reply = send(path, body, MEMBER).await;
         reply.assert_error(409, "other_user");
         assert!(reply.cookies().is_empty());

@@ -5,7 +5,7 @@
 use super::queries::sessions::Ended;
 use super::{SessionHash, SessionId, Tokens, choice};
 use crate::http::Request;
-use crate::{Code, Result, log};
+use crate::{Code, Error, Result, log};
 
 /// Which of a user's sessions to end.
 #[derive(Debug)]
@@ -23,6 +23,9 @@ impl Tokens {
     /// A tab can outlive its user. This refuses a request whose session is not that of the one it shows.
     pub async fn expect_user(&self, request: &Request, shown: Option<i64>) -> Result<()> {
         let Some(shown) = shown else { return Ok(()) };
+        if shown < 1 {
+            return Err(Error::bad_request("`userId` must be a whole number from 1 up."));
+        }
         let live = choice::live(&self.database, SessionId::presented(request)?).await?;
         match live.is_empty() || live.iter().any(|(_, row)| row.user.id == shown) {
             true => Ok(()),
