@@ -304,3 +304,21 @@ async fn a_503_does_not_say_undone_when_an_earlier_attempt_may_have_committed() 
     let message = request.await.unwrap().assert_error(503, "database_unavailable");
     assert!(!message.contains("undone"), "{message}");
 }
+
+#[tokio::test]
+async fn a_statement_that_was_slow_on_its_way_is_still_found_to_be_running() {
+    let (app, wire) = App::behind_chaos(Host::Vercel).await;
+    app.db
+        .run(
+            "create function public.slowly() returns trigger language plpgsql as 'begin perform pg_sleep(3.6); return new; end';
+             create trigger slowly before insert on hubgate.webhook_events for each row execute function public.slowly()",
+        )
+        .await;
+    let caught = wire.catch("hubgate.store_event(");
+    let hold = async {
+        let caught = caught.await.unwrap();
+        sleep(Duration::from_millis(800)).await;
+        caught.pass();
+    };
+    join(app.delivery("push", "{}").into_future(), hold).await.0.ok();
+}

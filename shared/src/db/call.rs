@@ -28,6 +28,8 @@ use crate::{Code, Error, Result, scope};
 
 /// After this much silence, the database is asked whether it is at work.
 const SUSPICION: Duration = Duration::from_millis(1500);
+/// It is asked again this often, since a statement that was slow on its way may only just have begun.
+const ASKING_AGAIN: Duration = Duration::from_secs(1);
 /// An answer to this process so long after a call began shows that the database has not just gone.
 const STILL_THERE: Duration = Duration::from_secs(1);
 /// How long a cancelled statement has to say how it ended.
@@ -281,17 +283,24 @@ impl Call<'_> {
 
     async fn lose_patience(&mut self, may_be_dead: bool) {
         if may_be_dead || self.deadline < self.deadline_if_running {
-            match timeout_at(self.deadline, Box::pin(self.is_running())).await {
-                Ok(Some(true)) => self.database.crowd.answered.note(),
-                Ok(Some(false)) if may_be_dead => return,
-                _ => {}
+            let mut pause = SUSPICION;
+            while let Ok(Some(is_running)) =
+                timeout_at(self.deadline, Box::pin(self.is_running_after(pause))).await
+            {
+                if is_running {
+                    self.database.crowd.answered.note();
+                    break;
+                } else if may_be_dead {
+                    return;
+                }
+                pause = ASKING_AGAIN;
             }
         }
         self.run_out().await;
     }
 
-    async fn is_running(&self) -> Option<bool> {
-        sleep(SUSPICION).await;
+    async fn is_running_after(&self, pause: Duration) -> Option<bool> {
+        sleep(pause).await;
         let connection = self.database.second_connection().await?;
         let rows = connection.query_typed(IS_RUNNING, &[(&self.sql, Type::TEXT)]).await.ok()?;
         Some(!rows.is_empty())

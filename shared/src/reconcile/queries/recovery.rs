@@ -123,11 +123,14 @@ impl Database {
 
     /// [`Self::receive`] for a noted delivery, in little memory. False if it was already stored.
     pub(crate) async fn recover(&self, delivery: &Delivery<'_>, is_to_send: bool) -> Result<bool> {
+        // An event may have failed because it takes longer than GitHub waits.
+        let if_running = Duration::from_secs(30);
         let (mut rest, mut number) = (&*delivery.payload, 0_i32);
         while rest.len() > PART {
             let part;
             (part, rest) = rest.split_at(rest.floor_char_boundary(PART));
-            self.call(
+            self.call_on(
+                CallLimits { if_running, ..CallLimits::USUAL },
                 "select hubgate.store_payload_part($1, $2, $3)",
                 &[(&delivery.guid, Type::TEXT), (&number, Type::INT4), (&part, Type::TEXT)],
             )
@@ -135,12 +138,8 @@ impl Database {
             number += 1;
         }
         let patience = PATIENCE + Duration::from_millis(200) * number.unsigned_abs();
-        // An event may have failed because its effect takes longer than GitHub waits.
-        let terms = CallLimits {
-            if_running: Duration::from_secs(30),
-            is_large: number > 0,
-            ..CallLimits::within(patience).once()
-        };
+        let terms =
+            CallLimits { if_running, is_large: number > 0, ..CallLimits::within(patience).once() };
         let rows = self
             .call_on(
                 terms,
