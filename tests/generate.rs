@@ -46,6 +46,7 @@ async fn check_names_each_stale_file_and_generate_mends_them() {
         ("Cargo.toml", "name = \"health\""),
         ("template.yaml", "ANY /api/auth/logout"),
         (".env.example", "CRON_SECRET="),
+        ("client/package.json", env!("CARGO_PKG_VERSION")),
         ("docs/openapi.json", "getSession"),
         ("public/hubgate.js", "SearchUsers"),
         ("vercel.json", "default-src"),

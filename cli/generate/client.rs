@@ -1,6 +1,6 @@
 //! The JavaScript client's list of operations, and the copy of the client that is served.
 
-use anyhow::Result;
+use anyhow::{Context, Result};
 use project::Signature;
 
 use super::{NOTICE, read};
@@ -12,6 +12,14 @@ pub fn operations(all: &[Signature]) -> String {
          /** The allowed operations, and the names of their variables. */\n{}",
         operations_statement(all)
     )
+}
+
+/// `package.json`, with the crates' version.
+pub fn with_version(old: &str) -> Result<String> {
+    const KEY: &str = "\n  \"version\": \"";
+    let parts = old.split_once(KEY).and_then(|(start, rest)| Some((start, rest.split_once('"')?.1)));
+    let (start, end) = parts.context("it has no version")?;
+    Ok(format!("{start}{KEY}{}\"{end}", env!("CARGO_PKG_VERSION")))
 }
 
 /// One file that needs no other to run.

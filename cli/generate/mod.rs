@@ -35,6 +35,7 @@ pub fn files() -> Result<Vec<File>> {
         update("Cargo.toml", manifest::update)?,
         update("vercel.json", |old| vercel::update(old, &openapi::former_paths()))?,
         update("template.yaml", template::update)?,
+        update("client/package.json", client::with_version)?,
         update("docs/settings.md", |old| settings::update_manual(old, &given))?,
         update("docs/errors.md", errors::update_manual)?,
         (".env.example".into(), settings::example(&given)),
