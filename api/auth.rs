@@ -22,7 +22,8 @@ pub async fn handle(
 ) -> Result<Response> {
     // `doctor` asks this function, since it is the one that admits people.
     if let Some(is_same) = gate.answer(&request) {
-        return Response::json(&json!({ "sameGate": is_same }));
+        let version = env!("CARGO_PKG_VERSION");
+        return Response::json(&json!({ "sameGate": is_same, "version": version }));
     }
     // An install's return. Its code is not tied to this browser by PKCE, so it is dropped.
     if request.query("setup_action").is_some() {

@@ -246,3 +246,22 @@ async fn it_notices_a_front_end_that_swallows_or_redirects_any_one_path() {
         assert_eq!(verdict(route.path, status).await, if is_optional { "warn" } else { "fail" });
     }
 }
+
+#[tokio::test]
+async fn warns_of_a_deployment_of_another_version_which_tells_no_stranger() {
+    let clinic = Clinic::new().await;
+    for (answer, expected) in [
+        (r#"{"sameGate":true,"version":"9.0.0\u001b"}"#, r"is 9.0.0\u{1b}."),
+        (r#"{"sameGate":true}"#, "is older than 0.2.0."),
+        ("", "or has another AUTH_SESSION_SECRET."),
+    ] {
+        let (listener, origin) = server::listen(0).await.unwrap();
+        let other = move |_| async move { ::http::Response::new(Full::<Bytes>::from(answer)) };
+        tokio::spawn(server::serve(listener, other));
+        let (_, lines) = clinic.audit(&origin, Env::new()).await;
+        let line = lines.iter().find(|line| line["check"] == "version").unwrap();
+        assert!(line["status"] == "warn" && line["detail"].as_str().unwrap().ends_with(expected));
+    }
+    let asked = clinic.app.browser().get("/api/auth").header("x-hubgate-gate", "a.b").await;
+    assert!(!format!("{asked:?}").contains(env!("CARGO_PKG_VERSION")));
+}

@@ -17,7 +17,8 @@ pub fn operations(all: &[Signature]) -> String {
 /// `package.json`, with the crates' version.
 pub fn with_version(old: &str) -> Result<String> {
     const KEY: &str = "\n  \"version\": \"";
-    let parts = old.split_once(KEY).and_then(|(start, rest)| Some((start, rest.split_once('"')?.1)));
+    let parts =
+        old.split_once(KEY).and_then(|(start, rest)| Some((start, rest.split_once('"')?.1)));
     let (start, end) = parts.context("it has no version")?;
     Ok(format!("{start}{KEY}{}\"{end}", env!("CARGO_PKG_VERSION")))
 }

@@ -13,7 +13,8 @@ use shared::http::paths;
 use shared::session::{Gate, GateComparison};
 use url::Url;
 
-use super::{Finding, fail, front_end, leaks, not_checked, pass};
+use super::{Finding, fail, front_end, leaks, not_checked, pass, warn};
+use crate::terminal;
 
 /// Each with text that it holds, since some front ends answer 200 to every path.
 const SOURCES: [(&str, &str); 6] = [
@@ -32,6 +33,7 @@ pub struct Findings {
     pub public_url: Finding,
     pub files: Finding,
     pub gate: Finding,
+    pub version: Finding,
     pub paths: Finding,
 }
 
@@ -51,18 +53,20 @@ pub async fn audit(settings: &Settings, url: Option<Url>) -> Result<Findings> {
             public_url: skip(),
             files: skip(),
             gate: skip(),
+            version: skip(),
             paths: skip(),
         });
     };
     let client = shared::tls::http_client(settings)?.timeout(Duration::from_secs(15)).build()?;
     let probe = Probe { settings, client, url };
-    let (health, webhook, debug, public_url, files, gate, paths) = tokio::join!(
+    let (health, webhook, debug, public_url, files, gate, version, paths) = tokio::join!(
         probe.health(),
         probe.webhook(),
         probe.debug(),
         probe.public_url(),
         probe.files(),
         probe.gate(),
+        probe.version(),
         front_end::audit(&probe.client, &probe.url)
     );
     let or_unchecked = |finding: Result<Finding>| {
@@ -77,6 +81,7 @@ pub async fn audit(settings: &Settings, url: Option<Url>) -> Result<Findings> {
         public_url: or_unchecked(public_url),
         files: or_unchecked(files),
         gate: or_unchecked(gate),
+        version: or_unchecked(version),
         paths: or_unchecked(paths),
     })
 }
@@ -171,14 +176,39 @@ impl Probe<'_> {
         })
     }
 
+    /// What the deployment tells only to someone who has its `AUTH_SESSION_SECRET`.
+    async fn ask(&self, comparison: &GateComparison) -> Result<Value> {
+        let ask = self.client.get(self.url.join(paths::AUTH)?);
+        let answer = ask.header(GateComparison::HEADER, comparison.question()).send().await?;
+        Ok(answer.json().await.unwrap_or_default())
+    }
+
+    async fn version(&self) -> Result<Finding> {
+        const OURS: &str = env!("CARGO_PKG_VERSION");
+        let Ok(comparison) = self.settings.load() else {
+            return Ok(not_checked("AUTH_SESSION_SECRET or a list is missing or not valid."));
+        };
+        let answer = self.ask(&comparison).await?;
+        let theirs = match answer["version"].as_str() {
+            Some(OURS) => {
+                return Ok(pass(format!("The deployment is {OURS}, as this command is.")));
+            }
+            Some(other) => terminal::short(other, 40),
+            None if answer["sameGate"].is_boolean() => "older than 0.2.0".into(),
+            None => "older than 0.2.0 or has another AUTH_SESSION_SECRET".into(),
+        };
+        Ok(warn(
+            format!("This command is {OURS}, and the deployment is {theirs}."),
+            "Bring the older one up to date, as docs/upgrading.md describes.",
+        ))
+    }
+
     async fn gate(&self) -> Result<Finding> {
         const STORE: &str = "Store these settings again, remove any SIGN_IN_* that is not among them, and redeploy.";
         let Ok((gate, comparison)) = self.settings.load::<(Gate, GateComparison)>() else {
             return Ok(not_checked("AUTH_SESSION_SECRET or a list is missing or not valid."));
         };
-        let ask = self.client.get(self.url.join(paths::AUTH)?);
-        let answer = ask.header(GateComparison::HEADER, comparison.question()).send().await?;
-        let answer: Value = answer.json().await.unwrap_or_default();
+        let answer = self.ask(&comparison).await?;
         let verify = self.get("/api/auth/verify").await?.status();
         Ok(match (answer["sameGate"].as_bool(), gate.is_on, verify.as_u16()) {
             (Some(false), ..) => fail("The deployment's SIGN_IN_* lists are not these.", STORE),

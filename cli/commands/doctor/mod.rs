@@ -114,6 +114,7 @@ pub async fn run(args: &Args, given: &Settings) -> Result<ExitCode> {
         (None, "allowed_origins", settings::allowed_origins(given)),
         (None, "org_policies", app.policies),
         (None, "paths", live.paths),
+        (None, "version", live.version),
         (None, "health", live.health),
     ]
     .map(|(point, check, finding)| Line { point, check, finding });
