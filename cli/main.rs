@@ -17,6 +17,7 @@ mod routes;
 mod services;
 mod slips;
 mod sources;
+mod stage;
 mod terminal;
 
 use std::path::PathBuf;
@@ -31,6 +32,7 @@ use hubgate_local::{html, postgres, private_files, server};
 use hubgate_stand_in as stand_in;
 use project::Project;
 use shared::github::rights;
+use stage::Stage;
 
 /// The sign-in, install, webhook and GraphQL back end of a GitHub App.
 #[derive(Parser)]
@@ -39,6 +41,10 @@ struct Cli {
     /// Read settings from this file instead of .env. The environment wins over either.
     #[arg(long, global = true, value_name = "FILE")]
     env_file: Option<PathBuf>,
+
+    /// Work on this deployment, whose settings are in .env.NAME [default: $HUBGATE_STAGE]
+    #[arg(long, global = true, value_name = "NAME")]
+    stage: Option<String>,
 
     /// The folder with hubgate.toml [default: this one, or its hubgate/]
     #[arg(long, global = true, value_name = "DIR")]
@@ -89,37 +95,44 @@ enum Command {
 
 #[tokio::main]
 async fn main() -> ExitCode {
-    run(Cli::parse()).await.unwrap_or_else(|error| {
-        eprintln!("error: {error:#}");
+    let cli = Cli::parse();
+    let outcome = match Stage::choose(
+        cli.stage.as_deref(),
+        cli.env_file.as_deref(),
+        cli.project.as_deref(),
+    ) {
+        Ok(stage) => run(cli, &stage).await.map_err(|error| stage.in_advice(&format!("{error:#}"))),
+        Err(error) => Err(error.to_string()),
+    };
+    outcome.unwrap_or_else(|message| {
+        eprintln!("error: {message}");
         ExitCode::FAILURE
     })
 }
 
-async fn run(cli: Cli) -> anyhow::Result<ExitCode> {
-    let file = cli.env_file.as_deref();
-    let settings = |project| env_file::settings(file, project);
+async fn run(cli: Cli, stage: &Stage) -> anyhow::Result<ExitCode> {
+    let settings =
+        |project| stage.ensure_file().and_then(|()| env_file::settings(&stage.file, project));
     let root = || projects::find(cli.project.as_deref());
     let project = || anyhow::Ok(projects::read(root()?.as_deref())?);
     let given = || settings(project()?);
     match cli.command.unwrap_or_else(|| Command::Dev(dev::Args::default())) {
         Command::Dev(args) => dev::run(&args, &given()?).await,
         Command::Init => init::run(cli.project.as_deref()),
-        Command::Setup(args) => {
-            setup::run(args, file.unwrap_or(env_file::DEFAULT.as_ref()), project()?).await
-        }
+        Command::Setup(args) => setup::run(args, stage, project()?).await,
         Command::Migrate(args) => migrate::run(&args, &given()?).await,
         // It reports a bad file among the other problems.
         Command::Check(args) => match projects::read(root()?.as_deref()) {
             Ok(project) => Ok(check::run(&args, &settings(project)?, &[])),
             Err(mistakes) => Ok(check::run(&args, &settings(Project::default())?, &mistakes.0)),
         },
-        Command::Doctor(args) => doctor::run(&args, &given()?).await,
+        Command::Doctor(args) => doctor::run(&args, &given()?, stage).await,
         Command::Query(args) => query::run(&args, &given()?).await,
         Command::Reconcile(args) => reconcile::run(&args, &given()?).await,
         Command::Events(args) => events::run(&args, &given()?).await,
         Command::Tokens(args) => tokens::run(&args, &given()?).await,
         Command::Grants(args) => grants::run(&args, &given()?).await,
-        Command::Env(args) => env::run(&args, &given()?),
+        Command::Env(args) => env::run(&args, &given()?, stage),
         Command::Generate(args) => commands::generate::run(&args, &project()?),
         Command::New(args) => new::run(&args, &project()?),
         Command::Play(args) => play::run(&args, &given()?).await,

@@ -102,6 +102,11 @@ fn embedded(part: Part) -> Files {
     Files::unpack(part, Bytes::from_static(packed)).expect("this build packed it")
 }
 
+/// Where a project's link to Vercel lies. With no project, that is the working folder.
+pub fn folder(project: &Project) -> &Path {
+    project.root.as_deref().unwrap_or(".".as_ref())
+}
+
 /// Settings that have this project, and no value.
 pub fn settings(project: impl Into<Arc<Project>>) -> Settings {
     Source::Read(project.into()).attach(&Settings::default())

@@ -104,6 +104,7 @@ mod settings;
 mod setup;
 mod sign_in;
 mod slow_database;
+mod stages;
 mod stand_in;
 #[allow(dead_code, reason = "other targets use the rest")]
 mod steps;

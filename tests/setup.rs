@@ -12,7 +12,7 @@ pub fn arguments<'a>(github: &'a GitHub, url: &'a str) -> Vec<&'a str> {
 }
 
 /// Presses the two buttons, without a real browser.
-async fn confirm(setup: &Running) {
+pub async fn confirm(setup: &Running) {
     confirm_on(setup, Browser::at(&setup.url)).await;
 }
 

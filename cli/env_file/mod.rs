@@ -26,12 +26,8 @@ pub struct EnvFile {
     statements: Vec<Statement>,
 }
 
-/// The environment over the named file, which must exist, or else over `.env`, which need not.
-pub fn settings(named: Option<&Path>, project: Project) -> Result<Settings> {
-    if let Some(path) = named {
-        ensure!(path.exists(), "{} does not exist", path.display());
-    }
-    let path = named.unwrap_or(DEFAULT.as_ref());
+/// The environment over a file.
+pub fn settings(path: &Path, project: Project) -> Result<Settings> {
     Ok(under_environment(&projects::settings(project).with(EnvFile::read(path)?.values()), path))
 }
 

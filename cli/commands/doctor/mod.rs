@@ -18,6 +18,8 @@ use serde::Serialize;
 use serde_json::json;
 use shared::config::{Settings, parse_origin};
 
+use crate::stage::Stage;
+
 #[derive(clap::Args)]
 pub struct Args {
     /// Also probe the deployment at this URL
@@ -70,7 +72,7 @@ fn not_checked(why: impl Into<String>) -> Finding {
     Finding { status: Status::NotChecked, detail: why.into(), fix: None }
 }
 
-pub async fn run(args: &Args, given: &Settings) -> Result<ExitCode> {
+pub async fn run(args: &Args, given: &Settings, stage: &Stage) -> Result<ExitCode> {
     let url = args.url.as_deref().map(parse_origin).transpose();
     let url = url.map_err(|complaint| anyhow!("--url {complaint}"))?;
     let (app, database, live, entries) = tokio::join!(
@@ -117,7 +119,10 @@ pub async fn run(args: &Args, given: &Settings) -> Result<ExitCode> {
         (None, "version", live.version),
         (None, "health", live.health),
     ]
-    .map(|(point, check, finding)| Line { point, check, finding });
+    .map(|(point, check, Finding { status, detail, fix })| {
+        let (detail, fix) = (stage.in_advice(&detail), fix.map(|fix| stage.in_advice(&fix)));
+        Line { point, check, finding: Finding { status, detail, fix } }
+    });
 
     let count = |status| lines.iter().filter(|line| line.finding.status == status).count();
     let failed = count(Status::Fail);

@@ -1,11 +1,15 @@
+mod link;
 mod vercel;
 
 use std::io::{IsTerminal, stdout};
 use std::process::ExitCode;
 
 use anyhow::{Context, Result, ensure};
+use link::Link;
 use shared::config::Settings;
 
+use crate::env_file::EnvFile;
+use crate::stage::Stage;
 use crate::{aws, functions, local_files, slips};
 
 #[derive(clap::Args)]
@@ -18,18 +22,23 @@ pub struct Args {
     #[arg(long)]
     names: bool,
 
-    /// Store them all in the linked Vercel project, and read their names back
-    #[arg(long, value_name = "ENVIRONMENT", num_args = 0..=1, default_missing_value = "production")]
-    vercel: Option<String>,
+    /// Store them all in the Vercel project, and read their names back [default: production]
+    #[arg(long, value_name = "ENVIRONMENT")]
+    vercel: Option<Option<String>>,
 }
 
-pub fn run(args: &Args, settings: &Settings) -> Result<ExitCode> {
+pub fn run(args: &Args, settings: &Settings, stage: &Stage) -> Result<ExitCode> {
     // On AWS nothing else would catch a bad setting before the functions fail to start.
     functions::load(settings)?;
     slips::ensure_gate_is_whole(settings)?;
     let settings = &local_files::carried(settings)?;
-    if let Some(environment) = &args.vercel {
-        return vercel::store(settings, environment).map(|()| ExitCode::SUCCESS);
+    if let Some(named) = &args.vercel {
+        let link = Link::find(stage, settings, named.is_some())?;
+        let environment = named.as_deref().unwrap_or("production");
+        if environment == "production" {
+            link.ensure_no_other_stage_has_it(stage)?;
+        }
+        return vercel::store(settings, &link, environment).map(|()| ExitCode::SUCCESS);
     }
     if args.names {
         functions::asked(settings)
@@ -43,6 +52,9 @@ pub fn run(args: &Args, settings: &Settings) -> Result<ExitCode> {
         "this writes secrets; pipe it into the command that stores them"
     );
     if let Some(name) = &args.name {
+        // An id that was exported for one stage must not send another's deploy there.
+        let is_of_file = stage.name().is_some() && link::IDS.contains(&&**name);
+        let settings = if is_of_file { &EnvFile::read(&stage.file)?.settings() } else { settings };
         print!("{}", settings.get(name).with_context(|| format!("{name} is not set"))?);
     } else {
         println!("{}", aws::secret(settings)?);

@@ -2,18 +2,19 @@
 
 use std::collections::BTreeSet;
 use std::io::{Write, pipe};
-use std::process::{Command, Stdio};
+use std::process::Stdio;
 
 use anyhow::{Context, Result, ensure};
 use serde::Deserialize;
 use shared::config::Settings;
 
+use super::link::Link;
 use crate::{functions, terminal};
 
 /// Less than a pipe holds. Vercel allows 64 KB for all settings together.
 const LONGEST: usize = 60_000;
 
-pub fn store(settings: &Settings, environment: &str) -> Result<()> {
+pub fn store(settings: &Settings, link: &Link, environment: &str) -> Result<()> {
     let asked = functions::asked(settings);
     let given = || asked.keys().filter_map(|name| Some((name, settings.get(name)?)));
     for (name, value) in given() {
@@ -22,17 +23,18 @@ pub fn store(settings: &Settings, environment: &str) -> Result<()> {
     for (name, value) in given() {
         eprintln!("Storing {name}");
         let arguments = ["add", name, environment, "--force", "--yes"];
-        vercel_env(&arguments, Some(value)).with_context(|| format!("{name} was not stored"))?;
+        vercel_env(link, &arguments, Some(value))
+            .with_context(|| format!("{name} was not stored"))?;
     }
 
-    let stored = names(environment)?;
+    let stored = names(link, environment)?;
     let lost: Vec<_> =
         given().map(|(name, _)| &**name).filter(|name| !stored.contains(*name)).collect();
     ensure!(lost.is_empty(), "Vercel does not list {}; run this again", lost.join(", "));
     println!("Vercel lists all {} settings for {environment}.", given().count());
 
     let others = asked.keys().filter(|name| stored.contains(*name) && settings.get(name).is_none());
-    let removal = |name| format!("`vercel env rm {name} {environment}`");
+    let removal = |name| format!("`{}`", link.printed(&format!("env rm {name} {environment}")));
     let (of_gate, others): (Vec<_>, Vec<_>) = others.partition(|name| name.starts_with("SIGN_IN_"));
     for name in others {
         eprintln!("note: {name} is set only on Vercel; {} removes it", removal(name));
@@ -45,7 +47,7 @@ pub fn store(settings: &Settings, environment: &str) -> Result<()> {
     Ok(())
 }
 
-fn names(environment: &str) -> Result<BTreeSet<String>> {
+fn names(link: &Link, environment: &str) -> Result<BTreeSet<String>> {
     #[derive(Deserialize)]
     struct Listing {
         envs: Vec<Variable>,
@@ -54,7 +56,7 @@ fn names(environment: &str) -> Result<BTreeSet<String>> {
     struct Variable {
         key: String,
     }
-    let output = vercel_env(&["list", environment, "--format", "json"], None);
+    let output = vercel_env(link, &["list", environment, "--format", "json"], None);
     let output = output.context("the settings' names could not be read back")?;
     // The parser's own error could quote a value.
     let listing: Option<Listing> = serde_json::from_slice(&output).ok();
@@ -62,13 +64,13 @@ fn names(environment: &str) -> Result<BTreeSet<String>> {
     Ok(listing.envs.into_iter().map(|variable| variable.key).collect())
 }
 
-fn vercel_env(arguments: &[&str], secret: Option<&str>) -> Result<Vec<u8>> {
+fn vercel_env(link: &Link, arguments: &[&str], secret: Option<&str>) -> Result<Vec<u8>> {
     // It waits only 500 ms for its input, so the pipe is full before it starts. An argument would
     // show the secret to every process.
     let (input, mut writer) = pipe()?;
     writer.write_all(secret.unwrap_or_default().as_bytes())?;
     drop(writer);
-    let mut command = Command::new("vercel");
+    let mut command = link.command();
     command.arg("env").args(arguments).arg("--non-interactive").stdin(Stdio::from(input));
     let output = command
         .output()

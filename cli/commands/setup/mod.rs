@@ -1,6 +1,7 @@
 //! `hubgate setup`: from nothing to a GitHub App and a complete `.env`.
 
 mod manifest;
+mod next_steps;
 mod progress;
 mod questions;
 mod scope;
@@ -20,6 +21,7 @@ use shared::github::App;
 use time::OffsetDateTime;
 
 use crate::env_file::{self, EnvFile};
+use crate::stage::Stage;
 use crate::{private_files, projects, server, services};
 
 const APP_SETTINGS: [&str; 4] =
@@ -68,14 +70,16 @@ pub struct Args {
     no_open: bool,
 }
 
-pub async fn run(args: Args, path: &Path, project: Project) -> Result<ExitCode> {
+pub async fn run(args: Args, stage: &Stage, project: Project) -> Result<ExitCode> {
+    let path = &stage.file;
     let scope = Scope::new(&args.permissions, &args.events, &project.services)?;
     let file = EnvFile::read(path)?;
     private_files::check_writable(path)?;
     let saved = projects::settings(project).with(file.values());
     let services = services::of(&saved);
     let settings = env_file::under_environment(&saved, path);
-    let unfinished = Progress::load()?;
+    let progress_file = progress::path_for(stage)?;
+    let unfinished = Progress::load(&progress_file)?;
 
     if unfinished.is_none() && !args.replace && APP_SETTINGS.iter().any(|n| saved.get(n).is_some())
     {
@@ -85,7 +89,10 @@ pub async fn run(args: Args, path: &Path, project: Project) -> Result<ExitCode> 
                 "Its permissions and events are unchanged; only its page on GitHub sets them."
             );
         }
-        save(path, Values::new(), false, services)?;
+        let written = save(path, Values::new(), false, services)?;
+        if let Ok(site) = settings.load() {
+            next_steps::print(stage, projects::of(&settings), &site, has_database(&written));
+        }
         return Ok(ExitCode::SUCCESS);
     }
 
@@ -102,7 +109,7 @@ pub async fn run(args: Args, path: &Path, project: Project) -> Result<ExitCode> 
                 () = server::interruption()? => bail!("interrupted; nothing was written"),
                 code = manifest::have_user_create_app(&plan, &settings, !args.no_open) => code?,
             };
-            Progress::begin(plan, code, args.replace)
+            Progress::begin(progress_file, plan, code, args.replace)
         }
     };
 
@@ -122,9 +129,13 @@ pub async fn run(args: Args, path: &Path, project: Project) -> Result<ExitCode> 
         let told = settings.load::<App>()?.set_hook_secret(&secret).await;
         told.context("the app is saved, but GitHub lacks its webhook secret; run setup again")?;
     }
-    Progress::finish()?;
-    print_next_steps(path, &site, written.get("DATABASE_URL").is_some());
+    progress.finish()?;
+    next_steps::print(stage, projects::of(&settings), &site, has_database(&written));
     Ok(ExitCode::SUCCESS)
+}
+
+fn has_database(written: &Settings) -> bool {
+    written.get("DATABASE_URL").is_some()
 }
 
 /// Adds `values`, and any secret that is missing. Only with `replace` does a value change.
@@ -160,44 +171,4 @@ fn save(path: &Path, mut values: Values, replace: bool, services: &Services) -> 
     private_files::write(path, &text)?;
     println!("Wrote {} settings to {}.", values.len(), path.display());
     Ok(EnvFile::parse(text.as_bytes())?.settings())
-}
-
-fn print_next_steps(path: &Path, site: &Site, has_database: bool) {
-    let is_default = path == Path::new(env_file::DEFAULT);
-    let hubgate = if is_default {
-        "hubgate".into()
-    } else {
-        format!("hubgate --env-file {}", path.display())
-    };
-    let url = site.url("/");
-    if is_loopback(&url) {
-        let port = url.port_or_known_default().unwrap_or_default();
-        println!(
-            "\nGitHub cannot reach this machine, so the app's webhook is off. Next:\n  \
-             {hubgate} dev --port {port}\n\n\
-             A deployment needs an app of its own, made with its public URL."
-        );
-    }
-    if !has_database {
-        println!("\nTo deploy, first add DATABASE_URL to {} (docs/database.md).", path.display());
-    }
-    println!(
-        r#"
-Set OWNER_URL to the URL of the database's owner, which no deployed function needs. Then migrate:
-  DATABASE_URL="$OWNER_URL" {hubgate} migrate
-
-On Vercel, in the project that has this URL (docs/deploy-vercel.md):
-  {hubgate} env --vercel
-  vercel deploy --prod
-If Git is connected there, a push deploys too, so always migrate before you push.
-
-On AWS (docs/deploy-aws.md):
-  aws secretsmanager describe-secret --secret-id hubgate || aws secretsmanager create-secret --name hubgate
-  version=$({hubgate} env | aws secretsmanager put-secret-value --secret-id hubgate --secret-string file:///dev/stdin --query VersionId --output text) &&
-    sam build && sam deploy --parameter-overrides SettingsVersion="$version"
-
-Then:
-  {hubgate} doctor --url {}"#,
-        site.origin()
-    );
 }

@@ -2,21 +2,25 @@
 
 use std::fs;
 use std::io::ErrorKind;
-use std::path::PathBuf;
+use std::path::{self, Path, PathBuf};
 use std::time::Duration;
 
 use anyhow::{Context, Error, Result, bail};
 use http::StatusCode;
 use serde::{Deserialize, Serialize};
+use sha2::{Digest, Sha256};
 use shared::config::Settings;
 use shared::github::Hosts;
 
 use super::questions::Plan;
 use super::{Values, WEBHOOK_SECRET};
+use crate::stage::Stage;
 use crate::{env_file, private_files};
 
 #[derive(Deserialize, Serialize)]
 pub struct Progress {
+    #[serde(skip)]
+    path: PathBuf,
     pub replace: bool,
     /// Until it is traded for the credentials, which then join `values`.
     code: Option<String>,
@@ -35,26 +39,31 @@ struct Issued {
     owner: serde_json::Value,
 }
 
-fn path() -> Result<PathBuf> {
-    Ok(private_files::folder()?.join("setup.json"))
+/// Each file of settings has its own, so that one stage's app never lands in another's file.
+pub fn path_for(stage: &Stage) -> Result<PathBuf> {
+    let file = path::absolute(&stage.file)?;
+    let file = file.strip_prefix(std::env::current_dir()?).unwrap_or(&file);
+    let hash = hex::encode(&Sha256::digest(file.as_os_str().as_encoded_bytes())[..8]);
+    let name = if stage.is_usual() { "setup.json".into() } else { format!("setup-{hash}.json") };
+    Ok(private_files::folder()?.join(name))
 }
 
 impl Progress {
-    pub fn begin(plan: Plan, code: String, replace: bool) -> Self {
-        Self { replace, code: Some(code), values: plan.values }
+    pub fn begin(path: PathBuf, plan: Plan, code: String, replace: bool) -> Self {
+        Self { path, replace, code: Some(code), values: plan.values }
     }
 
-    pub fn load() -> Result<Option<Self>> {
-        let path = path()?;
-        match fs::read(&path) {
-            Err(error) if error.kind() == ErrorKind::NotFound => Ok(None),
+    pub fn load(path: &Path) -> Result<Option<Self>> {
+        let saved: Self = match fs::read(path) {
+            Err(error) if error.kind() == ErrorKind::NotFound => return Ok(None),
             json => serde_json::from_slice(&json?)
-                .with_context(|| format!("cannot read {}", path.display())),
-        }
+                .with_context(|| format!("cannot read {}", path.display()))?,
+        };
+        Ok(Some(Self { path: path.into(), ..saved }))
     }
 
-    pub fn finish() -> Result<()> {
-        match fs::remove_file(path()?) {
+    pub fn finish(&self) -> Result<()> {
+        match fs::remove_file(&self.path) {
             Err(error) if error.kind() != ErrorKind::NotFound => Err(error.into()),
             _ => Ok(()),
         }
@@ -65,7 +74,12 @@ impl Progress {
         if let Some(code) = &self.code {
             // If a save fails, `.env` may still be written, and `rescue` is there if it is not.
             self.save().ok();
-            let values = convert(code, &settings.with(&self.values)).await?;
+            let Some(values) = convert(code, &settings.with(&self.values)).await? else {
+                self.finish()?;
+                bail!(
+                    "GitHub's code is used or expired; delete the app in GitHub's settings, and run setup again"
+                );
+            };
             self.values.extend(values);
             self.code = None;
             self.save().ok();
@@ -86,11 +100,12 @@ impl Progress {
     }
 
     fn save(&self) -> Result<()> {
-        private_files::write(&path()?, serde_json::to_vec(self)?)
+        private_files::write(&self.path, serde_json::to_vec(self)?)
     }
 }
 
-async fn convert(code: &str, settings: &Settings) -> Result<Values> {
+/// `None` if the code is used or expired.
+async fn convert(code: &str, settings: &Settings) -> Result<Option<Values>> {
     const RETRY: &str = "GitHub did not hand over the credentials; run setup again within the hour";
     let hosts: Hosts = settings.load()?;
     let url = hosts.api(&format!("/app-manifests/{code}/conversions"));
@@ -98,10 +113,7 @@ async fn convert(code: &str, settings: &Settings) -> Result<Values> {
     let request = client.post(url).header("accept", "application/vnd.github+json").body("");
     let response = request.send().await.map_err(reqwest::Error::without_url).context(RETRY)?;
     if response.status() == StatusCode::NOT_FOUND {
-        Progress::finish()?;
-        bail!(
-            "GitHub's code is used or expired; delete the app in GitHub's settings, and run setup again"
-        );
+        return Ok(None);
     }
     let issued = async { response.error_for_status()?.json::<Issued>().await };
     let issued = issued.await.map_err(reqwest::Error::without_url).context(RETRY)?;
@@ -121,5 +133,5 @@ async fn convert(code: &str, settings: &Settings) -> Result<Values> {
         ("GITHUB_PRIVATE_KEY", issued.pem),
     ];
     let secret = issued.webhook_secret.map(|secret| (WEBHOOK_SECRET, secret));
-    Ok(values.into_iter().chain(secret).map(|(name, value)| (name.into(), value)).collect())
+    Ok(Some(values.into_iter().chain(secret).map(|(name, value)| (name.into(), value)).collect()))
 }

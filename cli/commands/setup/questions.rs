@@ -49,7 +49,7 @@ pub fn ask(args: &Args, scope: Scope, settings: &Settings, saved: &Settings) -> 
         let same = old.filter(|old| parse_origin(old).as_ref() == Ok(&url));
         ensure!(
             old == same || args.replace,
-            "the file has another {name}; add --replace to change it, or use another --env-file"
+            "the file has another {name}; add --replace to change it, or use another --stage"
         );
         values.insert(name.into(), same.map_or(origin, String::from));
     }
