@@ -3,6 +3,7 @@
 #[path = "cli/sources.rs"]
 mod sources;
 
+use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 use std::{env, fs};
 
@@ -27,9 +28,11 @@ fn main() {
     let routes = fs::read_to_string("cli/routes.rs").unwrap_or_default();
     let named = routes.split("lacks = \"").skip(1).filter_map(|rest| rest.split('"').next());
     println!("cargo::rustc-check-cfg=cfg(lacks, values(any()))");
-    for file in named.filter(|file| !root.join(file).exists()) {
+    let (there, gone): (BTreeSet<_>, _) = named.partition(|file| root.join(file).exists());
+    for file in gone {
         println!("cargo::rustc-cfg=lacks={file:?}");
     }
+    println!("cargo::rustc-env=HUBGATE_ROUTES={}", Vec::from_iter(there).join(","));
 }
 
 fn pack(project: &Project) {

@@ -3,8 +3,9 @@
 use anyhow::{Result, ensure};
 use serde_json::{Map, Value, json};
 use shared::config::{PACKED, Settings};
+use shared::unstable::{PACKED_FOLDER, PROJECT_FILES};
 
-use crate::{functions, services};
+use crate::{functions, projects, services, sources};
 
 /// For all of a Lambda function's environment, measured as JSON.
 const LAMBDA_LIMIT: usize = 4096;
@@ -18,9 +19,15 @@ pub fn secret(settings: &Settings) -> Result<Value> {
         .filter(|name| settings.get(name).is_some() || !services::is_rare(settings, name));
     let each = names.map(|name| (name.clone(), settings.get(&name).unwrap_or(" ").into()));
     let mut secret: Map<_, _> = each.collect();
+    let is_prebuilt = !sources::is_checkout(projects::folder(projects::of(settings)));
+    let routes = functions::by_binary();
     for (function, names) in functions::settings_read(settings) {
         let packed = settings.pack(&names);
-        let size = json!({ PACKED: packed }).to_string().len();
+        let mut variables = json!({ PACKED: packed });
+        if is_prebuilt && !functions::parts_read(&routes[&function]).is_empty() {
+            variables[PROJECT_FILES] = PACKED_FOLDER.into();
+        }
+        let size = variables.to_string().len();
         ensure!(size <= LAMBDA_LIMIT, too_large(&function, size, &Settings::unpack(&packed)));
         secret.insert(function, packed.into());
     }

@@ -4,9 +4,10 @@
 use std::collections::BTreeMap;
 use std::sync::LazyLock;
 
-use project::Project;
+use project::{Part, Project};
 use shared::config::{Asked, Problems, Settings};
 use shared::http::{Docs, Endpoint, Function, Route};
+use shared::unstable::Source;
 
 use super::local_files::CERT_FILE;
 use super::{projects, routes};
@@ -58,6 +59,15 @@ pub fn settings_read(settings: &Settings) -> impl Iterator<Item = (String, Vec<S
         let load = |settings: &Settings| Function::load(settings, &endpoints);
         (binary, settings.read_by(load).into_keys().collect())
     })
+}
+
+/// The parts of a project that a function's routes read. They complain of each where there is none.
+pub fn parts_read(entries: &[&Entry]) -> Vec<Part> {
+    let endpoints: Vec<_> = entries.iter().map(|entry| entry.endpoint).collect();
+    let nowhere = Source::Packed("/dev/null".into()).attach(&Settings::default());
+    let problems = Function::load(&nowhere, &endpoints).err().unwrap_or_default();
+    let is_missed = |part: &Part| problems.iter().any(|(name, _)| name == part.packed_name());
+    Part::ALL.into_iter().filter(is_missed).collect()
 }
 
 /// The binaries that a platform must allow 60 s: those with a cron, and those that can refresh a token.

@@ -9,6 +9,7 @@ mod functions;
 mod generate;
 mod local_files;
 mod migrations;
+mod npm;
 mod operations;
 mod pages;
 mod projects;
@@ -25,8 +26,8 @@ use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
 use commands::{
-    check, dev, doctor, env, events, grants, init, migrate, new, play, query, reconcile, setup,
-    tokens,
+    build, check, dev, doctor, env, events, grants, init, migrate, new, play, query, reconcile,
+    setup, tokens,
 };
 use hubgate_local::{html, postgres, private_files, server};
 use hubgate_stand_in as stand_in;
@@ -82,6 +83,8 @@ enum Command {
     Grants(grants::Args),
     /// Pipe the settings into a platform's secret store
     Env(env::Args),
+    /// Put the prebuilt functions and your project together, for Vercel or AWS
+    Build(build::Args),
     /// Write the files that follow from the routes, settings and operations
     Generate(commands::generate::Args),
     /// Make a function, an operation, a migration or a named service of your own
@@ -133,6 +136,7 @@ async fn run(cli: Cli, stage: &Stage) -> anyhow::Result<ExitCode> {
         Command::Tokens(args) => tokens::run(&args, &given()?).await,
         Command::Grants(args) => grants::run(&args, &given()?).await,
         Command::Env(args) => env::run(&args, &given()?, stage),
+        Command::Build(args) => build::run(&args, project()?, stage),
         Command::Generate(args) => commands::generate::run(&args, &project()?),
         Command::New(args) => new::run(&args, &project()?),
         Command::Play(args) => play::run(&args, &given()?).await,

@@ -5,9 +5,9 @@ use std::sync::Arc;
 
 use anyhow::{Result, ensure};
 use bytes::Bytes;
-use policy::Services;
-use project::{CONFIG_FILE, Files, Folder, Mistake, Mistakes, Part, Project};
+use project::{CONFIG_FILE, Files, Folder, Mistake, Mistakes, Part, Project, Schedule};
 use shared::config::Settings;
+use shared::http::Route;
 use shared::unstable::Source;
 
 use super::sources::is_checkout;
@@ -68,8 +68,7 @@ pub fn complete(mut project: Project) -> Result<Project, Mistakes> {
 fn unknown_crons(project: &Project) -> impl Iterator<Item = Mistake> {
     let crons = routes::ALL.iter().map(|(_, endpoint, _)| endpoint.0);
     let crons = crons.filter(|route| route.minutes().is_some());
-    let name = |path: &'static str| path.trim_start_matches("/api/").trim_start_matches("cron/");
-    let names: Vec<_> = crons.map(|route| name(route.path)).collect();
+    let names: Vec<_> = crons.map(|route| cron_name(&route)).collect();
     project.config.schedules.iter().filter_map(move |schedule| {
         let (cron, known) = (schedule.cron.escape_debug(), names.join(", "));
         let what = format!("{cron} is no cron; there are {known}");
@@ -77,18 +76,26 @@ fn unknown_crons(project: &Project) -> impl Iterator<Item = Mistake> {
     })
 }
 
-fn compiled_in() -> Result<Project, Mistakes> {
-    let mut project =
-        Project::parse(Files(Part::ALL.into_iter().flat_map(|part| embedded(part).0).collect()))?;
-    let here = services_here()?;
-    if !here.0.is_empty() {
-        project.services = here;
-    }
-    Ok(project)
+fn cron_name(cron: &Route) -> &'static str {
+    cron.path.trim_start_matches("/api/").trim_start_matches("cron/")
 }
 
-fn services_here() -> Result<Services, Mistakes> {
-    Ok(Project::listed(&Folder::list_part(".".as_ref(), Part::Services))?.services)
+/// What `hubgate.toml` says of a cron.
+pub fn schedule<'a>(project: &'a Project, cron: &Route) -> Option<&'a Schedule> {
+    project.config.schedules.iter().find(|schedule| schedule.cron == cron_name(cron))
+}
+
+fn compiled_in() -> Result<Project, Mistakes> {
+    let here = services_here()?;
+    let files_of = |part| match part {
+        Part::Services if !here.0.is_empty() => here.clone(),
+        _ => embedded(part),
+    };
+    Project::parse(Files(Part::ALL.into_iter().flat_map(|part| files_of(part).0).collect()))
+}
+
+fn services_here() -> Result<Files, Mistakes> {
+    Ok(Project::listed(&Folder::list_part(".".as_ref(), Part::Services))?.files)
 }
 
 /// What `build.rs` has packed.

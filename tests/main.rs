@@ -30,6 +30,7 @@ mod access;
 mod bots;
 mod bounds;
 mod browser;
+mod build;
 mod busy_database;
 mod by_name;
 mod ceiling;

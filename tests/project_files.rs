@@ -242,10 +242,13 @@ async fn init_has_git_ignore_the_secrets_and_overwrites_nothing() {
     );
     assert_eq!(folder.read(".gitignore"), ignored);
 
-    let script = "git init -q; git check-ignore dist .env .env.staging .env.example .hubgate/dev.env hubgate/hubgate.toml";
+    let script = "git init -q; git check-ignore dist .env .env.staging .env.example .hubgate/dev.env hubgate/hubgate.toml hubgate/.vercel/output";
     let mut git = Command::new("sh");
     let output = Output::of(git.args(["-ec", script]).current_dir(folder.path(""))).await;
-    assert_eq!(output.stdout, "dist\n.env\n.env.staging\n.hubgate/dev.env\n");
+    assert_eq!(
+        output.stdout,
+        "dist\n.env\n.env.staging\n.hubgate/dev.env\nhubgate/.vercel/output\n"
+    );
 
     folder.write("taken", "");
     folder

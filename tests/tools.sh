@@ -11,6 +11,7 @@ has pgbouncer || [ -x /usr/sbin/pgbouncer ] || missing="$missing pgbouncer"
 [ -n "${CHROMIUM:-}" ] || has chromium || has google-chrome || has chromium-browser ||
   missing="$missing chromium"
 has nginx || [ -x /usr/sbin/nginx ] || missing="$missing nginx-light"
+has unzip || missing="$missing unzip"
 has openssl || missing="$missing openssl"
 python3 -c 'import ensurepip' 2>/dev/null || missing="$missing python3-venv"
 if [ -n "$missing" ]; then

@@ -17,6 +17,10 @@ pub struct Args {
     deployed: bool,
 }
 
+impl Args {
+    pub const DEPLOYED: Self = Self { json: false, deployed: true };
+}
+
 /// Loads every function as it would load itself, so the two cannot disagree.
 pub fn run(args: &Args, settings: &Settings, mistakes: &[Mistake]) -> ExitCode {
     let of_files = args.deployed.then(|| local_files::problems_in_build(settings));

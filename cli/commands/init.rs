@@ -10,9 +10,13 @@ use crate::projects;
 
 const IGNORE_FILE: &str = ".gitignore";
 
-/// Each pattern for what holds secrets, and the lines that add it.
-const IGNORED: [(&str, &str); 3] =
-    [(".hubgate", ".hubgate/\n"), (".env", ".env\n"), (".env.*", ".env.*\n!.env.example\n")];
+/// Each pattern for what holds secrets or is built, and the lines that add it.
+const IGNORED: [(&str, &str); 4] = [
+    (".hubgate", ".hubgate/\n"),
+    (".vercel", ".vercel/\n"),
+    (".env", ".env\n"),
+    (".env.*", ".env.*\n!.env.example\n"),
+];
 
 pub fn run(named: Option<&Path>) -> Result<ExitCode> {
     let usual = if projects::is_project(".".as_ref()) { "." } else { projects::FOLDER };
@@ -25,7 +29,7 @@ pub fn run(named: Option<&Path>) -> Result<ExitCode> {
         println!("Made {}", config.display());
     }
     if ignore().with_context(|| format!("cannot add to {IGNORE_FILE}"))? {
-        println!("Added .hubgate/ and the settings' files to {IGNORE_FILE}");
+        println!("Added .hubgate/, .vercel/ and the settings' files to {IGNORE_FILE}");
     }
     let flag = named.map(|root| format!(" --project {}", root.display())).unwrap_or_default();
     println!("Next, run `hubgate dev{flag}`.");

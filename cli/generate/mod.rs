@@ -9,8 +9,8 @@ mod openapi;
 pub mod paths;
 pub mod routes;
 mod settings;
-mod template;
-mod vercel;
+pub mod template;
+pub mod vercel;
 
 use std::fs;
 

@@ -3,27 +3,64 @@
 //! A user may change a schedule, raise a timeout, or add properties and variables to a function.
 //! Those are found by their indentation, as no YAML library keeps comments and tags as they were.
 
-use anyhow::Result;
+use anyhow::{Result, ensure};
+use project::Project;
 use shared::config::PACKED;
 use shared::http::Route;
+use shared::unstable::{PACKED_FOLDER, PROJECT_FILES};
 
 use super::{Region, pascal_case};
-use crate::functions::{self, NEED_A_MINUTE};
+use crate::functions::{self, Entry, NEED_A_MINUTE};
+use crate::projects;
+
+/// Where the functions' code comes from, and with it the user's choices.
+#[derive(Clone, Copy)]
+enum Code<'a> {
+    /// `sam build` compiles it. These are the functions as the template has had them.
+    Source(Block<'a>),
+    /// `hubgate build` zips it, with this project's files.
+    Zips(&'a Project),
+}
 
 pub fn update(old: &str) -> Result<String> {
     let region = Region::of(old)?;
-    let mut text = String::new();
-    for (binary, entries) in functions::by_binary() {
-        let routes: Vec<_> = entries.iter().map(|entry| entry.route()).collect();
-        let id = pascal_case(&binary);
-        text += &function(&id, &binary, &routes, Block(region.inside).at(&id).at("Properties"));
-        text += &http(&id, &routes);
-    }
-    Ok(region.with(&(text + "\n")))
+    Ok(region.with(&resources(Code::Source(Block(region.inside)))))
 }
 
-fn function(id: &str, binary: &str, routes: &[Route], old: Block<'_>) -> String {
-    let crons: Vec<_> = routes.iter().filter(|route| route.minutes().is_some()).collect();
+/// The template of `hubgate build aws`. Its parameters, API and outputs are those of `template.yaml`.
+pub fn for_zips(project: &Project, secret: &str) -> Result<String> {
+    let source = include_str!("../../template.yaml").replace("\r\n", "\n");
+    let Region { before, after, .. } = Region::of(&source)?;
+    ensure!(before.contains("[x86_64]"), "the functions are for x86_64, and template.yaml is not");
+    let is_kept = |line: &&str| !line.contains("`hubgate generate`") && line.trim() != "CodeUri: .";
+    let [before, after] =
+        [before, after].map(|text| String::from_iter(text.split_inclusive('\n').filter(is_kept)));
+    let before = before.replacen("Default: hubgate\n", &format!("Default: {secret}\n"), 1);
+    Ok([before.trim_end(), "\n", resources(Code::Zips(project)).trim_end(), "\n", &after].concat())
+}
+
+fn resources(code: Code<'_>) -> String {
+    let mut text = String::new();
+    for (binary, entries) in functions::by_binary() {
+        let id = pascal_case(&binary);
+        text += &function(&id, &binary, &entries, code);
+        text += &http(&id, &Vec::from_iter(entries.iter().map(|entry| entry.route())));
+    }
+    text + "\n"
+}
+
+fn function(id: &str, binary: &str, entries: &[&Entry], code: Code<'_>) -> String {
+    let (old, opening) = match code {
+        Code::Source(all) => (
+            all.at(id).at("Properties"),
+            format!(
+                "    Metadata:\n      BuildMethod: rust-cargolambda\n      \
+                 BuildProperties: {{ Binary: {binary} }}\n    Properties:\n"
+            ),
+        ),
+        Code::Zips(_) => (Block(""), format!("    Properties:\n      CodeUri: {binary}.zip\n")),
+    };
+    let crons = entries.iter().map(|entry| entry.route()).filter(|route| route.minutes().is_some());
     let is_too_short = |seconds: &str| seconds.parse().is_ok_and(|seconds: u32| seconds < 60);
     let needs_a_minute = NEED_A_MINUTE.iter().any(|listed| listed == binary);
     let timeout = match old.value("Timeout") {
@@ -31,28 +68,27 @@ fn function(id: &str, binary: &str, routes: &[Route], old: Block<'_>) -> String 
         chosen => chosen,
     };
     let timeout = timeout.map(|seconds| format!("      Timeout: {seconds}\n")).unwrap_or_default();
-    let schedules: String = crons.iter().map(|cron| schedule(cron, old.at("Events"))).collect();
+    let schedules: String = crons.map(|cron| schedule(&cron, old.at("Events"), code)).collect();
     let events = schedules + &old.at("Events").others(|text| !text.contains("\"route\":"));
     let events = if events.is_empty() { events } else { format!("      Events:\n{events}") };
-    let variables = old.at("Environment").at("Variables").others(|text| key_of(text) != PACKED);
+    let mut variables = old.at("Environment").at("Variables").others(|text| key_of(text) != PACKED);
+    if matches!(code, Code::Zips(_)) && !functions::parts_read(entries).is_empty() {
+        variables += &format!("          {PROJECT_FILES}: {PACKED_FOLDER}\n");
+    }
     let rest = old.others(|text| !["Timeout", "Events", "Environment"].contains(&key_of(text)));
     format!(
         r#"
   {id}:
     Type: AWS::Serverless::Function
     Condition: HasSettings
-    Metadata:
-      BuildMethod: rust-cargolambda
-      BuildProperties: {{ Binary: {binary} }}
-    Properties:
-{rest}{timeout}{events}      Environment:
+{opening}{rest}{timeout}{events}      Environment:
         Variables:
           {PACKED}: !Sub "{{{{resolve:secretsmanager:${{SettingsSecret}}:SecretString:{binary}::${{SettingsVersion}}}}}}"
 {variables}"#
     )
 }
 
-fn schedule(cron: &Route, events: Block<'_>) -> String {
+fn schedule(cron: &Route, events: Block<'_>, code: Code<'_>) -> String {
     let (path, name) = (cron.path, id_of(cron));
     let old = events.at(&name).at("Properties");
     let usual = match cron.minutes().unwrap_or(60) {
@@ -60,7 +96,11 @@ fn schedule(cron: &Route, events: Block<'_>) -> String {
         60 => "rate(1 hour)".into(),
         minutes => format!("rate({minutes} minutes)"),
     };
-    let rate = old.value("Schedule").unwrap_or(&usual);
+    let chosen = match code {
+        Code::Source(_) => old.value("Schedule"),
+        Code::Zips(project) => projects::schedule(project, cron).and_then(|own| own.aws.as_deref()),
+    };
+    let rate = chosen.unwrap_or(&usual);
     let rest = old.others(|text| !["Schedule", "Input"].contains(&key_of(text)));
     format!(
         r#"        {name}:

@@ -8,6 +8,17 @@ use shared::http::{CONTENT_SECURITY_POLICY, Route};
 
 use crate::functions::{self, ALL, Entry, NEED_A_MINUTE};
 
+/// The `source` of the headers that every page gets.
+pub const PAGES: &str = "/((?!api/).*)";
+
+/// The free plan refuses to deploy with more than one run a day.
+pub const DAILY: &str = "7 5 * * *";
+
+/// A function's `maxDuration`. It is beyond a request's own 28 s, for work that follows the answer.
+pub fn seconds_for(binary: &str) -> u64 {
+    if NEED_A_MINUTE.iter().any(|listed| listed == binary) { 60 } else { 45 }
+}
+
 /// `former` has the paths that were routes before, whose entries go with them.
 pub fn update(old: &str, former: &[String]) -> Result<String> {
     let mut config: Map<String, Value> = serde_json::from_str(old)?;
@@ -25,8 +36,7 @@ pub fn update(old: &str, former: &[String]) -> Result<String> {
     crons.retain(|cron| is_users(&cron["path"]) || ours(&cron["path"]));
     for route in routes.iter().filter(is_cron) {
         if !crons.iter().any(|cron| cron["path"] == route.path) {
-            // The free plan refuses to deploy with more than one run a day.
-            crons.push(json!({ "path": route.path, "schedule": "7 5 * * *" }));
+            crons.push(json!({ "path": route.path, "schedule": DAILY }));
         }
     }
 
@@ -35,8 +45,7 @@ pub fn update(old: &str, former: &[String]) -> Result<String> {
     let joined = routes.iter().filter_map(|route| Some((route.path, route.destination()?)));
     rewrites.splice(..0, joined.map(|(path, to)| json!({ "source": path, "destination": to })));
 
-    let for_pages =
-        list(&mut config, "headers")?.iter_mut().find(|h| h["source"] == "/((?!api/).*)");
+    let for_pages = list(&mut config, "headers")?.iter_mut().find(|h| h["source"] == PAGES);
     let headers = for_pages.and_then(|entry| entry["headers"].as_array_mut()).into_iter().flatten();
     for policy in headers.filter(|header| header["key"] == "Content-Security-Policy") {
         policy["value"] = CONTENT_SECURITY_POLICY.into();
@@ -51,8 +60,7 @@ fn set_durations(entries: &mut Map<String, Value>) -> Result<()> {
     entries
         .retain(|file, _| !file.ends_with(".rs") || file.contains('*') || Path::new(file).exists());
     for (binary, routes) in functions::by_binary() {
-        // Beyond a request's own 28 s, for work that follows the answer.
-        let needed = if NEED_A_MINUTE.contains(&binary) { 60 } else { 45 };
+        let needed = seconds_for(&binary);
         let entry = entries.entry(routes[0].file).or_insert(json!({})).as_object_mut();
         let entry = entry.with_context(|| format!("`{}` is no object", routes[0].file))?;
         let seconds = entry.entry("maxDuration").or_insert(needed.into());

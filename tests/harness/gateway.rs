@@ -89,6 +89,8 @@ pub struct Gateway {
     files: Mutex<Env>,
     /// A folder of other binaries than those under test.
     release: Mutex<Option<PathBuf>>,
+    /// What `hubgate build` wrote: each binary, and the variables that it is given.
+    built: Mutex<HashMap<String, (PathBuf, Env)>>,
     instances: tokio::sync::Mutex<HashMap<(String, usize), Arc<Instance>>>,
     /// Those of an earlier deploy, which get no more requests.
     retired: Mutex<Vec<Arc<Instance>>>,
@@ -100,7 +102,7 @@ impl Gateway {
     pub async fn start(host: Host, processes: usize) -> Arc<Self> {
         let (listener, origin) = server::listen(0).await.unwrap();
         let log = if host == Host::InProcess { in_process::log() } else { Log::default() };
-        let (loaded, env, files, release, instances, retired, turn) = Default::default();
+        let (loaded, env, files, release, built, instances, retired, turn) = Default::default();
         let client = client::http();
         let gateway = Arc::new(Self {
             origin,
@@ -113,6 +115,7 @@ impl Gateway {
             env,
             files,
             release,
+            built,
             instances,
             retired,
             turn,
@@ -139,6 +142,11 @@ impl Gateway {
 
     pub async fn deploy_project(&self, files: Env) {
         *self.files.lock().unwrap() = files;
+        self.kill().await;
+    }
+
+    pub async fn deploy_built(&self, functions: HashMap<String, (PathBuf, Env)>) {
+        *self.built.lock().unwrap() = functions;
         self.kill().await;
     }
 
@@ -220,6 +228,8 @@ impl Gateway {
         files.iter().for_each(|(path, text)| folder.write(path, text));
         folder.write("hubgate.toml", "");
         let program = release.as_ref().map_or_else(|| binary(name), |folder| folder.join(name));
+        let built = self.built.lock().unwrap().get(name).cloned();
+        let (program, variables) = built.unwrap_or((program, Env::new()));
         let mut command = if self.host == Host::Dev {
             let mut command = Command::new(program);
             command.args(["dev", "--port", &port.to_string()]);
@@ -236,7 +246,10 @@ impl Gateway {
                 read.push(PROJECT_FILES.into());
                 env.insert(PROJECT_FILES.into(), folder.path("").display().to_string());
             }
-            env.retain(|setting, _| read.contains(setting));
+            let is_a_services = |setting: &str| {
+                variables.contains_key(PROJECT_FILES) && setting.starts_with("SERVICE_SECRET_")
+            };
+            env.retain(|setting, _| read.contains(setting) || is_a_services(setting));
             if self.host == Host::Lambda && release.is_none() {
                 env = [(PACKED.into(), Settings::from_iter(&env).pack(env.keys()))].into();
             }
@@ -246,7 +259,8 @@ impl Gateway {
                 .args(["-c", &format!(r#"ulimit -d {cap} && exec "$0""#)])
                 .arg(program)
                 .env_clear()
-                .envs(env);
+                .envs(env)
+                .envs(variables);
             command
         };
         if self.host == Host::Lambda {

@@ -1,6 +1,7 @@
 //! What people and services do, for the tests of every target.
 
 pub mod bots;
+pub mod built;
 pub mod grants;
 pub mod main_job;
 pub mod mishaps;

@@ -3,9 +3,10 @@
 use project::Project;
 use shared::config::{Site, is_loopback};
 
-use crate::stage::Stage;
+use crate::stage::{Stage, for_shell};
+use crate::{projects, sources};
 
-pub fn print(stage: &Stage, _project: &Project, site: &Site, has_database: bool) {
+pub fn print(stage: &Stage, project: &Project, site: &Site, has_database: bool) {
     let (file, deployable) = (stage.file.display(), stage.deployable());
     let hubgate = deployable.as_ref().unwrap_or(stage).command();
     let url = site.url("/");
@@ -39,13 +40,18 @@ If Git is connected there, a push deploys too, so always migrate before you push
 
 Then:
   {hubgate} doctor --url {}"#,
-        on_vercel(stage),
-        on_aws(stage),
+        on_vercel(stage, project),
+        on_aws(stage, project),
         site.origin()
     );
 }
 
-fn on_vercel(stage: &Stage) -> String {
+/// A clone's routes and schedules are in its source, which the platforms' own tools build.
+fn is_clone(project: &Project) -> bool {
+    sources::is_checkout(projects::folder(project))
+}
+
+fn on_vercel(stage: &Stage, project: &Project) -> String {
     let hubgate = stage.command();
     let (which, ids) = match stage.name() {
         None => ("in the project that has this URL".into(), String::new()),
@@ -56,20 +62,29 @@ fn on_vercel(stage: &Stage) -> String {
             ),
         ),
     };
+    let folder = for_shell(projects::folder(project));
+    let (build, flags) = match is_clone(project) {
+        true => (String::new(), ""),
+        false => (format!(" {hubgate} build vercel &&"), " --prebuilt"),
+    };
     format!(
         "On Vercel, {which} (docs/deploy-vercel.md):
-  {hubgate} env --vercel &&
-    {ids}vercel deploy --prod"
+  {hubgate} env --vercel &&{build}
+    {ids}vercel deploy --prod{flags} --cwd {folder}"
     )
 }
 
-fn on_aws(stage: &Stage) -> String {
+fn on_aws(stage: &Stage, project: &Project) -> String {
     let (hubgate, stack) = (stage.command(), stage.stack());
+    let (build, flags) = match is_clone(project) {
+        true => ("sam build".into(), ""),
+        false => (format!("{hubgate} build aws"), " --template-file .hubgate/aws/template.yaml"),
+    };
     format!(
         r#"On AWS (docs/deploy-aws.md):
   aws secretsmanager describe-secret --secret-id {stack} || aws secretsmanager create-secret --name {stack}
-  sam build &&
+  {build} &&
     version=$({hubgate} env | aws secretsmanager put-secret-value --secret-id {stack} --secret-string file:///dev/stdin --query VersionId --output text) &&
-    sam deploy --stack-name {stack} --resolve-s3 --capabilities CAPABILITY_IAM --no-fail-on-empty-changeset --parameter-overrides SettingsSecret={stack} SettingsVersion="$version""#
+    sam deploy{flags} --stack-name {stack} --resolve-s3 --capabilities CAPABILITY_IAM --no-fail-on-empty-changeset --parameter-overrides SettingsSecret={stack} SettingsVersion="$version""#
     )
 }

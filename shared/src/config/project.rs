@@ -1,9 +1,9 @@
 //! Where the user's operations, services and pages come from. A handler names the part that it
 //! needs, and only that part is read.
 
-use std::fs;
 use std::path::PathBuf;
 use std::sync::Arc;
+use std::{env, fs};
 
 use bytes::Bytes;
 use policy::Services;
@@ -13,6 +13,9 @@ use super::{Load, Problems, ServiceFolder, Settings};
 
 /// The setting that names a folder of packed files, from the folder of the function's binary.
 pub const PROJECT_FILES: &str = "HUBGATE_PROJECT_FILES";
+
+/// The folder in which `hubgate build` puts them.
+pub const PACKED_FOLDER: &str = "hubgate-project";
 
 /// Where a process has its project from.
 #[derive(Clone)]
@@ -35,6 +38,15 @@ pub struct Embedded {
 }
 
 impl Source {
+    /// The packed files beside this binary. With the setting, a missing folder is an error too.
+    /// Without it, a zip of `hubgate build` still works in a template of the user's own.
+    pub(crate) fn packed(settings: &Settings) -> Option<Self> {
+        let named = settings.get(PROJECT_FILES);
+        let binary = env::current_exe().unwrap_or_default();
+        let folder = binary.with_file_name(named.unwrap_or(PACKED_FOLDER));
+        (named.is_some() || folder.exists()).then_some(Self::Packed(folder))
+    }
+
     /// The same settings, with this as their project.
     pub fn attach(self, settings: &Settings) -> Settings {
         Settings { project: Some(self), ..settings.copy() }
@@ -51,7 +63,7 @@ fn files(settings: &Settings, part: Part) -> Result<Files, Problems> {
     let packed = match (Source::of(settings), part) {
         (Some(Source::Read(project)), _) => return Ok(project.files.only(part)),
         (Some(Source::Packed(folder)), _) => fs::read(folder.join(part.packed_name()))
-            .map_err(|_| problem("cannot be read in the folder that HUBGATE_PROJECT_FILES names"))?
+            .map_err(|_| problem("cannot be read beside the function; run `hubgate build` again"))?
             .into(),
         (Some(Source::Embedded(all)), Part::Operations) => Bytes::from_static(all.operations),
         (Some(Source::Embedded(all)), Part::Services) => Bytes::from_static(all.services),

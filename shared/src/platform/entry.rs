@@ -1,10 +1,9 @@
 //! A function's `main`, as `hubgate generate` writes it.
 
-use std::env;
 use std::process::ExitCode;
 
 use crate::config::Settings;
-use crate::config::project::{Embedded, PROJECT_FILES, Source};
+use crate::config::project::{Embedded, Source};
 use crate::http::{Endpoint, Function};
 
 /// Serves the `ROUTE` and `handle` of each module, with the project that `build.rs` has packed.
@@ -15,7 +14,17 @@ macro_rules! serve {
     (@packed $file:literal) => {
         include_bytes!(concat!(env!("OUT_DIR"), "/", $file))
     };
-    ($host:ident $(, $(#[$condition:meta])* $guest:ident)* $(,)?) => {
+    ($host:ident $(, $(#[$condition:meta])* $guest:ident)* $(,)?) => {{
+        // `hubgate build` reads this from the binary, to see that it serves the command's routes.
+        ::std::hint::black_box(concat!(
+            "\0hubgate-binary ",
+            env!("CARGO_CRATE_NAME"),
+            " ",
+            env!("HUBGATE_SOURCES"),
+            " ",
+            env!("HUBGATE_ROUTES"),
+            "\0"
+        ));
         $crate::unstable::serve_project(
             &[$crate::endpoint!($host), $($(#[$condition])* $crate::endpoint!($guest)),*],
             const {
@@ -30,16 +39,14 @@ macro_rules! serve {
                 }
             },
         )
-    };
+    }};
 }
 
-/// As [`serve_all`](super::serve_all). Packed files that the settings name replace `embedded`.
+/// As [`serve_all`](super::serve_all). Packed files, if the function has any, replace `embedded`.
 pub fn serve_project(endpoints: &[Endpoint], embedded: Embedded) -> ExitCode {
     let settings = Settings::from_env();
-    let source = settings.get(PROJECT_FILES).map_or(Source::Embedded(embedded), |folder| {
-        Source::Packed(env::current_exe().unwrap_or_default().with_file_name(folder))
-    });
-    let settings = source.attach(&settings);
+    let settings =
+        Source::packed(&settings).unwrap_or(Source::Embedded(embedded)).attach(&settings);
     let function = Function::load(&settings, endpoints);
     super::start(endpoints[0].0, settings, function)
 }

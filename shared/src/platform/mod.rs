@@ -40,6 +40,8 @@ pub fn serve_all<const N: usize>(endpoints: [Endpoint; N]) -> ExitCode {
 }
 
 fn start(route: Route, settings: Settings, function: Result<Function, Problems>) -> ExitCode {
+    // `hubgate build` reads this from the binary, which it may not be able to run.
+    std::hint::black_box(concat!("\0hubgate-version ", env!("CARGO_PKG_VERSION"), "\0"));
     let function = function.map(|function| &*Box::leak(Box::new(function)));
     match function.map_err(Failure::from).and_then(|function| run(settings, function)) {
         Ok(()) => ExitCode::SUCCESS,
