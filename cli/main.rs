@@ -27,7 +27,7 @@ use std::process::ExitCode;
 use clap::{Parser, Subcommand};
 use commands::{
     build, check, dev, doctor, env, events, grants, init, migrate, new, play, query, reconcile,
-    setup, tokens,
+    setup, tokens, types,
 };
 use hubgate_local::{html, postgres, private_files, server};
 use hubgate_stand_in as stand_in;
@@ -85,6 +85,8 @@ enum Command {
     Env(env::Args),
     /// Put the prebuilt functions and your project together, for Vercel or AWS
     Build(build::Args),
+    /// Write the TypeScript declarations of your operations
+    Types(types::Args),
     /// Write the files that follow from the routes, settings and operations
     Generate(commands::generate::Args),
     /// Make a function, an operation, a migration or a named service of your own
@@ -137,6 +139,7 @@ async fn run(cli: Cli, stage: &Stage) -> anyhow::Result<ExitCode> {
         Command::Grants(args) => grants::run(&args, &given()?).await,
         Command::Env(args) => env::run(&args, &given()?, stage),
         Command::Build(args) => build::run(&args, project()?, stage),
+        Command::Types(args) => types::run(&args, &project()?),
         Command::Generate(args) => commands::generate::run(&args, &project()?),
         Command::New(args) => new::run(&args, &project()?),
         Command::Play(args) => play::run(&args, &given()?).await,

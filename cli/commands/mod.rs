@@ -17,3 +17,4 @@ pub mod reconcile;
 pub mod setup;
 pub mod stand_in;
 pub mod tokens;
+pub mod types;

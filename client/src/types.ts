@@ -1,6 +1,8 @@
-import type { Operations } from "./generated/operations.js";
+import type { Operations as Packed } from "./generated/operations.js";
 import type { components, operations } from "./generated/routes.js";
+import type { ProjectOperations } from "./index.js";
 
+type Operations = Omit<Packed, keyof ProjectOperations> & ProjectOperations;
 type Schemas = components["schemas"];
 type Json<Message> = Message extends { content: { "application/json": infer Body } } ? Body : never;
 

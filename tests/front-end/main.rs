@@ -14,5 +14,6 @@ mod steps;
 mod keyless;
 mod next_apps;
 mod package;
+mod project_types;
 mod reviewer;
 mod service_commands;
