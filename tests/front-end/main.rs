@@ -11,6 +11,7 @@ mod harness;
 #[allow(dead_code, reason = "other targets use the rest")]
 mod steps;
 
+mod installed;
 mod keyless;
 mod next_apps;
 mod package;

@@ -1,6 +1,7 @@
 //! Using the npm package.
 
-use std::path::Path;
+use std::ffi::OsString;
+use std::path::{Path, PathBuf};
 
 use tokio::process::Command;
 
@@ -11,6 +12,13 @@ pub fn shell(folder: &Path, script: &str) -> Command {
     command.args(["-ec", script]).current_dir(folder).env("NEXT_TELEMETRY_DISABLED", "1");
     command.env("ROOT", root());
     command
+}
+
+pub fn path_without_cargo() -> OsString {
+    let path = std::env::var_os("PATH").unwrap();
+    let has_no_rust =
+        |folder: &PathBuf| !["cargo", "rustc"].iter().any(|tool| folder.join(tool).exists());
+    std::env::join_paths(std::env::split_paths(&path).filter(has_no_rust)).unwrap()
 }
 
 /// Runs a program in a folder where the package is installed. Returns what it was given.
