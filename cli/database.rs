@@ -39,7 +39,7 @@ pub async fn look_for_dev(settings: &Settings) -> Result<()> {
         let answer = settings.load::<Database>()?.wake(Duration::from_secs(1)).await;
         ensure!(
             answer.is_ok(),
-            "`hubgate dev` is not running, nor is its Postgres; start it with `cargo run`"
+            "`hubgate dev` is not running, nor is its Postgres; start it again"
         );
     }
     Ok(())

@@ -35,7 +35,7 @@ pub fn running_here() -> Result<Settings> {
     let settings = EnvFile::read(Path::new(".hubgate/dev.env"))?.settings();
     ensure!(
         settings.get(SETTING).is_some() && !has_stopped(&settings),
-        "`hubgate dev` is not running in this folder; start it with `hubgate dev` or `cargo run`"
+        "`hubgate dev` is not running in this folder; start it first"
     );
     Ok(settings)
 }

@@ -101,7 +101,7 @@ async fn the_manuals_probot_recipe_makes_a_comment() {
     let section = section.replace("4000", &port.to_string());
     let commands: Vec<_> =
         section.split("```").filter_map(|block| block.strip_prefix("sh\n")).collect();
-    let (name, url) = commands[0].strip_suffix(" cargo run\n").unwrap().split_once('=').unwrap();
+    let (name, url) = commands[0].strip_suffix(" hubgate dev\n").unwrap().split_once('=').unwrap();
     let dev = folder.start(&["dev", "--port", "0"], &env([(name, url)])).await;
 
     folder.write("examples/probot-app.mjs", include_str!("../examples/probot-app.mjs"));

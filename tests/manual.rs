@@ -11,7 +11,7 @@ fn pages() -> Vec<PathBuf> {
     let files = fs::read_dir(root().join("docs")).unwrap().map(|entry| entry.unwrap().path());
     files
         .filter(|path| path.extension() == Some("md".as_ref()))
-        .chain([root().join("README.md")])
+        .chain(["README.md", "CHANGELOG.md"].map(|name| root().join(name)))
         .collect()
 }
 
@@ -36,7 +36,8 @@ fn every_link_leads_to_a_file_and_a_heading_and_the_readme_names_every_page() {
         }
         let name = page.file_name().unwrap().to_str().unwrap();
         assert!(
-            name == "README.md" || include_str!("../README.md").contains(&format!("(docs/{name})")),
+            !page.starts_with(root().join("docs"))
+                || include_str!("../README.md").contains(&format!("(docs/{name})")),
             "{name}"
         );
     }
@@ -49,8 +50,9 @@ fn a_page_names_or_sets_each_shell_variable_before_it_uses_it() {
         let text = fs::read_to_string(&page).unwrap();
         for found in used.captures_iter(&text) {
             let (before, name) = (&text[..found.get(0).unwrap().start()], &found[1]);
-            // The shell, Actions and `dev.env` set these.
-            let is_given = ["PWD", "PORT", "NAME", "EVENTS_SECRET"].contains(&name)
+            // The shell, Actions and `dev.env` set these, or they may be unset.
+            let is_given = ["HUBGATE_STAGE", "PATH", "PWD", "PORT", "NAME", "EVENTS_SECRET"]
+                .contains(&name)
                 || name.starts_with("GITHUB_");
             assert!(
                 is_given
@@ -59,5 +61,18 @@ fn a_page_names_or_sets_each_shell_variable_before_it_uses_it() {
                 "{name} in {page:?}"
             );
         }
+    }
+}
+
+/// The name is not ours there until Hubgate is published.
+#[test]
+fn no_page_has_anyone_fetch_hubgate_from_the_public_registry() {
+    let fetches = r"\b(npx|bunx|dlx|(npm|pnpm|yarn|bun) (install|i|add|exec|create))( -\S+| [a-z@]\S*)* @?hubgate\b";
+    let fetches = Regex::new(fetches).unwrap();
+    assert!(
+        fetches.is_match("npm install -D probot hubgate") && fetches.is_match("npx hubgate dev")
+    );
+    for page in pages().into_iter().chain([root().join("client/README.md")]) {
+        assert_eq!(fetches.find(&fs::read_to_string(&page).unwrap()), None, "{page:?}");
     }
 }

@@ -67,7 +67,7 @@ fn write_the_rest(args: &Args) -> Result<ExitCode> {
     if count > FREE_PLAN {
         eprintln!(
             "warning: there are {count} functions, and Vercel's free plan deploys {FREE_PLAN}. \
-             There, let yours join one: see --join in docs/extending.md."
+             There, let yours join one: see --join in docs/forking.md."
         );
     }
     write(args, &stale)?;

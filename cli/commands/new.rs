@@ -44,7 +44,7 @@ pub fn run(args: &Args, project: &Project) -> Result<ExitCode> {
         project.root.as_deref().filter(|root| *root != Path::new(".")).unwrap_or("".as_ref());
     let (file, text) = match args {
         Args::Function { .. } if !has_rust => bail!(
-            "a function is written in Rust, so it needs Rust and a clone of Hubgate; see docs/extending.md"
+            "a function is written in Rust, so it needs Rust and a clone of Hubgate; see docs/forking.md"
         ),
         Args::Function { name, join } => function(name, join.as_deref())?,
         Args::Operation { name } => operation(name, project)?,

@@ -233,7 +233,7 @@ async fn follow_the_manual(
     );
     std::os::unix::fs::symlink(packages.path().join("node_modules"), folder.path("node_modules"))
         .unwrap();
-    let (settings, server) = block(heading, "sh\n").split_once(" cargo run\n").unwrap();
+    let (settings, server) = block(heading, "sh\n").split_once(" hubgate dev\n").unwrap();
     let settings = settings
         .split(' ')
         .filter_map(|pair| pair.split_once('='))
