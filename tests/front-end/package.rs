@@ -110,6 +110,10 @@ async fn the_dashboard_works_in_production_and_as_a_preview() {
     let teams = (1..=9).map(|n| Team { name: format!("Squad {n}"), ..Team::default() });
     app.github.world().accounts.get_mut(&ACME).unwrap().teams.extend(teams);
     (0..8).for_each(|n| _ = app.github.world().add_repository(ACME, &format!("service-{n}")));
+    let members = include_str!("../../examples/next/hubgate/operations/Members.graphql");
+    app.gateway.deploy_project(env([("operations/Members.graphql", members)])).await;
+    let mut types = shell(&example(), "node_modules/.bin/hubgate types --check");
+    Output::of(types.env("HUBGATE_BINARY", binary("hubgate"))).await.assert_ok();
     // It type-checks too.
     Output::of(shell(&example(), "npm run build").env("HUBGATE_URL", &app.gateway.origin))
         .await
@@ -191,6 +195,7 @@ async fn each_state_is_honest(app: &App) {
         let text = node("browser/dashboard-page.js", given).await;
         assert!(text.as_str().unwrap().contains(expected), "{path}: {text}");
     };
+    assert_shows("/orgs/acme/owners", false, "Members: 2").await;
     assert_shows("/orgs/empty/repositories", false, "No repository that you can see").await;
     assert_shows("/orgs/empty", false, "None was opened or merged").await;
     assert_shows("/orgs/globex", false, "The app is not installed here").await;

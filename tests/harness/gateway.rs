@@ -135,9 +135,12 @@ impl Gateway {
         self.kill().await;
     }
 
+    /// In place of the project's services. Its other files stay.
     pub async fn deploy_services(&self, files: Env) {
         let path = |(name, text): (String, String)| (Part::Services.path_of(&name), text);
-        self.deploy_project(files.into_iter().map(path).collect()).await;
+        let mut others = self.files.lock().unwrap().clone();
+        others.retain(|path, _| !path.starts_with(Part::Services.folder()));
+        self.deploy_project(others.into_iter().chain(files.into_iter().map(path)).collect()).await;
     }
 
     pub async fn deploy_project(&self, files: Env) {

@@ -1,5 +1,7 @@
+import { Avatar } from "@/components/avatar";
 import { organizationPage } from "@/components/organization-page";
-import { Notice } from "@/components/states";
+import { Gaps, Notice } from "@/components/states";
+import { nodesOf } from "@/lib/organization";
 
 export default organizationPage(async function Owners({ hubgate, login, installation }) {
   // Having the installation shows some access. Only this shows ownership.
@@ -10,7 +12,12 @@ export default organizationPage(async function Owners({ hubgate, login, installa
       </Notice>
     );
   }
-  const { totalCount } = await hubgate.repositories(installation.id);
+  const [{ totalCount }, { data, errors }] = await Promise.all([
+    hubgate.repositories(installation.id),
+    // This operation is the project's own, in hubgate/operations.
+    hubgate.query("Members", { login }),
+  ]);
+  const members = data?.organization?.membersWithRole;
   return (
     <section className="card">
       <h2>What the app can reach</h2>
@@ -23,6 +30,13 @@ export default organizationPage(async function Owners({ hubgate, login, installa
       >
         Change that on GitHub
       </a>
+      <Gaps errors={errors} />
+      {members && <h2>Members: {members.totalCount}</h2>}
+      {nodesOf(members).map(({ login, name, avatarUrl }) => (
+        <p key={login} className="row">
+          <Avatar url={avatarUrl} name={login} /> {name ?? login}
+        </p>
+      ))}
     </section>
   );
 });
