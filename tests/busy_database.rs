@@ -10,15 +10,15 @@ use tokio::time::sleep;
 use crate::harness::*;
 
 /// With 25 connections, of which Postgres keeps three for superusers.
-async fn small(processes: usize) -> (Cluster, App) {
+async fn small(host: Host, processes: usize) -> (Cluster, App) {
     let cluster = Cluster::own(vec!["max_connections=25".into()]).await;
     let db = Some(cluster.migrated_db().await);
-    (cluster, App::with(Options { db, processes, ..Options::default() }).await)
+    (cluster, App::with(Options { host, db, processes, ..Options::default() }).await)
 }
 
 #[tokio::test]
 async fn a_request_waits_for_a_free_connection_and_a_webhook_for_longer() {
-    let (_cluster, app) = small(1).await;
+    let (_cluster, app) = small(Host::default(), 1).await;
     let browser = app.signed_in(OWNER).await;
     for (seconds, status) in [(1, 200), (6, 503)] {
         app.gateway.kill().await;
@@ -42,7 +42,7 @@ async fn a_request_waits_for_a_free_connection_and_a_webhook_for_longer() {
 
 #[tokio::test]
 async fn six_busy_processes_share_25_connections() {
-    let (_cluster, app) = small(6).await;
+    let (_cluster, app) = small(Host::Vercel, 6).await;
     app.db.run(
         "create function public.slow() returns trigger language plpgsql as 'begin perform pg_sleep(0.2); return new; end';
          create trigger slow before insert on hubgate.webhook_events for each row execute function public.slow()",

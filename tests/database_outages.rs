@@ -166,7 +166,7 @@ async fn connect_timeout_ends_the_wait_and_a_wrong_password_begins_none() {
 
 #[tokio::test]
 async fn a_running_process_closes_idle_connections() {
-    let app = App::start().await;
+    let app = App::on(Host::Vercel).await;
     let browser = app.signed_in(OWNER).await;
     at_once(10, browser.get("/api/auth/session")).await;
     let open = "select pid from pg_stat_activity where datname = current_database() and usename = 'runtime'";

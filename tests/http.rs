@@ -204,7 +204,8 @@ async fn no_path_gets_another_routes_answer(app: App) {
 
 #[tokio::test]
 async fn a_rewrites_destination_answers_as_the_route_that_was_asked_for() {
-    let app = App::with_env(env([("SIGN_IN_USERS", "*")])).await;
+    let env = env([("SIGN_IN_USERS", "*")]);
+    let app = App::with(Options { host: Host::Vercel, env, ..Options::default() }).await;
     let cookie = app.signed_in(OWNER).await.cookie_header();
     let config: Value = serde_json::from_str(include_str!("../vercel.json")).unwrap();
     let rewrites = config["rewrites"].as_array().unwrap().iter();

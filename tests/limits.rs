@@ -125,7 +125,7 @@ async fn send_chunked(app: &App, path: &str, headers: &str, chunk: &[u8], times:
 
 #[tokio::test]
 async fn a_chunked_body_is_held_to_the_same_limits() {
-    let app = App::start().await;
+    let app = App::on(Host::Vercel).await;
     let bearer = format!("authorization: Bearer {}\r\n", app.signed_in(OWNER).await.session_id());
     for (size, status) in [(256 * 1024, "HTTP/1.1 200"), (256 * 1024 + 1, "HTTP/1.1 413")] {
         assert_eq!(

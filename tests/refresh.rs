@@ -128,7 +128,8 @@ async fn a_process_killed_in_mid_refresh_holds_others_for_under_15_seconds() {
     let lease = "auth_sessions where refresh_lease_expires_at - now() between '8 s' and '14.5 s'";
     assert_eq!(app.db.count(lease).await, 1);
     app.gateway.kill().await;
-    assert_eq!(doomed.await.unwrap().status, 502);
+    let crashed = if app.gateway.host == Host::Lambda { 500 } else { 502 };
+    assert_eq!(doomed.await.unwrap().status, crashed);
 
     let heal = async {
         app.github.wait_for(REFRESH, 2).await;
@@ -140,7 +141,7 @@ async fn a_process_killed_in_mid_refresh_holds_others_for_under_15_seconds() {
 
 #[tokio::test]
 async fn slow_refreshes_leave_the_pool_to_other_users() {
-    let app = App::start().await;
+    let app = App::in_one_process().await;
     app.redeploy(env([("DATABASE_URL", &(app.setting("DATABASE_URL") + "?connection_limit=1"))]))
         .await;
     let waiting = join_all([OWNER; 6].map(|user| app.signed_in(user))).await;

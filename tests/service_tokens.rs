@@ -124,7 +124,7 @@ async fn a_permission_that_is_not_accepted_is_named_with_the_page_for_it() {
 
 #[tokio::test]
 async fn a_token_is_cached_for_its_own_narrowing_and_not_past_a_suspension_or_deletion() {
-    let app = App::start().await;
+    let app = App::in_one_process().await;
     open(&app).await;
     let id = app.install(ACME).await;
     app.github.world().latency = 300;
@@ -153,7 +153,7 @@ async fn a_token_is_cached_for_its_own_narrowing_and_not_past_a_suspension_or_de
 
 #[tokio::test]
 async fn callers_who_wait_for_one_token_share_its_failure_and_the_next_tries_again() {
-    let app = App::start().await;
+    let app = App::in_one_process().await;
     open(&app).await;
     let request = ask(&app, INSTALLATION, &json!({ "installationId": app.install(ACME).await }));
     app.github.fail(MINT, Fault::Stalled);
@@ -262,7 +262,7 @@ async fn a_crowd_gets_tokens_or_is_told_how_long_to_wait() {
     for (latency, count, refusal, most_calls) in
         [(500, 400, "github_rate_limited", 220), (6000, 60, "rate_limited", 40)]
     {
-        let app = App::start().await;
+        let app = App::in_one_process().await;
         open(&app).await;
         let request = ask(
             &app,

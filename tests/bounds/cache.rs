@@ -8,7 +8,7 @@ use crate::steps::services::{INSTALLATION, MINT, open};
 
 #[tokio::test]
 async fn the_oldest_of_many_large_narrowings_leave_the_cache() {
-    let app = App::start().await;
+    let app = App::in_one_process().await;
     app.gateway.memory.store(64, Ordering::Relaxed);
     open(&app).await;
     let repositories =

@@ -4,6 +4,7 @@ use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, LazyLock, Mutex};
+use std::time::{Duration, Instant};
 
 use bytes::Bytes;
 use http::{Request, Response};
@@ -23,14 +24,21 @@ use super::lambda::{self, Invocation, RuntimeApi};
 use super::{Env, Folder, Log, Process, binary, client, free_port, in_process, root};
 use crate::cli::{functions, projects};
 
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Host {
     Dev,
-    #[default]
     Vercel,
     Lambda,
     /// For a test that would otherwise wait out a time limit.
     InProcess,
+}
+
+/// For the tests that name none. The release script runs them on both runtimes.
+impl Default for Host {
+    fn default() -> Self {
+        let is_lambda = std::env::var("HUBGATE_HOST").is_ok_and(|host| host == "Lambda");
+        if is_lambda { Self::Lambda } else { Self::Vercel }
+    }
 }
 
 /// Every setting that a function reads, where there is no named service.
@@ -64,6 +72,8 @@ pub fn service_files() -> Env {
 pub fn all_routes() -> impl Iterator<Item = Route> {
     functions::ALL.iter().map(functions::Entry::route)
 }
+
+const MOST_INSTANCES: usize = 20;
 
 struct Instance {
     process: Process,
@@ -175,7 +185,10 @@ impl Gateway {
     }
 
     pub async fn invoke(&self, path: &str, event: Value) -> Invocation {
-        let instance = self.instance(path).await;
+        let instance = match Host::default() {
+            Host::Lambda => self.idle_instance(path).await,
+            _ => self.instance(path).await,
+        };
         let mut killed = instance.killed.subscribe();
         tokio::select! {
             // Otherwise a caller that waited its turn could get the answer that another left behind.
@@ -191,8 +204,10 @@ impl Gateway {
         let (mut parts, body) = request.into_parts();
         let body = body.collect().await.map(|body| body.to_bytes()).unwrap_or_default();
         if self.host == Host::Lambda {
-            let invocation = self.invoke(parts.uri.path(), lambda::event(&parts, &body)).await;
-            return invocation.into_response().map(Full::new);
+            // It goes on when its caller hangs up, or the next caller would get its answer.
+            let invoke =
+                async move { self.invoke(parts.uri.path(), lambda::event(&parts, &body)).await };
+            return tokio::spawn(invoke).await.unwrap().into_response().map(Full::new);
         }
         if self.host == Host::InProcess {
             let load = || {
@@ -213,10 +228,38 @@ impl Gateway {
         client::fetch(request).await.unwrap_or_else(crashed).map(Full::new)
     }
 
-    async fn instance(&self, path: &str) -> Arc<Instance> {
+    fn binary_for(&self, path: &str) -> String {
         let route = all_routes().find(|route| route.path == path).unwrap_or(routes::HEALTH);
-        let name = if self.host == Host::Dev { "hubgate".into() } else { route.binary() };
-        let key = (name, self.turn.fetch_add(1, Ordering::Relaxed) % self.processes);
+        if self.host == Host::Dev { "hubgate".into() } else { route.binary() }
+    }
+
+    /// Tests that were written for Vercel overlap their requests. So, as Lambda does, this starts
+    /// another instance when all stay busy.
+    async fn idle_instance(&self, path: &str) -> Arc<Instance> {
+        let (name, began) = (self.binary_for(path), Instant::now());
+        let first = self.turn.fetch_add(1, Ordering::Relaxed) % self.processes;
+        loop {
+            let mut instances = self.instances.lock().await;
+            for number in first..first + MOST_INSTANCES {
+                let key = (name.clone(), number);
+                match instances.get(&key) {
+                    Some(one) if one.runtime_api.as_ref().unwrap().claim() => return one.clone(),
+                    Some(_) => {}
+                    None if number == first || began.elapsed() > Duration::from_millis(300) => {
+                        let new = Arc::new(self.spawn(&name).await);
+                        return instances.entry(key).or_insert(new).clone();
+                    }
+                    None => break,
+                }
+            }
+            drop(instances);
+            tokio::time::sleep(Duration::from_millis(2)).await;
+        }
+    }
+
+    async fn instance(&self, path: &str) -> Arc<Instance> {
+        let key =
+            (self.binary_for(path), self.turn.fetch_add(1, Ordering::Relaxed) % self.processes);
         let mut instances = self.instances.lock().await;
         if !instances.contains_key(&key) {
             instances.insert(key.clone(), Arc::new(self.spawn(&key.0).await));

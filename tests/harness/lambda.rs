@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
 use base64::Engine;
@@ -26,7 +27,11 @@ pub struct Invocation {
 }
 
 /// One instance's: it gets one event at a time, and is frozen while it waits for one.
-pub struct RuntimeApi(Mutex<(mpsc::Sender<Value>, mpsc::Receiver<Invocation>)>);
+pub struct RuntimeApi {
+    channels: Mutex<(mpsc::Sender<Value>, mpsc::Receiver<Invocation>)>,
+    /// Whether it has answered, and has asked for the next event.
+    is_idle: Arc<AtomicBool>,
+}
 
 impl RuntimeApi {
     pub async fn start(command: &mut Command, log: &Log) -> (Self, Process) {
@@ -42,8 +47,15 @@ impl RuntimeApi {
         let events = Arc::new(Mutex::new(events));
         let process = Process::spawn(command, log);
         let id = Pid::from_raw(process.child.id().unwrap() as i32);
+        let [is_idle, has_answered] = [(); 2].map(|()| Arc::new(AtomicBool::new(false)));
+        let channels = Mutex::new((event_sender, result_receiver));
+        let api = Self { channels, is_idle: is_idle.clone() };
         tokio::spawn(server::serve(listener, move |request: Request<Incoming>| {
             let (events, results) = (events.clone(), results.clone());
+            let is_next = request.uri().path().ends_with("/next");
+            if has_answered.swap(!is_next, Ordering::SeqCst) {
+                is_idle.store(true, Ordering::SeqCst);
+            }
             async move {
                 let response =
                     match request.uri().path().strip_prefix("/2018-06-01/runtime/invocation/") {
@@ -70,11 +82,16 @@ impl RuntimeApi {
                 response.unwrap()
             }
         }));
-        (Self(Mutex::new((event_sender, result_receiver))), process)
+        (api, process)
+    }
+
+    /// Whether it was idle. It then is no longer.
+    pub fn claim(&self) -> bool {
+        self.is_idle.swap(false, Ordering::SeqCst)
     }
 
     pub async fn invoke(&self, event: Value) -> Invocation {
-        let (events, results) = &mut *self.0.lock().await;
+        let (events, results) = &mut *self.channels.lock().await;
         events.send(event).await.unwrap();
         tokio::time::timeout(Duration::from_secs(60), results.recv()).await.unwrap().unwrap()
     }

@@ -31,6 +31,7 @@ pub use lambda::RuntimeApi;
 pub use pgbouncer::PgBouncer;
 pub use process::{Log, Process, binary, free_port};
 pub use serde_json::{Value, json};
+use shared::Code;
 use shared::config::Settings;
 use shared::crypto::WebhookSecret;
 pub use tls::Authority;
@@ -80,6 +81,11 @@ impl App {
 
     pub async fn on(host: Host) -> Self {
         Self::with(Options { host, ..Options::default() }).await
+    }
+
+    /// For a test of what one process does with requests that overlap, which on Lambda none has.
+    pub async fn in_one_process() -> Self {
+        Self::on(Host::Vercel).await
     }
 
     pub async fn with_env(env: Env) -> Self {
@@ -179,7 +185,13 @@ impl App {
         match self.gateway.host {
             Host::Lambda => {
                 let event = json!({ "source": "aws.events", "route": path });
-                self.gateway.invoke(&path, event).await.into()
+                let mut reply = Reply::from(self.gateway.invoke(&path, event).await);
+                // A failed invocation has only the body, whose code tells the status.
+                let is_its =
+                    |code: &&Code| reply.body.contains(&format!(r#""error":"{}""#, code.name()));
+                let code = Code::ALL.iter().find(is_its).filter(|_| reply.status == 500);
+                reply.status = code.map_or(reply.status, |code| code.status().as_u16());
+                reply
             }
             _ => self.browser().get(&path).bearer(&self.setting("CRON_SECRET")).await,
         }

@@ -114,7 +114,9 @@ impl Trial<'_> {
         }
         let mut committed_later = false;
         if let Trouble::Lock(_) | Trouble::Held = trouble {
-            let entry = app.log().entry_with(reply.header("x-request-id")).await;
+            // A cron that fails on Lambda has no headers.
+            let id = Some(reply.header("x-request-id")).filter(|id| !id.is_empty());
+            let entry = app.log().entry_with(id.unwrap_or(r#""status":503"#)).await;
             assert!(entry["duration_ms"].as_f64().unwrap() >= 4000.0, "it gave up early: {entry}");
             // This waits for whatever was still queued behind the lock.
             drop(lock_every_table(&app.db).await);
