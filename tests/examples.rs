@@ -6,7 +6,7 @@ use tokio::process::Command;
 use crate::harness::*;
 
 fn example(name: &str, settings: &Env) -> Command {
-    let mut command = Command::new(binary("health").with_file_name("examples").join(name));
+    let mut command = Command::new(binary(&format!("examples/{name}")));
     command.env_clear().envs(settings);
     command
 }

@@ -52,11 +52,14 @@ conda_tools() {
   echo "$*" >"$prefix/installed"
 }
 
-# Puts vercel and sam on the path. Vercel's builder then behaves as on Vercel's own machines.
+# Puts vercel, sam and what the release script uses with them on the path. Vercel's builder then behaves as on Vercel's own machines.
 deploy_tools() {
   node_tools tests/deploy
   # aws-sam-cli brings the cfn-lint that it supports, and cargo-lambda brings Zig.
   python_tools deploy aws-sam-cli==1.170.0 cargo-lambda==1.9.2
+  # Apart, since it wants another botocore.
+  python_tools aws awscli==1.46.3 'moto[s3]==5.2.7' flask flask-cors
+  ln -sf "$tools/aws/bin/aws" "$tools/aws/bin/moto_server" "$tools/deploy/bin"
   PATH=$PWD/tests/deploy/node_modules/.bin:$tools/deploy/bin:$PATH
   export SAM_CLI_TELEMETRY=0 VERCEL_TELEMETRY_DISABLED=1 NO_UPDATE_NOTIFIER=1 VERCEL_BUILD_IMAGE=1
 }

@@ -11,6 +11,11 @@ mod harness;
 #[allow(dead_code, reason = "other targets use the rest")]
 mod steps;
 
+mod aws_api;
 mod own_code;
+mod packages;
+mod prebuilt;
+mod stages;
 mod tutorial;
+mod vercel_api;
 mod vercel_settings;

@@ -10,5 +10,7 @@ from samtranslator.yaml_helper import yaml_parse
 with open("template.yaml") as file:
     template = yaml_parse(file.read())
 template["Globals"]["Function"]["CodeUri"] = "s3://bucket/key"
+for resource in template["Resources"].values():
+    resource["Properties"].pop("CodeUri", None)
 translator = Translator({}, Parser(), boto_session=boto3.Session(region_name="us-east-1"))
 print(json.dumps(translator.translate(template, {})).count("{{resolve:"))

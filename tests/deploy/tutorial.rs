@@ -1,17 +1,17 @@
-//! `docs/tutorial.md`, followed as it is written but for its two ports.
+//! `docs/tutorial.md`, followed in a new Next.js app as it is written, but for its two ports.
 
 use nix::sys::signal::Signal;
 use regex::Regex;
 use tokio::process::Command;
 
 use crate::harness::*;
+use crate::packages::{Registry, terminal};
 use crate::steps::bots::wait_for_comment;
 
 struct Reader {
     home: Folder,
     port: u16,
-    /// What each terminal has been told so far: `cd` and `alias`.
-    habits: String,
+    registry: String,
     dev: Option<Running>,
     bot: Option<Process>,
     printed: String,
@@ -19,26 +19,24 @@ struct Reader {
 
 impl Reader {
     fn terminal(&self, script: &str) -> Command {
-        let mut shell = Command::new("sh");
-        shell.args(["-ec", &format!("{}{script}", self.habits)]).current_dir(self.home.path(""));
-        shell.env("PORT", self.port.to_string());
+        let mut shell = terminal(&self.home.path("my-app"), script);
+        shell.env("PORT", self.port.to_string()).env("npm_config_registry", &self.registry);
+        shell.env("npm_config_store_dir", self.home.path("store")).env("npm_config_audit", "false");
         shell
     }
 
     async fn type_in(&mut self, script: &str, bot_port: u16) {
-        if script.ends_with("cargo run\n") {
+        if script.ends_with("hubgate dev\n") {
             if let Some(dev) = self.dev.take() {
                 assert!(dev.stop(Signal::SIGINT).await);
             }
-            // The harness would not wait for a whole build.
-            Output::of(&mut self.terminal("cargo build --bin hubgate")).await.assert_ok();
             let process = Process::spawn(
-                &mut self.terminal(&script.replace("cargo", "exec cargo")),
+                &mut self.terminal(&script.replace("hubgate", "exec hubgate")),
                 &Log::default(),
             );
             self.printed = process.log.line_with("Open ").await;
             self.dev = Some(Running { url: format!("http://127.0.0.1:{}", self.port), process });
-        } else if script.contains("server.mjs") {
+        } else if script.contains("bot.mjs") {
             // In no subshell, which would outlive the test.
             let script = script.replace(['(', ')'], "").replace("node ", "exec node ");
             self.bot = Some(
@@ -48,9 +46,6 @@ impl Reader {
             );
         } else {
             self.printed = Output::of(&mut self.terminal(script)).await.assert_ok().stdout;
-            let habits =
-                script.lines().filter(|line| line.starts_with("cd ") || line.starts_with("alias "));
-            self.habits.extend(habits.map(|line| format!("{line}\n")));
         }
     }
 
@@ -75,8 +70,29 @@ impl Reader {
     }
 }
 
+const PAGE: &str = r#"import { getHubgate } from "hubgate/next";
+import { Suspense } from "react";
+
+export default function Page() {
+  return <Suspense><Stars /></Suspense>;
+}
+
+async function Stars() {
+  const { data } = await (await getHubgate()).query("Stars", { login: "acme" });
+  // @ts-expect-error: not in the operation
+  data?.organization?.login;
+  return <p>{data?.organization?.repositories.nodes?.[0]?.stargazerCount}</p>;
+}"#;
+
 #[tokio::test]
-async fn it_leads_from_a_clone_to_a_page_a_query_and_a_bot() {
+async fn it_leads_from_the_registry_to_a_page_a_query_and_a_bot() {
+    let registry = Registry::with_the_packages().await;
+    for (manager, add) in [("npm", "npm install"), ("pnpm", "pnpm add")] {
+        follow(&registry, manager, add).await;
+    }
+}
+
+async fn follow(registry: &Registry, manager: &str, add: &str) {
     let (port, bot_port) = (free_port(), free_port());
     let ports = Regex::new(r"\b[34]000\b").unwrap();
     let text = ports
@@ -88,11 +104,18 @@ async fn it_leads_from_a_clone_to_a_page_a_query_and_a_bot() {
     let mut reader = Reader {
         home: Folder::new(),
         port,
-        habits: String::new(),
+        registry: registry.url.clone(),
         dev: None,
         bot: None,
         printed: String::new(),
     };
+    std::fs::create_dir(reader.home.path("my-app")).unwrap();
+    let install = format!(
+        "command -v cargo && exit 1
+         create-next-app . --yes --empty --ts --app --no-tailwind --no-linter --disable-git --use-{manager}
+         {add} --ignore-scripts hubgate"
+    );
+    reader.type_in(&install, bot_port).await;
     for [prose, block] in text.split("```").collect::<Vec<_>>().as_chunks().0 {
         let choices: Vec<_> =
             bold.captures_iter(prose).map(|found| found.get(1).unwrap().as_str()).collect();
@@ -100,7 +123,7 @@ async fn it_leads_from_a_clone_to_a_page_a_query_and_a_bot() {
             assert!(reader.browse("/", &choices, "Admin").await.contains("acme"));
         }
         match block.split_once('\n').unwrap() {
-            ("sh", script) => reader.type_in(script, bot_port).await,
+            ("sh", script) => reader.type_in(&script.replace("npm install", add), bot_port).await,
             ("text", expected) => reader.sees(expected, prose).await,
             (_, code) => {
                 reader.home.write(&format!("my-app/{}", &file.captures(prose).unwrap()[1]), code);
@@ -108,5 +131,8 @@ async fn it_leads_from_a_clone_to_a_page_a_query_and_a_bot() {
         }
     }
     assert!(reader.printed.contains("issues.opened"), "{}", reader.printed);
-    assert!(reader.dev.unwrap().stop(Signal::SIGINT).await);
+    assert!(reader.dev.take().unwrap().stop(Signal::SIGINT).await);
+
+    reader.home.write("my-app/app/stars/page.tsx", PAGE);
+    reader.type_in("next build; hubgate build vercel; hubgate build aws", bot_port).await;
 }

@@ -37,5 +37,6 @@ for (const path of paths) {
   assert.equal(name, joins ? `/api/${joins}` : path);
   const { filePathMap, handler, maxDuration } = read(`functions${name}.func/.vc-config.json`);
   assert.equal(maxDuration, servesCron(name) || REFRESHING.includes(name) ? 60 : 45);
-  copyFileSync(filePathMap[handler], `${folder}/${name.slice("/api/".length).replace("/", "-")}`);
+  const binary = filePathMap?.[handler] ?? `.vercel/output/functions${name}.func/${handler}`;
+  copyFileSync(binary, `${folder}/${name.slice("/api/".length).replace("/", "-")}`);
 }

@@ -1,85 +1,15 @@
 //! `hubgate env --vercel`, with the real `vercel` command and a mock of its API.
 
-use std::os::unix::fs::PermissionsExt;
-use std::sync::{Arc, Mutex};
-
-use ::http::{Request, Response};
-use bytes::Bytes;
-use http_body_util::{BodyExt, Full};
-use hubgate_local::server;
-use hyper::body::Incoming;
-
 use crate::harness::*;
-
-#[derive(Default)]
-struct Project {
-    /// Those of production.
-    variables: Env,
-    /// A name that it accepts and does not keep.
-    loses: &'static str,
-    /// A name that it refuses, quoting the value.
-    refuses: &'static str,
-}
-
-async fn answer(project: Arc<Mutex<Project>>, request: Request<Incoming>) -> Response<Full<Bytes>> {
-    let (parts, body) = request.into_parts();
-    let body: Value =
-        serde_json::from_slice(&body.collect().await.unwrap().to_bytes()).unwrap_or_default();
-    let (project, query) = (&mut *project.lock().unwrap(), parts.uri.query().unwrap_or(""));
-    let refusal = |status, code, message: &str| {
-        (status, json!({ "error": { "code": code, "message": message } }))
-    };
-    let path: Vec<_> = parts.uri.path().split('/').skip(2).collect();
-    let (status, body) = match (parts.method.as_str(), &path[..]) {
-        ("GET", ["user"]) => {
-            (200, json!({ "user": { "id": "user", "username": "me", "email": "me@example.com" } }))
-        }
-        ("GET", ["projects", "prj_1"]) => {
-            (200, json!({ "id": "prj_1", "name": "app", "accountId": "user" }))
-        }
-        ("GET", ["projects", "prj_1", "custom-environments"]) => {
-            (200, json!({ "environments": [] }))
-        }
-        ("GET", ["projects", "prj_1", "env"]) => {
-            let row = |key| json!({ "id": key, "key": key, "type": "sensitive", "target": ["production"], "createdAt": 1 });
-            (200, json!({ "envs": project.variables.keys().map(row).collect::<Value>() }))
-        }
-        ("POST", ["projects", "prj_1", "env"]) => {
-            let [key, value] = ["key", "value"].map(|field| body[field].as_str().unwrap());
-            assert_eq!(body["target"], json!(["production"]));
-            if key == project.refuses {
-                refusal(400, "INVALID_VALUE", &format!("{value} is not allowed"))
-            } else if project.variables.contains_key(key) && !query.contains("upsert=true") {
-                refusal(400, "ENV_ALREADY_EXISTS", "It exists.")
-            } else {
-                project.variables.insert(key.into(), value.into());
-                project.variables.remove(project.loses);
-                (201, json!({ "created": { "key": key } }))
-            }
-        }
-        _ => refusal(404, "not_found", "Not found."),
-    };
-    let response = Response::builder().status(status).header("content-type", "application/json");
-    response.body(body.to_string().into()).unwrap()
-}
+use crate::vercel_api::{Project, Vercel};
 
 /// A linked folder whose `vercel` talks to the mock.
-async fn linked(settings: &Env, project: Project) -> (Folder, Arc<Mutex<Project>>) {
-    let (folder, project) = (Folder::with_settings(settings), Arc::new(Mutex::new(project)));
-    let ((listener, origin), served) = (server::listen(0).await.unwrap(), project.clone());
-    tokio::spawn(server::serve(listener, move |request| answer(served.clone(), request)));
-    folder.write(".vercel/project.json", r#"{"projectId":"prj_1","orgId":"user"}"#);
-    let real = root().join("tests/deploy/node_modules/.bin/vercel");
-    folder.write(
-        "bin/vercel",
-        format!(
-            "#!/bin/sh\necho \"$@\" >>arguments\nexport HOME=$PWD VERCEL_TELEMETRY_DISABLED=1 NO_UPDATE_NOTIFIER=1\n\
-             exec {} \"$@\" --api {origin} --token token\n",
-            real.display()
-        ),
-    );
-    std::fs::set_permissions(folder.path("bin/vercel"), PermissionsExt::from_mode(0o755)).unwrap();
-    (folder, project)
+async fn linked(settings: &Env, project: Project) -> (Folder, Vercel) {
+    let folder = Folder::with_settings(settings);
+    let vercel = Vercel::for_folder(&folder).await;
+    vercel.projects().insert("app".into(), project);
+    folder.write(".vercel/project.json", r#"{"projectId":"prj_app","orgId":"team_me"}"#);
+    (folder, vercel)
 }
 
 async fn store(folder: &Folder) -> Output {
@@ -95,7 +25,7 @@ async fn settings() -> Env {
 async fn every_value_arrives_whole_and_replaces_the_old_one() {
     let settings = settings().await;
     let variables = env([("CRON_SECRET", "old"), ("EVENTS_FILTER", "push"), ("THEIRS", "x")]);
-    let (folder, project) = linked(&settings, Project { variables, ..Project::default() }).await;
+    let (folder, vercel) = linked(&settings, Project { variables, ..Project::default() }).await;
     let output = store(&folder).await.assert_ok();
     assert!(
         output.stderr.contains("EVENTS_FILTER is set only on Vercel")
@@ -103,7 +33,7 @@ async fn every_value_arrives_whole_and_replaces_the_old_one() {
     );
     let shown = format!("{output:?}{}", folder.read("arguments"));
     for (name, value) in &settings {
-        assert_eq!(project.lock().unwrap().variables[name], value.trim(), "{name}");
+        assert_eq!(vercel.projects()["app"].variables[name], value.trim(), "{name}");
         assert!(value.len() < 10 || !shown.contains(value), "{name} was shown");
     }
 }
@@ -128,7 +58,7 @@ async fn a_setting_that_is_lost_or_refused_or_a_list_that_is_left_over_fails_it(
 #[tokio::test]
 async fn a_value_that_comes_too_late_is_a_failure() {
     let settings = settings().await;
-    let (folder, _project) =
+    let (folder, _vercel) =
         linked(&settings, Project { variables: settings.clone(), ..Project::default() }).await;
     folder.write("bin/vercel", folder.read("bin/vercel").replace("exec ", "(sleep 5; cat) | "));
     store(&folder).await.assert_fails_with("was not stored");
