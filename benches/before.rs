@@ -1,4 +1,4 @@
-//! The functions in the folder `$AFTER`, or else today's, beside those in `$BEFORE`.
+//! Today's functions, beside those in the folder `$BEFORE`.
 
 use std::path::Path;
 use std::time::{Duration, Instant};
@@ -14,9 +14,7 @@ const NAMES: [&str; 2] = ["today", "before"];
 
 pub async fn measure(stage: &Stage, before: &Path) {
     let both = |name: &str| {
-        let after = std::env::var_os("AFTER")
-            .map_or_else(|| binary(name), |folder| Path::new(&folder).join(name));
-        [after, before.join(name)].map(|path| &*path.display().to_string().leak())
+        [binary(name), before.join(name)].map(|path| &*path.display().to_string().leak())
     };
     let report = |title: String, results: &[Samples; 2]| {
         compare(&title, &Better::Lower, NAMES.into_iter().zip(results));

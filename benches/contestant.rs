@@ -30,8 +30,11 @@ pub struct Contestant {
     program: &'static str,
 }
 
+/// From the folder `$HUBGATE_BINARIES`, or else from this build.
 pub fn binary(name: &str) -> PathBuf {
-    Path::new(env!("CARGO_BIN_EXE_hubgate")).with_file_name(name)
+    let built = || Path::new(env!("CARGO_BIN_EXE_hubgate")).with_file_name(name);
+    let other = |folder| std::path::absolute(folder).unwrap().join(name);
+    std::env::var_os("HUBGATE_BINARIES").map_or_else(built, other)
 }
 
 impl Job {
