@@ -22,6 +22,12 @@ async fn schemathesis_finds_no_fault() {
     app.install(ACME).await;
     let (session, doomed) =
         (app.signed_in(OWNER).await.session_id(), app.signed_in(MEMBER).await.session_id());
+    // No schema can say that all of `repositories` have one owner, so only one is made up.
+    let mut description: Value =
+        serde_json::from_str(include_str!("../docs/openapi.json")).unwrap();
+    let call = &mut description["paths"]["/api/service/installation-token"]["post"];
+    let body = &mut call["requestBody"]["content"]["application/json"]["schema"];
+    *body.pointer_mut("/properties/repositories/maxItems").unwrap() = 1.into();
     for (credential, filter, paths) in [
         (session, "--exclude-path-regex", "cron|logout|service"),
         (doomed, "--include-path-regex", "logout"),
@@ -29,14 +35,12 @@ async fn schemathesis_finds_no_fault() {
         (app.setting("SERVICE_SECRET"), "--include-path-regex", "service"),
     ] {
         let (folder, mut command) = (Folder::new(), Command::new(tool("python/bin/schemathesis")));
+        folder.write("openapi.json", description.to_string());
         command
             .current_dir(folder.path(""))
             .arg("--config-file")
             .arg(root().join("tests/schemathesis.toml"));
-        command
-            .arg("run")
-            .arg(root().join("docs/openapi.json"))
-            .args(["--url", &app.url, filter, paths]);
+        command.arg("run").arg("openapi.json").args(["--url", &app.url, filter, paths]);
         command.args(["--header", &format!("Authorization: Bearer {credential}")]);
         command.args(["--header", &format!("Cookie: gh_session={credential}")]);
         Output::of(&mut command).await.assert_ok();

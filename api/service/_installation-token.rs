@@ -19,6 +19,8 @@ pub const ROUTE: Route =
 
 pub type Needs = (Callers, InstallationTokens);
 
+const FULL_NAME: &str =
+    r"^\.{0,2}[A-Za-z0-9_-][A-Za-z0-9_.-]{0,97}/\.{0,2}[A-Za-z0-9_-][A-Za-z0-9_.-]{0,97}$";
 const TARGET: &str = "Give `installationId`, a whole number from 1 up, or else `repository` or `repositories` without `repositoryIds`.";
 
 // A misspelt or null field would narrow nothing, and GitHub would grant everything.
@@ -40,16 +42,11 @@ struct Body {
     installation_id: Option<Whole>,
     /// `OWNER/NAME`, in place of `installationId` and `repositoryIds`.
     #[serde(default, deserialize_with = "not_null", skip_serializing_if = "Option::is_none")]
-    #[schemars(
-        with = "String",
-        pattern(
-            r"^\.{0,2}[A-Za-z0-9_-][A-Za-z0-9_.-]{0,97}/\.{0,2}[A-Za-z0-9_-][A-Za-z0-9_.-]{0,97}$"
-        )
-    )]
+    #[schemars(with = "String", pattern(FULL_NAME))]
     repository: Option<String>,
     /// The same for several, which must have one owner.
     #[serde(default, deserialize_with = "not_null", skip_serializing_if = "Option::is_none")]
-    #[schemars(with = "Vec<String>", length(min = 1, max = 100))]
+    #[schemars(with = "Vec<String>", length(min = 1, max = 100), inner(pattern(FULL_NAME)))]
     repositories: Option<Vec<String>>,
     #[serde(default, deserialize_with = "not_null", skip_serializing_if = "Option::is_none")]
     #[schemars(with = "Vec<Id>", length(min = 1, max = 500))]
