@@ -25,7 +25,12 @@ impl Team {
 
     async fn run(&self, app: &App, script: &str) -> String {
         let mut shell = terminal(&self.folder.path(""), &format!("PATH=$PWD/bin:$PATH\n{script}"));
-        Output::of(shell.envs(&self.variables).env("PUBLIC_URL", &app.url)).await.assert_ok().stdout
+        // `hubgate env` would store this machine's certificates as GitHub's.
+        shell.env_remove("SSL_CERT_FILE").envs(&self.variables).env("PUBLIC_URL", &app.url);
+        let output = Output::of(&mut shell).await;
+        // A shell carries on after a failure in a list with `&&`, so only this would show its cause.
+        eprintln!("{}", output.stderr);
+        output.assert_ok().stdout
     }
 
     /// The commands below a line of what `setup` prints for staging's file.
