@@ -95,7 +95,10 @@ async fn a_rate_limits_pause_outlasts_the_run_and_its_process() {
         let calls = app.github.calls("");
         let refusal = app.cron("reconcile").await;
         refusal.assert_error(429, "github_rate_limited");
-        assert!((11..=50).contains(&refusal.header("retry-after").parse().unwrap()));
+        // A scheduled invocation that fails has no headers.
+        if app.gateway.host != Host::Lambda {
+            assert!((11..=50).contains(&refusal.header("retry-after").parse().unwrap()));
+        }
         assert_eq!(app.github.calls(""), calls, "{limited}");
         app.next_minute().await;
         app.cron("reconcile").await.ok();
