@@ -39,7 +39,7 @@ struct Tried {
     /// The answer, to a second request if the first was refused.
     reply: Reply,
     was_refused: bool,
-    /// Whether the database changed after all, although a request that waited was refused.
+    /// Whether the database changed after a refusal that rules it out.
     committed_later: bool,
 }
 
@@ -120,7 +120,10 @@ impl Trial<'_> {
             assert!(entry["duration_ms"].as_f64().unwrap() >= 4000.0, "it gave up early: {entry}");
             // This waits for whatever was still queued behind the lock.
             drop(lock_every_table(&app.db).await);
-            committed_later = stored(&app.db).await != before;
+            // With no deadline, a statement can end just ahead of its cancel. That 503 claims nothing.
+            let is_ruled_out = jobs::WITH_DEADLINE.contains(&self.function)
+                || entry["cause"].as_str().is_some_and(|cause| cause.contains("undone"));
+            committed_later = is_ruled_out && stored(&app.db).await != before;
         }
         Tried { reply: request().await, was_refused: true, committed_later }
     }
