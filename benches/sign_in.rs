@@ -58,10 +58,11 @@ struct Network<'a> {
 
 pub async fn measure(stage: &Stage) {
     let network = Network::set(stage).await;
-    for (case, user, installations) in [
-        ("a public e-mail address", OWNER, 3),
-        ("a private one", MEMBER, 0),
-        ("450 installations", OWNER, 447),
+    for (case, user, installations, keeps_sessions) in [
+        ("a public e-mail address", OWNER, 3, false),
+        ("a private one", MEMBER, 0, false),
+        ("ten sessions, by the time it is warm", OWNER, 0, true),
+        ("450 installations", OWNER, 447, false),
     ] {
         network.github.world().stage_installations(installations, 0);
         for is_cold in [true, false] {
@@ -69,6 +70,11 @@ pub async fn measure(stage: &Stage) {
             let mut processes = <[Vec<Running>; 3]>::default();
             // The first rounds make the user's rows, and warm a process up.
             for round in 0..2 + ROUNDS {
+                // An eleventh session ends the oldest, whose token must then be revoked.
+                if !keeps_sessions {
+                    let sql = format!("delete from hubgate.auth_sessions where user_id = {user}");
+                    stage.sql("sign_in", &sql).await;
+                }
                 for ((contestant, times), processes) in
                     CONTESTANTS.iter().zip(&mut times).zip(&mut processes)
                 {
