@@ -116,6 +116,8 @@ async fn a_suspension_or_a_name_that_no_longer_matches_only_pauses_the_grant() {
     let (app, earlier) = granted(BY_ORGANIZATION).await;
     happen(&app, |world| world.set_suspended(1008, true)).await;
     as_member(&app, 1008).await.assert_error(403, "grant_required");
+    // The grant stands, so that request revokes only after its answer.
+    app.cron("revoke").await.ok();
     assert!(!works(&app, &earlier).await);
     happen(&app, |world| world.set_suspended(1008, false)).await;
     as_member(&app, 1008).await.ok();
