@@ -41,10 +41,18 @@ fn expected_key(mode: &str, event: &str, payload: &Value) -> Option<String> {
         return Some(format!("{mode}/{}", payload[mode]["id"].as_i64()?));
     }
     let repository = payload["repository"]["id"].as_i64()?;
+    let commit = |sha: &Value| Some(format!("commit/{repository}/{}", sha.as_str()?));
     let issue = match event {
         "push" => return Some(format!("ref/{repository}/{}", payload["ref"].as_str()?)),
         "issues" | "issue_comment" => &payload["issue"],
-        "check_run" | "check_suite" | "workflow_run" => &payload[event]["pull_requests"][0],
+        "status" => return commit(&payload["sha"]),
+        "check_run" | "check_suite" | "workflow_run" => {
+            let mut listed = payload[event]["pull_requests"].as_array()?.iter();
+            match listed.find(|listed| listed["base"]["repo"]["id"] == repository) {
+                Some(own) => own,
+                None => return commit(&payload[event]["head_sha"]),
+            }
+        }
         _ if event.starts_with("pull_request") => &payload["pull_request"],
         _ => return None,
     };
@@ -96,6 +104,27 @@ async fn any_ref_makes_a_key_that_fits_in_a_header() {
     }
     let received = consumer.received();
     assert_eq!((received[0].key(), received[1].key().len()), ("ref/1/%C3%A9%20%25%0D%0A%00", 70));
+}
+
+#[tokio::test]
+async fn what_names_no_pull_request_of_its_repository_is_keyed_by_its_commit() {
+    let (app, consumer) = start("issue").await;
+    consumer.react(|_| Reaction::After(100));
+    let of = |id: i64| json!({ "number": 7 * id, "base": { "repo": { "id": id } } });
+    let run = |listed: &[Value]| json!({ "head_sha": "abc", "pull_requests": listed });
+    for (event, field, value) in [
+        ("status", "sha", json!("abc")),
+        ("status", "sha", json!("abc")),
+        ("check_run", "check_run", run(&[])),
+        ("check_suite", "check_suite", run(&[of(2)])),
+        ("workflow_run", "workflow_run", run(&[of(2), of(1)])),
+    ] {
+        let payload = json!({ "repository": { "id": 1 }, field: value });
+        app.delivery(event, payload.to_string()).await.ok();
+    }
+    let received = consumer.wait_for(5).await;
+    let count = |key| received.iter().filter(|sent| sent.key() == key).count();
+    assert_eq!((count("commit/1/abc"), count("issue/1/7"), consumer.overlaps()), (4, 1, 0));
 }
 
 #[tokio::test]

@@ -63,6 +63,7 @@ struct About<'a> {
     pull_request: Option<Numbered>,
     #[serde(rename = "ref")]
     git_ref: Option<String>,
+    sha: Option<String>,
     #[serde(borrow)]
     check_run: Option<Run<'a>>,
     check_suite: Option<Run<'a>>,
@@ -76,27 +77,51 @@ struct Numbered {
 
 #[derive(Deserialize)]
 struct Run<'a> {
+    head_sha: Option<String>,
     #[serde(borrow)]
     pull_requests: Option<&'a RawValue>,
 }
 
-fn first_of(run: Option<Run<'_>>) -> Option<Numbered> {
-    let mut first = None;
-    each(run?.pull_requests?.get(), |pull_request| first = first.take().or(pull_request))?;
-    first
+#[derive(Deserialize)]
+struct Listed {
+    number: Option<i64>,
+    base: Option<Base>,
+}
+
+#[derive(Deserialize)]
+struct Base {
+    repo: Option<Identified>,
+}
+
+impl Run<'_> {
+    /// GitHub also lists the pull requests that other repositories have for this commit.
+    fn first_pull_request(&self, repository: i64) -> Option<i64> {
+        let mut first = None;
+        each(self.pull_requests?.get(), |listed: Option<Listed>| {
+            if let Some(Listed { number, base }) = listed
+                && base.and_then(|base| base.repo).is_none_or(|repo| repo.id == repository)
+            {
+                first = first.or(number);
+            }
+        })?;
+        first
+    }
 }
 
 impl About<'_> {
     fn issue_key(self, event: &str) -> Option<String> {
         let repository = self.repository?.id;
-        let issue = match event {
+        let issue = |number| format!("issue/{repository}/{number}");
+        let commit = |sha: String| format!("commit/{repository}/{}", shorten(&sha));
+        let run = match event {
             "push" => return Some(format!("ref/{repository}/{}", shorten(&self.git_ref?))),
-            "check_run" => first_of(self.check_run),
-            "check_suite" => first_of(self.check_suite),
-            "workflow_run" => first_of(self.workflow_run),
-            _ => self.issue.or(self.pull_request),
+            "status" => return self.sha.map(commit),
+            "check_run" => self.check_run?,
+            "check_suite" => self.check_suite?,
+            "workflow_run" => self.workflow_run?,
+            _ => return self.issue.or(self.pull_request)?.number.map(issue),
         };
-        Some(format!("issue/{repository}/{}", issue?.number?))
+        run.first_pull_request(repository).map(issue).or_else(|| run.head_sha.map(commit))
     }
 }
 
