@@ -37,7 +37,7 @@ pub async fn throughput(stage: &Stage, job: Job) {
     }
     for _ in 0..ROUNDS {
         for (target, [rates, processor, memory, postgres]) in targets.iter().zip(&mut results) {
-            stage.sql("main", "truncate hubgate.webhook_events; checkpoint").await;
+            stage.sql("main", "truncate hubgate.webhook_events cascade; checkpoint").await;
             let (used, by_postgres) = (target.process.processor_time(), stage.postgres_time());
             let outcome = target.load_for(CONNECTIONS, ROUND_SECONDS).await;
             let calls = outcome.latencies.0.len();

@@ -313,7 +313,8 @@ create table hubgate.outbox (
   key text,
   is_scheduled boolean not null default false,
   scheduled_for text,
-  PRIMARY KEY (guid)
+  PRIMARY KEY (guid),
+  FOREIGN KEY (guid) REFERENCES hubgate.webhook_events(guid) ON DELETE CASCADE NOT VALID
 );
 CREATE INDEX outbox_delivered_idx ON hubgate.outbox USING btree (queued_at) WHERE (delivered_at IS NOT NULL);
 CREATE INDEX outbox_is_scheduled_attempts_due_at_idx ON hubgate.outbox USING btree (is_scheduled, attempts, due_at) WHERE (due_at IS NOT NULL);

@@ -247,10 +247,19 @@ async fn the_largest_payloads_drain_within_the_smallest_function() {
     let consumer = Consumer::of(&app).await;
     app.db.queue("large-", 8, r#"'"' || repeat('x', 4000000) || '"'"#).await;
     app.db.queue("largest-", 3, r#"'"' || repeat('x', 25000000) || '"'"#).await;
-    app.db.queue("gone-", 1, "'{}'").await;
-    app.db.run("delete from hubgate.webhook_events where guid = 'gone-1'").await;
     while app.cron("deliver").await.ok()["more"] == true {}
     assert_eq!((consumer.count(), app.db.count("outbox where due_at is not null").await), (11, 0));
+}
+
+#[tokio::test]
+async fn an_event_that_the_owner_deletes_leaves_the_queue_too() {
+    let app = App::start().await;
+    Consumer::of(&app).await.react(|_| Reaction::Status(500));
+    app.db.queue("tried-", 2, "'{}'").await;
+    app.cron("deliver").await.ok();
+    app.db.queue("untried-", 2, "'{}'").await;
+    app.db.run("delete from hubgate.webhook_events where guid like '%1'").await;
+    assert_eq!((app.db.count("outbox").await, app.db.count("outbox_attempts").await), (2, 1));
 }
 
 #[tokio::test]

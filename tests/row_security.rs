@@ -23,6 +23,7 @@ async fn fill(app: &App) -> String {
          insert into hubgate.failed_deliveries values ('guid', now());
          insert into hubgate.payload_parts values ('guid', 0, '{');
          insert into hubgate.outbox (guid, is_leased, due_at) select min(guid), true, 'infinity' from hubgate.webhook_events where event <> 'push';
+         insert into hubgate.webhook_events (guid, event, payload) values ('old', 'star', '{}');
          insert into hubgate.outbox (guid, queued_at) values ('old', now() - interval '31 days');
          insert into hubgate.outbox_attempts values ('old', 1, now(), 1, 500, '');
          insert into hubgate.outbox_service default values;
@@ -97,7 +98,7 @@ async fn each_role_reaches_only_its_rows_even_without_a_where() {
         sign_outs                  0,0,-,-,-  -,-,-,-,-  1,-,-,1,-  -,-,-,-,-  -,-,-,-,-  -,-,-,-,-  -,-,-,-,-
         token_records              -,-,-,-,-  -,-,-,-,-  1,-,-,1,-  -,-,-,-,-  2,2,-,-,-  -,-,-,-,-  -,-,-,-,-
         token_renewals             -,-,-,-,-  -,-,-,-,-  1,1,1,1,+  -,-,-,-,-  -,-,-,-,-  -,-,-,-,-  -,-,-,-,-
-        webhook_events             -,-,-,-,-  3,-,-,-,+  1,-,-,1,-  3,-,-,-,-  3,3,-,-,-  -,-,-,-,-  1,-,-,-,-"
+        webhook_events             -,-,-,-,-  4,-,-,-,+  1,-,-,1,-  4,-,-,-,-  4,4,-,-,-  -,-,-,-,-  1,-,-,-,-"
         .replace('N', &(shared::db::SCHEMA_VERSION + 1).to_string());
     let mut lines = expected.trim().lines().map(|line| line.split_whitespace().collect::<Vec<_>>());
     let (roles, lines) = (lines.next().unwrap(), lines.collect::<Vec<_>>());
@@ -162,7 +163,7 @@ async fn each_role_reaches_only_its_rows_even_without_a_where() {
     assert_eq!(
         reach(&app, "app", "", "update hubgate.webhook_events set handled_at = now() returning 1")
             .await,
-        "3"
+        "4"
     );
 }
 

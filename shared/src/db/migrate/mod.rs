@@ -59,6 +59,7 @@ const HUBGATES: &[&str] = &[
     "0041_renewal_index.sql",
     "0042_unfinished_recoveries.sql",
     "0043_archived.sql",
+    "0044_outbox_events.sql",
 ];
 
 /// The last migration that this code needs.
