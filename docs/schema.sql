@@ -9,6 +9,8 @@ create role hubgate_sender nologin;
 create role hubgate_session nologin;
 create role hubgate_webhook nologin;
 
+create type hubgate.event_state as enum ('waiting', 'parked', 'sending', 'delivered', 'dead');
+
 create table hubgate.auth_sessions (
   id text not null,
   user_id bigint not null,
@@ -274,6 +276,20 @@ grant select (id, suspended, github_updated_at) on hubgate.installations to hubg
 grant select on hubgate.installations to hubgate_app;
 grant select on hubgate.installations to hubgate_session;
 
+create type hubgate.leased_event as (
+  guid text,
+  attempt integer,
+  key text,
+  installation_id bigint,
+  is_scheduled boolean,
+  age double precision,
+  has_receiver_worked boolean,
+  has_installation_worked boolean,
+  event text,
+  hook_headers jsonb,
+  payload text
+);
+
 create table hubgate.listed_pages (
   installation_id bigint not null,
   number integer not null,
@@ -313,20 +329,28 @@ create table hubgate.outbox (
   key text,
   is_scheduled boolean not null default false,
   scheduled_for text,
+  state hubgate.event_state not null default 'waiting'::hubgate.event_state,
+  installation_id bigint not null default 0,
   PRIMARY KEY (guid),
-  FOREIGN KEY (guid) REFERENCES hubgate.webhook_events(guid) ON DELETE CASCADE NOT VALID
+  FOREIGN KEY (guid) REFERENCES hubgate.webhook_events(guid) ON DELETE CASCADE
 );
 CREATE INDEX outbox_delivered_idx ON hubgate.outbox USING btree (queued_at) WHERE (delivered_at IS NOT NULL);
-CREATE INDEX outbox_is_scheduled_attempts_due_at_idx ON hubgate.outbox USING btree (is_scheduled, attempts, due_at) WHERE (due_at IS NOT NULL);
-CREATE INDEX outbox_is_scheduled_due_at_idx ON hubgate.outbox USING btree (is_scheduled, due_at) WHERE (due_at IS NOT NULL);
-CREATE INDEX outbox_key_is_scheduled_queued_at_due_at_idx ON hubgate.outbox USING btree (key, is_scheduled, queued_at, due_at) WHERE ((key IS NOT NULL) AND (due_at IS NOT NULL));
-CREATE INDEX outbox_lease_idx ON hubgate.outbox USING btree (lease) WHERE is_leased;
+CREATE INDEX outbox_due_idx ON hubgate.outbox USING btree (installation_id, is_scheduled, due_at) WHERE (state = ANY (ARRAY['waiting'::hubgate.event_state, 'sending'::hubgate.event_state]));
+CREATE INDEX outbox_key_due_idx ON hubgate.outbox USING btree (key, is_scheduled, due_at) WHERE ((state = ANY (ARRAY['waiting'::hubgate.event_state, 'sending'::hubgate.event_state])) AND (key IS NOT NULL));
+CREATE INDEX outbox_least_tried_idx ON hubgate.outbox USING btree (installation_id, is_scheduled, attempts, due_at) WHERE (state = ANY (ARRAY['waiting'::hubgate.event_state, 'sending'::hubgate.event_state]));
+CREATE INDEX outbox_parked_idx ON hubgate.outbox USING btree (key, is_scheduled, queued_at) WHERE (state = 'parked'::hubgate.event_state);
 CREATE INDEX outbox_scheduled_for_queued_at_idx ON hubgate.outbox USING btree (scheduled_for, queued_at) WHERE (scheduled_for IS NOT NULL);
+CREATE INDEX outbox_sending_idx ON hubgate.outbox USING btree (lease) WHERE (state = 'sending'::hubgate.event_state);
 CREATE INDEX outbox_undelivered_idx ON hubgate.outbox USING btree (queued_at) WHERE (delivered_at IS NULL);
+CREATE TRIGGER due_sooner AFTER UPDATE ON hubgate.outbox FOR EACH ROW WHEN ((new.state = ANY (ARRAY['waiting'::hubgate.event_state, 'sending'::hubgate.event_state])) AND ((old.state <> ALL (ARRAY['waiting'::hubgate.event_state, 'sending'::hubgate.event_state])) OR new.due_at < old.due_at OR new.installation_id <> old.installation_id)) EXECUTE FUNCTION hubgate.book_turn_for_event();
+CREATE TRIGGER queued AFTER INSERT ON hubgate.outbox FOR EACH ROW WHEN (new.state = ANY (ARRAY['waiting'::hubgate.event_state, 'sending'::hubgate.event_state])) EXECUTE FUNCTION hubgate.book_turn_for_event();
+CREATE TRIGGER released_due_at BEFORE UPDATE OF due_at ON hubgate.outbox FOR EACH ROW WHEN (new.state = old.state AND (old.due_at = 'infinity'::timestamp with time zone OR (new.due_at IS NULL) <> (old.due_at IS NULL))) EXECUTE FUNCTION hubgate.state_from_columns();
+CREATE TRIGGER released_insert BEFORE INSERT ON hubgate.outbox FOR EACH ROW WHEN (new.is_leased) EXECUTE FUNCTION hubgate.state_from_columns();
+CREATE TRIGGER released_update BEFORE UPDATE OF is_leased ON hubgate.outbox FOR EACH ROW EXECUTE FUNCTION hubgate.state_from_columns();
 alter table hubgate.outbox enable row level security, force row level security;
 create policy app on hubgate.outbox for select to hubgate_app using (true);
 create policy app_queues on hubgate.outbox for insert to hubgate_app with check (true);
-create policy app_replays on hubgate.outbox for update to hubgate_app using (((NOT is_leased) OR (due_at <= now()))) with check (((due_at = now()) AND (NOT is_leased) AND (delivered_at IS NULL)));
+create policy app_replays on hubgate.outbox for update to hubgate_app using (((state <> 'sending'::hubgate.event_state) OR (due_at <= now()))) with check (((state = 'waiting'::hubgate.event_state) AND (due_at = now()) AND (delivered_at IS NULL)));
 create policy cron on hubgate.outbox for all to hubgate_cron using ((queued_at <= (now() -
 CASE
     WHEN (delivered_at IS NULL) THEN '30 days'::interval
@@ -339,10 +363,10 @@ create policy sender on hubgate.outbox for all to hubgate_sender using (true);
 create policy webhook on hubgate.outbox for insert to hubgate_webhook with check (true);
 create policy webhook_sees on hubgate.outbox for select to hubgate_webhook using ((scheduled_for IS NOT NULL));
 grant delete, select (ctid, guid, queued_at, delivered_at), update (queued_at) on hubgate.outbox to hubgate_cron;
-grant insert (guid), select, update (due_at, is_leased, delivered_at) on hubgate.outbox to hubgate_app;
-grant insert (guid, attempts, due_at, is_leased, lease, is_scheduled, scheduled_for), select (queued_at, due_at, scheduled_for) on hubgate.outbox to hubgate_webhook;
-grant select (queued_at, due_at, delivered_at, is_scheduled) on hubgate.outbox to hubgate_monitor;
-grant select, update (attempts, due_at, is_leased, failed_at, delivered_at, lease, key) on hubgate.outbox to hubgate_sender;
+grant insert (guid, attempts, due_at, is_leased, lease, key, is_scheduled, scheduled_for, state, installation_id), select (queued_at, due_at, scheduled_for) on hubgate.outbox to hubgate_webhook;
+grant insert (guid, installation_id), select, update (due_at, is_leased, delivered_at, state, installation_id) on hubgate.outbox to hubgate_app;
+grant select (queued_at, due_at, delivered_at, is_scheduled, state, installation_id) on hubgate.outbox to hubgate_monitor;
+grant select, update (attempts, due_at, is_leased, failed_at, delivered_at, lease, key, state) on hubgate.outbox to hubgate_sender;
 
 create table hubgate.outbox_attempts (
   guid text not null,
@@ -361,6 +385,20 @@ create policy owner on hubgate.outbox_attempts for all to owner using (true);
 create policy sender on hubgate.outbox_attempts for insert to hubgate_sender with check (true);
 grant insert on hubgate.outbox_attempts to hubgate_sender;
 grant select on hubgate.outbox_attempts to hubgate_app;
+
+create table hubgate.outbox_installations (
+  installation_id bigint not null,
+  unanswered integer not null default 0,
+  refused integer not null default 0,
+  worked_at timestamp with time zone,
+  probes bigint not null default 0,
+  next_probe_at timestamp with time zone,
+  PRIMARY KEY (installation_id)
+);
+alter table hubgate.outbox_installations enable row level security, force row level security;
+create policy owner on hubgate.outbox_installations for all to owner using (true);
+create policy sender on hubgate.outbox_installations for all to hubgate_sender using (true);
+grant delete, insert, select, update on hubgate.outbox_installations to hubgate_sender;
 
 create table hubgate.outbox_keys (
   key text not null,
@@ -388,6 +426,7 @@ create table hubgate.outbox_service (
   is_probed_by_cron boolean not null default false,
   ran_at timestamp with time zone,
   ran_before_at timestamp with time zone,
+  failing_installation_id bigint,
   PRIMARY KEY (id),
   CHECK (id)
 );
@@ -399,6 +438,20 @@ create policy sender on hubgate.outbox_service for all to hubgate_sender using (
 grant insert, select, update on hubgate.outbox_service to hubgate_sender;
 grant select (is_down, ran_at, ran_before_at) on hubgate.outbox_service to hubgate_monitor;
 grant select on hubgate.outbox_service to hubgate_app;
+
+create table hubgate.outbox_turns (
+  installation_id bigint not null,
+  due_at timestamp with time zone not null,
+  id uuid not null default gen_random_uuid(),
+  PRIMARY KEY (installation_id, id)
+);
+CREATE INDEX outbox_turns_due_at_idx ON hubgate.outbox_turns USING btree (due_at);
+alter table hubgate.outbox_turns enable row level security, force row level security;
+create policy monitor on hubgate.outbox_turns for select to hubgate_monitor using (true);
+create policy owner on hubgate.outbox_turns for all to owner using (true);
+create policy sender on hubgate.outbox_turns for all to hubgate_sender using (true);
+grant delete, insert, select, update on hubgate.outbox_turns to hubgate_sender;
+grant select on hubgate.outbox_turns to hubgate_monitor;
 
 create table hubgate.payload_parts (
   guid text not null,
@@ -568,12 +621,12 @@ create policy cron on hubgate.webhook_events for all to hubgate_cron using (((re
 create policy cron_sees on hubgate.webhook_events for select to hubgate_cron using ((received_at <= (now() - '7 days'::interval)));
 create policy monitor on hubgate.webhook_events for select to hubgate_monitor using (true);
 create policy owner on hubgate.webhook_events for all to owner using (true);
-create policy sender on hubgate.webhook_events for select to hubgate_sender using (( SELECT o.is_leased
+create policy sender on hubgate.webhook_events for select to hubgate_sender using (( SELECT (o.state = 'sending'::hubgate.event_state)
    FROM hubgate.outbox o
   WHERE (o.guid = webhook_events.guid)));
 create policy webhook on hubgate.webhook_events for all to hubgate_webhook using (true);
 grant delete, select (ctid, received_at), update (received_at) on hubgate.webhook_events to hubgate_cron;
-grant insert, select (guid, received_at) on hubgate.webhook_events to hubgate_webhook;
+grant insert, select (guid, installation_id, received_at) on hubgate.webhook_events to hubgate_webhook;
 grant select (guid, event, action, installation_id, received_at) on hubgate.webhook_events to hubgate_monitor;
 grant select (guid, event, payload, hook_headers) on hubgate.webhook_events to hubgate_sender;
 grant select, update (handled_at) on hubgate.webhook_events to hubgate_app;
@@ -586,6 +639,25 @@ begin
   perform set_config('hubgate.user_id', p_user::text, true);
 end $function$;
 grant execute on function hubgate.act_as to hubgate_session;
+
+CREATE OR REPLACE FUNCTION hubgate.add_to_outbox(p_guid text, p_key text, p_lease text, p_seconds double precision)
+ RETURNS boolean
+ LANGUAGE plpgsql
+ SECURITY DEFINER
+ SET search_path TO 'pg_catalog', 'pg_temp'
+ SET lock_timeout TO '4000'
+AS $function$
+begin
+  insert into hubgate.outbox (guid, installation_id, key, lease, state, attempts, due_at)
+  select guid, coalesce(installation_id, 0), p_key, p_lease,
+    case when p_lease is null then 'waiting' else 'sending' end::hubgate.event_state, (p_lease is not null)::integer,
+    case when p_lease is null then now() else clock_timestamp() + make_interval(secs => p_seconds) end
+  from hubgate.webhook_events where guid = p_guid and received_at = now()
+  on conflict do nothing;
+  return found;
+end $function$;
+alter function hubgate.add_to_outbox owner to hubgate_webhook;
+grant execute on function hubgate.add_to_outbox to hubgate_runtime;
 
 CREATE OR REPLACE FUNCTION hubgate.admission_lock(p_organization bigint)
  RETURNS bigint
@@ -848,6 +920,59 @@ begin
 end $function$;
 grant execute on function hubgate.apply_repository_change to hubgate_webhook;
 
+CREATE OR REPLACE FUNCTION hubgate.assign_key(p_guid text, p_lease text, p_key text)
+ RETURNS boolean
+ LANGUAGE plpgsql
+ SECURITY DEFINER
+ SET search_path TO 'pg_catalog', 'pg_temp'
+ SET lock_timeout TO '4000'
+ SET enable_seqscan TO 'off'
+ SET enable_bitmapscan TO 'off'
+ SET jit TO 'off'
+AS $function$
+declare
+  v_event hubgate.outbox;
+  v_holder text;
+begin
+  perform hubgate.lock_keys(array[p_key, (select key from hubgate.outbox where guid = p_guid)]);
+  select * into v_event from hubgate.outbox where guid = p_guid for no key update;
+  if (v_event.state, v_event.lease) is distinct from ('sending', p_lease) then
+    return false;
+  end if;
+  if v_event.key is distinct from p_key then
+    update hubgate.outbox set key = p_key where guid = p_guid;
+    perform hubgate.free_key(v_event.key, p_guid) where v_event.key is not null;
+  end if;
+  v_holder := hubgate.holder_of(p_key);
+  if p_key is null or v_holder = p_guid then
+    return true;
+  elsif coalesce(v_holder, hubgate.oldest_of_key(p_key, false), hubgate.oldest_of_key(p_key, true)) is null then
+    perform hubgate.take_key(p_key, p_guid, v_event.due_at);
+    return true;
+  end if;
+  update hubgate.outbox set state = 'parked', attempts = attempts - 1 where guid = p_guid;
+  perform hubgate.free_key(p_key, null) where v_holder is null;
+  return false;
+end $function$;
+alter function hubgate.assign_key owner to hubgate_sender;
+grant execute on function hubgate.assign_key to hubgate_runtime;
+
+CREATE OR REPLACE FUNCTION hubgate.assign_keys(p_lease text, p_events jsonb)
+ RETURNS text[]
+ LANGUAGE plpgsql
+ SECURITY DEFINER
+ SET search_path TO 'pg_catalog', 'pg_temp'
+ SET lock_timeout TO '4000'
+AS $function$
+begin
+  perform hubgate.lock_keys(array(
+    select unnest(array[e ->> 'key', e ->> 'old_key']) from jsonb_array_elements(p_events) e));
+  return array(
+    select e ->> 'guid' from jsonb_array_elements(p_events) e where hubgate.assign_key(e ->> 'guid', p_lease, e ->> 'key'));
+end $function$;
+alter function hubgate.assign_keys owner to hubgate_sender;
+grant execute on function hubgate.assign_keys to hubgate_runtime;
+
 CREATE OR REPLACE FUNCTION hubgate.begin_check(p_id bigint, p_installation jsonb, p_age double precision)
  RETURNS hubgate.check_step
  LANGUAGE plpgsql
@@ -1017,6 +1142,33 @@ end $function$;
 alter function hubgate.book_points owner to hubgate_cron;
 grant execute on function hubgate.book_points to hubgate_runtime;
 
+CREATE OR REPLACE FUNCTION hubgate.book_turn(p_installation bigint, p_at timestamp with time zone)
+ RETURNS void
+ LANGUAGE plpgsql
+AS $function$
+begin
+  perform from hubgate.outbox_turns
+  where installation_id = p_installation and due_at <= greatest(p_at, clock_timestamp())
+  limit 1 for key share skip locked;
+  if not found then
+    insert into hubgate.outbox_turns (installation_id, due_at) values (p_installation, greatest(p_at, now()));
+  end if;
+end $function$;
+grant execute on function hubgate.book_turn to hubgate_sender;
+
+CREATE OR REPLACE FUNCTION hubgate.book_turn_for_event()
+ RETURNS trigger
+ LANGUAGE plpgsql
+ SECURITY DEFINER
+ SET search_path TO 'pg_catalog', 'pg_temp'
+ SET lock_timeout TO '4000'
+AS $function$
+begin
+  perform hubgate.book_turn(new.installation_id, new.due_at);
+  return null;
+end $function$;
+alter function hubgate.book_turn_for_event owner to hubgate_sender;
+
 CREATE OR REPLACE FUNCTION hubgate.claim_pair(p_user bigint, p_version text, p_lease text, p_seconds double precision)
  RETURNS boolean
  LANGUAGE plpgsql
@@ -1035,6 +1187,19 @@ begin
 end $function$;
 alter function hubgate.claim_pair owner to hubgate_session;
 grant execute on function hubgate.claim_pair to hubgate_runtime;
+
+CREATE OR REPLACE FUNCTION hubgate.claim_probes(p_turn jsonb)
+ RETURNS boolean
+ LANGUAGE plpgsql
+AS $function$
+begin
+  update hubgate.outbox_service set
+    probes = probes + 1, next_probe_at = now() + interval '10 seconds',
+    is_probed_by_cron = (p_turn -> 'is_by_cron')::boolean
+  where id and probes = (p_turn -> 'after')::bigint;
+  return found;
+end $function$;
+grant execute on function hubgate.claim_probes to hubgate_sender;
 
 CREATE OR REPLACE FUNCTION hubgate.claim_refresh(p_session text, p_iv text, p_lease text, p_seconds double precision)
  RETURNS boolean
@@ -1152,6 +1317,48 @@ $function$;
 alter function hubgate.delay_check owner to hubgate_cron;
 grant execute on function hubgate.delay_check to hubgate_runtime;
 
+CREATE OR REPLACE FUNCTION hubgate.describe_installation(p_id bigint, p_row hubgate.outbox_installations)
+ RETURNS json
+ LANGUAGE sql
+ STABLE
+AS $function$
+  select json_build_object('id', p_id, 'unanswered', coalesce(p_row.unanswered, 0),
+    'refused', coalesce(p_row.refused, 0), 'probes', coalesce(p_row.probes, 0))
+$function$;
+grant execute on function hubgate.describe_installation to hubgate_sender;
+
+CREATE OR REPLACE FUNCTION hubgate.describe_leased(p_event hubgate.outbox)
+ RETURNS hubgate.leased_event
+ LANGUAGE plpgsql
+AS $function$
+declare
+  v_leased hubgate.leased_event := (p_event.guid, p_event.attempts, p_event.key, p_event.installation_id,
+    p_event.is_scheduled, date_part('epoch', now() - p_event.queued_at), false, false, null, null, null);
+begin
+  if p_event.failed_at is not null then
+    v_leased.has_receiver_worked := exists (select from hubgate.outbox_service where id and worked_at >= p_event.failed_at);
+    v_leased.has_installation_worked := exists (
+      select from hubgate.outbox_installations
+      where installation_id = p_event.installation_id and worked_at >= p_event.failed_at);
+  end if;
+  select event, hook_headers, payload::text into v_leased.event, v_leased.hook_headers, v_leased.payload
+  from hubgate.webhook_events where guid = p_event.guid and p_event.state = 'sending';
+  return v_leased;
+end $function$;
+grant execute on function hubgate.describe_leased to hubgate_sender;
+
+CREATE OR REPLACE FUNCTION hubgate.describe_receiver()
+ RETURNS json
+ LANGUAGE plpgsql
+AS $function$
+begin
+  return json_build_object('unanswered', unanswered, 'refused', refused, 'is_down', is_down,
+    'failing_installation', failing_installation_id, 'probes', probes,
+    'is_probe_due', next_probe_at <= now(), 'is_probed_by_cron', is_probed_by_cron)
+  from hubgate.outbox_service where id;
+end $function$;
+grant execute on function hubgate.describe_receiver to hubgate_sender;
+
 CREATE OR REPLACE FUNCTION hubgate.doubt_grantors(p_organization bigint, p_user bigint, p_only_teams boolean, p_is_final boolean, p_at timestamp with time zone)
  RETURNS void
  LANGUAGE plpgsql
@@ -1250,6 +1457,61 @@ AS $function$
 $function$;
 alter function hubgate.due_suspect owner to hubgate_cron;
 grant execute on function hubgate.due_suspect to hubgate_runtime;
+
+CREATE OR REPLACE FUNCTION hubgate.end_attempt(p_ending jsonb)
+ RETURNS boolean
+ LANGUAGE plpgsql
+AS $function$
+declare
+  v_state hubgate.event_state := p_ending ->> 'state';
+  v_event hubgate.outbox;
+begin
+  update hubgate.outbox set
+    state = v_state,
+    due_at = now() + make_interval(secs => (p_ending ->> 'seconds')::float8),
+    delivered_at = case when v_state = 'delivered' then now() end,
+    failed_at = case when v_state <> 'delivered' then now() end
+  where guid = p_ending ->> 'guid'
+    and (lease, state) is not distinct from (p_ending ->> 'lease', 'sending')
+  returning * into v_event;
+  if not found then
+    return false;
+  end if;
+  insert into hubgate.outbox_attempts (guid, number, milliseconds, status, detail, url)
+  values (v_event.guid, v_event.attempts, (p_ending ->> 'milliseconds')::integer,
+    (p_ending ->> 'status')::integer, p_ending ->> 'detail', p_ending ->> 'url');
+  if p_ending ->> 'freed_key' is not null then
+    perform hubgate.free_key(p_ending ->> 'freed_key', v_event.guid);
+  end if;
+  return true;
+end $function$;
+grant execute on function hubgate.end_attempt to hubgate_sender;
+
+CREATE OR REPLACE FUNCTION hubgate.end_attempts(p_endings jsonb, p_tallies jsonb)
+ RETURNS void
+ LANGUAGE plpgsql
+ SECURITY DEFINER
+ SET search_path TO 'pg_catalog', 'pg_temp'
+ SET lock_timeout TO '4000'
+ SET enable_seqscan TO 'off'
+ SET enable_bitmapscan TO 'off'
+ SET jit TO 'off'
+AS $function$
+declare
+  v_is_new boolean;
+begin
+  if p_endings = '[]' then
+    return;
+  end if;
+  perform hubgate.lock_keys(array(select e ->> 'freed_key' from jsonb_array_elements(p_endings) e));
+  v_is_new := bool_or(hubgate.end_attempt(e)) from jsonb_array_elements(p_endings) e;
+  perform hubgate.tally_receiver(t) from jsonb_extract_path(p_tallies, 'receiver') t
+  where v_is_new or (t -> 'works')::boolean;
+  perform hubgate.tally_installation(t) from jsonb_array_elements(p_tallies -> 'installations') t
+  where v_is_new or (t -> 'works')::boolean;
+end $function$;
+alter function hubgate.end_attempts owner to hubgate_sender;
+grant execute on function hubgate.end_attempts to hubgate_runtime;
 
 CREATE OR REPLACE FUNCTION hubgate.end_dead_pair(p_user bigint, p_version text)
  RETURNS boolean
@@ -1371,6 +1633,33 @@ end $function$;
 alter function hubgate.end_sessions owner to hubgate_session;
 grant execute on function hubgate.end_sessions to hubgate_runtime;
 
+CREATE OR REPLACE FUNCTION hubgate.end_turn(p_installation bigint)
+ RETURNS void
+ LANGUAGE plpgsql
+AS $function$
+declare
+  v_due_at timestamptz;
+begin
+  delete from hubgate.outbox_turns where ctid = any (array(
+    select ctid from hubgate.outbox_turns where installation_id = p_installation for update skip locked));
+  if not found then
+    update hubgate.outbox_turns set due_at = clock_timestamp() where ctid = any (array(
+      select ctid from hubgate.outbox_turns
+      where installation_id = p_installation and due_at < clock_timestamp() for no key update skip locked));
+    return;
+  end if;
+  -- Only now, so that it sees the events of all who relied on those rows.
+  v_due_at := hubgate.first_due_at(p_installation);
+  if v_due_at is null then
+    perform hubgate.forget_failures(p_installation);
+  else
+    insert into hubgate.outbox_turns (installation_id, due_at) values (p_installation, greatest(
+      v_due_at, clock_timestamp(),
+      (select next_probe_at from hubgate.outbox_installations where installation_id = p_installation)));
+  end if;
+end $function$;
+grant execute on function hubgate.end_turn to hubgate_sender;
+
 CREATE OR REPLACE FUNCTION hubgate.enqueue(p_guid text, p_seconds double precision, p_lease text)
  RETURNS boolean
  LANGUAGE plpgsql
@@ -1379,12 +1668,8 @@ CREATE OR REPLACE FUNCTION hubgate.enqueue(p_guid text, p_seconds double precisi
  SET lock_timeout TO '4000'
 AS $function$
 begin
-  insert into hubgate.outbox (guid, attempts, is_leased, lease, due_at)
-  select guid, (p_seconds is not null)::integer, p_seconds is not null, p_lease,
-    clock_timestamp() + make_interval(secs => coalesce(p_seconds, 0))
-  from hubgate.webhook_events where guid = p_guid and received_at = now()
-  on conflict do nothing;
-  return found;
+  return hubgate.add_to_outbox(
+    p_guid, null, case when p_seconds is not null then coalesce(p_lease, gen_random_uuid()::text) end, p_seconds);
 end $function$;
 alter function hubgate.enqueue owner to hubgate_webhook;
 grant execute on function hubgate.enqueue to hubgate_runtime;
@@ -1467,49 +1752,60 @@ $function$;
 alter function hubgate.fail_check owner to hubgate_cron;
 grant execute on function hubgate.fail_check to hubgate_runtime;
 
-CREATE OR REPLACE FUNCTION hubgate.finished_keys(p_attempts jsonb)
+CREATE OR REPLACE FUNCTION hubgate.find_picked(p_pick jsonb, p_is_scheduled boolean, p_count integer)
  RETURNS text[]
  LANGUAGE plpgsql
 AS $function$
-declare
-  v_attempt record;
-  v_keys text[] := '{}';
 begin
-  for v_attempt in
-    select * from jsonb_to_recordset(p_attempts) a (guid text, number integer, key text, status integer)
-    where key is not null and status is not null order by key
-  loop
-    perform pg_advisory_xact_lock(hubgate.key_lock(v_attempt.key));
-    perform from hubgate.outbox_keys
-    where key = v_attempt.key and guid = v_attempt.guid and number = v_attempt.number;
-    if found then
-      v_keys := v_keys || v_attempt.key;
-    end if;
-  end loop;
-  return v_keys;
+  case p_pick ->> 'way'
+  when 'longest_due' then
+    return hubgate.longest_due((p_pick -> 'installation')::bigint, p_is_scheduled, p_count);
+  when 'least_tried' then
+    return hubgate.least_tried((p_pick -> 'installation')::bigint, p_is_scheduled, (p_pick -> 'share')::float8);
+  when 'successor' then
+    -- A parked event is locked only under its key's lock, or `wake_key` would miss it.
+    return array_remove(array[case when pg_try_advisory_xact_lock(hubgate.key_lock(p_pick ->> 'key'))
+      then hubgate.oldest_of_key(p_pick ->> 'key', p_is_scheduled) end], null);
+  end case;
 end $function$;
-grant execute on function hubgate.finished_keys to hubgate_sender;
+grant execute on function hubgate.find_picked to hubgate_sender;
 
-CREATE OR REPLACE FUNCTION hubgate.forget_key(p_key text)
+CREATE OR REPLACE FUNCTION hubgate.first_due_at(p_installation bigint)
+ RETURNS timestamp with time zone
+ LANGUAGE plpgsql
+AS $function$
+begin
+  return least(
+    (select due_at from hubgate.outbox
+     where installation_id = p_installation and not is_scheduled and state in ('waiting', 'sending')
+     order by due_at limit 1),
+    (select due_at from hubgate.outbox
+     where installation_id = p_installation and is_scheduled and state in ('waiting', 'sending')
+     order by due_at limit 1));
+end $function$;
+grant execute on function hubgate.first_due_at to hubgate_monitor;
+grant execute on function hubgate.first_due_at to hubgate_sender;
+
+CREATE OR REPLACE FUNCTION hubgate.forget_failures(p_installation bigint)
  RETURNS void
  LANGUAGE plpgsql
 AS $function$
 begin
-  delete from hubgate.outbox_keys where key = p_key
-    and not exists (select from hubgate.outbox where key = p_key and due_at = 'infinity');
+  delete from hubgate.outbox_installations where installation_id = (
+    select installation_id from hubgate.outbox_installations
+    where installation_id = p_installation for update skip locked);
 end $function$;
-grant execute on function hubgate.forget_key to hubgate_sender;
+grant execute on function hubgate.forget_failures to hubgate_sender;
 
-CREATE OR REPLACE FUNCTION hubgate.free_keys(p_keys text[])
+CREATE OR REPLACE FUNCTION hubgate.free_key(p_key text, p_guid text)
  RETURNS void
  LANGUAGE plpgsql
 AS $function$
 begin
-  if p_keys <> '{}' then
-    update hubgate.outbox_keys set held_until = now() where key = any (p_keys);
-  end if;
+  insert into hubgate.outbox_keys as k (key, held_until) values (p_key, now())
+  on conflict (key) do update set held_until = now(), guid = null where k.guid is null or k.guid = p_guid;
 end $function$;
-grant execute on function hubgate.free_keys to hubgate_sender;
+grant execute on function hubgate.free_key to hubgate_sender;
 
 CREATE OR REPLACE FUNCTION hubgate.has_due_events()
  RETURNS boolean
@@ -1521,10 +1817,9 @@ CREATE OR REPLACE FUNCTION hubgate.has_due_events()
  SET enable_bitmapscan TO 'off'
  SET jit TO 'off'
 AS $function$
-  select coalesce(least(
-    (select min(due_at) from hubgate.outbox where not is_scheduled),
-    (select min(due_at) from hubgate.outbox where is_scheduled),
-    (select min(held_until) from hubgate.outbox_keys)) <= now(), false)
+  select exists (select from hubgate.outbox_keys where held_until <= now()) or exists (
+    select from hubgate.outbox_turns
+    where due_at <= now() + interval '10 seconds' and hubgate.first_due_at(installation_id) <= now())
 $function$;
 alter function hubgate.has_due_events owner to hubgate_monitor;
 grant execute on function hubgate.has_due_events to hubgate_runtime;
@@ -1585,16 +1880,6 @@ begin
 end $function$;
 grant execute on function hubgate.hold to hubgate_session;
 
-CREATE OR REPLACE FUNCTION hubgate.hold_key(p_key text, p_guid text, p_number integer, p_until timestamp with time zone)
- RETURNS void
- LANGUAGE plpgsql
-AS $function$
-begin
-  insert into hubgate.outbox_keys values (p_key, p_until, p_guid, p_number)
-  on conflict (key) do update set held_until = p_until, guid = p_guid, number = p_number;
-end $function$;
-grant execute on function hubgate.hold_key to hubgate_sender;
-
 CREATE OR REPLACE FUNCTION hubgate.hold_sign_in(p_code_hash text, p_challenge text, p_newcomer jsonb, p_age double precision)
  RETURNS void
  LANGUAGE plpgsql
@@ -1612,6 +1897,15 @@ end $function$;
 alter function hubgate.hold_sign_in owner to hubgate_session;
 grant execute on function hubgate.hold_sign_in to hubgate_runtime;
 
+CREATE OR REPLACE FUNCTION hubgate.holder_of(p_key text)
+ RETURNS text
+ LANGUAGE plpgsql
+AS $function$
+begin
+  return (select guid from hubgate.outbox_keys where key = p_key and held_until > now());
+end $function$;
+grant execute on function hubgate.holder_of to hubgate_sender;
+
 CREATE OR REPLACE FUNCTION hubgate.holds_lease(p_guid text, p_lease text)
  RETURNS boolean
  LANGUAGE sql
@@ -1619,30 +1913,10 @@ CREATE OR REPLACE FUNCTION hubgate.holds_lease(p_guid text, p_lease text)
  SET search_path TO 'pg_catalog', 'pg_temp'
  SET lock_timeout TO '4000'
 AS $function$
-  select exists (select from hubgate.outbox where guid = p_guid and is_leased and lease = p_lease)
+  select exists (select from hubgate.outbox where guid = p_guid and state = 'sending' and lease = p_lease)
 $function$;
 alter function hubgate.holds_lease owner to hubgate_sender;
 grant execute on function hubgate.holds_lease to hubgate_runtime;
-
-CREATE OR REPLACE FUNCTION hubgate.idle_keys(p_except text[], p_count integer)
- RETURNS text[]
- LANGUAGE plpgsql
-AS $function$
-declare
-  v_key text;
-  v_keys text[] := '{}';
-begin
-  for v_key in
-    select key from hubgate.outbox_keys where held_until <= now() and key <> all (p_except)
-    order by held_until limit p_count
-  loop
-    continue when not pg_try_advisory_xact_lock(hubgate.key_lock(v_key));
-    continue when hubgate.is_key_held(v_key);
-    v_keys := v_keys || v_key;
-  end loop;
-  return v_keys;
-end $function$;
-grant execute on function hubgate.idle_keys to hubgate_sender;
 
 CREATE OR REPLACE FUNCTION hubgate.in_time(p_limits double precision[])
  RETURNS void
@@ -1702,15 +1976,6 @@ $function$;
 alter function hubgate.installations_to_repair owner to hubgate_cron;
 grant execute on function hubgate.installations_to_repair to hubgate_runtime;
 
-CREATE OR REPLACE FUNCTION hubgate.is_key_held(p_key text)
- RETURNS boolean
- LANGUAGE plpgsql
-AS $function$
-begin
-  return exists (select from hubgate.outbox_keys where key = p_key and held_until > now());
-end $function$;
-grant execute on function hubgate.is_key_held to hubgate_sender;
-
 CREATE OR REPLACE FUNCTION hubgate.key_lock(p_key text)
  RETURNS bigint
  LANGUAGE sql
@@ -1720,6 +1985,38 @@ AS $function$
 $function$;
 grant execute on function hubgate.key_lock to hubgate_sender;
 
+CREATE OR REPLACE FUNCTION hubgate.lease_event(p_guid text, p_lease text, p_until timestamp with time zone, p_oldest_first boolean, p_parks integer)
+ RETURNS hubgate.outbox
+ LANGUAGE plpgsql
+AS $function$
+declare
+  v_event hubgate.outbox;
+  v_oldest text;
+begin
+  select * into v_event from hubgate.outbox where guid = p_guid for no key update skip locked;
+  if (v_event.state = 'parked' or v_event.state in ('waiting', 'sending') and v_event.due_at <= now()) is not true then
+    return null;
+  end if;
+  if v_event.key is not null then
+    if not pg_try_advisory_xact_lock(hubgate.key_lock(v_event.key)) then
+      return null;
+    elsif hubgate.holder_of(v_event.key) is not null then
+      perform hubgate.park(v_event, p_parks);
+      v_event.state := 'parked';
+      return v_event;
+    end if;
+    v_oldest := case when p_oldest_first then hubgate.oldest_of_key(v_event.key, v_event.is_scheduled) end;
+    if v_oldest <> p_guid then
+      return hubgate.lease_event(v_oldest, p_lease, p_until, false, p_parks);
+    end if;
+    perform hubgate.take_key(v_event.key, p_guid, p_until);
+  end if;
+  update hubgate.outbox set state = 'sending', lease = p_lease, due_at = p_until, attempts = attempts + 1
+  where guid = p_guid returning * into v_event;
+  return v_event;
+end $function$;
+grant execute on function hubgate.lease_event to hubgate_sender;
+
 CREATE OR REPLACE FUNCTION hubgate.lease_events(p_attempts jsonb, p_count integer, p_room bigint, p_seconds double precision, p_lease text, p_caller text, p_probes integer, p_down_after jsonb)
  RETURNS TABLE(guid text, event text, attempt integer, payload text, hook_headers jsonb, age double precision, is_probe boolean)
  LANGUAGE plpgsql
@@ -1728,79 +2025,127 @@ CREATE OR REPLACE FUNCTION hubgate.lease_events(p_attempts jsonb, p_count intege
  SET lock_timeout TO '4000'
  SET enable_seqscan TO 'off'
  SET enable_bitmapscan TO 'off'
- SET enable_sort TO 'off'
  SET jit TO 'off'
- SET plan_cache_mode TO 'force_generic_plan'
 AS $function$
 declare
-  v_guids text[];
-  v_is_repeat boolean;
-  v_freed text[] := '{}';
-  v_places_left integer := 0;
-  v_key text;
-  v_until timestamptz;
+  v_view jsonb;
+  v_receiver jsonb;
+  v_line jsonb;
+  v_plan jsonb := '{"probed": [], "picks": []}';
 begin
-  -- The call that this one repeats may still be at work.
-  perform pg_advisory_xact_lock(hashtextextended(p_lease, 0));
-  if p_attempts <> '[]' then
-    perform hubgate.tally_attempts(p_attempts, p_down_after);
-    v_freed := hubgate.finished_keys(p_attempts);
-  end if;
-  v_guids := array(
-    select o.guid from hubgate.outbox o where lease = p_lease and is_leased for no key update);
-  v_is_repeat := v_guids <> '{}';
+  perform hubgate.tally_attempts(p_attempts, p_down_after) where p_attempts <> '[]';
   is_probe := exists (select from hubgate.outbox_service where id and is_down);
-  if v_is_repeat or p_room <= 0 then
-    null;
-  elsif not is_probe then
-    v_guids := hubgate.pick_events(false, v_freed, p_count);
-    v_places_left := p_count - cardinality(v_guids);
-  elsif p_count > 0 then
-    perform hubgate.free_keys(v_freed);
-    perform hubgate.unpark_events();
-    v_guids := hubgate.pick_probes(p_caller, least(p_probes, p_count));
+  v_view := hubgate.view_queue(array(
+    select a ->> 'key' from jsonb_array_elements(p_attempts) a where a ->> 'key' is not null and not is_probe), 16);
+  v_receiver := v_view -> 'receiver';
+  v_line := v_view #> '{line,installations}';
+  p_count := greatest(p_count - jsonb_array_length(v_view -> 'successors'), 0);
+  if is_probe then
+    p_count := case when v_receiver -> 'is_probe_due' = 'true' or p_caller = 'run'
+      or p_caller = 'new_run' and v_receiver -> 'is_probed_by_cron' = 'false' then least(p_count, p_probes) else 0 end;
+    if p_count > 0 and v_line <> '[]' then
+      v_plan['probe_turn'] := jsonb_build_object('after', v_receiver -> 'probes', 'is_by_cron', p_caller <> 'webhook');
+    end if;
   end if;
-
-  loop
-    foreach guid in array v_guids loop
-      if is_probe and not v_is_repeat then
-        v_key := (select o.key from hubgate.outbox o where o.guid = lease_events.guid);
-        continue when not pg_try_advisory_xact_lock(hubgate.key_lock(v_key));
-        continue when hubgate.is_key_held(v_key);
-      end if;
-      update hubgate.outbox o set
-        attempts = o.attempts + (not v_is_repeat)::integer, is_leased = true, lease = p_lease,
-        due_at = clock_timestamp() + make_interval(secs => p_seconds)
-      where o.guid = lease_events.guid
-      returning o.attempts, date_part('epoch', now() - o.queued_at), o.key, o.due_at into attempt, age, v_key, v_until;
-      select e.event, e.payload::text, e.hook_headers into event, payload, hook_headers
-      from hubgate.webhook_events e where e.guid = lease_events.guid;
-      if not found then
-        -- The owner has deleted the event.
-        update hubgate.outbox o set due_at = null, is_leased = false where o.guid = lease_events.guid;
-        continue;
-      end if;
-      if v_key is not null then
-        perform hubgate.hold_key(v_key, guid, attempt, v_until);
-        v_freed := array_remove(v_freed, v_key);
-        hook_headers := coalesce(hook_headers, '{}') || jsonb_build_object('x-hubgate-key', v_key);
-      end if;
-      return next;
-      p_room := p_room - octet_length(payload);
-      exit when p_room <= 0 and not v_is_repeat;
-    end loop;
-    perform hubgate.free_keys(v_freed);
-
-    -- Scheduled events get the places that GitHub's have left.
-    exit when v_places_left <= 0 or p_room <= 0;
-    exit when not exists (select from hubgate.outbox where is_scheduled and due_at is not null);
-    v_guids := hubgate.pick_events(true, '{}', v_places_left);
-    v_freed := '{}';
-    v_places_left := 0;
-  end loop;
+  v_plan['picks'] := to_jsonb(array(
+    select jsonb_build_object('way', 'successor', 'key', s -> 'key', 'count', 1, 'scheduled_first', false)
+    from jsonb_array_elements(v_view -> 'successors') s where p_room > 0
+    union all
+    select jsonb_build_object('way', 'longest_due', 'installation', i -> 'id', 'scheduled_first', false,
+      'count', (p_count + jsonb_array_length(v_line) - place) / jsonb_array_length(v_line))
+    from jsonb_array_elements(v_line) with ordinality line (i, place) where p_room > 0 and place <= p_count));
+  return query
+    select l.guid, l.event, l.attempt, l.payload,
+      coalesce(l.hook_headers, '{}') || jsonb_strip_nulls(jsonb_build_object('x-hubgate-key', l.key)), l.age, is_probe
+    from hubgate.lease_planned(v_plan, coalesce(p_lease, gen_random_uuid()::text), p_seconds, p_room, 1000) l
+    where l.payload is not null;
 end $function$;
 alter function hubgate.lease_events owner to hubgate_sender;
 grant execute on function hubgate.lease_events to hubgate_runtime;
+
+CREATE OR REPLACE FUNCTION hubgate.lease_picks(p_picks jsonb, p_lease text, p_until timestamp with time zone, p_room bigint, p_parks integer)
+ RETURNS SETOF hubgate.leased_event
+ LANGUAGE plpgsql
+AS $function$
+declare
+  v_pick jsonb;
+  v_guids text[];
+  v_guid text;
+  v_event hubgate.outbox;
+  v_leased hubgate.leased_event;
+begin
+  for v_pick in select jsonb_array_elements(p_picks) loop
+    v_guids := hubgate.find_picked(v_pick, (v_pick -> 'scheduled_first')::boolean, (v_pick -> 'count')::integer);
+    if cardinality(v_guids) < (v_pick -> 'count')::integer then
+      v_guids := v_guids || hubgate.find_picked(
+        v_pick, not (v_pick -> 'scheduled_first')::boolean, (v_pick -> 'count')::integer - cardinality(v_guids));
+    end if;
+    foreach v_guid in array v_guids loop
+      v_event := hubgate.lease_event(v_guid, p_lease, p_until, v_pick ->> 'way' <> 'least_tried', p_parks);
+      continue when v_event.guid is null;
+      v_leased := hubgate.describe_leased(v_event);
+      return next v_leased;
+      p_room := p_room - coalesce(octet_length(v_leased.payload), 0);
+      exit when p_room <= 0;
+    end loop;
+    if v_pick ->> 'way' <> 'successor' then
+      perform hubgate.end_turn((v_pick -> 'installation')::bigint);
+    end if;
+    exit when p_room <= 0;
+  end loop;
+end $function$;
+grant execute on function hubgate.lease_picks to hubgate_sender;
+
+CREATE OR REPLACE FUNCTION hubgate.lease_planned(p_plan jsonb, p_lease text, p_seconds double precision, p_room bigint, p_parks integer)
+ RETURNS SETOF hubgate.leased_event
+ LANGUAGE plpgsql
+ SECURITY DEFINER
+ SET search_path TO 'pg_catalog', 'pg_temp'
+ SET lock_timeout TO '4000'
+ SET enable_seqscan TO 'off'
+ SET enable_bitmapscan TO 'off'
+ SET jit TO 'off'
+AS $function$
+begin
+  -- The call that this one repeats may still be at work.
+  perform pg_advisory_xact_lock(hashtextextended(p_lease, 0));
+  return query select leased.* from hubgate.outbox o, hubgate.describe_leased(o) leased
+  where o.lease = p_lease and o.state = 'sending';
+  if found then
+    return;
+  end if;
+  if p_plan ->> 'is_down' is not null then
+    perform hubgate.set_down((p_plan -> 'is_down')::boolean);
+  end if;
+  if p_plan ->> 'probe_turn' is not null and not hubgate.claim_probes(p_plan -> 'probe_turn') then
+    return;
+  end if;
+  perform hubgate.note_probes(probed) from jsonb_array_elements(p_plan -> 'probed') probed;
+  return query select * from hubgate.lease_picks(
+    p_plan -> 'picks', p_lease, clock_timestamp() + make_interval(secs => p_seconds), p_room, p_parks);
+end $function$;
+alter function hubgate.lease_planned owner to hubgate_sender;
+grant execute on function hubgate.lease_planned to hubgate_runtime;
+
+CREATE OR REPLACE FUNCTION hubgate.least_tried(p_installation bigint, p_is_scheduled boolean, p_share double precision)
+ RETURNS text[]
+ LANGUAGE plpgsql
+AS $function$
+declare
+  v_first hubgate.outbox;
+begin
+  select * into v_first from hubgate.outbox
+  where installation_id = p_installation and is_scheduled = p_is_scheduled
+    and state in ('waiting', 'sending') and due_at <= now()
+  order by attempts, due_at limit 1;
+  return array(
+    select guid from hubgate.outbox
+    where installation_id = p_installation and is_scheduled = p_is_scheduled and state in ('waiting', 'sending')
+      and (attempts, due_at) <= (v_first.attempts, v_first.due_at + p_share * (now() - v_first.due_at))
+      and due_at <= now()
+    order by attempts desc, due_at desc limit 1 for no key update skip locked);
+end $function$;
+grant execute on function hubgate.least_tried to hubgate_sender;
 
 CREATE OR REPLACE FUNCTION hubgate.link_installations(p_session text, p_installations jsonb, p_age double precision)
  RETURNS boolean
@@ -1884,6 +2229,15 @@ end $function$;
 grant execute on function hubgate.lock_installation to hubgate_cron;
 grant execute on function hubgate.lock_installation to hubgate_webhook;
 
+CREATE OR REPLACE FUNCTION hubgate.lock_keys(p_keys text[])
+ RETURNS void
+ LANGUAGE plpgsql
+AS $function$
+begin
+  perform pg_advisory_xact_lock(hubgate.key_lock(key)) from (select unnest(p_keys) order by 1) sorted (key);
+end $function$;
+grant execute on function hubgate.lock_keys to hubgate_sender;
+
 CREATE OR REPLACE FUNCTION hubgate.lock_sessions_at(p_organization bigint, p_installation bigint)
  RETURNS void
  LANGUAGE plpgsql
@@ -1940,6 +2294,19 @@ end $function$;
 alter function hubgate.log_out owner to hubgate_session;
 grant execute on function hubgate.log_out to hubgate_runtime;
 
+CREATE OR REPLACE FUNCTION hubgate.longest_due(p_installation bigint, p_is_scheduled boolean, p_count integer)
+ RETURNS text[]
+ LANGUAGE plpgsql
+AS $function$
+begin
+  return array(
+    select guid from hubgate.outbox
+    where installation_id = p_installation and is_scheduled = p_is_scheduled
+      and state in ('waiting', 'sending') and due_at <= now()
+    order by due_at limit p_count for no key update skip locked);
+end $function$;
+grant execute on function hubgate.longest_due to hubgate_sender;
+
 CREATE OR REPLACE FUNCTION hubgate.narrowing_wait(p_user bigint)
  RETURNS double precision
  LANGUAGE plpgsql
@@ -1950,32 +2317,6 @@ begin
     from hubgate.live_narrowed(p_user) where is_current having count(*) >= 100);
 end $function$;
 grant execute on function hubgate.narrowing_wait to hubgate_session;
-
-CREATE OR REPLACE FUNCTION hubgate.next_of_key(p_key text, p_is_scheduled boolean, p_may_wait boolean)
- RETURNS text[]
- LANGUAGE plpgsql
-AS $function$
-declare
-  v_guid text;
-begin
-  if p_may_wait then
-    select guid into v_guid from hubgate.outbox
-    where key = p_key and is_scheduled = p_is_scheduled
-      and due_at is not null and (due_at <= now() or due_at = 'infinity')
-    order by queued_at limit 1 for no key update;
-  else
-    select guid into v_guid from hubgate.outbox
-    where key = p_key and is_scheduled = p_is_scheduled
-      and due_at is not null and (due_at <= now() or due_at = 'infinity')
-    order by queued_at limit 1 for no key update skip locked;
-  end if;
-  if found then
-    return array[v_guid];
-  end if;
-  perform hubgate.forget_key(p_key);
-  return '{}';
-end $function$;
-grant execute on function hubgate.next_of_key to hubgate_sender;
 
 CREATE OR REPLACE FUNCTION hubgate.next_revocations(p_users bigint[], p_only_due boolean, p_began_at timestamp with time zone, p_count integer)
  RETURNS json
@@ -2147,6 +2488,19 @@ $function$;
 alter function hubgate.note_outcomes owner to hubgate_cron;
 grant execute on function hubgate.note_outcomes to hubgate_runtime;
 
+CREATE OR REPLACE FUNCTION hubgate.note_probes(p_probed jsonb)
+ RETURNS void
+ LANGUAGE plpgsql
+AS $function$
+begin
+  insert into hubgate.outbox_installations as i (installation_id, probes, next_probe_at)
+  values ((p_probed -> 'installation')::bigint, (p_probed -> 'count')::integer,
+    case when (p_probed -> 'then_rests')::boolean then now() + interval '10 seconds' end)
+  on conflict (installation_id) do update
+    set probes = i.probes + excluded.probes, next_probe_at = excluded.next_probe_at;
+end $function$;
+grant execute on function hubgate.note_probes to hubgate_sender;
+
 CREATE OR REPLACE FUNCTION hubgate.note_recoveries(p_guids text[], p_outcomes text[], p_seconds double precision[])
  RETURNS void
  LANGUAGE sql
@@ -2203,6 +2557,22 @@ end $function$;
 alter function hubgate.note_revocations owner to hubgate_session;
 grant execute on function hubgate.note_revocations to hubgate_runtime;
 
+CREATE OR REPLACE FUNCTION hubgate.oldest_of_key(p_key text, p_is_scheduled boolean)
+ RETURNS text
+ LANGUAGE plpgsql
+AS $function$
+begin
+  return guid from (
+    (select guid, queued_at from hubgate.outbox
+     where key = p_key and is_scheduled = p_is_scheduled and state = 'parked' order by queued_at limit 1)
+    union all
+    (select guid, queued_at from hubgate.outbox
+     where key = p_key and is_scheduled = p_is_scheduled and state in ('waiting', 'sending') and due_at <= now()
+     order by due_at limit 16)
+  ) candidates order by queued_at limit 1;
+end $function$;
+grant execute on function hubgate.oldest_of_key to hubgate_sender;
+
 CREATE OR REPLACE FUNCTION hubgate.outbox_status()
  RETURNS json
  LANGUAGE sql
@@ -2211,11 +2581,11 @@ CREATE OR REPLACE FUNCTION hubgate.outbox_status()
  SET lock_timeout TO '4000'
 AS $function$
   select json_build_object(
-    'waiting', count(due_at),
-    'dead', count(*) - count(due_at),
-    'waitingLastHour', count(due_at) filter (where queued_at > now() - interval '1 hour'),
+    'waiting', count(*) filter (where state <> 'dead'),
+    'dead', count(*) filter (where state = 'dead'),
+    'waitingLastHour', count(*) filter (where state <> 'dead' and queued_at > now() - interval '1 hour'),
     'oldestSeconds',
-      coalesce(date_part('epoch', now() - min(queued_at) filter (where due_at is not null)), 0)::bigint,
+      coalesce(date_part('epoch', now() - min(queued_at) filter (where state <> 'dead')), 0)::bigint,
     'runGapSeconds', (
       select date_part('epoch', greatest(now() - ran_at, ran_at - ran_before_at))::bigint
       from hubgate.outbox_service where ran_before_at is not null),
@@ -2225,17 +2595,23 @@ $function$;
 alter function hubgate.outbox_status owner to hubgate_monitor;
 grant execute on function hubgate.outbox_status to hubgate_runtime;
 
-CREATE OR REPLACE FUNCTION hubgate.park_events(p_key text, p_chosen text[])
+CREATE OR REPLACE FUNCTION hubgate.park(p_event hubgate.outbox, p_more integer)
  RETURNS void
  LANGUAGE plpgsql
 AS $function$
+declare
+  v_guid text;
 begin
-  update hubgate.outbox set due_at = 'infinity', is_leased = false where guid = any (array(
-    select guid from hubgate.outbox where key = p_key and due_at <= now() and guid <> all (p_chosen)
-    order by is_scheduled, queued_at limit 1000 for no key update skip locked));
-  insert into hubgate.outbox_keys values (p_key) on conflict do nothing;
+  foreach v_guid in array p_event.guid || array(
+    select guid from hubgate.outbox
+    where key = p_event.key and is_scheduled = p_event.is_scheduled
+      and state in ('waiting', 'sending') and due_at <= now()
+    order by due_at limit p_more for no key update skip locked)
+  loop
+    update hubgate.outbox set state = 'parked' where guid = v_guid;
+  end loop;
 end $function$;
-grant execute on function hubgate.park_events to hubgate_sender;
+grant execute on function hubgate.park to hubgate_sender;
 
 CREATE OR REPLACE FUNCTION hubgate.pause_runs(p_seconds double precision)
  RETURNS double precision
@@ -2250,107 +2626,6 @@ AS $function$
 $function$;
 alter function hubgate.pause_runs owner to hubgate_cron;
 grant execute on function hubgate.pause_runs to hubgate_runtime;
-
-CREATE OR REPLACE FUNCTION hubgate.pick_events(p_is_scheduled boolean, p_freed text[], p_count integer)
- RETURNS text[]
- LANGUAGE plpgsql
-AS $function$
-declare
-  v_key text;
-  v_event record;
-  v_guids text[] := '{}';
-  -- Those that this call has chosen an event of, that another call is busy with, and that it has just parked.
-  v_taken text[] := p_freed;
-  v_busy text[] := '{}';
-  v_parked text[];
-begin
-  foreach v_key in array p_freed loop
-    v_guids := v_guids || hubgate.next_of_key(v_key, p_is_scheduled, true);
-  end loop;
-  if cardinality(v_guids) >= p_count then
-    return v_guids;
-  end if;
-  foreach v_key in array hubgate.idle_keys(p_freed, 32) loop
-    exit when cardinality(v_guids) >= p_count;
-    v_guids := v_guids || hubgate.next_of_key(v_key, p_is_scheduled, false);
-    v_taken := v_taken || v_key;
-  end loop;
-
-  -- Another round is needed only if a key was in the way.
-  for v_round in 1..32 loop
-    v_parked := '{}';
-    for v_event in
-      select guid, key from hubgate.outbox
-      where is_scheduled = p_is_scheduled and due_at <= now()
-        and guid <> all (v_guids) and (key is null or key <> all (v_busy))
-      order by due_at limit p_count - cardinality(v_guids) for no key update skip locked
-    loop
-      if v_event.key is null then
-        v_guids := v_guids || v_event.guid;
-      elsif v_event.key = any (v_parked) then
-        continue;
-      elsif not pg_try_advisory_xact_lock(hubgate.key_lock(v_event.key)) then
-        v_busy := v_busy || v_event.key;
-        v_parked := v_parked || v_event.key;
-      elsif v_event.key = any (v_taken) or hubgate.is_key_held(v_event.key) then
-        perform hubgate.park_events(v_event.key, v_guids);
-        v_parked := v_parked || v_event.key;
-      else
-        v_guids := v_guids || hubgate.next_of_key(v_event.key, p_is_scheduled, false);
-        v_taken := v_taken || v_event.key;
-      end if;
-    end loop;
-    exit when v_parked = '{}';
-  end loop;
-  return v_guids;
-end $function$;
-grant execute on function hubgate.pick_events to hubgate_sender;
-
-CREATE OR REPLACE FUNCTION hubgate.pick_probe(p_is_scheduled boolean, p_turn bigint, p_taken text[])
- RETURNS text
- LANGUAGE plpgsql
-AS $function$
-declare
-  v_least hubgate.outbox;
-  v_until timestamptz := now();
-  v_guid text;
-begin
-  select * into v_least from hubgate.outbox
-  where is_scheduled = p_is_scheduled and due_at <= now() and guid <> all (p_taken)
-  order by attempts, due_at limit 1;
-  if p_turn % 3 = 1 and isfinite(v_least.due_at) then
-    v_until := v_least.due_at + random() * (now() - v_least.due_at);
-  end if;
-  select guid into v_guid from hubgate.outbox
-  where p_turn % 3 < 2 and (attempts, due_at) <= (v_least.attempts, v_until)
-    and is_scheduled = p_is_scheduled and due_at <= now() and guid <> all (p_taken)
-  order by attempts desc, due_at desc limit 1 for no key update skip locked;
-  if not found then
-    select guid into v_guid from hubgate.outbox
-    where is_scheduled = p_is_scheduled and due_at <= now() and guid <> all (p_taken)
-    order by due_at limit 1 for no key update skip locked;
-  end if;
-  return v_guid;
-end $function$;
-grant execute on function hubgate.pick_probe to hubgate_sender;
-
-CREATE OR REPLACE FUNCTION hubgate.pick_probes(p_caller text, p_count integer)
- RETURNS text[]
- LANGUAGE plpgsql
-AS $function$
-declare
-  v_turn bigint := case when p_count > 0 then hubgate.take_probe_turn(p_caller, p_count) end;
-  v_number bigint;
-  v_guids text[] := '{}';
-begin
-  for v_number in select generate_series(v_turn, v_turn + p_count - 1) loop
-    v_guids := array_remove(v_guids || coalesce(
-      hubgate.pick_probe(v_number % 4 = 3, v_number, v_guids),
-      hubgate.pick_probe(v_number % 4 <> 3, v_number, v_guids)), null);
-  end loop;
-  return v_guids;
-end $function$;
-grant execute on function hubgate.pick_probes to hubgate_sender;
 
 CREATE OR REPLACE FUNCTION hubgate.places_of(p_repositories bigint[])
  RETURNS json
@@ -2470,7 +2745,8 @@ begin
     'scheduled_at', to_char(p_at at time zone 'utc', 'YYYY-MM-DD"T"HH24:MI:SS"Z"'),
     'installation', json_build_object('id', p_installation_id),
     case p_target when 'repository' then 'repository' else 'account' end, p_subject));
-  insert into hubgate.outbox (guid, is_scheduled, scheduled_for) values (v_guid, true, v_for);
+  insert into hubgate.outbox (guid, installation_id, is_scheduled, scheduled_for)
+  values (v_guid, p_installation_id, true, v_for);
   return true;
 end $function$;
 grant execute on function hubgate.queue_scheduled to hubgate_webhook;
@@ -2544,6 +2820,34 @@ begin
 end $function$;
 alter function hubgate.read_installations owner to hubgate_session;
 grant execute on function hubgate.read_installations to hubgate_runtime;
+
+CREATE OR REPLACE FUNCTION hubgate.read_line(p_count integer)
+ RETURNS json
+ LANGUAGE plpgsql
+AS $function$
+declare
+  c_most_rows constant integer := 50;
+  v_rows integer := 0;
+  v_id bigint;
+  v_ids bigint[] := '{}';
+  v_line json[] := '{}';
+  v_failures hubgate.outbox_installations;
+begin
+  for v_id in select installation_id from hubgate.outbox_turns where due_at <= now() order by due_at limit c_most_rows loop
+    v_rows := v_rows + 1;
+    continue when v_id = any (v_ids);
+    select * into v_failures from hubgate.outbox_installations where installation_id = v_id;
+    if hubgate.first_due_at(v_id) <= now() and (v_failures.next_probe_at > now()) is not true then
+      v_ids := v_ids || v_id;
+      v_line := v_line || hubgate.describe_installation(v_id, v_failures);
+      exit when cardinality(v_ids) >= p_count;
+    else
+      perform hubgate.end_turn(v_id);
+    end if;
+  end loop;
+  return json_build_object('installations', v_line, 'is_whole', v_rows < c_most_rows and cardinality(v_ids) < p_count);
+end $function$;
+grant execute on function hubgate.read_line to hubgate_sender;
 
 CREATE OR REPLACE FUNCTION hubgate.read_pair(p_user bigint)
  RETURNS json
@@ -2696,31 +3000,6 @@ AS $function$
 $function$;
 alter function hubgate.reconcile_status owner to hubgate_cron;
 grant execute on function hubgate.reconcile_status to hubgate_runtime;
-
-CREATE OR REPLACE FUNCTION hubgate.record_attempt(p_attempt jsonb)
- RETURNS timestamp with time zone
- LANGUAGE plpgsql
-AS $function$
-declare
-  v_new hubgate.outbox_attempts := jsonb_populate_record(null::hubgate.outbox_attempts, p_attempt);
-  v_is_delivered boolean := p_attempt ->> 'sign' = 'works';
-  v_failed_at timestamptz;
-begin
-  select coalesce(failed_at, 'infinity') into v_failed_at from hubgate.outbox
-  where guid = v_new.guid and attempts = v_new.number and is_leased for no key update;
-  if found then
-    insert into hubgate.outbox_attempts (guid, number, milliseconds, status, detail, url)
-    values (v_new.guid, v_new.number, v_new.milliseconds, v_new.status, v_new.detail, v_new.url);
-    update hubgate.outbox set
-      is_leased = false,
-      delivered_at = case when v_is_delivered then now() end,
-      failed_at = case when not v_is_delivered then now() end,
-      due_at = now() + make_interval(secs => (p_attempt ->> 'retry_in_seconds')::float8)
-    where guid = v_new.guid;
-  end if;
-  return v_failed_at;
-end $function$;
-grant execute on function hubgate.record_attempt to hubgate_sender;
 
 CREATE OR REPLACE FUNCTION hubgate.record_attempts(p_attempts jsonb)
  RETURNS void
@@ -3061,65 +3340,39 @@ AS $function$
 $function$;
 grant execute on function hubgate.service_lock to hubgate_session;
 
+CREATE OR REPLACE FUNCTION hubgate.set_down(p_is_down boolean)
+ RETURNS void
+ LANGUAGE plpgsql
+AS $function$
+begin
+  update hubgate.outbox_service set is_down = p_is_down and refused + unanswered > 0 where id;
+end $function$;
+grant execute on function hubgate.set_down to hubgate_sender;
+
 CREATE OR REPLACE FUNCTION hubgate.set_key(p_guid text, p_number integer, p_key text)
  RETURNS boolean
- LANGUAGE plpgsql
+ LANGUAGE sql
  SECURITY DEFINER
  SET search_path TO 'pg_catalog', 'pg_temp'
  SET lock_timeout TO '4000'
- SET enable_seqscan TO 'off'
- SET enable_bitmapscan TO 'off'
- SET jit TO 'off'
 AS $function$
-declare
-  v_event hubgate.outbox;
-begin
-  perform pg_advisory_xact_lock(hubgate.key_lock(p_key));
-  select * into v_event from hubgate.outbox
-  where guid = p_guid and attempts = p_number and is_leased for no key update;
-  if not found or v_event.key is not distinct from p_key then
-    return found;
-  end if;
-  if v_event.key is not null then
-    update hubgate.outbox_keys set held_until = '-infinity' where key = v_event.key and guid = p_guid;
-  end if;
-
-  if hubgate.is_key_held(p_key) or exists (
-    select from hubgate.outbox where key = p_key and due_at is not null and (due_at <= now() or due_at = 'infinity')
-  ) then
-    update hubgate.outbox set key = p_key, due_at = 'infinity', is_leased = false, attempts = attempts - 1
-    where guid = p_guid;
-    insert into hubgate.outbox_keys values (p_key) on conflict do nothing;
-    return false;
-  end if;
-  update hubgate.outbox set key = p_key where guid = p_guid;
-  perform hubgate.hold_key(p_key, p_guid, p_number, v_event.due_at) where p_key is not null;
-  return true;
-end $function$;
+  select coalesce(
+    (select hubgate.assign_key(guid, lease, p_key) from hubgate.outbox where guid = p_guid and attempts = p_number), false)
+$function$;
 alter function hubgate.set_key owner to hubgate_sender;
 grant execute on function hubgate.set_key to hubgate_runtime;
 
 CREATE OR REPLACE FUNCTION hubgate.set_keys(p_events jsonb)
  RETURNS text[]
- LANGUAGE plpgsql
+ LANGUAGE sql
  SECURITY DEFINER
  SET search_path TO 'pg_catalog', 'pg_temp'
  SET lock_timeout TO '4000'
 AS $function$
-declare
-  v_event record;
-  v_guids text[] := '{}';
-begin
-  for v_event in
+  select coalesce(array_agg(guid) filter (where hubgate.set_key(guid, number, key)), '{}') from (
     select * from jsonb_to_recordset(p_events) e (guid text, number integer, key text, age float8)
-    order by key, age desc
-  loop
-    if hubgate.set_key(v_event.guid, v_event.number, v_event.key) then
-      v_guids := v_guids || v_event.guid;
-    end if;
-  end loop;
-  return v_guids;
-end $function$;
+    order by key, age desc) sorted
+$function$;
 alter function hubgate.set_keys owner to hubgate_sender;
 grant execute on function hubgate.set_keys to hubgate_runtime;
 
@@ -3189,6 +3442,20 @@ begin
 end $function$;
 alter function hubgate.sign_out owner to hubgate_session;
 grant execute on function hubgate.sign_out to hubgate_runtime;
+
+CREATE OR REPLACE FUNCTION hubgate.state_from_columns()
+ RETURNS trigger
+ LANGUAGE plpgsql
+AS $function$
+begin
+  new.state := case
+    when new.delivered_at is not null then 'delivered'
+    when new.due_at is null then 'dead'
+    when new.is_leased then 'sending'
+    when new.due_at = 'infinity' then 'parked'
+    else 'waiting' end;
+  return new;
+end $function$;
 
 CREATE OR REPLACE FUNCTION hubgate.still_admitted(p_user bigint, p_admitted_by jsonb, p_asked_at timestamp with time zone)
  RETURNS jsonb
@@ -3557,19 +3824,15 @@ end $function$;
 alter function hubgate.sweep_events owner to hubgate_cron;
 grant execute on function hubgate.sweep_events to hubgate_runtime;
 
-CREATE OR REPLACE FUNCTION hubgate.take_probe_turn(p_caller text, p_count integer)
- RETURNS bigint
- LANGUAGE sql
+CREATE OR REPLACE FUNCTION hubgate.take_key(p_key text, p_guid text, p_until timestamp with time zone)
+ RETURNS void
+ LANGUAGE plpgsql
 AS $function$
-  update hubgate.outbox_service set
-    probes = probes + p_count,
-    next_probe_at = now() + interval '10 seconds',
-    is_probed_by_cron = p_caller = 'new_run' or is_probed_by_cron and next_probe_at > now()
-  where id and (next_probe_at <= now() or p_caller = 'run' or p_caller = 'new_run' and not is_probed_by_cron)
-    and hubgate.has_due_events()
-  returning probes - p_count
-$function$;
-grant execute on function hubgate.take_probe_turn to hubgate_sender;
+begin
+  insert into hubgate.outbox_keys (key, held_until, guid) values (p_key, p_until, p_guid)
+  on conflict (key) do update set held_until = p_until, guid = p_guid;
+end $function$;
+grant execute on function hubgate.take_key to hubgate_sender;
 
 CREATE OR REPLACE FUNCTION hubgate.tally_attempts(p_attempts jsonb, p_down_after jsonb)
  RETURNS void
@@ -3577,35 +3840,74 @@ CREATE OR REPLACE FUNCTION hubgate.tally_attempts(p_attempts jsonb, p_down_after
 AS $function$
 declare
   v_worked_at timestamptz := (select worked_at from hubgate.outbox_service where id);
-  v_sum record;
 begin
-  select bool_or(sign = 'works') as works, bool_or(sign <> 'silent') as answers,
-    count(*) filter (where counts) as refused, count(*) filter (where counts and sign = 'silent') as unanswered
-  into v_sum
-  from (select a, a ->> 'sign' as sign from jsonb_array_elements(p_attempts) a order by a ->> 'guid') sorted,
-    hubgate.record_attempt(a) failed_at,
-    lateral (select case
-      when sign = 'works' then true
-      when (a -> 'may_be_own_fault')::boolean and v_worked_at >= failed_at then false
-      else not exists (select from hubgate.outbox where guid = a ->> 'guid' and is_scheduled) end) c (counts)
-  where failed_at is not null;
-
-  if v_worked_at is null and (v_sum.answers or v_sum.refused > 0) then
-    insert into hubgate.outbox_service default values on conflict do nothing;
-  end if;
-  if v_sum.works then
-    -- While all is well, the one row that every process shares is written once a second at most.
-    update hubgate.outbox_service set unanswered = 0, refused = 0, is_down = false, worked_at = now()
-    where id and (refused > 0 or coalesce(worked_at < now() - interval '1 second', true));
-  elsif v_sum.answers or v_sum.refused > 0 then
-    update hubgate.outbox_service set (unanswered, refused, is_down) = (
-      select u, r, u >= (p_down_after -> 'unanswered')::integer or r >= (p_down_after -> 'refused')::integer
-      from (values (case when v_sum.answers then 0 else unanswered + v_sum.unanswered end,
-        refused + v_sum.refused)) runs (u, r))
-    where id;
-  end if;
+  perform hubgate.end_attempts(
+    coalesce(jsonb_agg(given || jsonb_build_object(
+      'lease', o.lease,
+      'state', case when sign = 'works' then 'delivered' when a.retry_in_seconds is null then 'dead' else 'waiting' end,
+      'seconds', a.retry_in_seconds,
+      'freed_key', case when status is not null then o.key end)), '[]'),
+    jsonb_build_object('installations', '[]'::jsonb, 'receiver', jsonb_build_object(
+      'works', bool_or(sign = 'works'), 'answers', bool_or(sign <> 'silent'),
+      'refused', count(*) filter (where counts), 'unanswered', count(*) filter (where counts and sign = 'silent'))))
+  from jsonb_array_elements(p_attempts) given,
+    jsonb_to_record(given) a (
+      guid text, number integer, status integer, sign text, may_be_own_fault boolean, retry_in_seconds float8),
+    lateral (select * from hubgate.outbox where guid = a.guid and attempts = a.number limit 1) o,
+    coalesce(not o.is_scheduled and (may_be_own_fault and v_worked_at >= o.failed_at) is not true) counts;
+  perform hubgate.set_down(not is_down) from hubgate.outbox_service where id and is_down <> (
+    unanswered >= (p_down_after -> 'unanswered')::integer or refused >= (p_down_after -> 'refused')::integer);
 end $function$;
 grant execute on function hubgate.tally_attempts to hubgate_sender;
+
+CREATE OR REPLACE FUNCTION hubgate.tally_installation(p_tally jsonb)
+ RETURNS void
+ LANGUAGE plpgsql
+AS $function$
+declare
+  v_id bigint := p_tally -> 'installation';
+begin
+  if (p_tally -> 'works')::boolean then
+    update hubgate.outbox_installations set unanswered = 0, refused = 0, worked_at = now(), next_probe_at = null
+    where installation_id = v_id and (refused > 0 or coalesce(worked_at < now() - interval '1 second', true));
+    if found then
+      perform hubgate.book_turn(v_id, now());
+    end if;
+  else
+    insert into hubgate.outbox_installations (installation_id) values (v_id) on conflict do nothing;
+    update hubgate.outbox_installations set
+      unanswered = case when (p_tally -> 'answers')::boolean then 0 else unanswered + (p_tally -> 'unanswered')::integer end,
+      refused = refused + (p_tally -> 'refused')::integer
+    where installation_id = v_id;
+  end if;
+end $function$;
+grant execute on function hubgate.tally_installation to hubgate_sender;
+
+CREATE OR REPLACE FUNCTION hubgate.tally_receiver(p_tally jsonb)
+ RETURNS void
+ LANGUAGE plpgsql
+AS $function$
+declare
+  v_refused integer := p_tally -> 'refused';
+  v_installation bigint := p_tally ->> 'installation';
+begin
+  if not exists (select from hubgate.outbox_service where id) then
+    insert into hubgate.outbox_service default values on conflict do nothing;
+  end if;
+  if (p_tally -> 'works')::boolean then
+    update hubgate.outbox_service set unanswered = 0, refused = 0, is_down = false, worked_at = now()
+    where id and (is_down or refused > 0 or coalesce(worked_at < now() - interval '1 second', true));
+  else
+    update hubgate.outbox_service set
+      unanswered = case when (p_tally -> 'answers')::boolean then 0 else unanswered + (p_tally -> 'unanswered')::integer end,
+      refused = refused + v_refused,
+      failing_installation_id = case
+        when v_refused = 0 then failing_installation_id
+        when refused + unanswered = 0 or failing_installation_id = v_installation then v_installation end
+    where id and (v_refused > 0 or unanswered > 0);
+  end if;
+end $function$;
+grant execute on function hubgate.tally_receiver to hubgate_sender;
 
 CREATE OR REPLACE FUNCTION hubgate.token_renewal(p_key text)
  RETURNS text
@@ -3618,22 +3920,6 @@ AS $function$
 $function$;
 alter function hubgate.token_renewal owner to hubgate_cron;
 grant execute on function hubgate.token_renewal to hubgate_runtime;
-
-CREATE OR REPLACE FUNCTION hubgate.unpark_events()
- RETURNS void
- LANGUAGE plpgsql
-AS $function$
-declare
-  v_key text;
-begin
-  foreach v_key in array hubgate.idle_keys('{}', 32) loop
-    update hubgate.outbox set due_at = queued_at where guid = any (array(
-      select guid from hubgate.outbox where key = v_key and due_at = 'infinity'
-      order by is_scheduled, queued_at limit 100 for no key update skip locked));
-    perform hubgate.forget_key(v_key);
-  end loop;
-end $function$;
-grant execute on function hubgate.unpark_events to hubgate_sender;
 
 CREATE OR REPLACE FUNCTION hubgate.urgency(p_sync hubgate.installation_sync)
  RETURNS integer
@@ -3708,6 +3994,82 @@ begin
 end $function$;
 alter function hubgate.use_grant owner to hubgate_session;
 grant execute on function hubgate.use_grant to hubgate_runtime;
+
+CREATE OR REPLACE FUNCTION hubgate.view_queue(p_keys text[], p_count integer)
+ RETURNS json
+ LANGUAGE plpgsql
+ SECURITY DEFINER
+ SET search_path TO 'pg_catalog', 'pg_temp'
+ SET lock_timeout TO '4000'
+ SET enable_seqscan TO 'off'
+ SET enable_bitmapscan TO 'off'
+ SET jit TO 'off'
+AS $function$
+declare
+  v_key text;
+  v_next text;
+  v_keys text[] := '{}';
+  v_successors json[] := '{}';
+  v_is_behind boolean;
+begin
+  foreach v_key in array p_keys loop
+    v_next := case when hubgate.holder_of(v_key) is null then hubgate.oldest_of_key(v_key, false) end;
+    continue when v_next is null;
+    v_keys := v_keys || v_key;
+    v_successors := v_successors || array(
+      select json_build_object('key', v_key, 'installation', hubgate.describe_installation(o.installation_id,
+        (select i from hubgate.outbox_installations i where i.installation_id = o.installation_id)))
+      from hubgate.outbox o where guid = v_next);
+  end loop;
+  v_is_behind := hubgate.wake_keys(v_keys);
+  return json_build_object('successors', v_successors, 'is_behind', v_is_behind,
+    'line', hubgate.read_line(p_count), 'receiver', hubgate.describe_receiver());
+end $function$;
+alter function hubgate.view_queue owner to hubgate_sender;
+grant execute on function hubgate.view_queue to hubgate_runtime;
+
+CREATE OR REPLACE FUNCTION hubgate.wake_key(p_key text)
+ RETURNS void
+ LANGUAGE plpgsql
+AS $function$
+declare
+  v_has_woken boolean;
+begin
+  update hubgate.outbox set state = 'waiting', due_at = queued_at where guid = (
+    select guid from hubgate.outbox where key = p_key and state = 'parked'
+    order by is_scheduled, queued_at limit 1 for no key update skip locked);
+  v_has_woken := found;
+  perform from hubgate.outbox where key = p_key and state = 'parked' order by is_scheduled, queued_at limit 1;
+  if not found then
+    delete from hubgate.outbox_keys where key = p_key;
+  elsif v_has_woken then
+    -- That event's attempt wakes the key again. This time is in case the event is deleted first.
+    update hubgate.outbox_keys set guid = null, held_until = now() + interval '5 minutes' where key = p_key;
+  end if;
+end $function$;
+grant execute on function hubgate.wake_key to hubgate_sender;
+
+CREATE OR REPLACE FUNCTION hubgate.wake_keys(p_except text[])
+ RETURNS boolean
+ LANGUAGE plpgsql
+AS $function$
+declare
+  c_batch constant integer := 32;
+  v_key text;
+  v_woken integer := 0;
+begin
+  for v_key in
+    select key from hubgate.outbox_keys where held_until <= now() and key <> all (p_except)
+    order by held_until limit c_batch
+  loop
+    continue when not pg_try_advisory_xact_lock(hubgate.key_lock(v_key));
+    continue when hubgate.holder_of(v_key) is not null;
+    perform hubgate.wake_key(v_key);
+    v_woken := v_woken + 1;
+  end loop;
+  return v_woken = c_batch;
+end $function$;
+grant execute on function hubgate.wake_keys to hubgate_sender;
 
 CREATE OR REPLACE FUNCTION hubgate.withdraw(p_guid text, p_withdrawal jsonb)
  RETURNS void

@@ -3,7 +3,7 @@
 use crate::harness::*;
 use crate::steps::bots::DELIVERED;
 
-pub const LEASED: &str = "outbox where is_leased";
+pub const LEASED: &str = "outbox where state = 'sending'";
 
 on_every_host!(
     an_event_goes_out_in_githubs_form_after_the_answer_and_once,
@@ -40,7 +40,7 @@ async fn a_failure_is_tried_again(app: App) {
     consumer.react(|sent| Reaction::Status(if sent.attempt < 3 { 500 } else { 200 }));
     app.delivery("push", "{}").await.ok();
     app.db
-        .wait_for("outbox where not is_leased and due_at <= failed_at + interval '10 s'", 1)
+        .wait_for("outbox where state = 'waiting' and due_at <= failed_at + interval '10 s'", 1)
         .await;
     for attempts in [2, 3] {
         app.db.make_due().await;
@@ -267,8 +267,8 @@ async fn session_gc_keeps_what_is_not_delivered_for_thirty_days_and_counts_it() 
     let app = App::start().await;
     for (kind, change) in [
         ("waiting", "due_at = now()"),
-        ("dead", "due_at = null"),
-        ("done", "due_at = null, delivered_at = now()"),
+        ("dead", "state = 'dead', due_at = null"),
+        ("done", "state = 'delivered', due_at = null, delivered_at = now()"),
     ] {
         for days in [6, 8, 29, 31] {
             let (guid, at) = (format!("{kind}-{days}-"), format!("now() - interval '{days} days'"));

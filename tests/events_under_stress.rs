@@ -64,7 +64,7 @@ async fn nothing_is_lost_or_sent_twice_without_cause(host: Host) {
     assert_eq!(acknowledged.iter().find(|guid| !known.contains(*guid)), None);
 
     kill().await;
-    app.db.run("update hubgate.outbox set due_at = now() where is_leased").await;
+    app.db.run("update hubgate.outbox set due_at = now() where state = 'sending'").await;
     let failing = known.iter().filter(|guid| always_fails(guid)).count();
     for _ in 0..20 {
         app.db.make_due().await;

@@ -111,5 +111,6 @@ mod stand_in;
 mod steps;
 mod token_records;
 mod tokens;
+mod turns;
 mod webhook_effects;
 mod webhooks;

@@ -7,7 +7,7 @@ use crate::queue::{DOWN, pass_time};
 use crate::steps::bots::DELIVERED;
 
 const SETTING: &str = "EVENTS_ONE_AT_A_TIME";
-const PARKED: &str = "outbox where due_at = 'infinity'";
+const PARKED: &str = "outbox where state = 'parked'";
 const NEVER: Reaction = Reaction::After(60_000);
 
 async fn start(mode: &str) -> (App, Consumer) {
@@ -207,6 +207,23 @@ async fn after_an_outage_a_parked_event_can_be_the_probe() {
     pass_time(&app, 30).await;
     assert_eq!(app.cron("deliver").await.ok()["delivered"], 2);
     assert_eq!(consumer.most_at_once(), 1);
+}
+
+#[tokio::test]
+async fn a_repeated_call_does_not_take_an_attempt_that_is_now_another_processs() {
+    let (app, consumer) = start("repository").await;
+    let wire = ChaosProxy::to(app.db.port).await;
+    app.redeploy(env([("DATABASE_URL", &app.db.runtime_url_at(wire.port))])).await;
+    app.db.queue("event-", 1, r#"'{"repository":{"id":1}}'"#).await;
+    let caught = wire.catch("assign_keys");
+    let meanwhile = async {
+        let caught = caught.await.unwrap();
+        // As if that call had parked it, and another process had then begun its first attempt.
+        app.db.run("update hubgate.outbox set lease = 'other', key = 'repository/1'").await;
+        caught.pass();
+    };
+    tokio::join!(app.cron("deliver"), meanwhile).0.ok();
+    assert_eq!(consumer.count(), 0);
 }
 
 #[tokio::test]

@@ -24,7 +24,8 @@ pub async fn pass_time(app: &App, seconds: u32) {
         ["due_at", "failed_at", "next_probe_at", "worked_at", "held_until"].map(earlier);
     app.db
         .run(&format!("update hubgate.outbox set {due}, {failed}; update hubgate.outbox_service set {probe}, {worked};
-                       update hubgate.outbox_keys set {held}"))
+                       update hubgate.outbox_keys set {held}; update hubgate.outbox_turns set {due};
+                       update hubgate.outbox_installations set {probe}, {worked}"))
         .await;
 }
 
@@ -47,7 +48,7 @@ async fn after_an_outage_one_run_gets_past_two_events_that_always_fail() {
         });
         let expected = json!({ "delivered": 6 - poisoned, "failed": poisoned, "more": false });
         assert_eq!(app.cron("deliver").await.ok(), expected);
-        app.db.run("delete from hubgate.outbox; delete from hubgate.outbox_service").await;
+        app.db.run("truncate hubgate.outbox, hubgate.outbox_service, hubgate.outbox_installations cascade").await;
     }
 }
 

@@ -22,11 +22,12 @@ async fn fill(app: &App) -> String {
          update hubgate.webhook_events set received_at = now() - interval '8 days' where event = 'push';
          insert into hubgate.failed_deliveries values ('guid', now());
          insert into hubgate.payload_parts values ('guid', 0, '{');
-         insert into hubgate.outbox (guid, is_leased, due_at) select min(guid), true, 'infinity' from hubgate.webhook_events where event <> 'push';
+         insert into hubgate.outbox (guid, state, due_at) select min(guid), 'sending', 'infinity' from hubgate.webhook_events where event <> 'push';
          insert into hubgate.webhook_events (guid, event, payload) values ('old', 'star', '{}');
          insert into hubgate.outbox (guid, queued_at) values ('old', now() - interval '31 days');
          insert into hubgate.outbox_attempts values ('old', 1, now(), 1, 500, '');
          insert into hubgate.outbox_service default values;
+         insert into hubgate.outbox_installations values (1);
          insert into hubgate.schedules values ('stale', 'repository', 300, 0, 0);
          insert into hubgate.outbox_keys values ('repository/1');
          insert into hubgate.handoffs values ('old', '', '{}', now(), now()), ('new', '', '{}', now(), 'infinity');
@@ -86,8 +87,10 @@ async fn each_role_reaches_only_its_rows_even_without_a_where() {
         migrations                 -,-,-,-,-  -,-,-,-,-  -,-,-,-,-  N,-,-,-,-  -,-,-,-,-  -,-,-,-,-  -,-,-,-,-
         outbox                     -,-,-,-,-  0,-,-,-,-  2,-,-,1,-  2,-,-,-,-  2,2,-,-,-  -,-,-,-,-  2,2,-,-,-
         outbox_attempts            -,-,-,-,-  -,-,-,-,-  -,-,-,-,-  -,-,-,-,-  1,1,-,-,-  -,-,-,-,-  -,-,-,-,+
+        outbox_installations       -,-,-,-,-  -,-,-,-,-  -,-,-,-,-  -,-,-,-,-  -,-,-,-,-  -,-,-,-,-  1,1,1,1,+
         outbox_keys                -,-,-,-,-  -,-,-,-,-  -,-,-,-,-  1,-,-,-,-  -,-,-,-,-  -,-,-,-,-  1,1,1,1,+
         outbox_service             -,-,-,-,-  -,-,-,-,-  -,-,-,-,-  1,-,-,-,-  1,1,-,-,-  -,-,-,-,-  1,1,1,-,+
+        outbox_turns               -,-,-,-,-  -,-,-,-,-  -,-,-,-,-  2,2,-,-,-  -,-,-,-,-  -,-,-,-,-  2,2,2,2,+
         payload_parts              -,-,-,-,-  1,1,-,1,+  -,-,-,-,-  -,-,-,-,-  -,-,-,-,-  -,-,-,-,-  -,-,-,-,-
         rate_counters              1,1,1,-,-  -,-,-,-,-  1,-,-,1,-  -,-,-,-,-  -,-,-,-,-  -,-,-,-,-  -,-,-,-,-
         reconcile_pace             -,-,-,-,-  -,-,-,-,-  1,1,1,-,+  -,-,-,-,-  -,-,-,-,-  -,-,-,-,-  -,-,-,-,-
@@ -181,6 +184,8 @@ async fn no_role_can_use_the_outbox_to_read_or_drop_an_event() {
         ("app", "update hubgate.outbox set delivered_at = now() returning 1", "-"),
         ("app", "update hubgate.outbox set due_at = null returning 1", "-"),
         ("app", "update hubgate.outbox set due_at = now(), is_leased = false returning 1", "1"),
+        ("app", "update hubgate.outbox set due_at = now(), state = 'waiting' returning 1", "1"),
+        ("app", "update hubgate.outbox set due_at = now(), state = 'sending' returning 1", "-"),
     ] {
         assert_eq!(reach(&app, role, "", statement).await, expected, "{statement}");
     }
@@ -289,6 +294,11 @@ async fn the_documented_backup_and_restore_keep_every_row() {
         .await
         .assert_ok();
 
+    // Each restored event has also booked a turn.
+    let turns = app.db.texts("select id from hubgate.outbox_turns").await.join(",");
+    restored
+        .run(&format!("delete from hubgate.outbox_turns where id <> all ('{{{turns}}}')"))
+        .await;
     assert_eq!(restored.contents().await, app.db.contents().await);
     app.redeploy(env([("DATABASE_URL", &restored.runtime_url_at(restored.port))])).await;
     browser.viewer().await.ok();

@@ -19,6 +19,10 @@ select part from (
   select 1, '', string_agg(format('create role %s nologin;', rolname), E'\n' order by rolname)
   from pg_roles where rolname like 'hubgate\_%'
   union all
+  select 1, typname::text, format('create type %s as enum (%s);', t.oid::regtype,
+    (select string_agg(quote_literal(enumlabel), ', ' order by enumsortorder) from pg_enum where enumtypid = t.oid))
+  from pg_type t where typnamespace = 'hubgate'::regnamespace and typtype = 'e'
+  union all
   select 2, relname::text, concat_ws(E'\n',
     case relkind when 'c' then format('create type %s as (', c.oid::regclass)
       else format('create %stable %s (', case relpersistence when 'u' then 'unlogged ' end, c.oid::regclass) end,
@@ -32,6 +36,8 @@ select part from (
     ');',
     (select string_agg(pg_get_indexdef(indexrelid) || ';', E'\n' order by indexrelid::regclass::text)
      from pg_index where indrelid = c.oid and not indisunique),
+    (select string_agg(pg_get_triggerdef(oid, true) || ';', E'\n' order by tgname)
+     from pg_trigger where tgrelid = c.oid and not tgisinternal),
     case when relrowsecurity and relforcerowsecurity then
       format('alter table %s enable row level security, force row level security;', c.oid::regclass) end,
     (select string_agg(concat('create policy ', policyname, ' on ', c.oid::regclass, ' for ', lower(cmd), ' to ',

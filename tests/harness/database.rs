@@ -304,9 +304,10 @@ impl Db {
     pub async fn queue(&self, prefix: &str, count: usize, payload: &str) {
         self.run(&format!(
             "with stored as (
-               insert into hubgate.webhook_events (guid, event, payload)
-               select '{prefix}' || n, 'push', ({payload})::json from generate_series(1, {count}) n returning guid)
-             insert into hubgate.outbox (guid) select guid from stored"
+               insert into hubgate.webhook_events (guid, event, payload, installation_id)
+               select '{prefix}' || n, 'push', p, (p #>> '{{installation,id}}')::bigint
+               from generate_series(1, {count}) n, cast({payload} as json) p returning guid, installation_id)
+             insert into hubgate.outbox (guid, installation_id) select guid, coalesce(installation_id, 0) from stored"
         ))
         .await;
     }
@@ -314,7 +315,9 @@ impl Db {
     /// As if every retry's time, and the next probe's, had come.
     pub async fn make_due(&self) {
         self.run(
-            "update hubgate.outbox set due_at = now() where isfinite(due_at) and not is_leased;
+            "update hubgate.outbox set due_at = now() where state = 'waiting';
+             update hubgate.outbox_installations set next_probe_at = null;
+             update hubgate.outbox_turns set due_at = least(due_at, now());
              update hubgate.outbox_service set next_probe_at = now()",
         )
         .await;

@@ -22,7 +22,7 @@ use std::time::Duration;
 pub use chaos::{ChaosProxy, Link};
 pub use client::{Browser, Outgoing, Reply};
 pub use command::{Folder, Output, Running, node, root, tool};
-pub use consumer::{Consumer, Reaction};
+pub use consumer::{Consumer, Reaction, Received};
 pub use database::{Cluster, Db};
 pub use gateway::{Gateway, Host, SETTINGS, all_routes, service_files, settings_of};
 pub use github::{Fault, GitHub, REFRESH, registration};

@@ -11,7 +11,7 @@ pub const FUNCTIONS: &str = "
     delay_check pause_runs end_run
     claim_refresh store_tokens release_refresh end_dead_session
     begin_session hold_sign_in exchange_code log_out read_sign_outs queue_revocation next_revocations note_revocations
-    store_event lease_events set_keys note_deliver_run advance_schedules has_due_events sweep sweep_events
+    store_event view_queue lease_planned assign_keys note_deliver_run advance_schedules has_due_events sweep sweep_events
     read_session list_sessions read_installations link_installations read_tokens
     installation_covers installation_version renew_token record_token repository_named places_of
     use_grant store_narrowed confirm_grantor read_grants store_grant revoke_own_grant
@@ -42,9 +42,10 @@ pub const WITH_DEADLINE: [&str; 17] = [
 /// They share a statement with one of those, or serve only a command or an earlier release.
 pub const NOT_SENT_BY_THEMSELVES: &str = "
     sealed_otherwise due_deliveries note_outcomes store_page listed_so_far
-    in_time age token_renewal has_functions enqueue holds_lease set_key has_event outbox_status
+    in_time age token_renewal has_functions add_to_outbox holds_lease assign_key end_attempts has_event outbox_status
     sign_in schema_version installations_to_repair repair_installation note_failed_deliveries
-    sign_out queued_revocations end_sessions receive_event recover_event queue_event advance_outbox fail_check";
+    sign_out queued_revocations end_sessions receive_event recover_event queue_event advance_outbox fail_check
+    enqueue set_key set_keys lease_events";
 
 pub struct Stage {
     consumer: Consumer,
@@ -131,8 +132,8 @@ impl Stage {
             "end_dead_session" => end_dead_session(trial).await,
             "store_event" => self.receive(trial).await,
             "advance_schedules" => self.deliver_on_schedule(trial).await,
-            "set_keys" | "note_deliver_run" => self.deliver_by_key(trial).await,
-            "lease_events" | "has_due_events" => self.deliver(trial).await,
+            "assign_keys" | "note_deliver_run" => self.deliver_by_key(trial).await,
+            "view_queue" | "lease_planned" | "has_due_events" => self.deliver(trial).await,
             "sweep" | "sweep_events" => collect_garbage(trial).await,
             _ => self.reconcile(trial).await,
         }
@@ -198,7 +199,7 @@ impl Stage {
 
     /// After a 503 nobody can know who holds them.
     async fn let_leases_run_out(&self, app: &App) {
-        app.db.run("update hubgate.outbox set due_at = now() where is_leased").await;
+        app.db.run("update hubgate.outbox set due_at = now() where state = 'sending'").await;
         app.cron("deliver").await.ok();
     }
 

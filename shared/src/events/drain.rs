@@ -1,5 +1,10 @@
 //! Keeping several attempts under way, within bounds of time and memory.
+//!
+//! A round takes two trips to the database. The first stores how attempts ended and returns a view of
+//! the queue. `plan` chooses from that, and the second leases what it chose.
 
+use std::cmp::Reverse;
+use std::mem;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -8,10 +13,14 @@ use serde::Serialize;
 use tokio::task::JoinSet;
 use tokio::time::{Instant, timeout};
 
+use super::budget::Budget;
+use super::health::{Sign, Tallies};
 use super::key::OneAtATime;
-use super::queries::outbox::{Caller, Leased, Outcome, OutgoingEvent, Wanted};
-use super::sender::Sender;
-use crate::crypto::random_text;
+use super::plan::{Caller, Plan, View};
+use super::queries::outbox::{Leased, OutgoingEvent, Terms};
+use super::sender::{Outcome, Sender};
+use super::state::{Ending, Lease};
+use crate::crypto::{random, random_text};
 use crate::db::Database;
 use crate::{Result, log};
 
@@ -21,11 +30,8 @@ pub(super) const LEASE: Duration = Duration::from_secs(30);
 const AT_ONCE: usize = 16;
 /// No further event is leased while payloads of this many bytes are under way.
 const ROOM: usize = 12 << 20;
-
-/// How many events a run of the cron tries before it takes the receiver for still down.
-const PROBES_A_RUN: usize = 3;
-/// The due retries that one webhook call sends.
-const RETRIES_A_CALL: usize = 3;
+/// After so many rounds in a row that came to nothing, a call waits for its attempts.
+const FRUITLESS_ROUNDS: usize = 3;
 
 /// What a run sent.
 #[derive(Debug, Default, JsonSchema, Serialize)]
@@ -39,118 +45,180 @@ pub struct Drained {
     pub more: bool,
 }
 
-/// When the last leases are taken.
-#[derive(Clone, Copy)]
-pub(super) struct Until {
-    pub any: Instant,
-    /// For the event that follows one which this process has sent.
-    pub next_of_key: Instant,
+/// Whether another round should follow at once.
+enum Round {
+    /// No: it has begun all that it could.
+    Full,
+    /// Yes: it fell short, but got further.
+    Short,
+    /// Perhaps: others were in its way.
+    Fruitless,
 }
 
 pub(super) struct Drain {
     database: Arc<Database>,
     sender: Arc<Sender>,
     one_at_a_time: OneAtATime,
-    /// Each ends with its outcome, and the size of its payload.
-    under_way: JoinSet<(Outcome, usize)>,
+    budget: Budget,
+    /// Each also ends with the size of its payload.
+    under_way: JoinSet<(Lease, Outcome, usize)>,
     bytes: usize,
-    unrecorded: Vec<Outcome>,
-    /// Since the last success.
-    probes: usize,
+    /// What the next round stores.
+    endings: Vec<Ending>,
+    tallies: Tallies,
+    /// Those whose successors it looks for.
+    keys: Vec<String>,
     report: Drained,
 }
 
 impl Drain {
-    pub fn new(database: Arc<Database>, sender: Arc<Sender>, one_at_a_time: OneAtATime) -> Self {
-        let (under_way, bytes, unrecorded, probes, report) = Default::default();
-        Self { database, sender, one_at_a_time, under_way, bytes, unrecorded, probes, report }
+    pub fn new(
+        database: Arc<Database>,
+        sender: Arc<Sender>,
+        one_at_a_time: OneAtATime,
+        budget: Budget,
+    ) -> Self {
+        let (under_way, bytes, endings, tallies, keys, report) = Default::default();
+        Self {
+            database,
+            sender,
+            one_at_a_time,
+            budget,
+            under_way,
+            bytes,
+            endings,
+            tallies,
+            keys,
+            report,
+        }
     }
 
-    /// Waits a moment for the outcome, so that one round trip records it and leases the retries.
+    /// Waits a moment for the outcome, so that the first round can store it.
     pub async fn send_first(&mut self, outgoing: OutgoingEvent, leased_at: Instant) {
         self.start(outgoing, leased_at);
-        timeout(Duration::from_secs(1), self.collect()).await.ok();
+        timeout(Duration::from_secs(1), self.await_one()).await.ok();
     }
 
-    /// Sends a few due events after a webhook.
-    pub async fn retry_some(mut self, until: Until) -> Result<()> {
-        self.send(Caller::Webhook, RETRIES_A_CALL, until).await
+    /// Has the next event of this key sent, if the key is free.
+    pub fn follow(&mut self, key: Option<String>) {
+        self.keys.extend(key.filter(|key| !self.keys.contains(key)));
     }
 
-    /// Sends all that is due.
-    pub async fn run(mut self, until: Until) -> Result<Drained> {
-        self.send(Caller::NewRun, usize::MAX, until).await?;
-        Ok(Drained { more: self.database.has_due_events().await?, ..self.report })
-    }
-
-    /// Sees every attempt to its end.
-    async fn send(&mut self, mut caller: Caller, mut quota: usize, until: Until) -> Result<()> {
-        let most_probes = if caller == Caller::Webhook { 1 } else { PROBES_A_RUN };
-        let mut name = random_text();
+    /// Sends what the budget allows, and sees every attempt to its end.
+    pub async fn run(mut self) -> Result<Drained> {
+        let mut fruitless = 0;
         loop {
-            let (now, free) = (Instant::now(), AT_ONCE.saturating_sub(self.under_way.len()));
-            let wanted = Wanted {
-                count: if now < until.any { quota.min(free) } else { 0 },
-                room: if now < until.next_of_key { ROOM.saturating_sub(self.bytes) } else { 0 },
-                lease: LEASE,
-                name: &name,
-                caller,
-                probes: most_probes.saturating_sub(self.probes),
-            };
-            match self.database.lease_events(&self.unrecorded, wanted).await {
-                Ok(Leased { events, are_probes }) => {
-                    self.unrecorded.clear();
-                    name = random_text();
-                    quota = quota.saturating_sub(events.len());
-                    self.probes += if are_probes { events.len() } else { 0 };
-                    if self.start_all(events, now).await > 0 {
-                        // Others can take the places of those that were parked.
-                        continue;
+            while let Some(ended) = self.under_way.try_join_next() {
+                ended.into_iter().for_each(|ended| self.note(ended));
+            }
+            match self.round().await {
+                Ok(Round::Short) => fruitless = 0,
+                Ok(Round::Fruitless) if fruitless < FRUITLESS_ROUNDS => fruitless += 1,
+                outcome if self.under_way.is_empty() => return outcome.map(|_| self.report),
+                outcome => {
+                    // What was not stored gets another chance with the next.
+                    outcome.inspect_err(|error| log::tolerated("outbox_unavailable", error)).ok();
+                    if self.budget.caller == Caller::NewRun {
+                        self.budget.caller = Caller::Run;
                     }
+                    self.await_one().await;
+                    fruitless = 0;
                 }
-                Err(error) if self.under_way.is_empty() => return Err(error),
-                // The outcomes, and what it may have leased, get another chance with the next.
-                Err(error) => log::tolerated("outbox_unavailable", &error),
             }
-            if self.under_way.is_empty() {
-                return Ok(());
-            }
-            if caller == Caller::NewRun {
-                caller = Caller::Run;
-            }
-            self.collect().await;
         }
+    }
+
+    async fn round(&mut self) -> Result<Round> {
+        let view = self.store_and_view().await?;
+        let allowance = self.budget.allowance(self.free_places());
+        // Only a run of the cron tidies the queue for as long as that takes.
+        let tidied = match (allowance.from_line, allowance.caller) {
+            (0, _) | (_, Caller::Request) => Round::Fruitless,
+            _ => Round::Short,
+        };
+        if view.is_behind && matches!(tidied, Round::Short) {
+            return Ok(tidied);
+        }
+        self.keys.clear();
+        let plan = Plan::new(&view, allowance, f64::from(random::<1>()[0]) / 255.0);
+        let (begun, parked) = self.carry_out(&plan).await?;
+        if begun < plan.count() {
+            // Whoever was in a successor's way may not have sent it.
+            plan.keys().for_each(|key| self.follow(Some(key.clone())));
+        }
+        let is_cut_off = !view.line.is_whole && view.line.installations.len() < allowance.from_line;
+        Ok(if parked > 0 || is_cut_off {
+            tidied
+        } else if begun == plan.count() && plan.keys().count() == view.successors.len() {
+            Round::Full
+        } else if begun > 0 {
+            Round::Short
+        } else {
+            Round::Fruitless
+        })
+    }
+
+    async fn store_and_view(&mut self) -> Result<View> {
+        let allowance = self.budget.allowance(self.free_places());
+        self.keys.truncate(allowance.in_all);
+        // One more than it can serve shows whether others wait.
+        let count = allowance.from_line.max(1) + 1;
+        let view =
+            self.database.view_queue(&self.endings, &self.tallies, &self.keys, count).await?;
+        (self.endings, self.tallies) = Default::default();
+        Ok(view)
+    }
+
+    /// Returns how many attempts it began, and how many events turned out to wait for their key.
+    async fn carry_out(&mut self, plan: &Plan) -> Result<(usize, usize)> {
+        if plan.count() == 0 && plan.is_down.is_none() {
+            self.budget.spend(plan, 0);
+            return Ok((0, 0));
+        }
+        let (name, leased_at) = (random_text(), Instant::now());
+        let (room, parks) = (ROOM.saturating_sub(self.bytes), self.budget.parks());
+        let terms = Terms { name: &name, length: LEASE, room, parks };
+        let Leased { events, parked } = self.database.lease_planned(plan, terms).await?;
+        let leased = events.len();
+        let events = self.with_keys(&name, events).await;
+        let begun = events.len();
+        self.budget.spend(plan, begun);
+        events.into_iter().for_each(|outgoing| self.start(outgoing, leased_at));
+        Ok((begun, parked + leased - begun))
     }
 
     /// An event lacks its key if it was recovered, replayed, or queued under another setting.
-    /// Returns how many turned out to wait for theirs.
-    async fn start_all(&mut self, events: Vec<OutgoingEvent>, leased_at: Instant) -> usize {
-        let mut changed = Vec::new();
+    /// Returns those that may be sent.
+    async fn with_keys(&mut self, name: &str, events: Vec<OutgoingEvent>) -> Vec<OutgoingEvent> {
+        let (mut ready, mut changed) = (Vec::new(), Vec::new());
         for mut outgoing in events {
             let key = self.one_at_a_time.key(&outgoing.event, &outgoing.payload);
-            if key == outgoing.key {
-                self.start(outgoing, leased_at);
-            } else {
-                outgoing.key = key;
-                changed.push(outgoing);
+            match mem::replace(&mut outgoing.lease.key, key) {
+                old if old == outgoing.lease.key => ready.push(outgoing),
+                old => changed.push((outgoing, old)),
             }
         }
         if changed.is_empty() {
-            return 0;
+            return ready;
         }
-        let asked = changed.len();
-        match self.database.set_keys(changed).await {
+        changed.sort_by_key(|(event, _)| (event.lease.is_scheduled, Reverse(event.lease.age)));
+        match self.database.assign_keys(name, &changed).await {
             Ok(free) => {
-                let parked = asked - free.len();
-                free.into_iter().for_each(|outgoing| self.start(outgoing, leased_at));
-                parked
+                for (outgoing, _) in changed {
+                    match free.contains(&outgoing.guid) {
+                        true => ready.push(outgoing),
+                        false => self.follow(outgoing.lease.key),
+                    }
+                }
             }
-            Err(error) => {
-                // They are due again when their leases end.
-                log::tolerated("outbox_unavailable", &error);
-                0
-            }
+            // They are due again when their leases end.
+            Err(error) => log::tolerated("outbox_unavailable", &error),
         }
+        ready
+    }
+
+    fn free_places(&self) -> usize {
+        if self.bytes < ROOM { AT_ONCE.saturating_sub(self.under_way.len()) } else { 0 }
     }
 
     fn start(&mut self, outgoing: OutgoingEvent, leased_at: Instant) {
@@ -159,26 +227,28 @@ impl Drain {
         self.under_way.spawn(async move {
             // However long this process stood still, the attempt ends before its lease does.
             let patience = LEASE.saturating_sub(leased_at.elapsed()).min(sender.limit);
-            (sender.send_within(patience, outgoing).await, size)
+            (outgoing.lease.clone(), sender.send_within(patience, outgoing).await, size)
         });
     }
 
-    /// Waits for an attempt to end, and takes all that have.
-    async fn collect(&mut self) {
-        let mut next = self.under_way.join_next().await;
-        while let Some(ended) = next {
-            if let Ok((outcome, size)) = ended {
-                self.bytes -= size;
-                if outcome.is_success() {
-                    self.report.delivered += 1;
-                    self.probes = 0;
-                } else {
-                    self.report.failed += 1;
-                    log::attempt_failed(&outcome.guid, outcome.number, outcome.status);
-                }
-                self.unrecorded.push(outcome);
-            }
-            next = self.under_way.try_join_next();
+    async fn await_one(&mut self) {
+        if let Some(Ok(ended)) = self.under_way.join_next().await {
+            self.note(ended);
         }
+    }
+
+    fn note(&mut self, (lease, outcome, size): (Lease, Outcome, usize)) {
+        self.bytes -= size;
+        if outcome.is_success() {
+            self.report.delivered += 1;
+            self.budget.probes = 0;
+        } else {
+            self.report.failed += 1;
+            log::attempt_failed(&outcome.guid, outcome.number, outcome.status);
+        }
+        self.tallies.add(&lease, outcome.number, Sign::of(outcome.status));
+        let ending = Ending::new(lease, outcome);
+        self.follow(ending.freed_key.clone());
+        self.endings.push(ending);
     }
 }

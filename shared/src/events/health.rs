@@ -1,28 +1,75 @@
-//! Whether the receiver is down: a circuit breaker that all processes share.
+//! Whether the receiver is down, or an installation slowed: circuit breakers that all processes share.
 //!
-//! | The receiver is | It is sent | It becomes |
+//! | What | Is sent | Until |
 //! | --- | --- | --- |
-//! | up | all that is due | down, when its failures in a row reach [`DOWN_AFTER`] |
-//! | down | new events, and a few that wait, as probes | up, by any success; also by any answer, if only silence brought it down |
+//! | a receiver that is up | all that is due | its failures in a row reach a limit |
+//! | a receiver that is down | new events, and a few that wait, as probes | any success; or any answer, if only silence brought it down |
+//! | an installation that is slowed | the same, while other installations go on as usual | the same, of its own events |
 //!
-//! Processes finish attempts at the same moment, so `hubgate.tally_attempts` does the adding.
+//! Processes finish attempts at the same moment, so the database does the adding.
 
-use serde::Serialize;
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
+
+use super::state::Lease;
+
+const LIMITS: Failures = Failures { unanswered: 3, refused: 50 };
 
 /// Failures in a row.
-#[derive(Serialize)]
-pub(super) struct Limits {
-    /// Those that it did not answer itself.
-    unanswered: u32,
+#[derive(Clone, Copy, Debug, Default, Deserialize, PartialEq, Serialize)]
+pub(super) struct Failures {
+    /// Those that the receiver did not answer itself.
+    pub unanswered: u32,
     /// Those of any kind.
-    refused: u32,
+    pub refused: u32,
 }
 
-pub(super) const DOWN_AFTER: Limits = Limits { unanswered: 3, refused: 50 };
+impl Failures {
+    fn are_too_many(self) -> bool {
+        self.unanswered >= LIMITS.unanswered || self.refused >= LIMITS.refused
+    }
+}
+
+#[derive(Debug, Default, Deserialize)]
+pub(super) struct Receiver {
+    #[serde(flatten)]
+    pub failures: Failures,
+    /// Set if they all come from one.
+    pub failing_installation: Option<i64>,
+    /// As it was last stored.
+    pub is_down: bool,
+    /// How many turns to probe it have been taken.
+    pub probes: i64,
+    pub is_probe_due: bool,
+    /// Whether a run of the cron began with the last of them.
+    pub is_probed_by_cron: bool,
+}
+
+impl Receiver {
+    /// One installation's failures prove nothing while another has an event to try.
+    pub fn counts_as_down(&self, is_another_due: impl Fn(i64) -> bool) -> bool {
+        self.failures.are_too_many() && !self.failing_installation.is_some_and(is_another_due)
+    }
+}
+
+#[derive(Debug, Default, Deserialize)]
+pub(super) struct Installation {
+    pub id: i64,
+    #[serde(flatten)]
+    pub failures: Failures,
+    /// How many of its events have been sent as probes.
+    pub probes: usize,
+}
+
+impl Installation {
+    pub fn is_slowed(&self) -> bool {
+        self.failures.are_too_many()
+    }
+}
 
 /// What an attempt shows of the receiver.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
-#[serde(rename_all = "snake_case")]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Sign {
     /// It took the event. That ends both runs of failures.
     Works,
@@ -32,47 +79,110 @@ pub(super) enum Sign {
     Silent,
 }
 
-#[derive(Debug, PartialEq, Serialize)]
-pub(super) struct Evidence {
-    pub sign: Sign,
-    /// Then the failure does not count, if the receiver has worked since this event last failed.
-    pub may_be_own_fault: bool,
+impl Sign {
+    pub fn of(status: Option<u16>) -> Self {
+        match status {
+            Some(200..300) => Self::Works,
+            None | Some(429 | 502..=504) => Self::Silent,
+            Some(_) => Self::Refuses,
+        }
+    }
+
+    /// Whether it adds to a run of failures. If others have worked since this event last failed, the
+    /// fault is its own. Two outages can meet one event by chance, so silence is that only the third time.
+    fn counts(self, number: i32, have_others_worked: bool) -> bool {
+        match self {
+            Self::Works => false,
+            Self::Refuses => !have_others_worked,
+            Self::Silent => !have_others_worked || number <= 2,
+        }
+    }
 }
 
-/// From the attempt with this number, and the status that it got.
-pub(super) fn judge(number: i32, status: Option<u16>) -> Evidence {
-    let sign = match status {
-        Some(200..300) => Sign::Works,
-        None | Some(429 | 502..=504) => Sign::Silent,
-        Some(_) => Sign::Refuses,
-    };
-    // Two outages can meet one event by chance, so silence is blamed on it only the third time.
-    Evidence { sign, may_be_own_fault: sign == Sign::Refuses || sign == Sign::Silent && number > 2 }
+/// What some attempts add to a run of failures.
+#[derive(Debug, Default, Serialize)]
+pub(super) struct Tally {
+    works: bool,
+    answers: bool,
+    #[serde(flatten)]
+    failures: Failures,
+    /// Set if the failures all come from one.
+    installation: Option<i64>,
+}
+
+impl Tally {
+    fn add(&mut self, sign: Sign, counts: bool, installation: i64) {
+        self.works |= sign == Sign::Works;
+        self.answers |= sign != Sign::Silent;
+        if counts {
+            let is_alone = self.failures.refused == 0 || self.installation == Some(installation);
+            self.installation = is_alone.then_some(installation);
+            self.failures.refused += 1;
+            self.failures.unanswered += u32::from(sign == Sign::Silent);
+        }
+    }
+}
+
+/// The receiver's, and each installation's in the order in which their rows are locked.
+#[derive(Debug, Default)]
+pub(super) struct Tallies {
+    pub receiver: Tally,
+    pub installations: BTreeMap<i64, Tally>,
+}
+
+impl Tallies {
+    /// A scheduled event's failure never counts.
+    pub fn add(&mut self, lease: &Lease, number: i32, sign: Sign) {
+        let counts = |have_worked| !lease.is_scheduled && sign.counts(number, have_worked);
+        let id = lease.installation;
+        self.receiver.add(sign, counts(lease.has_receiver_worked), id);
+        let new = || Tally { installation: Some(id), ..Tally::default() };
+        let own = self.installations.entry(id).or_insert_with(new);
+        own.add(sign, counts(lease.has_installation_worked), id);
+    }
 }
 
 #[test]
-fn cases() {
+fn what_counts() {
     use Sign::*;
     #[rustfmt::skip]
     let cases = [
-        // attempt, status, sign, may be the event's own fault
-        (1, Some(200), Works,   false),
-        (9, Some(299), Works,   false),
-        (1, Some(302), Refuses, true),
-        (1, Some(404), Refuses, true),
-        (1, Some(500), Refuses, true),
-        (1, Some(429), Silent,  false),
-        (1, Some(502), Silent,  false),
-        (2, Some(503), Silent,  false),
-        (2, None,      Silent,  false),
-        (3, Some(504), Silent,  true),
-        (3, None,      Silent,  true),
+        // attempt, status, sign, counts, counts even if others have worked
+        (1, Some(200), Works,   false, false),
+        (9, Some(299), Works,   false, false),
+        (1, Some(302), Refuses, true,  false),
+        (1, Some(404), Refuses, true,  false),
+        (1, Some(500), Refuses, true,  false),
+        (1, Some(429), Silent,  true,  true),
+        (1, Some(502), Silent,  true,  true),
+        (2, Some(503), Silent,  true,  true),
+        (2, None,      Silent,  true,  true),
+        (3, Some(504), Silent,  true,  false),
+        (3, None,      Silent,  true,  false),
     ];
-    for (number, status, sign, may_be_own_fault) in cases {
+    for case @ (number, status, ..) in cases {
+        let sign = Sign::of(status);
         assert_eq!(
-            judge(number, status),
-            Evidence { sign, may_be_own_fault },
-            "{number} {status:?}"
+            (number, status, sign, sign.counts(number, false), sign.counts(number, true)),
+            case
         );
+    }
+}
+
+#[test]
+fn when_the_receiver_is_down() {
+    #[rustfmt::skip]
+    let cases = [
+        // unanswered, refused, all from, another is due, down
+        (2, 49, None,    false, false),
+        (3, 3,  None,    true,  true),
+        (0, 50, None,    true,  true),
+        (3, 3,  Some(7), false, true),
+        (3, 99, Some(7), true,  false),
+    ];
+    for case @ (unanswered, refused, failing_installation, is_another_due, is_down) in cases {
+        let failures = Failures { unanswered, refused };
+        let receiver = Receiver { failures, failing_installation, ..Receiver::default() };
+        assert_eq!(receiver.counts_as_down(|_| is_another_due), is_down, "{case:?}");
     }
 }

@@ -1,11 +1,4 @@
 //! When an event is sent again.
-//!
-//! | An event is | Its row has | It becomes |
-//! | --- | --- | --- |
-//! | waiting | `due_at` | sending, once it is due and a process leases it |
-//! | sending | `is_leased`, until `due_at` | delivered, waiting or dead, as [`after`] decides; waiting, if the lease runs out |
-//! | delivered | `delivered_at` | waiting, by a replay |
-//! | dead | neither time | waiting, by a replay, for one more attempt |
 
 use std::time::Duration;
 

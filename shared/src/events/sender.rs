@@ -8,12 +8,13 @@ use std::{io, iter};
 use http::header::{CONTENT_TYPE, USER_AGENT};
 use reqwest::{ClientBuilder, Response};
 use ring::hmac;
+use serde::Serialize;
 use tokio::time::{Instant, timeout};
 use url::Url;
 
-use super::health::{self, Sign};
-use super::queries::outbox::{Outcome, OutgoingEvent};
-use super::{key, retry, subscription};
+use super::health::Sign;
+use super::queries::outbox::OutgoingEvent;
+use super::{key, subscription};
 use crate::config::http_client::http_client;
 use crate::config::{All, Problems, Setting, Settings, TimeLimits, is_loopback};
 use crate::crypto::WebhookSecret;
@@ -39,6 +40,31 @@ struct Secret {
     sha_256: WebhookSecret,
     /// Older receivers insist on it. Hubgate itself accepts no such signature.
     sha_1: hmac::Key,
+}
+
+/// How one attempt ended.
+#[derive(Debug, Serialize)]
+#[non_exhaustive]
+pub struct Outcome {
+    pub(crate) guid: String,
+    pub(crate) number: i32,
+    /// Without any login or query.
+    pub(crate) url: String,
+    /// How long it took.
+    pub milliseconds: u32,
+    /// `None` if there was no answer.
+    pub status: Option<u16>,
+    /// The start of the answer, which is a stranger's text, or why there was none.
+    pub detail: String,
+    #[serde(skip)]
+    pub(crate) retry_after: Option<Duration>,
+}
+
+impl Outcome {
+    /// Whether the receiver took the event.
+    pub fn is_success(&self) -> bool {
+        Sign::of(self.status) == Sign::Works
+    }
 }
 
 impl Sender {
@@ -80,13 +106,13 @@ impl Sender {
     }
 
     pub(super) async fn send_within(&self, patience: Duration, outgoing: OutgoingEvent) -> Outcome {
-        let (OutgoingEvent { guid, event, attempt, payload, hook_headers, age, key }, began) =
+        let (OutgoingEvent { guid, event, attempt, payload, hook_headers, lease }, began) =
             (outgoing, Instant::now());
         // reqwest sends a login in the URL as Basic.
         let request = self.http.post(self.url.clone());
         let request = hook_headers
             .into_iter()
-            .chain(key.clone().map(|key| (key::HEADER.into(), key)))
+            .chain(lease.key.map(|key| (key::HEADER.into(), key)))
             .fold(request, |request, (name, value)| request.header(name, value))
             .header(USER_AGENT, "GitHub-Hookshot/hubgate")
             .header(CONTENT_TYPE, "application/json")
@@ -110,21 +136,7 @@ impl Sender {
         };
         let milliseconds = began.elapsed().as_millis().min(i32::MAX as u128) as u32;
         let url = self.url.origin().ascii_serialization() + self.url.path();
-        let evidence = health::judge(attempt, status);
-        let retry_in = retry::after(attempt, age + began.elapsed(), asked);
-        let retry_in_seconds =
-            retry_in.filter(|_| evidence.sign != Sign::Works).map(|wait| wait.as_secs_f64());
-        Outcome {
-            guid,
-            number: attempt,
-            key,
-            url,
-            milliseconds,
-            status,
-            detail,
-            retry_in_seconds,
-            evidence,
-        }
+        Outcome { guid, number: attempt, url, milliseconds, status, detail, retry_after: asked }
     }
 }
 

@@ -60,6 +60,7 @@ const HUBGATES: &[&str] = &[
     "0042_unfinished_recoveries.sql",
     "0043_archived.sql",
     "0044_outbox_events.sql",
+    "0045_outbox_states.sql",
 ];
 
 /// The last migration that this code needs.

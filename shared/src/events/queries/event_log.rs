@@ -10,6 +10,7 @@ use tokio_postgres::types::{Json, Type};
 use super::outbox::OutgoingEvent;
 use crate::Result;
 use crate::db::{CallLimits, Database, Parameters, column, storable};
+use crate::events::state::Lease;
 
 /// Where an event stands with the receiver.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, Serialize)]
@@ -79,13 +80,11 @@ macro_rules! events_from {
     ($source:literal) => {
         concat!(
             "select to_json(found) as event from (
-               select e.guid, event, action, installation_id, received_at,
-                 case when o.guid is null then 'not_queued'
-                   when delivered_at is not null then 'delivered'
-                   when due_at is null then 'dead'
-                   when is_leased and due_at > now() then 'sending' else 'waiting' end as state,
-                 coalesce(attempts, 0) as attempts, nullif(due_at, 'infinity') as due_at,
-                 case when due_at = 'infinity' then key end as waits_for_key,
+               select e.guid, event, action, e.installation_id, received_at,
+                 case when state = 'parked' or state = 'sending' and due_at <= now() then 'waiting'
+                   else coalesce(state::text, 'not_queued') end as state,
+                 coalesce(attempts, 0) as attempts, case when state <> 'parked' then due_at end as due_at,
+                 case when state = 'parked' then key end as waits_for_key,
                  (select a from hubgate.outbox_attempts a
                   where a.guid = e.guid order by number desc limit 1) as last_attempt
                from hubgate.webhook_events e left join hubgate.outbox o using (guid) ",
@@ -106,7 +105,7 @@ impl EventLog {
         let sql = match only_failed {
             false => events_from!("order by received_at desc limit $1"),
             true => events_from!(
-                "where delivered_at is null and attempts > (is_leased and due_at > now())::integer
+                "where delivered_at is null and attempts > (state = 'sending' and due_at > now())::integer
                  order by received_at desc limit $1"
             ),
         };
@@ -128,11 +127,11 @@ impl EventLog {
 
     /// Those of these events that are stored and have at most `bytes`, as for a first attempt.
     pub async fn outgoing(&self, guids: &[&str], bytes: i32) -> Result<Vec<OutgoingEvent>> {
-        let sql = "select guid, event, 1 as attempt, payload::text, hook_headers, 0::float8 as age
+        let sql = "select guid, event, 1 as attempt, payload::text, hook_headers
                    from hubgate.webhook_events where guid = any ($1) and octet_length(payload::text) <= $2";
         let parameters: &Parameters<'_> = &[(&guids, Type::TEXT_ARRAY), (&bytes, Type::INT4)];
         let rows = self.0.call_on(CallLimits::FOR_A_PERSON, sql, parameters).await?;
-        rows.into_iter().map(OutgoingEvent::from_row).collect()
+        rows.into_iter().map(|row| OutgoingEvent::from_row(row, Lease::default())).collect()
     }
 
     /// The database's time, and oldest first the events of `overlap` before `since` and later.
@@ -154,12 +153,14 @@ impl EventLog {
     /// Makes these events due, but for any that is being sent. Returns how many it made so.
     pub async fn replay(&self, guids: &[String]) -> Result<u64> {
         let sql = "with queued as (
-                     insert into hubgate.outbox (guid)
-                     select guid from hubgate.webhook_events where guid = any ($1)
+                     insert into hubgate.outbox (guid, installation_id)
+                     select guid, coalesce(installation_id, 0) from hubgate.webhook_events where guid = any ($1)
                      on conflict do nothing returning 1
                    ), revived as (
-                     update hubgate.outbox set due_at = now(), is_leased = false, delivered_at = null
-                     where guid = any ($1) and (not is_leased or due_at <= now()) returning 1)
+                     update hubgate.outbox o set state = 'waiting', due_at = now(), delivered_at = null,
+                       installation_id = coalesce(
+                         (select installation_id from hubgate.webhook_events where guid = o.guid), 0)
+                     where guid = any ($1) and (state <> 'sending' or due_at <= now()) returning 1)
                    select (select count(*) from queued) + (select count(*) from revived) as count";
         self.count(sql, &[(&guids, Type::TEXT_ARRAY)]).await
     }
@@ -167,8 +168,8 @@ impl EventLog {
     /// The same for every event that was tried and is not delivered.
     pub async fn replay_failed(&self) -> Result<u64> {
         let sql = "with revived as (
-                     update hubgate.outbox set due_at = now(), is_leased = false
-                     where delivered_at is null and attempts > 0 and (not is_leased or due_at <= now())
+                     update hubgate.outbox set state = 'waiting', due_at = now()
+                     where delivered_at is null and attempts > 0 and (state <> 'sending' or due_at <= now())
                      returning 1)
                    select count(*) from revived";
         self.count(sql, &[]).await

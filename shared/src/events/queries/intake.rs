@@ -9,9 +9,9 @@ use tokio_postgres::Row;
 use tokio_postgres::types::{Json, Type};
 
 use crate::Result;
-use crate::crypto::random_text;
 use crate::db::rows::{installation_row, repository_row};
 use crate::db::{CallLimits, Database, PATIENCE, Parameters, column, storable, storable_json};
+use crate::events::state::Lease;
 use crate::model::{Delivery, Effect};
 
 /// GitHub waits 10 s, and never sends a delivery again by itself.
@@ -35,18 +35,18 @@ impl Database {
     pub(crate) async fn receive_and_lease(
         &self,
         delivery: &Delivery<'_>,
-        lease: Duration,
-        key: Option<&str>,
+        lease: &Lease,
+        length: Duration,
     ) -> Result<bool> {
         let sql = "select case
                      when not hubgate.store_event($1, $2, $3, $4, $5::json, $6, $7) then hubgate.holds_lease($1, $9)
-                     when not hubgate.enqueue($1, $8, $9) then false
-                     when $10 is null then true else hubgate.set_key($1, 1, $10) end as is_leased,
+                     when not hubgate.add_to_outbox($1, $10, $9, $8) then false
+                     when $10 is null then true else hubgate.assign_key($1, $9, $10) end as is_leased,
                    hubgate.in_time($11)";
         let lease: &Parameters<'_> = &[
-            (&lease.as_secs_f64(), Type::FLOAT8),
-            (&random_text(), Type::TEXT),
-            (&key, Type::TEXT),
+            (&length.as_secs_f64(), Type::FLOAT8),
+            (&lease.name, Type::TEXT),
+            (&lease.key, Type::TEXT),
         ];
         let rows = self.store_event(sql, delivery, lease).await?;
         rows.first().map_or(Ok(false), |row| column(row, "is_leased"))

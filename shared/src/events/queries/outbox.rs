@@ -3,15 +3,16 @@
 use std::time::Duration;
 
 use bytes::Bytes;
-use serde::{Deserialize, Serialize};
+use serde::Deserialize;
 use serde_json::{Value, json};
 use tokio_postgres::Row;
 use tokio_postgres::types::{Json, Type};
 
-use crate::db::{CallLimits, Database, PATIENCE, column, storable_json};
-use crate::events::health::{DOWN_AFTER, Evidence, Sign};
-use crate::events::key;
-use crate::model::HookHeaders;
+use crate::db::{CallLimits, Database, PATIENCE, Parameters, column, storable_json};
+use crate::events::health::Tallies;
+use crate::events::plan::{Plan, View};
+use crate::events::state::{Ending, Lease};
+use crate::model::{Delivery, HookHeaders};
 use crate::{Code, Result};
 
 /// An event on its way out.
@@ -27,38 +28,7 @@ pub struct OutgoingEvent {
     /// As GitHub sent it.
     pub payload: Bytes,
     pub(crate) hook_headers: HookHeaders,
-    /// Since it was queued.
-    pub(crate) age: Duration,
-    /// The one that it holds.
-    pub(crate) key: Option<String>,
-}
-
-/// How one attempt ended.
-#[derive(Debug, Serialize)]
-#[non_exhaustive]
-pub struct Outcome {
-    pub(crate) guid: String,
-    pub(crate) number: i32,
-    pub(crate) key: Option<String>,
-    /// Without any login or query.
-    pub(crate) url: String,
-    /// How long it took.
-    pub milliseconds: u32,
-    /// `None` if there was no answer.
-    pub status: Option<u16>,
-    /// The start of the answer, which is a stranger's text, or why there was none.
-    pub detail: String,
-    /// When to send the event again. `None` if it is delivered or dead.
-    pub(crate) retry_in_seconds: Option<f64>,
-    #[serde(flatten)]
-    pub(in crate::events) evidence: Evidence,
-}
-
-impl Outcome {
-    /// Whether the receiver took the event.
-    pub fn is_success(&self) -> bool {
-        self.evidence.sign == Sign::Works
-    }
+    pub(crate) lease: Lease,
 }
 
 /// What has not been delivered.
@@ -90,98 +60,119 @@ impl AsRef<[u8]> for PayloadOf {
 }
 
 impl OutgoingEvent {
-    pub(super) fn from_row(row: Row) -> Result<Self> {
+    pub(in crate::events) fn first(delivery: Delivery<'_>, lease: Lease) -> Self {
+        Self {
+            guid: delivery.guid.into(),
+            event: delivery.event.into(),
+            attempt: 1,
+            payload: delivery.payload.into_owned().into(),
+            hook_headers: delivery.hook_headers,
+            lease,
+        }
+    }
+
+    pub(super) fn from_row(row: Row, lease: Lease) -> Result<Self> {
         let headers: Option<Json<HookHeaders>> = column(&row, "hook_headers")?;
-        let mut hook_headers = headers.map(|Json(all)| all).unwrap_or_default();
         Ok(Self {
             guid: column(&row, "guid")?,
             event: column(&row, "event")?,
             attempt: column(&row, "attempt")?,
-            age: Duration::try_from_secs_f64(column(&row, "age")?).unwrap_or_default(),
-            key: hook_headers.remove(key::HEADER),
-            hook_headers,
+            hook_headers: headers.map(|Json(all)| all).unwrap_or_default(),
             payload: Bytes::from_owner(PayloadOf(row)),
+            lease,
         })
     }
 }
 
-/// Which events a process asks for.
-pub(crate) struct Wanted<'a> {
-    /// While there is room, the next event of each key that is freed comes in any case.
-    pub count: usize,
-    /// No more are leased once their payloads fill this many bytes.
-    pub room: usize,
-    pub lease: Duration,
+fn lease_from(row: &Row, name: &str) -> Result<Lease> {
+    Ok(Lease {
+        name: name.into(),
+        key: column(row, "key")?,
+        installation: column(row, "installation_id")?,
+        is_scheduled: column(row, "is_scheduled")?,
+        age: Duration::try_from_secs_f64(column(row, "age")?).unwrap_or_default(),
+        has_receiver_worked: column(row, "has_receiver_worked")?,
+        has_installation_worked: column(row, "has_installation_worked")?,
+    })
+}
+
+/// How a plan's events are leased.
+pub(in crate::events) struct Terms<'a> {
     /// Asking again under the same name yields the same events.
     pub name: &'a str,
-    pub caller: Caller,
-    /// The most that it takes if the receiver is down.
-    pub probes: usize,
+    pub length: Duration,
+    /// No more are leased once their payloads fill this many bytes.
+    pub room: usize,
+    /// How many further events are parked with one whose key is held.
+    pub parks: usize,
 }
 
-/// Who asks, which decides whose turn it is to probe.
-#[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Caller {
-    Webhook,
-    /// A run of the cron that has sent nothing yet.
-    NewRun,
-    Run,
-}
-
-pub(crate) struct Leased {
+#[derive(Default)]
+pub(in crate::events) struct Leased {
     pub events: Vec<OutgoingEvent>,
-    pub are_probes: bool,
+    /// How many were picked, and found their key held.
+    pub parked: usize,
 }
+
+const PATIENT: CallLimits = CallLimits::within(PATIENCE.saturating_mul(2));
 
 #[doc(hidden)]
 impl Database {
-    /// Records outcomes, then leases events.
-    pub(crate) async fn lease_events(
+    /// Stores endings. Then looks for the successors of these keys, and for `count` installations.
+    pub(in crate::events) async fn view_queue(
         &self,
-        outcomes: &[Outcome],
-        wanted: Wanted<'_>,
-    ) -> Result<Leased> {
-        let Wanted { count, room, lease, name, caller, probes } = wanted;
-        let caller = match caller {
-            Caller::Webhook => "webhook",
-            Caller::NewRun => "new_run",
-            Caller::Run => "run",
-        };
-        let rows = self
-            .call_on(
-                CallLimits::within(2 * PATIENCE),
-                "select * from hubgate.lease_events($1, $2, $3, $4, $5, $6, $7, $8)",
-                &[
-                    (&storable_json(json!(outcomes)), Type::JSONB),
-                    (&(count as i32), Type::INT4),
-                    (&(room as i64), Type::INT8),
-                    (&lease.as_secs_f64(), Type::FLOAT8),
-                    (&name, Type::TEXT),
-                    (&caller, Type::TEXT),
-                    (&(probes as i32), Type::INT4),
-                    (&json!(DOWN_AFTER), Type::JSONB),
-                ],
-            )
-            .await?;
-        let are_probes = rows.first().map_or(Ok(false), |row| column(row, "is_probe"))?;
-        Ok(Leased {
-            are_probes,
-            events: rows.into_iter().map(OutgoingEvent::from_row).collect::<Result<_>>()?,
-        })
+        endings: &[Ending],
+        tallies: &Tallies,
+        keys: &[String],
+        count: usize,
+    ) -> Result<View> {
+        let installations = Vec::from_iter(tallies.installations.values());
+        let given: &Parameters<'_> = &[
+            (&storable_json(json!(endings)), Type::JSONB),
+            (&json!({ "receiver": tallies.receiver, "installations": installations }), Type::JSONB),
+            (&keys, Type::TEXT_ARRAY),
+            (&(count as i32), Type::INT4),
+        ];
+        let sql = "select hubgate.view_queue($3, $4) as view from hubgate.end_attempts($1, $2)";
+        column(&self.call_one_on(PATIENT, sql, given).await?, "view").map(|Json(view)| view)
     }
 
-    /// Stores these leased events' keys. Returns those that may be sent, and parks the rest.
-    pub(crate) async fn set_keys(
+    pub(in crate::events) async fn lease_planned(
         &self,
-        mut events: Vec<OutgoingEvent>,
-    ) -> Result<Vec<OutgoingEvent>> {
-        let describe = |OutgoingEvent { guid, attempt, key, age, .. }: &OutgoingEvent| json!({ "guid": guid, "number": attempt, "key": key, "age": age.as_secs_f64() });
-        let given: Value = events.iter().map(describe).collect();
-        let row =
-            self.call_one("select hubgate.set_keys($1) as guids", &[(&given, Type::JSONB)]).await?;
-        let guids: Vec<String> = column(&row, "guids")?;
-        events.retain(|outgoing| guids.contains(&outgoing.guid));
-        Ok(events)
+        plan: &Plan,
+        Terms { name, length, room, parks }: Terms<'_>,
+    ) -> Result<Leased> {
+        let given: &Parameters<'_> = &[
+            (&Json(plan), Type::JSONB),
+            (&name, Type::TEXT),
+            (&length.as_secs_f64(), Type::FLOAT8),
+            (&(room as i64), Type::INT8),
+            (&(parks as i32), Type::INT4),
+        ];
+        let sql = "select * from hubgate.lease_planned($1, $2, $3, $4, $5)";
+        let mut leased = Leased::default();
+        for row in self.call_on(PATIENT, sql, given).await? {
+            if column::<Option<&str>>(&row, "event")?.is_none() {
+                leased.parked += 1;
+            } else {
+                let lease = lease_from(&row, name)?;
+                leased.events.push(OutgoingEvent::from_row(row, lease)?);
+            }
+        }
+        Ok(leased)
+    }
+
+    /// Stores the keys of leased events, each given with the key that it had. Returns the GUIDs of
+    /// those that may be sent, and parks the rest.
+    pub(in crate::events) async fn assign_keys(
+        &self,
+        lease: &str,
+        events: &[(OutgoingEvent, Option<String>)],
+    ) -> Result<Vec<String>> {
+        let describe = |(event, old): &(OutgoingEvent, _)| json!({ "guid": event.guid, "key": event.lease.key, "old_key": old });
+        let events: Value = events.iter().map(describe).collect();
+        let given: &Parameters<'_> = &[(&lease, Type::TEXT), (&events, Type::JSONB)];
+        column(&self.call_one("select hubgate.assign_keys($1, $2) as guids", given).await?, "guids")
     }
 
     pub(crate) async fn note_deliver_run(&self) -> Result<()> {

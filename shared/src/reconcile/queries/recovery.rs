@@ -143,7 +143,7 @@ impl Database {
         let rows = self
             .call_on(
                 terms,
-                "select is_new, case when is_new and $8 then hubgate.enqueue($1, null, null) end
+                "select is_new, case when is_new and $8 then hubgate.add_to_outbox($1, null, null, null) end
                  from hubgate.store_recovered_event($1, $2, $3, $4, $5, $6, $7) is_new",
                 &[
                     (&delivery.guid, Type::TEXT),

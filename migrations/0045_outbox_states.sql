@@ -1,0 +1,73 @@
+-- Each queued event has a state and an installation, and installations take turns.
+
+-- `shared/src/events/state.rs` says what each means.
+create type hubgate.event_state as enum ('waiting', 'parked', 'sending', 'delivered', 'dead');
+
+-- Most rows are delivered, and with this default those need not be written. The earlier functions know
+-- of no state, so `functions/released_3.sql` gives the other rows theirs as it replaces them.
+alter table hubgate.outbox
+  add state hubgate.event_state not null default 'delivered',
+  -- 0 for an event that has none.
+  add installation_id bigint not null default 0;
+create index outbox_due_idx on hubgate.outbox (installation_id, is_scheduled, due_at)
+  where state in ('waiting', 'sending');
+create index outbox_least_tried_idx on hubgate.outbox (installation_id, is_scheduled, attempts, due_at)
+  where state in ('waiting', 'sending');
+create index outbox_key_due_idx on hubgate.outbox (key, is_scheduled, due_at)
+  where state in ('waiting', 'sending') and key is not null;
+create index outbox_parked_idx on hubgate.outbox (key, is_scheduled, queued_at) where state = 'parked';
+create index outbox_sending_idx on hubgate.outbox (lease) where state = 'sending';
+
+grant insert (state, installation_id, key) on hubgate.outbox to hubgate_webhook;
+grant select (installation_id) on hubgate.webhook_events to hubgate_webhook;
+grant update (state) on hubgate.outbox to hubgate_sender;
+grant insert (installation_id), update (state, installation_id) on hubgate.outbox to hubgate_app;
+grant select (state, installation_id) on hubgate.outbox to hubgate_monitor;
+
+-- The line of installations. `functions/turns.sql` says why one can stand in it twice.
+create table hubgate.outbox_turns (
+  installation_id bigint,
+  due_at timestamptz not null,
+  id uuid default gen_random_uuid(),
+  primary key (installation_id, id)
+);
+create index on hubgate.outbox_turns (due_at);
+alter table hubgate.outbox_turns enable row level security, force row level security;
+create policy owner on hubgate.outbox_turns to current_user using (true);
+grant select, insert, update, delete on hubgate.outbox_turns to hubgate_sender;
+create policy sender on hubgate.outbox_turns to hubgate_sender using (true);
+grant select on hubgate.outbox_turns to hubgate_monitor;
+create policy monitor on hubgate.outbox_turns for select to hubgate_monitor using (true);
+
+-- What `outbox_service` has for the receiver, for each installation that has failed and still has events.
+create table hubgate.outbox_installations (
+  installation_id bigint primary key,
+  unanswered integer not null default 0,
+  refused integer not null default 0,
+  worked_at timestamptz,
+  probes bigint not null default 0,
+  next_probe_at timestamptz
+);
+alter table hubgate.outbox_installations enable row level security, force row level security;
+create policy owner on hubgate.outbox_installations to current_user using (true);
+grant select, insert, update, delete on hubgate.outbox_installations to hubgate_sender;
+create policy sender on hubgate.outbox_installations to hubgate_sender using (true);
+
+-- Set while all of the receiver's failures in a row come from this one.
+alter table hubgate.outbox_service add failing_installation_id bigint;
+
+create type hubgate.leased_event as (
+  guid text,
+  attempt integer,
+  key text,
+  installation_id bigint,
+  is_scheduled boolean,
+  -- Seconds since it was queued.
+  age float8,
+  -- Since its last attempt failed.
+  has_receiver_worked boolean,
+  has_installation_worked boolean,
+  event text,
+  hook_headers jsonb,
+  payload text
+);
