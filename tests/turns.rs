@@ -109,6 +109,24 @@ async fn a_success_of_its_own_ends_an_installations_rest_at_once() {
 }
 
 #[tokio::test]
+async fn a_process_bounds_its_attempts_and_one_installations_webhooks_do_not_take_them_all() {
+    let app = App::on(Host::Vercel).await;
+    let consumer = Consumer::of(&app).await;
+    consumer.react(|sent| Reaction::After(if sent.guid == "other" { 0 } else { 60_000 }));
+    let send = |id: u8| app.delivery("push", json!({ "installation": { "id": id } }).to_string());
+    for _ in 0..200 {
+        send(1).await.ok();
+    }
+    send(2).header("x-github-delivery", "other").await.ok();
+    app.db.wait_for(DELIVERED, 1).await;
+    for _ in 0..100 {
+        send(1).await.ok();
+    }
+    assert!(consumer.most_at_once() <= 256, "{}", consumer.most_at_once());
+    assert_eq!(app.db.count("outbox").await, 301);
+}
+
+#[tokio::test]
 async fn an_outage_costs_three_probes_a_run_and_those_go_round() {
     let app = App::start().await;
     let consumer = Consumer::of(&app).await;

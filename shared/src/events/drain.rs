@@ -4,9 +4,9 @@
 //! the queue. `plan` chooses from that, and the second leases what it chose.
 
 use std::cmp::Reverse;
-use std::mem;
 use std::sync::Arc;
 use std::time::Duration;
+use std::{iter, mem};
 
 use schemars::JsonSchema;
 use serde::Serialize;
@@ -16,6 +16,7 @@ use tokio::time::{Instant, timeout};
 use super::budget::Budget;
 use super::health::{Sign, Tallies};
 use super::key::OneAtATime;
+use super::places::{Place, Places};
 use super::plan::{Caller, Plan, View};
 use super::queries::outbox::{Leased, OutgoingEvent, Terms};
 use super::sender::{Outcome, Sender};
@@ -55,10 +56,16 @@ enum Round {
     Fruitless,
 }
 
+/// What all the calls of a process send with.
+pub(super) struct Means {
+    pub database: Arc<Database>,
+    pub sender: Sender,
+    pub one_at_a_time: OneAtATime,
+    pub places: Arc<Places>,
+}
+
 pub(super) struct Drain {
-    database: Arc<Database>,
-    sender: Arc<Sender>,
-    one_at_a_time: OneAtATime,
+    means: Arc<Means>,
     budget: Budget,
     /// Each also ends with the size of its payload.
     under_way: JoinSet<(Lease, Outcome, usize)>,
@@ -72,30 +79,14 @@ pub(super) struct Drain {
 }
 
 impl Drain {
-    pub fn new(
-        database: Arc<Database>,
-        sender: Arc<Sender>,
-        one_at_a_time: OneAtATime,
-        budget: Budget,
-    ) -> Self {
+    pub fn new(means: Arc<Means>, budget: Budget) -> Self {
         let (under_way, bytes, endings, tallies, keys, report) = Default::default();
-        Self {
-            database,
-            sender,
-            one_at_a_time,
-            budget,
-            under_way,
-            bytes,
-            endings,
-            tallies,
-            keys,
-            report,
-        }
+        Self { means, budget, under_way, bytes, endings, tallies, keys, report }
     }
 
     /// Waits a moment for the outcome, so that the first round can store it.
-    pub async fn send_first(&mut self, outgoing: OutgoingEvent, leased_at: Instant) {
-        self.start(outgoing, leased_at);
+    pub async fn send_first(&mut self, outgoing: OutgoingEvent, place: Place, leased_at: Instant) {
+        self.start(outgoing, place, leased_at);
         timeout(Duration::from_secs(1), self.await_one()).await.ok();
     }
 
@@ -130,7 +121,9 @@ impl Drain {
 
     async fn round(&mut self) -> Result<Round> {
         let view = self.store_and_view().await?;
-        let allowance = self.budget.allowance(self.free_places());
+        let free = iter::from_fn(|| self.means.places.take());
+        let mut places = Vec::from_iter(free.take(self.free_places()));
+        let allowance = self.budget.allowance(places.len());
         // Only a run of the cron tidies the queue for as long as that takes.
         let tidied = match (allowance.from_line, allowance.caller) {
             (0, _) | (_, Caller::Request) => Round::Fruitless,
@@ -141,7 +134,8 @@ impl Drain {
         }
         self.keys.clear();
         let plan = Plan::new(&view, allowance, f64::from(random::<1>()[0]) / 255.0);
-        let (begun, parked) = self.carry_out(&plan).await?;
+        places.truncate(plan.count());
+        let (begun, parked) = self.carry_out(&plan, places).await?;
         if begun < plan.count() {
             // Whoever was in a successor's way may not have sent it.
             plan.keys().for_each(|key| self.follow(Some(key.clone())));
@@ -164,13 +158,13 @@ impl Drain {
         // One more than it can serve shows whether others wait.
         let count = allowance.from_line.max(1) + 1;
         let view =
-            self.database.view_queue(&self.endings, &self.tallies, &self.keys, count).await?;
+            self.means.database.view_queue(&self.endings, &self.tallies, &self.keys, count).await?;
         (self.endings, self.tallies) = Default::default();
         Ok(view)
     }
 
     /// Returns how many attempts it began, and how many events turned out to wait for their key.
-    async fn carry_out(&mut self, plan: &Plan) -> Result<(usize, usize)> {
+    async fn carry_out(&mut self, plan: &Plan, places: Vec<Place>) -> Result<(usize, usize)> {
         if plan.count() == 0 && plan.is_down.is_none() {
             self.budget.spend(plan, 0);
             return Ok((0, 0));
@@ -178,12 +172,15 @@ impl Drain {
         let (name, leased_at) = (random_text(), Instant::now());
         let (room, parks) = (ROOM.saturating_sub(self.bytes), self.budget.parks());
         let terms = Terms { name: &name, length: LEASE, room, parks };
-        let Leased { events, parked } = self.database.lease_planned(plan, terms).await?;
+        let Leased { events, parked } = self.means.database.lease_planned(plan, terms).await?;
         let leased = events.len();
         let events = self.with_keys(&name, events).await;
         let begun = events.len();
         self.budget.spend(plan, begun);
-        events.into_iter().for_each(|outgoing| self.start(outgoing, leased_at));
+        for (outgoing, place) in events.into_iter().zip(places) {
+            let size = outgoing.payload.len();
+            self.start(outgoing, place.holding(size), leased_at);
+        }
         Ok((begun, parked + leased - begun))
     }
 
@@ -192,7 +189,7 @@ impl Drain {
     async fn with_keys(&mut self, name: &str, events: Vec<OutgoingEvent>) -> Vec<OutgoingEvent> {
         let (mut ready, mut changed) = (Vec::new(), Vec::new());
         for mut outgoing in events {
-            let key = self.one_at_a_time.key(&outgoing.event, &outgoing.payload);
+            let key = self.means.one_at_a_time.key(&outgoing.event, &outgoing.payload);
             match mem::replace(&mut outgoing.lease.key, key) {
                 old if old == outgoing.lease.key => ready.push(outgoing),
                 old => changed.push((outgoing, old)),
@@ -202,7 +199,7 @@ impl Drain {
             return ready;
         }
         changed.sort_by_key(|(event, _)| (event.lease.is_scheduled, Reverse(event.lease.age)));
-        match self.database.assign_keys(name, &changed).await {
+        match self.means.database.assign_keys(name, &changed).await {
             Ok(free) => {
                 for (outgoing, _) in changed {
                     match free.contains(&outgoing.guid) {
@@ -221,10 +218,11 @@ impl Drain {
         if self.bytes < ROOM { AT_ONCE.saturating_sub(self.under_way.len()) } else { 0 }
     }
 
-    fn start(&mut self, outgoing: OutgoingEvent, leased_at: Instant) {
-        let (sender, size) = (self.sender.clone(), outgoing.payload.len());
+    fn start(&mut self, outgoing: OutgoingEvent, place: Place, leased_at: Instant) {
+        let (means, size) = (self.means.clone(), outgoing.payload.len());
         self.bytes += size;
         self.under_way.spawn(async move {
+            let (sender, _place) = (&means.sender, place);
             // However long this process stood still, the attempt ends before its lease does.
             let patience = LEASE.saturating_sub(leased_at.elapsed()).min(sender.limit);
             (outgoing.lease.clone(), sender.send_within(patience, outgoing).await, size)

@@ -9,6 +9,7 @@ mod budget;
 mod drain;
 mod health;
 mod key;
+mod places;
 mod plan;
 pub(crate) mod queries;
 mod retry;
@@ -21,7 +22,7 @@ use std::sync::Arc;
 
 use budget::{Budget, LAST_LEASE};
 pub use drain::Drained;
-use drain::{Drain, LEASE};
+use drain::{Drain, LEASE, Means};
 pub use key::OneAtATime;
 pub use queries::event_log::{EventLog, EventState, LoggedAttempt, LoggedEvent};
 pub use queries::outbox::{OutboxStatus, OutgoingEvent};
@@ -43,16 +44,19 @@ use crate::{Code, Result, log, scope};
 pub struct Outbox {
     database: Arc<Database>,
     subscription: Subscription,
-    one_at_a_time: OneAtATime,
     gate: Arc<Gate>,
-    sender: Option<Arc<Sender>>,
+    /// `None` without `EVENTS_URL`.
+    means: Option<Arc<Means>>,
 }
 
 impl Load for Outbox {
     fn load(settings: &Settings) -> Result<Self, Problems> {
-        let ((database, subscription, one_at_a_time, gate), sender) =
+        let ((database, subscription, one_at_a_time, gate, places), sender) =
             (settings.load(), Sender::configured(settings)).all()?;
-        Ok(Self { database, subscription, one_at_a_time, gate, sender: sender.map(Arc::new) })
+        let means = sender.map(|sender| {
+            Arc::new(Means { database: Arc::clone(&database), sender, one_at_a_time, places })
+        });
+        Ok(Self { database, subscription, gate, means })
     }
 }
 
@@ -60,28 +64,29 @@ impl Outbox {
     /// Commits a delivery, its effect and the duty to send it. Sending goes on after this returns.
     pub async fn receive(&self, mut delivery: Delivery<'_>) -> Result<()> {
         self.gate.weigh(&mut delivery);
+        let Some(means) = &self.means else { return self.database.receive(&delivery).await };
         let began = Instant::now();
-        let Some(mut drain) = self.drain(Budget::of_request(began)) else {
-            return self.database.receive(&delivery).await;
-        };
-        let mut first = None;
+        let (mut drain, mut first) = (Drain::new(means.clone(), Budget::of_request(began)), None);
         if self.subscription.wants(&delivery) {
             let lease = Lease {
                 name: random_text(),
-                key: self.one_at_a_time.key(delivery.event, delivery.payload.as_bytes()),
+                key: means.one_at_a_time.key(delivery.event, delivery.payload.as_bytes()),
                 installation: delivery.installation_id.unwrap_or_default(),
                 ..Lease::default()
             };
-            match self.database.receive_and_lease(&delivery, &lease, LEASE).await? {
-                true => first = Some(OutgoingEvent::first(delivery, lease)),
-                false => drain.follow(lease.key),
+            let place =
+                means.places.take_for_new().map(|free| free.holding(delivery.payload.len()));
+            let length = place.is_some().then_some(LEASE);
+            match self.database.receive_and_queue(&delivery, &lease, length).await? {
+                true => first = place.map(|place| (OutgoingEvent::first(delivery, lease), place)),
+                false => drain.follow(lease.key.filter(|_| place.is_some())),
             }
         } else {
             self.database.receive(&delivery).await?;
         }
         drop(scope::detach(async move {
-            if let Some(outgoing) = first {
-                drain.send_first(outgoing, began).await;
+            if let Some((outgoing, place)) = first {
+                drain.send_first(outgoing, place, began).await;
             }
             if let Err(error) = drain.run().await {
                 log::tolerated("outbox_unavailable", &error);
@@ -97,11 +102,10 @@ impl Outbox {
 
     /// The same, after making the scheduled events whose time has come.
     pub async fn deliver_with(&self, schedules: &Schedules) -> Result<Drained> {
-        let Some(drain) = self.drain(Budget::of_cron(Instant::now())) else {
-            return Ok(Drained::default());
-        };
+        let Some(means) = &self.means else { return Ok(Drained::default()) };
+        let drain = Drain::new(means.clone(), Budget::of_cron(Instant::now()));
         self.database.wake(LAST_LEASE).await?;
-        if (self.one_at_a_time != OneAtATime::Off || !schedules.entries().is_empty())
+        if (means.one_at_a_time != OneAtATime::Off || !schedules.entries().is_empty())
             && let Err(error) = self.database.note_deliver_run().await
         {
             log::tolerated("outbox_unavailable", &error);
@@ -113,9 +117,5 @@ impl Outbox {
         // A scheduler that hangs up must not cut attempts short.
         let sent = scope::detach(drain.run()).await.map_err(|_| Code::Internal)??;
         Ok(Drained { more: is_behind || self.database.has_due_events().await?, ..sent })
-    }
-
-    fn drain(&self, budget: Budget) -> Option<Drain> {
-        Some(Drain::new(self.database.clone(), self.sender.clone()?, self.one_at_a_time, budget))
     }
 }

@@ -30,22 +30,23 @@ impl Database {
         .map(drop)
     }
 
-    /// The same, with the duty to send it. True if the caller now holds the lease on it,
-    /// which it does not if the event has to wait for its key.
-    pub(crate) async fn receive_and_lease(
+    /// The same, with the duty to send it. With a `length`, the caller asks for the lease on it.
+    /// True if it has that, which it does not if the event has to wait for its key.
+    pub(crate) async fn receive_and_queue(
         &self,
         delivery: &Delivery<'_>,
         lease: &Lease,
-        length: Duration,
+        length: Option<Duration>,
     ) -> Result<bool> {
         let sql = "select case
                      when not hubgate.store_event($1, $2, $3, $4, $5::json, $6, $7) then hubgate.holds_lease($1, $9)
                      when not hubgate.add_to_outbox($1, $10, $9, $8) then false
+                     when $9 is null then false
                      when $10 is null then true else hubgate.assign_key($1, $9, $10) end as is_leased,
                    hubgate.in_time($11)";
         let lease: &Parameters<'_> = &[
-            (&length.as_secs_f64(), Type::FLOAT8),
-            (&lease.name, Type::TEXT),
+            (&length.map(|length| length.as_secs_f64()), Type::FLOAT8),
+            (&length.map(|_| &lease.name), Type::TEXT),
             (&lease.key, Type::TEXT),
         ];
         let rows = self.store_event(sql, delivery, lease).await?;
