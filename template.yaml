@@ -390,6 +390,10 @@ Resources:
     Type: AWS::ApiGatewayV2::Route
     Condition: HasSettings
     Properties: { ApiId: !Ref Api, RouteKey: ANY /api/install/webhook, Target: !Sub "integrations/${InstallWebhookIntegration}" }
+  ServiceOutcomeRoute:
+    Type: AWS::ApiGatewayV2::Route
+    Condition: HasSettings
+    Properties: { ApiId: !Ref Api, RouteKey: ANY /api/service/outcome, Target: !Sub "integrations/${InstallWebhookIntegration}" }
 
   # End of what `hubgate generate` writes.
 

@@ -25,6 +25,7 @@ use shared::http::{Docs, Endpoint};
 #[cfg(not(lacks = "api/install/status.rs"))] #[path = "../api/install/status.rs"] mod api_install_status;
 #[cfg(not(lacks = "api/install/webhook.rs"))] #[path = "../api/install/webhook.rs"] mod api_install_webhook;
 #[cfg(not(lacks = "api/service/_installation-token.rs"))] #[path = "../api/service/_installation-token.rs"] mod api_service_installation_token;
+#[cfg(not(lacks = "api/service/_outcome.rs"))] #[path = "../api/service/_outcome.rs"] mod api_service_outcome;
 #[cfg(not(lacks = "api/service/_user-token.rs"))] #[path = "../api/service/_user-token.rs"] mod api_service_user_token;
 
 type Row = (&'static str, Endpoint, Option<fn() -> Docs>);
@@ -50,5 +51,6 @@ pub const ALL: &[Row] = &[
     #[cfg(not(lacks = "api/install/status.rs"))] ("api/install/status.rs", endpoint!(api_install_status), Some(api_install_status::describe)),
     #[cfg(not(lacks = "api/install/webhook.rs"))] ("api/install/webhook.rs", endpoint!(api_install_webhook), Some(api_install_webhook::describe)),
     #[cfg(not(lacks = "api/service/_installation-token.rs"))] ("api/service/_installation-token.rs", endpoint!(api_service_installation_token), Some(api_service_installation_token::describe)),
+    #[cfg(not(lacks = "api/service/_outcome.rs"))] ("api/service/_outcome.rs", endpoint!(api_service_outcome), Some(api_service_outcome::describe)),
     #[cfg(not(lacks = "api/service/_user-token.rs"))] ("api/service/_user-token.rs", endpoint!(api_service_user_token), Some(api_service_user_token::describe)),
 ];

@@ -9,7 +9,7 @@ create role hubgate_sender nologin;
 create role hubgate_session nologin;
 create role hubgate_webhook nologin;
 
-create type hubgate.event_state as enum ('waiting', 'parked', 'sending', 'delivered', 'dead');
+create type hubgate.event_state as enum ('waiting', 'parked', 'sending', 'working', 'delivered', 'dead');
 
 create table hubgate.auth_sessions (
   id text not null,
@@ -331,6 +331,7 @@ create table hubgate.outbox (
   scheduled_for text,
   state hubgate.event_state not null default 'waiting'::hubgate.event_state,
   installation_id bigint not null default 0,
+  attempted_at timestamp with time zone not null default now(),
   PRIMARY KEY (guid),
   FOREIGN KEY (guid) REFERENCES hubgate.webhook_events(guid) ON DELETE CASCADE
 );
@@ -342,6 +343,7 @@ CREATE INDEX outbox_parked_idx ON hubgate.outbox USING btree (key, is_scheduled,
 CREATE INDEX outbox_scheduled_for_queued_at_idx ON hubgate.outbox USING btree (scheduled_for, queued_at) WHERE (scheduled_for IS NOT NULL);
 CREATE INDEX outbox_sending_idx ON hubgate.outbox USING btree (lease) WHERE (state = 'sending'::hubgate.event_state);
 CREATE INDEX outbox_undelivered_idx ON hubgate.outbox USING btree (queued_at) WHERE (delivered_at IS NULL);
+CREATE INDEX outbox_working_idx ON hubgate.outbox USING btree (due_at) WHERE (state = 'working'::hubgate.event_state);
 CREATE TRIGGER due_sooner AFTER UPDATE ON hubgate.outbox FOR EACH ROW WHEN ((new.state = ANY (ARRAY['waiting'::hubgate.event_state, 'sending'::hubgate.event_state])) AND ((old.state <> ALL (ARRAY['waiting'::hubgate.event_state, 'sending'::hubgate.event_state])) OR new.due_at < old.due_at OR new.installation_id <> old.installation_id)) EXECUTE FUNCTION hubgate.book_turn_for_event();
 CREATE TRIGGER queued AFTER INSERT ON hubgate.outbox FOR EACH ROW WHEN (new.state = ANY (ARRAY['waiting'::hubgate.event_state, 'sending'::hubgate.event_state])) EXECUTE FUNCTION hubgate.book_turn_for_event();
 CREATE TRIGGER released_due_at BEFORE UPDATE OF due_at ON hubgate.outbox FOR EACH ROW WHEN (new.state = old.state AND (old.due_at = 'infinity'::timestamp with time zone OR (new.due_at IS NULL) <> (old.due_at IS NULL))) EXECUTE FUNCTION hubgate.state_from_columns();
@@ -350,7 +352,7 @@ CREATE TRIGGER released_update BEFORE UPDATE OF is_leased ON hubgate.outbox FOR 
 alter table hubgate.outbox enable row level security, force row level security;
 create policy app on hubgate.outbox for select to hubgate_app using (true);
 create policy app_queues on hubgate.outbox for insert to hubgate_app with check (true);
-create policy app_replays on hubgate.outbox for update to hubgate_app using (((state <> 'sending'::hubgate.event_state) OR (due_at <= now()))) with check (((state = 'waiting'::hubgate.event_state) AND (due_at = now()) AND (delivered_at IS NULL)));
+create policy app_replays on hubgate.outbox for update to hubgate_app using (((state <> ALL (ARRAY['sending'::hubgate.event_state, 'working'::hubgate.event_state])) OR (due_at <= now()))) with check (((state = 'waiting'::hubgate.event_state) AND (due_at = now()) AND (delivered_at IS NULL)));
 create policy cron on hubgate.outbox for all to hubgate_cron using ((queued_at <= (now() -
 CASE
     WHEN (delivered_at IS NULL) THEN '30 days'::interval
@@ -366,7 +368,7 @@ grant delete, select (ctid, guid, queued_at, delivered_at), update (queued_at) o
 grant insert (guid, attempts, due_at, is_leased, lease, key, is_scheduled, scheduled_for, state, installation_id), select (queued_at, due_at, scheduled_for) on hubgate.outbox to hubgate_webhook;
 grant insert (guid, installation_id), select, update (due_at, is_leased, delivered_at, state, installation_id) on hubgate.outbox to hubgate_app;
 grant select (queued_at, due_at, delivered_at, is_scheduled, state, installation_id) on hubgate.outbox to hubgate_monitor;
-grant select, update (attempts, due_at, is_leased, failed_at, delivered_at, lease, key, state) on hubgate.outbox to hubgate_sender;
+grant select, update (attempts, due_at, is_leased, failed_at, delivered_at, lease, key, state, attempted_at) on hubgate.outbox to hubgate_sender;
 
 create table hubgate.outbox_attempts (
   guid text not null,
@@ -376,6 +378,7 @@ create table hubgate.outbox_attempts (
   status integer,
   detail text not null,
   url text,
+  outcome text,
   PRIMARY KEY (guid, number),
   FOREIGN KEY (guid) REFERENCES hubgate.outbox(guid) ON DELETE CASCADE
 );
@@ -383,7 +386,9 @@ alter table hubgate.outbox_attempts enable row level security, force row level s
 create policy app on hubgate.outbox_attempts for select to hubgate_app using (true);
 create policy owner on hubgate.outbox_attempts for all to owner using (true);
 create policy sender on hubgate.outbox_attempts for insert to hubgate_sender with check (true);
-grant insert on hubgate.outbox_attempts to hubgate_sender;
+create policy sender_corrects on hubgate.outbox_attempts for update to hubgate_sender using (true);
+create policy sender_sees on hubgate.outbox_attempts for select to hubgate_sender using (true);
+grant insert, select (guid, number, status, outcome), update (ended_at, milliseconds, detail, outcome) on hubgate.outbox_attempts to hubgate_sender;
 grant select on hubgate.outbox_attempts to hubgate_app;
 
 create table hubgate.outbox_installations (
@@ -1458,36 +1463,43 @@ $function$;
 alter function hubgate.due_suspect owner to hubgate_cron;
 grant execute on function hubgate.due_suspect to hubgate_runtime;
 
-CREATE OR REPLACE FUNCTION hubgate.end_attempt(p_ending jsonb)
+CREATE OR REPLACE FUNCTION hubgate.end_attempt(p_move jsonb)
  RETURNS boolean
  LANGUAGE plpgsql
 AS $function$
 declare
-  v_state hubgate.event_state := p_ending ->> 'state';
+  v_state hubgate.event_state := p_move ->> 'to';
   v_event hubgate.outbox;
+  v_milliseconds integer;
+  v_detail text := p_move ->> 'detail';
+  v_outcome text := p_move ->> 'outcome';
 begin
   update hubgate.outbox set
     state = v_state,
-    due_at = now() + make_interval(secs => (p_ending ->> 'seconds')::float8),
+    due_at = now() + make_interval(secs => (p_move ->> 'seconds')::float8),
     delivered_at = case when v_state = 'delivered' then now() end,
     failed_at = case when v_state <> 'delivered' then now() end
-  where guid = p_ending ->> 'guid'
-    and (lease, state) is not distinct from (p_ending ->> 'lease', 'sending')
+  where guid = p_move ->> 'guid' and lease is not distinct from p_move ->> 'lease' and p_move -> 'from' ? state::text
+    -- A heartbeat may have come since the lease was seen to have run out.
+    and (v_outcome is distinct from 'lapsed' or due_at <= now())
   returning * into v_event;
   if not found then
     return false;
   end if;
-  insert into hubgate.outbox_attempts (guid, number, milliseconds, status, detail, url)
-  values (v_event.guid, v_event.attempts, (p_ending ->> 'milliseconds')::integer,
-    (p_ending ->> 'status')::integer, p_ending ->> 'detail', p_ending ->> 'url');
-  if p_ending ->> 'freed_key' is not null then
-    perform hubgate.free_key(p_ending ->> 'freed_key', v_event.guid);
+  v_milliseconds := coalesce((p_move ->> 'milliseconds')::integer, 1000 * date_part('epoch', least(
+    now() - make_interval(secs => coalesce((p_move ->> 'overdue')::float8, 0)) - v_event.attempted_at, '12 hours')));
+  insert into hubgate.outbox_attempts (guid, number, milliseconds, status, detail, url, outcome)
+  values (v_event.guid, v_event.attempts, greatest(v_milliseconds, 0), (p_move ->> 'status')::integer, v_detail, p_move ->> 'url', v_outcome)
+  on conflict (guid, number) do update
+    set ended_at = now(), milliseconds = greatest(v_milliseconds, 0), detail = v_detail, outcome = v_outcome;
+  if (p_move -> 'frees_key')::boolean and v_event.key is not null then
+    perform hubgate.free_key(v_event.key, v_event.guid);
   end if;
   return true;
 end $function$;
 grant execute on function hubgate.end_attempt to hubgate_sender;
 
-CREATE OR REPLACE FUNCTION hubgate.end_attempts(p_endings jsonb, p_tallies jsonb)
+CREATE OR REPLACE FUNCTION hubgate.end_attempts(p_moves jsonb, p_tallies jsonb)
  RETURNS void
  LANGUAGE plpgsql
  SECURITY DEFINER
@@ -1500,11 +1512,11 @@ AS $function$
 declare
   v_is_new boolean;
 begin
-  if p_endings = '[]' then
+  if p_moves = '[]' then
     return;
   end if;
-  perform hubgate.lock_keys(array(select e ->> 'freed_key' from jsonb_array_elements(p_endings) e));
-  v_is_new := bool_or(hubgate.end_attempt(e)) from jsonb_array_elements(p_endings) e;
+  perform hubgate.lock_keys(array(select e ->> 'key' from jsonb_array_elements(p_moves) e));
+  v_is_new := bool_or(hubgate.move_event(e)) from jsonb_array_elements(p_moves) e;
   perform hubgate.tally_receiver(t) from jsonb_extract_path(p_tallies, 'receiver') t
   where v_is_new or (t -> 'works')::boolean;
   perform hubgate.tally_installation(t) from jsonb_array_elements(p_tallies -> 'installations') t
@@ -1740,6 +1752,23 @@ begin
   end if;
 end $procedure$;
 
+CREATE OR REPLACE FUNCTION hubgate.extend_lease(p_move jsonb)
+ RETURNS boolean
+ LANGUAGE plpgsql
+AS $function$
+declare
+  v_event hubgate.outbox;
+begin
+  update hubgate.outbox set state = 'working', due_at = least(
+    clock_timestamp() + make_interval(secs => (p_move ->> 'seconds')::float8), attempted_at + interval '12 hours')
+  where guid = p_move ->> 'guid' and lease = p_move ->> 'lease' and p_move -> 'from' ? state::text
+    and due_at > clock_timestamp()
+  returning * into v_event;
+  update hubgate.outbox_keys set held_until = v_event.due_at where key = v_event.key and guid = v_event.guid;
+  return v_event.guid is not null;
+end $function$;
+grant execute on function hubgate.extend_lease to hubgate_sender;
+
 CREATE OR REPLACE FUNCTION hubgate.fail_check(p_id bigint)
  RETURNS void
  LANGUAGE sql
@@ -1817,9 +1846,11 @@ CREATE OR REPLACE FUNCTION hubgate.has_due_events()
  SET enable_bitmapscan TO 'off'
  SET jit TO 'off'
 AS $function$
-  select exists (select from hubgate.outbox_keys where held_until <= now()) or exists (
-    select from hubgate.outbox_turns
-    where due_at <= now() + interval '10 seconds' and hubgate.first_due_at(installation_id) <= now())
+  select exists (select from hubgate.outbox_keys where held_until <= now())
+    or exists (select from hubgate.outbox where state = 'working' and due_at <= now())
+    or exists (
+      select from hubgate.outbox_turns
+      where due_at <= now() + interval '10 seconds' and hubgate.first_due_at(installation_id) <= now())
 $function$;
 alter function hubgate.has_due_events owner to hubgate_monitor;
 grant execute on function hubgate.has_due_events to hubgate_runtime;
@@ -1985,6 +2016,18 @@ AS $function$
 $function$;
 grant execute on function hubgate.key_lock to hubgate_sender;
 
+CREATE OR REPLACE FUNCTION hubgate.lapsed_leases()
+ RETURNS json[]
+ LANGUAGE plpgsql
+AS $function$
+begin
+  return array(
+    select json_build_object('guid', guid, 'lease', lease, 'number', attempts,
+      'age', date_part('epoch', now() - queued_at), 'overdue', date_part('epoch', now() - due_at))
+    from hubgate.outbox where state = 'working' and due_at <= now() order by due_at limit 32);
+end $function$;
+grant execute on function hubgate.lapsed_leases to hubgate_sender;
+
 CREATE OR REPLACE FUNCTION hubgate.lease_event(p_guid text, p_lease text, p_until timestamp with time zone, p_oldest_first boolean, p_parks integer)
  RETURNS hubgate.outbox
  LANGUAGE plpgsql
@@ -2011,7 +2054,9 @@ begin
     end if;
     perform hubgate.take_key(v_event.key, p_guid, p_until);
   end if;
-  update hubgate.outbox set state = 'sending', lease = p_lease, due_at = p_until, attempts = attempts + 1
+  update hubgate.outbox set
+    state = 'sending', lease = p_lease, due_at = p_until,
+    attempts = attempts + 1, attempted_at = now()
   where guid = p_guid returning * into v_event;
   return v_event;
 end $function$;
@@ -2037,6 +2082,8 @@ begin
   is_probe := exists (select from hubgate.outbox_service where id and is_down);
   v_view := hubgate.view_queue(array(
     select a ->> 'key' from jsonb_array_elements(p_attempts) a where a ->> 'key' is not null and not is_probe), 16);
+  perform hubgate.end_attempt(lapsed || '{"from": ["working"], "to": "waiting", "seconds": 0, "outcome": "lapsed", "detail": ""}')
+  from jsonb_array_elements(v_view -> 'lapsed') lapsed;
   v_receiver := v_view -> 'receiver';
   v_line := v_view #> '{line,installations}';
   p_count := greatest(p_count - jsonb_array_length(v_view -> 'successors'), 0);
@@ -2306,6 +2353,15 @@ begin
     order by due_at limit p_count for no key update skip locked);
 end $function$;
 grant execute on function hubgate.longest_due to hubgate_sender;
+
+CREATE OR REPLACE FUNCTION hubgate.move_event(p_move jsonb)
+ RETURNS boolean
+ LANGUAGE plpgsql
+AS $function$
+begin
+  return case p_move ->> 'to' when 'working' then hubgate.extend_lease(p_move) else hubgate.end_attempt(p_move) end;
+end $function$;
+grant execute on function hubgate.move_event to hubgate_sender;
 
 CREATE OR REPLACE FUNCTION hubgate.narrowing_wait(p_user bigint)
  RETURNS double precision
@@ -2581,16 +2637,18 @@ CREATE OR REPLACE FUNCTION hubgate.outbox_status()
  SET lock_timeout TO '4000'
 AS $function$
   select json_build_object(
-    'waiting', count(*) filter (where state <> 'dead'),
+    'waiting', count(*) filter (where waits),
+    'working', count(*) filter (where not waits and state = 'working'),
     'dead', count(*) filter (where state = 'dead'),
-    'waitingLastHour', count(*) filter (where state <> 'dead' and queued_at > now() - interval '1 hour'),
+    'waitingLastHour', count(*) filter (where waits and queued_at > now() - interval '1 hour'),
     'oldestSeconds',
-      coalesce(date_part('epoch', now() - min(queued_at) filter (where state <> 'dead')), 0)::bigint,
+      coalesce(date_part('epoch', now() - min(queued_at) filter (where waits)), 0)::bigint,
     'runGapSeconds', (
       select date_part('epoch', greatest(now() - ran_at, ran_at - ran_before_at))::bigint
       from hubgate.outbox_service where ran_before_at is not null),
     'isDown', exists (select from hubgate.outbox_service where is_down))
-  from hubgate.outbox where delivered_at is null
+  from hubgate.outbox, coalesce(state <> 'dead' and (state <> 'working' or due_at <= now())) waits
+  where delivered_at is null
 $function$;
 alter function hubgate.outbox_status owner to hubgate_monitor;
 grant execute on function hubgate.outbox_status to hubgate_runtime;
@@ -3719,6 +3777,34 @@ end $function$;
 alter function hubgate.store_recovered_event owner to hubgate_webhook;
 grant execute on function hubgate.store_recovered_event to hubgate_runtime;
 
+CREATE OR REPLACE FUNCTION hubgate.store_report(p_move jsonb, OUT holds boolean, OUT key text)
+ RETURNS record
+ LANGUAGE plpgsql
+ SECURITY DEFINER
+ SET search_path TO 'pg_catalog', 'pg_temp'
+ SET lock_timeout TO '4000'
+ SET enable_seqscan TO 'off'
+ SET enable_bitmapscan TO 'off'
+ SET jit TO 'off'
+AS $function$
+declare
+  v_event hubgate.outbox;
+  v_ended text;
+begin
+  key := (select o.key from hubgate.outbox o where guid = p_move ->> 'guid');
+  perform hubgate.lock_keys(array[key]);
+  select * into v_event from hubgate.outbox where guid = p_move ->> 'guid' for no key update;
+  -- Any success but a 202 has said `done`.
+  select case when status between 200 and 299 and status <> 202 then 'done' else nullif(outcome, 'lapsed') end
+  into v_ended from hubgate.outbox_attempts where guid = v_event.guid and number = v_event.attempts;
+  holds := case
+    when v_event.lease is distinct from p_move ->> 'lease' then false
+    when v_ended is not null then v_ended is not distinct from p_move ->> 'outcome'
+    else hubgate.move_event(p_move) end;
+end $function$;
+alter function hubgate.store_report owner to hubgate_sender;
+grant execute on function hubgate.store_report to hubgate_runtime;
+
 CREATE OR REPLACE FUNCTION hubgate.store_tokens(p_session text, p_iv text, p_tokens jsonb)
  RETURNS boolean
  LANGUAGE plpgsql
@@ -3844,9 +3930,10 @@ begin
   perform hubgate.end_attempts(
     coalesce(jsonb_agg(given || jsonb_build_object(
       'lease', o.lease,
-      'state', case when sign = 'works' then 'delivered' when a.retry_in_seconds is null then 'dead' else 'waiting' end,
+      'from', '["sending"]'::jsonb,
+      'to', case when sign = 'works' then 'delivered' when a.retry_in_seconds is null then 'dead' else 'waiting' end,
       'seconds', a.retry_in_seconds,
-      'freed_key', case when status is not null then o.key end)), '[]'),
+      'frees_key', status is not null)), '[]'),
     jsonb_build_object('installations', '[]'::jsonb, 'receiver', jsonb_build_object(
       'works', bool_or(sign = 'works'), 'answers', bool_or(sign <> 'silent'),
       'refused', count(*) filter (where counts), 'unanswered', count(*) filter (where counts and sign = 'silent'))))
@@ -4022,7 +4109,7 @@ begin
       from hubgate.outbox o where guid = v_next);
   end loop;
   v_is_behind := hubgate.wake_keys(v_keys);
-  return json_build_object('successors', v_successors, 'is_behind', v_is_behind,
+  return json_build_object('successors', v_successors, 'is_behind', v_is_behind, 'lapsed', hubgate.lapsed_leases(),
     'line', hubgate.read_line(p_count), 'receiver', hubgate.describe_receiver());
 end $function$;
 alter function hubgate.view_queue owner to hubgate_sender;

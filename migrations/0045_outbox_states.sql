@@ -1,7 +1,7 @@
 -- Each queued event has a state and an installation, and installations take turns.
 
 -- `shared/src/events/state.rs` says what each means.
-create type hubgate.event_state as enum ('waiting', 'parked', 'sending', 'delivered', 'dead');
+create type hubgate.event_state as enum ('waiting', 'parked', 'sending', 'working', 'delivered', 'dead');
 
 -- Most rows are delivered, and with this default those need not be written. The earlier functions know
 -- of no state, so `functions/released_3.sql` gives the other rows theirs as it replaces them.

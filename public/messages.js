@@ -45,6 +45,8 @@ const MESSAGES = new Map(
       "The owner of that installation has not accepted a permission that this needs.",
     beyond_ceiling: "That service may not do so much.",
     bad_oidc_token: "That job could not prove who it is.",
+    bad_ticket: "That ticket is not from this site.",
+    lease_lost: "That work has ended, or has been given to another worker.",
     claim_mismatch: "That job may not act as this service.",
     issuer_unavailable: "The platform of that job is not answering. Try again in a moment.",
     service_changed:

@@ -18,8 +18,15 @@ async fn every_answer_has_the_common_headers_and_a_log_line(app: App) {
     let browser = app.browser();
     for route in all_routes() {
         // Not taken from the code, or a wrong method there would pass.
-        let posts =
-            ["logout", "exchange", "webhook", "graphql", "installation-token", "user-token"];
+        let posts = [
+            "logout",
+            "exchange",
+            "webhook",
+            "graphql",
+            "installation-token",
+            "user-token",
+            "outcome",
+        ];
         let allowed = match route.path.rsplit('/').next().unwrap() {
             "verify" => "",
             "grants" => "GET, POST",

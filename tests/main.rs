@@ -63,6 +63,7 @@ mod install;
 mod layers;
 mod leaks;
 mod limits;
+mod long_work;
 mod main_job;
 mod manual;
 mod migrations;

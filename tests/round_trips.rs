@@ -66,6 +66,7 @@ async fn every_route_takes_only_the_round_trips_that_it_needs() {
             200,
             (2, 0),
         ),
+        (post("/api/service/outcome", json!({})), 404, (0, 0)),
         (get("/api/health"), 200, (1, 0)),
         (get("/api/debug"), 200, (3, 0)),
         (get("/api/cron/deliver").bearer(&cron), 200, (0, 0)),

@@ -40,7 +40,15 @@ pub fn describe() -> Docs {
 }
 
 // Written by `hubgate generate` from the routes that name this function.
+#[cfg(not(lacks = "api/service/_outcome.rs"))]
+#[path = "../service/_outcome.rs"]
+pub mod api_service_outcome;
+
 fn main() -> std::process::ExitCode {
-    shared::serve!(self)
+    shared::serve! {
+        self,
+        #[cfg(not(lacks = "api/service/_outcome.rs"))]
+        api_service_outcome,
+    }
 }
 // End of what `hubgate generate` writes.

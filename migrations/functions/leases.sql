@@ -77,7 +77,9 @@ begin
     end if;
     perform hubgate.take_key(v_event.key, p_guid, p_until);
   end if;
-  update hubgate.outbox set state = 'sending', lease = p_lease, due_at = p_until, attempts = attempts + 1
+  update hubgate.outbox set
+    state = 'sending', lease = p_lease, due_at = p_until,
+    attempts = attempts + 1, attempted_at = now()
   where guid = p_guid returning * into v_event;
   return v_event;
 end $$;

@@ -21,9 +21,11 @@ call hubgate.expose('hubgate.holds_lease', '{hubgate_runtime}', 'hubgate_sender'
 
 -- An installation that is slowed down has its turn up to 10 s later than its events are due.
 create or replace function hubgate.has_due_events() returns boolean language sql as $$
-  select exists (select from hubgate.outbox_keys where held_until <= now()) or exists (
-    select from hubgate.outbox_turns
-    where due_at <= now() + interval '10 seconds' and hubgate.first_due_at(installation_id) <= now())
+  select exists (select from hubgate.outbox_keys where held_until <= now())
+    or exists (select from hubgate.outbox where state = 'working' and due_at <= now())
+    or exists (
+      select from hubgate.outbox_turns
+      where due_at <= now() + interval '10 seconds' and hubgate.first_due_at(installation_id) <= now())
 $$;
 call hubgate.expose('hubgate.has_due_events', '{hubgate_runtime, hubgate_sender}', 'hubgate_monitor');
 alter function hubgate.has_due_events set enable_seqscan = off set enable_bitmapscan = off set jit = off;
@@ -36,15 +38,17 @@ call hubgate.expose('hubgate.note_deliver_run', '{hubgate_runtime}', 'hubgate_se
 
 create or replace function hubgate.outbox_status() returns json language sql as $$
   select json_build_object(
-    'waiting', count(*) filter (where state <> 'dead'),
+    'waiting', count(*) filter (where waits),
+    'working', count(*) filter (where not waits and state = 'working'),
     'dead', count(*) filter (where state = 'dead'),
-    'waitingLastHour', count(*) filter (where state <> 'dead' and queued_at > now() - interval '1 hour'),
+    'waitingLastHour', count(*) filter (where waits and queued_at > now() - interval '1 hour'),
     'oldestSeconds',
-      coalesce(date_part('epoch', now() - min(queued_at) filter (where state <> 'dead')), 0)::bigint,
+      coalesce(date_part('epoch', now() - min(queued_at) filter (where waits)), 0)::bigint,
     'runGapSeconds', (
       select date_part('epoch', greatest(now() - ran_at, ran_at - ran_before_at))::bigint
       from hubgate.outbox_service where ran_before_at is not null),
     'isDown', exists (select from hubgate.outbox_service where is_down))
-  from hubgate.outbox where delivered_at is null
+  from hubgate.outbox, coalesce(state <> 'dead' and (state <> 'working' or due_at <= now())) waits
+  where delivered_at is null
 $$;
 call hubgate.expose('hubgate.outbox_status', '{hubgate_runtime}', 'hubgate_monitor');

@@ -34,9 +34,10 @@ begin
   perform hubgate.end_attempts(
     coalesce(jsonb_agg(given || jsonb_build_object(
       'lease', o.lease,
-      'state', case when sign = 'works' then 'delivered' when a.retry_in_seconds is null then 'dead' else 'waiting' end,
+      'from', '["sending"]'::jsonb,
+      'to', case when sign = 'works' then 'delivered' when a.retry_in_seconds is null then 'dead' else 'waiting' end,
       'seconds', a.retry_in_seconds,
-      'freed_key', case when status is not null then o.key end)), '[]'),
+      'frees_key', status is not null)), '[]'),
     jsonb_build_object('installations', '[]'::jsonb, 'receiver', jsonb_build_object(
       'works', bool_or(sign = 'works'), 'answers', bool_or(sign <> 'silent'),
       'refused', count(*) filter (where counts), 'unanswered', count(*) filter (where counts and sign = 'silent'))))
@@ -67,6 +68,8 @@ begin
   is_probe := exists (select from hubgate.outbox_service where id and is_down);
   v_view := hubgate.view_queue(array(
     select a ->> 'key' from jsonb_array_elements(p_attempts) a where a ->> 'key' is not null and not is_probe), 16);
+  perform hubgate.end_attempt(lapsed || '{"from": ["working"], "to": "waiting", "seconds": 0, "outcome": "lapsed", "detail": ""}')
+  from jsonb_array_elements(v_view -> 'lapsed') lapsed;
   v_receiver := v_view -> 'receiver';
   v_line := v_view #> '{line,installations}';
   p_count := greatest(p_count - jsonb_array_length(v_view -> 'successors'), 0);
@@ -119,7 +122,7 @@ begin
   alter policy sender on hubgate.webhook_events
     using ((select o.state = 'sending' from hubgate.outbox o where o.guid = webhook_events.guid));
   alter policy app_replays on hubgate.outbox
-    using (state <> 'sending' or due_at <= now())
+    using (state not in ('sending', 'working') or due_at <= now())
     with check (state = 'waiting' and due_at = now() and delivered_at is null);
 
   create trigger released_insert before insert on hubgate.outbox for each row when (new.is_leased)

@@ -22,6 +22,10 @@ pub struct Received {
 }
 
 impl Received {
+    pub fn ticket(&self) -> &str {
+        self.headers["x-hubgate-ticket"].to_str().unwrap()
+    }
+
     /// Without one, its GUID.
     pub fn key(&self) -> &str {
         self.headers.get("x-hubgate-key").map_or(&self.guid, |key| key.to_str().unwrap())
@@ -33,6 +37,8 @@ pub enum Reaction {
     Status(u16),
     /// A 200 after this many milliseconds.
     After(u64),
+    /// A 202 that asks for a lease of so many seconds.
+    Keep(u32),
     /// These bytes, and then it hangs up.
     Raw(Vec<u8>),
 }
@@ -127,13 +133,14 @@ impl Consumer {
                     .ok();
             }
             self.state.lock().unwrap().open.retain(|key| key != received.key());
-            let status = match received.reaction {
+            let (status, header) = match received.reaction {
                 Reaction::Raw(bytes) => return stream.write_all(&bytes).await.ok(),
-                Reaction::Status(status) => status,
-                Reaction::After(_) => 200,
+                Reaction::Status(status) => (status, "location: /".into()),
+                Reaction::Keep(seconds) => (202, format!("x-hubgate-lease: {seconds}")),
+                Reaction::After(_) => (200, "location: /".into()),
             };
             let answer =
-                format!("HTTP/1.1 {status} X\r\nlocation: /\r\ncontent-length: 4\r\n\r\nsaid");
+                format!("HTTP/1.1 {status} X\r\n{header}\r\ncontent-length: 4\r\n\r\nsaid");
             stream.write_all(answer.as_bytes()).await.ok()?;
         }
     }

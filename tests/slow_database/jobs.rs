@@ -4,6 +4,7 @@ use super::{Trial, Trouble};
 use crate::handoff::{self, TARGET, VERIFIER};
 use crate::harness::*;
 use crate::recovery::lose_outbox;
+use crate::steps::bots::report;
 
 pub const FUNCTIONS: &str = "
     begin_run book_points read_place save_place note_attempts due_recoveries due_suspect begin_recoveries store_payload_part
@@ -11,7 +12,7 @@ pub const FUNCTIONS: &str = "
     delay_check pause_runs end_run
     claim_refresh store_tokens release_refresh end_dead_session
     begin_session hold_sign_in exchange_code log_out read_sign_outs queue_revocation next_revocations note_revocations
-    store_event view_queue lease_planned assign_keys note_deliver_run advance_schedules has_due_events sweep sweep_events
+    store_event view_queue lease_planned assign_keys store_report note_deliver_run advance_schedules has_due_events sweep sweep_events
     read_session list_sessions read_installations link_installations read_tokens
     installation_covers installation_version renew_token record_token repository_named places_of
     use_grant store_narrowed confirm_grantor read_grants store_grant revoke_own_grant
@@ -131,6 +132,7 @@ impl Stage {
             "release_refresh" => fail_to_refresh(trial).await,
             "end_dead_session" => end_dead_session(trial).await,
             "store_event" => self.receive(trial).await,
+            "store_report" => self.report(trial).await,
             "advance_schedules" => self.deliver_on_schedule(trial).await,
             "assign_keys" | "note_deliver_run" => self.deliver_by_key(trial).await,
             "view_queue" | "lease_planned" | "has_due_events" => self.deliver(trial).await,
@@ -163,6 +165,17 @@ impl Stage {
         }
         assert_eq!(app.db.count("outbox where delivered_at is null").await, 0);
         assert_eq!(self.consumer.count(), sent + 3);
+    }
+
+    async fn report(&self, trial: &Trial<'_>) {
+        let (app, sent) = (trial.app, self.consumer.count());
+        self.consumer.react(|_| Reaction::Keep(600));
+        app.delivery("push", "{}").await.ok();
+        app.db.wait_for("outbox where state = 'working'", 1).await;
+        self.consumer.react(|_| Reaction::Status(200));
+        let done = report(app, &self.consumer.received()[sent], json!({ "outcome": "done" }));
+        trial.run(async || done.clone().await).await.reply.ok();
+        assert_eq!(app.db.count("outbox where delivered_at is null").await, 0);
     }
 
     async fn deliver_by_key(&self, trial: &Trial<'_>) {

@@ -34,3 +34,9 @@ pub async fn wait_for_comment(page: &str, bot: &Process, text: &str) {
     }
     panic!("no comment came:\n{}", bot.log.text());
 }
+
+/// Tells Hubgate of the attempt that brought `sent`.
+pub fn report(app: &App, sent: &Received, mut body: Value) -> Outgoing {
+    body["ticket"] = sent.ticket().into();
+    app.browser().post("/api/service/outcome", body.to_string())
+}

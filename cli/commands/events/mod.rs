@@ -89,6 +89,6 @@ async fn replay(log: &EventLog, guids: &[String], as_json: bool) -> Result<()> {
         println!("{due} due now. The next webhook calls or /api/cron/deliver will send them.");
     }
     let asked = guids.iter().collect::<std::collections::BTreeSet<_>>().len() as u64;
-    ensure!(due >= asked, "{} left alone: being sent right now", asked - due);
+    ensure!(due >= asked, "{} left alone: being sent or worked on right now", asked - due);
     Ok(())
 }

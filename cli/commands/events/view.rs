@@ -7,6 +7,7 @@ use anyhow::Result;
 use indicatif::HumanDuration;
 use serde_json::{Value, json};
 use shared::events::{EventLog, EventState, LoggedAttempt, LoggedEvent};
+use shared::unstable::WorkOutcome;
 use time::OffsetDateTime;
 
 use crate::terminal::{self, line, short, table};
@@ -115,6 +116,7 @@ fn state(event: &LoggedEvent) -> &'static str {
     match event.state {
         EventState::Waiting => "waiting",
         EventState::Sending => "sending",
+        EventState::Working => "working",
         EventState::Delivered => "delivered",
         EventState::Dead => "DEAD",
         _ => "not queued",
@@ -125,7 +127,7 @@ fn why(event: &LoggedEvent) -> String {
     let last = match event.last_attempt.as_ref().filter(|last| last.number == event.attempts) {
         Some(last) => outcome(last),
         None if event.attempts == 0 => "not tried yet".into(),
-        None => "the process that was sending it ended".into(),
+        None => "the process that had it ended".into(),
     };
     if let Some(key) = &event.waits_for_key {
         return format!("{last}; it waits its turn for {}", line(key));
@@ -134,6 +136,9 @@ fn why(event: &LoggedEvent) -> String {
     match (event.state, wait.filter(|wait| wait.is_positive())) {
         (EventState::NotQueued, _) => "EVENTS_URL was unset, or EVENTS_FILTER left it out".into(),
         (EventState::Sending, _) => "the receiver has not answered yet".into(),
+        (EventState::Working, wait) => {
+            format!("the receiver keeps it; its lease ends in {:#}", span(wait.unwrap_or_default()))
+        }
         (EventState::Waiting, Some(wait)) => format!("{last}; due in {:#}", span(wait)),
         (EventState::Waiting, None) => format!("{last}; due at the next webhook call or cron"),
         (EventState::Dead, _) => format!("{last}; only a replay sends it again"),
@@ -146,7 +151,17 @@ fn url(attempt: &LoggedAttempt) -> String {
 }
 
 fn outcome(attempt: &LoggedAttempt) -> String {
-    describe(attempt.status, &attempt.detail)
+    match attempt.outcome {
+        Some(WorkOutcome::Done) => "reported done".into(),
+        Some(WorkOutcome::Lapsed) => "its lease ran out".into(),
+        Some(_) => {
+            format!("reported failed {}", short(&attempt.detail, usize::MAX)).trim_end().into()
+        }
+        None if attempt.detail.starts_with("X-Hubgate-Lease") => {
+            format!("202, but {}", line(&attempt.detail))
+        }
+        None => describe(attempt.status, &attempt.detail),
+    }
 }
 
 pub fn describe(status: Option<u16>, detail: &str) -> String {

@@ -21,6 +21,7 @@ export const ROUTES = [
   "/api/install/status",
   "/api/install/webhook",
   "/api/service/installation-token",
+  "/api/service/outcome",
   "/api/service/user-token",
 ];
 

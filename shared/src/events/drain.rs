@@ -13,17 +13,19 @@ use serde::Serialize;
 use tokio::task::JoinSet;
 use tokio::time::{Instant, timeout};
 
+use super::answer::Answer;
+use super::attempt::{Lease, Outcome, OutgoingEvent};
 use super::budget::Budget;
-use super::health::{Sign, Tallies};
+use super::health::Tallies;
 use super::key::OneAtATime;
 use super::places::{Place, Places};
 use super::plan::{Caller, Plan, View};
-use super::queries::outbox::{Leased, OutgoingEvent, Terms};
-use super::sender::{Outcome, Sender};
-use super::state::{Ending, Lease};
+use super::queries::outbox::{Leased, Terms};
+use super::sender::Sender;
+use super::state::Move;
 use crate::crypto::{random, random_text};
 use crate::db::Database;
-use crate::{Result, log};
+use crate::{Result, log, scope};
 
 /// Outlasts taking it (9 s at most) and an attempt (16 s) together.
 pub(super) const LEASE: Duration = Duration::from_secs(30);
@@ -40,10 +42,17 @@ const FRUITLESS_ROUNDS: usize = 3;
 pub struct Drained {
     /// Events that the receiver took.
     pub delivered: u64,
+    /// Those that it keeps, to report on later. Left out if there are none.
+    #[serde(default, skip_serializing_if = "is_zero")]
+    pub working: u64,
     /// Attempts that failed.
     pub failed: u64,
     /// Whether any event is still due.
     pub more: bool,
+}
+
+fn is_zero(count: &u64) -> bool {
+    *count == 0
 }
 
 /// Whether another round should follow at once.
@@ -71,7 +80,7 @@ pub(super) struct Drain {
     under_way: JoinSet<(Lease, Outcome, usize)>,
     bytes: usize,
     /// What the next round stores.
-    endings: Vec<Ending>,
+    moves: Vec<Move>,
     tallies: Tallies,
     /// Those whose successors it looks for.
     keys: Vec<String>,
@@ -80,19 +89,27 @@ pub(super) struct Drain {
 
 impl Drain {
     pub fn new(means: Arc<Means>, budget: Budget) -> Self {
-        let (under_way, bytes, endings, tallies, keys, report) = Default::default();
-        Self { means, budget, under_way, bytes, endings, tallies, keys, report }
-    }
-
-    /// Waits a moment for the outcome, so that the first round can store it.
-    pub async fn send_first(&mut self, outgoing: OutgoingEvent, place: Place, leased_at: Instant) {
-        self.start(outgoing, place, leased_at);
-        timeout(Duration::from_secs(1), self.await_one()).await.ok();
+        let (under_way, bytes, moves, tallies, keys, report) = Default::default();
+        Self { means, budget, under_way, bytes, moves, tallies, keys, report }
     }
 
     /// Has the next event of this key sent, if the key is free.
     pub fn follow(&mut self, key: Option<String>) {
         self.keys.extend(key.filter(|key| !self.keys.contains(key)));
+    }
+
+    /// Sends a few events once the request has its answer.
+    pub fn after_answer(mut self, first: Option<(OutgoingEvent, Place)>, began: Instant) {
+        drop(scope::detach(async move {
+            if let Some((outgoing, place)) = first {
+                self.start(outgoing, place, began);
+                // If the outcome comes soon, the first round can store it.
+                timeout(Duration::from_secs(1), self.await_one()).await.ok();
+            }
+            if let Err(error) = self.run().await {
+                log::tolerated("outbox_unavailable", &error);
+            }
+        }));
     }
 
     /// Sends what the budget allows, and sees every attempt to its end.
@@ -121,6 +138,7 @@ impl Drain {
 
     async fn round(&mut self) -> Result<Round> {
         let view = self.store_and_view().await?;
+        let is_behind = view.is_behind || !self.moves.is_empty();
         let free = iter::from_fn(|| self.means.places.take());
         let mut places = Vec::from_iter(free.take(self.free_places()));
         let allowance = self.budget.allowance(places.len());
@@ -129,7 +147,7 @@ impl Drain {
             (0, _) | (_, Caller::Request) => Round::Fruitless,
             _ => Round::Short,
         };
-        if view.is_behind && matches!(tidied, Round::Short) {
+        if is_behind && matches!(tidied, Round::Short) {
             return Ok(tidied);
         }
         self.keys.clear();
@@ -141,7 +159,7 @@ impl Drain {
             plan.keys().for_each(|key| self.follow(Some(key.clone())));
         }
         let is_cut_off = !view.line.is_whole && view.line.installations.len() < allowance.from_line;
-        Ok(if parked > 0 || is_cut_off {
+        Ok(if parked > 0 || is_cut_off || !self.moves.is_empty() {
             tidied
         } else if begun == plan.count() && plan.keys().count() == view.successors.len() {
             Round::Full
@@ -157,9 +175,11 @@ impl Drain {
         self.keys.truncate(allowance.in_all);
         // One more than it can serve shows whether others wait.
         let count = allowance.from_line.max(1) + 1;
-        let view =
-            self.means.database.view_queue(&self.endings, &self.tallies, &self.keys, count).await?;
-        (self.endings, self.tallies) = Default::default();
+        let mut view =
+            self.means.database.view_queue(&self.moves, &self.tallies, &self.keys, count).await?;
+        (self.moves, self.tallies) = Default::default();
+        let end = |lapsed| Move::lapsed(lapsed, self.means.sender.public_url());
+        self.moves.extend(view.lapsed.drain(..).map(end));
         Ok(view)
     }
 
@@ -237,16 +257,18 @@ impl Drain {
 
     fn note(&mut self, (lease, outcome, size): (Lease, Outcome, usize)) {
         self.bytes -= size;
-        if outcome.is_success() {
-            self.report.delivered += 1;
-            self.budget.probes = 0;
-        } else {
-            self.report.failed += 1;
-            log::attempt_failed(&outcome.guid, outcome.number, outcome.status);
+        match outcome.answer {
+            Answer::Took => self.report.delivered += 1,
+            Answer::Working(_) => self.report.working += 1,
+            _ => self.report.failed += 1,
         }
-        self.tallies.add(&lease, outcome.number, Sign::of(outcome.status));
-        let ending = Ending::new(lease, outcome);
-        self.follow(ending.freed_key.clone());
-        self.endings.push(ending);
+        match outcome.is_success() {
+            true => self.budget.probes = 0,
+            false => log::attempt_failed(&outcome.guid, outcome.number, outcome.status),
+        }
+        self.tallies.add(&lease, outcome.number, outcome.answer);
+        let next = Move::answered(lease, outcome);
+        self.follow(next.key.clone().filter(|_| next.frees_key));
+        self.moves.push(next);
     }
 }

@@ -12,7 +12,8 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-use super::state::Lease;
+use super::answer::Answer;
+use super::attempt::Lease;
 
 const LIMITS: Failures = Failures { unanswered: 3, refused: 50 };
 
@@ -68,41 +69,22 @@ impl Installation {
     }
 }
 
-/// What an attempt shows of the receiver.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) enum Sign {
-    /// It took the event. That ends both runs of failures.
-    Works,
-    /// It is there, and did not take the event. That ends a run of silence.
-    Refuses,
-    /// Nothing answered, or only what stands in front of it.
-    Silent,
-}
-
-impl Sign {
-    pub fn of(status: Option<u16>) -> Self {
-        match status {
-            Some(200..300) => Self::Works,
-            None | Some(429 | 502..=504) => Self::Silent,
-            Some(_) => Self::Refuses,
-        }
-    }
-
-    /// Whether it adds to a run of failures. If others have worked since this event last failed, the
-    /// fault is its own. Two outages can meet one event by chance, so silence is that only the third time.
-    fn counts(self, number: i32, have_others_worked: bool) -> bool {
-        match self {
-            Self::Works => false,
-            Self::Refuses => !have_others_worked,
-            Self::Silent => !have_others_worked || number <= 2,
-        }
+/// Whether an attempt adds to a run of failures. If others have worked since this event last failed, the
+/// fault is its own. Two outages can meet one event by chance, so silence is that only the third time.
+fn counts(answer: Answer, number: i32, have_others_worked: bool) -> bool {
+    match answer {
+        Answer::Took | Answer::Working(_) => false,
+        Answer::Refused { .. } | Answer::BadLease => !have_others_worked,
+        Answer::Silence { .. } => !have_others_worked || number <= 2,
     }
 }
 
 /// What some attempts add to a run of failures.
 #[derive(Debug, Default, Serialize)]
 pub(super) struct Tally {
+    /// A success ends both runs.
     works: bool,
+    /// Any answer of the receiver's own ends a run of silence.
     answers: bool,
     #[serde(flatten)]
     failures: Failures,
@@ -111,14 +93,15 @@ pub(super) struct Tally {
 }
 
 impl Tally {
-    fn add(&mut self, sign: Sign, counts: bool, installation: i64) {
-        self.works |= sign == Sign::Works;
-        self.answers |= sign != Sign::Silent;
+    fn add(&mut self, answer: Answer, counts: bool, installation: i64) {
+        let is_silence = matches!(answer, Answer::Silence { .. });
+        self.works |= matches!(answer, Answer::Took | Answer::Working(_));
+        self.answers |= !is_silence;
         if counts {
             let is_alone = self.failures.refused == 0 || self.installation == Some(installation);
             self.installation = is_alone.then_some(installation);
             self.failures.refused += 1;
-            self.failures.unanswered += u32::from(sign == Sign::Silent);
+            self.failures.unanswered += u32::from(is_silence);
         }
     }
 }
@@ -132,38 +115,32 @@ pub(super) struct Tallies {
 
 impl Tallies {
     /// A scheduled event's failure never counts.
-    pub fn add(&mut self, lease: &Lease, number: i32, sign: Sign) {
-        let counts = |have_worked| !lease.is_scheduled && sign.counts(number, have_worked);
+    pub fn add(&mut self, lease: &Lease, number: i32, answer: Answer) {
+        let counts = |have_worked| !lease.is_scheduled && counts(answer, number, have_worked);
         let id = lease.installation;
-        self.receiver.add(sign, counts(lease.has_receiver_worked), id);
+        self.receiver.add(answer, counts(lease.has_receiver_worked), id);
         let new = || Tally { installation: Some(id), ..Tally::default() };
         let own = self.installations.entry(id).or_insert_with(new);
-        own.add(sign, counts(lease.has_installation_worked), id);
+        own.add(answer, counts(lease.has_installation_worked), id);
     }
 }
 
 #[test]
 fn what_counts() {
-    use Sign::*;
+    let refused = Answer::Refused { retry_after: None };
     #[rustfmt::skip]
     let cases = [
-        // attempt, status, sign, counts, counts even if others have worked
-        (1, Some(200), Works,   false, false),
-        (9, Some(299), Works,   false, false),
-        (1, Some(302), Refuses, true,  false),
-        (1, Some(404), Refuses, true,  false),
-        (1, Some(500), Refuses, true,  false),
-        (1, Some(429), Silent,  true,  true),
-        (1, Some(502), Silent,  true,  true),
-        (2, Some(503), Silent,  true,  true),
-        (2, None,      Silent,  true,  true),
-        (3, Some(504), Silent,  true,  false),
-        (3, None,      Silent,  true,  false),
+        // attempt, answer, counts, counts even if others have worked
+        (1, Answer::Took,                        false, false),
+        (1, Answer::Working(Default::default()), false, false),
+        (1, refused,                             true,  false),
+        (1, Answer::BadLease,                    true,  false),
+        (2, Answer::NONE,                        true,  true),
+        (3, Answer::NONE,                        true,  false),
     ];
-    for case @ (number, status, ..) in cases {
-        let sign = Sign::of(status);
+    for case @ (number, answer, ..) in cases {
         assert_eq!(
-            (number, status, sign, sign.counts(number, false), sign.counts(number, true)),
+            (number, answer, counts(answer, number, false), counts(answer, number, true)),
             case
         );
     }

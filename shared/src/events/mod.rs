@@ -5,6 +5,8 @@
 //! `state` has the states of an event, `health` those of the receiver, and `key` says which events
 //! must not be in flight together. `plan` chooses what goes next, and `schedule` adds events by the clock.
 
+mod answer;
+mod attempt;
 mod budget;
 mod drain;
 mod health;
@@ -15,20 +17,23 @@ pub(crate) mod queries;
 mod retry;
 mod schedule;
 mod sender;
-mod state;
+pub(crate) mod state;
 mod subscription;
+mod ticket;
 
 use std::sync::Arc;
 
+use attempt::Lease;
+pub use attempt::{Outcome, OutgoingEvent};
 use budget::{Budget, LAST_LEASE};
 pub use drain::Drained;
 use drain::{Drain, LEASE, Means};
 pub use key::OneAtATime;
 pub use queries::event_log::{EventLog, EventState, LoggedAttempt, LoggedEvent};
-pub use queries::outbox::{OutboxStatus, OutgoingEvent};
+pub use queries::outbox::OutboxStatus;
 pub use schedule::{Schedule, Schedules};
-pub use sender::{Outcome, Sender};
-use state::Lease;
+pub use sender::Sender;
+use state::{Move, Report};
 pub use subscription::Subscription;
 use tokio::time::Instant;
 
@@ -84,14 +89,32 @@ impl Outbox {
         } else {
             self.database.receive(&delivery).await?;
         }
-        drop(scope::detach(async move {
-            if let Some((outgoing, place)) = first {
-                drain.send_first(outgoing, place, began).await;
-            }
-            if let Err(error) = drain.run().await {
-                log::tolerated("outbox_unavailable", &error);
-            }
-        }));
+        drain.after_answer(first, began);
+        Ok(())
+    }
+
+    /// Fails with 404 without `EVENTS_URL`.
+    #[doc(hidden)]
+    pub fn require_receiver(&self) -> Result<()> {
+        self.means.as_ref().map(drop).ok_or_else(|| Code::NotFound.into())
+    }
+
+    /// Stores what the receiver reports with a ticket. After an ending, the key's next event is sent.
+    #[doc(hidden)]
+    pub async fn report(&self, ticket: &str, report: Report) -> Result<()> {
+        let (means, began) = (self.means.as_ref().ok_or(Code::NotFound)?, Instant::now());
+        let ticket = means.sender.read_ticket(ticket).ok_or(Code::BadTicket)?;
+        let is_ending = !matches!(report, Report::Working(_));
+        if matches!(report, Report::Failed { .. }) {
+            log::attempt_failed(&ticket.guid, ticket.number, None);
+        }
+        let next = Move::reported(ticket, report, means.sender.public_url());
+        let key = self.database.store_report(&next).await?;
+        if is_ending {
+            let mut drain = Drain::new(means.clone(), Budget::of_request(began));
+            drain.follow(key);
+            drain.after_answer(None, began);
+        }
         Ok(())
     }
 

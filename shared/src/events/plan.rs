@@ -6,6 +6,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::health::{Installation, Receiver};
+use super::state::Lapsed;
 
 /// What `hubgate.view_queue` saw.
 #[derive(Debug, Default, Deserialize)]
@@ -14,7 +15,8 @@ pub(super) struct View {
     pub receiver: Option<Receiver>,
     pub line: Line,
     pub successors: Vec<Successor>,
-    /// Whether another look would bring more events into the line.
+    pub lapsed: Vec<Lapsed>,
+    /// Whether another look would wake more keys.
     pub is_behind: bool,
 }
 

@@ -1,4 +1,4 @@
-//! One attempt: an event in GitHub's own form, and what the receiver made of it.
+//! Posting an event in GitHub's own form.
 
 use std::error::Error;
 use std::sync::Arc;
@@ -8,24 +8,21 @@ use std::{io, iter};
 use http::header::{CONTENT_TYPE, USER_AGENT};
 use reqwest::{ClientBuilder, Response};
 use ring::hmac;
-use serde::Serialize;
 use tokio::time::{Instant, timeout};
 use url::Url;
 
-use super::health::Sign;
-use super::queries::outbox::OutgoingEvent;
+use super::answer::Answer;
+use super::attempt::{ANSWER_BYTES, Outcome, OutgoingEvent, storable_start};
+use super::ticket::{self, Ticket, TicketKey};
 use super::{key, subscription};
 use crate::config::http_client::http_client;
 use crate::config::{All, Problems, Setting, Settings, TimeLimits, is_loopback};
 use crate::crypto::WebhookSecret;
-use crate::http::retry_after;
 
 const SECRET: Setting = Setting::new(
     "EVENTS_SECRET",
     "16 or more characters; signs the events, and is required with `EVENTS_URL`",
 );
-
-const ANSWER_BYTES: usize = 1024;
 
 /// Signs events with `EVENTS_SECRET`, and posts them to one URL.
 pub struct Sender {
@@ -40,31 +37,7 @@ struct Secret {
     sha_256: WebhookSecret,
     /// Older receivers insist on it. Hubgate itself accepts no such signature.
     sha_1: hmac::Key,
-}
-
-/// How one attempt ended.
-#[derive(Debug, Serialize)]
-#[non_exhaustive]
-pub struct Outcome {
-    pub(crate) guid: String,
-    pub(crate) number: i32,
-    /// Without any login or query.
-    pub(crate) url: String,
-    /// How long it took.
-    pub milliseconds: u32,
-    /// `None` if there was no answer.
-    pub status: Option<u16>,
-    /// The start of the answer, which is a stranger's text, or why there was none.
-    pub detail: String,
-    #[serde(skip)]
-    pub(crate) retry_after: Option<Duration>,
-}
-
-impl Outcome {
-    /// Whether the receiver took the event.
-    pub fn is_success(&self) -> bool {
-        Sign::of(self.status) == Sign::Works
-    }
+    tickets: TicketKey,
 }
 
 impl Sender {
@@ -105,14 +78,27 @@ impl Sender {
         self.send_within(self.limit, outgoing).await
     }
 
+    /// Without any login or query.
+    pub(super) fn public_url(&self) -> String {
+        self.url.origin().ascii_serialization() + self.url.path()
+    }
+
+    pub(super) fn read_ticket(&self, text: &str) -> Option<Ticket> {
+        self.secret.tickets.read(text)
+    }
+
     pub(super) async fn send_within(&self, patience: Duration, outgoing: OutgoingEvent) -> Outcome {
         let (OutgoingEvent { guid, event, attempt, payload, hook_headers, lease }, began) =
             (outgoing, Instant::now());
+        // An event that is only forwarded has no lease.
+        let has_ticket = !lease.name.is_empty();
+        let ticket = has_ticket.then(|| self.secret.tickets.issue(&guid, attempt, &lease));
         // reqwest sends a login in the URL as Basic.
         let request = self.http.post(self.url.clone());
         let request = hook_headers
             .into_iter()
             .chain(lease.key.map(|key| (key::HEADER.into(), key)))
+            .chain(ticket.map(|ticket| (ticket::HEADER.into(), ticket)))
             .fold(request, |request, (name, value)| request.header(name, value))
             .header(USER_AGENT, "GitHub-Hookshot/hubgate")
             .header(CONTENT_TYPE, "application/json")
@@ -125,9 +111,13 @@ impl Sender {
             )
             .header("x-hubgate-attempt", attempt);
         let response = request.body(payload).timeout(patience).send().await;
-        let asked = response.as_ref().ok().and_then(|response| retry_after(response.headers()));
-        let asked = asked.and_then(|seconds| seconds.try_into().ok()).map(Duration::from_secs);
+        let answer = response.as_ref().map_or(Answer::NONE, |response| {
+            Answer::read(response.status().as_u16(), response.headers(), has_ticket)
+        });
         let (status, detail) = match response {
+            Ok(_) if answer == Answer::BadLease => {
+                (Some(202), "X-Hubgate-Lease must be a whole number of seconds, from 1 up".into())
+            }
             Ok(response) => (Some(response.status().as_u16()), start_of(response).await),
             Err(error) if error.is_timeout() => {
                 (None, format!("no answer within {} s", self.limit.as_secs()))
@@ -135,8 +125,8 @@ impl Sender {
             Err(error) => (None, explain(&error).into()),
         };
         let milliseconds = began.elapsed().as_millis().min(i32::MAX as u128) as u32;
-        let url = self.url.origin().ascii_serialization() + self.url.path();
-        Outcome { guid, number: attempt, url, milliseconds, status, detail, retry_after: asked }
+        let url = self.public_url();
+        Outcome { guid, number: attempt, url, milliseconds, status, detail, answer }
     }
 }
 
@@ -144,7 +134,7 @@ fn secret(text: &str) -> Result<Secret, &'static str> {
     let secret = WebhookSecret::new(text).filter(|_| text.chars().count() >= 16);
     let sha_1 = hmac::Key::new(hmac::HMAC_SHA1_FOR_LEGACY_USE_ONLY, text.as_bytes());
     secret
-        .map(|sha_256| Secret { sha_256, sha_1 })
+        .map(|sha_256| Secret { sha_256, sha_1, tickets: TicketKey::new(text) })
         .ok_or("must be 16 or more characters; `openssl rand -hex 32` makes one")
 }
 
@@ -160,8 +150,7 @@ async fn start_of(mut response: Response) -> String {
     };
     timeout(Duration::from_secs(1), read).await.ok();
     // Each byte that is no text takes three once it is replaced.
-    let text = String::from_utf8_lossy(&start).replace('\0', "\u{FFFD}");
-    text[..text.floor_char_boundary(ANSWER_BYTES)].into()
+    storable_start(&String::from_utf8_lossy(&start))
 }
 
 /// reqwest's own text names the URL.

@@ -61,6 +61,7 @@ const HUBGATES: &[&str] = &[
     "0043_archived.sql",
     "0044_outbox_events.sql",
     "0045_outbox_states.sql",
+    "0046_long_work.sql",
 ];
 
 /// The last migration that this code needs.

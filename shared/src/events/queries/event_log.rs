@@ -7,10 +7,10 @@ use time::OffsetDateTime;
 use time::serde::rfc3339;
 use tokio_postgres::types::{Json, Type};
 
-use super::outbox::OutgoingEvent;
 use crate::Result;
 use crate::db::{CallLimits, Database, Parameters, column, storable};
-use crate::events::state::Lease;
+use crate::events::attempt::{Lease, OutgoingEvent};
+use crate::events::state::WorkOutcome;
 
 /// Where an event stands with the receiver.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, Serialize)]
@@ -27,6 +27,8 @@ pub enum EventState {
     Delivered,
     /// It was given up.
     Dead,
+    /// The receiver keeps it, and will report how its work ended.
+    Working,
 }
 
 /// A stored event.
@@ -44,7 +46,7 @@ pub struct LoggedEvent {
     pub state: EventState,
     /// How many were begun.
     pub attempts: i32,
-    /// When a waiting event may be sent.
+    /// When a waiting event may be sent, or a lease runs out.
     #[serde(with = "rfc3339::option")]
     pub due_at: Option<OffsetDateTime>,
     /// With `EVENTS_ONE_AT_A_TIME`, if it waits for nothing else. It then has no `due_at`.
@@ -65,7 +67,10 @@ pub struct LoggedAttempt {
     pub ended_at: OffsetDateTime,
     /// How long it took.
     pub milliseconds: u32,
-    /// `None` if there was no answer.
+    /// Set if the receiver kept the event. `detail` is then the reason that it gave, if any.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub outcome: Option<WorkOutcome>,
+    /// `None` if there was no answer, or `outcome` took its place.
     pub status: Option<u16>,
     /// The start of the answer, or why there was none.
     pub detail: String,
@@ -81,7 +86,7 @@ macro_rules! events_from {
         concat!(
             "select to_json(found) as event from (
                select e.guid, event, action, e.installation_id, received_at,
-                 case when state = 'parked' or state = 'sending' and due_at <= now() then 'waiting'
+                 case when state = 'parked' or state in ('sending', 'working') and due_at <= now() then 'waiting'
                    else coalesce(state::text, 'not_queued') end as state,
                  coalesce(attempts, 0) as attempts, case when state <> 'parked' then due_at end as due_at,
                  case when state = 'parked' then key end as waits_for_key,
@@ -105,7 +110,7 @@ impl EventLog {
         let sql = match only_failed {
             false => events_from!("order by received_at desc limit $1"),
             true => events_from!(
-                "where delivered_at is null and attempts > (state = 'sending' and due_at > now())::integer
+                "where delivered_at is null and attempts > (state in ('sending', 'working') and due_at > now())::integer
                  order by received_at desc limit $1"
             ),
         };
@@ -150,7 +155,7 @@ impl EventLog {
         Ok((column(&row, "now")?, column(&row, "guids")?))
     }
 
-    /// Makes these events due, but for any that is being sent. Returns how many it made so.
+    /// Makes these events due, but for any that is being sent or worked on. Returns how many it made so.
     pub async fn replay(&self, guids: &[String]) -> Result<u64> {
         let sql = "with queued as (
                      insert into hubgate.outbox (guid, installation_id)
@@ -160,7 +165,7 @@ impl EventLog {
                      update hubgate.outbox o set state = 'waiting', due_at = now(), delivered_at = null,
                        installation_id = coalesce(
                          (select installation_id from hubgate.webhook_events where guid = o.guid), 0)
-                     where guid = any ($1) and (state <> 'sending' or due_at <= now()) returning 1)
+                     where guid = any ($1) and (state not in ('sending', 'working') or due_at <= now()) returning 1)
                    select (select count(*) from queued) + (select count(*) from revived) as count";
         self.count(sql, &[(&guids, Type::TEXT_ARRAY)]).await
     }
@@ -169,7 +174,7 @@ impl EventLog {
     pub async fn replay_failed(&self) -> Result<u64> {
         let sql = "with revived as (
                      update hubgate.outbox set state = 'waiting', due_at = now()
-                     where delivered_at is null and attempts > 0 and (state <> 'sending' or due_at <= now())
+                     where delivered_at is null and attempts > 0 and (state not in ('sending', 'working') or due_at <= now())
                      returning 1)
                    select count(*) from revived";
         self.count(sql, &[]).await

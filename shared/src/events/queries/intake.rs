@@ -11,7 +11,7 @@ use tokio_postgres::types::{Json, Type};
 use crate::Result;
 use crate::db::rows::{installation_row, repository_row};
 use crate::db::{CallLimits, Database, PATIENCE, Parameters, column, storable, storable_json};
-use crate::events::state::Lease;
+use crate::events::attempt::Lease;
 use crate::model::{Delivery, Effect};
 
 /// GitHub waits 10 s, and never sends a delivery again by itself.

@@ -9,27 +9,12 @@ use tokio_postgres::Row;
 use tokio_postgres::types::{Json, Type};
 
 use crate::db::{CallLimits, Database, PATIENCE, Parameters, column, storable_json};
+use crate::events::attempt::{Lease, OutgoingEvent};
 use crate::events::health::Tallies;
 use crate::events::plan::{Plan, View};
-use crate::events::state::{Ending, Lease};
-use crate::model::{Delivery, HookHeaders};
+use crate::events::state::Move;
+use crate::model::HookHeaders;
 use crate::{Code, Result};
-
-/// An event on its way out.
-#[derive(Debug)]
-#[non_exhaustive]
-pub struct OutgoingEvent {
-    /// GitHub's GUID for the delivery.
-    pub guid: String,
-    /// Such as `push`.
-    pub event: String,
-    /// Counts from 1.
-    pub attempt: i32,
-    /// As GitHub sent it.
-    pub payload: Bytes,
-    pub(crate) hook_headers: HookHeaders,
-    pub(crate) lease: Lease,
-}
 
 /// What has not been delivered.
 #[derive(Debug, Deserialize)]
@@ -38,9 +23,12 @@ pub struct OutgoingEvent {
 pub struct OutboxStatus {
     /// Events that will be tried again.
     pub waiting: u64,
-    /// Those of them that came in the last hour.
+    /// Those that the receiver keeps. They are not among those that wait.
+    #[serde(default)]
+    pub working: u64,
+    /// Those that wait and came in the last hour.
     pub waiting_last_hour: u64,
-    /// The age of the oldest of them.
+    /// The age of the oldest that waits.
     pub oldest_seconds: u64,
     /// Events that were given up.
     pub dead: u64,
@@ -60,17 +48,6 @@ impl AsRef<[u8]> for PayloadOf {
 }
 
 impl OutgoingEvent {
-    pub(in crate::events) fn first(delivery: Delivery<'_>, lease: Lease) -> Self {
-        Self {
-            guid: delivery.guid.into(),
-            event: delivery.event.into(),
-            attempt: 1,
-            payload: delivery.payload.into_owned().into(),
-            hook_headers: delivery.hook_headers,
-            lease,
-        }
-    }
-
     pub(super) fn from_row(row: Row, lease: Lease) -> Result<Self> {
         let headers: Option<Json<HookHeaders>> = column(&row, "hook_headers")?;
         Ok(Self {
@@ -118,23 +95,30 @@ const PATIENT: CallLimits = CallLimits::within(PATIENCE.saturating_mul(2));
 
 #[doc(hidden)]
 impl Database {
-    /// Stores endings. Then looks for the successors of these keys, and for `count` installations.
+    /// Stores moves. Then looks for the successors of these keys, and for `count` installations.
     pub(in crate::events) async fn view_queue(
         &self,
-        endings: &[Ending],
+        moves: &[Move],
         tallies: &Tallies,
         keys: &[String],
         count: usize,
     ) -> Result<View> {
         let installations = Vec::from_iter(tallies.installations.values());
         let given: &Parameters<'_> = &[
-            (&storable_json(json!(endings)), Type::JSONB),
+            (&storable_json(json!(moves)), Type::JSONB),
             (&json!({ "receiver": tallies.receiver, "installations": installations }), Type::JSONB),
             (&keys, Type::TEXT_ARRAY),
             (&(count as i32), Type::INT4),
         ];
         let sql = "select hubgate.view_queue($3, $4) as view from hubgate.end_attempts($1, $2)";
         column(&self.call_one_on(PATIENT, sql, given).await?, "view").map(|Json(view)| view)
+    }
+
+    /// Returns the event's key, or 409.
+    pub(in crate::events) async fn store_report(&self, next: &Move) -> Result<Option<String>> {
+        let sql = "select * from hubgate.store_report($1)";
+        let row = self.call_one_on(PATIENT, sql, &[(&Json(next), Type::JSONB)]).await?;
+        if column(&row, "holds")? { column(&row, "key") } else { Err(Code::LeaseLost.into()) }
     }
 
     pub(in crate::events) async fn lease_planned(
