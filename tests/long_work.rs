@@ -217,6 +217,30 @@ async fn a_lease_is_at_most_900_seconds_and_ends_12_hours_after_its_attempt_bega
 }
 
 #[tokio::test]
+async fn a_busy_receiver_is_not_down_is_not_flooded_and_gets_the_next_when_it_is_done() {
+    let app = App::start().await;
+    let consumer = Consumer::of(&app).await;
+    let mut places = 5;
+    consumer.react(move |_| {
+        places -= 1;
+        let busy = b"HTTP/1.1 429 X\r\nx-hubgate-busy: 600\r\nconnection: close\r\n\r\n";
+        if places >= 0 { Reaction::Keep(900) } else { Reaction::Raw(busy.into()) }
+    });
+    app.db.queue("event-", 1000, "'{}'").await;
+    app.db.run("update hubgate.outbox set attempts = 6").await;
+    for run in 1..=5 {
+        assert_eq!(app.cron("deliver").await.ok()["more"], true);
+        assert_eq!(consumer.count(), 5 + 16 * run);
+    }
+    assert_eq!(app.db.count("outbox where due_at = failed_at + interval '600 s'").await, 80);
+    assert_eq!(app.db.count("outbox_service where is_down or refused > 0").await, 0);
+
+    consumer.react(|_| Reaction::Keep(900));
+    say(&app, &consumer.received()[0], "done").await.ok();
+    app.db.wait_for(WORKING, 4 + 3).await;
+}
+
+#[tokio::test]
 async fn a_lease_in_a_wrong_form_is_a_failed_attempt_that_says_why() {
     let app = App::start().await;
     Consumer::of(&app).await.react(|_| Reaction::Keep(0));

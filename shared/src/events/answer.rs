@@ -10,6 +10,7 @@ use crate::http::retry_after;
 pub(super) const LONGEST_LEASE: u64 = 900;
 
 const LEASE: &str = "x-hubgate-lease";
+const BUSY: &str = "x-hubgate-busy";
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Answer {
@@ -17,6 +18,8 @@ pub(crate) enum Answer {
     Took,
     /// It keeps the event for this long, and will report the outcome.
     Working(Duration),
+    /// It has all the work that it can do, and wants the event again after this long.
+    Busy(Duration),
     /// It asked for a lease in a wrong form.
     BadLease,
     /// It is there, and did not take the event.
@@ -37,7 +40,8 @@ impl Answer {
                 seconds(headers, LEASE).map_or(Self::BadLease, Self::Working)
             }
             200..300 => Self::Took,
-            429 | 502..=504 => Self::Silence { retry_after },
+            429 => seconds(headers, BUSY).map_or(Self::Silence { retry_after }, Self::Busy),
+            502..=504 => Self::Silence { retry_after },
             _ => Self::Refused { retry_after },
         }
     }
@@ -76,6 +80,8 @@ fn cases() {
         (500, &[(LEASE, "60")],                   true,  Refused { retry_after: None }),
         (500, &[("retry-after", "7")],            true,  Refused { retry_after: Some(seconds(7)) }),
         (429, &[("retry-after", "7")],            true,  Silence { retry_after: Some(seconds(7)) }),
+        (429, &[(BUSY, "5")],                     true,  Busy(seconds(5))),
+        (429, &[(BUSY, "yes")],                   true,  Answer::NONE),
         (502, &[],                                true,  Answer::NONE),
         (504, &[("retry-after", "-3")],           true,  Answer::NONE),
     ];

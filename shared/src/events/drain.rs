@@ -79,6 +79,8 @@ pub(super) struct Drain {
     /// Each also ends with the size of its payload.
     under_way: JoinSet<(Lease, Outcome, usize)>,
     bytes: usize,
+    /// How many may be under way. A busy receiver lowers it.
+    at_once: usize,
     /// What the next round stores.
     moves: Vec<Move>,
     tallies: Tallies,
@@ -90,7 +92,7 @@ pub(super) struct Drain {
 impl Drain {
     pub fn new(means: Arc<Means>, budget: Budget) -> Self {
         let (under_way, bytes, moves, tallies, keys, report) = Default::default();
-        Self { means, budget, under_way, bytes, moves, tallies, keys, report }
+        Self { means, budget, under_way, bytes, at_once: AT_ONCE, moves, tallies, keys, report }
     }
 
     /// Has the next event of this key sent, if the key is free.
@@ -235,7 +237,7 @@ impl Drain {
     }
 
     fn free_places(&self) -> usize {
-        if self.bytes < ROOM { AT_ONCE.saturating_sub(self.under_way.len()) } else { 0 }
+        if self.bytes < ROOM { self.at_once.saturating_sub(self.under_way.len()) } else { 0 }
     }
 
     fn start(&mut self, outgoing: OutgoingEvent, place: Place, leased_at: Instant) {
@@ -265,6 +267,9 @@ impl Drain {
         match outcome.is_success() {
             true => self.budget.probes = 0,
             false => log::attempt_failed(&outcome.guid, outcome.number, outcome.status),
+        }
+        if matches!(outcome.answer, Answer::Busy(_)) {
+            self.at_once = self.at_once.saturating_sub(1);
         }
         self.tallies.add(&lease, outcome.number, outcome.answer);
         let next = Move::answered(lease, outcome);

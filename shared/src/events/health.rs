@@ -73,7 +73,7 @@ impl Installation {
 /// fault is its own. Two outages can meet one event by chance, so silence is that only the third time.
 fn counts(answer: Answer, number: i32, have_others_worked: bool) -> bool {
     match answer {
-        Answer::Took | Answer::Working(_) => false,
+        Answer::Took | Answer::Working(_) | Answer::Busy(_) => false,
         Answer::Refused { .. } | Answer::BadLease => !have_others_worked,
         Answer::Silence { .. } => !have_others_worked || number <= 2,
     }
@@ -133,6 +133,7 @@ fn what_counts() {
         // attempt, answer, counts, counts even if others have worked
         (1, Answer::Took,                        false, false),
         (1, Answer::Working(Default::default()), false, false),
+        (1, Answer::Busy(Default::default()),    false, false),
         (1, refused,                             true,  false),
         (1, Answer::BadLease,                    true,  false),
         (2, Answer::NONE,                        true,  true),

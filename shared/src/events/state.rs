@@ -115,6 +115,11 @@ impl Move {
         let (to, seconds) = match answer {
             Answer::Took => (Delivered, None),
             Answer::Working(length) => (Working, Some(length.as_secs_f64())),
+            // The event is not at fault, so its waits do not grow.
+            Answer::Busy(wait) => match after_failure(number, age, None) {
+                (Waiting, _) => (Waiting, Some(wait.as_secs_f64())),
+                dead => dead,
+            },
             Answer::BadLease => after_failure(number, age, None),
             Answer::Refused { retry_after } | Answer::Silence { retry_after } => {
                 after_failure(number, age, retry_after)
@@ -183,6 +188,7 @@ fn answers() {
         (Some(202), Answer::Took,            Delivered, None,       false, true),
         (Some(202), Answer::Working(minute), Working,   Some(60.0), false, false),
         (Some(202), Answer::BadLease,        Waiting,   Some(5.0),  false, true),
+        (Some(429), Answer::Busy(minute),    Waiting,   Some(60.0), true,  true),
         (Some(500), refused,                 Waiting,   Some(60.0), true,  true),
         (Some(504), Answer::NONE,            Waiting,   Some(5.0),  false, true),
         (None,      Answer::NONE,            Waiting,   Some(5.0),  false, false),
