@@ -1,4 +1,4 @@
-// A Probot app that closes issues in which nothing has happened. docs/bots.md shows how to run it.
+// A Probot app that closes issues in which nothing has happened. docs/schedules.md shows how to run it.
 
 const DAYS = Number(process.env.STALE_DAYS ?? 60);
 

@@ -97,7 +97,7 @@ async fn the_example_bot_comments_on_an_issue_that_is_opened_in_the_stand_in() {
 async fn the_manuals_probot_recipe_makes_a_comment() {
     let (folder, port) = (Folder::new(), free_port());
     let section =
-        include_str!("../docs/bots.md").split("### With Probot's own server").nth(1).unwrap();
+        include_str!("../docs/octokit.md").split("### With Probot's own server").nth(1).unwrap();
     let section = section.replace("4000", &port.to_string());
     let commands: Vec<_> =
         section.split("```").filter_map(|block| block.strip_prefix("sh\n")).collect();

@@ -19,10 +19,10 @@ pub type Needs = Outbox;
 
 #[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields, rename_all = "camelCase")]
-#[schemars(extend("anyOf" = [
-    { "required": ["seconds"] },
-    { "properties": { "outcome": { "enum": ["done", "failed"] } } },
-]))]
+#[schemars(extend(
+    "if" = { "properties": { "outcome": { "const": "working" } } },
+    "then" = { "required": ["seconds"] },
+))]
 struct Body {
     /// The attempt's `X-Hubgate-Ticket`.
     #[schemars(with = "String")]

@@ -1,9 +1,13 @@
 // For your own service. It holds secrets, so the package gives a browser's bundler nothing here.
 
 import { HubgateError } from "./client.js";
-import { bytes, isSigned } from "./hmac.js";
+import { bytes } from "./hmac.js";
 import { pasted } from "./pasted.js";
 import type { Answered, Sent } from "./types.js";
+
+export { type LeaseOptions, reportOutcome, workOn } from "./events/lease.js";
+export { type EventHandler, eventRoute, type ReceiverOptions } from "./events/receiver.js";
+export { type HubgateEvent, type RawEvent, verifyEvent } from "./events/verify.js";
 
 export type InstallationTokenRequest = Pick<Sent<"getInstallationToken">, "permissions" | "fresh"> &
   (
@@ -85,40 +89,4 @@ export class HubgateService {
     if (!response.ok || !answer) throw new HubgateError(response, answer);
     return answer;
   }
-}
-
-export type HubgateEvent<Payload> = {
-  /** GitHub's GUID, the same for each attempt. */
-  id: string;
-  /** Such as `issues`. */
-  name: string;
-  /** Counts from 1. */
-  attempt: number;
-  payload: Payload;
-};
-
-/** For a server without the Fetch API. The body must be the very bytes that came. */
-export type RawEvent = {
-  headers: Record<string, string | string[] | undefined>;
-  body: string | Uint8Array;
-};
-
-/** The event, or null if `EVENTS_SECRET` did not sign it. A missing secret throws. */
-export async function verifyEvent<Payload = Record<string, unknown>>(
-  request: Request | RawEvent,
-  secret: string | undefined,
-): Promise<HubgateEvent<Payload> | null> {
-  const key = pasted(secret);
-  if (!key) throw new Error("verifyEvent needs EVENTS_SECRET.");
-  const header = (name: string) =>
-    String(("arrayBuffer" in request ? request.headers.get(name) : request.headers[name]) ?? "");
-  const digits = /^sha256=([0-9a-f]{64})$/.exec(header("x-hub-signature-256"))?.[1];
-  const [id, name] = [header("x-github-delivery"), header("x-github-event")];
-  if (!digits || !id || !name) return null;
-
-  const raw = "arrayBuffer" in request ? await request.arrayBuffer() : request.body;
-  const body = typeof raw === "string" ? bytes(raw) : new Uint8Array(raw);
-  if (!(await isSigned(key, body, digits))) return null;
-  const attempt = Number(header("x-hubgate-attempt")) || 1;
-  return { id, name, attempt, payload: JSON.parse(new TextDecoder().decode(body)) };
 }

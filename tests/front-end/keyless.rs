@@ -97,9 +97,15 @@ async fn subscribe(app: &App) -> (u16, Value) {
 }
 
 async fn serve(app: &App, folder: &TempDir) -> Process {
+    run_bot(app, folder, "probot-server.mjs", json!({})).await
+}
+
+/// With further options.
+pub async fn run_bot(app: &App, folder: &TempDir, script: &str, more: Value) -> Process {
     let (port, mut options) = subscribe(app).await;
+    options.as_object_mut().unwrap().extend(more.as_object().unwrap().clone());
     options["port"] = port.into();
-    let mut server = shell(folder.path(), r#"exec node probot-server.mjs "$GIVEN""#);
+    let mut server = shell(folder.path(), &format!(r#"exec node {script} "$GIVEN""#));
     Process::spawn(server.env("GIVEN", options.to_string()), &Log::default())
         .listening_on(port)
         .await
@@ -115,17 +121,14 @@ fn attempt(app: &App, event: &str, guid: &str) -> Outgoing {
 }
 
 #[tokio::test]
-async fn probot_answers_when_its_handler_has_ended_and_a_repeat_joins_that() {
+async fn without_a_ticket_probot_answers_when_its_handler_has_ended_and_a_repeat_joins_that() {
     let (app, folder) = (App::start().await, project().await);
     let bot = serve(&app, &folder).await;
-    for event in ["waits", "fails_once"] {
-        app.delivery(event, "{}").header("x-github-delivery", event).await.ok();
-    }
-    app.db.wait_for("outbox_attempts where status is null", 2).await;
-
     let repeats = ["waits", "fails_once"].map(|event| at_once(5, attempt(&app, event, event)));
     let release = async {
-        until(|| bot.log.text().matches("A request came.").count() >= 12).await;
+        until(|| bot.log.text().matches("A request came.").count() >= 10).await;
+        // One with a ticket would have its 202 by then.
+        tokio::time::sleep(std::time::Duration::from_secs(4)).await;
         assert_eq!(attempt(&app, "ping", "meanwhile").await.status, 200);
         app.browser().get(&app.setting("EVENTS_URL").replace("events", "release")).await
     };
@@ -135,8 +138,9 @@ async fn probot_answers_when_its_handler_has_ended_and_a_repeat_joins_that() {
         repeats[1].iter().any(|reply| reply.status == 500 && reply.body.contains("Not this time"))
     );
 
-    app.db.make_due().await;
-    assert_eq!(app.cron("deliver").await.ok()["delivered"], 2);
+    for event in ["waits", "fails_once"] {
+        assert_eq!(attempt(&app, event, event).await.status, 200);
+    }
     until(|| bot.log.text().matches("began fails_once.").count() == 2).await;
     assert_eq!(bot.log.text().matches("began waits.").count(), 1);
 }
@@ -187,6 +191,12 @@ async fn probot_comments_from_a_route_of_a_production_build_of_next() {
     app.db.wait_for(DELIVERED, 1).await;
     assert_eq!(comments(&app), ["hubgate-sample[bot]: Probot has seen this."]);
     assert_eq!(app.browser().post(&app.setting("EVENTS_URL"), "{}").await.status, 401);
+
+    // A handler that outlasts the answer goes on in `after`.
+    app.github.fail("/comments", Fault::Late(5));
+    open_an_issue(&app).await;
+    app.github.deliver_all().await;
+    app.db.wait_for("outbox_attempts where outcome = 'done'", 1).await;
 }
 
 #[tokio::test]
@@ -202,7 +212,8 @@ async fn a_fired_schedule_closes_a_stale_issue_as_the_manual_says() {
     let (folder, packages) = (Folder::new(), project().await);
     let fire = async |name| folder.run(&["dev", "fire", name]).await;
     fire("stale").await.assert_fails_with("is not running");
-    let (dev, probot) = follow_the_manual(&folder, &packages, "Schedules", "stale.mjs").await;
+    let (dev, probot) =
+        follow_the_manual(&folder, &packages, "Close old issues", "stale.mjs").await;
     fire("stale").await.assert_fails_with("not installed");
     fire("digest").await.assert_fails_with("has digest");
     let page = bots::open_an_issue(&dev).await;
@@ -213,14 +224,16 @@ async fn a_fired_schedule_closes_a_stale_issue_as_the_manual_says() {
 }
 
 /// Starts `dev` and the manual's server with this example, by the commands under a heading.
-async fn follow_the_manual(
+pub async fn follow_the_manual(
     folder: &Folder,
     packages: &TempDir,
     heading: &str,
     example: &str,
 ) -> (Running, Process) {
     let port = free_port();
-    let manual = include_str!("../../docs/bots.md").replace("4000", &port.to_string());
+    let manual =
+        concat!(include_str!("../../docs/bots.md"), include_str!("../../docs/schedules.md"))
+            .replace("4000", &port.to_string());
     let block = |heading, language| {
         let section = manual.split(&format!("\n## {heading}\n")).nth(1).unwrap();
         section.split("```").find_map(|block| block.strip_prefix(language)).unwrap()

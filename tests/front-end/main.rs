@@ -13,6 +13,7 @@ mod steps;
 
 mod installed;
 mod keyless;
+mod long_work;
 mod next_apps;
 mod package;
 mod project_types;

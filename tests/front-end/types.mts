@@ -2,7 +2,7 @@
 
 import { type Access, Hubgate } from "hubgate";
 import { createHubgateAuth } from "hubgate/octokit";
-import { HubgateService } from "hubgate/server";
+import { eventRoute, HubgateService, reportOutcome, workOn } from "hubgate/server";
 
 const hubgate = new Hubgate();
 const service = new HubgateService({ origin: "", secret: "" });
@@ -22,7 +22,11 @@ service.installationToken({ repository: "acme/api", permissions: { contents: "re
 (await service.userToken({ userId: 1, installationId: 1 })).token satisfies string;
 (await hubgate.grants())[0]?.offer?.abilities satisfies string[] | undefined;
 (await createHubgateAuth({ origin: "", secret: "", installationId: 1 })()).token satisfies string;
+(await workOn("", { origin: "" }, async (signal) => signal.aborted)) satisfies boolean;
+eventRoute<{ action: string }>(({ payload }) => payload.action, { origin: "", eventsSecret: "" });
 
+// @ts-expect-error: no such outcome
+reportOutcome({ origin: "" }, { ticket: "", outcome: "finished" });
 // @ts-expect-error: it needs an installation or a repository
 createHubgateAuth({ origin: "", service: "bot", secret: "" });
 // @ts-expect-error: it needs an installation

@@ -93,14 +93,14 @@ pub async fn backlog(database: &Database, settings: &Settings) -> Finding {
             format!(
                 "{facts} /api/cron/deliver has not been running every minute, so with EVENTS_ONE_AT_A_TIME the end of a burst can wait long."
             ),
-            "Run it every minute, as docs/bots.md describes.",
+            "Run it every minute, as docs/events.md describes.",
         )
     } else if let Some(name) = starved_schedule(settings, status.run_gap_seconds) {
         warn(
             format!(
                 "{facts} /api/cron/deliver has not been running as often as the schedule {name} needs."
             ),
-            "Run it at least once in each period, as docs/bots.md describes. Vercel's free plan runs it once a day.",
+            "Run it at least once in each period, as docs/events.md describes. Vercel's free plan runs it once a day.",
         )
     } else {
         pass(facts)

@@ -2,10 +2,10 @@
 
 import { createServer, type IncomingMessage, type Server } from "node:http";
 import { type ApplicationFunction, type Options, Probot } from "probot";
+import { type After, Receiver, type ReceiverOptions } from "../events/receiver.js";
 import { pasted } from "../pasted.js";
-import { type RawEvent, type ServiceOptions, verifyEvent } from "../server.js";
+import type { ServiceOptions } from "../server.js";
 import { octokitOver } from "./auth.js";
-import { Runs } from "./runs.js";
 import { type Bot, withSchedules } from "./schedules.js";
 
 export type { Bot, ScheduleContext, SchedulePayload } from "./schedules.js";
@@ -14,16 +14,22 @@ export type { Bot, ScheduleContext, SchedulePayload } from "./schedules.js";
 export type BotFunction = (app: Bot, options: Parameters<ApplicationFunction>[1]) => unknown;
 
 export type ProbotOptions = ServiceOptions &
-  Pick<Options, "baseUrl" | "log" | "logLevel"> & {
-    /** Hubgate's `EVENTS_SECRET`. */
-    eventsSecret: string | undefined;
-  };
+  Pick<Options, "baseUrl" | "log" | "logLevel"> &
+  Omit<ReceiverOptions, "onError">;
 
 type Handler = Parameters<Parameters<ApplicationFunction>[1]["addHandler"]>[0];
-type Answer = [status: number, text: string];
 
 /** GitHub's own limit. */
 const LARGEST_EVENT = 25 << 20;
+
+/** Probot makes a context for each handler, and they share the event's payload. */
+const signals = new WeakMap<object, AbortSignal>();
+
+/** It aborts when the handler should stop: its lease is lost, or `maxSeconds` have passed. */
+export function signalOf(context: { payload: object }): AbortSignal {
+  // Under Probot's own server, and in its tests, nothing ever stops a handler.
+  return signals.get(context.payload) ?? new AbortController().signal;
+}
 
 /** A Fetch handler, such as a Next.js route's `POST`. It loads the app at the first request. */
 export function probotRoute(app: BotFunction, options: ProbotOptions) {
@@ -34,42 +40,57 @@ export function probotRoute(app: BotFunction, options: ProbotOptions) {
       loading = undefined;
       throw error;
     });
-    const [status, text] = await (await loading).receive(request);
-    return new Response(text, { status });
+    return (await loading).receiver.receive(request, options.after ?? (await afterOfNext()));
   };
+}
+
+/** Elsewhere the process may be frozen once it has answered, so the answer waits for the handler. */
+async function afterOfNext(): Promise<After | undefined> {
+  if (!process.env.NEXT_RUNTIME) return undefined;
+  try {
+    const { after } = await import("next/server.js");
+    // It throws outside a request of Next.js's own.
+    after(() => {});
+    return after;
+  } catch {
+    return undefined;
+  }
 }
 
 /** A Node server that is not yet listening. It takes events at any path, and serves the app's routes. */
 export async function probotServer(app: BotFunction, options: ProbotOptions): Promise<Server> {
   const handlers: Handler[] = [];
-  const { receive, log } = await load(app, options, handlers);
+  const { receiver, log } = await load(app, options, handlers);
   return createServer(async (request, response) => {
-    const answer = ([status, text]: Answer) =>
-      response.writeHead(status, { "content-type": "text/plain; charset=utf-8" }).end(text);
+    const answer = (status: number, text: string, headers = {}) =>
+      response
+        .writeHead(status, { ...headers, "content-type": "text/plain; charset=utf-8" })
+        .end(text);
     try {
       if (request.headers["x-hubgate-attempt"]) {
         const body = await bodyOf(request);
-        answer(
-          body
-            ? await receive({ headers: request.headers, body })
-            : [413, "No event is this large."],
+        if (!body) return answer(413, "No event is this large.");
+        const reply = await receiver.receive(
+          { headers: request.headers, body },
+          options.after ?? (() => {}),
         );
-        return;
+        return answer(reply.status, await reply.text(), Object.fromEntries(reply.headers));
       }
       for (const handler of handlers) {
         if ((await handler(request, response)) || response.headersSent) return;
       }
-      answer([404, "This is neither an event from Hubgate nor a route of the app."]);
+      answer(404, "This is neither an event from Hubgate nor a route of the app.");
     } catch (error) {
       log.error(error);
       if (response.headersSent) response.destroy();
-      else answer([500, "The request failed."]);
+      else answer(500, "The request failed.");
     }
   });
 }
 
 async function load(app: BotFunction, options: ProbotOptions, handlers: Handler[]) {
-  const { eventsSecret, baseUrl, log, logLevel, ...service } = options;
+  const { eventsSecret, baseUrl, log, logLevel, ...rest } = options;
+  const { after, concurrency, maxSeconds, leaseSeconds, ...service } = rest;
   const secret = pasted(eventsSecret);
   if (!secret)
     throw new Error("hubgate/probot needs eventsSecret, which is Hubgate's EVENTS_SECRET.");
@@ -81,21 +102,15 @@ async function load(app: BotFunction, options: ProbotOptions, handlers: Handler[
     addHandler: (handler) => handlers.push(handler),
   });
 
-  const runs = new Runs();
-  async function receive(request: Request | RawEvent): Promise<Answer> {
-    const event = await verifyEvent(request, eventsSecret);
-    if (!event) return [401, "This was not signed with the bot's eventsSecret."];
-    const { id, name, payload } = event;
-    const handle = () => probot.receive({ id, name, payload } as Parameters<Probot["receive"]>[0]);
-    try {
-      await runs.join(id, handle);
-      return [200, ""];
-    } catch (error) {
-      // Probot has logged it, and `hubgate events list` shows this.
-      return [500, (error as Error).message];
-    }
-  }
-  return { receive, log: probot.log };
+  const receiver = new Receiver<object>(
+    ({ id, name, payload }, signal) => {
+      signals.set(payload, signal);
+      // Probot logs what a handler throws.
+      return probot.receive({ id, name, payload } as Parameters<Probot["receive"]>[0]);
+    },
+    { ...options, onError: (error) => probot.log.warn(error.message) },
+  );
+  return { receiver, log: probot.log };
 }
 
 /** `undefined` if it is too large. */

@@ -11,7 +11,7 @@ use crate::db::Database;
 
 const SETTING: Setting = Setting::new(
     "EVENTS_SCHEDULE",
-    "[events by the clock](bots.md#schedules), with commas, such as `stale=24h:repository, digest=7d:installation`",
+    "[events by the clock](schedules.md), with commas, such as `stale=24h:repository, digest=7d:installation`",
 );
 
 const SHORTEST: u32 = 5 * 60;
