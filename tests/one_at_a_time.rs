@@ -1,4 +1,4 @@
-//! `EVENTS_ONE_AT_A_TIME`. `queue.rs` has its property tests, and `keyless.rs` a real bot.
+//! `EVENTS_ONE_AT_A_TIME`. `queue/` has its property tests, and `keyless.rs` a real bot.
 
 use hubgate_stand_in::Webhooks;
 

@@ -99,6 +99,10 @@ alter function hubgate.lease_events set enable_seqscan = off set enable_bitmapsc
 -- Their replay, and their calls that are under way, write these columns and no state.
 create or replace function hubgate.state_from_columns() returns trigger language plpgsql as $$
 begin
+  -- Their replay sees no lease of today's.
+  if old.state in ('sending', 'working') and old.due_at > now() and not old.is_leased and new.due_at = now() then
+    return null;
+  end if;
   new.state := case
     when new.delivered_at is not null then 'delivered'
     when new.due_at is null then 'dead'

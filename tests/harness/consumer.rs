@@ -39,6 +39,8 @@ pub enum Reaction {
     After(u64),
     /// A 202 that asks for a lease of so many seconds.
     Keep(u32),
+    /// The same for a minute, after this many milliseconds.
+    KeepAfter(u64),
     /// These bytes, and then it hangs up.
     Raw(Vec<u8>),
 }
@@ -126,7 +128,9 @@ impl Consumer {
                 state.most_at_once = state.most_at_once.max(state.open.len());
                 state.received.push(received.clone());
             }
-            if let Reaction::After(milliseconds) = received.reaction {
+            if let Reaction::After(milliseconds) | Reaction::KeepAfter(milliseconds) =
+                received.reaction
+            {
                 // A read ends early only if the sender has gone.
                 tokio::time::timeout(Duration::from_millis(milliseconds), stream.read_u8())
                     .await
@@ -137,6 +141,7 @@ impl Consumer {
                 Reaction::Raw(bytes) => return stream.write_all(&bytes).await.ok(),
                 Reaction::Status(status) => (status, "location: /".into()),
                 Reaction::Keep(seconds) => (202, format!("x-hubgate-lease: {seconds}")),
+                Reaction::KeepAfter(_) => (202, "x-hubgate-lease: 60".into()),
                 Reaction::After(_) => (200, "location: /".into()),
             };
             let answer =

@@ -19,7 +19,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::Duration;
 
-pub use chaos::{ChaosProxy, Link};
+pub use chaos::{Caught, ChaosProxy, Link};
 pub use client::{Browser, Outgoing, Reply};
 pub use command::{Folder, Output, Running, node, root, tool};
 pub use consumer::{Consumer, Reaction, Received};

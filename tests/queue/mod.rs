@@ -1,5 +1,7 @@
 //! The queue after an outage, and as a model.
 
+mod leases;
+
 use std::collections::BTreeSet;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
