@@ -388,7 +388,7 @@ create policy owner on hubgate.outbox_attempts for all to owner using (true);
 create policy sender on hubgate.outbox_attempts for insert to hubgate_sender with check (true);
 create policy sender_corrects on hubgate.outbox_attempts for update to hubgate_sender using (true);
 create policy sender_sees on hubgate.outbox_attempts for select to hubgate_sender using (true);
-grant insert, select (guid, number, status, outcome), update (ended_at, milliseconds, detail, outcome) on hubgate.outbox_attempts to hubgate_sender;
+grant insert, select (guid, number, milliseconds, status, detail, outcome), update (ended_at, milliseconds, detail, outcome) on hubgate.outbox_attempts to hubgate_sender;
 grant select on hubgate.outbox_attempts to hubgate_app;
 
 create table hubgate.outbox_installations (
@@ -1174,6 +1174,24 @@ begin
 end $function$;
 alter function hubgate.book_turn_for_event owner to hubgate_sender;
 
+CREATE OR REPLACE FUNCTION hubgate.claim_key(p_event hubgate.outbox, p_until timestamp with time zone, p_oldest_first boolean, p_parks integer, OUT claimed hubgate.outbox, OUT is_parked boolean)
+ RETURNS record
+ LANGUAGE plpgsql
+AS $function$
+begin
+  is_parked := false;
+  if not pg_try_advisory_xact_lock(hubgate.key_lock(p_event.key)) then
+    return;
+  elsif hubgate.holder_of(p_event.key) is not null then
+    perform hubgate.park(p_event, p_parks);
+    is_parked := true;
+    return;
+  end if;
+  claimed := case when p_oldest_first then hubgate.lock_oldest(p_event.key, p_event.is_scheduled) else p_event end;
+  perform hubgate.take_key(claimed.key, claimed.guid, p_until) where claimed.guid is not null;
+end $function$;
+grant execute on function hubgate.claim_key to hubgate_sender;
+
 CREATE OR REPLACE FUNCTION hubgate.claim_pair(p_user bigint, p_version text, p_lease text, p_seconds double precision)
  RETURNS boolean
  LANGUAGE plpgsql
@@ -1284,6 +1302,41 @@ begin
 end $function$;
 grant execute on function hubgate.close_sessions to hubgate_session;
 
+CREATE OR REPLACE FUNCTION hubgate.collect_picks(p_picks jsonb, p_until timestamp with time zone, p_parks integer, OUT events hubgate.outbox[], OUT parked integer)
+ RETURNS record
+ LANGUAGE plpgsql
+AS $function$
+declare
+  v_pick jsonb;
+  v_count integer;
+  v_first boolean;
+  v_found hubgate.outbox[];
+  v_event hubgate.outbox;
+  v_claim record;
+  v_guids text[] := '{}';
+begin
+  events := '{}';
+  parked := 0;
+  for v_pick, v_count, v_first in select p, p -> 'count', p -> 'scheduled_first' from jsonb_array_elements(p_picks) p loop
+    v_found := hubgate.find_picked(v_pick, v_first, v_count, v_guids);
+    if cardinality(v_found) < v_count then
+      v_found := v_found || hubgate.find_picked(v_pick, not v_first, v_count - cardinality(v_found), v_guids);
+    end if;
+    foreach v_event in array v_found loop
+      continue when v_event.guid = any (v_guids);
+      if v_event.key is not null then
+        v_claim := hubgate.claim_key(v_event, p_until, v_pick ->> 'way' = 'longest_due', p_parks);
+        parked := parked + v_claim.is_parked::integer;
+        v_event := v_claim.claimed;
+        continue when v_event.guid is null;
+      end if;
+      events := events || v_event;
+      v_guids := v_guids || v_event.guid;
+    end loop;
+  end loop;
+end $function$;
+grant execute on function hubgate.collect_picks to hubgate_sender;
+
 CREATE OR REPLACE FUNCTION hubgate.confirm_grantor(p_profile jsonb, p_admitted_by jsonb, p_age double precision)
  RETURNS boolean
  LANGUAGE plpgsql
@@ -1331,26 +1384,6 @@ AS $function$
     'refused', coalesce(p_row.refused, 0), 'probes', coalesce(p_row.probes, 0))
 $function$;
 grant execute on function hubgate.describe_installation to hubgate_sender;
-
-CREATE OR REPLACE FUNCTION hubgate.describe_leased(p_event hubgate.outbox)
- RETURNS hubgate.leased_event
- LANGUAGE plpgsql
-AS $function$
-declare
-  v_leased hubgate.leased_event := (p_event.guid, p_event.attempts, p_event.key, p_event.installation_id,
-    p_event.is_scheduled, date_part('epoch', now() - p_event.queued_at), false, false, null, null, null);
-begin
-  if p_event.failed_at is not null then
-    v_leased.has_receiver_worked := exists (select from hubgate.outbox_service where id and worked_at >= p_event.failed_at);
-    v_leased.has_installation_worked := exists (
-      select from hubgate.outbox_installations
-      where installation_id = p_event.installation_id and worked_at >= p_event.failed_at);
-  end if;
-  select event, hook_headers, payload::text into v_leased.event, v_leased.hook_headers, v_leased.payload
-  from hubgate.webhook_events where guid = p_event.guid and p_event.state = 'sending';
-  return v_leased;
-end $function$;
-grant execute on function hubgate.describe_leased to hubgate_sender;
 
 CREATE OR REPLACE FUNCTION hubgate.describe_receiver()
  RETURNS json
@@ -1463,42 +1496,6 @@ $function$;
 alter function hubgate.due_suspect owner to hubgate_cron;
 grant execute on function hubgate.due_suspect to hubgate_runtime;
 
-CREATE OR REPLACE FUNCTION hubgate.end_attempt(p_move jsonb)
- RETURNS boolean
- LANGUAGE plpgsql
-AS $function$
-declare
-  v_state hubgate.event_state := p_move ->> 'to';
-  v_event hubgate.outbox;
-  v_milliseconds integer;
-  v_detail text := p_move ->> 'detail';
-  v_outcome text := p_move ->> 'outcome';
-begin
-  update hubgate.outbox set
-    state = v_state,
-    due_at = now() + make_interval(secs => (p_move ->> 'seconds')::float8),
-    delivered_at = case when v_state = 'delivered' then now() end,
-    failed_at = case when v_state <> 'delivered' then now() end
-  where guid = p_move ->> 'guid' and lease is not distinct from p_move ->> 'lease' and p_move -> 'from' ? state::text
-    -- A heartbeat may have come since the lease was seen to have run out.
-    and (v_outcome is distinct from 'lapsed' or due_at <= now())
-  returning * into v_event;
-  if not found then
-    return false;
-  end if;
-  v_milliseconds := coalesce((p_move ->> 'milliseconds')::integer, 1000 * date_part('epoch', least(
-    now() - make_interval(secs => coalesce((p_move ->> 'overdue')::float8, 0)) - v_event.attempted_at, '12 hours')));
-  insert into hubgate.outbox_attempts (guid, number, milliseconds, status, detail, url, outcome)
-  values (v_event.guid, v_event.attempts, greatest(v_milliseconds, 0), (p_move ->> 'status')::integer, v_detail, p_move ->> 'url', v_outcome)
-  on conflict (guid, number) do update
-    set ended_at = now(), milliseconds = greatest(v_milliseconds, 0), detail = v_detail, outcome = v_outcome;
-  if (p_move -> 'frees_key')::boolean and v_event.key is not null then
-    perform hubgate.free_key(v_event.key, v_event.guid);
-  end if;
-  return true;
-end $function$;
-grant execute on function hubgate.end_attempt to hubgate_sender;
-
 CREATE OR REPLACE FUNCTION hubgate.end_attempts(p_moves jsonb, p_tallies jsonb)
  RETURNS void
  LANGUAGE plpgsql
@@ -1508,6 +1505,7 @@ CREATE OR REPLACE FUNCTION hubgate.end_attempts(p_moves jsonb, p_tallies jsonb)
  SET enable_seqscan TO 'off'
  SET enable_bitmapscan TO 'off'
  SET jit TO 'off'
+ SET plan_cache_mode TO 'force_generic_plan'
 AS $function$
 declare
   v_is_new boolean;
@@ -1516,7 +1514,7 @@ begin
     return;
   end if;
   perform hubgate.lock_keys(array(select e ->> 'key' from jsonb_array_elements(p_moves) e));
-  v_is_new := bool_or(hubgate.move_event(e)) from jsonb_array_elements(p_moves) e;
+  v_is_new := hubgate.move_events(p_moves);
   perform hubgate.tally_receiver(t) from jsonb_extract_path(p_tallies, 'receiver') t
   where v_is_new or (t -> 'works')::boolean;
   perform hubgate.tally_installation(t) from jsonb_array_elements(p_tallies -> 'installations') t
@@ -1645,32 +1643,16 @@ end $function$;
 alter function hubgate.end_sessions owner to hubgate_session;
 grant execute on function hubgate.end_sessions to hubgate_runtime;
 
-CREATE OR REPLACE FUNCTION hubgate.end_turn(p_installation bigint)
+CREATE OR REPLACE FUNCTION hubgate.end_turns(p_installations bigint[])
  RETURNS void
  LANGUAGE plpgsql
 AS $function$
-declare
-  v_due_at timestamptz;
 begin
-  delete from hubgate.outbox_turns where ctid = any (array(
-    select ctid from hubgate.outbox_turns where installation_id = p_installation for update skip locked));
-  if not found then
-    update hubgate.outbox_turns set due_at = clock_timestamp() where ctid = any (array(
-      select ctid from hubgate.outbox_turns
-      where installation_id = p_installation and due_at < clock_timestamp() for no key update skip locked));
-    return;
-  end if;
-  -- Only now, so that it sees the events of all who relied on those rows.
-  v_due_at := hubgate.first_due_at(p_installation);
-  if v_due_at is null then
-    perform hubgate.forget_failures(p_installation);
-  else
-    insert into hubgate.outbox_turns (installation_id, due_at) values (p_installation, greatest(
-      v_due_at, clock_timestamp(),
-      (select next_probe_at from hubgate.outbox_installations where installation_id = p_installation)));
-  end if;
+  update hubgate.outbox_turns set due_at = clock_timestamp() where ctid = any (array(
+    select ctid from hubgate.outbox_turns
+    where installation_id = any (p_installations) and due_at < clock_timestamp() for no key update skip locked));
 end $function$;
-grant execute on function hubgate.end_turn to hubgate_sender;
+grant execute on function hubgate.end_turns to hubgate_sender;
 
 CREATE OR REPLACE FUNCTION hubgate.enqueue(p_guid text, p_seconds double precision, p_lease text)
  RETURNS boolean
@@ -1781,37 +1763,36 @@ $function$;
 alter function hubgate.fail_check owner to hubgate_cron;
 grant execute on function hubgate.fail_check to hubgate_runtime;
 
-CREATE OR REPLACE FUNCTION hubgate.find_picked(p_pick jsonb, p_is_scheduled boolean, p_count integer)
- RETURNS text[]
+CREATE OR REPLACE FUNCTION hubgate.find_picked(p_pick jsonb, p_is_scheduled boolean, p_count integer, p_except text[])
+ RETURNS hubgate.outbox[]
  LANGUAGE plpgsql
 AS $function$
 begin
   case p_pick ->> 'way'
   when 'longest_due' then
-    return hubgate.longest_due((p_pick -> 'installation')::bigint, p_is_scheduled, p_count);
+    return hubgate.longest_due((p_pick -> 'installation')::bigint, p_is_scheduled, p_count, p_except);
   when 'least_tried' then
-    return hubgate.least_tried((p_pick -> 'installation')::bigint, p_is_scheduled, (p_pick -> 'share')::float8);
+    return hubgate.least_tried((p_pick -> 'installation')::bigint, p_is_scheduled, (p_pick -> 'share')::float8, p_except);
   when 'successor' then
-    -- A parked event is locked only under its key's lock, or `wake_key` would miss it.
-    return array_remove(array[case when pg_try_advisory_xact_lock(hubgate.key_lock(p_pick ->> 'key'))
-      then hubgate.oldest_of_key(p_pick ->> 'key', p_is_scheduled) end], null);
+    return array(
+      select e from hubgate.lock_oldest(p_pick ->> 'key', p_is_scheduled) e where e.guid is not null);
   end case;
 end $function$;
 grant execute on function hubgate.find_picked to hubgate_sender;
 
 CREATE OR REPLACE FUNCTION hubgate.first_due_at(p_installation bigint)
- RETURNS timestamp with time zone
- LANGUAGE plpgsql
+ RETURNS TABLE(first_due_at timestamp with time zone)
+ LANGUAGE sql
+ STABLE
 AS $function$
-begin
-  return least(
+  select least(
     (select due_at from hubgate.outbox
      where installation_id = p_installation and not is_scheduled and state in ('waiting', 'sending')
      order by due_at limit 1),
     (select due_at from hubgate.outbox
      where installation_id = p_installation and is_scheduled and state in ('waiting', 'sending')
-     order by due_at limit 1));
-end $function$;
+     order by due_at limit 1))
+$function$;
 grant execute on function hubgate.first_due_at to hubgate_monitor;
 grant execute on function hubgate.first_due_at to hubgate_sender;
 
@@ -1836,6 +1817,18 @@ begin
 end $function$;
 grant execute on function hubgate.free_key to hubgate_sender;
 
+CREATE OR REPLACE FUNCTION hubgate.give_back(p_event hubgate.outbox)
+ RETURNS void
+ LANGUAGE plpgsql
+AS $function$
+begin
+  update hubgate.outbox set (state, lease, due_at, attempts, attempted_at) =
+    (p_event.state, p_event.lease, p_event.due_at, p_event.attempts, p_event.attempted_at)
+  where guid = p_event.guid;
+  perform hubgate.free_key(p_event.key, p_event.guid) where p_event.key is not null;
+end $function$;
+grant execute on function hubgate.give_back to hubgate_sender;
+
 CREATE OR REPLACE FUNCTION hubgate.has_due_events()
  RETURNS boolean
  LANGUAGE sql
@@ -1849,8 +1842,8 @@ AS $function$
   select exists (select from hubgate.outbox_keys where held_until <= now())
     or exists (select from hubgate.outbox where state = 'working' and due_at <= now())
     or exists (
-      select from hubgate.outbox_turns
-      where due_at <= now() + interval '10 seconds' and hubgate.first_due_at(installation_id) <= now())
+      select from hubgate.outbox_turns, hubgate.first_due_at(installation_id)
+      where due_at <= now() + interval '10 seconds' and first_due_at <= now())
 $function$;
 alter function hubgate.has_due_events owner to hubgate_monitor;
 grant execute on function hubgate.has_due_events to hubgate_runtime;
@@ -2028,40 +2021,6 @@ begin
 end $function$;
 grant execute on function hubgate.lapsed_leases to hubgate_sender;
 
-CREATE OR REPLACE FUNCTION hubgate.lease_event(p_guid text, p_lease text, p_until timestamp with time zone, p_oldest_first boolean, p_parks integer)
- RETURNS hubgate.outbox
- LANGUAGE plpgsql
-AS $function$
-declare
-  v_event hubgate.outbox;
-  v_oldest text;
-begin
-  select * into v_event from hubgate.outbox where guid = p_guid for no key update skip locked;
-  if (v_event.state = 'parked' or v_event.state in ('waiting', 'sending') and v_event.due_at <= now()) is not true then
-    return null;
-  end if;
-  if v_event.key is not null then
-    if not pg_try_advisory_xact_lock(hubgate.key_lock(v_event.key)) then
-      return null;
-    elsif hubgate.holder_of(v_event.key) is not null then
-      perform hubgate.park(v_event, p_parks);
-      v_event.state := 'parked';
-      return v_event;
-    end if;
-    v_oldest := case when p_oldest_first then hubgate.oldest_of_key(v_event.key, v_event.is_scheduled) end;
-    if v_oldest <> p_guid then
-      return hubgate.lease_event(v_oldest, p_lease, p_until, false, p_parks);
-    end if;
-    perform hubgate.take_key(v_event.key, p_guid, p_until);
-  end if;
-  update hubgate.outbox set
-    state = 'sending', lease = p_lease, due_at = p_until,
-    attempts = attempts + 1, attempted_at = now()
-  where guid = p_guid returning * into v_event;
-  return v_event;
-end $function$;
-grant execute on function hubgate.lease_event to hubgate_sender;
-
 CREATE OR REPLACE FUNCTION hubgate.lease_events(p_attempts jsonb, p_count integer, p_room bigint, p_seconds double precision, p_lease text, p_caller text, p_probes integer, p_down_after jsonb)
  RETURNS TABLE(guid text, event text, attempt integer, payload text, hook_headers jsonb, age double precision, is_probe boolean)
  LANGUAGE plpgsql
@@ -2082,8 +2041,9 @@ begin
   is_probe := exists (select from hubgate.outbox_service where id and is_down);
   v_view := hubgate.view_queue(array(
     select a ->> 'key' from jsonb_array_elements(p_attempts) a where a ->> 'key' is not null and not is_probe), 16);
-  perform hubgate.end_attempt(lapsed || '{"from": ["working"], "to": "waiting", "seconds": 0, "outcome": "lapsed", "detail": ""}')
-  from jsonb_array_elements(v_view -> 'lapsed') lapsed;
+  perform hubgate.store_endings(jsonb_agg(
+    lapsed || '{"from": ["working"], "to": "waiting", "seconds": 0, "outcome": "lapsed", "detail": ""}'))
+  from jsonb_array_elements(v_view -> 'lapsed') lapsed having count(*) > 0;
   v_receiver := v_view -> 'receiver';
   v_line := v_view #> '{line,installations}';
   p_count := greatest(p_count - jsonb_array_length(v_view -> 'successors'), 0);
@@ -2115,31 +2075,22 @@ CREATE OR REPLACE FUNCTION hubgate.lease_picks(p_picks jsonb, p_lease text, p_un
  LANGUAGE plpgsql
 AS $function$
 declare
-  v_pick jsonb;
-  v_guids text[];
-  v_guid text;
-  v_event hubgate.outbox;
-  v_leased hubgate.leased_event;
+  v_picked record := hubgate.collect_picks(p_picks, p_until, p_parks);
+  v_guids text[] := array(select guid from unnest(v_picked.events));
+  v_fit integer;
 begin
-  for v_pick in select jsonb_array_elements(p_picks) loop
-    v_guids := hubgate.find_picked(v_pick, (v_pick -> 'scheduled_first')::boolean, (v_pick -> 'count')::integer);
-    if cardinality(v_guids) < (v_pick -> 'count')::integer then
-      v_guids := v_guids || hubgate.find_picked(
-        v_pick, not (v_pick -> 'scheduled_first')::boolean, (v_pick -> 'count')::integer - cardinality(v_guids));
-    end if;
-    foreach v_guid in array v_guids loop
-      v_event := hubgate.lease_event(v_guid, p_lease, p_until, v_pick ->> 'way' <> 'least_tried', p_parks);
-      continue when v_event.guid is null;
-      v_leased := hubgate.describe_leased(v_event);
-      return next v_leased;
-      p_room := p_room - coalesce(octet_length(v_leased.payload), 0);
-      exit when p_room <= 0;
-    end loop;
-    if v_pick ->> 'way' <> 'successor' then
-      perform hubgate.end_turn((v_pick -> 'installation')::bigint);
-    end if;
-    exit when p_room <= 0;
-  end loop;
+  update hubgate.outbox
+  set state = 'sending', lease = p_lease, due_at = p_until, attempts = attempts + 1, attempted_at = now()
+  where guid = any (v_guids);
+  return query select * from hubgate.read_leased(v_guids, p_room);
+  get diagnostics v_fit = row_count;
+  perform hubgate.give_back(event) from unnest(v_picked.events[v_fit + 1:]) event;
+  -- An installation whose event did not fit keeps its place.
+  perform hubgate.end_turns(array(
+    select (p -> 'installation')::bigint from jsonb_array_elements(p_picks) p where p ->> 'way' <> 'successor'
+    except (select installation_id from unnest(v_picked.events[v_fit + 1:])
+      except select installation_id from unnest(v_picked.events[:v_fit]))));
+  return query select (null::hubgate.leased_event).* from generate_series(1, v_picked.parked);
 end $function$;
 grant execute on function hubgate.lease_picks to hubgate_sender;
 
@@ -2152,12 +2103,13 @@ CREATE OR REPLACE FUNCTION hubgate.lease_planned(p_plan jsonb, p_lease text, p_s
  SET enable_seqscan TO 'off'
  SET enable_bitmapscan TO 'off'
  SET jit TO 'off'
+ SET plan_cache_mode TO 'force_generic_plan'
 AS $function$
 begin
   -- The call that this one repeats may still be at work.
   perform pg_advisory_xact_lock(hashtextextended(p_lease, 0));
-  return query select leased.* from hubgate.outbox o, hubgate.describe_leased(o) leased
-  where o.lease = p_lease and o.state = 'sending';
+  return query select * from hubgate.read_leased(
+    array(select guid from hubgate.outbox where lease = p_lease and state = 'sending'), null);
   if found then
     return;
   end if;
@@ -2174,8 +2126,8 @@ end $function$;
 alter function hubgate.lease_planned owner to hubgate_sender;
 grant execute on function hubgate.lease_planned to hubgate_runtime;
 
-CREATE OR REPLACE FUNCTION hubgate.least_tried(p_installation bigint, p_is_scheduled boolean, p_share double precision)
- RETURNS text[]
+CREATE OR REPLACE FUNCTION hubgate.least_tried(p_installation bigint, p_is_scheduled boolean, p_share double precision, p_except text[])
+ RETURNS hubgate.outbox[]
  LANGUAGE plpgsql
 AS $function$
 declare
@@ -2183,13 +2135,13 @@ declare
 begin
   select * into v_first from hubgate.outbox
   where installation_id = p_installation and is_scheduled = p_is_scheduled
-    and state in ('waiting', 'sending') and due_at <= now()
+    and state in ('waiting', 'sending') and due_at <= now() and guid <> all (p_except)
   order by attempts, due_at limit 1;
   return array(
-    select guid from hubgate.outbox
+    select o from hubgate.outbox o
     where installation_id = p_installation and is_scheduled = p_is_scheduled and state in ('waiting', 'sending')
       and (attempts, due_at) <= (v_first.attempts, v_first.due_at + p_share * (now() - v_first.due_at))
-      and due_at <= now()
+      and due_at <= now() and guid <> all (p_except)
     order by attempts desc, due_at desc limit 1 for no key update skip locked);
 end $function$;
 grant execute on function hubgate.least_tried to hubgate_sender;
@@ -2285,6 +2237,21 @@ begin
 end $function$;
 grant execute on function hubgate.lock_keys to hubgate_sender;
 
+CREATE OR REPLACE FUNCTION hubgate.lock_oldest(p_key text, p_is_scheduled boolean)
+ RETURNS hubgate.outbox
+ LANGUAGE plpgsql
+AS $function$
+declare
+  v_guid text := case when pg_try_advisory_xact_lock(hubgate.key_lock(p_key))
+    then hubgate.oldest_of_key(p_key, p_is_scheduled) end;
+  v_event hubgate.outbox;
+begin
+  select * into v_event from hubgate.outbox where guid = v_guid for no key update skip locked;
+  return case when v_event.state = 'parked' or v_event.state in ('waiting', 'sending') and v_event.due_at <= now()
+    then v_event end;
+end $function$;
+grant execute on function hubgate.lock_oldest to hubgate_sender;
+
 CREATE OR REPLACE FUNCTION hubgate.lock_sessions_at(p_organization bigint, p_installation bigint)
  RETURNS void
  LANGUAGE plpgsql
@@ -2341,27 +2308,41 @@ end $function$;
 alter function hubgate.log_out owner to hubgate_session;
 grant execute on function hubgate.log_out to hubgate_runtime;
 
-CREATE OR REPLACE FUNCTION hubgate.longest_due(p_installation bigint, p_is_scheduled boolean, p_count integer)
- RETURNS text[]
+CREATE OR REPLACE FUNCTION hubgate.longest_due(p_installation bigint, p_is_scheduled boolean, p_count integer, p_except text[])
+ RETURNS hubgate.outbox[]
  LANGUAGE plpgsql
 AS $function$
 begin
   return array(
-    select guid from hubgate.outbox
+    select o from hubgate.outbox o
     where installation_id = p_installation and is_scheduled = p_is_scheduled
-      and state in ('waiting', 'sending') and due_at <= now()
+      and state in ('waiting', 'sending') and due_at <= now() and guid <> all (p_except)
     order by due_at limit p_count for no key update skip locked);
 end $function$;
 grant execute on function hubgate.longest_due to hubgate_sender;
 
-CREATE OR REPLACE FUNCTION hubgate.move_event(p_move jsonb)
- RETURNS boolean
+CREATE OR REPLACE FUNCTION hubgate.merge_turns(p_installation bigint)
+ RETURNS void
  LANGUAGE plpgsql
 AS $function$
 begin
-  return case p_move ->> 'to' when 'working' then hubgate.extend_lease(p_move) else hubgate.end_attempt(p_move) end;
+  delete from hubgate.outbox_turns where ctid = any (array(
+    select ctid from hubgate.outbox_turns where installation_id = p_installation and due_at <= now()
+    order by due_at offset 1 for update skip locked));
 end $function$;
-grant execute on function hubgate.move_event to hubgate_sender;
+grant execute on function hubgate.merge_turns to hubgate_sender;
+
+CREATE OR REPLACE FUNCTION hubgate.move_events(p_moves jsonb)
+ RETURNS boolean
+ LANGUAGE plpgsql
+AS $function$
+declare
+  v_has_ended boolean := hubgate.store_endings(p_moves);
+begin
+  return bool_or(hubgate.extend_lease(m)) is true or v_has_ended
+  from jsonb_array_elements(p_moves) m where m ->> 'to' = 'working';
+end $function$;
+grant execute on function hubgate.move_events to hubgate_sender;
 
 CREATE OR REPLACE FUNCTION hubgate.narrowing_wait(p_user bigint)
  RETURNS double precision
@@ -2720,6 +2701,30 @@ end $function$;
 grant execute on function hubgate.put_installation to hubgate_cron;
 grant execute on function hubgate.put_installation to hubgate_webhook;
 
+CREATE OR REPLACE FUNCTION hubgate.put_off_turn(p_installation bigint)
+ RETURNS void
+ LANGUAGE plpgsql
+AS $function$
+declare
+  v_due_at timestamptz;
+begin
+  delete from hubgate.outbox_turns where ctid = any (array(
+    select ctid from hubgate.outbox_turns where installation_id = p_installation for update skip locked));
+  if not found then
+    perform hubgate.end_turns(array[p_installation]);
+    return;
+  end if;
+  -- Only now, so that it sees the events of all who relied on those rows.
+  select * into v_due_at from hubgate.first_due_at(p_installation);
+  if v_due_at is null then
+    perform hubgate.forget_failures(p_installation);
+  else
+    insert into hubgate.outbox_turns (installation_id, due_at) values (p_installation, greatest(
+      v_due_at, (select next_probe_at from hubgate.outbox_installations where installation_id = p_installation)));
+  end if;
+end $function$;
+grant execute on function hubgate.put_off_turn to hubgate_sender;
+
 CREATE OR REPLACE FUNCTION hubgate.put_repositories(p_id bigint, p_repositories jsonb, p_only boolean)
  RETURNS integer
  LANGUAGE plpgsql
@@ -2879,31 +2884,68 @@ end $function$;
 alter function hubgate.read_installations owner to hubgate_session;
 grant execute on function hubgate.read_installations to hubgate_runtime;
 
+CREATE OR REPLACE FUNCTION hubgate.read_leased(p_guids text[], p_room bigint)
+ RETURNS SETOF hubgate.leased_event
+ LANGUAGE plpgsql
+AS $function$
+declare
+  v_guid text;
+  v_leased hubgate.leased_event;
+begin
+  foreach v_guid in array p_guids loop
+    select guid, attempts, key, installation_id, is_scheduled, date_part('epoch', now() - queued_at),
+      failed_at is not null and failed_at <= (select worked_at from hubgate.outbox_service where id) is true,
+      failed_at is not null and failed_at <= (
+        select worked_at from hubgate.outbox_installations where installation_id = o.installation_id) is true,
+      e.*
+    into v_leased
+    from hubgate.outbox o, (select event, hook_headers, payload::text from hubgate.webhook_events where guid = v_guid) e
+    where guid = v_guid;
+    return next v_leased;
+    p_room := p_room - octet_length(v_leased.payload);
+    exit when p_room <= 0;
+  end loop;
+end $function$;
+grant execute on function hubgate.read_leased to hubgate_sender;
+
 CREATE OR REPLACE FUNCTION hubgate.read_line(p_count integer)
  RETURNS json
  LANGUAGE plpgsql
 AS $function$
 declare
-  c_most_rows constant integer := 50;
-  v_rows integer := 0;
-  v_id bigint;
-  v_ids bigint[] := '{}';
-  v_line json[] := '{}';
-  v_failures hubgate.outbox_installations;
+  v_next record;
+  v_line json[];
+  v_rows integer;
+  v_is_tidy boolean;
 begin
-  for v_id in select installation_id from hubgate.outbox_turns where due_at <= now() order by due_at limit c_most_rows loop
-    v_rows := v_rows + 1;
-    continue when v_id = any (v_ids);
-    select * into v_failures from hubgate.outbox_installations where installation_id = v_id;
-    if hubgate.first_due_at(v_id) <= now() and (v_failures.next_probe_at > now()) is not true then
-      v_ids := v_ids || v_id;
-      v_line := v_line || hubgate.describe_installation(v_id, v_failures);
-      exit when cardinality(v_ids) >= p_count;
-    else
-      perform hubgate.end_turn(v_id);
-    end if;
+  for v_round in 1..10 loop
+    v_line := '{}';
+    v_rows := 0;
+    v_is_tidy := true;
+    for v_next in
+      select id, rows, first_due_at,
+        (select i from hubgate.outbox_installations i where installation_id = id) as failures
+      from (
+        select installation_id as id, min(due_at) as due_at, count(*) as rows
+        from (select * from hubgate.outbox_turns where due_at <= now() order by due_at limit p_count) first_rows
+        group by 1) line, hubgate.first_due_at(id)
+      order by due_at
+    loop
+      v_rows := v_rows + v_next.rows;
+      if v_next.first_due_at is null or greatest(v_next.first_due_at, (v_next.failures).next_probe_at) > now() then
+        perform hubgate.put_off_turn(v_next.id);
+        v_is_tidy := false;
+        continue;
+      elsif v_next.rows > 1 then
+        perform hubgate.merge_turns(v_next.id);
+        v_is_tidy := false;
+      end if;
+      v_line := v_line || hubgate.describe_installation(v_next.id, v_next.failures);
+    end loop;
+    exit when v_is_tidy or v_rows < p_count;
   end loop;
-  return json_build_object('installations', v_line, 'is_whole', v_rows < c_most_rows and cardinality(v_ids) < p_count);
+  return json_build_object(
+    'installations', v_line, 'is_whole', v_rows < p_count, 'is_behind', cardinality(v_line) = 0 and v_rows = p_count);
 end $function$;
 grant execute on function hubgate.read_line to hubgate_sender;
 
@@ -3506,6 +3548,10 @@ CREATE OR REPLACE FUNCTION hubgate.state_from_columns()
  LANGUAGE plpgsql
 AS $function$
 begin
+  -- Their replay sees no lease of today's.
+  if old.state in ('sending', 'working') and old.due_at > now() and not old.is_leased and new.due_at = now() then
+    return null;
+  end if;
   new.state := case
     when new.delivered_at is not null then 'delivered'
     when new.due_at is null then 'dead'
@@ -3539,6 +3585,43 @@ begin
   return v_admissions;
 end $function$;
 grant execute on function hubgate.still_admitted to hubgate_session;
+
+CREATE OR REPLACE FUNCTION hubgate.store_endings(p_moves jsonb)
+ RETURNS boolean
+ LANGUAGE plpgsql
+AS $function$
+declare
+  v_ended record;
+begin
+  for v_ended in with ended as (
+    update hubgate.outbox o set
+      state = m."to",
+      due_at = now() + make_interval(secs => m.seconds),
+      delivered_at = case when m."to" = 'delivered' then now() end,
+      failed_at = case when m."to" <> 'delivered' then now() end
+    from jsonb_to_recordset(p_moves) m (
+      guid text, lease text, "from" hubgate.event_state[], "to" hubgate.event_state, seconds float8, frees_key boolean,
+      outcome text, status integer, detail text, url text, milliseconds integer, overdue float8)
+    where o.guid = any (array(select jsonb_array_elements(p_moves) ->> 'guid'))
+      and o.guid = m.guid and o.lease is not distinct from m.lease and o.state = any (m."from") and m."to" <> 'working'
+      -- A heartbeat may have come since the lease was seen to have run out.
+      and (m.outcome is distinct from 'lapsed' or o.due_at <= now())
+    returning m.*, o.key, o.attempts, date_part('epoch', now() - o.attempted_at) - m.overdue as took
+  ), recorded as (
+    insert into hubgate.outbox_attempts (guid, number, milliseconds, status, detail, url, outcome)
+    select guid, attempts, coalesce(milliseconds, 1000 * least(greatest(took, 0), 12 * 3600)), status, detail, url, outcome
+    from ended
+    on conflict (guid, number) do update set
+      ended_at = now(), milliseconds = excluded.milliseconds, detail = excluded.detail, outcome = excluded.outcome)
+  select guid, key, frees_key from ended
+  loop
+    if v_ended.frees_key and v_ended.key is not null then
+      perform hubgate.free_key(v_ended.key, v_ended.guid);
+    end if;
+  end loop;
+  return found;
+end $function$;
+grant execute on function hubgate.store_endings to hubgate_sender;
 
 CREATE OR REPLACE FUNCTION hubgate.store_event(p_guid text, p_event text, p_action text, p_installation_id bigint, p_payload json, p_effect jsonb, p_hook_headers jsonb)
  RETURNS boolean
@@ -3800,7 +3883,7 @@ begin
   holds := case
     when v_event.lease is distinct from p_move ->> 'lease' then false
     when v_ended is not null then v_ended is not distinct from p_move ->> 'outcome'
-    else hubgate.move_event(p_move) end;
+    else hubgate.move_events(jsonb_build_array(p_move)) end;
 end $function$;
 alter function hubgate.store_report owner to hubgate_sender;
 grant execute on function hubgate.store_report to hubgate_runtime;
@@ -4091,6 +4174,7 @@ CREATE OR REPLACE FUNCTION hubgate.view_queue(p_keys text[], p_count integer)
  SET enable_seqscan TO 'off'
  SET enable_bitmapscan TO 'off'
  SET jit TO 'off'
+ SET plan_cache_mode TO 'force_generic_plan'
 AS $function$
 declare
   v_key text;

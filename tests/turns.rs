@@ -2,6 +2,8 @@
 
 use std::collections::BTreeSet;
 
+use futures_util::future::join_all;
+
 use crate::harness::*;
 use crate::queue::{DOWN, pass_time};
 use crate::steps::bots::DELIVERED;
@@ -124,6 +126,46 @@ async fn a_process_bounds_its_attempts_and_one_installations_webhooks_do_not_tak
     }
     assert!(consumer.most_at_once() <= 256, "{}", consumer.most_at_once());
     assert_eq!(app.db.count("outbox").await, 301);
+}
+
+#[tokio::test]
+async fn rows_in_the_line_that_are_doubled_or_have_no_event_cost_only_a_look() {
+    let (app, wire) = App::behind_chaos(Host::Vercel).await;
+    let consumer = Consumer::of(&app).await;
+    consumer.react(|_| Reaction::Status(503));
+    app.db
+        .run(
+            "insert into hubgate.outbox_turns select 100 + n, now() from generate_series(1, 1000) n;
+             insert into hubgate.outbox_turns select 1, clock_timestamp() from generate_series(1, 40)",
+        )
+        .await;
+    queue(&app, "event-", 100, "1").await;
+    app.db.run(DOWN).await;
+    assert_eq!(app.cron("deliver").await.ok()["failed"], 3);
+    assert!(wire.round_trips() < 30, "{}", wire.round_trips());
+    assert_eq!(app.db.count("outbox_turns where due_at <= now()").await, 1);
+}
+
+#[tokio::test]
+async fn a_slow_database_makes_no_second_attempt_and_loses_no_turn() {
+    let app = App::with_env(env([("EVENTS_ONE_AT_A_TIME", "repository")])).await;
+    let consumer = Consumer::of(&app).await;
+    queue(&app, "event-", 40, "1 + n % 7").await;
+    app.db
+        .run(
+            "create function public.slow() returns trigger language plpgsql as 'begin perform pg_sleep(0.02); return null; end';
+             create trigger slow after insert or update or delete on hubgate.outbox_turns execute function public.slow()",
+        )
+        .await;
+    let payload =
+        |n: usize| json!({ "installation": { "id": 1 + n % 7 }, "repository": { "id": n % 5 } });
+    let webhooks = (0..60).map(|n| app.delivery("push", payload(n).to_string()).into_future());
+    let crons = (0..3).map(|_| app.cron("deliver"));
+    tokio::join!(join_all(webhooks), join_all(crons)).0.iter().for_each(|reply| drop(reply.ok()));
+    while app.db.count(DELIVERED).await < 100 {
+        app.cron("deliver").await.ok();
+    }
+    assert_eq!((consumer.count(), consumer.overlaps()), (100, 0));
 }
 
 #[tokio::test]

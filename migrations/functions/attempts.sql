@@ -15,46 +15,50 @@ begin
 end $$;
 call hubgate.expose('hubgate.extend_lease', '{hubgate_sender}');
 
--- p_move is any other `Move`. False if it does not apply, and then nothing is stored.
-create or replace function hubgate.end_attempt(p_move jsonb) returns boolean language plpgsql as $$
+-- The same for any other `Move`s. Those that do not apply store nothing, and it is false if none did.
+create or replace function hubgate.store_endings(p_moves jsonb) returns boolean language plpgsql as $$
 declare
-  v_state hubgate.event_state := p_move ->> 'to';
-  v_event hubgate.outbox;
-  v_milliseconds integer;
-  v_detail text := p_move ->> 'detail';
-  v_outcome text := p_move ->> 'outcome';
+  v_ended record;
 begin
-  update hubgate.outbox set
-    state = v_state,
-    due_at = now() + make_interval(secs => (p_move ->> 'seconds')::float8),
-    delivered_at = case when v_state = 'delivered' then now() end,
-    failed_at = case when v_state <> 'delivered' then now() end
-  where guid = p_move ->> 'guid' and lease is not distinct from p_move ->> 'lease' and p_move -> 'from' ? state::text
-    -- A heartbeat may have come since the lease was seen to have run out.
-    and (v_outcome is distinct from 'lapsed' or due_at <= now())
-  returning * into v_event;
-  if not found then
-    return false;
-  end if;
-  v_milliseconds := coalesce((p_move ->> 'milliseconds')::integer, 1000 * date_part('epoch', least(
-    now() - make_interval(secs => coalesce((p_move ->> 'overdue')::float8, 0)) - v_event.attempted_at, '12 hours')));
-  insert into hubgate.outbox_attempts (guid, number, milliseconds, status, detail, url, outcome)
-  values (v_event.guid, v_event.attempts, greatest(v_milliseconds, 0), (p_move ->> 'status')::integer, v_detail, p_move ->> 'url', v_outcome)
-  on conflict (guid, number) do update
-    set ended_at = now(), milliseconds = greatest(v_milliseconds, 0), detail = v_detail, outcome = v_outcome;
-  if (p_move -> 'frees_key')::boolean and v_event.key is not null then
-    perform hubgate.free_key(v_event.key, v_event.guid);
-  end if;
-  return true;
+  for v_ended in with ended as (
+    update hubgate.outbox o set
+      state = m."to",
+      due_at = now() + make_interval(secs => m.seconds),
+      delivered_at = case when m."to" = 'delivered' then now() end,
+      failed_at = case when m."to" <> 'delivered' then now() end
+    from jsonb_to_recordset(p_moves) m (
+      guid text, lease text, "from" hubgate.event_state[], "to" hubgate.event_state, seconds float8, frees_key boolean,
+      outcome text, status integer, detail text, url text, milliseconds integer, overdue float8)
+    where o.guid = any (array(select jsonb_array_elements(p_moves) ->> 'guid'))
+      and o.guid = m.guid and o.lease is not distinct from m.lease and o.state = any (m."from") and m."to" <> 'working'
+      -- A heartbeat may have come since the lease was seen to have run out.
+      and (m.outcome is distinct from 'lapsed' or o.due_at <= now())
+    returning m.*, o.key, o.attempts, date_part('epoch', now() - o.attempted_at) - m.overdue as took
+  ), recorded as (
+    insert into hubgate.outbox_attempts (guid, number, milliseconds, status, detail, url, outcome)
+    select guid, attempts, coalesce(milliseconds, 1000 * least(greatest(took, 0), 12 * 3600)), status, detail, url, outcome
+    from ended
+    on conflict (guid, number) do update set
+      ended_at = now(), milliseconds = excluded.milliseconds, detail = excluded.detail, outcome = excluded.outcome)
+  select guid, key, frees_key from ended
+  loop
+    if v_ended.frees_key and v_ended.key is not null then
+      perform hubgate.free_key(v_ended.key, v_ended.guid);
+    end if;
+  end loop;
+  return found;
 end $$;
-call hubgate.expose('hubgate.end_attempt', '{hubgate_sender}');
+call hubgate.expose('hubgate.store_endings', '{hubgate_sender}');
 
--- The caller has the lock of the event's key.
-create or replace function hubgate.move_event(p_move jsonb) returns boolean language plpgsql as $$
+-- The caller has the locks of their keys. False if none of them applied.
+create or replace function hubgate.move_events(p_moves jsonb) returns boolean language plpgsql as $$
+declare
+  v_has_ended boolean := hubgate.store_endings(p_moves);
 begin
-  return case p_move ->> 'to' when 'working' then hubgate.extend_lease(p_move) else hubgate.end_attempt(p_move) end;
+  return bool_or(hubgate.extend_lease(m)) is true or v_has_ended
+  from jsonb_array_elements(p_moves) m where m ->> 'to' = 'working';
 end $$;
-call hubgate.expose('hubgate.move_event', '{hubgate_sender}');
+call hubgate.expose('hubgate.move_events', '{hubgate_sender}');
 
 -- Stores what the receiver has reported. `holds` is false if the lease is lost, or the attempt has ended otherwise.
 create or replace function hubgate.store_report(p_move jsonb, out holds boolean, out key text)
@@ -72,7 +76,7 @@ begin
   holds := case
     when v_event.lease is distinct from p_move ->> 'lease' then false
     when v_ended is not null then v_ended is not distinct from p_move ->> 'outcome'
-    else hubgate.move_event(p_move) end;
+    else hubgate.move_events(jsonb_build_array(p_move)) end;
 end $$;
 call hubgate.expose('hubgate.store_report', '{hubgate_runtime}', 'hubgate_sender');
 alter function hubgate.store_report set enable_seqscan = off set enable_bitmapscan = off set jit = off;
@@ -87,12 +91,13 @@ begin
     return;
   end if;
   perform hubgate.lock_keys(array(select e ->> 'key' from jsonb_array_elements(p_moves) e));
-  v_is_new := bool_or(hubgate.move_event(e)) from jsonb_array_elements(p_moves) e;
+  v_is_new := hubgate.move_events(p_moves);
   perform hubgate.tally_receiver(t) from jsonb_extract_path(p_tallies, 'receiver') t
   where v_is_new or (t -> 'works')::boolean;
   perform hubgate.tally_installation(t) from jsonb_array_elements(p_tallies -> 'installations') t
   where v_is_new or (t -> 'works')::boolean;
 end $$;
 call hubgate.expose('hubgate.end_attempts', '{hubgate_runtime, hubgate_sender}', 'hubgate_sender');
--- A plan made while the queue was empty must still serve when it is long.
-alter function hubgate.end_attempts set enable_seqscan = off set enable_bitmapscan = off set jit = off;
+-- A plan made while the queue was empty must still serve when it is long. Planning each call anew would cost a seventh of the rate.
+alter function hubgate.end_attempts
+  set enable_seqscan = off set enable_bitmapscan = off set jit = off set plan_cache_mode = force_generic_plan;

@@ -1,139 +1,59 @@
--- The second of a batch's two round trips: it leases the events that `events/plan.rs` has picked.
---
--- It waits for no event and no key. What another process has locked, that process sees to.
+-- The second of a round's two trips, which leases what was picked.
 
--- Locks an installation's longest due events of one kind.
-create or replace function hubgate.longest_due(p_installation bigint, p_is_scheduled boolean, p_count integer)
-returns text[] language plpgsql as $$
-begin
-  return array(
-    select guid from hubgate.outbox
-    where installation_id = p_installation and is_scheduled = p_is_scheduled
-      and state in ('waiting', 'sending') and due_at <= now()
-    order by due_at limit p_count for no key update skip locked);
-end $$;
-call hubgate.expose('hubgate.longest_due', '{hubgate_sender}');
-
--- Locks one of those that were tried least. p_share runs from 0 for the longest due to 1 for the newest.
-create or replace function hubgate.least_tried(p_installation bigint, p_is_scheduled boolean, p_share float8)
-returns text[] language plpgsql as $$
-declare
-  v_first hubgate.outbox;
-begin
-  select * into v_first from hubgate.outbox
-  where installation_id = p_installation and is_scheduled = p_is_scheduled
-    and state in ('waiting', 'sending') and due_at <= now()
-  order by attempts, due_at limit 1;
-  return array(
-    select guid from hubgate.outbox
-    where installation_id = p_installation and is_scheduled = p_is_scheduled and state in ('waiting', 'sending')
-      and (attempts, due_at) <= (v_first.attempts, v_first.due_at + p_share * (now() - v_first.due_at))
-      and due_at <= now()
-    order by attempts desc, due_at desc limit 1 for no key update skip locked);
-end $$;
-call hubgate.expose('hubgate.least_tried', '{hubgate_sender}');
-
--- Up to p_count events of one kind for a `Pick`.
-create or replace function hubgate.find_picked(p_pick jsonb, p_is_scheduled boolean, p_count integer) returns text[]
-language plpgsql as $$
-begin
-  case p_pick ->> 'way'
-  when 'longest_due' then
-    return hubgate.longest_due((p_pick -> 'installation')::bigint, p_is_scheduled, p_count);
-  when 'least_tried' then
-    return hubgate.least_tried((p_pick -> 'installation')::bigint, p_is_scheduled, (p_pick -> 'share')::float8);
-  when 'successor' then
-    -- A parked event is locked only under its key's lock, or `wake_key` would miss it.
-    return array_remove(array[case when pg_try_advisory_xact_lock(hubgate.key_lock(p_pick ->> 'key'))
-      then hubgate.oldest_of_key(p_pick ->> 'key', p_is_scheduled) end], null);
-  end case;
-end $$;
-call hubgate.expose('hubgate.find_picked', '{hubgate_sender}');
-
--- Leases an event, or with p_oldest_first the oldest of its key. If that key is held, the event is parked,
--- with up to p_parks others. Returns the event's row, or null if it is no longer to be had.
-create or replace function hubgate.lease_event(
-  p_guid text, p_lease text, p_until timestamptz, p_oldest_first boolean, p_parks integer
-) returns hubgate.outbox language plpgsql as $$
-declare
-  v_event hubgate.outbox;
-  v_oldest text;
-begin
-  select * into v_event from hubgate.outbox where guid = p_guid for no key update skip locked;
-  if (v_event.state = 'parked' or v_event.state in ('waiting', 'sending') and v_event.due_at <= now()) is not true then
-    return null;
-  end if;
-  if v_event.key is not null then
-    if not pg_try_advisory_xact_lock(hubgate.key_lock(v_event.key)) then
-      return null;
-    elsif hubgate.holder_of(v_event.key) is not null then
-      perform hubgate.park(v_event, p_parks);
-      v_event.state := 'parked';
-      return v_event;
-    end if;
-    v_oldest := case when p_oldest_first then hubgate.oldest_of_key(v_event.key, v_event.is_scheduled) end;
-    if v_oldest <> p_guid then
-      return hubgate.lease_event(v_oldest, p_lease, p_until, false, p_parks);
-    end if;
-    perform hubgate.take_key(v_event.key, p_guid, p_until);
-  end if;
-  update hubgate.outbox set
-    state = 'sending', lease = p_lease, due_at = p_until,
-    attempts = attempts + 1, attempted_at = now()
-  where guid = p_guid returning * into v_event;
-  return v_event;
-end $$;
-call hubgate.expose('hubgate.lease_event', '{hubgate_sender}');
-
--- What a sender needs of an event. One that is parked has no payload.
-create or replace function hubgate.describe_leased(p_event hubgate.outbox) returns hubgate.leased_event
+-- What a sender needs of events that are leased, until their payloads fill p_room bytes.
+create or replace function hubgate.read_leased(p_guids text[], p_room bigint) returns setof hubgate.leased_event
 language plpgsql as $$
 declare
-  v_leased hubgate.leased_event := (p_event.guid, p_event.attempts, p_event.key, p_event.installation_id,
-    p_event.is_scheduled, date_part('epoch', now() - p_event.queued_at), false, false, null, null, null);
+  v_guid text;
+  v_leased hubgate.leased_event;
 begin
-  if p_event.failed_at is not null then
-    v_leased.has_receiver_worked := exists (select from hubgate.outbox_service where id and worked_at >= p_event.failed_at);
-    v_leased.has_installation_worked := exists (
-      select from hubgate.outbox_installations
-      where installation_id = p_event.installation_id and worked_at >= p_event.failed_at);
-  end if;
-  select event, hook_headers, payload::text into v_leased.event, v_leased.hook_headers, v_leased.payload
-  from hubgate.webhook_events where guid = p_event.guid and p_event.state = 'sending';
-  return v_leased;
+  foreach v_guid in array p_guids loop
+    select guid, attempts, key, installation_id, is_scheduled, date_part('epoch', now() - queued_at),
+      failed_at is not null and failed_at <= (select worked_at from hubgate.outbox_service where id) is true,
+      failed_at is not null and failed_at <= (
+        select worked_at from hubgate.outbox_installations where installation_id = o.installation_id) is true,
+      e.*
+    into v_leased
+    from hubgate.outbox o, (select event, hook_headers, payload::text from hubgate.webhook_events where guid = v_guid) e
+    where guid = v_guid;
+    return next v_leased;
+    p_room := p_room - octet_length(v_leased.payload);
+    exit when p_room <= 0;
+  end loop;
 end $$;
-call hubgate.expose('hubgate.describe_leased', '{hubgate_sender}');
+call hubgate.expose('hubgate.read_leased', '{hubgate_sender}');
 
--- Leases what each `Pick` finds, until the payloads fill p_room bytes.
+-- A payload's size shows only once it is leased. This undoes that for an event, given as it was before.
+create or replace function hubgate.give_back(p_event hubgate.outbox) returns void language plpgsql as $$
+begin
+  update hubgate.outbox set (state, lease, due_at, attempts, attempted_at) =
+    (p_event.state, p_event.lease, p_event.due_at, p_event.attempts, p_event.attempted_at)
+  where guid = p_event.guid;
+  perform hubgate.free_key(p_event.key, p_event.guid) where p_event.key is not null;
+end $$;
+call hubgate.expose('hubgate.give_back', '{hubgate_sender}');
+
+-- Leases what the `Pick`s find, as far as p_room allows. An empty row stands for each event that was parked.
 create or replace function hubgate.lease_picks(
   p_picks jsonb, p_lease text, p_until timestamptz, p_room bigint, p_parks integer
 ) returns setof hubgate.leased_event language plpgsql as $$
 declare
-  v_pick jsonb;
-  v_guids text[];
-  v_guid text;
-  v_event hubgate.outbox;
-  v_leased hubgate.leased_event;
+  v_picked record := hubgate.collect_picks(p_picks, p_until, p_parks);
+  v_guids text[] := array(select guid from unnest(v_picked.events));
+  v_fit integer;
 begin
-  for v_pick in select jsonb_array_elements(p_picks) loop
-    v_guids := hubgate.find_picked(v_pick, (v_pick -> 'scheduled_first')::boolean, (v_pick -> 'count')::integer);
-    if cardinality(v_guids) < (v_pick -> 'count')::integer then
-      v_guids := v_guids || hubgate.find_picked(
-        v_pick, not (v_pick -> 'scheduled_first')::boolean, (v_pick -> 'count')::integer - cardinality(v_guids));
-    end if;
-    foreach v_guid in array v_guids loop
-      v_event := hubgate.lease_event(v_guid, p_lease, p_until, v_pick ->> 'way' <> 'least_tried', p_parks);
-      continue when v_event.guid is null;
-      v_leased := hubgate.describe_leased(v_event);
-      return next v_leased;
-      p_room := p_room - coalesce(octet_length(v_leased.payload), 0);
-      exit when p_room <= 0;
-    end loop;
-    if v_pick ->> 'way' <> 'successor' then
-      perform hubgate.end_turn((v_pick -> 'installation')::bigint);
-    end if;
-    exit when p_room <= 0;
-  end loop;
+  update hubgate.outbox
+  set state = 'sending', lease = p_lease, due_at = p_until, attempts = attempts + 1, attempted_at = now()
+  where guid = any (v_guids);
+  return query select * from hubgate.read_leased(v_guids, p_room);
+  get diagnostics v_fit = row_count;
+  perform hubgate.give_back(event) from unnest(v_picked.events[v_fit + 1:]) event;
+  -- An installation whose event did not fit keeps its place.
+  perform hubgate.end_turns(array(
+    select (p -> 'installation')::bigint from jsonb_array_elements(p_picks) p where p ->> 'way' <> 'successor'
+    except (select installation_id from unnest(v_picked.events[v_fit + 1:])
+      except select installation_id from unnest(v_picked.events[:v_fit]))));
+  return query select (null::hubgate.leased_event).* from generate_series(1, v_picked.parked);
 end $$;
 call hubgate.expose('hubgate.lease_picks', '{hubgate_sender}');
 
@@ -144,8 +64,8 @@ create or replace function hubgate.lease_planned(
 begin
   -- The call that this one repeats may still be at work.
   perform pg_advisory_xact_lock(hashtextextended(p_lease, 0));
-  return query select leased.* from hubgate.outbox o, hubgate.describe_leased(o) leased
-  where o.lease = p_lease and o.state = 'sending';
+  return query select * from hubgate.read_leased(
+    array(select guid from hubgate.outbox where lease = p_lease and state = 'sending'), null);
   if found then
     return;
   end if;
@@ -160,4 +80,5 @@ begin
     p_plan -> 'picks', p_lease, clock_timestamp() + make_interval(secs => p_seconds), p_room, p_parks);
 end $$;
 call hubgate.expose('hubgate.lease_planned', '{hubgate_runtime, hubgate_sender}', 'hubgate_sender');
-alter function hubgate.lease_planned set enable_seqscan = off set enable_bitmapscan = off set jit = off;
+alter function hubgate.lease_planned
+  set enable_seqscan = off set enable_bitmapscan = off set jit = off set plan_cache_mode = force_generic_plan;

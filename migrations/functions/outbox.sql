@@ -24,8 +24,8 @@ create or replace function hubgate.has_due_events() returns boolean language sql
   select exists (select from hubgate.outbox_keys where held_until <= now())
     or exists (select from hubgate.outbox where state = 'working' and due_at <= now())
     or exists (
-      select from hubgate.outbox_turns
-      where due_at <= now() + interval '10 seconds' and hubgate.first_due_at(installation_id) <= now())
+      select from hubgate.outbox_turns, hubgate.first_due_at(installation_id)
+      where due_at <= now() + interval '10 seconds' and first_due_at <= now())
 $$;
 call hubgate.expose('hubgate.has_due_events', '{hubgate_runtime, hubgate_sender}', 'hubgate_monitor');
 alter function hubgate.has_due_events set enable_seqscan = off set enable_bitmapscan = off set jit = off;

@@ -68,8 +68,9 @@ begin
   is_probe := exists (select from hubgate.outbox_service where id and is_down);
   v_view := hubgate.view_queue(array(
     select a ->> 'key' from jsonb_array_elements(p_attempts) a where a ->> 'key' is not null and not is_probe), 16);
-  perform hubgate.end_attempt(lapsed || '{"from": ["working"], "to": "waiting", "seconds": 0, "outcome": "lapsed", "detail": ""}')
-  from jsonb_array_elements(v_view -> 'lapsed') lapsed;
+  perform hubgate.store_endings(jsonb_agg(
+    lapsed || '{"from": ["working"], "to": "waiting", "seconds": 0, "outcome": "lapsed", "detail": ""}'))
+  from jsonb_array_elements(v_view -> 'lapsed') lapsed having count(*) > 0;
   v_receiver := v_view -> 'receiver';
   v_line := v_view #> '{line,installations}';
   p_count := greatest(p_count - jsonb_array_length(v_view -> 'successors'), 0);

@@ -4,16 +4,17 @@
 -- event. A row that is too early, or a second one, costs only a look. So nothing here waits for a lock:
 -- whoever relies on a row keeps it from being deleted, and whoever cannot adds another.
 
-create or replace function hubgate.first_due_at(p_installation bigint) returns timestamptz language plpgsql as $$
-begin
-  return least(
+-- It returns a table, so that Postgres plans it as part of the query that uses it.
+create or replace function hubgate.first_due_at(p_installation bigint) returns table (first_due_at timestamptz)
+language sql stable as $$
+  select least(
     (select due_at from hubgate.outbox
      where installation_id = p_installation and not is_scheduled and state in ('waiting', 'sending')
      order by due_at limit 1),
     (select due_at from hubgate.outbox
      where installation_id = p_installation and is_scheduled and state in ('waiting', 'sending')
-     order by due_at limit 1));
-end $$;
+     order by due_at limit 1))
+$$;
 call hubgate.expose('hubgate.first_due_at', '{hubgate_sender, hubgate_monitor}');
 
 create or replace function hubgate.book_turn(p_installation bigint, p_at timestamptz) returns void
@@ -28,55 +29,82 @@ begin
 end $$;
 call hubgate.expose('hubgate.book_turn', '{hubgate_sender}');
 
--- Sends an installation to the back of the line, or further if it has nothing due or is slowed down.
-create or replace function hubgate.end_turn(p_installation bigint) returns void language plpgsql as $$
+-- Sends installations to the back of the line.
+create or replace function hubgate.end_turns(p_installations bigint[]) returns void language plpgsql as $$
+begin
+  update hubgate.outbox_turns set due_at = clock_timestamp() where ctid = any (array(
+    select ctid from hubgate.outbox_turns
+    where installation_id = any (p_installations) and due_at < clock_timestamp() for no key update skip locked));
+end $$;
+call hubgate.expose('hubgate.end_turns', '{hubgate_sender}');
+
+-- Moves an installation's turn to when it has an event due and is not resting, or ends it if it has none.
+create or replace function hubgate.put_off_turn(p_installation bigint) returns void language plpgsql as $$
 declare
   v_due_at timestamptz;
 begin
   delete from hubgate.outbox_turns where ctid = any (array(
     select ctid from hubgate.outbox_turns where installation_id = p_installation for update skip locked));
   if not found then
-    update hubgate.outbox_turns set due_at = clock_timestamp() where ctid = any (array(
-      select ctid from hubgate.outbox_turns
-      where installation_id = p_installation and due_at < clock_timestamp() for no key update skip locked));
+    perform hubgate.end_turns(array[p_installation]);
     return;
   end if;
   -- Only now, so that it sees the events of all who relied on those rows.
-  v_due_at := hubgate.first_due_at(p_installation);
+  select * into v_due_at from hubgate.first_due_at(p_installation);
   if v_due_at is null then
     perform hubgate.forget_failures(p_installation);
   else
     insert into hubgate.outbox_turns (installation_id, due_at) values (p_installation, greatest(
-      v_due_at, clock_timestamp(),
-      (select next_probe_at from hubgate.outbox_installations where installation_id = p_installation)));
+      v_due_at, (select next_probe_at from hubgate.outbox_installations where installation_id = p_installation)));
   end if;
 end $$;
-call hubgate.expose('hubgate.end_turn', '{hubgate_sender}');
+call hubgate.expose('hubgate.put_off_turn', '{hubgate_sender}');
 
--- The first p_count installations that have an event due. Those before them that have none are sent on.
--- `is_whole` says that no other is due.
+-- Keeps only the first of an installation's rows that are due. That one is locked too, so it stays.
+create or replace function hubgate.merge_turns(p_installation bigint) returns void language plpgsql as $$
+begin
+  delete from hubgate.outbox_turns where ctid = any (array(
+    select ctid from hubgate.outbox_turns where installation_id = p_installation and due_at <= now()
+    order by due_at offset 1 for update skip locked));
+end $$;
+call hubgate.expose('hubgate.merge_turns', '{hubgate_sender}');
+
+-- A `Line`, from the first p_count rows. It tidies those, and looks again if that brings others forward.
 create or replace function hubgate.read_line(p_count integer) returns json language plpgsql as $$
 declare
-  c_most_rows constant integer := 50;
-  v_rows integer := 0;
-  v_id bigint;
-  v_ids bigint[] := '{}';
-  v_line json[] := '{}';
-  v_failures hubgate.outbox_installations;
+  v_next record;
+  v_line json[];
+  v_rows integer;
+  v_is_tidy boolean;
 begin
-  for v_id in select installation_id from hubgate.outbox_turns where due_at <= now() order by due_at limit c_most_rows loop
-    v_rows := v_rows + 1;
-    continue when v_id = any (v_ids);
-    select * into v_failures from hubgate.outbox_installations where installation_id = v_id;
-    if hubgate.first_due_at(v_id) <= now() and (v_failures.next_probe_at > now()) is not true then
-      v_ids := v_ids || v_id;
-      v_line := v_line || hubgate.describe_installation(v_id, v_failures);
-      exit when cardinality(v_ids) >= p_count;
-    else
-      perform hubgate.end_turn(v_id);
-    end if;
+  for v_round in 1..10 loop
+    v_line := '{}';
+    v_rows := 0;
+    v_is_tidy := true;
+    for v_next in
+      select id, rows, first_due_at,
+        (select i from hubgate.outbox_installations i where installation_id = id) as failures
+      from (
+        select installation_id as id, min(due_at) as due_at, count(*) as rows
+        from (select * from hubgate.outbox_turns where due_at <= now() order by due_at limit p_count) first_rows
+        group by 1) line, hubgate.first_due_at(id)
+      order by due_at
+    loop
+      v_rows := v_rows + v_next.rows;
+      if v_next.first_due_at is null or greatest(v_next.first_due_at, (v_next.failures).next_probe_at) > now() then
+        perform hubgate.put_off_turn(v_next.id);
+        v_is_tidy := false;
+        continue;
+      elsif v_next.rows > 1 then
+        perform hubgate.merge_turns(v_next.id);
+        v_is_tidy := false;
+      end if;
+      v_line := v_line || hubgate.describe_installation(v_next.id, v_next.failures);
+    end loop;
+    exit when v_is_tidy or v_rows < p_count;
   end loop;
-  return json_build_object('installations', v_line, 'is_whole', v_rows < c_most_rows and cardinality(v_ids) < p_count);
+  return json_build_object(
+    'installations', v_line, 'is_whole', v_rows < p_count, 'is_behind', cardinality(v_line) = 0 and v_rows = p_count);
 end $$;
 call hubgate.expose('hubgate.read_line', '{hubgate_sender}');
 

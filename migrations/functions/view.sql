@@ -35,4 +35,5 @@ begin
     'line', hubgate.read_line(p_count), 'receiver', hubgate.describe_receiver());
 end $$;
 call hubgate.expose('hubgate.view_queue', '{hubgate_runtime, hubgate_sender}', 'hubgate_sender');
-alter function hubgate.view_queue set enable_seqscan = off set enable_bitmapscan = off set jit = off;
+alter function hubgate.view_queue
+  set enable_seqscan = off set enable_bitmapscan = off set jit = off set plan_cache_mode = force_generic_plan;

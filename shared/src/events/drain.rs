@@ -33,6 +33,8 @@ pub(super) const LEASE: Duration = Duration::from_secs(30);
 const AT_ONCE: usize = 16;
 /// No further event is leased while payloads of this many bytes are under way.
 const ROOM: usize = 12 << 20;
+/// Once an attempt has ended, others get so long to end too. A round costs much the same for one as for all.
+const GATHERING: Duration = Duration::from_millis(2);
 /// After so many rounds in a row that came to nothing, a call waits for its attempts.
 const FRUITLESS_ROUNDS: usize = 3;
 
@@ -65,8 +67,8 @@ enum Round {
     Fruitless,
 }
 
-/// What all the calls of a process send with.
-pub(super) struct Means {
+/// What all the drains of a process share.
+pub(super) struct Dispatch {
     pub database: Arc<Database>,
     pub sender: Sender,
     pub one_at_a_time: OneAtATime,
@@ -74,7 +76,7 @@ pub(super) struct Means {
 }
 
 pub(super) struct Drain {
-    means: Arc<Means>,
+    dispatch: Arc<Dispatch>,
     budget: Budget,
     /// Each also ends with the size of its payload.
     under_way: JoinSet<(Lease, Outcome, usize)>,
@@ -90,9 +92,9 @@ pub(super) struct Drain {
 }
 
 impl Drain {
-    pub fn new(means: Arc<Means>, budget: Budget) -> Self {
+    pub fn new(dispatch: Arc<Dispatch>, budget: Budget) -> Self {
         let (under_way, bytes, moves, tallies, keys, report) = Default::default();
-        Self { means, budget, under_way, bytes, at_once: AT_ONCE, moves, tallies, keys, report }
+        Self { dispatch, budget, under_way, bytes, at_once: AT_ONCE, moves, tallies, keys, report }
     }
 
     /// Has the next event of this key sent, if the key is free.
@@ -128,10 +130,8 @@ impl Drain {
                 outcome => {
                     // What was not stored gets another chance with the next.
                     outcome.inspect_err(|error| log::tolerated("outbox_unavailable", error)).ok();
-                    if self.budget.caller == Caller::NewRun {
-                        self.budget.caller = Caller::Run;
-                    }
                     self.await_one().await;
+                    timeout(GATHERING, self.await_all()).await.ok();
                     fruitless = 0;
                 }
             }
@@ -140,8 +140,8 @@ impl Drain {
 
     async fn round(&mut self) -> Result<Round> {
         let view = self.store_and_view().await?;
-        let is_behind = view.is_behind || !self.moves.is_empty();
-        let free = iter::from_fn(|| self.means.places.take());
+        let is_behind = view.is_behind || view.line.is_behind || !self.moves.is_empty();
+        let free = iter::from_fn(|| self.dispatch.places.take());
         let mut places = Vec::from_iter(free.take(self.free_places()));
         let allowance = self.budget.allowance(places.len());
         // Only a run of the cron tidies the queue for as long as that takes.
@@ -160,10 +160,11 @@ impl Drain {
             // Whoever was in a successor's way may not have sent it.
             plan.keys().for_each(|key| self.follow(Some(key.clone())));
         }
-        let is_cut_off = !view.line.is_whole && view.line.installations.len() < allowance.from_line;
-        Ok(if parked > 0 || is_cut_off || !self.moves.is_empty() {
+        let has_seen_enough = view.line.is_whole || begun == 0 || begun >= allowance.from_line;
+        let has_all = begun == plan.count() && plan.keys().count() == view.successors.len();
+        Ok(if parked > 0 || is_behind {
             tidied
-        } else if begun == plan.count() && plan.keys().count() == view.successors.len() {
+        } else if has_all && has_seen_enough {
             Round::Full
         } else if begun > 0 {
             Round::Short
@@ -177,10 +178,13 @@ impl Drain {
         self.keys.truncate(allowance.in_all);
         // One more than it can serve shows whether others wait.
         let count = allowance.from_line.max(1) + 1;
-        let mut view =
-            self.means.database.view_queue(&self.moves, &self.tallies, &self.keys, count).await?;
+        let mut view = self
+            .dispatch
+            .database
+            .view_queue(&self.moves, &self.tallies, &self.keys, count)
+            .await?;
         (self.moves, self.tallies) = Default::default();
-        let end = |lapsed| Move::lapsed(lapsed, self.means.sender.public_url());
+        let end = |lapsed| Move::lapsed(lapsed, self.dispatch.sender.public_url());
         self.moves.extend(view.lapsed.drain(..).map(end));
         Ok(view)
     }
@@ -194,8 +198,11 @@ impl Drain {
         let (name, leased_at) = (random_text(), Instant::now());
         let (room, parks) = (ROOM.saturating_sub(self.bytes), self.budget.parks());
         let terms = Terms { name: &name, length: LEASE, room, parks };
-        let Leased { events, parked } = self.means.database.lease_planned(plan, terms).await?;
+        let Leased { events, parked } = self.dispatch.database.lease_planned(plan, terms).await?;
         let leased = events.len();
+        if self.budget.caller == Caller::NewRun && leased + parked > 0 {
+            self.budget.caller = Caller::Run;
+        }
         let events = self.with_keys(&name, events).await;
         let begun = events.len();
         self.budget.spend(plan, begun);
@@ -211,7 +218,7 @@ impl Drain {
     async fn with_keys(&mut self, name: &str, events: Vec<OutgoingEvent>) -> Vec<OutgoingEvent> {
         let (mut ready, mut changed) = (Vec::new(), Vec::new());
         for mut outgoing in events {
-            let key = self.means.one_at_a_time.key(&outgoing.event, &outgoing.payload);
+            let key = self.dispatch.one_at_a_time.key(&outgoing.event, &outgoing.payload);
             match mem::replace(&mut outgoing.lease.key, key) {
                 old if old == outgoing.lease.key => ready.push(outgoing),
                 old => changed.push((outgoing, old)),
@@ -221,7 +228,7 @@ impl Drain {
             return ready;
         }
         changed.sort_by_key(|(event, _)| (event.lease.is_scheduled, Reverse(event.lease.age)));
-        match self.means.database.assign_keys(name, &changed).await {
+        match self.dispatch.database.assign_keys(name, &changed).await {
             Ok(free) => {
                 for (outgoing, _) in changed {
                     match free.contains(&outgoing.guid) {
@@ -241,10 +248,10 @@ impl Drain {
     }
 
     fn start(&mut self, outgoing: OutgoingEvent, place: Place, leased_at: Instant) {
-        let (means, size) = (self.means.clone(), outgoing.payload.len());
+        let (dispatch, size) = (self.dispatch.clone(), outgoing.payload.len());
         self.bytes += size;
         self.under_way.spawn(async move {
-            let (sender, _place) = (&means.sender, place);
+            let (sender, _place) = (&dispatch.sender, place);
             // However long this process stood still, the attempt ends before its lease does.
             let patience = LEASE.saturating_sub(leased_at.elapsed()).min(sender.limit);
             (outgoing.lease.clone(), sender.send_within(patience, outgoing).await, size)
@@ -254,6 +261,12 @@ impl Drain {
     async fn await_one(&mut self) {
         if let Some(Ok(ended)) = self.under_way.join_next().await {
             self.note(ended);
+        }
+    }
+
+    async fn await_all(&mut self) {
+        while !self.under_way.is_empty() {
+            self.await_one().await;
         }
     }
 

@@ -27,7 +27,7 @@ use attempt::Lease;
 pub use attempt::{Outcome, OutgoingEvent};
 use budget::{Budget, LAST_LEASE};
 pub use drain::Drained;
-use drain::{Drain, LEASE, Means};
+use drain::{Dispatch, Drain, LEASE};
 pub use key::OneAtATime;
 pub use queries::event_log::{EventLog, EventState, LoggedAttempt, LoggedEvent};
 pub use queries::outbox::OutboxStatus;
@@ -51,17 +51,17 @@ pub struct Outbox {
     subscription: Subscription,
     gate: Arc<Gate>,
     /// `None` without `EVENTS_URL`.
-    means: Option<Arc<Means>>,
+    dispatch: Option<Arc<Dispatch>>,
 }
 
 impl Load for Outbox {
     fn load(settings: &Settings) -> Result<Self, Problems> {
         let ((database, subscription, one_at_a_time, gate, places), sender) =
             (settings.load(), Sender::configured(settings)).all()?;
-        let means = sender.map(|sender| {
-            Arc::new(Means { database: Arc::clone(&database), sender, one_at_a_time, places })
+        let dispatch = sender.map(|sender| {
+            Arc::new(Dispatch { database: Arc::clone(&database), sender, one_at_a_time, places })
         });
-        Ok(Self { database, subscription, gate, means })
+        Ok(Self { database, subscription, gate, dispatch })
     }
 }
 
@@ -69,18 +69,19 @@ impl Outbox {
     /// Commits a delivery, its effect and the duty to send it. Sending goes on after this returns.
     pub async fn receive(&self, mut delivery: Delivery<'_>) -> Result<()> {
         self.gate.weigh(&mut delivery);
-        let Some(means) = &self.means else { return self.database.receive(&delivery).await };
+        let Some(dispatch) = &self.dispatch else { return self.database.receive(&delivery).await };
         let began = Instant::now();
-        let (mut drain, mut first) = (Drain::new(means.clone(), Budget::of_request(began)), None);
+        let (mut drain, mut first) =
+            (Drain::new(dispatch.clone(), Budget::of_request(began)), None);
         if self.subscription.wants(&delivery) {
             let lease = Lease {
                 name: random_text(),
-                key: means.one_at_a_time.key(delivery.event, delivery.payload.as_bytes()),
+                key: dispatch.one_at_a_time.key(delivery.event, delivery.payload.as_bytes()),
                 installation: delivery.installation_id.unwrap_or_default(),
                 ..Lease::default()
             };
             let place =
-                means.places.take_for_new().map(|free| free.holding(delivery.payload.len()));
+                dispatch.places.take_for_new().map(|free| free.holding(delivery.payload.len()));
             let length = place.is_some().then_some(LEASE);
             match self.database.receive_and_queue(&delivery, &lease, length).await? {
                 true => first = place.map(|place| (OutgoingEvent::first(delivery, lease), place)),
@@ -96,22 +97,22 @@ impl Outbox {
     /// Fails with 404 without `EVENTS_URL`.
     #[doc(hidden)]
     pub fn require_receiver(&self) -> Result<()> {
-        self.means.as_ref().map(drop).ok_or_else(|| Code::NotFound.into())
+        self.dispatch.as_ref().map(drop).ok_or_else(|| Code::NotFound.into())
     }
 
     /// Stores what the receiver reports with a ticket. After an ending, the key's next event is sent.
     #[doc(hidden)]
     pub async fn report(&self, ticket: &str, report: Report) -> Result<()> {
-        let (means, began) = (self.means.as_ref().ok_or(Code::NotFound)?, Instant::now());
-        let ticket = means.sender.read_ticket(ticket).ok_or(Code::BadTicket)?;
+        let (dispatch, began) = (self.dispatch.as_ref().ok_or(Code::NotFound)?, Instant::now());
+        let ticket = dispatch.sender.read_ticket(ticket).ok_or(Code::BadTicket)?;
         let is_ending = !matches!(report, Report::Working(_));
         if matches!(report, Report::Failed { .. }) {
             log::attempt_failed(&ticket.guid, ticket.number, None);
         }
-        let next = Move::reported(ticket, report, means.sender.public_url());
+        let next = Move::reported(ticket, report, dispatch.sender.public_url());
         let key = self.database.store_report(&next).await?;
         if is_ending {
-            let mut drain = Drain::new(means.clone(), Budget::of_request(began));
+            let mut drain = Drain::new(dispatch.clone(), Budget::of_request(began));
             drain.follow(key);
             drain.after_answer(None, began);
         }
@@ -125,10 +126,10 @@ impl Outbox {
 
     /// The same, after making the scheduled events whose time has come.
     pub async fn deliver_with(&self, schedules: &Schedules) -> Result<Drained> {
-        let Some(means) = &self.means else { return Ok(Drained::default()) };
-        let drain = Drain::new(means.clone(), Budget::of_cron(Instant::now()));
+        let Some(dispatch) = &self.dispatch else { return Ok(Drained::default()) };
+        let drain = Drain::new(dispatch.clone(), Budget::of_cron(Instant::now()));
         self.database.wake(LAST_LEASE).await?;
-        if (means.one_at_a_time != OneAtATime::Off || !schedules.entries().is_empty())
+        if (dispatch.one_at_a_time != OneAtATime::Off || !schedules.entries().is_empty())
             && let Err(error) = self.database.note_deliver_run().await
         {
             log::tolerated("outbox_unavailable", &error);

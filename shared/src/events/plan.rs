@@ -26,6 +26,8 @@ pub(super) struct Line {
     pub installations: Vec<Installation>,
     /// Whether no other has one.
     pub is_whole: bool,
+    /// Whether it has seen only installations with nothing to send, and others stand behind them.
+    pub is_behind: bool,
 }
 
 #[derive(Debug, Deserialize)]
@@ -38,7 +40,7 @@ pub(super) struct Successor {
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Caller {
     Request,
-    /// A run of the cron that has sent nothing yet.
+    /// A run of the cron that has found nothing yet.
     NewRun,
     Run,
 }
@@ -267,7 +269,7 @@ mod tests {
         let successor =
             |letter| Successor { key: "key".into(), installation: installation(letter) };
         View {
-            line: Line { installations, is_whole: !line.ends_with('…') },
+            line: Line { installations, is_whole: !line.ends_with('…'), is_behind: false },
             successors: successors.chars().map(successor).collect(),
             ..View::default()
         }
