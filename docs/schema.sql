@@ -280,7 +280,7 @@ create type hubgate.leased_event as (
   guid text,
   attempt integer,
   key text,
-  installation_id bigint,
+  installation bigint,
   is_scheduled boolean,
   age double precision,
   has_receiver_worked boolean,
@@ -330,21 +330,21 @@ create table hubgate.outbox (
   is_scheduled boolean not null default false,
   scheduled_for text,
   state hubgate.event_state not null default 'waiting'::hubgate.event_state,
-  installation_id bigint not null default 0,
+  installation bigint not null default 0,
   attempted_at timestamp with time zone not null default now(),
   PRIMARY KEY (guid),
   FOREIGN KEY (guid) REFERENCES hubgate.webhook_events(guid) ON DELETE CASCADE
 );
 CREATE INDEX outbox_delivered_idx ON hubgate.outbox USING btree (queued_at) WHERE (delivered_at IS NOT NULL);
-CREATE INDEX outbox_due_idx ON hubgate.outbox USING btree (installation_id, is_scheduled, due_at) WHERE (state = ANY (ARRAY['waiting'::hubgate.event_state, 'sending'::hubgate.event_state]));
+CREATE INDEX outbox_due_idx ON hubgate.outbox USING btree (installation, is_scheduled, due_at) WHERE (state = ANY (ARRAY['waiting'::hubgate.event_state, 'sending'::hubgate.event_state]));
 CREATE INDEX outbox_key_due_idx ON hubgate.outbox USING btree (key, is_scheduled, due_at) WHERE ((state = ANY (ARRAY['waiting'::hubgate.event_state, 'sending'::hubgate.event_state])) AND (key IS NOT NULL));
-CREATE INDEX outbox_least_tried_idx ON hubgate.outbox USING btree (installation_id, is_scheduled, attempts, due_at) WHERE (state = ANY (ARRAY['waiting'::hubgate.event_state, 'sending'::hubgate.event_state]));
+CREATE INDEX outbox_least_tried_idx ON hubgate.outbox USING btree (installation, is_scheduled, attempts, due_at) WHERE (state = ANY (ARRAY['waiting'::hubgate.event_state, 'sending'::hubgate.event_state]));
 CREATE INDEX outbox_parked_idx ON hubgate.outbox USING btree (key, is_scheduled, queued_at) WHERE (state = 'parked'::hubgate.event_state);
 CREATE INDEX outbox_scheduled_for_queued_at_idx ON hubgate.outbox USING btree (scheduled_for, queued_at) WHERE (scheduled_for IS NOT NULL);
 CREATE INDEX outbox_sending_idx ON hubgate.outbox USING btree (lease) WHERE (state = 'sending'::hubgate.event_state);
 CREATE INDEX outbox_undelivered_idx ON hubgate.outbox USING btree (queued_at) WHERE (delivered_at IS NULL);
 CREATE INDEX outbox_working_idx ON hubgate.outbox USING btree (due_at) WHERE (state = 'working'::hubgate.event_state);
-CREATE TRIGGER due_sooner AFTER UPDATE ON hubgate.outbox FOR EACH ROW WHEN ((new.state = ANY (ARRAY['waiting'::hubgate.event_state, 'sending'::hubgate.event_state])) AND ((old.state <> ALL (ARRAY['waiting'::hubgate.event_state, 'sending'::hubgate.event_state])) OR new.due_at < old.due_at OR new.installation_id <> old.installation_id)) EXECUTE FUNCTION hubgate.book_turn_for_event();
+CREATE TRIGGER due_sooner AFTER UPDATE ON hubgate.outbox FOR EACH ROW WHEN ((new.state = ANY (ARRAY['waiting'::hubgate.event_state, 'sending'::hubgate.event_state])) AND ((old.state <> ALL (ARRAY['waiting'::hubgate.event_state, 'sending'::hubgate.event_state])) OR new.due_at < old.due_at OR new.installation <> old.installation)) EXECUTE FUNCTION hubgate.book_turn_for_event();
 CREATE TRIGGER queued AFTER INSERT ON hubgate.outbox FOR EACH ROW WHEN (new.state = ANY (ARRAY['waiting'::hubgate.event_state, 'sending'::hubgate.event_state])) EXECUTE FUNCTION hubgate.book_turn_for_event();
 CREATE TRIGGER released_due_at BEFORE UPDATE OF due_at ON hubgate.outbox FOR EACH ROW WHEN (new.state = old.state AND (old.due_at = 'infinity'::timestamp with time zone OR (new.due_at IS NULL) <> (old.due_at IS NULL))) EXECUTE FUNCTION hubgate.state_from_columns();
 CREATE TRIGGER released_insert BEFORE INSERT ON hubgate.outbox FOR EACH ROW WHEN (new.is_leased) EXECUTE FUNCTION hubgate.state_from_columns();
@@ -365,9 +365,9 @@ create policy sender on hubgate.outbox for all to hubgate_sender using (true);
 create policy webhook on hubgate.outbox for insert to hubgate_webhook with check (true);
 create policy webhook_sees on hubgate.outbox for select to hubgate_webhook using ((scheduled_for IS NOT NULL));
 grant delete, select (ctid, guid, queued_at, delivered_at), update (queued_at) on hubgate.outbox to hubgate_cron;
-grant insert (guid, attempts, due_at, is_leased, lease, key, is_scheduled, scheduled_for, state, installation_id), select (queued_at, due_at, scheduled_for) on hubgate.outbox to hubgate_webhook;
-grant insert (guid, installation_id), select, update (due_at, is_leased, delivered_at, state, installation_id) on hubgate.outbox to hubgate_app;
-grant select (queued_at, due_at, delivered_at, is_scheduled, state, installation_id) on hubgate.outbox to hubgate_monitor;
+grant insert (guid, attempts, due_at, is_leased, lease, key, is_scheduled, scheduled_for, state, installation), select (queued_at, due_at, scheduled_for) on hubgate.outbox to hubgate_webhook;
+grant insert (guid, installation), select, update (due_at, is_leased, delivered_at, state, installation) on hubgate.outbox to hubgate_app;
+grant select (queued_at, due_at, delivered_at, is_scheduled, state, installation) on hubgate.outbox to hubgate_monitor;
 grant select, update (attempts, due_at, is_leased, failed_at, delivered_at, lease, key, state, attempted_at) on hubgate.outbox to hubgate_sender;
 
 create table hubgate.outbox_attempts (
@@ -392,13 +392,13 @@ grant insert, select (guid, number, milliseconds, status, detail, outcome), upda
 grant select on hubgate.outbox_attempts to hubgate_app;
 
 create table hubgate.outbox_installations (
-  installation_id bigint not null,
+  installation bigint not null,
   unanswered integer not null default 0,
   refused integer not null default 0,
   worked_at timestamp with time zone,
   probes bigint not null default 0,
   next_probe_at timestamp with time zone,
-  PRIMARY KEY (installation_id)
+  PRIMARY KEY (installation)
 );
 alter table hubgate.outbox_installations enable row level security, force row level security;
 create policy owner on hubgate.outbox_installations for all to owner using (true);
@@ -431,7 +431,7 @@ create table hubgate.outbox_service (
   is_probed_by_cron boolean not null default false,
   ran_at timestamp with time zone,
   ran_before_at timestamp with time zone,
-  failing_installation_id bigint,
+  failing_installation bigint,
   PRIMARY KEY (id),
   CHECK (id)
 );
@@ -445,10 +445,10 @@ grant select (is_down, ran_at, ran_before_at) on hubgate.outbox_service to hubga
 grant select on hubgate.outbox_service to hubgate_app;
 
 create table hubgate.outbox_turns (
-  installation_id bigint not null,
+  installation bigint not null,
   due_at timestamp with time zone not null,
   id uuid not null default gen_random_uuid(),
-  PRIMARY KEY (installation_id, id)
+  PRIMARY KEY (installation, id)
 );
 CREATE INDEX outbox_turns_due_at_idx ON hubgate.outbox_turns USING btree (due_at);
 alter table hubgate.outbox_turns enable row level security, force row level security;
@@ -653,7 +653,7 @@ CREATE OR REPLACE FUNCTION hubgate.add_to_outbox(p_guid text, p_key text, p_leas
  SET lock_timeout TO '4000'
 AS $function$
 begin
-  insert into hubgate.outbox (guid, installation_id, key, lease, state, attempts, due_at)
+  insert into hubgate.outbox (guid, installation, key, lease, state, attempts, due_at)
   select guid, coalesce(installation_id, 0), p_key, p_lease,
     case when p_lease is null then 'waiting' else 'sending' end::hubgate.event_state, (p_lease is not null)::integer,
     case when p_lease is null then now() else clock_timestamp() + make_interval(secs => p_seconds) end
@@ -1153,10 +1153,10 @@ CREATE OR REPLACE FUNCTION hubgate.book_turn(p_installation bigint, p_at timesta
 AS $function$
 begin
   perform from hubgate.outbox_turns
-  where installation_id = p_installation and due_at <= greatest(p_at, clock_timestamp())
+  where installation = p_installation and due_at <= greatest(p_at, clock_timestamp())
   limit 1 for key share skip locked;
   if not found then
-    insert into hubgate.outbox_turns (installation_id, due_at) values (p_installation, greatest(p_at, now()));
+    insert into hubgate.outbox_turns (installation, due_at) values (p_installation, greatest(p_at, now()));
   end if;
 end $function$;
 grant execute on function hubgate.book_turn to hubgate_sender;
@@ -1167,9 +1167,12 @@ CREATE OR REPLACE FUNCTION hubgate.book_turn_for_event()
  SECURITY DEFINER
  SET search_path TO 'pg_catalog', 'pg_temp'
  SET lock_timeout TO '4000'
+ SET enable_seqscan TO 'off'
+ SET enable_bitmapscan TO 'off'
+ SET jit TO 'off'
 AS $function$
 begin
-  perform hubgate.book_turn(new.installation_id, new.due_at);
+  perform hubgate.book_turn(new.installation, new.due_at);
   return null;
 end $function$;
 alter function hubgate.book_turn_for_event owner to hubgate_sender;
@@ -1391,7 +1394,7 @@ CREATE OR REPLACE FUNCTION hubgate.describe_receiver()
 AS $function$
 begin
   return json_build_object('unanswered', unanswered, 'refused', refused, 'is_down', is_down,
-    'failing_installation', failing_installation_id, 'probes', probes,
+    'failing_installation', failing_installation, 'probes', probes,
     'is_probe_due', next_probe_at <= now(), 'is_probed_by_cron', is_probed_by_cron)
   from hubgate.outbox_service where id;
 end $function$;
@@ -1650,7 +1653,7 @@ AS $function$
 begin
   update hubgate.outbox_turns set due_at = clock_timestamp() where ctid = any (array(
     select ctid from hubgate.outbox_turns
-    where installation_id = any (p_installations) and due_at < clock_timestamp() for no key update skip locked));
+    where installation = any (p_installations) and due_at < clock_timestamp() for no key update skip locked));
 end $function$;
 grant execute on function hubgate.end_turns to hubgate_sender;
 
@@ -1787,10 +1790,10 @@ CREATE OR REPLACE FUNCTION hubgate.first_due_at(p_installation bigint)
 AS $function$
   select least(
     (select due_at from hubgate.outbox
-     where installation_id = p_installation and not is_scheduled and state in ('waiting', 'sending')
+     where installation = p_installation and not is_scheduled and state in ('waiting', 'sending')
      order by due_at limit 1),
     (select due_at from hubgate.outbox
-     where installation_id = p_installation and is_scheduled and state in ('waiting', 'sending')
+     where installation = p_installation and is_scheduled and state in ('waiting', 'sending')
      order by due_at limit 1))
 $function$;
 grant execute on function hubgate.first_due_at to hubgate_monitor;
@@ -1801,9 +1804,9 @@ CREATE OR REPLACE FUNCTION hubgate.forget_failures(p_installation bigint)
  LANGUAGE plpgsql
 AS $function$
 begin
-  delete from hubgate.outbox_installations where installation_id = (
-    select installation_id from hubgate.outbox_installations
-    where installation_id = p_installation for update skip locked);
+  delete from hubgate.outbox_installations where installation = (
+    select installation from hubgate.outbox_installations
+    where installation = p_installation for update skip locked);
 end $function$;
 grant execute on function hubgate.forget_failures to hubgate_sender;
 
@@ -1842,7 +1845,7 @@ AS $function$
   select exists (select from hubgate.outbox_keys where held_until <= now())
     or exists (select from hubgate.outbox where state = 'working' and due_at <= now())
     or exists (
-      select from hubgate.outbox_turns, hubgate.first_due_at(installation_id)
+      select from hubgate.outbox_turns, hubgate.first_due_at(installation)
       where due_at <= now() + interval '10 seconds' and first_due_at <= now())
 $function$;
 alter function hubgate.has_due_events owner to hubgate_monitor;
@@ -2088,8 +2091,8 @@ begin
   -- An installation whose event did not fit keeps its place.
   perform hubgate.end_turns(array(
     select (p -> 'installation')::bigint from jsonb_array_elements(p_picks) p where p ->> 'way' <> 'successor'
-    except (select installation_id from unnest(v_picked.events[v_fit + 1:])
-      except select installation_id from unnest(v_picked.events[:v_fit]))));
+    except (select installation from unnest(v_picked.events[v_fit + 1:])
+      except select installation from unnest(v_picked.events[:v_fit]))));
   return query select (null::hubgate.leased_event).* from generate_series(1, v_picked.parked);
 end $function$;
 grant execute on function hubgate.lease_picks to hubgate_sender;
@@ -2134,12 +2137,12 @@ declare
   v_first hubgate.outbox;
 begin
   select * into v_first from hubgate.outbox
-  where installation_id = p_installation and is_scheduled = p_is_scheduled
+  where installation = p_installation and is_scheduled = p_is_scheduled
     and state in ('waiting', 'sending') and due_at <= now() and guid <> all (p_except)
   order by attempts, due_at limit 1;
   return array(
     select o from hubgate.outbox o
-    where installation_id = p_installation and is_scheduled = p_is_scheduled and state in ('waiting', 'sending')
+    where installation = p_installation and is_scheduled = p_is_scheduled and state in ('waiting', 'sending')
       and (attempts, due_at) <= (v_first.attempts, v_first.due_at + p_share * (now() - v_first.due_at))
       and due_at <= now() and guid <> all (p_except)
     order by attempts desc, due_at desc limit 1 for no key update skip locked);
@@ -2315,7 +2318,7 @@ AS $function$
 begin
   return array(
     select o from hubgate.outbox o
-    where installation_id = p_installation and is_scheduled = p_is_scheduled
+    where installation = p_installation and is_scheduled = p_is_scheduled
       and state in ('waiting', 'sending') and due_at <= now() and guid <> all (p_except)
     order by due_at limit p_count for no key update skip locked);
 end $function$;
@@ -2327,7 +2330,7 @@ CREATE OR REPLACE FUNCTION hubgate.merge_turns(p_installation bigint)
 AS $function$
 begin
   delete from hubgate.outbox_turns where ctid = any (array(
-    select ctid from hubgate.outbox_turns where installation_id = p_installation and due_at <= now()
+    select ctid from hubgate.outbox_turns where installation = p_installation and due_at <= now()
     order by due_at offset 1 for update skip locked));
 end $function$;
 grant execute on function hubgate.merge_turns to hubgate_sender;
@@ -2530,10 +2533,10 @@ CREATE OR REPLACE FUNCTION hubgate.note_probes(p_probed jsonb)
  LANGUAGE plpgsql
 AS $function$
 begin
-  insert into hubgate.outbox_installations as i (installation_id, probes, next_probe_at)
+  insert into hubgate.outbox_installations as i (installation, probes, next_probe_at)
   values ((p_probed -> 'installation')::bigint, (p_probed -> 'count')::integer,
     case when (p_probed -> 'then_rests')::boolean then now() + interval '10 seconds' end)
-  on conflict (installation_id) do update
+  on conflict (installation) do update
     set probes = i.probes + excluded.probes, next_probe_at = excluded.next_probe_at;
 end $function$;
 grant execute on function hubgate.note_probes to hubgate_sender;
@@ -2709,7 +2712,7 @@ declare
   v_due_at timestamptz;
 begin
   delete from hubgate.outbox_turns where ctid = any (array(
-    select ctid from hubgate.outbox_turns where installation_id = p_installation for update skip locked));
+    select ctid from hubgate.outbox_turns where installation = p_installation for update skip locked));
   if not found then
     perform hubgate.end_turns(array[p_installation]);
     return;
@@ -2719,8 +2722,8 @@ begin
   if v_due_at is null then
     perform hubgate.forget_failures(p_installation);
   else
-    insert into hubgate.outbox_turns (installation_id, due_at) values (p_installation, greatest(
-      v_due_at, (select next_probe_at from hubgate.outbox_installations where installation_id = p_installation)));
+    insert into hubgate.outbox_turns (installation, due_at) values (p_installation, greatest(
+      v_due_at, (select next_probe_at from hubgate.outbox_installations where installation = p_installation)));
   end if;
 end $function$;
 grant execute on function hubgate.put_off_turn to hubgate_sender;
@@ -2808,7 +2811,7 @@ begin
     'scheduled_at', to_char(p_at at time zone 'utc', 'YYYY-MM-DD"T"HH24:MI:SS"Z"'),
     'installation', json_build_object('id', p_installation_id),
     case p_target when 'repository' then 'repository' else 'account' end, p_subject));
-  insert into hubgate.outbox (guid, installation_id, is_scheduled, scheduled_for)
+  insert into hubgate.outbox (guid, installation, is_scheduled, scheduled_for)
   values (v_guid, p_installation_id, true, v_for);
   return true;
 end $function$;
@@ -2893,10 +2896,10 @@ declare
   v_leased hubgate.leased_event;
 begin
   foreach v_guid in array p_guids loop
-    select guid, attempts, key, installation_id, is_scheduled, date_part('epoch', now() - queued_at),
+    select guid, attempts, key, installation, is_scheduled, date_part('epoch', now() - queued_at),
       failed_at is not null and failed_at <= (select worked_at from hubgate.outbox_service where id) is true,
       failed_at is not null and failed_at <= (
-        select worked_at from hubgate.outbox_installations where installation_id = o.installation_id) is true,
+        select worked_at from hubgate.outbox_installations where installation = o.installation) is true,
       e.*
     into v_leased
     from hubgate.outbox o, (select event, hook_headers, payload::text from hubgate.webhook_events where guid = v_guid) e
@@ -2924,9 +2927,9 @@ begin
     v_is_tidy := true;
     for v_next in
       select id, rows, first_due_at,
-        (select i from hubgate.outbox_installations i where installation_id = id) as failures
+        (select i from hubgate.outbox_installations i where installation = id) as failures
       from (
-        select installation_id as id, min(due_at) as due_at, count(*) as rows
+        select installation as id, min(due_at) as due_at, count(*) as rows
         from (select * from hubgate.outbox_turns where due_at <= now() order by due_at limit p_count) first_rows
         group by 1) line, hubgate.first_due_at(id)
       order by due_at
@@ -4039,16 +4042,16 @@ declare
 begin
   if (p_tally -> 'works')::boolean then
     update hubgate.outbox_installations set unanswered = 0, refused = 0, worked_at = now(), next_probe_at = null
-    where installation_id = v_id and (refused > 0 or coalesce(worked_at < now() - interval '1 second', true));
+    where installation = v_id and (refused > 0 or coalesce(worked_at < now() - interval '1 second', true));
     if found then
       perform hubgate.book_turn(v_id, now());
     end if;
   else
-    insert into hubgate.outbox_installations (installation_id) values (v_id) on conflict do nothing;
+    insert into hubgate.outbox_installations (installation) values (v_id) on conflict do nothing;
     update hubgate.outbox_installations set
       unanswered = case when (p_tally -> 'answers')::boolean then 0 else unanswered + (p_tally -> 'unanswered')::integer end,
       refused = refused + (p_tally -> 'refused')::integer
-    where installation_id = v_id;
+    where installation = v_id;
   end if;
 end $function$;
 grant execute on function hubgate.tally_installation to hubgate_sender;
@@ -4071,9 +4074,9 @@ begin
     update hubgate.outbox_service set
       unanswered = case when (p_tally -> 'answers')::boolean then 0 else unanswered + (p_tally -> 'unanswered')::integer end,
       refused = refused + v_refused,
-      failing_installation_id = case
-        when v_refused = 0 then failing_installation_id
-        when refused + unanswered = 0 or failing_installation_id = v_installation then v_installation end
+      failing_installation = case
+        when v_refused = 0 then failing_installation
+        when refused + unanswered = 0 or failing_installation = v_installation then v_installation end
     where id and (v_refused > 0 or unanswered > 0);
   end if;
 end $function$;
@@ -4188,8 +4191,8 @@ begin
     continue when v_next is null;
     v_keys := v_keys || v_key;
     v_successors := v_successors || array(
-      select json_build_object('key', v_key, 'installation', hubgate.describe_installation(o.installation_id,
-        (select i from hubgate.outbox_installations i where i.installation_id = o.installation_id)))
+      select json_build_object('key', v_key, 'installation', hubgate.describe_installation(o.installation,
+        (select i from hubgate.outbox_installations i where i.installation = o.installation)))
       from hubgate.outbox o where guid = v_next);
   end loop;
   v_is_behind := hubgate.wake_keys(v_keys);

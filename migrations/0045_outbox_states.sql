@@ -7,29 +7,29 @@ create type hubgate.event_state as enum ('waiting', 'parked', 'sending', 'workin
 -- of no state, so `functions/released_3.sql` gives the other rows theirs as it replaces them.
 alter table hubgate.outbox
   add state hubgate.event_state not null default 'delivered',
-  -- 0 for an event that has none.
-  add installation_id bigint not null default 0;
-create index outbox_due_idx on hubgate.outbox (installation_id, is_scheduled, due_at)
+  -- 0 for an event that has none. Released queries join `webhook_events`, so it cannot have that column's name.
+  add installation bigint not null default 0;
+create index outbox_due_idx on hubgate.outbox (installation, is_scheduled, due_at)
   where state in ('waiting', 'sending');
-create index outbox_least_tried_idx on hubgate.outbox (installation_id, is_scheduled, attempts, due_at)
+create index outbox_least_tried_idx on hubgate.outbox (installation, is_scheduled, attempts, due_at)
   where state in ('waiting', 'sending');
 create index outbox_key_due_idx on hubgate.outbox (key, is_scheduled, due_at)
   where state in ('waiting', 'sending') and key is not null;
 create index outbox_parked_idx on hubgate.outbox (key, is_scheduled, queued_at) where state = 'parked';
 create index outbox_sending_idx on hubgate.outbox (lease) where state = 'sending';
 
-grant insert (state, installation_id, key) on hubgate.outbox to hubgate_webhook;
+grant insert (state, installation, key) on hubgate.outbox to hubgate_webhook;
 grant select (installation_id) on hubgate.webhook_events to hubgate_webhook;
 grant update (state) on hubgate.outbox to hubgate_sender;
-grant insert (installation_id), update (state, installation_id) on hubgate.outbox to hubgate_app;
-grant select (state, installation_id) on hubgate.outbox to hubgate_monitor;
+grant insert (installation), update (state, installation) on hubgate.outbox to hubgate_app;
+grant select (state, installation) on hubgate.outbox to hubgate_monitor;
 
 -- The line of installations. `functions/turns.sql` says why one can stand in it twice.
 create table hubgate.outbox_turns (
-  installation_id bigint,
+  installation bigint,
   due_at timestamptz not null,
   id uuid default gen_random_uuid(),
-  primary key (installation_id, id)
+  primary key (installation, id)
 );
 create index on hubgate.outbox_turns (due_at);
 alter table hubgate.outbox_turns enable row level security, force row level security;
@@ -41,7 +41,7 @@ create policy monitor on hubgate.outbox_turns for select to hubgate_monitor usin
 
 -- What `outbox_service` has for the receiver, for each installation that has failed and still has events.
 create table hubgate.outbox_installations (
-  installation_id bigint primary key,
+  installation bigint primary key,
   unanswered integer not null default 0,
   refused integer not null default 0,
   worked_at timestamptz,
@@ -54,13 +54,13 @@ grant select, insert, update, delete on hubgate.outbox_installations to hubgate_
 create policy sender on hubgate.outbox_installations to hubgate_sender using (true);
 
 -- Set while all of the receiver's failures in a row come from this one.
-alter table hubgate.outbox_service add failing_installation_id bigint;
+alter table hubgate.outbox_service add failing_installation bigint;
 
 create type hubgate.leased_event as (
   guid text,
   attempt integer,
   key text,
-  installation_id bigint,
+  installation bigint,
   is_scheduled boolean,
   -- Seconds since it was queued.
   age float8,

@@ -18,9 +18,9 @@ begin
     update hubgate.outbox_service set
       unanswered = case when (p_tally -> 'answers')::boolean then 0 else unanswered + (p_tally -> 'unanswered')::integer end,
       refused = refused + v_refused,
-      failing_installation_id = case
-        when v_refused = 0 then failing_installation_id
-        when refused + unanswered = 0 or failing_installation_id = v_installation then v_installation end
+      failing_installation = case
+        when v_refused = 0 then failing_installation
+        when refused + unanswered = 0 or failing_installation = v_installation then v_installation end
     where id and (v_refused > 0 or unanswered > 0);
   end if;
 end $$;
@@ -32,25 +32,25 @@ declare
 begin
   if (p_tally -> 'works')::boolean then
     update hubgate.outbox_installations set unanswered = 0, refused = 0, worked_at = now(), next_probe_at = null
-    where installation_id = v_id and (refused > 0 or coalesce(worked_at < now() - interval '1 second', true));
+    where installation = v_id and (refused > 0 or coalesce(worked_at < now() - interval '1 second', true));
     if found then
       perform hubgate.book_turn(v_id, now());
     end if;
   else
-    insert into hubgate.outbox_installations (installation_id) values (v_id) on conflict do nothing;
+    insert into hubgate.outbox_installations (installation) values (v_id) on conflict do nothing;
     update hubgate.outbox_installations set
       unanswered = case when (p_tally -> 'answers')::boolean then 0 else unanswered + (p_tally -> 'unanswered')::integer end,
       refused = refused + (p_tally -> 'refused')::integer
-    where installation_id = v_id;
+    where installation = v_id;
   end if;
 end $$;
 call hubgate.expose('hubgate.tally_installation', '{hubgate_sender}');
 
 create or replace function hubgate.forget_failures(p_installation bigint) returns void language plpgsql as $$
 begin
-  delete from hubgate.outbox_installations where installation_id = (
-    select installation_id from hubgate.outbox_installations
-    where installation_id = p_installation for update skip locked);
+  delete from hubgate.outbox_installations where installation = (
+    select installation from hubgate.outbox_installations
+    where installation = p_installation for update skip locked);
 end $$;
 call hubgate.expose('hubgate.forget_failures', '{hubgate_sender}');
 
@@ -58,7 +58,7 @@ call hubgate.expose('hubgate.forget_failures', '{hubgate_sender}');
 create or replace function hubgate.describe_receiver() returns json language plpgsql as $$
 begin
   return json_build_object('unanswered', unanswered, 'refused', refused, 'is_down', is_down,
-    'failing_installation', failing_installation_id, 'probes', probes,
+    'failing_installation', failing_installation, 'probes', probes,
     'is_probe_due', next_probe_at <= now(), 'is_probed_by_cron', is_probed_by_cron)
   from hubgate.outbox_service where id;
 end $$;
@@ -93,10 +93,10 @@ call hubgate.expose('hubgate.claim_probes', '{hubgate_sender}');
 -- p_probed is a `Probed`.
 create or replace function hubgate.note_probes(p_probed jsonb) returns void language plpgsql as $$
 begin
-  insert into hubgate.outbox_installations as i (installation_id, probes, next_probe_at)
+  insert into hubgate.outbox_installations as i (installation, probes, next_probe_at)
   values ((p_probed -> 'installation')::bigint, (p_probed -> 'count')::integer,
     case when (p_probed -> 'then_rests')::boolean then now() + interval '10 seconds' end)
-  on conflict (installation_id) do update
+  on conflict (installation) do update
     set probes = i.probes + excluded.probes, next_probe_at = excluded.next_probe_at;
 end $$;
 call hubgate.expose('hubgate.note_probes', '{hubgate_sender}');

@@ -8,10 +8,10 @@ declare
   v_leased hubgate.leased_event;
 begin
   foreach v_guid in array p_guids loop
-    select guid, attempts, key, installation_id, is_scheduled, date_part('epoch', now() - queued_at),
+    select guid, attempts, key, installation, is_scheduled, date_part('epoch', now() - queued_at),
       failed_at is not null and failed_at <= (select worked_at from hubgate.outbox_service where id) is true,
       failed_at is not null and failed_at <= (
-        select worked_at from hubgate.outbox_installations where installation_id = o.installation_id) is true,
+        select worked_at from hubgate.outbox_installations where installation = o.installation) is true,
       e.*
     into v_leased
     from hubgate.outbox o, (select event, hook_headers, payload::text from hubgate.webhook_events where guid = v_guid) e
@@ -51,8 +51,8 @@ begin
   -- An installation whose event did not fit keeps its place.
   perform hubgate.end_turns(array(
     select (p -> 'installation')::bigint from jsonb_array_elements(p_picks) p where p ->> 'way' <> 'successor'
-    except (select installation_id from unnest(v_picked.events[v_fit + 1:])
-      except select installation_id from unnest(v_picked.events[:v_fit]))));
+    except (select installation from unnest(v_picked.events[v_fit + 1:])
+      except select installation from unnest(v_picked.events[:v_fit]))));
   return query select (null::hubgate.leased_event).* from generate_series(1, v_picked.parked);
 end $$;
 call hubgate.expose('hubgate.lease_picks', '{hubgate_sender}');

@@ -4,7 +4,7 @@
 create or replace function hubgate.add_to_outbox(p_guid text, p_key text, p_lease text, p_seconds float8)
 returns boolean language plpgsql as $$
 begin
-  insert into hubgate.outbox (guid, installation_id, key, lease, state, attempts, due_at)
+  insert into hubgate.outbox (guid, installation, key, lease, state, attempts, due_at)
   select guid, coalesce(installation_id, 0), p_key, p_lease,
     case when p_lease is null then 'waiting' else 'sending' end::hubgate.event_state, (p_lease is not null)::integer,
     case when p_lease is null then now() else clock_timestamp() + make_interval(secs => p_seconds) end
@@ -24,7 +24,7 @@ create or replace function hubgate.has_due_events() returns boolean language sql
   select exists (select from hubgate.outbox_keys where held_until <= now())
     or exists (select from hubgate.outbox where state = 'working' and due_at <= now())
     or exists (
-      select from hubgate.outbox_turns, hubgate.first_due_at(installation_id)
+      select from hubgate.outbox_turns, hubgate.first_due_at(installation)
       where due_at <= now() + interval '10 seconds' and first_due_at <= now())
 $$;
 call hubgate.expose('hubgate.has_due_events', '{hubgate_runtime, hubgate_sender}', 'hubgate_monitor');

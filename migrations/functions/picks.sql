@@ -9,7 +9,7 @@ create or replace function hubgate.longest_due(
 begin
   return array(
     select o from hubgate.outbox o
-    where installation_id = p_installation and is_scheduled = p_is_scheduled
+    where installation = p_installation and is_scheduled = p_is_scheduled
       and state in ('waiting', 'sending') and due_at <= now() and guid <> all (p_except)
     order by due_at limit p_count for no key update skip locked);
 end $$;
@@ -23,12 +23,12 @@ declare
   v_first hubgate.outbox;
 begin
   select * into v_first from hubgate.outbox
-  where installation_id = p_installation and is_scheduled = p_is_scheduled
+  where installation = p_installation and is_scheduled = p_is_scheduled
     and state in ('waiting', 'sending') and due_at <= now() and guid <> all (p_except)
   order by attempts, due_at limit 1;
   return array(
     select o from hubgate.outbox o
-    where installation_id = p_installation and is_scheduled = p_is_scheduled and state in ('waiting', 'sending')
+    where installation = p_installation and is_scheduled = p_is_scheduled and state in ('waiting', 'sending')
       and (attempts, due_at) <= (v_first.attempts, v_first.due_at + p_share * (now() - v_first.due_at))
       and due_at <= now() and guid <> all (p_except)
     order by attempts desc, due_at desc limit 1 for no key update skip locked);

@@ -139,8 +139,8 @@ begin
     execute function hubgate.state_from_columns();
 
   update hubgate.outbox o set is_leased = is_leased,
-    installation_id = coalesce((select installation_id from hubgate.webhook_events where guid = o.guid), 0)
+    installation = coalesce((select installation_id from hubgate.webhook_events where guid = o.guid), 0)
   where delivered_at is null;
-  insert into hubgate.outbox_turns (installation_id, due_at)
-  select installation_id, min(due_at) from hubgate.outbox where state in ('waiting', 'sending') group by 1;
+  insert into hubgate.outbox_turns (installation, due_at)
+  select installation, min(due_at) from hubgate.outbox where state in ('waiting', 'sending') group by 1;
 end $$;

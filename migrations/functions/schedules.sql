@@ -46,7 +46,7 @@ begin
     'scheduled_at', to_char(p_at at time zone 'utc', 'YYYY-MM-DD"T"HH24:MI:SS"Z"'),
     'installation', json_build_object('id', p_installation_id),
     case p_target when 'repository' then 'repository' else 'account' end, p_subject));
-  insert into hubgate.outbox (guid, installation_id, is_scheduled, scheduled_for)
+  insert into hubgate.outbox (guid, installation, is_scheduled, scheduled_for)
   values (v_guid, p_installation_id, true, v_for);
   return true;
 end $$;

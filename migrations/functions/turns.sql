@@ -9,10 +9,10 @@ create or replace function hubgate.first_due_at(p_installation bigint) returns t
 language sql stable as $$
   select least(
     (select due_at from hubgate.outbox
-     where installation_id = p_installation and not is_scheduled and state in ('waiting', 'sending')
+     where installation = p_installation and not is_scheduled and state in ('waiting', 'sending')
      order by due_at limit 1),
     (select due_at from hubgate.outbox
-     where installation_id = p_installation and is_scheduled and state in ('waiting', 'sending')
+     where installation = p_installation and is_scheduled and state in ('waiting', 'sending')
      order by due_at limit 1))
 $$;
 call hubgate.expose('hubgate.first_due_at', '{hubgate_sender, hubgate_monitor}');
@@ -21,10 +21,10 @@ create or replace function hubgate.book_turn(p_installation bigint, p_at timesta
 language plpgsql as $$
 begin
   perform from hubgate.outbox_turns
-  where installation_id = p_installation and due_at <= greatest(p_at, clock_timestamp())
+  where installation = p_installation and due_at <= greatest(p_at, clock_timestamp())
   limit 1 for key share skip locked;
   if not found then
-    insert into hubgate.outbox_turns (installation_id, due_at) values (p_installation, greatest(p_at, now()));
+    insert into hubgate.outbox_turns (installation, due_at) values (p_installation, greatest(p_at, now()));
   end if;
 end $$;
 call hubgate.expose('hubgate.book_turn', '{hubgate_sender}');
@@ -34,7 +34,7 @@ create or replace function hubgate.end_turns(p_installations bigint[]) returns v
 begin
   update hubgate.outbox_turns set due_at = clock_timestamp() where ctid = any (array(
     select ctid from hubgate.outbox_turns
-    where installation_id = any (p_installations) and due_at < clock_timestamp() for no key update skip locked));
+    where installation = any (p_installations) and due_at < clock_timestamp() for no key update skip locked));
 end $$;
 call hubgate.expose('hubgate.end_turns', '{hubgate_sender}');
 
@@ -44,7 +44,7 @@ declare
   v_due_at timestamptz;
 begin
   delete from hubgate.outbox_turns where ctid = any (array(
-    select ctid from hubgate.outbox_turns where installation_id = p_installation for update skip locked));
+    select ctid from hubgate.outbox_turns where installation = p_installation for update skip locked));
   if not found then
     perform hubgate.end_turns(array[p_installation]);
     return;
@@ -54,8 +54,8 @@ begin
   if v_due_at is null then
     perform hubgate.forget_failures(p_installation);
   else
-    insert into hubgate.outbox_turns (installation_id, due_at) values (p_installation, greatest(
-      v_due_at, (select next_probe_at from hubgate.outbox_installations where installation_id = p_installation)));
+    insert into hubgate.outbox_turns (installation, due_at) values (p_installation, greatest(
+      v_due_at, (select next_probe_at from hubgate.outbox_installations where installation = p_installation)));
   end if;
 end $$;
 call hubgate.expose('hubgate.put_off_turn', '{hubgate_sender}');
@@ -64,7 +64,7 @@ call hubgate.expose('hubgate.put_off_turn', '{hubgate_sender}');
 create or replace function hubgate.merge_turns(p_installation bigint) returns void language plpgsql as $$
 begin
   delete from hubgate.outbox_turns where ctid = any (array(
-    select ctid from hubgate.outbox_turns where installation_id = p_installation and due_at <= now()
+    select ctid from hubgate.outbox_turns where installation = p_installation and due_at <= now()
     order by due_at offset 1 for update skip locked));
 end $$;
 call hubgate.expose('hubgate.merge_turns', '{hubgate_sender}');
@@ -83,9 +83,9 @@ begin
     v_is_tidy := true;
     for v_next in
       select id, rows, first_due_at,
-        (select i from hubgate.outbox_installations i where installation_id = id) as failures
+        (select i from hubgate.outbox_installations i where installation = id) as failures
       from (
-        select installation_id as id, min(due_at) as due_at, count(*) as rows
+        select installation as id, min(due_at) as due_at, count(*) as rows
         from (select * from hubgate.outbox_turns where due_at <= now() order by due_at limit p_count) first_rows
         group by 1) line, hubgate.first_due_at(id)
       order by due_at
@@ -111,10 +111,11 @@ call hubgate.expose('hubgate.read_line', '{hubgate_sender}');
 -- Triggers keep the promise above, since a replay and an earlier release also write to the queue.
 create or replace function hubgate.book_turn_for_event() returns trigger language plpgsql as $$
 begin
-  perform hubgate.book_turn(new.installation_id, new.due_at);
+  perform hubgate.book_turn(new.installation, new.due_at);
   return null;
 end $$;
 call hubgate.expose('hubgate.book_turn_for_event', '{}', 'hubgate_sender');
+alter function hubgate.book_turn_for_event set enable_seqscan = off set enable_bitmapscan = off set jit = off;
 
 -- Making one locks the table, so it is done only once.
 do $$
@@ -125,7 +126,7 @@ begin
       execute function hubgate.book_turn_for_event();
     create trigger due_sooner after update on hubgate.outbox for each row
       when (new.state in ('waiting', 'sending') and (old.state not in ('waiting', 'sending')
-        or new.due_at < old.due_at or new.installation_id <> old.installation_id))
+        or new.due_at < old.due_at or new.installation <> old.installation))
       execute function hubgate.book_turn_for_event();
   end if;
 end $$;

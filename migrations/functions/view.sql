@@ -26,8 +26,8 @@ begin
     continue when v_next is null;
     v_keys := v_keys || v_key;
     v_successors := v_successors || array(
-      select json_build_object('key', v_key, 'installation', hubgate.describe_installation(o.installation_id,
-        (select i from hubgate.outbox_installations i where i.installation_id = o.installation_id)))
+      select json_build_object('key', v_key, 'installation', hubgate.describe_installation(o.installation,
+        (select i from hubgate.outbox_installations i where i.installation = o.installation)))
       from hubgate.outbox o where guid = v_next);
   end loop;
   v_is_behind := hubgate.wake_keys(v_keys);

@@ -307,7 +307,7 @@ impl Db {
                insert into hubgate.webhook_events (guid, event, payload, installation_id)
                select '{prefix}' || n, 'push', p, (p #>> '{{installation,id}}')::bigint
                from generate_series(1, {count}) n, cast({payload} as json) p returning guid, installation_id)
-             insert into hubgate.outbox (guid, installation_id) select guid, coalesce(installation_id, 0) from stored"
+             insert into hubgate.outbox (guid, installation) select guid, coalesce(installation_id, 0) from stored"
         ))
         .await;
     }

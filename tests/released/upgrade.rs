@@ -196,3 +196,59 @@ async fn no_request_fails_and_no_event_is_lost_under_traffic() {
     let (jobs, slowest) = (load.jobs.get(), load.slowest.get());
     println!("upgrade: {took:.1?} to migrate, {jobs} jobs, slowest request {slowest:.1?}");
 }
+
+/// Each key's first attempt is kept by a worker, if today's functions make it.
+#[tokio::test]
+async fn both_releases_share_the_queue() {
+    let old = deployed(&release()).await;
+    if !old.db.tables().await.contains(&"outbox_keys".into()) {
+        return;
+    }
+    migrate(&old).await;
+    let (new, consumer) = (App::on(old.gateway.host).await, Consumer::of(&old).await);
+    let shared = env([
+        ("DATABASE_URL", &old.setting("DATABASE_URL")),
+        ("EVENTS_ONE_AT_A_TIME", "repository"),
+    ]);
+    for app in [&old, &new] {
+        app.redeploy(shared.clone().into_iter().chain(consumer.settings()).collect()).await;
+    }
+    let push = async |app: &App, id: usize, guid: &str| {
+        let payload = json!({ "installation": { "id": 1 + id % 3 }, "repository": { "id": id } });
+        app.delivery("push", payload.to_string()).header("x-github-delivery", guid).await.ok();
+    };
+    consumer.react(|sent| match (&*sent.guid, sent.attempt) {
+        ("kept", _) => Reaction::Keep(900),
+        (guid, 1) if guid.ends_with('7') => Reaction::Status(500),
+        _ => Reaction::After(5),
+    });
+    push(&new, 0, "kept").await;
+    old.db.wait_for("outbox where state = 'working'", 1).await;
+    for round in 0..20 {
+        let numbers = 10 * round..10 * (round + 1);
+        let ten = numbers.map(async |n| push([&old, &new][n % 3 % 2], n % 5, &n.to_string()).await);
+        join_all(ten).await;
+    }
+    let mut replay = Command::new(release().join("hubgate"));
+    replay.args(["events", "replay", "kept"]).env("DATABASE_URL", old.db.owner_url());
+    Output::of(&mut replay).await.assert_fails_with("left alone");
+
+    let until_delivered = async |count| {
+        for _ in 0..50 {
+            old.db.make_due().await;
+            tokio::join!(old.cron("deliver"), new.cron("deliver"));
+            if old.db.count(steps::bots::DELIVERED).await == count {
+                return;
+            }
+        }
+        panic!(
+            "{:?}",
+            old.db.texts("select o::text from hubgate.outbox o where delivered_at is null").await
+        );
+    };
+    until_delivered(160).await;
+    assert_eq!(consumer.received().iter().filter(|sent| sent.key() == "repository/0").count(), 1);
+    steps::bots::report(&new, &consumer.received()[0], json!({ "outcome": "done" })).await.ok();
+    until_delivered(201).await;
+    assert_eq!((consumer.count(), consumer.overlaps()), (221, 0));
+}

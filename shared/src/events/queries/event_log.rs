@@ -85,7 +85,7 @@ macro_rules! events_from {
     ($source:literal) => {
         concat!(
             "select to_json(found) as event from (
-               select e.guid, event, action, e.installation_id, received_at,
+               select e.guid, event, action, installation_id, received_at,
                  case when state = 'parked' or state in ('sending', 'working') and due_at <= now() then 'waiting'
                    else coalesce(state::text, 'not_queued') end as state,
                  coalesce(attempts, 0) as attempts, case when state <> 'parked' then due_at end as due_at,
@@ -158,12 +158,12 @@ impl EventLog {
     /// Makes these events due, but for any that is being sent or worked on. Returns how many it made so.
     pub async fn replay(&self, guids: &[String]) -> Result<u64> {
         let sql = "with queued as (
-                     insert into hubgate.outbox (guid, installation_id)
+                     insert into hubgate.outbox (guid, installation)
                      select guid, coalesce(installation_id, 0) from hubgate.webhook_events where guid = any ($1)
                      on conflict do nothing returning 1
                    ), revived as (
                      update hubgate.outbox o set state = 'waiting', due_at = now(), delivered_at = null,
-                       installation_id = coalesce(
+                       installation = coalesce(
                          (select installation_id from hubgate.webhook_events where guid = o.guid), 0)
                      where guid = any ($1) and (state not in ('sending', 'working') or due_at <= now()) returning 1)
                    select (select count(*) from queued) + (select count(*) from revived) as count";

@@ -65,7 +65,7 @@ fn lease_from(row: &Row, name: &str) -> Result<Lease> {
     Ok(Lease {
         name: name.into(),
         key: column(row, "key")?,
-        installation: column(row, "installation_id")?,
+        installation: column(row, "installation")?,
         is_scheduled: column(row, "is_scheduled")?,
         age: Duration::try_from_secs_f64(column(row, "age")?).unwrap_or_default(),
         has_receiver_worked: column(row, "has_receiver_worked")?,
