@@ -3,14 +3,14 @@
 use std::process::Command;
 use std::time::{Duration, Instant};
 
-use serde_json::Value;
 use tokio::sync::mpsc::{UnboundedReceiver, unbounded_channel};
 
 use crate::contestant::{Job, command};
 use crate::process::Running;
+use crate::queue::deliver_all;
 use crate::report::Samples;
 use crate::stage::{SECRET, SESSIONS, Stage};
-use crate::wire::{Call, Connection, accept};
+use crate::wire::{Connection, accept};
 
 const DATABASE: &str = "events";
 const BACKLOG: usize = 100_000;
@@ -99,11 +99,7 @@ async fn backlog(stage: &Stage, consumer: &mut Consumer, large: usize) {
     stage.sql(DATABASE, "checkpoint").await;
 
     let function = consumer.behind(command(stage, "cron-session-gc", &stage.url(DATABASE)));
-    let headers = vec![("authorization", format!("Bearer {SECRET}"))];
-    let expected = r#""failed":0"#.into();
-    let call = Call { method: "GET", path: "/api/cron/deliver", headers, body: "", expected };
-    let (mut connection, began) = (Connection::to(function.port).await, Instant::now());
-    while serde_json::from_str::<Value>(connection.call(&call).await).unwrap()["more"] == true {}
+    let seconds = deliver_all(function.port).await;
 
     let mut receipts = Vec::new();
     consumer.receipts.recv_many(&mut receipts, usize::MAX).await;
@@ -111,7 +107,6 @@ async fn backlog(stage: &Stage, consumer: &mut Consumer, large: usize) {
     let rate =
         |some: &[Instant]| some.len() as f64 / (some[some.len() - 1] - some[0]).as_secs_f64();
     let tenths: Vec<_> = receipts.chunks(BACKLOG / 10).map(|some| rate(some).round()).collect();
-    let (overall, memory) =
-        (BACKLOG as f64 / began.elapsed().as_secs_f64(), function.peak_memory());
+    let (overall, memory) = (BACKLOG as f64 / seconds, function.peak_memory());
     println!("  with {large:>3} of 4 MB  {overall:.0}  {tenths:?}  {memory:.1} MB");
 }

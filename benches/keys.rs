@@ -2,16 +2,15 @@
 
 use std::time::Instant;
 
-use serde_json::{Value, json};
-use shared::config::Settings;
-use shared::crypto::WebhookSecret;
+use serde_json::json;
 
 use crate::contestant::command;
 use crate::events::Consumer;
 use crate::process::Running;
+use crate::queue::{deliver_all, push};
 use crate::report::{Better, Samples, compare};
-use crate::stage::{SECRET, Stage};
-use crate::wire::{Call, Connection};
+use crate::stage::Stage;
+use crate::wire::Connection;
 
 const DATABASE: &str = "keys";
 const BACKLOG: usize = 100_000;
@@ -47,18 +46,13 @@ async fn backlog(stage: &Stage, consumer: &mut Consumer, mode: &str) -> f64 {
          select md5(i::text), event, id, json_build_object('real', payload, 'repository', json_build_object('id', id)),
            now() - interval '1 hour' + i * interval '1 ms'
          from generate_series(1, {BACKLOG}) i join samples on n = i % 329, abs(hashint4(i) % {KEYS}) id;
-         insert into hubgate.outbox (guid, queued_at, due_at, key)
-         select guid, received_at, received_at, nullif('{mode}', '') || '/' || installation_id from hubgate.webhook_events"
+         insert into hubgate.outbox (guid, installation, queued_at, due_at, key)
+         select guid, installation_id % 100, received_at, received_at, nullif('{mode}', '') || '/' || installation_id from hubgate.webhook_events"
     );
     stage.sql(DATABASE, &fill).await;
     stage.sql(DATABASE, "checkpoint").await;
     let function = start(stage, consumer, "cron-session-gc", mode);
-    let headers = vec![("authorization", format!("Bearer {SECRET}"))];
-    let expected = r#""failed":0"#.into();
-    let call = Call { method: "GET", path: "/api/cron/deliver", headers, body: "", expected };
-    let (mut connection, began) = (Connection::to(function.port).await, Instant::now());
-    while serde_json::from_str::<Value>(connection.call(&call).await).unwrap()["more"] == true {}
-    let rate = BACKLOG as f64 / began.elapsed().as_secs_f64();
+    let rate = BACKLOG as f64 / deliver_all(function.port).await;
     assert_eq!(consumer.receipts.recv_many(&mut Vec::new(), usize::MAX).await, BACKLOG);
     rate
 }
@@ -66,28 +60,12 @@ async fn backlog(stage: &Stage, consumer: &mut Consumer, mode: &str) -> f64 {
 /// One key is held throughout, and real webhooks line up behind it.
 async fn line(stage: &Stage, consumer: &mut Consumer) {
     let hold = "truncate hubgate.webhook_events, hubgate.outbox cascade;
-        insert into hubgate.outbox_keys values ('repository/0', now() + interval '1 hour')";
+        insert into hubgate.outbox_keys values ('repository/0', now() + interval '1 hour', 'holder')";
     stage.sql(DATABASE, hold).await;
     let function = start(stage, consumer, "install-webhook", "repository");
-    let secret: WebhookSecret =
-        Settings::from_iter([("GITHUB_WEBHOOK_SECRET", SECRET)]).load().unwrap();
-    let (mut connection, mut guids) = (Connection::to(function.port).await, 0..);
+    let mut connection = Connection::to(function.port).await;
     let mut push = async |repository: usize| {
-        let body = json!({ "repository": { "id": repository } }).to_string();
-        let headers = vec![
-            ("content-type", "application/json".into()),
-            ("x-github-event", "push".into()),
-            ("x-github-delivery", guids.next().unwrap_or(0).to_string()),
-            ("x-hub-signature-256", secret.sign(body.as_bytes())),
-        ];
-        let call = Call {
-            method: "POST",
-            path: "/api/install/webhook",
-            headers,
-            body: &body,
-            expected: "".into(),
-        };
-        connection.call(&call).await;
+        connection.call(&push(&json!({ "repository": { "id": repository } }).to_string())).await;
     };
     println!("\nMilliseconds from a webhook, with so many waiting behind one key");
     for waiting in [0, LINE] {

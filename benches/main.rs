@@ -14,6 +14,7 @@ mod measures;
 #[path = "../cli/migrations.rs"]
 mod migrations;
 mod process;
+mod queue;
 mod reconcile;
 mod removals;
 mod report;
@@ -21,7 +22,9 @@ mod schedules;
 mod services;
 mod sign_in;
 mod stage;
+mod turns;
 mod wire;
+mod work;
 
 use contestant::Job;
 use stage::Stage;
@@ -69,6 +72,12 @@ async fn main() {
     }
     if wanted("keys") {
         keys::measure(&stage).await;
+    }
+    if wanted("turns") {
+        turns::measure(&stage).await;
+    }
+    if wanted("work") {
+        work::measure(&stage).await;
     }
     if wanted("schedules") {
         schedules::measure(&stage).await;

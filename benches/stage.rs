@@ -110,7 +110,7 @@ impl Stage {
         format!("postgres://plain@127.0.0.1:{}/{database}", self.postgres.port)
     }
 
-    fn database(&self, name: &str) -> Database {
+    pub fn database(&self, name: &str) -> Database {
         let url = format!("{}/{name}", self.postgres.url().rsplit_once('/').unwrap().0);
         Settings::from_iter([("DATABASE_URL", url)]).load().unwrap()
     }
