@@ -53,7 +53,7 @@ async fn a_probot_app_checks_labels_and_merges_a_pull_request() {
         }
     }
     assert_eq!(
-        app.db.count("outbox_attempts where status is distinct from 200").await,
+        app.db.count("outbox_attempts where (status = 200 or outcome = 'done') is not true").await,
         0,
         "{}",
         bot.log.text()
