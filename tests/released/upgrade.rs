@@ -155,16 +155,14 @@ async fn no_request_fails_and_no_event_is_lost_under_traffic() {
     let (consumer, load) = (Consumer::of(&app).await, Load::default());
     app.github.world().webhooks = Webhooks::Held;
     app.db.add_sessions(STORED, "installation_ids", "array[n % 5000]").await;
+    let events = "insert into hubgate.webhook_events (guid, event, payload)
+                  select 'stored-' || n, 'push', to_json(repeat('x', 1000)) from generate_series";
+    app.db.run(&format!("{events}(1, {STORED}) n")).await;
     if app.db.tables().await.contains(&"outbox".into()) {
         load.has_bot.set(true);
-        app.db.queue("stored-", STORED, "to_json(repeat('x', 1000))").await;
-        app.db
-            .run("update hubgate.outbox set attempts = 1, due_at = null, delivered_at = now()")
-            .await;
-    } else {
-        let events = "insert into hubgate.webhook_events (guid, event, payload)
-                      select 'stored-' || n, 'push', to_json(repeat('x', 1000)) from generate_series";
-        app.db.run(&format!("{events}(1, {STORED}) n")).await;
+        let delivered = "insert into hubgate.outbox (guid, attempts, due_at, delivered_at)
+                         select guid, 1, null, now() from hubgate.webhook_events";
+        app.db.run(delivered).await;
     }
     app.db.run("vacuum analyze").await;
 
