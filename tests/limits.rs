@@ -144,7 +144,8 @@ async fn a_chunked_body_is_held_to_the_same_limits() {
 
 #[tokio::test]
 async fn a_webhook_may_be_25_mib_and_no_more() {
-    let app = App::start().await;
+    // Lambda passes on no more than 6 MB.
+    let app = App::on(Host::Vercel).await;
     for size in [20_000_000, 25 * MIB] {
         app.delivery("push", padded(size)).await.ok();
     }
