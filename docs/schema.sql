@@ -626,7 +626,7 @@ create policy cron on hubgate.webhook_events for all to hubgate_cron using (((re
 create policy cron_sees on hubgate.webhook_events for select to hubgate_cron using ((received_at <= (now() - '7 days'::interval)));
 create policy monitor on hubgate.webhook_events for select to hubgate_monitor using (true);
 create policy owner on hubgate.webhook_events for all to owner using (true);
-create policy sender on hubgate.webhook_events for select to hubgate_sender using (( SELECT (o.state = 'sending'::hubgate.event_state)
+create policy sender on hubgate.webhook_events for select to hubgate_sender using (( SELECT ((o.state = 'sending'::hubgate.event_state) OR o.is_leased)
    FROM hubgate.outbox o
   WHERE (o.guid = webhook_events.guid)));
 create policy webhook on hubgate.webhook_events for all to hubgate_webhook using (true);

@@ -53,9 +53,6 @@ create policy owner on hubgate.outbox_installations to current_user using (true)
 grant select, insert, update, delete on hubgate.outbox_installations to hubgate_sender;
 create policy sender on hubgate.outbox_installations to hubgate_sender using (true);
 
--- Set while all of the receiver's failures in a row come from this one.
-alter table hubgate.outbox_service add failing_installation bigint;
-
 create type hubgate.leased_event as (
   guid text,
   attempt integer,

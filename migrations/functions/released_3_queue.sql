@@ -120,12 +120,10 @@ begin
   if to_regclass('hubgate.outbox_lease_idx') is null then
     return;
   end if;
-  lock hubgate.webhook_events, hubgate.outbox;
+  lock hubgate.outbox;
   drop index hubgate.outbox_lease_idx, hubgate.outbox_is_scheduled_due_at_idx,
     hubgate.outbox_is_scheduled_attempts_due_at_idx, hubgate.outbox_key_is_scheduled_queued_at_due_at_idx;
   alter table hubgate.outbox alter state set default 'waiting';
-  alter policy sender on hubgate.webhook_events
-    using ((select o.state = 'sending' from hubgate.outbox o where o.guid = webhook_events.guid));
   alter policy app_replays on hubgate.outbox
     using (state not in ('sending', 'working') or due_at <= now())
     with check (state = 'waiting' and due_at = now() and delivered_at is null);

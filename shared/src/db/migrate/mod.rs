@@ -62,6 +62,8 @@ const HUBGATES: &[&str] = &[
     "0044_outbox_events.sql",
     "0045_outbox_states.sql",
     "0046_long_work.sql",
+    "0047_failing_installation.sql",
+    "0048_sender_policy.sql",
 ];
 
 /// The last migration that this code needs.
