@@ -44,18 +44,23 @@ pub async fn enqueue(stage: &Stage, database: &str, prefix: &str, state: &str, a
     stage.sql(database, &sql).await;
 }
 
-/// One run of the cron. True if more is due.
-pub async fn deliver(connection: &mut Connection) -> bool {
+/// One run of the cron, whose answer must hold `expected`. True if more is due.
+pub async fn deliver(connection: &mut Connection, expected: &str) -> bool {
     let headers = vec![("authorization", format!("Bearer {SECRET}"))];
-    let call =
-        Call { method: "GET", path: "/api/cron/deliver", headers, body: "", expected: "".into() };
+    let call = Call {
+        method: "GET",
+        path: "/api/cron/deliver",
+        headers,
+        body: "",
+        expected: expected.into(),
+    };
     serde_json::from_str::<Value>(connection.call(&call).await).unwrap()["more"] == true
 }
 
-/// Runs the cron until nothing is due, and returns the seconds that it took.
+/// Runs the cron until nothing is due, and returns the seconds that it took. No attempt may fail.
 pub async fn deliver_all(port: u16) -> f64 {
     let (mut connection, began) = (Connection::to(port).await, Instant::now());
-    while deliver(&mut connection).await {}
+    while deliver(&mut connection, r#""failed":0"#).await {}
     began.elapsed().as_secs_f64()
 }
 

@@ -14,7 +14,7 @@ use crate::events::Consumer;
 use crate::process::Running;
 use crate::queue::{clear, deliver, deliver_all, enqueue, push, store};
 use crate::report::{Better, Samples, compare};
-use crate::stage::{SECRET, Stage};
+use crate::stage::{SECRET, Stage, run};
 use crate::wire::{Connection, accept};
 
 const DATABASE: &str = "turns";
@@ -62,7 +62,7 @@ async fn place_of_another(stage: &Stage, status: Option<u16>) -> usize {
     let function = Running::serve(function.env("EVENTS_URL", url).env("EVENTS_SECRET", SECRET));
     let crons = async {
         let mut connection = Connection::to(function.port).await;
-        while deliver(&mut connection).await {}
+        while deliver(&mut connection, "").await {}
     };
     let count = async {
         for _ in 0..16 {
@@ -114,16 +114,9 @@ async fn rates(stage: &Stage, before: Option<PathBuf>) {
     let mut contestants = vec![("today", DATABASE, "cron-session-gc".to_owned())];
     if let Some(folder) = before {
         stage.sql("postgres", &format!("create database {EARLIER}")).await;
-        let mut migrate = Command::new(folder.join("hubgate"));
-        assert!(
-            migrate
-                .arg("migrate")
-                .env("DATABASE_URL", stage.url(EARLIER))
-                .output()
-                .unwrap()
-                .status
-                .success()
-        );
+        run(Command::new(folder.join("hubgate"))
+            .arg("migrate")
+            .env("DATABASE_URL", stage.url(EARLIER)));
         stage.add_samples(EARLIER).await;
         contestants.push(("before", EARLIER, folder.join("cron-session-gc").display().to_string()));
     }
