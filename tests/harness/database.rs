@@ -6,6 +6,7 @@ use sha2::{Digest, Sha256};
 use shared::config::Settings;
 use shared::db::{Database, Migration};
 use tokio::sync::OnceCell;
+use tokio_postgres::error::SqlState;
 use tokio_postgres::{Client, NoTls, SimpleQueryMessage};
 
 use super::{Folder, free_port, random_hex, sweeper, tool};
@@ -239,8 +240,14 @@ impl Db {
         Ok(rows.collect())
     }
 
+    /// A test's own SQL keeps to no order of locks, so it is repeated if it loses a deadlock.
     pub async fn texts(&self, sql: &str) -> Vec<String> {
-        self.try_texts(sql).await.unwrap()
+        loop {
+            match self.try_texts(sql).await {
+                Err(error) if error.code() == Some(&SqlState::T_R_DEADLOCK_DETECTED) => {}
+                outcome => return outcome.unwrap(),
+            }
+        }
     }
 
     pub async fn run(&self, sql: &str) {
