@@ -16,6 +16,7 @@ mod projects;
 #[rustfmt::skip]
 mod routes;
 mod services;
+mod serving;
 mod slips;
 mod sources;
 mod stage;

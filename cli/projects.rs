@@ -68,7 +68,7 @@ pub fn complete(mut project: Project) -> Result<Project, Mistakes> {
 fn unknown_crons(project: &Project) -> impl Iterator<Item = Mistake> {
     let crons = routes::ALL.iter().map(|(_, endpoint, _)| endpoint.0);
     let crons = crons.filter(|route| route.minutes().is_some());
-    let names: Vec<_> = crons.map(|route| cron_name(&route)).collect();
+    let names: Vec<_> = crons.map(|route| route.cron_name()).collect();
     project.config.schedules.iter().filter_map(move |schedule| {
         let (cron, known) = (schedule.cron.escape_debug(), names.join(", "));
         let what = format!("{cron} is no cron; there are {known}");
@@ -76,13 +76,9 @@ fn unknown_crons(project: &Project) -> impl Iterator<Item = Mistake> {
     })
 }
 
-fn cron_name(cron: &Route) -> &'static str {
-    cron.path.trim_start_matches("/api/").trim_start_matches("cron/")
-}
-
 /// What `hubgate.toml` says of a cron.
 pub fn schedule<'a>(project: &'a Project, cron: &Route) -> Option<&'a Schedule> {
-    project.config.schedules.iter().find(|schedule| schedule.cron == cron_name(cron))
+    project.config.schedules.iter().find(|schedule| schedule.cron == cron.cron_name())
 }
 
 fn compiled_in() -> Result<Project, Mistakes> {

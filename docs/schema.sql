@@ -60,6 +60,20 @@ create type hubgate.check_step as (
   next_page integer
 );
 
+create table hubgate.cron_runs (
+  name text not null,
+  claimed_at timestamp with time zone,
+  succeeded_at timestamp with time zone,
+  needless_at timestamp with time zone,
+  PRIMARY KEY (name)
+);
+alter table hubgate.cron_runs enable row level security, force row level security;
+create policy cron on hubgate.cron_runs for all to hubgate_cron using (true);
+create policy monitor on hubgate.cron_runs for select to hubgate_monitor using (true);
+create policy owner on hubgate.cron_runs for all to owner using (true);
+grant insert, select, update on hubgate.cron_runs to hubgate_cron;
+grant select on hubgate.cron_runs to hubgate_monitor;
+
 create table hubgate.failed_deliveries (
   guid text not null,
   attempted_at timestamp with time zone not null,
@@ -1176,6 +1190,24 @@ begin
   return null;
 end $function$;
 alter function hubgate.book_turn_for_event owner to hubgate_sender;
+
+CREATE OR REPLACE FUNCTION hubgate.claim_cron(p_name text, p_seconds double precision)
+ RETURNS double precision
+ LANGUAGE plpgsql
+ SECURITY DEFINER
+ SET search_path TO 'pg_catalog', 'pg_temp'
+ SET lock_timeout TO '4000'
+AS $function$
+begin
+  insert into hubgate.cron_runs as c (name, claimed_at) values (p_name, now())
+  on conflict (name) do update set claimed_at = now()
+  where coalesce(abs(date_part('epoch', now() - c.claimed_at)) >= p_seconds, true);
+  return case when found then 0 else (
+    select greatest(p_seconds - date_part('epoch', now() - claimed_at), 0.001)
+    from hubgate.cron_runs where name = p_name) end;
+end $function$;
+alter function hubgate.claim_cron owner to hubgate_cron;
+grant execute on function hubgate.claim_cron to hubgate_runtime;
 
 CREATE OR REPLACE FUNCTION hubgate.claim_key(p_event hubgate.outbox, p_until timestamp with time zone, p_oldest_first boolean, p_parks integer, OUT claimed hubgate.outbox, OUT is_parked boolean)
  RETURNS record

@@ -4,7 +4,7 @@
 create type hubgate.event_state as enum ('waiting', 'parked', 'sending', 'working', 'delivered', 'dead');
 
 -- Most rows are delivered, and with this default those need not be written. The earlier functions know
--- of no state, so `functions/released_3.sql` gives the other rows theirs as it replaces them.
+-- of no state, so `functions/released_3_queue.sql` gives the other rows theirs as it replaces them.
 alter table hubgate.outbox
   add state hubgate.event_state not null default 'delivered',
   -- 0 for an event that has none. Released queries join `webhook_events`, so it cannot have that column's name.

@@ -56,6 +56,8 @@ const MESSAGES = new Map(
     grant_required: "That service may not act as you. You can allow it below.",
     grant_corrupt: "What you allowed can no longer be read. Revoke it, and allow it again.",
     prefetch: "That link was loaded ahead of time. Please follow it again.",
+    busy: "This site is busy. Try again in a moment.",
+    stopping: "This site is restarting. Please try again.",
     timeout: "That took too long. Try again in a moment.",
     internal: "Something went wrong on our side. Please try again.",
     offline: "The server cannot be reached. Check your connection, and try again.",

@@ -39,6 +39,7 @@ async fn fill(app: &App) -> String {
          insert into hubgate.grant_endings values (102, 'agent', now()), (103, 'agent', '-infinity');
          insert into hubgate.held_tokens values ('a', 'pair', 102, '{}', null, now(), null),
            ('b', 'pair', 103, '{}', null, now(), null), ('c', 'narrowed', 103, '{}', null, now(), now());
+         insert into hubgate.cron_runs values ('reconcile') on conflict do nothing;
          insert into hubgate.token_renewals values ('key', now());
          insert into hubgate.listed_pages select min(id), 1, '{}' from hubgate.installations",
     )
@@ -74,6 +75,7 @@ async fn each_role_reaches_only_its_rows_even_without_a_where() {
     let expected = "
         table                      session    webhook    cron       monitor    app        runtime    sender
         auth_sessions              1,1,1,1,-  3,-,-,3,-  1,-,-,1,-  3,-,-,-,-  -,-,-,-,-  -,-,-,-,-  -,-,-,-,-
+        cron_runs                  -,-,-,-,-  -,-,-,-,-  1,1,1,-,+  1,1,-,-,-  -,-,-,-,-  -,-,-,-,-  -,-,-,-,-
         failed_deliveries          -,-,-,-,-  1,1,-,-,-  1,1,1,1,+  -,-,-,-,-  -,-,-,-,-  -,-,-,-,-  -,-,-,-,-
         grant_endings              1,1,1,-,-  -,-,-,-,-  1,-,-,1,-  -,-,-,-,-  -,-,-,-,-  -,-,-,-,-  -,-,-,-,-
         grantors                   1,1,1,+,-  2,-,-,+,-  -,-,-,-,-  -,-,-,-,-  2,-,-,-,-  -,-,-,-,-  -,-,-,-,-

@@ -10,7 +10,7 @@ use shared::crypto::CronSecret;
 use shared::db::Database;
 use shared::http::docs::Credential;
 use shared::http::{Docs, Request, Response, Route};
-use shared::unstable::TimeLimits;
+use shared::unstable::{TimeLimits, is_stopping};
 use shared::upkeep::Expiring::{self, *};
 
 pub const ROUTE: Route = Route::cron("/api/cron/session-gc");
@@ -41,7 +41,7 @@ pub async fn handle((secret, database, limits): &Needs, request: Request) -> Res
 
     let mut sweeps = Expiring::ALL.iter().map(|rows| database.sweep(*rows)).collect::<Vec<_>>();
     // The tables take turns, so that a backlog in one starves no other.
-    while sweeps.iter().any(|sweep| !sweep.is_done) && Instant::now() < deadline {
+    while sweeps.iter().any(|sweep| !sweep.is_done) && Instant::now() < deadline && !is_stopping() {
         let began = Instant::now();
         // An undelivered event is let go first, and can then be deleted like any other.
         let events_wait = sweeps.iter().any(|sweep| sweep.rows == Undelivered && !sweep.is_done);

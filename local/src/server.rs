@@ -12,6 +12,7 @@ use hyper::body::{Body, Incoming};
 use hyper::server::conn::http1;
 use hyper::service::service_fn;
 use hyper_util::rt::TokioIo;
+use nix::sys::resource::{Resource, getrlimit, setrlimit};
 use tokio::net::{TcpListener, TcpSocket};
 use tokio::signal::unix::{SignalKind, signal};
 use tokio::task::JoinSet;
@@ -44,7 +45,7 @@ impl Reserved {
     }
 }
 
-/// Answers requests until it is dropped, which also closes its connections.
+/// For the stand-in and for `setup`. It answers until it is dropped, which also closes its connections.
 pub async fn serve<H, F, B>(listener: TcpListener, handler: H)
 where
     H: Fn(Request<Incoming>) -> F + Clone + Send + 'static,
@@ -67,6 +68,16 @@ where
         connections.spawn(http1::Builder::new().serve_connection(TokioIo::new(stream), service));
         while connections.try_join_next().is_some() {}
     }
+}
+
+/// Lets this process open as many descriptors as the system allows it, and returns how many.
+pub fn raise_descriptor_limit() -> Result<usize> {
+    let (soft, hard) = getrlimit(Resource::RLIMIT_NOFILE)?;
+    // macOS reports no limit, and refuses that as one.
+    let is_set =
+        |most: &u64| *most > soft && setrlimit(Resource::RLIMIT_NOFILE, *most, hard).is_ok();
+    let limit = [hard, hard.min(10_240)].into_iter().find(is_set).unwrap_or(soft);
+    Ok(limit.try_into().unwrap_or(usize::MAX))
 }
 
 /// Takes over Ctrl-C, SIGTERM and SIGHUP at once. The future ends at the first of them.

@@ -184,6 +184,8 @@ codes! {
     DatabaseUnavailable = SERVICE_UNAVAILABLE "database_unavailable" "The database did not answer in time. Try again.",
     SchemaOutdated = SERVICE_UNAVAILABLE "schema_outdated" "The database's schema is missing or old. Run `hubgate migrate`.",
     Prefetch = SERVICE_UNAVAILABLE "prefetch" "This route has effects, so it cannot be prefetched. Visit it.",
+    Busy = SERVICE_UNAVAILABLE "busy" "This server has too many bodies in memory. Try again.",
+    Stopping = SERVICE_UNAVAILABLE "stopping" "This server is stopping. Try again.",
     GitHubTimeout = GATEWAY_TIMEOUT "github_timeout" "GitHub did not answer in time. Try again.",
     Timeout = GATEWAY_TIMEOUT "timeout" "The request ran out of time. Try again.",
 }

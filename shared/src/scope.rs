@@ -1,5 +1,6 @@
 //! What belongs to the request being served, for code that is not handed that request.
 
+use std::future::pending;
 use std::sync::Arc;
 
 use futures_util::FutureExt;
@@ -7,6 +8,7 @@ use futures_util::future::BoxFuture;
 use scopeguard::ScopeGuard;
 use tokio::runtime::Handle;
 use tokio::sync::oneshot;
+use tokio_util::sync::CancellationToken;
 
 use crate::crypto::random;
 
@@ -17,6 +19,20 @@ pub(crate) trait Host: Send + Sync {
 
     /// Runs `work`, and keeps the instance alive until it is done.
     fn keep_alive(&self, work: BoxFuture<'static, ()>);
+
+    /// `None` where the platform ends a process only between requests.
+    fn stop(&self) -> Option<&Stop> {
+        None
+    }
+}
+
+/// How far a process is in stopping.
+#[derive(Default)]
+pub(crate) struct Stop {
+    /// It begins no refresh, attempt or step of a cron from then on.
+    pub begun: CancellationToken,
+    /// The requests that are still open then get 503.
+    pub overdue: CancellationToken,
 }
 
 #[derive(Clone)]
@@ -70,4 +86,28 @@ pub(crate) fn detach<T: Send + 'static>(
     let scope = Scope::current().unwrap_or_else(|| Scope::new(None));
     scope.spawn(async { drop(sender.send(work.await)) });
     receiver
+}
+
+/// Whether this process was told to stop. Work that another can take over is then not begun.
+pub fn is_stopping() -> bool {
+    let has_begun = |host: &Arc<dyn Host>| host.stop().is_some_and(|it| it.begun.is_cancelled());
+    SCOPE.try_with(|scope| scope.host.as_ref().is_some_and(has_begun)).unwrap_or(false)
+}
+
+/// Waits for that.
+pub(crate) async fn stopping() {
+    stop_reaches(|stop| &stop.begun).await;
+}
+
+/// Waits until a stopping process has no more time for requests.
+pub(crate) async fn overdue() {
+    stop_reaches(|stop| &stop.overdue).await;
+}
+
+async fn stop_reaches(stage: fn(&Stop) -> &CancellationToken) {
+    let host = Scope::current().and_then(|scope| scope.host);
+    match host.as_deref().and_then(Host::stop) {
+        Some(stop) => stage(stop).cancelled().await,
+        None => pending().await,
+    }
 }

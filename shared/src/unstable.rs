@@ -10,5 +10,7 @@ pub use crate::events::state::{Report, WorkOutcome};
 pub use crate::http::assets::page;
 pub use crate::http::loaded_route::LoadedRoute;
 pub use crate::platform::entry::serve_project;
+pub use crate::platform::server::Server;
+pub use crate::scope::is_stopping;
 pub use crate::service::request::TokenRequest;
 pub use crate::service::user_tokens::UserTokenRequest;

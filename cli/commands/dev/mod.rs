@@ -7,22 +7,19 @@ mod watch;
 use std::path::Path;
 use std::process::ExitCode;
 use std::sync::Arc;
-use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
 use defaults::{Defaults, EVENTS_URL};
-use http_body_util::Full;
 use project::{OwnMigration, Project};
 use routes::Routes;
 use shared::config::{DatabaseUrl, Settings, Site};
 use shared::db::{Database, MigrateError};
-use shared::events::{Outbox, Schedules};
 use shared::github::Hosts;
 use watch::Watch;
 
 use crate::dev_lock::DevLock;
 use crate::postgres::{Account, Binaries, Server, download};
-use crate::{functions, migrations, private_files, projects, server, services};
+use crate::{functions, migrations, private_files, projects, server, services, serving};
 
 /// With any of these, the user has a GitHub in mind.
 const GITHUB: [&str; 7] = [
@@ -72,8 +69,7 @@ pub async fn run(args: &Args, given: &Settings) -> Result<ExitCode> {
 }
 
 async fn serve(args: &Args, given: &Settings) -> Result<()> {
-    let port = given.optional("PORT", |port| port.parse().map_err(|_| "must be a port number"))?;
-    let (port, origin) = server::Reserved::port(args.port.or(port).unwrap_or(3000))?;
+    let (port, origin) = server::Reserved::port(serving::port(args.port, given)?.unwrap_or(3000))?;
     let folder = private_files::folder()?;
     let lock = DevLock::take(&folder)?;
 
@@ -125,19 +121,13 @@ async fn serve(args: &Args, given: &Settings) -> Result<()> {
     let listener = port.listen()?;
     announce(&routes.defaults, &origin, uses_stand_in)?;
 
-    shared::log::init();
-    tokio::spawn(keep_delivering(settings.load()?));
-    let (replace, current) = tokio::sync::watch::channel(function);
-    let serving = server::serve(listener, move |request| {
-        let route = current.borrow().at(request.uri().path());
-        async move { route.call(request).await.map(Full::new) }
-    });
+    let server = serving::start(function, &settings, |cron| cron.path == serving::DELIVER)?;
     let reloading = async {
         let Some(mut watch) = watch else { return std::future::pending().await };
         loop {
             match routes.load(watch.next().await?) {
                 Ok((_, function)) => {
-                    replace.send_replace(function);
+                    server.replace(function);
                     println!("Reloaded the project.");
                 }
                 Err(error) => eprintln!("error: {error:#}\n  `dev` goes on as it was."),
@@ -145,18 +135,8 @@ async fn serve(args: &Args, given: &Settings) -> Result<()> {
         }
     };
     tokio::select! {
-        _ = tokio::spawn(serving) => Ok(()),
+        ended = serving::run(server.clone(), listener, std::future::pending()) => ended,
         failure = reloading => failure,
-    }
-}
-
-/// In place of the platform's schedule.
-async fn keep_delivering((outbox, schedules): (Outbox, Schedules)) {
-    loop {
-        if let Err(error) = outbox.deliver_with(&schedules).await {
-            shared::log::tolerated("outbox_unavailable", &error);
-        }
-        tokio::time::sleep(Duration::from_secs(2)).await;
     }
 }
 

@@ -5,6 +5,7 @@ use std::time::Duration;
 use tokio::time::Instant;
 
 use super::plan::{Allowance, Caller, Plan};
+use crate::scope::is_stopping;
 
 /// When a cron takes its last lease, so that the attempt ends within the cron's minute.
 pub(super) const LAST_LEASE: Duration = Duration::from_secs(33);
@@ -13,6 +14,9 @@ pub(super) const LAST_LEASE: Duration = Duration::from_secs(33);
 /// successor is begun for as long as an attempt alone fits.
 const LAST_RETRY: Duration = Duration::from_secs(6);
 const LAST_SUCCESSOR: Duration = Duration::from_secs(12);
+
+/// How often a process that keeps running looks for events that have fallen due.
+pub(super) const LOOK: Duration = Duration::from_secs(1);
 
 /// The due events that a request sends.
 const RETRIES_A_REQUEST: usize = 3;
@@ -27,6 +31,8 @@ pub(super) struct Budget {
     passes: usize,
     /// Those sent since the last success.
     pub probes: usize,
+    /// How long it waits for its attempts before it looks for more to send.
+    pub patience: Duration,
 }
 
 impl Budget {
@@ -38,6 +44,7 @@ impl Budget {
             from_line: RETRIES_A_REQUEST,
             passes: PASSES,
             probes: 0,
+            patience: Duration::MAX,
         }
     }
 
@@ -51,8 +58,13 @@ impl Budget {
         }
     }
 
+    pub fn of_server(began: Instant) -> Self {
+        Self { patience: LOOK, ..Self::of_cron(began) }
+    }
+
     /// With so many free places.
     pub fn allowance(&self, places: usize) -> Allowance {
+        let places = if is_stopping() { 0 } else { places };
         let until = |last, count| if Instant::now() < last { count } else { 0 };
         Allowance {
             caller: self.caller,

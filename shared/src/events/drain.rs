@@ -130,7 +130,7 @@ impl Drain {
                 outcome => {
                     // What was not stored gets another chance with the next.
                     outcome.inspect_err(|error| log::tolerated("outbox_unavailable", error)).ok();
-                    self.await_one().await;
+                    timeout(self.budget.patience, self.await_one()).await.ok();
                     timeout(GATHERING, self.await_all()).await.ok();
                     fruitless = 0;
                 }

@@ -25,7 +25,7 @@ use std::sync::Arc;
 
 use attempt::Lease;
 pub use attempt::{Outcome, OutgoingEvent};
-use budget::{Budget, LAST_LEASE};
+use budget::{Budget, LAST_LEASE, LOOK};
 pub use drain::Drained;
 use drain::{Dispatch, Drain, LEASE};
 pub use key::OneAtATime;
@@ -35,7 +35,7 @@ pub use schedule::{Schedule, Schedules};
 pub use sender::Sender;
 use state::{Move, Report};
 pub use subscription::Subscription;
-use tokio::time::Instant;
+use tokio::time::{Instant, timeout};
 
 use crate::config::{All, Load, Problems, Settings};
 use crate::crypto::random_text;
@@ -80,8 +80,8 @@ impl Outbox {
                 installation: delivery.installation_id.unwrap_or_default(),
                 ..Lease::default()
             };
-            let place =
-                dispatch.places.take_for_new().map(|free| free.holding(delivery.payload.len()));
+            let place = dispatch.places.take_for_new().filter(|_| !scope::is_stopping());
+            let place = place.map(|free| free.holding(delivery.payload.len()));
             let length = place.is_some().then_some(LEASE);
             match self.database.receive_and_queue(&delivery, &lease, length).await? {
                 true => first = place.map(|place| (OutgoingEvent::first(delivery, lease), place)),
@@ -117,6 +117,20 @@ impl Outbox {
             drain.after_answer(None, began);
         }
         Ok(())
+    }
+
+    /// Sends each event as it falls due, until the process stops.
+    pub(crate) async fn keep_delivering(&self) {
+        let Some(dispatch) = &self.dispatch else { return };
+        while !scope::is_stopping() {
+            let drain = Drain::new(dispatch.clone(), Budget::of_server(Instant::now()));
+            // A run begins nothing after that time, so the next does not wait for its last attempts.
+            let Ok(ended) = timeout(LAST_LEASE, scope::detach(drain.run())).await else { continue };
+            if let Ok(Err(error)) = ended {
+                log::tolerated("outbox_unavailable", &error);
+            }
+            timeout(LOOK, scope::stopping()).await.ok();
+        }
     }
 
     /// Sends what is due, for under a minute. Without `EVENTS_URL` it lets the database sleep.

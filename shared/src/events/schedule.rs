@@ -8,6 +8,7 @@ use tokio::time::Instant;
 use crate::Result;
 use crate::config::{Load, Problems, Setting, Settings};
 use crate::db::Database;
+use crate::scope::is_stopping;
 
 const SETTING: Setting = Setting::new(
     "EVENTS_SCHEDULE",
@@ -71,7 +72,7 @@ impl Schedules {
     /// Queues the events whose time has come. True if some are left for the next run.
     pub(super) async fn make_events(&self, database: &Database) -> Result<bool> {
         let (began, mut is_behind) = (Instant::now(), !self.0.is_empty());
-        while is_behind && began.elapsed() < MAKING {
+        while is_behind && began.elapsed() < MAKING && !is_stopping() {
             is_behind = database.advance_schedules(&self.0, BATCH.div_ceil(self.0.len())).await?;
         }
         Ok(is_behind)

@@ -74,7 +74,7 @@ pub enum WorkOutcome {
     Lapsed,
 }
 
-/// A change of state, as `hubgate.move_event` takes it.
+/// A change of state, as `hubgate.move_events` takes it.
 #[derive(Debug, Serialize)]
 pub(super) struct Move {
     guid: String,

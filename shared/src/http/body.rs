@@ -7,44 +7,75 @@ use http_body_util::BodyExt;
 use hyper::body::Body;
 use serde::Deserialize;
 use serde_json::error::Category;
+use tokio::time::timeout;
 
+use super::room::{BodyRoom, SMALL, Share};
 use crate::{Code, Error, Result};
 
 const MAX_DEPTH: usize = 64;
+/// For the next piece of a body.
+const SILENCE: Duration = Duration::from_secs(10);
 
-pub(super) async fn read<B>(mut body: B, limit: usize) -> Result<Bytes>
+/// A body that keeps its share of the room for as long as it is in memory.
+struct Held(Vec<u8>, Share);
+
+impl AsRef<[u8]> for Held {
+    fn as_ref(&self) -> &[u8] {
+        &self.0
+    }
+}
+
+pub(super) async fn read<B>(mut body: B, limit: usize, room: Option<BodyRoom>) -> Result<Bytes>
 where
     B: Body<Data = Bytes, Error: Send> + Send + Unpin + 'static,
 {
+    let outcome = gather(&mut body, limit, room).await;
+    if outcome.is_err() {
+        // Closing on a client that is still sending would reset the connection, and lose the answer.
+        let discard = async move { while let Some(Ok(_)) = body.frame().await {} };
+        tokio::spawn(timeout(Duration::from_secs(5), discard));
+    }
+    outcome
+}
+
+async fn gather<B>(body: &mut B, limit: usize, room: Option<BodyRoom>) -> Result<Bytes>
+where
+    B: Body<Data = Bytes> + Unpin,
+{
     let announced = usize::try_from(body.size_hint().lower()).unwrap_or(usize::MAX);
     if announced > limit {
-        return Err(refuse(body, limit));
+        return Err(too_large(limit));
     }
-    let mut whole = Vec::new();
-    while let Some(frame) = body.frame().await {
-        let frame = frame.map_err(|_| Error::bad_request("The body was cut short."))?;
-        let Ok(chunk) = frame.into_data() else { continue };
-        if whole.len() + chunk.len() > limit {
-            return Err(refuse(body, limit));
-        }
-        if whole.is_empty() {
-            if chunk.len() == announced {
-                return Ok(chunk);
-            }
-            whole.reserve_exact(announced);
+    let mut held = Held(Vec::new(), Share::of(room));
+    let Held(whole, share) = &mut held;
+    while let Some(chunk) = next_chunk(body).await? {
+        let size = whole.len() + chunk.len();
+        if size > limit {
+            return Err(too_large(limit));
+        } else if whole.is_empty() && size == announced {
+            // It came in one piece, so it is in the connection's own buffer.
+            return Ok(chunk);
+        } else if size.max(announced) < SMALL {
+            share.add_small(chunk.len()).await?;
+        } else {
+            share.make_large(if announced > 0 { announced } else { limit }).await?;
+            whole.reserve_exact(announced.saturating_sub(whole.len()));
         }
         whole.extend_from_slice(&chunk);
     }
-    Ok(whole.into())
+    Ok(Bytes::from_owner(held))
 }
 
-fn refuse(
-    mut body: impl Body<Data = Bytes, Error: Send> + Send + Unpin + 'static,
-    limit: usize,
-) -> Error {
-    // Closing on a client that is still sending would reset the connection, and lose the answer.
-    let discard = async move { while let Some(Ok(_)) = body.frame().await {} };
-    tokio::spawn(tokio::time::timeout(Duration::from_secs(5), discard));
+async fn next_chunk(body: &mut (impl Body<Data = Bytes> + Unpin)) -> Result<Option<Bytes>> {
+    match timeout(SILENCE, body.frame()).await {
+        Ok(None) => Ok(None),
+        Ok(Some(Ok(frame))) => Ok(Some(frame.into_data().unwrap_or_default())),
+        Ok(Some(Err(_))) => Err(Error::bad_request("The body was cut short.")),
+        Err(_) => Err(Error::bad_request("The body stopped arriving.")),
+    }
+}
+
+fn too_large(limit: usize) -> Error {
     Error::new(Code::BodyTooLarge, format!("The body is over this route's limit of {limit} bytes."))
 }
 

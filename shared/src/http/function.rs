@@ -60,6 +60,11 @@ impl Function {
         }
     }
 
+    /// Those of its routes that are crons.
+    pub fn crons(&self) -> impl Iterator<Item = &'static LoadedRoute> {
+        self.routes.iter().copied().filter(|loaded| loaded.route().minutes.is_some())
+    }
+
     /// The route that the function is named for.
     pub fn first(&self) -> &'static LoadedRoute {
         self.routes[0]

@@ -14,7 +14,7 @@ use super::request::Jar;
 use super::{Request, Response, Route, body, guard};
 use crate::config::{Load, Problems, ServiceFolder, Settings, Site};
 use crate::error::Hint;
-use crate::scope::{Host, Scope};
+use crate::scope::{self, Host, Scope};
 use crate::{Code, Error, Result, log};
 
 /// An `async fn(&App, Request) -> Result<Response>`, where `App` is what it needs from the settings.
@@ -85,10 +85,11 @@ impl LoadedRoute {
             let jar = Jar::default();
 
             let handled = AssertUnwindSafe(self.handle(request, jar.clone())).catch_unwind();
-            let outcome = match tokio::time::timeout(self.route.deadline(), handled).await {
-                Ok(Ok(outcome)) => outcome,
-                Ok(Err(_panic)) => Err(Code::Internal.into()),
-                Err(_elapsed) => Err(Code::Timeout.into()),
+            let outcome = tokio::select! {
+                biased;
+                outcome = handled => outcome.unwrap_or_else(|_panic| Err(Code::Internal.into())),
+                () = tokio::time::sleep(self.route.deadline()) => Err(Code::Timeout.into()),
+                () = scope::overdue() => Err(Code::Stopping.into()),
             };
             let (Response(mut response), error) = match outcome {
                 Ok(response) => (response, None),
@@ -109,13 +110,13 @@ impl LoadedRoute {
     where
         B: Body<Data = Bytes, Error: Send> + Send + Unpin + 'static,
     {
-        let (parts, stream) = request.into_parts();
+        let (mut parts, stream) = request.into_parts();
         if let Some(response) = guard::intercept(&self.site, &self.route, &parts)? {
             return Ok(response);
         }
         let body = match self.route.body_limit {
             0 => Bytes::new(),
-            limit => body::read(stream, limit).await?,
+            limit => body::read(stream, limit, parts.extensions.remove()).await?,
         };
         (self.handler)(Request::new(parts, body, &self.site, jar)).await
     }

@@ -11,6 +11,7 @@ pub mod paths;
 mod request;
 mod response;
 mod retry_after;
+pub(crate) mod room;
 mod route;
 
 pub(crate) use assets::ACCOUNT_PAGE;

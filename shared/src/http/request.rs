@@ -14,6 +14,7 @@ use super::{Response, body};
 use crate::config::Site;
 use crate::crypto::CronSecret;
 use crate::error::Hint;
+use crate::scope::is_stopping;
 use crate::{Code, Error, Result};
 
 /// Marks a request that stands for a schedule's event. No HTTP client can set an extension.
@@ -94,12 +95,12 @@ impl Request {
         body::json_object(&self.body)
     }
 
-    /// Admits a Lambda schedule, or a caller who presents the secret.
+    /// Admits the host's own schedule, or a caller who presents the secret.
     pub fn require_cron(&self, secret: &CronSecret) -> Result<()> {
-        match self.parts.extensions.get() {
-            Some(Scheduled) => Ok(()),
-            None => secret.verify(self.bearer()),
+        if self.parts.extensions.get::<Scheduled>().is_none() {
+            secret.verify(self.bearer())?;
         }
+        if is_stopping() { Err(Code::Stopping.into()) } else { Ok(()) }
     }
 
     /// Refuses a request that a page made in the background. It could not finish a flow, and its

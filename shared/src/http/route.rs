@@ -134,6 +134,12 @@ impl Route {
         self.minutes
     }
 
+    /// What a cron is called outside its URL, such as `reconcile`.
+    #[doc(hidden)]
+    pub fn cron_name(&self) -> &'static str {
+        self.path.trim_start_matches("/api/").trim_start_matches("cron/")
+    }
+
     /// Whether its errors are redirects to the account page.
     #[doc(hidden)]
     pub fn is_for_browsers(&self) -> bool {

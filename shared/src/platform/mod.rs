@@ -1,7 +1,8 @@
-//! The only code that knows of Vercel and Lambda.
+//! The only code that knows of Vercel, Lambda and `hubgate serve`.
 
 pub(crate) mod entry;
 mod lambda;
+pub(crate) mod server;
 mod vercel;
 
 use std::process::ExitCode;
@@ -67,7 +68,6 @@ fn run(settings: Settings, function: &'static Function) -> Result<(), Failure> {
     } else if on_lambda {
         runtime.block_on(lambda::run(function))
     } else {
-        Err("neither Vercel nor Lambda started this; `hubgate dev` serves every route locally"
-            .into())
+        Err("neither Vercel nor Lambda started this; `hubgate serve` runs it anywhere else".into())
     }
 }

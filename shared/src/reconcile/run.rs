@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use time::OffsetDateTime;
 use tokio::sync::watch;
-use tokio::time::{Instant, sleep};
+use tokio::time::{Instant, timeout};
 
 use super::list::List;
 use super::queries::runs::RunReport;
@@ -14,7 +14,7 @@ use crate::db::Database;
 use crate::events::Subscription;
 use crate::github::App;
 use crate::session::Gate;
-use crate::{Code, Error, Result, log};
+use crate::{Code, Error, Result, log, scope};
 
 /// A run waits out so much of an earlier one's rate limit. Otherwise it fails at once.
 const LONGEST_PAUSE: Duration = Duration::from_secs(10);
@@ -78,14 +78,18 @@ impl<'a> Run<'a> {
     /// False if that would be over `by` into the run, or if the run has stopped.
     pub async fn afford(&self, points: i32, keep: i32, by: Duration) -> Result<bool> {
         let Some(patience) = by.checked_sub(self.began.elapsed()) else { return Ok(false) };
-        if self.tally().is_stopped {
+        if self.is_stopped() {
             return Ok(false);
         }
         let Some(wait) = self.database.book_points(points, keep, patience).await? else {
             return Ok(false);
         };
-        sleep(wait).await;
-        Ok(!self.tally().is_stopped)
+        timeout(wait, scope::stopping()).await.ok();
+        Ok(!self.is_stopped())
+    }
+
+    fn is_stopped(&self) -> bool {
+        self.tally().is_stopped || scope::is_stopping()
     }
 
     pub fn count(&self, change: impl FnOnce(&mut RunReport)) {

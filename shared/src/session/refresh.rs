@@ -125,6 +125,11 @@ impl<'a> LivePair<'a> {
         let refresh_token = self.open(sealed)?;
         let began = Instant::now();
         loop {
+            if scope::is_stopping() {
+                let latest = self.watch(stale).await?;
+                let is_new = latest.version != stale.version;
+                return if is_new { Ok(latest) } else { Err(Code::Stopping.into()) };
+            }
             let rotation = Rotation {
                 tokens: self.tokens.clone(),
                 holder: self.holder.clone(),

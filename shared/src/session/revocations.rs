@@ -80,7 +80,7 @@ impl Tokens {
             }
             (run.revoked, run.failed) = (run.revoked + done.len(), run.failed + failed.len());
             let is_full = count == AT_ONCE as usize;
-            if !is_full || is_limited || Instant::now() > deadline {
+            if !is_full || is_limited || Instant::now() > deadline || scope::is_stopping() {
                 return Ok(Revoked { more: is_full || run.failed > 0, ..run });
             }
         }
@@ -95,6 +95,9 @@ impl Tokens {
             return Ok(());
         }
         let Some(refresh) = &pair.refresh else { return self.oauth.confirm_secret().await };
+        if scope::is_stopping() {
+            return Err(Code::Stopping.into());
+        }
         // GitHub may have forgotten the access token, while the refresh token lives on.
         match self.oauth.refresh(&open(refresh)?).await {
             Err(error) if error.code() == Code::Reauthenticate => Ok(()),

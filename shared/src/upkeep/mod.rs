@@ -2,4 +2,4 @@
 
 mod queries;
 
-pub use queries::{Expiring, Sweep};
+pub use queries::sweeps::{Expiring, Sweep};

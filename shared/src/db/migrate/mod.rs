@@ -64,6 +64,7 @@ const HUBGATES: &[&str] = &[
     "0046_long_work.sql",
     "0047_failing_installation.sql",
     "0048_sender_policy.sql",
+    "0049_cron_runs.sql",
 ];
 
 /// The last migration that this code needs.

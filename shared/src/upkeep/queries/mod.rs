@@ -1,0 +1,2 @@
+mod crons;
+pub(super) mod sweeps;
