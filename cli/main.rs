@@ -17,6 +17,7 @@ mod projects;
 mod routes;
 mod services;
 mod serving;
+mod setting_files;
 mod slips;
 mod sources;
 mod stage;
@@ -28,7 +29,7 @@ use std::process::ExitCode;
 use clap::{Parser, Subcommand};
 use commands::{
     build, check, dev, doctor, env, events, grants, init, migrate, new, play, query, reconcile,
-    setup, tokens, types,
+    serve, setup, tokens, types,
 };
 use hubgate_local::{html, postgres, private_files, server};
 use hubgate_stand_in as stand_in;
@@ -60,6 +61,8 @@ struct Cli {
 enum Command {
     /// Serve every route and the account page on this machine (the default)
     Dev(dev::Args),
+    /// Run the functions as one process, for a container or a virtual machine
+    Serve(serve::Args),
     /// Make a project: a folder for your operations, services, pages and migrations
     Init,
     /// Create the GitHub App, generate the secrets and write .env
@@ -122,22 +125,25 @@ async fn run(cli: Cli, stage: &Stage) -> anyhow::Result<ExitCode> {
     let root = || projects::find(cli.project.as_deref());
     let project = || anyhow::Ok(projects::read(root()?.as_deref())?);
     let given = || settings(project()?);
+    // For the commands that are also run in a container.
+    let with_files = || setting_files::read_unset(&given()?);
     match cli.command.unwrap_or_else(|| Command::Dev(dev::Args::default())) {
         Command::Dev(args) => dev::run(&args, &given()?).await,
+        Command::Serve(args) => serve::run(&args, &given()?).await,
         Command::Init => init::run(cli.project.as_deref()),
         Command::Setup(args) => setup::run(args, stage, project()?).await,
-        Command::Migrate(args) => migrate::run(&args, &given()?).await,
+        Command::Migrate(args) => migrate::run(&args, &with_files()?).await,
         // It reports a bad file among the other problems.
         Command::Check(args) => match projects::read(root()?.as_deref()) {
             Ok(project) => Ok(check::run(&args, &settings(project)?, &[])),
             Err(mistakes) => Ok(check::run(&args, &settings(Project::default())?, &mistakes.0)),
         },
-        Command::Doctor(args) => doctor::run(&args, &given()?, stage).await,
-        Command::Query(args) => query::run(&args, &given()?).await,
-        Command::Reconcile(args) => reconcile::run(&args, &given()?).await,
-        Command::Events(args) => events::run(&args, &given()?).await,
-        Command::Tokens(args) => tokens::run(&args, &given()?).await,
-        Command::Grants(args) => grants::run(&args, &given()?).await,
+        Command::Doctor(args) => doctor::run(&args, &with_files()?, stage).await,
+        Command::Query(args) => query::run(&args, &with_files()?).await,
+        Command::Reconcile(args) => reconcile::run(&args, &with_files()?).await,
+        Command::Events(args) => events::run(&args, &with_files()?).await,
+        Command::Tokens(args) => tokens::run(&args, &with_files()?).await,
+        Command::Grants(args) => grants::run(&args, &with_files()?).await,
         Command::Env(args) => env::run(&args, &given()?, stage),
         Command::Build(args) => build::run(&args, project()?, stage),
         Command::Types(args) => types::run(&args, &project()?),

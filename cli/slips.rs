@@ -5,7 +5,7 @@ use std::fmt;
 use anyhow::{Result, ensure};
 use shared::config::{ALIASES, Settings};
 
-use super::{functions, terminal};
+use super::{functions, setting_files, terminal};
 
 /// Near ours, and common in other programs.
 const OTHERS: [&str; 2] = ["API_URL", "NEXT_PUBLIC_API_URL"];
@@ -48,10 +48,11 @@ pub fn ensure_gate_is_whole(settings: &Settings) -> Result<()> {
 
 fn nearest<'a>(given: &str, ours: &'a [String]) -> Option<&'a str> {
     let ours = || ours.iter().map(String::as_str);
-    if ours().chain(OTHERS).any(|name| name == given) {
+    let without_suffix = given.strip_suffix(setting_files::SUFFIX).unwrap_or(given);
+    if ours().chain(OTHERS).any(|name| name == given || name == without_suffix) {
         return None;
     }
-    let given = essence(given);
+    let given = essence(without_suffix);
     let distances = ours().map(|name| (strsim::osa_distance(&given, &essence(name)), name));
     let (distance, name) = distances.min()?;
     (distance <= if essence(name).len() < 10 { 1 } else { 2 }).then_some(name)

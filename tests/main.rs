@@ -2,7 +2,7 @@
 
 #![allow(clippy::panic, clippy::unwrap_used, reason = "that is how a test fails")]
 
-/// Runs each `async fn(App)` on `hubgate dev`, on Vercel's runtime and on Lambda's.
+/// Runs each `async fn(App)` on `hubgate dev` and `serve`, on Vercel's runtime and on Lambda's.
 macro_rules! on_every_host {
     ($($test:ident),* $(,)?) => {$(
         mod $test {
@@ -11,6 +11,11 @@ macro_rules! on_every_host {
             #[tokio::test]
             async fn dev() {
                 super::$test(App::on(Host::Dev).await).await;
+            }
+
+            #[tokio::test]
+            async fn serve() {
+                super::$test(App::on(Host::Serve).await).await;
             }
 
             #[tokio::test]
@@ -98,6 +103,7 @@ mod round_trips;
 mod row_security;
 mod schedules;
 mod schema;
+mod serve;
 mod service_files;
 mod service_setup;
 mod service_tokens;

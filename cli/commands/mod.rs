@@ -14,6 +14,7 @@ pub mod new;
 pub mod play;
 pub mod query;
 pub mod reconcile;
+pub mod serve;
 pub mod setup;
 pub mod stand_in;
 pub mod tokens;

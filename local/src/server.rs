@@ -1,11 +1,12 @@
-//! Serving HTTP on loopback.
+//! Listening for HTTP, and serving it on loopback.
 
 use std::convert::Infallible;
 use std::error::Error;
-use std::net::Ipv4Addr;
+use std::io::ErrorKind;
+use std::net::{Ipv4Addr, SocketAddr};
 use std::time::Duration;
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, anyhow};
 use bytes::Bytes;
 use http::{Request, Response};
 use hyper::body::{Body, Incoming};
@@ -29,18 +30,24 @@ pub struct Reserved(TcpSocket);
 impl Reserved {
     /// As [`listen`].
     pub fn port(port: u16) -> Result<(Self, String)> {
-        let socket = TcpSocket::new_v4()?;
+        Self::address((Ipv4Addr::LOCALHOST, port).into())
+    }
+
+    pub fn address(address: SocketAddr) -> Result<(Self, String)> {
+        let socket = if address.is_ipv4() { TcpSocket::new_v4() } else { TcpSocket::new_v6() }?;
         socket.set_reuseaddr(true)?;
-        socket
-            .bind((Ipv4Addr::LOCALHOST, port).into())
-            .with_context(|| format!("cannot listen on port {port}; choose another with --port"))?;
+        let (host, port) = (address.ip(), address.port());
+        socket.bind(address).map_err(|error| match error.kind() {
+            ErrorKind::AddrNotAvailable => anyhow!("{host} is no address of this machine"),
+            _ => anyhow!("cannot listen on port {port}; choose another with --port: {error}"),
+        })?;
         let origin = format!("http://{}", socket.local_addr()?);
         Ok((Self(socket), origin))
     }
 
     pub fn listen(self) -> Result<TcpListener> {
         self.0
-            .listen(1024)
+            .listen(4096)
             .context("another program has taken the port; choose another with --port")
     }
 }

@@ -21,6 +21,8 @@ pub mod projects;
 mod routes;
 #[path = "../../cli/services.rs"]
 mod services;
+#[path = "../../cli/setting_files.rs"]
+mod setting_files;
 #[path = "../../cli/slips.rs"]
 mod slips;
 #[path = "../../cli/sources.rs"]

@@ -186,6 +186,26 @@ impl Outgoing {
         Self { body: body.into(), ..self }
     }
 
+    /// To another gateway than its browser's.
+    pub fn by_way_of(mut self, gateway: &str) -> Self {
+        self.browser.gateway = gateway.into();
+        self
+    }
+
+    /// As HTTP/1.1, for a test that sends it by hand.
+    pub fn on_the_wire(&self) -> Vec<u8> {
+        let Self { browser, method, url, headers, body } = self;
+        let line =
+            |(name, value): (_, &HeaderValue)| format!("{name}: {}\r\n", value.to_str().unwrap());
+        let (headers, cookies) =
+            (String::from_iter(headers.iter().map(line)), browser.cookie_header());
+        let (path, length) = (&url[Position::BeforePath..], body.len());
+        let head = format!(
+            "{method} {path} HTTP/1.1\r\n{headers}cookie: {cookies}\r\ncontent-length: {length}\r\n\r\n"
+        );
+        [head.as_bytes(), body].concat()
+    }
+
     async fn send(self) -> Reply {
         // Each test has its own runtime, which no connection may outlive.
         static CLIENT: LazyLock<reqwest::Client> = LazyLock::new(|| {

@@ -27,17 +27,20 @@ use crate::cli::{functions, projects};
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Host {
     Dev,
+    /// With every function in each process, and no crons of its own.
+    Serve,
     Vercel,
     Lambda,
     /// For a test that would otherwise wait out a time limit.
     InProcess,
 }
 
-/// For the tests that name none. The release script runs them on both runtimes.
+/// For the tests that name none. The release script runs them on each deployed host.
 impl Default for Host {
     fn default() -> Self {
-        let is_lambda = std::env::var("HUBGATE_HOST").is_ok_and(|host| host == "Lambda");
-        if is_lambda { Self::Lambda } else { Self::Vercel }
+        let Ok(wanted) = std::env::var("HUBGATE_HOST") else { return Self::Vercel };
+        let all = [Self::Dev, Self::Serve, Self::Vercel, Self::Lambda];
+        all.into_iter().find(|host| format!("{host:?}") == wanted).unwrap()
     }
 }
 
@@ -230,7 +233,7 @@ impl Gateway {
 
     fn binary_for(&self, path: &str) -> String {
         let route = all_routes().find(|route| route.path == path).unwrap_or(routes::HEALTH);
-        if self.host == Host::Dev { "hubgate".into() } else { route.binary() }
+        if matches!(self.host, Host::Dev | Host::Serve) { "hubgate".into() } else { route.binary() }
     }
 
     /// Tests that were written for Vercel overlap their requests. So, as Lambda does, this starts
@@ -276,9 +279,13 @@ impl Gateway {
         let program = release.as_ref().map_or_else(|| binary(name), |folder| folder.join(name));
         let built = self.built.lock().unwrap().get(name).cloned();
         let (program, variables) = built.unwrap_or((program, Env::new()));
-        let mut command = if self.host == Host::Dev {
+        let mut command = if matches!(self.host, Host::Dev | Host::Serve) {
             let mut command = Command::new(program);
-            command.args(["dev", "--port", &port.to_string()]);
+            command.args(match self.host {
+                Host::Dev => &["dev"][..],
+                _ => &["serve", "--host", "127.0.0.1", "--no-crons"],
+            });
+            command.args(["--port", &port.to_string()]);
             command.current_dir(folder.path("")).env_clear().envs(env);
             command
         } else {

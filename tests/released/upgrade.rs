@@ -48,14 +48,11 @@ fn release() -> PathBuf {
 
 /// As the release left it.
 async fn deployed(release: &Path) -> App {
-    let wanted = std::env::var("HUBGATE_HOST").unwrap();
-    let hosts = [Host::Dev, Host::Vercel, Host::Lambda];
-    let host = hosts.into_iter().find(|host| format!("{host:?}") == wanted).unwrap();
     Cluster::shared().migrated_db().await;
     let db = Cluster::shared().empty_db().await;
     let mut migrate = Command::new(release.join("hubgate"));
     Output::of(migrate.arg("migrate").env("DATABASE_URL", db.owner_url())).await.assert_ok();
-    let app = App::with(Options { host, processes: 2, db: Some(db), ..Options::default() }).await;
+    let app = App::with(Options { processes: 2, db: Some(db), ..Options::default() }).await;
     app.gateway.run_binaries_of(Some(release)).await;
     app
 }

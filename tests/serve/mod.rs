@@ -1,0 +1,6 @@
+//! `hubgate serve`, beyond what every host does.
+
+mod command;
+mod crons;
+mod crowds;
+mod stopping;
