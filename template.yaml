@@ -292,6 +292,14 @@ Resources:
     Type: AWS::ApiGatewayV2::Route
     Condition: HasSettings
     Properties: { ApiId: !Ref Api, RouteKey: ANY /api/debug, Target: !Sub "integrations/${HealthIntegration}" }
+  HealthMetricsRoute:
+    Type: AWS::ApiGatewayV2::Route
+    Condition: HasSettings
+    Properties: { ApiId: !Ref Api, RouteKey: ANY /api/health/metrics, Target: !Sub "integrations/${HealthIntegration}" }
+  HealthStatusRoute:
+    Type: AWS::ApiGatewayV2::Route
+    Condition: HasSettings
+    Properties: { ApiId: !Ref Api, RouteKey: ANY /api/health/status, Target: !Sub "integrations/${HealthIntegration}" }
 
   InstallCallback:
     Type: AWS::Serverless::Function

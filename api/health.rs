@@ -30,12 +30,22 @@ pub fn describe() -> Docs {
 #[cfg(not(lacks = "api/_debug.rs"))]
 #[path = "_debug.rs"]
 pub mod api_debug;
+#[cfg(not(lacks = "api/health/_metrics.rs"))]
+#[path = "health/_metrics.rs"]
+pub mod api_health_metrics;
+#[cfg(not(lacks = "api/health/_status.rs"))]
+#[path = "health/_status.rs"]
+pub mod api_health_status;
 
 fn main() -> std::process::ExitCode {
     shared::serve! {
         self,
         #[cfg(not(lacks = "api/_debug.rs"))]
         api_debug,
+        #[cfg(not(lacks = "api/health/_metrics.rs"))]
+        api_health_metrics,
+        #[cfg(not(lacks = "api/health/_status.rs"))]
+        api_health_status,
     }
 }
 // End of what `hubgate generate` writes.

@@ -29,7 +29,7 @@ use std::process::ExitCode;
 use clap::{Parser, Subcommand};
 use commands::{
     build, check, dev, doctor, env, events, grants, init, migrate, new, play, query, reconcile,
-    serve, setup, tokens, types,
+    serve, setup, status, tokens, types,
 };
 use hubgate_local::{html, postgres, private_files, server};
 use hubgate_stand_in as stand_in;
@@ -73,6 +73,8 @@ enum Command {
     Check(check::Args),
     /// Audit the settings, the database, the app and a deployment
     Doctor(doctor::Args),
+    /// Say what waits and what is wrong, and exit 1 on a problem
+    Status(status::Args),
     /// Run a GraphQL file as an installation
     Query(query::Args),
     /// Bring in failed deliveries and repair the tables, to the end
@@ -139,6 +141,7 @@ async fn run(cli: Cli, stage: &Stage) -> anyhow::Result<ExitCode> {
             Err(mistakes) => Ok(check::run(&args, &settings(Project::default())?, &mistakes.0)),
         },
         Command::Doctor(args) => doctor::run(&args, &with_files()?, stage).await,
+        Command::Status(args) => status::run(&args, &with_files()?, stage).await,
         Command::Query(args) => query::run(&args, &with_files()?).await,
         Command::Reconcile(args) => reconcile::run(&args, &with_files()?).await,
         Command::Events(args) => events::run(&args, &with_files()?).await,

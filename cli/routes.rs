@@ -18,6 +18,8 @@ use shared::http::{Docs, Endpoint};
 #[cfg(not(lacks = "api/cron/reconcile.rs"))] #[path = "../api/cron/reconcile.rs"] mod api_cron_reconcile;
 #[cfg(not(lacks = "api/cron/session-gc.rs"))] #[path = "../api/cron/session-gc.rs"] mod api_cron_session_gc;
 #[cfg(not(lacks = "api/github/graphql.rs"))] #[path = "../api/github/graphql.rs"] mod api_github_graphql;
+#[cfg(not(lacks = "api/health/_metrics.rs"))] #[path = "../api/health/_metrics.rs"] mod api_health_metrics;
+#[cfg(not(lacks = "api/health/_status.rs"))] #[path = "../api/health/_status.rs"] mod api_health_status;
 #[cfg(not(lacks = "api/health.rs"))] #[path = "../api/health.rs"] mod api_health;
 #[cfg(not(lacks = "api/install/_access.rs"))] #[path = "../api/install/_access.rs"] mod api_install_access;
 #[cfg(not(lacks = "api/install/callback.rs"))] #[path = "../api/install/callback.rs"] mod api_install_callback;
@@ -44,6 +46,8 @@ pub const ALL: &[Row] = &[
     #[cfg(not(lacks = "api/cron/reconcile.rs"))] ("api/cron/reconcile.rs", endpoint!(api_cron_reconcile), Some(api_cron_reconcile::describe)),
     #[cfg(not(lacks = "api/cron/session-gc.rs"))] ("api/cron/session-gc.rs", endpoint!(api_cron_session_gc), Some(api_cron_session_gc::describe)),
     #[cfg(not(lacks = "api/github/graphql.rs"))] ("api/github/graphql.rs", endpoint!(api_github_graphql), Some(api_github_graphql::describe)),
+    #[cfg(not(lacks = "api/health/_metrics.rs"))] ("api/health/_metrics.rs", endpoint!(api_health_metrics), Some(api_health_metrics::describe)),
+    #[cfg(not(lacks = "api/health/_status.rs"))] ("api/health/_status.rs", endpoint!(api_health_status), Some(api_health_status::describe)),
     #[cfg(not(lacks = "api/health.rs"))] ("api/health.rs", endpoint!(api_health), Some(api_health::describe)),
     #[cfg(not(lacks = "api/install/_access.rs"))] ("api/install/_access.rs", endpoint!(api_install_access), Some(api_install_access::describe)),
     #[cfg(not(lacks = "api/install/callback.rs"))] ("api/install/callback.rs", endpoint!(api_install_callback), Some(api_install_callback::describe)),

@@ -26,7 +26,7 @@ pub fn start(
         if cron.route().path == DELIVER {
             let outbox: Outbox = settings.load()?;
             // With nothing to send, the database may sleep.
-            if outbox.require_receiver().is_err() {
+            if !outbox.has_receiver() {
                 continue;
             }
             server.keep_delivering(outbox);

@@ -104,8 +104,9 @@ impl Stage {
     /// Puts those flags into each command that a message advises. Most messages come from the
     /// library, which knows of no stage.
     pub fn in_advice(&self, message: &str) -> String {
-        let advised =
-            Regex::new(r"`hubgate (check|doctor|env|events|grants|migrate|reconcile|setup)\b");
+        let advised = Regex::new(
+            r"`hubgate (check|doctor|env|events|forget|grants|migrate|reconcile|setup|status)\b",
+        );
         let with_flags = |found: &Captures<'_>| format!("`{} {}", self.command(), &found[1]);
         advised.expect("a valid pattern").replace_all(message, with_flags).into()
     }

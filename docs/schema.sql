@@ -184,6 +184,8 @@ create table hubgate.held_tokens (
   held_at timestamp with time zone not null default now(),
   tried_at timestamp with time zone not null default '-infinity'::timestamp with time zone,
   lease_abandoned_at timestamp with time zone,
+  queued_at timestamp with time zone,
+  is_unreadable boolean not null default false,
   PRIMARY KEY (id),
   CHECK ((kind = ANY (ARRAY['pair'::text, 'narrowed'::text, 'session'::text])))
 );
@@ -192,6 +194,7 @@ CREATE INDEX held_tokens_revoke_at_idx ON hubgate.held_tokens USING btree (revok
 CREATE INDEX held_tokens_tried_at_revoke_at_idx ON hubgate.held_tokens USING btree (tried_at, revoke_at) WHERE (revoke_at IS NOT NULL);
 CREATE INDEX held_tokens_user_id_idx1 ON hubgate.held_tokens USING btree (user_id);
 CREATE INDEX held_tokens_user_id_wish_idx ON hubgate.held_tokens USING btree (user_id, wish) WHERE ((kind = 'narrowed'::text) AND (revoke_at IS NULL));
+CREATE INDEX held_tokens_waiting_since_idx ON hubgate.held_tokens USING btree (is_unreadable, COALESCE(queued_at, revoke_at)) WHERE (COALESCE(queued_at, revoke_at) IS NOT NULL);
 alter table hubgate.held_tokens enable row level security, force row level security;
 create policy cron on hubgate.held_tokens for all to hubgate_cron using (((expires_at <= now()) AND ((kind = 'narrowed'::text) OR (revoke_at IS NOT NULL)))) with check (false);
 create policy monitor on hubgate.held_tokens for select to hubgate_monitor using (true);
@@ -205,7 +208,7 @@ create policy session on hubgate.held_tokens for all to hubgate_session using ((
 create policy webhook on hubgate.held_tokens for all to hubgate_webhook using (true) with check ((revoke_at IS NOT NULL));
 grant delete, insert, select, update on hubgate.held_tokens to hubgate_session;
 grant delete, select (ctid, kind, expires_at, revoke_at), update (expires_at) on hubgate.held_tokens to hubgate_cron;
-grant select (key_id, revoke_at) on hubgate.held_tokens to hubgate_monitor;
+grant select (key_id, revoke_at, queued_at, is_unreadable) on hubgate.held_tokens to hubgate_monitor;
 grant select (user_id, revoke_at, service), update (revoke_at) on hubgate.held_tokens to hubgate_webhook;
 
 create table hubgate.installation_repositories (
@@ -329,7 +332,7 @@ create table hubgate.migrations (
 alter table hubgate.migrations enable row level security, force row level security;
 create policy monitor on hubgate.migrations for select to hubgate_monitor using (true);
 create policy owner on hubgate.migrations for all to owner using (true);
-grant select (version, name) on hubgate.migrations to hubgate_monitor;
+grant select (version, name, applied_at) on hubgate.migrations to hubgate_monitor;
 
 create table hubgate.outbox (
   guid text not null,
@@ -349,6 +352,7 @@ create table hubgate.outbox (
   PRIMARY KEY (guid),
   FOREIGN KEY (guid) REFERENCES hubgate.webhook_events(guid) ON DELETE CASCADE
 );
+CREATE INDEX outbox_dead_idx ON hubgate.outbox USING btree (failed_at) WHERE (state = 'dead'::hubgate.event_state);
 CREATE INDEX outbox_delivered_idx ON hubgate.outbox USING btree (queued_at) WHERE (delivered_at IS NOT NULL);
 CREATE INDEX outbox_due_idx ON hubgate.outbox USING btree (installation, is_scheduled, due_at) WHERE (state = ANY (ARRAY['waiting'::hubgate.event_state, 'sending'::hubgate.event_state]));
 CREATE INDEX outbox_key_due_idx ON hubgate.outbox USING btree (key, is_scheduled, due_at) WHERE ((state = ANY (ARRAY['waiting'::hubgate.event_state, 'sending'::hubgate.event_state])) AND (key IS NOT NULL));
@@ -357,6 +361,7 @@ CREATE INDEX outbox_parked_idx ON hubgate.outbox USING btree (key, is_scheduled,
 CREATE INDEX outbox_scheduled_for_queued_at_idx ON hubgate.outbox USING btree (scheduled_for, queued_at) WHERE (scheduled_for IS NOT NULL);
 CREATE INDEX outbox_sending_idx ON hubgate.outbox USING btree (lease) WHERE (state = 'sending'::hubgate.event_state);
 CREATE INDEX outbox_undelivered_idx ON hubgate.outbox USING btree (queued_at) WHERE (delivered_at IS NULL);
+CREATE INDEX outbox_waiting_since_idx ON hubgate.outbox USING btree (queued_at) WHERE ((delivered_at IS NULL) AND (state = ANY (ARRAY['waiting'::hubgate.event_state, 'parked'::hubgate.event_state, 'sending'::hubgate.event_state])));
 CREATE INDEX outbox_working_idx ON hubgate.outbox USING btree (due_at) WHERE (state = 'working'::hubgate.event_state);
 CREATE TRIGGER due_sooner AFTER UPDATE ON hubgate.outbox FOR EACH ROW WHEN ((new.state = ANY (ARRAY['waiting'::hubgate.event_state, 'sending'::hubgate.event_state])) AND ((old.state <> ALL (ARRAY['waiting'::hubgate.event_state, 'sending'::hubgate.event_state])) OR new.due_at < old.due_at OR new.installation <> old.installation)) EXECUTE FUNCTION hubgate.book_turn_for_event();
 CREATE TRIGGER queued AFTER INSERT ON hubgate.outbox FOR EACH ROW WHEN (new.state = ANY (ARRAY['waiting'::hubgate.event_state, 'sending'::hubgate.event_state])) EXECUTE FUNCTION hubgate.book_turn_for_event();
@@ -381,7 +386,7 @@ create policy webhook_sees on hubgate.outbox for select to hubgate_webhook using
 grant delete, select (ctid, guid, queued_at, delivered_at), update (queued_at) on hubgate.outbox to hubgate_cron;
 grant insert (guid, attempts, due_at, is_leased, lease, key, is_scheduled, scheduled_for, state, installation), select (queued_at, due_at, scheduled_for) on hubgate.outbox to hubgate_webhook;
 grant insert (guid, installation), select, update (due_at, is_leased, delivered_at, state, installation) on hubgate.outbox to hubgate_app;
-grant select (queued_at, due_at, delivered_at, is_scheduled, state, installation) on hubgate.outbox to hubgate_monitor;
+grant select (queued_at, due_at, failed_at, delivered_at, is_scheduled, state, installation) on hubgate.outbox to hubgate_monitor;
 grant select, update (attempts, due_at, is_leased, failed_at, delivered_at, lease, key, state, attempted_at) on hubgate.outbox to hubgate_sender;
 
 create table hubgate.outbox_attempts (
@@ -1532,7 +1537,7 @@ alter function hubgate.due_suspect owner to hubgate_cron;
 grant execute on function hubgate.due_suspect to hubgate_runtime;
 
 CREATE OR REPLACE FUNCTION hubgate.end_attempts(p_moves jsonb, p_tallies jsonb)
- RETURNS void
+ RETURNS boolean
  LANGUAGE plpgsql
  SECURITY DEFINER
  SET search_path TO 'pg_catalog', 'pg_temp'
@@ -1544,16 +1549,18 @@ CREATE OR REPLACE FUNCTION hubgate.end_attempts(p_moves jsonb, p_tallies jsonb)
 AS $function$
 declare
   v_is_new boolean;
+  v_is_back boolean;
 begin
   if p_moves = '[]' then
-    return;
+    return false;
   end if;
   perform hubgate.lock_keys(array(select e ->> 'key' from jsonb_array_elements(p_moves) e));
   v_is_new := hubgate.move_events(p_moves);
-  perform hubgate.tally_receiver(t) from jsonb_extract_path(p_tallies, 'receiver') t
+  select hubgate.tally_receiver(t) into v_is_back from jsonb_extract_path(p_tallies, 'receiver') t
   where v_is_new or (t -> 'works')::boolean;
   perform hubgate.tally_installation(t) from jsonb_array_elements(p_tallies -> 'installations') t
   where v_is_new or (t -> 'works')::boolean;
+  return v_is_back is true;
 end $function$;
 alter function hubgate.end_attempts owner to hubgate_sender;
 grant execute on function hubgate.end_attempts to hubgate_runtime;
@@ -2148,9 +2155,6 @@ begin
   if found then
     return;
   end if;
-  if p_plan ->> 'is_down' is not null then
-    perform hubgate.set_down((p_plan -> 'is_down')::boolean);
-  end if;
   if p_plan ->> 'probe_turn' is not null and not hubgate.claim_probes(p_plan -> 'probe_turn') then
     return;
   end if;
@@ -2446,6 +2450,19 @@ $function$;
 alter function hubgate.note_attempts owner to hubgate_cron;
 grant execute on function hubgate.note_attempts to hubgate_runtime;
 
+CREATE OR REPLACE FUNCTION hubgate.note_cron(p_name text)
+ RETURNS void
+ LANGUAGE sql
+ SECURITY DEFINER
+ SET search_path TO 'pg_catalog', 'pg_temp'
+ SET lock_timeout TO '4000'
+AS $function$
+  insert into hubgate.cron_runs (name, succeeded_at) values (p_name, now())
+  on conflict (name) do update set succeeded_at = now()
+$function$;
+alter function hubgate.note_cron owner to hubgate_cron;
+grant execute on function hubgate.note_cron to hubgate_runtime;
+
 CREATE OR REPLACE FUNCTION hubgate.note_deliver_run()
  RETURNS void
  LANGUAGE sql
@@ -2546,6 +2563,19 @@ end $function$;
 alter function hubgate.note_listed_installations owner to hubgate_cron;
 grant execute on function hubgate.note_listed_installations to hubgate_runtime;
 
+CREATE OR REPLACE FUNCTION hubgate.note_no_receiver()
+ RETURNS void
+ LANGUAGE sql
+ SECURITY DEFINER
+ SET search_path TO 'pg_catalog', 'pg_temp'
+ SET lock_timeout TO '4000'
+AS $function$
+  insert into hubgate.cron_runs (name, needless_at) values ('deliver', now())
+  on conflict (name) do update set needless_at = now()
+$function$;
+alter function hubgate.note_no_receiver owner to hubgate_cron;
+grant execute on function hubgate.note_no_receiver to hubgate_runtime;
+
 CREATE OR REPLACE FUNCTION hubgate.note_outcomes(p_guids text[], p_outcomes text[])
  RETURNS void
  LANGUAGE sql
@@ -2621,13 +2651,27 @@ begin
   end if;
   if p_failed <> '{}' then
     update hubgate.held_tokens
-    set failures = failures + 1, tried_at = now(),
+    set failures = failures + 1, tried_at = now(), queued_at = coalesce(queued_at, revoke_at), is_unreadable = false,
       revoke_at = now() + least(greatest(failures - 1, 0), 360) * interval '10 s'
     where id = any (p_failed);
   end if;
 end $function$;
 alter function hubgate.note_revocations owner to hubgate_session;
 grant execute on function hubgate.note_revocations to hubgate_runtime;
+
+CREATE OR REPLACE FUNCTION hubgate.note_unreadable(p_ids text[])
+ RETURNS void
+ LANGUAGE plpgsql
+ SECURITY DEFINER
+ SET search_path TO 'pg_catalog', 'pg_temp'
+ SET lock_timeout TO '4000'
+AS $function$
+begin
+  perform hubgate.note_revocations('{}', p_ids);
+  update hubgate.held_tokens set is_unreadable = true where id = any (p_ids);
+end $function$;
+alter function hubgate.note_unreadable owner to hubgate_session;
+grant execute on function hubgate.note_unreadable to hubgate_runtime;
 
 CREATE OR REPLACE FUNCTION hubgate.oldest_of_key(p_key text, p_is_scheduled boolean)
  RETURNS text
@@ -3476,13 +3520,19 @@ $function$;
 grant execute on function hubgate.service_lock to hubgate_session;
 
 CREATE OR REPLACE FUNCTION hubgate.set_down(p_is_down boolean)
- RETURNS void
+ RETURNS boolean
  LANGUAGE plpgsql
+ SECURITY DEFINER
+ SET search_path TO 'pg_catalog', 'pg_temp'
+ SET lock_timeout TO '4000'
 AS $function$
 begin
-  update hubgate.outbox_service set is_down = p_is_down and refused + unanswered > 0 where id;
+  update hubgate.outbox_service set is_down = p_is_down
+  where id and is_down <> p_is_down and (is_down or refused + unanswered > 0);
+  return found;
 end $function$;
-grant execute on function hubgate.set_down to hubgate_sender;
+alter function hubgate.set_down owner to hubgate_sender;
+grant execute on function hubgate.set_down to hubgate_runtime;
 
 CREATE OR REPLACE FUNCTION hubgate.set_key(p_guid text, p_number integer, p_key text)
  RETURNS boolean
@@ -3595,6 +3645,59 @@ begin
     else 'waiting' end;
   return new;
 end $function$;
+
+CREATE OR REPLACE FUNCTION hubgate.status(p_most integer)
+ RETURNS json
+ LANGUAGE plpgsql
+ SECURITY DEFINER
+ SET search_path TO 'pg_catalog', 'pg_temp'
+ SET lock_timeout TO '4000'
+ SET enable_seqscan TO 'off'
+ SET enable_bitmapscan TO 'off'
+ SET jit TO 'off'
+AS $function$
+declare
+  v_waiting record;
+  v_kept record;
+  v_dead record;
+  v_tokens record;
+begin
+  select count(*), min(queued_at) as since into v_waiting from (
+    select queued_at from hubgate.outbox where delivered_at is null and state in ('waiting', 'parked', 'sending')
+    order by queued_at limit p_most) waiting;
+  -- An event whose lease has run out waits again.
+  select count(*) filter (where due_at > now()) as working, count(*) filter (where due_at <= now()) as lapsed,
+    min(queued_at) filter (where due_at <= now()) as since
+  into v_kept from (
+    select queued_at, due_at from hubgate.outbox where state = 'working' order by due_at limit p_most) kept;
+  select (select count(*) from (select from hubgate.outbox where state = 'dead' order by failed_at limit p_most) dead),
+    (select max(failed_at) from hubgate.outbox where state = 'dead') as last_at
+  into v_dead;
+  select count(*) filter (where not is_unreadable) as waiting, count(*) filter (where is_unreadable) as unreadable,
+    min(since) filter (where not is_unreadable) as since
+  into v_tokens from unnest('{f, t}'::boolean[]) kinds (is_unreadable), lateral (
+    select coalesce(queued_at, revoke_at) as since from hubgate.held_tokens t
+    where t.is_unreadable = kinds.is_unreadable and coalesce(queued_at, revoke_at) is not null
+    order by 1 limit p_most) queued;
+
+  return json_build_object(
+    'now', now(),
+    'is_read_only', current_setting('transaction_read_only')::boolean,
+    'waiting', least(v_waiting.count + v_kept.lapsed, p_most),
+    'waiting_since', least(v_waiting.since, v_kept.since),
+    'working', v_kept.working,
+    'dead', v_dead.count,
+    'last_died_at', v_dead.last_at,
+    'is_receiver_down', (select is_down from hubgate.outbox_service limit 1) is true,
+    'revocations', v_tokens.waiting,
+    'revocations_since', v_tokens.since,
+    'unreadable_tokens', v_tokens.unreadable,
+    'migrated_at', (select applied_at from hubgate.migrations where name = 'hubgate/0049_cron_runs.sql'),
+    'crons', (select coalesce(json_object_agg(name, c), '{}') from hubgate.cron_runs c));
+end $function$;
+alter function hubgate.status owner to hubgate_monitor;
+grant execute on function hubgate.status to hubgate_app;
+grant execute on function hubgate.status to hubgate_runtime;
 
 CREATE OR REPLACE FUNCTION hubgate.still_admitted(p_user bigint, p_admitted_by jsonb, p_asked_at timestamp with time zone)
  RETURNS jsonb
@@ -4089,19 +4192,23 @@ end $function$;
 grant execute on function hubgate.tally_installation to hubgate_sender;
 
 CREATE OR REPLACE FUNCTION hubgate.tally_receiver(p_tally jsonb)
- RETURNS void
+ RETURNS boolean
  LANGUAGE plpgsql
 AS $function$
 declare
   v_refused integer := p_tally -> 'refused';
   v_installation bigint := p_tally ->> 'installation';
+  v_was_down boolean := (select is_down from hubgate.outbox_service where id);
 begin
-  if not exists (select from hubgate.outbox_service where id) then
+  if v_was_down is null then
     insert into hubgate.outbox_service default values on conflict do nothing;
   end if;
   if (p_tally -> 'works')::boolean then
+    -- Of several that saw it down, only one brings it up.
+    v_was_down := case when v_was_down then hubgate.set_down(false) end;
     update hubgate.outbox_service set unanswered = 0, refused = 0, is_down = false, worked_at = now()
     where id and (is_down or refused > 0 or coalesce(worked_at < now() - interval '1 second', true));
+    return v_was_down is true;
   else
     update hubgate.outbox_service set
       unanswered = case when (p_tally -> 'answers')::boolean then 0 else unanswered + (p_tally -> 'unanswered')::integer end,
@@ -4110,6 +4217,7 @@ begin
         when v_refused = 0 then failing_installation
         when refused + unanswered = 0 or failing_installation = v_installation then v_installation end
     where id and (v_refused > 0 or unanswered > 0);
+    return false;
   end if;
 end $function$;
 grant execute on function hubgate.tally_receiver to hubgate_sender;

@@ -44,6 +44,7 @@ const MESSAGES = new Map(
     permission_not_granted:
       "The owner of that installation has not accepted a permission that this needs.",
     beyond_ceiling: "That service may not do so much.",
+    bad_metrics_secret: "Only the monitor of this site may read that.",
     bad_oidc_token: "That job could not prove who it is.",
     bad_ticket: "That ticket is not from this site.",
     lease_lost: "That work has ended, or has been given to another worker.",

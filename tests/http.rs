@@ -31,6 +31,7 @@ async fn every_answer_has_the_common_headers_and_a_log_line(app: App) {
             "verify" => "",
             "grants" => "GET, POST",
             "health" | "debug" => "GET, HEAD",
+            _ if route.path == "/api/health/status" => "GET, HEAD",
             name if posts.contains(&name) => "POST",
             _ => "GET",
         };

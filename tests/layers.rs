@@ -71,8 +71,8 @@ fn assert_layered(folder: &str, order: &str) {
 
 #[test]
 fn in_the_library() {
-    let order = "error certificates config crypto scope log model http state db github \
-                 session grants service events reconcile upkeep platform tls unstable released";
+    let order = "error certificates config crypto meter scope log model http state db github \
+                 session grants service events reconcile upkeep status platform tls unstable released";
     assert_layered("shared/src", order);
 }
 

@@ -114,6 +114,7 @@ mod sign_in;
 mod slow_database;
 mod stages;
 mod stand_in;
+mod status;
 #[allow(dead_code, reason = "other targets use the rest")]
 mod steps;
 mod token_records;

@@ -16,6 +16,7 @@ async fn schemathesis_finds_no_fault() {
         ("ENABLE_DEBUG_ROUTES", "true"),
         ("DEBUG_USER_IDS", "101"),
         ("SERVICE_SECRET", &random_hex()),
+        ("METRICS_SECRET", &random_hex()),
         ("SIGN_IN_USERS", "*"),
     ]);
     let app = App::with(Options { host: Host::Dev, env: settings, ..Options::default() }).await;
@@ -29,9 +30,10 @@ async fn schemathesis_finds_no_fault() {
     let body = &mut call["requestBody"]["content"]["application/json"]["schema"];
     *body.pointer_mut("/properties/repositories/maxItems").unwrap() = 1.into();
     for (credential, filter, paths) in [
-        (session, "--exclude-path-regex", "cron|logout|service"),
+        (session, "--exclude-path-regex", "cron|logout|service|health/"),
         (doomed, "--include-path-regex", "logout"),
         (app.setting("CRON_SECRET"), "--include-path-regex", "cron"),
+        (app.setting("METRICS_SECRET"), "--include-path-regex", "health/"),
         (app.setting("SERVICE_SECRET"), "--include-path-regex", "service"),
     ] {
         let (folder, mut command) = (Folder::new(), Command::new(tool("python/bin/schemathesis")));

@@ -27,6 +27,7 @@ async fn every_route_takes_only_the_round_trips_that_it_needs() {
         // With one connection, none is opened in the middle of a count.
         ("DATABASE_URL", &(app.setting("DATABASE_URL") + "?connection_limit=1")),
         ("SERVICE_SECRET", &service),
+        ("METRICS_SECRET", &service),
         ("SIGN_IN_USERS", "*"),
         ("ENABLE_DEBUG_ROUTES", "true"),
         ("DEBUG_USER_IDS", "101"),
@@ -68,6 +69,8 @@ async fn every_route_takes_only_the_round_trips_that_it_needs() {
         ),
         (post("/api/service/outcome", json!({})), 404, (0, 0)),
         (get("/api/health"), 200, (1, 0)),
+        (get("/api/health/status").bearer(&service), 200, (1, 0)),
+        (get("/api/health/metrics").bearer(&service), 200, (1, 0)),
         (get("/api/debug"), 200, (3, 0)),
         (get("/api/cron/deliver").bearer(&cron), 200, (0, 0)),
         (get("/api/cron/revoke"), 401, (0, 0)),

@@ -1,7 +1,10 @@
 //! `GET /api/cron/reconcile`: brings in failed deliveries, and makes the tables agree with GitHub.
 
+use std::sync::Arc;
+
 use shared::Result;
 use shared::crypto::CronSecret;
+use shared::db::Database;
 use shared::http::docs::Credential;
 use shared::http::{Docs, Request, Response, Route};
 use shared::reconcile::RunReport;
@@ -9,12 +12,14 @@ use shared::reconcile::{Goal, Reconciler};
 
 pub const ROUTE: Route = Route::cron("/api/cron/reconcile");
 
-pub type Needs = (CronSecret, Reconciler);
+pub type Needs = (CronSecret, Reconciler, Arc<Database>);
 
-pub async fn handle((secret, reconciler): &Needs, request: Request) -> Result<Response> {
+pub async fn handle((secret, reconciler, database): &Needs, request: Request) -> Result<Response> {
     request.require_cron(secret)?;
     let ended = reconciler.run(Goal::Everything).await?;
-    ended.failure.map_or_else(|| Response::json(&ended.report), Err)
+    ended.failure.map_or(Ok(()), Err)?;
+    database.note_success(ROUTE).await;
+    Response::json(&ended.report)
 }
 
 pub fn describe() -> Docs {

@@ -8,6 +8,7 @@ use serde::Serialize;
 use shared::Result;
 use shared::crypto::CronSecret;
 use shared::db::Database;
+use shared::events::Outbox;
 use shared::http::docs::Credential;
 use shared::http::{Docs, Request, Response, Route};
 use shared::unstable::{TimeLimits, is_stopping};
@@ -15,7 +16,7 @@ use shared::upkeep::Expiring::{self, *};
 
 pub const ROUTE: Route = Route::cron("/api/cron/session-gc");
 
-pub type Needs = (CronSecret, Arc<Database>, Arc<TimeLimits>);
+pub type Needs = (CronSecret, Arc<Database>, Arc<TimeLimits>, Outbox);
 
 #[derive(JsonSchema, Serialize)]
 struct Report {
@@ -34,7 +35,10 @@ struct Deleted {
     undelivered: u64,
 }
 
-pub async fn handle((secret, database, limits): &Needs, request: Request) -> Result<Response> {
+pub async fn handle(
+    (secret, database, limits, outbox): &Needs,
+    request: Request,
+) -> Result<Response> {
     request.require_cron(secret)?;
     let deadline = Instant::now() + limits.session_gc;
     database.wake(limits.session_gc).await?;
@@ -52,6 +56,11 @@ pub async fn handle((secret, database, limits): &Needs, request: Request) -> Res
         }
         // Resting as long as it worked leaves the database to users half of the time.
         tokio::time::sleep(began.elapsed().min(Duration::from_millis(50))).await;
+    }
+
+    database.note_success(ROUTE).await;
+    if !outbox.has_receiver() {
+        database.note_no_receiver().await;
     }
 
     let more = sweeps.iter().any(|sweep| !sweep.is_done);

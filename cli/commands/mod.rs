@@ -17,5 +17,6 @@ pub mod reconcile;
 pub mod serve;
 pub mod setup;
 pub mod stand_in;
+pub mod status;
 pub mod tokens;
 pub mod types;

@@ -76,6 +76,7 @@ pub fn describe(operations: &[project::Signature]) -> String {
                 },
                 "bearer": bearer("The session id, read before the cookie."),
                 "cronSecret": bearer("The value of CRON_SECRET."),
+                "metricsSecret": bearer("The value of METRICS_SECRET."),
                 "serviceSecret": bearer("SERVICE_SECRET, or the secret or an OIDC token of the named service."),
             },
             "responses": FAILURES.iter().map(|(status, name)| (*name, failure(*status))).collect::<Value>(),
@@ -108,6 +109,7 @@ fn operation(
         Credential::Cookie => json!([{ "cookie": [] }]),
         Credential::CronSecret => json!([{ "cronSecret": [] }]),
         Credential::ServiceSecret => json!([{ "serviceSecret": [] }]),
+        Credential::MetricsSecret => json!([{ "metricsSecret": [] }]),
         _ => json!([]),
     };
     let fields = [
@@ -145,6 +147,11 @@ fn responses(route: &Route, docs: &Docs, answers: &mut SchemaGenerator) -> Value
     for (status, name) in FAILURES.iter().filter(|(status, _)| statuses.contains(status)) {
         let reference = json!({ "$ref": format!("#/components/responses/{name}") });
         responses.insert(status.to_string(), reference);
+    }
+    if let Some((status, description)) = docs.other_status {
+        let response =
+            json!({ "description": description, "content": responses["200"]["content"] });
+        responses.insert(status.to_string(), response);
     }
     responses.into()
 }

@@ -30,7 +30,7 @@ http:
   routers:
     hubgate:
       # Written by `hubgate generate` from the routes.
-      rule: PathRegexp(`^/(api/(auth|auth/exchange|auth/grants|auth/logout|auth/session|auth/start|auth/verify|cron/deliver|cron/reconcile|cron/revoke|cron/session-gc|debug|github/graphql|health|install/access|install/callback|install/start|install/status|install/webhook|service/installation-token|service/outcome|service/user-token)|account|account\.css|account\.js|hubgate\.js|icon\.svg|messages\.js)/?$`)
+      rule: PathRegexp(`^/(api/(auth|auth/exchange|auth/grants|auth/logout|auth/session|auth/start|auth/verify|cron/deliver|cron/reconcile|cron/revoke|cron/session-gc|debug|github/graphql|health|health/metrics|health/status|install/access|install/callback|install/start|install/status|install/webhook|service/installation-token|service/outcome|service/user-token)|account|account\.css|account\.js|hubgate\.js|icon\.svg|messages\.js)/?$`)
       # End of what `hubgate generate` writes.
       priority: 2
       service: hubgate

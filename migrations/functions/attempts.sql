@@ -81,21 +81,23 @@ end $$;
 call hubgate.expose('hubgate.store_report', '{hubgate_runtime}', 'hubgate_sender');
 alter function hubgate.store_report set enable_seqscan = off set enable_bitmapscan = off set jit = off;
 
--- p_tallies is a `Tallies`. A call that is repeated adds no failure twice.
-create or replace function hubgate.end_attempts(p_moves jsonb, p_tallies jsonb) returns void
+-- p_tallies is a `Tallies`. A call that is repeated adds no failure twice. True if the receiver was down until now.
+create or replace function hubgate.end_attempts(p_moves jsonb, p_tallies jsonb) returns boolean
 language plpgsql as $$
 declare
   v_is_new boolean;
+  v_is_back boolean;
 begin
   if p_moves = '[]' then
-    return;
+    return false;
   end if;
   perform hubgate.lock_keys(array(select e ->> 'key' from jsonb_array_elements(p_moves) e));
   v_is_new := hubgate.move_events(p_moves);
-  perform hubgate.tally_receiver(t) from jsonb_extract_path(p_tallies, 'receiver') t
+  select hubgate.tally_receiver(t) into v_is_back from jsonb_extract_path(p_tallies, 'receiver') t
   where v_is_new or (t -> 'works')::boolean;
   perform hubgate.tally_installation(t) from jsonb_array_elements(p_tallies -> 'installations') t
   where v_is_new or (t -> 'works')::boolean;
+  return v_is_back is true;
 end $$;
 call hubgate.expose('hubgate.end_attempts', '{hubgate_runtime, hubgate_sender}', 'hubgate_sender');
 -- A plan made while the queue was empty must still serve when it is long. Planning each call anew would cost a seventh of the rate.

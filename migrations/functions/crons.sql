@@ -12,3 +12,16 @@ begin
     from hubgate.cron_runs where name = p_name) end;
 end $$;
 call hubgate.expose('hubgate.claim_cron', '{hubgate_runtime}', 'hubgate_cron');
+
+create or replace function hubgate.note_cron(p_name text) returns void language sql as $$
+  insert into hubgate.cron_runs (name, succeeded_at) values (p_name, now())
+  on conflict (name) do update set succeeded_at = now()
+$$;
+call hubgate.expose('hubgate.note_cron', '{hubgate_runtime}', 'hubgate_cron');
+
+-- Without a receiver, `deliver` leaves the database asleep. Another cron then says so in its place.
+create or replace function hubgate.note_no_receiver() returns void language sql as $$
+  insert into hubgate.cron_runs (name, needless_at) values ('deliver', now())
+  on conflict (name) do update set needless_at = now()
+$$;
+call hubgate.expose('hubgate.note_no_receiver', '{hubgate_runtime}', 'hubgate_cron');

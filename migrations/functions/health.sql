@@ -3,17 +3,22 @@
 -- The receiver's row is locked first, and then the installations' in order of id.
 
 -- p_tally is a `Tally`. While all is well, the row that every process shares is written once a second at most.
-create or replace function hubgate.tally_receiver(p_tally jsonb) returns void language plpgsql as $$
+-- True if the receiver was down until now.
+create or replace function hubgate.tally_receiver(p_tally jsonb) returns boolean language plpgsql as $$
 declare
   v_refused integer := p_tally -> 'refused';
   v_installation bigint := p_tally ->> 'installation';
+  v_was_down boolean := (select is_down from hubgate.outbox_service where id);
 begin
-  if not exists (select from hubgate.outbox_service where id) then
+  if v_was_down is null then
     insert into hubgate.outbox_service default values on conflict do nothing;
   end if;
   if (p_tally -> 'works')::boolean then
+    -- Of several that saw it down, only one brings it up.
+    v_was_down := case when v_was_down then hubgate.set_down(false) end;
     update hubgate.outbox_service set unanswered = 0, refused = 0, is_down = false, worked_at = now()
     where id and (is_down or refused > 0 or coalesce(worked_at < now() - interval '1 second', true));
+    return v_was_down is true;
   else
     update hubgate.outbox_service set
       unanswered = case when (p_tally -> 'answers')::boolean then 0 else unanswered + (p_tally -> 'unanswered')::integer end,
@@ -22,6 +27,7 @@ begin
         when v_refused = 0 then failing_installation
         when refused + unanswered = 0 or failing_installation = v_installation then v_installation end
     where id and (v_refused > 0 or unanswered > 0);
+    return false;
   end if;
 end $$;
 call hubgate.expose('hubgate.tally_receiver', '{hubgate_sender}');
@@ -72,12 +78,14 @@ returns json language sql stable as $$
 $$;
 call hubgate.expose('hubgate.describe_installation', '{hubgate_sender}');
 
--- A success since the caller looked stands.
-create or replace function hubgate.set_down(p_is_down boolean) returns void language plpgsql as $$
+-- True if that is a change. A success since the caller looked stands.
+create or replace function hubgate.set_down(p_is_down boolean) returns boolean language plpgsql as $$
 begin
-  update hubgate.outbox_service set is_down = p_is_down and refused + unanswered > 0 where id;
+  update hubgate.outbox_service set is_down = p_is_down
+  where id and is_down <> p_is_down and (is_down or refused + unanswered > 0);
+  return found;
 end $$;
-call hubgate.expose('hubgate.set_down', '{hubgate_sender}');
+call hubgate.expose('hubgate.set_down', '{hubgate_runtime, hubgate_sender}', 'hubgate_sender');
 
 -- p_turn is a `ProbeTurn`. False if another process has taken it since the caller looked.
 create or replace function hubgate.claim_probes(p_turn jsonb) returns boolean language plpgsql as $$

@@ -69,9 +69,6 @@ begin
   if found then
     return;
   end if;
-  if p_plan ->> 'is_down' is not null then
-    perform hubgate.set_down((p_plan -> 'is_down')::boolean);
-  end if;
   if p_plan ->> 'probe_turn' is not null and not hubgate.claim_probes(p_plan -> 'probe_turn') then
     return;
   end if;

@@ -55,12 +55,20 @@ begin
   end if;
   if p_failed <> '{}' then
     update hubgate.held_tokens
-    set failures = failures + 1, tried_at = now(),
+    set failures = failures + 1, tried_at = now(), queued_at = coalesce(queued_at, revoke_at), is_unreadable = false,
       revoke_at = now() + least(greatest(failures - 1, 0), 360) * interval '10 s'
     where id = any (p_failed);
   end if;
 end $$;
 call hubgate.expose('hubgate.note_revocations', '{hubgate_runtime}', 'hubgate_session');
+
+-- The same for those that failed because no key opens them.
+create or replace function hubgate.note_unreadable(p_ids text[]) returns void language plpgsql as $$
+begin
+  perform hubgate.note_revocations('{}', p_ids);
+  update hubgate.held_tokens set is_unreadable = true where id = any (p_ids);
+end $$;
+call hubgate.expose('hubgate.note_unreadable', '{hubgate_runtime}', 'hubgate_session');
 
 -- Ends sessions that a logout names or a sign-in pushes out, and queues their tokens.
 -- Returns whose they were.

@@ -151,6 +151,7 @@ codes! {
     Reauthenticate = UNAUTHORIZED "reauthenticate" "GitHub no longer accepts this session's token. Sign in again.",
     SessionCorrupt = UNAUTHORIZED "session_corrupt" "This session's token cannot be decrypted. Sign in again.",
     BadCronSecret = UNAUTHORIZED "bad_cron_secret" "Send `Authorization: Bearer` with the value of CRON_SECRET.",
+    BadMetricsSecret = UNAUTHORIZED "bad_metrics_secret" "Send `Authorization: Bearer` with the value of METRICS_SECRET.",
     BadServiceSecret = UNAUTHORIZED "bad_service_secret" "Send `Authorization: Bearer` with the secret of the `service` that the body names, or else with SERVICE_SECRET.",
     BadOidcToken = UNAUTHORIZED "bad_oidc_token" "The OIDC token is malformed, expired, or not signed by an issuer of that service.",
     BadTicket = UNAUTHORIZED "bad_ticket" "`ticket` must be the X-Hubgate-Ticket of an event, as it came. A ticket from before EVENTS_SECRET changed is void.",

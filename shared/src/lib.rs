@@ -47,8 +47,10 @@ pub use crate::{
 
 mod certificates;
 mod error;
+mod meter;
 mod released;
 mod scope;
+mod status;
 pub mod unstable;
 
 // Hubgate's own functions and command use the rest. What a release had here keeps compiling, so

@@ -53,6 +53,16 @@ pub(crate) fn attempt_failed(guid: &str, attempt: i32, status: Option<u16>) {
     tracing::warn!(event = "attempt_failed", request_id, guid, attempt, status);
 }
 
+/// Logs that the receiver has gone down, or come back.
+pub(crate) fn receiver(is_down: bool) {
+    let scope = Scope::current();
+    let request_id = scope.as_ref().map(|scope| &*scope.request_id);
+    match is_down {
+        true => tracing::error!(event = "receiver_down", request_id),
+        false => tracing::info!(event = "receiver_up", request_id),
+    }
+}
+
 /// Logs that a service was handed a token for an installation.
 pub(crate) fn installation_token(installation_id: i64, service: Option<&str>) {
     let scope = Scope::current();
@@ -91,6 +101,7 @@ fn security_event(code: Code) -> Option<&'static str> {
         }
         Code::BadSignature => "bad_signature",
         Code::BadCronSecret => "refused_cron",
+        Code::BadMetricsSecret => "refused_monitor",
         Code::BadServiceSecret | Code::BadOidcToken | Code::ClaimMismatch | Code::BeyondCeiling => {
             "refused_service"
         }

@@ -11,6 +11,7 @@ use tokio::sync::oneshot;
 use tokio_util::sync::CancellationToken;
 
 use crate::crypto::random;
+use crate::meter::Meter;
 
 /// What a platform can do for one request.
 pub(crate) trait Host: Send + Sync {
@@ -22,6 +23,11 @@ pub(crate) trait Host: Send + Sync {
 
     /// `None` where the platform ends a process only between requests.
     fn stop(&self) -> Option<&Stop> {
+        None
+    }
+
+    /// `None` where no monitor could reach each process.
+    fn meter(&self) -> Option<&Meter> {
         None
     }
 }
@@ -86,6 +92,11 @@ pub(crate) fn detach<T: Send + 'static>(
     let scope = Scope::current().unwrap_or_else(|| Scope::new(None));
     scope.spawn(async { drop(sender.send(work.await)) });
     receiver
+}
+
+/// Does nothing on a host that has no meter.
+pub(crate) fn with_meter(use_it: impl FnOnce(&Meter)) {
+    SCOPE.try_with(|scope| scope.host.as_deref().and_then(Host::meter).map(use_it)).ok();
 }
 
 /// Whether this process was told to stop. Work that another can take over is then not begun.

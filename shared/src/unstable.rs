@@ -14,3 +14,5 @@ pub use crate::platform::server::Server;
 pub use crate::scope::is_stopping;
 pub use crate::service::request::TokenRequest;
 pub use crate::service::user_tokens::UserTokenRequest;
+pub use crate::status::Monitor;
+pub use crate::status::report::{CronStatus, EventCounts, Problem, ProblemCode, Status};

@@ -17,7 +17,7 @@ pub const FUNCTIONS: &str = "
     installation_covers installation_version renew_token record_token repository_named places_of
     use_grant store_narrowed confirm_grantor read_grants store_grant revoke_own_grant
     read_pair claim_pair release_pair store_pair end_dead_pair
-    has_migration report reconcile_status";
+    has_migration report reconcile_status status note_cron";
 
 /// Their change must not follow a 503, even where no cancel can reach them.
 pub const WITH_DEADLINE: [&str; 17] = [
@@ -40,13 +40,14 @@ pub const WITH_DEADLINE: [&str; 17] = [
     "end_dead_pair",
 ];
 
-/// They share a statement with one of those, or serve only a command or an earlier release.
+/// They share a statement with one of those, only note what a later run finds again, or serve only a
+/// command or an earlier release.
 pub const NOT_SENT_BY_THEMSELVES: &str = "
     sealed_otherwise due_deliveries note_outcomes store_page listed_so_far
     in_time age token_renewal has_functions add_to_outbox holds_lease assign_key end_attempts has_event outbox_status
     sign_in schema_version installations_to_repair repair_installation note_failed_deliveries
     sign_out queued_revocations end_sessions receive_event recover_event queue_event advance_outbox fail_check
-    claim_cron enqueue set_key set_keys lease_events";
+    claim_cron note_no_receiver note_unreadable set_down enqueue set_key set_keys lease_events";
 
 pub struct Stage {
     consumer: Consumer,
@@ -60,6 +61,7 @@ impl Stage {
         app.redeploy(env([
             ("HANDOFF_TARGETS", TARGET),
             ("SERVICE_SECRET", &random_hex()),
+            ("METRICS_SECRET", &random_hex()),
             ("ENABLE_DEBUG_ROUTES", "true"),
             ("DEBUG_USER_IDS", &OWNER.to_string()),
         ]))
@@ -81,6 +83,15 @@ impl Stage {
                     &format!("/api/install/access?installationId={id}&repository=acme/api"),
                 )
                 .await;
+            }
+            "status" => {
+                let request =
+                    app.browser().get("/api/health/status").bearer(&app.setting("METRICS_SECRET"));
+                trial.run(async || request.clone().await).await.reply.ok();
+            }
+            "note_cron" => {
+                // The run's work stands, whatever comes of noting it.
+                assert!(!trial.run(async || app.cron("revoke").await).await.was_refused);
             }
             "has_migration" => read(trial, "/api/health").await,
             "report" | "reconcile_status" => read(trial, "/api/debug").await,

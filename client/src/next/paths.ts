@@ -15,6 +15,8 @@ export const ROUTES = [
   "/api/debug",
   "/api/github/graphql",
   "/api/health",
+  "/api/health/metrics",
+  "/api/health/status",
   "/api/install/access",
   "/api/install/callback",
   "/api/install/start",

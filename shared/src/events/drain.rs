@@ -184,6 +184,9 @@ impl Drain {
             .view_queue(&self.moves, &self.tallies, &self.keys, count)
             .await?;
         (self.moves, self.tallies) = Default::default();
+        if view.is_receiver_back {
+            log::receiver(false);
+        }
         let end = |lapsed| Move::lapsed(lapsed, self.dispatch.sender.public_url());
         self.moves.extend(view.lapsed.drain(..).map(end));
         Ok(view)
@@ -191,7 +194,12 @@ impl Drain {
 
     /// Returns how many attempts it began, and how many events turned out to wait for their key.
     async fn carry_out(&mut self, plan: &Plan, places: Vec<Place>) -> Result<(usize, usize)> {
-        if plan.count() == 0 && plan.is_down.is_none() {
+        if let Some(is_down) = plan.is_down
+            && self.dispatch.database.set_down(is_down).await?
+        {
+            log::receiver(is_down);
+        }
+        if plan.count() == 0 {
             self.budget.spend(plan, 0);
             return Ok((0, 0));
         }

@@ -94,6 +94,12 @@ impl Outbox {
         Ok(())
     }
 
+    /// Whether `EVENTS_URL` is set.
+    #[doc(hidden)]
+    pub fn has_receiver(&self) -> bool {
+        self.dispatch.is_some()
+    }
+
     /// Fails with 404 without `EVENTS_URL`.
     #[doc(hidden)]
     pub fn require_receiver(&self) -> Result<()> {

@@ -18,6 +18,9 @@ pub(super) struct View {
     pub lapsed: Vec<Lapsed>,
     /// Whether another look would wake more keys.
     pub is_behind: bool,
+    /// Whether the receiver was down until the attempts that were stored with this look.
+    #[serde(skip)]
+    pub is_receiver_back: bool,
 }
 
 /// The first installations that have an event due.
@@ -77,6 +80,7 @@ pub(super) struct Allowance {
 #[derive(Debug, Default, Serialize)]
 pub(super) struct Plan {
     /// Set if it is to change.
+    #[serde(skip)]
     pub is_down: Option<bool>,
     /// Set if the picks are probes of the receiver.
     pub probe_turn: Option<ProbeTurn>,

@@ -18,7 +18,7 @@ use super::page_size::Part;
 use crate::error::Hint;
 use crate::http::{answered_at, retry_after};
 use crate::model::Page;
-use crate::{Code, Error, Result};
+use crate::{Code, Error, Result, scope};
 
 const MAX_REDIRECTS: usize = 3;
 const LARGEST: usize = 32 << 20;
@@ -51,10 +51,14 @@ pub(super) fn send_up_to(
         let deadline = request.timeout().map(|timeout| Instant::now() + *timeout);
         for _ in 0..=MAX_REDIRECTS {
             let copy = request.try_clone().ok_or(Code::Internal)?;
+            let mut measured = scopeguard::guard((None, Instant::now()), |(status, began)| {
+                scope::with_meter(|meter| meter.github_call(status, began.elapsed()));
+            });
             let mut response =
                 client.execute(copy).await.map_err(|error| transport_error(&error))?;
             let (status, headers) = (response.status(), std::mem::take(response.headers_mut()));
             let mut body = read(response, limit).await?;
+            measured.0 = Some(status);
             if headers.get(CONTENT_ENCODING).is_some_and(|name| name == "gzip") && !body.is_empty()
             {
                 body = inflate(&body, limit)?;

@@ -24,6 +24,8 @@ pub enum Credential {
     ServiceSecret,
     /// A session, in its cookie alone.
     Cookie,
+    /// `METRICS_SECRET`.
+    MetricsSecret,
 }
 
 /// A parameter of the query, or a header.
@@ -50,6 +52,7 @@ pub struct Docs {
     pub bodies: Vec<(&'static str, Shape)>,
     pub body_is_optional: bool,
     pub answer: Option<(&'static str, Shape)>,
+    pub other_status: Option<(u16, &'static str)>,
     pub redirect: Option<&'static str>,
     pub failures: Vec<Code>,
     pub further: Vec<Docs>,
@@ -100,6 +103,11 @@ impl Docs {
     /// The JSON of a 200.
     pub fn answers<T: JsonSchema>(self, description: &'static str) -> Self {
         Self { answer: Some((description, T::json_schema)), ..self }
+    }
+
+    /// Another status with which that JSON may come.
+    pub fn answers_the_same_with(self, status: u16, description: &'static str) -> Self {
+        Self { other_status: Some((status, description)), ..self }
     }
 
     /// Where a 302 leads.

@@ -101,7 +101,9 @@ impl LoadedRoute {
             for cookie in jar.lock().unwrap_or_else(PoisonError::into_inner).drain(..) {
                 headers.append(SET_COOKIE, cookie);
             }
-            log::request(&request_id, route, response.status(), began.elapsed(), error.as_ref());
+            let (status, took) = (response.status(), began.elapsed());
+            log::request(&request_id, route, status, took, error.as_ref());
+            scope::with_meter(|meter| meter.request(route, status, took));
             response
         }))
     }

@@ -56,7 +56,7 @@ impl Response {
         Self(http::Response::default()).status(status)
     }
 
-    pub(super) fn content(media_type: &'static str, body: impl Into<Bytes>) -> Self {
+    pub(crate) fn content(media_type: &'static str, body: impl Into<Bytes>) -> Self {
         let mut response = http::Response::new(body.into());
         response.headers_mut().reserve(16);
         Self(response).header(CONTENT_TYPE, HeaderValue::from_static(media_type))

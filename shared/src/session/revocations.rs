@@ -66,19 +66,26 @@ impl Tokens {
             let mut batch = self.database.next_revocations(which, began_at, AT_ONCE).await?;
             began_at = Some(batch.began_at);
             let outcomes = join_all(batch.rows.iter_mut().map(|row| self.revoke_held(row))).await;
-            let (mut done, mut failed, mut is_limited) = (Vec::new(), Vec::new(), false);
+            let (count, mut is_limited) = (outcomes.len(), false);
+            let [mut done, mut failed, mut unreadable] = <[Vec<_>; 3]>::default();
             for (row, outcome) in batch.rows.into_iter().zip(outcomes) {
-                if outcome.is_ok() { &mut done } else { &mut failed }.push(row.id);
+                match outcome.as_ref().map_err(Error::code) {
+                    Ok(()) => done.push(row.id),
+                    Err(Code::SessionCorrupt | Code::GrantCorrupt) => unreadable.push(row.id),
+                    Err(_) => failed.push(row.id),
+                }
                 if let Err(error) = outcome {
                     log::tolerated("token_not_revoked", &error);
                     is_limited |= error.code() == Code::GitHubRateLimited;
                 }
             }
-            let count = done.len() + failed.len();
-            if count > 0 {
+            if count > unreadable.len() {
                 self.database.note_revocations(&done, &failed).await?;
             }
-            (run.revoked, run.failed) = (run.revoked + done.len(), run.failed + failed.len());
+            if !unreadable.is_empty() {
+                self.database.note_unreadable(&unreadable).await?;
+            }
+            (run.revoked, run.failed) = (run.revoked + done.len(), run.failed + count - done.len());
             let is_full = count == AT_ONCE as usize;
             if !is_full || is_limited || Instant::now() > deadline || scope::is_stopping() {
                 return Ok(Revoked { more: is_full || run.failed > 0, ..run });

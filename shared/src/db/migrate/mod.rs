@@ -65,6 +65,8 @@ const HUBGATES: &[&str] = &[
     "0047_failing_installation.sql",
     "0048_sender_policy.sql",
     "0049_cron_runs.sql",
+    "0050_status_indexes.sql",
+    "0051_revocation_waits.sql",
 ];
 
 /// The last migration that this code needs.

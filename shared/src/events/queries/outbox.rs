@@ -110,8 +110,17 @@ impl Database {
             (&keys, Type::TEXT_ARRAY),
             (&(count as i32), Type::INT4),
         ];
-        let sql = "select hubgate.view_queue($3, $4) as view from hubgate.end_attempts($1, $2)";
-        column(&self.call_one_on(PATIENT, sql, given).await?, "view").map(|Json(view)| view)
+        let sql = "select hubgate.view_queue($3, $4) as view, is_back
+                   from hubgate.end_attempts($1, $2) is_back";
+        let row = self.call_one_on(PATIENT, sql, given).await?;
+        let Json(view) = column(&row, "view")?;
+        Ok(View { is_receiver_back: column(&row, "is_back")?, ..view })
+    }
+
+    /// Stores whether the receiver is down. True if that is a change.
+    pub(in crate::events) async fn set_down(&self, is_down: bool) -> Result<bool> {
+        let sql = "select hubgate.set_down($1) as is_change";
+        column(&self.call_one_on(PATIENT, sql, &[(&is_down, Type::BOOL)]).await?, "is_change")
     }
 
     /// Returns the event's key, or 409.

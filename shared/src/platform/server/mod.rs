@@ -23,6 +23,7 @@ use crate::http::Function;
 use crate::http::loaded_route::LoadedRoute;
 use crate::http::room::BodyRoom;
 use crate::log;
+use crate::meter::Meter;
 use crate::scope::{Host, Scope, Stop};
 
 /// From the signal to stop. Kubernetes kills at 30 s, and a refresh can take 22.
@@ -34,6 +35,7 @@ pub struct Server {
     routes: RwLock<Function>,
     room: BodyRoom,
     stop: Stop,
+    meter: Meter,
     /// All work that is no connection's.
     work: TaskTracker,
 }
@@ -41,8 +43,8 @@ pub struct Server {
 impl Server {
     /// A server of these routes.
     pub fn new(routes: Function) -> Arc<Self> {
-        let (room, stop, work) = Default::default();
-        Arc::new(Self { routes: routes.into(), room, stop, work })
+        let (room, stop, meter, work) = Default::default();
+        Arc::new(Self { routes: routes.into(), room, stop, meter, work })
     }
 
     /// Has later requests go to other routes.
@@ -123,5 +125,9 @@ impl Host for Server {
 
     fn stop(&self) -> Option<&Stop> {
         Some(&self.stop)
+    }
+
+    fn meter(&self) -> Option<&Meter> {
+        Some(&self.meter)
     }
 }

@@ -67,6 +67,10 @@ impl Database {
         self.call_json(sql, parameters).await?.ok_or(Code::Internal.into())
     }
 
+    pub(crate) async fn note_unreadable(&self, ids: &[String]) -> Result<()> {
+        self.call("select hubgate.note_unreadable($1)", &[(&ids, Type::TEXT_ARRAY)]).await.map(drop)
+    }
+
     pub(crate) async fn note_revocations(&self, done: &[String], failed: &[String]) -> Result<()> {
         let sql = "select hubgate.note_revocations($1, $2)";
         self.call(sql, &[(&done, Type::TEXT_ARRAY), (&failed, Type::TEXT_ARRAY)]).await.map(drop)
