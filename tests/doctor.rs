@@ -265,3 +265,21 @@ async fn warns_of_a_deployment_of_another_version_which_tells_no_stranger() {
     let asked = clinic.app.browser().get("/api/auth").header("x-hubgate-gate", "a.b").await;
     assert!(!format!("{asked:?}").contains(env!("CARGO_PKG_VERSION")));
 }
+
+#[tokio::test]
+async fn the_summary_counts_warnings_and_strict_fails_on_one() {
+    let cluster = Cluster::own(vec![]).await;
+    let app =
+        App::with(Options { db: Some(cluster.migrated_db().await), ..Options::default() }).await;
+    cluster.run("drop database migrated").await;
+    let (folder, settings) = (Folder::new(), app.gateway.env());
+    app.install(ACME).await;
+    app.cron("reconcile").await.ok();
+    folder.run_with(&["doctor", "--strict"], &settings).await.assert_ok();
+
+    app.db.queue("waits", 100, "'{}'").await;
+    let lenient = folder.run_with(&["doctor"], &settings).await.assert_ok();
+    assert!(lenient.stdout.contains(" passed, 1 warned, 0 failed, "), "{}", lenient.stdout);
+    let strict = folder.run_with(&["doctor", "--strict", "--json"], &settings).await;
+    assert!(!strict.ok && strict.json()["ok"] == false);
+}

@@ -26,6 +26,10 @@ pub struct Args {
     #[arg(long)]
     url: Option<String>,
 
+    /// Also fail on a warning
+    #[arg(long)]
+    strict: bool,
+
     /// Report as JSON
     #[arg(long)]
     json: bool,
@@ -125,15 +129,16 @@ pub async fn run(args: &Args, given: &Settings, stage: &Stage) -> Result<ExitCod
     });
 
     let count = |status| lines.iter().filter(|line| line.finding.status == status).count();
-    let failed = count(Status::Fail);
+    let (warned, failed) = (count(Status::Warn), count(Status::Fail));
+    let is_ok = failed == 0 && !(args.strict && warned > 0);
     if args.json {
-        println!("{}", json!({ "ok": failed == 0, "checks": lines[..] }));
+        println!("{}", json!({ "ok": is_ok, "checks": lines[..] }));
     } else {
         lines.iter().for_each(print);
         let (passed, unchecked) = (count(Status::Pass), count(Status::NotChecked));
-        println!("\n{passed} passed, {failed} failed, {unchecked} not checked.");
+        println!("\n{passed} passed, {warned} warned, {failed} failed, {unchecked} not checked.");
     }
-    Ok(if failed == 0 { ExitCode::SUCCESS } else { ExitCode::FAILURE })
+    Ok(if is_ok { ExitCode::SUCCESS } else { ExitCode::FAILURE })
 }
 
 fn print(Line { point, check, finding }: &Line) {
