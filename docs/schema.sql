@@ -4054,6 +4054,24 @@ end $function$;
 alter function hubgate.store_tokens owner to hubgate_session;
 grant execute on function hubgate.store_tokens to hubgate_runtime;
 
+CREATE OR REPLACE FUNCTION hubgate.subject_of(p_payload json, OUT repository text, OUT account text, OUT number bigint)
+ RETURNS record
+ LANGUAGE sql
+ IMMUTABLE COST 1000
+AS $function$
+  select
+    p.repository ->> 'full_name',
+    coalesce(organization ->> 'login', installation #>> '{account,login}', p.account ->> 'login'),
+    substring(coalesce(issue ->> 'number', pull_request ->> 'number') from '^\d{1,18}$')::bigint
+  from json_to_record(case
+    when json_typeof(p_payload) <> 'object' then '{}'
+    when strpos(p_payload::text, '\u') = 0 then p_payload
+    -- Postgres reads nothing of a payload that has \u0000, or half of a surrogate pair.
+    else regexp_replace(p_payload::text, '\\u(0000|d[89a-f][0-9a-f]{2})', '\\u003f', 'gi')::json
+  end) p (repository json, organization json, installation json, account json, issue json, pull_request json)
+$function$;
+grant execute on function hubgate.subject_of to hubgate_app;
+
 CREATE OR REPLACE FUNCTION hubgate.sweep(p_table text, p_from timestamp with time zone, p_batch integer, OUT deleted integer, OUT reached timestamp with time zone)
  RETURNS record
  LANGUAGE plpgsql

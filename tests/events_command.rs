@@ -223,3 +223,54 @@ async fn list_shows_where_an_event_went_and_the_whole_reason_but_no_login() {
             .assert_fails_with(cause);
     }
 }
+
+#[tokio::test]
+async fn list_filters_and_its_json_has_what_the_table_shows() {
+    let app = App::start().await;
+    let about = |installation: i64, name: &str, kind: &str, number: i64| {
+        format!(
+            r#"{{"action":"opened","installation":{{"id":{installation}}},"repository":{{"full_name":"{name}"}},
+                "{kind}":{{"number":{number},"title":"\u0000 \ud800 \\u0000 acme/api 7"}}}}"#
+        )
+    };
+    for (guid, event, payload) in [
+        ("old", "issues", about(1, "acme/api", "issue", 7)),
+        ("pull", "pull_request", about(1, "acme/api", "pull_request", 17)),
+        ("other", "issues", about(2, "globex/api", "issue", 7).replace("opened", "closed")),
+        ("list", "push", r#"["acme/api", 7]"#.into()),
+        ("odd", "push", r#"{"repository":"acme/api","issue":{"number":7e99}}"#.into()),
+    ] {
+        app.delivery(event, payload).header("x-github-delivery", guid).await.ok();
+    }
+    app.db
+        .run("update hubgate.webhook_events set received_at = '2020-02-02' where guid = 'old'")
+        .await;
+    let folder = Folder::with_settings(&env([("DATABASE_URL", &app.db.app_url().await)]));
+    let list = async |flags: &str| {
+        folder.run(&Vec::from_iter(["events", "list"].into_iter().chain(flags.split(' ')))).await
+    };
+    for (flags, expected) in [
+        ("--installation 1", "pull old"),
+        ("--repository ACME/api", "pull old"),
+        ("--number 7", "other old"),
+        ("--repository acme/api --number 7 --limit 1", "old"),
+        ("--event issues", "other old"),
+        ("--event issues.closed", "other"),
+        ("--since 2h --event issues", "other"),
+        ("--since 2020-02-01 --installation 1", "pull old"),
+        ("--since 2020-02-03T00:00:00+01:00", "odd list other pull"),
+        ("--repository %/%", ""),
+    ] {
+        let events = list(&format!("{flags} --json")).await.assert_ok().json()["events"].take();
+        let guids = events.as_array().unwrap().iter().map(|event| event["guid"].as_str().unwrap());
+        assert_eq!(Vec::from_iter(guids).join(" "), expected, "{flags}");
+    }
+
+    let event = list("--number 17 --json").await.json()["events"][0].take();
+    let table = list("--number 17").await.stdout;
+    assert_eq!(event["about"], "acme/api#17");
+    assert!(table.contains("acme/api#17") && table.contains(event["why"].as_str().unwrap()));
+    assert_eq!(list("--number 99").await.stdout, "No stored event matches.\n");
+    list("--since soon").await.assert_fails_with("write it as 30m");
+    list("--repository api").await.assert_fails_with("OWNER/NAME");
+}

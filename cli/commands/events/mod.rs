@@ -1,5 +1,6 @@
 //! `hubgate events`: what came, and what the receiver made of it.
 
+mod filter;
 mod forward;
 mod view;
 
@@ -16,9 +17,8 @@ use crate::{database, dev_lock, terminal};
 pub enum Args {
     /// The newest events, and why each was or was not delivered
     List {
-        /// Only those that were tried and are not delivered
-        #[arg(long)]
-        failed: bool,
+        #[command(flatten)]
+        filter: filter::Filter,
         /// How many
         #[arg(long, default_value_t = 30)]
         limit: u32,
@@ -57,8 +57,8 @@ pub async fn run(args: &Args, settings: &Settings) -> Result<ExitCode> {
         anyhow::Ok(EventLog::open(database).await?)
     };
     match args {
-        Args::List { failed, limit, json } => {
-            view::list(&open().await?, *failed, *limit, *json).await
+        Args::List { filter, limit, json } => {
+            view::list(&open().await?, &filter.into(), *limit, *json).await
         }
         Args::Show { guid, json } => {
             let log = open().await?;

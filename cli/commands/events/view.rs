@@ -1,31 +1,22 @@
 //! `list` and `show`. Every stored value passes through `terminal`.
 
-use std::collections::HashMap;
 use std::io::{Write, stdout};
 
 use anyhow::Result;
 use indicatif::HumanDuration;
 use serde_json::{Value, json};
 use shared::events::{EventLog, EventState, LoggedAttempt, LoggedEvent};
-use shared::unstable::WorkOutcome;
+use shared::unstable::{EventFilter, WorkOutcome};
 use time::OffsetDateTime;
 
 use crate::terminal::{self, line, short, table};
 
-/// A larger payload is not fetched just to name its repository.
-const SUBJECT_BYTES: i32 = 256 << 10;
-
-pub async fn list(log: &EventLog, only_failed: bool, limit: u32, as_json: bool) -> Result<()> {
-    let (events, is_down) = (log.list(only_failed, limit).await?, log.is_service_down().await?);
+pub async fn list(log: &EventLog, filter: &EventFilter, limit: u32, as_json: bool) -> Result<()> {
+    let (events, is_down) = (log.search(filter, limit).await?, log.is_service_down().await?);
     if as_json {
+        let events: Value = events.iter().map(with_words).collect();
         let report = json!({ "events": events, "serviceIsDown": is_down });
         return Ok(writeln!(stdout(), "{}", terminal::json(&report))?);
-    }
-    let mut subjects = HashMap::new();
-    for some in events.chunks(100) {
-        let guids: Vec<_> = some.iter().map(|event| event.guid.as_str()).collect();
-        let stored = log.outgoing(&guids, SUBJECT_BYTES).await?;
-        subjects.extend(stored.into_iter().map(|found| (found.guid, subject(&found.payload))));
     }
     let mut rows =
         vec![["AGE", "EVENT", "ABOUT", "STATE", "TRIES", "GUID", "TO", "WHY"].map(String::from)];
@@ -33,7 +24,7 @@ pub async fn list(log: &EventLog, only_failed: bool, limit: u32, as_json: bool) 
         [
             format!("{:#}", span(OffsetDateTime::now_utc() - event.received_at)),
             short(&name(event), 40),
-            short(subjects.get(&event.guid).map_or("", String::as_str), 40),
+            short(&subject(event), 40),
             state(event).into(),
             event.attempts.to_string(),
             line(&event.guid),
@@ -41,8 +32,11 @@ pub async fn list(log: &EventLog, only_failed: bool, limit: u32, as_json: bool) 
             why(event),
         ]
     }));
-    let text = match (events.is_empty(), only_failed) {
+    let text = match (events.is_empty(), filter.only_failed) {
         (false, _) => table(&rows),
+        _ if *filter != (EventFilter { only_failed: filter.only_failed, ..Default::default() }) => {
+            "No stored event matches.\n".into()
+        }
         (true, true) => "No event has failed.\n".into(),
         (true, false) => "No event is stored. `hubgate doctor` tells whether GitHub's deliveries \
                           fail; the app must also be installed, and subscribe to the event.\n"
@@ -59,14 +53,14 @@ pub async fn show(log: &EventLog, event: LoggedEvent, as_json: bool) -> Result<(
     let payload = outgoing.as_ref().map_or("null".into(), |p| String::from_utf8_lossy(&p.payload));
     if as_json {
         // The payload is spliced in as it came: not all JSON fits a `Value`.
-        let (event, attempts) = (json!(event), json!(attempts));
+        let (event, attempts) = (with_words(&event), json!(attempts));
         let report = format!(r#"{{"event":{event},"attempts":{attempts},"payload":{payload}}}"#);
         return Ok(writeln!(stdout(), "{}", terminal::json_text(&report))?);
     }
     let facts = [
         ("GUID", line(&event.guid)),
         ("Event", line(&name(&event))),
-        ("About", line(&subject(payload.as_bytes()))),
+        ("About", line(&subject(&event))),
         ("Received", ago(event.received_at)),
         ("State", format!("{}: {}", state(&event), why(&event))),
     ];
@@ -99,17 +93,16 @@ fn name(event: &LoggedEvent) -> String {
 }
 
 /// Such as `acme/api#7`.
-fn subject(payload: &[u8]) -> String {
-    let payload: Value = serde_json::from_slice(payload).unwrap_or_default();
-    let first = |paths: &[&str]| paths.iter().find_map(|path| payload.pointer(path));
-    let place = first(&[
-        "/repository/full_name",
-        "/organization/login",
-        "/installation/account/login",
-        "/account/login",
-    ]);
-    let number = first(&["/issue/number", "/pull_request/number"]).map(|n| format!("#{n}"));
-    place.and_then(Value::as_str).unwrap_or_default().to_owned() + &number.unwrap_or_default()
+fn subject(event: &LoggedEvent) -> String {
+    let place = event.repository.as_ref().or(event.account.as_ref()).cloned().unwrap_or_default();
+    event.number.iter().fold(place, |place, number| format!("{place}#{number}"))
+}
+
+/// Its fields, and what the table makes of them.
+fn with_words(event: &LoggedEvent) -> Value {
+    let mut fields = json!(event);
+    (fields["about"], fields["why"]) = (subject(event).into(), why(event).into());
+    fields
 }
 
 fn state(event: &LoggedEvent) -> &'static str {

@@ -53,6 +53,26 @@ pub struct LoggedEvent {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub waits_for_key: Option<String>,
     pub last_attempt: Option<LoggedAttempt>,
+    /// From the payload, as `OWNER/NAME`.
+    pub repository: Option<String>,
+    /// From the payload, the login of an organization or of an installation's account.
+    pub account: Option<String>,
+    /// From the payload, that of an issue or a pull request.
+    pub number: Option<i64>,
+}
+
+/// Which events to list. Each part that is set must hold.
+#[derive(Default, PartialEq)]
+#[expect(missing_docs, reason = "the fields of `LoggedEvent`")]
+pub struct EventFilter {
+    /// A failed one was tried, and is not delivered.
+    pub only_failed: bool,
+    pub installation: Option<i64>,
+    pub repository: Option<String>,
+    pub number: Option<i64>,
+    pub event: Option<String>,
+    pub action: Option<String>,
+    pub since: Option<OffsetDateTime>,
 }
 
 /// An attempt that ended. One whose process died leaves a gap in the numbers.
@@ -84,7 +104,9 @@ pub struct EventLog(Database);
 macro_rules! events_from {
     ($source:literal) => {
         concat!(
-            "select to_json(found) as event from (
+            "select to_jsonb(found) || (
+               select to_jsonb(s) from hubgate.webhook_events e, hubgate.subject_of(payload) s where e.guid = found.guid
+             ) as event from (
                select e.guid, event, action, installation_id, received_at,
                  case when state = 'parked' or state in ('sending', 'working') and due_at <= now() then 'waiting'
                    else coalesce(state::text, 'not_queued') end as state,
@@ -107,14 +129,32 @@ impl EventLog {
 
     /// The newest first. A failed one was tried, and is not delivered.
     pub async fn list(&self, only_failed: bool, count: u32) -> Result<Vec<LoggedEvent>> {
-        let sql = match only_failed {
-            false => events_from!("order by received_at desc limit $1"),
-            true => events_from!(
-                "where delivered_at is null and attempts > (state in ('sending', 'working') and due_at > now())::integer
-                 order by received_at desc limit $1"
-            ),
-        };
-        self.events(sql, &[(&i64::from(count), Type::INT8)]).await
+        self.search(&EventFilter { only_failed, ..EventFilter::default() }, count).await
+    }
+
+    /// The newest of those that match. Only a payload that has the words at all is parsed.
+    #[doc(hidden)]
+    pub async fn search(&self, filter: &EventFilter, count: u32) -> Result<Vec<LoggedEvent>> {
+        let sql = events_from!(
+            "where (not $2 or delivered_at is null and attempts > (state in ('sending', 'working') and due_at > now())::integer)
+               and ($3 is null or installation_id = $3) and ($4 is null or received_at >= $4)
+               and ($5 is null or event = lower($5)) and ($6 is null or lower(action) = lower($6))
+               and ($7 is null or strpos(lower(payload::text), lower(split_part($7, '/', 2))) > 0
+                 and lower((hubgate.subject_of(payload)).repository) = lower($7))
+               and ($8 is null or strpos(payload::text, $8::text) > 0 and (hubgate.subject_of(payload)).number = $8)
+             order by received_at desc limit $1"
+        );
+        let given: &Parameters<'_> = &[
+            (&i64::from(count), Type::INT8),
+            (&filter.only_failed, Type::BOOL),
+            (&filter.installation, Type::INT8),
+            (&filter.since, Type::TIMESTAMPTZ),
+            (&filter.event.as_deref().map(storable), Type::TEXT),
+            (&filter.action.as_deref().map(storable), Type::TEXT),
+            (&filter.repository.as_deref().map(storable), Type::TEXT),
+            (&filter.number, Type::INT8),
+        ];
+        self.events(sql, given).await
     }
 
     /// The event with this GUID.
