@@ -8,6 +8,7 @@ mod env_file;
 mod functions;
 mod generate;
 mod local_files;
+mod logins;
 mod migrations;
 mod npm;
 mod operations;
@@ -129,23 +130,33 @@ async fn run(cli: Cli, stage: &Stage) -> anyhow::Result<ExitCode> {
     let given = || settings(project()?);
     // For the commands that are also run in a container.
     let with_files = || setting_files::read_unset(&given()?);
+    let as_operator = || logins::as_operator(&with_files()?);
     match cli.command.unwrap_or_else(|| Command::Dev(dev::Args::default())) {
         Command::Dev(args) => dev::run(&args, &given()?).await,
         Command::Serve(args) => serve::run(&args, &given()?).await,
         Command::Init => init::run(cli.project.as_deref()),
         Command::Setup(args) => setup::run(args, stage, project()?).await,
-        Command::Migrate(args) => migrate::run(&args, &with_files()?).await,
+        // It makes the stage's file, if there is none yet.
+        Command::Migrate(args) if args.logins => {
+            let settings =
+                setting_files::read_unset(&env_file::settings(&stage.file, project()?)?)?;
+            migrate::run(&args, &settings, stage).await
+        }
+        Command::Migrate(args) => migrate::run(&args, &with_files()?, stage).await,
         // It reports a bad file among the other problems.
         Command::Check(args) => match projects::read(root()?.as_deref()) {
             Ok(project) => Ok(check::run(&args, &settings(project)?, &[])),
             Err(mistakes) => Ok(check::run(&args, &settings(Project::default())?, &mistakes.0)),
         },
         Command::Doctor(args) => doctor::run(&args, &with_files()?, stage).await,
-        Command::Status(args) => status::run(&args, &with_files()?, stage).await,
+        Command::Status(args) => status::run(&args, &as_operator()?, stage).await,
         Command::Query(args) => query::run(&args, &with_files()?).await,
         Command::Reconcile(args) => reconcile::run(&args, &with_files()?).await,
-        Command::Events(args) => events::run(&args, &with_files()?).await,
-        Command::Tokens(args) => tokens::run(&args, &with_files()?).await,
+        Command::Events(args) => events::run(&args, &as_operator()?).await,
+        Command::Tokens(args) => tokens::run(&args, &as_operator()?).await,
+        Command::Grants(args @ grants::Args::List { .. }) => {
+            grants::run(&args, &as_operator()?).await
+        }
         Command::Grants(args) => grants::run(&args, &with_files()?).await,
         Command::Env(args) => env::run(&args, &given()?, stage),
         Command::Build(args) => build::run(&args, project()?, stage),

@@ -58,7 +58,7 @@ async fn never_passes_what_it_did_not_check() {
     let (_, lines) = clinic.audit(&clinic.app.url, Env::new()).await;
     let open: Vec<_> =
         lines.iter().filter(|line| line["status"] != "pass").map(|line| &line["check"]).collect();
-    assert_eq!(open, ["callback_urls", "database_tls", "reconcile"]);
+    assert_eq!(open, ["callback_urls", "database_tls", "database_isolation", "reconcile"]);
 
     clinic.app.github.fail("", Fault::DOWN);
     let text =

@@ -68,6 +68,7 @@ mod install;
 mod layers;
 mod leaks;
 mod limits;
+mod logins;
 mod long_work;
 mod main_job;
 mod manual;

@@ -18,6 +18,8 @@ use super::local_files::{CERT_FILE, is_cargos};
 use super::{functions, projects, services, slips};
 
 pub const DEFAULT: &str = ".env";
+/// Only commands read it, so it is never deployed.
+pub const OPERATOR_URL: &str = "OPERATOR_DATABASE_URL";
 
 #[derive(Default)]
 pub struct EnvFile {
@@ -57,7 +59,7 @@ fn is_hubgates(name: &str) -> bool {
         let asked = functions::asked(&projects::settings(Project::default()));
         asked.into_keys().chain(ALIASES.map(|(_, alias)| alias.into())).collect()
     });
-    NAMES.contains(name) || name.starts_with(services::SECRET)
+    NAMES.contains(name) || name == OPERATOR_URL || name.starts_with(services::SECRET)
 }
 
 impl EnvFile {

@@ -6,6 +6,7 @@ pub use project::{Operations, Pages};
 
 pub use crate::config::project::{Embedded, PACKED_FOLDER, PROJECT_FILES, Source};
 pub use crate::config::time_limits::TimeLimits;
+pub use crate::db::logins::{Login, Opening};
 pub use crate::events::queries::event_log::EventFilter;
 pub use crate::events::state::{Report, WorkOutcome};
 pub use crate::http::assets::page;

@@ -6,11 +6,13 @@ use shared::db::Database;
 
 use super::{Finding, events, fail, not_checked, pass, reconcile, warn};
 use crate::database::wake;
+use crate::logins;
 
 pub struct Findings {
     pub migrations: Finding,
     pub row_level_security: Finding,
     pub tls: Finding,
+    pub isolation: Finding,
     pub reconcile: Finding,
     pub backlog: Finding,
     pub rotation: Finding,
@@ -22,6 +24,7 @@ pub async fn audit(settings: &Settings) -> Findings {
         return Findings {
             migrations: unknown.clone(),
             row_level_security: unknown.clone(),
+            isolation: unknown.clone(),
             reconcile: unknown.clone(),
             backlog: unknown.clone(),
             rotation: unknown.clone(),
@@ -40,21 +43,22 @@ pub async fn audit(settings: &Settings) -> Findings {
         }
     };
     let unread = || not_checked("The schema is not current, or could not be read.");
-    let (row_level_security, reconcile, backlog, rotation) = match &schema {
+    let (row_level_security, isolation, reconcile, backlog, rotation) = match &schema {
         Ok(()) => tokio::join!(
             row_level_security(&database),
+            isolation(&database),
             reconcile::audit(&database),
             events::backlog(&database, settings),
             rotation(&database, settings)
         ),
-        Err(_) => (unread(), unread(), unread(), unread()),
+        Err(_) => (unread(), unread(), unread(), unread(), unread()),
     };
     let migrations = match schema {
         Ok(()) => pass("The schema is current."),
         Err(_) if answered => fail("The schema is missing or old.", "Run `hubgate migrate`."),
         Err(error) => fail("The database cannot be used.", error.to_string()),
     };
-    Findings { migrations, row_level_security, tls, reconcile, backlog, rotation }
+    Findings { migrations, row_level_security, tls, isolation, reconcile, backlog, rotation }
 }
 
 async fn row_level_security(database: &Database) -> Finding {
@@ -70,6 +74,14 @@ async fn row_level_security(database: &Database) -> Finding {
                 format!("As the owner, run: {}", statements.collect::<Vec<_>>().join(" ")),
             )
         }
+    }
+}
+
+async fn isolation(database: &Database) -> Finding {
+    match logins::crossing(database, &[]).await {
+        Err(error) => not_checked(error.to_string()),
+        Ok(None) => pass("The login opens no other Hubgate database on this server."),
+        Ok(Some([wrong, cure])) => warn(wrong, cure),
     }
 }
 

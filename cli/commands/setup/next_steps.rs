@@ -25,13 +25,16 @@ pub fn print(stage: &Stage, project: &Project, site: &Site, has_database: bool) 
         );
         return;
     };
-    if !has_database {
-        println!("\nTo deploy, first add DATABASE_URL to {file} (docs/database.md).");
-    }
+    let (logins, and_so) = match has_database {
+        true => ("", String::new()),
+        false => {
+            (" --logins", format!(", which also adds DATABASE_URL to {file} (docs/database.md)"))
+        }
+    };
     println!(
         r#"
-Set OWNER_URL to the URL of the database's owner, which no deployed function needs. Then migrate:
-  DATABASE_URL="$OWNER_URL" {hubgate} migrate
+Set OWNER_URL to the URL of the database's owner, which no deployed function needs. Then migrate{and_so}:
+  DATABASE_URL="$OWNER_URL" {hubgate} migrate{logins}
 
 {}
 If Git is connected there, a push deploys too, so always migrate before you push.

@@ -3,7 +3,7 @@
 
 use std::collections::HashMap;
 
-use percent_encoding::percent_decode_str;
+use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, percent_decode_str, utf8_percent_encode};
 
 const SHAPE: &str = "must look like postgres://user:password@host:5432/database";
 const UNESCAPED: &str = "has a / ? # or @ that cuts it short; the password, like any other part, \
@@ -72,6 +72,24 @@ impl Keywords {
     pub fn list(&self, name: &str) -> Vec<&str> {
         self.get(name).into_iter().flat_map(|list| list.split(',')).collect()
     }
+}
+
+/// A URI that parses, with another login in it.
+pub(crate) fn with_login(text: &str, user: &str, password: &str) -> String {
+    const ESCAPED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'_').remove(b'.').remove(b'-');
+    let (scheme, rest) = text.split_once("://").unwrap_or_default();
+    let (location, query) = rest.split_once('?').unwrap_or((rest, ""));
+    let location = location.rsplit_once('@').map_or(location, |(_, servers)| servers);
+    let is_kept = |pair: &&str| {
+        let name = decode(pair.split('=').next().unwrap_or_default()).unwrap_or_default();
+        !["", "user", "password", "passfile"].contains(&&*name)
+    };
+    let query = Vec::from_iter(query.split('&').filter(is_kept)).join("&");
+    let [user, password] = [user, password].map(|part| utf8_percent_encode(part, ESCAPED));
+    format!(
+        "{scheme}://{user}:{password}@{location}{}{query}",
+        if query.is_empty() { "" } else { "?" }
+    )
 }
 
 fn is_postgres(scheme: &str) -> bool {

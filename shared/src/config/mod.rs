@@ -1,7 +1,7 @@
 //! Settings, and the only code that reads the environment.
 
 mod database;
-mod database_uri;
+pub(crate) mod database_uri;
 mod debug;
 pub(crate) mod http_client;
 mod packed;

@@ -9,6 +9,7 @@ mod clock;
 mod connect;
 mod crowd;
 mod failure;
+pub(crate) mod logins;
 mod migrate;
 pub(crate) mod rows;
 mod schema;

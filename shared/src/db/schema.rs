@@ -24,8 +24,9 @@ impl Database {
             Some(true) => Ok(()),
             Some(false) => Err(Error::new(
                 Code::Forbidden,
-                "This needs a DATABASE_URL whose login has the role hubgate_app, which the \
-                 functions' login should not have. See Logins in docs/database.md.",
+                "This needs a login with the role hubgate_app, which the functions' login should \
+                 not have. Put one in OPERATOR_DATABASE_URL, as `hubgate migrate --logins` does. \
+                 See Logins in docs/database.md.",
             )),
             None => Err(Code::SchemaOutdated.into()),
         }
