@@ -14,6 +14,7 @@ mod npm;
 mod operations;
 mod pages;
 mod projects;
+mod revoking;
 #[rustfmt::skip]
 mod routes;
 mod services;
@@ -29,8 +30,8 @@ use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
 use commands::{
-    build, check, dev, doctor, env, events, grants, init, migrate, new, play, query, reconcile,
-    serve, setup, status, tokens, types,
+    build, check, dev, doctor, env, events, forget, grants, init, migrate, new, play, query,
+    reconcile, serve, setup, status, tokens, types,
 };
 use hubgate_local::{html, postgres, private_files, server};
 use hubgate_stand_in as stand_in;
@@ -88,6 +89,8 @@ enum Command {
     /// List, revoke and reseal the grants by which services act as users
     #[command(subcommand)]
     Grants(grants::Args),
+    /// Erase what is stored of an installation or a user
+    Forget(forget::Args),
     /// Pipe the settings into a platform's secret store
     Env(env::Args),
     /// Put the prebuilt functions and your project together, for Vercel or AWS
@@ -158,6 +161,7 @@ async fn run(cli: Cli, stage: &Stage) -> anyhow::Result<ExitCode> {
             grants::run(&args, &as_operator()?).await
         }
         Command::Grants(args) => grants::run(&args, &with_files()?).await,
+        Command::Forget(args) => forget::run(&args, &with_files()?).await,
         Command::Env(args) => env::run(&args, &given()?, stage),
         Command::Build(args) => build::run(&args, project()?, stage),
         Command::Types(args) => types::run(&args, &project()?),

@@ -253,6 +253,7 @@ create table hubgate.installation_sync (
   listing_is_repeat boolean not null default false,
   missing_ids bigint[] not null default '{}'::bigint[],
   repositories_changed_at timestamp with time zone,
+  is_forgotten boolean not null default false,
   PRIMARY KEY (id)
 );
 CREATE INDEX installation_sync_checked_at_idx ON hubgate.installation_sync USING btree (checked_at) WHERE (NOT deleted);
@@ -263,7 +264,7 @@ create policy owner on hubgate.installation_sync for all to owner using (true);
 create policy upkeep on hubgate.installation_sync for all to hubgate_cron, hubgate_webhook using (true);
 grant insert, select, update on hubgate.installation_sync to hubgate_cron;
 grant insert, select, update on hubgate.installation_sync to hubgate_webhook;
-grant select (id, deleted, changed_at, repositories_changed_at) on hubgate.installation_sync to hubgate_monitor;
+grant select (id, deleted, changed_at, repositories_changed_at, is_forgotten) on hubgate.installation_sync to hubgate_monitor;
 
 create table hubgate.installations (
   id bigint not null,
@@ -1011,6 +1012,8 @@ declare
 begin
   if greatest(v_sync.changed_at, v_sync.repaired_at) > v_asked_at then
     return v_step;
+  elsif v_sync.is_forgotten then
+    p_installation := null;
   end if;
   v_step.changed := case when p_installation is null then hubgate.remove_installation(p_id)
     else hubgate.put_installation(p_installation) end::integer;
@@ -1465,6 +1468,20 @@ begin
 end $function$;
 grant execute on function hubgate.doubt_grantors to hubgate_webhook;
 
+CREATE OR REPLACE FUNCTION hubgate.drop_from_outbox(p_guids text[])
+ RETURNS void
+ LANGUAGE plpgsql
+AS $function$
+declare
+  v_keys text[];
+begin
+  with gone as (delete from hubgate.outbox where guid = any (p_guids) returning key)
+  select array_agg(key) into v_keys from hubgate.outbox_keys where key in (table gone);
+  perform hubgate.lock_keys(v_keys);
+  perform hubgate.free_key(key, guid), hubgate.wake_key(key) from hubgate.outbox_keys
+  where key = any (v_keys) and coalesce(guid = any (p_guids), true);
+end $function$;
+
 CREATE OR REPLACE FUNCTION hubgate.due_deliveries(p_run timestamp with time zone, p_lacks_payload boolean, p_count integer)
  RETURNS TABLE(guid text, attempt_id text, is_needless boolean)
  LANGUAGE sql
@@ -1838,6 +1855,38 @@ $function$;
 grant execute on function hubgate.first_due_at to hubgate_monitor;
 grant execute on function hubgate.first_due_at to hubgate_sender;
 
+CREATE OR REPLACE FUNCTION hubgate.forget_events(p_installation bigint, p_user bigint, p_is_trial boolean, p_after text[], p_count integer)
+ RETURNS json
+ LANGUAGE plpgsql
+ SET lock_timeout TO '100'
+ SET enable_seqscan TO 'off'
+ SET jit TO 'off'
+AS $function$
+declare
+  v_batch record;
+  v_attempts integer;
+begin
+  select count(*), max(guid) as last, coalesce(array_agg(guid) filter (where is_theirs), '{}') as guids into v_batch from (
+    select guid, case
+      when p_user is null then installation_id = p_installation
+      when event = 'github_app_authorization' then hubgate.readable(payload) #>> '{sender,id}' = p_user::text end as is_theirs
+    from hubgate.webhook_events where guid > p_after[1] order by guid limit p_count) batch;
+  v_attempts := count(*) from hubgate.outbox_attempts where guid = any (v_batch.guids);
+  if not p_is_trial then
+    perform hubgate.drop_from_outbox(v_batch.guids);
+    delete from hubgate.webhook_events where guid = any (v_batch.guids);
+    -- A user has no mark, so a redelivery would be stored whole, and sign them out again.
+    perform hubgate.store_guid(guid) from unnest(v_batch.guids) guid where p_user is not null;
+  end if;
+  if not p_is_trial and v_batch.count < p_count then
+    delete from hubgate.outbox_turns where installation = p_installation;
+    delete from hubgate.outbox_installations where installation = p_installation;
+    update hubgate.outbox_service set failing_installation = 0 where id and failing_installation = p_installation;
+  end if;
+  return json_build_object('seen', v_batch.count, 'last', array[coalesce(v_batch.last, '')],
+    'events', cardinality(v_batch.guids), 'attempts', v_attempts);
+end $function$;
+
 CREATE OR REPLACE FUNCTION hubgate.forget_failures(p_installation bigint)
  RETURNS void
  LANGUAGE plpgsql
@@ -1848,6 +1897,86 @@ begin
     where installation = p_installation for update skip locked);
 end $function$;
 grant execute on function hubgate.forget_failures to hubgate_sender;
+
+CREATE OR REPLACE FUNCTION hubgate.forget_installation(p_installation bigint, p_is_trial boolean)
+ RETURNS json
+ LANGUAGE plpgsql
+ SET lock_timeout TO '100'
+AS $function$
+declare
+  v_tokens text[] := array(select hubgate.tokens_of(p_installation, null));
+begin
+  if not p_is_trial then
+    update hubgate.held_tokens set
+      revoke_at = coalesce(revoke_at, now()), details = jsonb_build_object('installation_id', p_installation)
+    where id = any (v_tokens);
+    update hubgate.handoffs set newcomer = jsonb_set(newcomer, '{installations}',
+      jsonb_path_query_array(newcomer, '$.installations[*] ? (@.id != $id)', jsonb_build_object('id', p_installation)))
+    where newcomer -> 'installations' @> jsonb_build_array(jsonb_build_object('id', p_installation));
+    -- Nothing says whose a half-stored payload is. Another's is fetched again.
+    delete from hubgate.payload_parts;
+  end if;
+  return json_build_object('tokens', cardinality(v_tokens));
+end $function$;
+
+CREATE OR REPLACE FUNCTION hubgate.forget_records(p_installation bigint, p_user bigint, p_is_trial boolean, p_after text[], p_count integer)
+ RETURNS json
+ LANGUAGE sql
+ SET lock_timeout TO '100'
+ SET enable_seqscan TO 'off'
+ SET jit TO 'off'
+AS $function$
+  with batch as (
+    select ctid, token_sha256, request_id, installation_id = p_installation or user_id = p_user as is_theirs
+    from hubgate.token_records where (token_sha256, request_id) > (p_after[1], p_after[2])
+    order by token_sha256, request_id limit p_count
+  ), gone as (
+    delete from hubgate.token_records where not p_is_trial and ctid = any (array(select ctid from batch where is_theirs)))
+  select json_build_object('seen', count(*), 'last', coalesce(max(array[token_sha256, request_id]), '{}'),
+    'tokenRecords', count(*) filter (where is_theirs))
+  from batch
+$function$;
+
+CREATE OR REPLACE FUNCTION hubgate.forget_user(p_user bigint, p_is_trial boolean)
+ RETURNS json
+ LANGUAGE plpgsql
+ SET lock_timeout TO '100'
+AS $function$
+declare
+  v_sessions text[];
+  v_erased json;
+begin
+  perform hubgate.lock_user(p_user), hubgate.lock_sessions_of(p_user);
+  v_sessions := array(select id from hubgate.auth_sessions where user_id = p_user);
+  v_erased := json_build_object(
+    'sessions', cardinality(v_sessions),
+    'grants', (select count(*) from hubgate.grants where user_id = p_user),
+    'tokens', cardinality(v_sessions) + (select count(*) from hubgate.tokens_of(null, p_user))
+      + (select count(*) from hubgate.handoffs where newcomer #> '{user,id}' = to_jsonb(p_user)));
+  if p_is_trial then
+    return v_erased;
+  end if;
+  perform hubgate.replace_sessions(v_sessions), hubgate.end_grants(array[p_user], null, 'infinity');
+  perform hubgate.hold(p_user, (newcomer -> 'tokens') || '{"kind": "session"}', false)
+  from hubgate.handoffs where newcomer #> '{user,id}' = to_jsonb(p_user) for update;
+  delete from hubgate.handoffs where newcomer #> '{user,id}' = to_jsonb(p_user);
+  update hubgate.held_tokens set details = null where user_id = p_user;
+  delete from hubgate.sign_outs where user_id = p_user;
+  delete from hubgate.rate_counters where user_id = p_user;
+  delete from hubgate.grant_endings where user_id = p_user;
+  -- A newer one still has to stop a sign-in that is under way.
+  delete from hubgate.removals where user_id = p_user and removed_at < now() - interval '2 minutes';
+  return v_erased;
+end $function$;
+
+CREATE OR REPLACE FUNCTION hubgate.forgetting_lock(p_installation bigint)
+ RETURNS bigint
+ LANGUAGE sql
+ IMMUTABLE
+AS $function$
+  select hashtextextended('hubgate.forget', p_installation)
+$function$;
+grant execute on function hubgate.forgetting_lock to hubgate_monitor;
 
 CREATE OR REPLACE FUNCTION hubgate.free_key(p_key text, p_guid text)
  RETURNS void
@@ -2041,6 +2170,21 @@ AS $function$
 $function$;
 alter function hubgate.installations_to_repair owner to hubgate_cron;
 grant execute on function hubgate.installations_to_repair to hubgate_runtime;
+
+CREATE OR REPLACE FUNCTION hubgate.is_forgotten(p_installation bigint)
+ RETURNS boolean
+ LANGUAGE plpgsql
+ SECURITY DEFINER
+ SET search_path TO 'pg_catalog', 'pg_temp'
+ SET lock_timeout TO '4000'
+AS $function$
+begin
+  perform pg_advisory_xact_lock_shared(hubgate.forgetting_lock(p_installation));
+  return exists (select from hubgate.installation_sync where id = p_installation and is_forgotten);
+end $function$;
+alter function hubgate.is_forgotten owner to hubgate_monitor;
+grant execute on function hubgate.is_forgotten to hubgate_runtime;
+grant execute on function hubgate.is_forgotten to hubgate_webhook;
 
 CREATE OR REPLACE FUNCTION hubgate.key_lock(p_key text)
  RETURNS bigint
@@ -2360,6 +2504,23 @@ begin
 end $function$;
 grant execute on function hubgate.longest_due to hubgate_sender;
 
+CREATE OR REPLACE FUNCTION hubgate.mark_forgotten(p_installation bigint, p_is_trial boolean)
+ RETURNS boolean
+ LANGUAGE plpgsql
+ SET lock_timeout TO '100'
+AS $function$
+begin
+  if not p_is_trial then
+    perform pg_advisory_xact_lock(hubgate.forgetting_lock(p_installation));
+    perform hubgate.lock_installation(p_installation);
+    update hubgate.installation_sync set
+      is_forgotten = true, deleted = true, needs_reconcile = false, is_failing = false, next_page = null,
+      repository_selection = null, listing_total = null, missing_ids = '{}'
+    where id = p_installation and not exists (select from hubgate.installations where id = p_installation);
+  end if;
+  return not exists (select from hubgate.installations where id = p_installation);
+end $function$;
+
 CREATE OR REPLACE FUNCTION hubgate.merge_turns(p_installation bigint)
  RETURNS void
  LANGUAGE plpgsql
@@ -2552,7 +2713,8 @@ begin
     order by id
   loop
     v_sync := hubgate.lock_installation(v_new.id);
-    continue when greatest(v_sync.changed_at, v_sync.repaired_at) > now() - make_interval(secs => p_age);
+    continue when v_sync.is_forgotten
+      or greatest(v_sync.changed_at, v_sync.repaired_at) > now() - make_interval(secs => p_age);
     if not v_sync.deleted then
       v_changed := v_changed + hubgate.put_installation(to_jsonb(v_new))::integer;
     end if;
@@ -3138,6 +3300,16 @@ begin
 end $function$;
 alter function hubgate.read_tokens owner to hubgate_session;
 grant execute on function hubgate.read_tokens to hubgate_runtime;
+
+CREATE OR REPLACE FUNCTION hubgate.readable(p_payload json)
+ RETURNS json
+ LANGUAGE sql
+ IMMUTABLE
+AS $function$
+  select case when strpos(p_payload::text, '\u') = 0 then p_payload
+    else regexp_replace(p_payload::text, '\\u(0000|d[89a-f][0-9a-f]{2})', '\\u003f', 'gi')::json end
+$function$;
+grant execute on function hubgate.readable to hubgate_app;
 
 CREATE OR REPLACE FUNCTION hubgate.receive_event(p_guid text, p_event text, p_action text, p_installation_id bigint, p_payload json, p_effect jsonb)
  RETURNS boolean
@@ -3769,6 +3941,10 @@ CREATE OR REPLACE FUNCTION hubgate.store_event(p_guid text, p_event text, p_acti
  SET lock_timeout TO '4000'
 AS $function$
 begin
+  if p_installation_id is not null and hubgate.is_forgotten(p_installation_id) then
+    perform hubgate.store_guid(p_guid);
+    return false;
+  end if;
   insert into hubgate.webhook_events (guid, event, action, installation_id, payload, hook_headers)
   values (p_guid, p_event, p_action, p_installation_id, p_payload, p_hook_headers)
   on conflict do nothing;
@@ -3849,6 +4025,15 @@ begin
 end $function$;
 alter function hubgate.store_grant owner to hubgate_session;
 grant execute on function hubgate.store_grant to hubgate_runtime;
+
+CREATE OR REPLACE FUNCTION hubgate.store_guid(p_guid text)
+ RETURNS void
+ LANGUAGE sql
+AS $function$
+  insert into hubgate.webhook_events (guid, event, payload, handled_at) values (p_guid, '', '{}', now())
+  on conflict do nothing
+$function$;
+grant execute on function hubgate.store_guid to hubgate_webhook;
 
 CREATE OR REPLACE FUNCTION hubgate.store_listed_page(p_id bigint, p_listing_began_at timestamp with time zone, p_number integer, p_repositories jsonb, p_total integer, p_has_shifted boolean, p_is_whole boolean, p_age double precision)
  RETURNS hubgate.check_step
@@ -3990,6 +4175,10 @@ begin
   -- An overlapping run may have taken the parts.
   if exists (select from hubgate.webhook_events where guid = p_guid) then
     return false;
+  elsif hubgate.is_forgotten(p_installation_id) then
+    -- Its beginning was never stored.
+    perform hubgate.store_guid(p_guid);
+    return false;
   end if;
   return hubgate.store_event(
     p_guid, p_event, p_action, p_installation_id, concat(v_beginning, p_last_part)::json, p_effect,
@@ -4063,12 +4252,8 @@ AS $function$
     p.repository ->> 'full_name',
     coalesce(organization ->> 'login', installation #>> '{account,login}', p.account ->> 'login'),
     substring(coalesce(issue ->> 'number', pull_request ->> 'number') from '^\d{1,18}$')::bigint
-  from json_to_record(case
-    when json_typeof(p_payload) <> 'object' then '{}'
-    when strpos(p_payload::text, '\u') = 0 then p_payload
-    -- Postgres reads nothing of a payload that has \u0000, or half of a surrogate pair.
-    else regexp_replace(p_payload::text, '\\u(0000|d[89a-f][0-9a-f]{2})', '\\u003f', 'gi')::json
-  end) p (repository json, organization json, installation json, account json, issue json, pull_request json)
+  from json_to_record(case when json_typeof(p_payload) = 'object' then hubgate.readable(p_payload) else '{}' end)
+    p (repository json, organization json, installation json, account json, issue json, pull_request json)
 $function$;
 grant execute on function hubgate.subject_of to hubgate_app;
 
@@ -4251,6 +4436,17 @@ AS $function$
 $function$;
 alter function hubgate.token_renewal owner to hubgate_cron;
 grant execute on function hubgate.token_renewal to hubgate_runtime;
+
+CREATE OR REPLACE FUNCTION hubgate.tokens_of(p_installation bigint, p_user bigint)
+ RETURNS SETOF text
+ LANGUAGE sql
+AS $function$
+  select id from hubgate.held_tokens
+  where user_id = p_user or p_installation is not null and kind = 'narrowed' and (
+    details -> 'installation_id' = to_jsonb(p_installation) or exists (
+      select from hubgate.token_records
+      where token_sha256 = details ->> 'token_sha256' and installation_id = p_installation))
+$function$;
 
 CREATE OR REPLACE FUNCTION hubgate.urgency(p_sync hubgate.installation_sync)
  RETURNS integer

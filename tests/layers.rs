@@ -72,7 +72,7 @@ fn assert_layered(folder: &str, order: &str) {
 #[test]
 fn in_the_library() {
     let order = "error certificates config crypto meter scope log model http state db github \
-                 session grants service events reconcile upkeep status platform tls unstable released";
+                 session grants service events reconcile upkeep forget status platform tls unstable released";
     assert_layered("shared/src", order);
 }
 

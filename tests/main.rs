@@ -50,6 +50,7 @@ mod events;
 mod events_command;
 mod events_under_stress;
 mod examples;
+mod forget;
 mod formats;
 mod forward_auth;
 mod gate;

@@ -205,7 +205,7 @@ async fn every_table_has_forced_rls_and_every_function_is_closed() {
 
     let open = "select proname from pg_proc where pronamespace = 'hubgate'::regnamespace and (
         has_function_privilege('public', oid, 'execute') or has_function_privilege('hubgate_app', oid, 'execute')
-          and proname not in ('status', 'subject_of')
+          and proname not in ('status', 'subject_of', 'readable')
         or (has_function_privilege('hubgate_runtime', oid, 'execute') and not prosecdef)
         or (prosecdef and (proconfig is null or proowner::regrole::text !~ '^hubgate_')))";
     assert_eq!(db.texts(open).await, [""; 0]);

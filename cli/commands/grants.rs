@@ -10,10 +10,9 @@ use shared::config::Settings;
 use shared::crypto::Cipher;
 use shared::db::Database;
 use shared::grants::{self, GrantRecord};
-use shared::session::Tokens;
 
 use crate::terminal::{self, line};
-use crate::{database, server};
+use crate::{database, revoking, server};
 
 #[derive(clap::Subcommand)]
 pub enum Args {
@@ -104,27 +103,13 @@ async fn revoke(
     as_json: bool,
 ) -> Result<()> {
     let ended = database.revoke_grants(filter.user, filter.service.as_deref()).await?;
-    let tokens = settings.load::<Tokens>();
-    let mut revoked = 0;
-    while let Ok(tokens) = &tokens {
-        let run = tokens.revoke_queued().await?;
-        revoked += run.revoked;
-        if !run.more || run.revoked == 0 {
-            break;
-        }
-    }
+    let revoked = revoking::revoke_queued(settings).await?;
     let left = database.unrevoked().await?;
     match as_json {
         true => println!("{}", json!({ "ended": ended, "revoked": revoked, "more": left > 0 })),
         false => println!("Ended {ended} grants, and revoked {revoked} tokens at GitHub."),
     }
-    let count = if left == 1 { "1 token is".into() } else { format!("{left} tokens are") };
-    let why = match tokens {
-        Ok(_) => "GitHub did not confirm it, or TOKEN_ENCRYPTION_KEY does not open them",
-        Err(_) => "that takes TOKEN_ENCRYPTION_KEY, GITHUB_CLIENT_ID and GITHUB_CLIENT_SECRET",
-    };
-    ensure!(left == 0, "{count} not yet revoked: {why}. /api/cron/revoke keeps trying");
-    Ok(())
+    revoking::ensure_none_is_left(left, settings)
 }
 
 async fn reseal(database: &Database, cipher: &Cipher, as_json: bool) -> Result<()> {

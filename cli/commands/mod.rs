@@ -6,6 +6,7 @@ pub mod dev;
 pub mod doctor;
 pub mod env;
 pub mod events;
+pub mod forget;
 pub mod generate;
 pub mod grants;
 pub mod init;

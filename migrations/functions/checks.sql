@@ -31,7 +31,8 @@ begin
     order by id
   loop
     v_sync := hubgate.lock_installation(v_new.id);
-    continue when greatest(v_sync.changed_at, v_sync.repaired_at) > now() - make_interval(secs => p_age);
+    continue when v_sync.is_forgotten
+      or greatest(v_sync.changed_at, v_sync.repaired_at) > now() - make_interval(secs => p_age);
     if not v_sync.deleted then
       v_changed := v_changed + hubgate.put_installation(to_jsonb(v_new))::integer;
     end if;
@@ -83,6 +84,8 @@ declare
 begin
   if greatest(v_sync.changed_at, v_sync.repaired_at) > v_asked_at then
     return v_step;
+  elsif v_sync.is_forgotten then
+    p_installation := null;
   end if;
   v_step.changed := case when p_installation is null then hubgate.remove_installation(p_id)
     else hubgate.put_installation(p_installation) end::integer;

@@ -87,6 +87,10 @@ begin
   -- An overlapping run may have taken the parts.
   if exists (select from hubgate.webhook_events where guid = p_guid) then
     return false;
+  elsif hubgate.is_forgotten(p_installation_id) then
+    -- Its beginning was never stored.
+    perform hubgate.store_guid(p_guid);
+    return false;
   end if;
   return hubgate.store_event(
     p_guid, p_event, p_action, p_installation_id, concat(v_beginning, p_last_part)::json, p_effect,

@@ -163,12 +163,16 @@ begin
 end $$;
 call hubgate.expose('hubgate.apply_effect', '{hubgate_webhook}');
 
--- False for a repeat. A concurrent repeat waits on the insert until the first has committed.
+-- False for a repeat, and for an event of a forgotten installation. A concurrent repeat waits on the insert until the first has committed.
 create or replace function hubgate.store_event(
   p_guid text, p_event text, p_action text, p_installation_id bigint, p_payload json, p_effect jsonb,
   p_hook_headers jsonb
 ) returns boolean language plpgsql as $$
 begin
+  if p_installation_id is not null and hubgate.is_forgotten(p_installation_id) then
+    perform hubgate.store_guid(p_guid);
+    return false;
+  end if;
   insert into hubgate.webhook_events (guid, event, action, installation_id, payload, hook_headers)
   values (p_guid, p_event, p_action, p_installation_id, p_payload, p_hook_headers)
   on conflict do nothing;

@@ -47,6 +47,7 @@ pub use crate::{
 
 mod certificates;
 mod error;
+mod forget;
 mod meter;
 mod released;
 mod scope;

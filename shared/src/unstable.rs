@@ -9,6 +9,7 @@ pub use crate::config::time_limits::TimeLimits;
 pub use crate::db::logins::{Login, Opening};
 pub use crate::events::queries::event_log::EventFilter;
 pub use crate::events::state::{Report, WorkOutcome};
+pub use crate::forget::queries::{Erased, Forgetting, Subject};
 pub use crate::http::assets::page;
 pub use crate::http::loaded_route::LoadedRoute;
 pub use crate::platform::entry::serve_project;

@@ -47,7 +47,7 @@ pub const NOT_SENT_BY_THEMSELVES: &str = "
     in_time age token_renewal has_functions add_to_outbox holds_lease assign_key end_attempts has_event outbox_status
     sign_in schema_version installations_to_repair repair_installation note_failed_deliveries
     sign_out queued_revocations end_sessions receive_event recover_event queue_event advance_outbox fail_check
-    claim_cron note_no_receiver note_unreadable set_down enqueue set_key set_keys lease_events";
+    is_forgotten claim_cron note_no_receiver note_unreadable set_down enqueue set_key set_keys lease_events";
 
 pub struct Stage {
     consumer: Consumer,

@@ -80,7 +80,7 @@ async fn find(log: &EventLog, guid: &str) -> Result<LoggedEvent> {
 
 async fn replay(log: &EventLog, guids: &[String], as_json: bool) -> Result<()> {
     for guid in guids {
-        find(log, guid).await?;
+        ensure!(!find(log, guid).await?.is_erased(), "{} was erased", terminal::line(guid));
     }
     let due = if guids.is_empty() { log.replay_failed().await? } else { log.replay(guids).await? };
     if as_json {

@@ -127,6 +127,7 @@ fn why(event: &LoggedEvent) -> String {
     }
     let wait = event.due_at.map(|due| due - OffsetDateTime::now_utc());
     match (event.state, wait.filter(|wait| wait.is_positive())) {
+        _ if event.is_erased() => "it was erased by `hubgate forget`".into(),
         (EventState::NotQueued, _) => "EVENTS_URL was unset, or EVENTS_FILTER left it out".into(),
         (EventState::Sending, _) => "the receiver has not answered yet".into(),
         (EventState::Working, wait) => {

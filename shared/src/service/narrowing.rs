@@ -55,6 +55,7 @@ impl Narrower<'_> {
             "token_sha256": token_sha256(scoped.tokens.access_token.expose_secret()),
             "permissions": scoped.permissions.map_or(json!(narrowing.permissions), |granted| json!(granted)),
             "narrowing": narrowing,
+            "installation_id": self.installation,
             "grant": self.grant.id,
             "fitted_at": (narrowing != self.narrowing).then(|| self.version.unwrap_or_default()),
         });

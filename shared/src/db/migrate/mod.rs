@@ -67,6 +67,7 @@ const HUBGATES: &[&str] = &[
     "0049_cron_runs.sql",
     "0050_status_indexes.sql",
     "0051_revocation_waits.sql",
+    "0052_forgotten.sql",
 ];
 
 /// The last migration that this code needs.

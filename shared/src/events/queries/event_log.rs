@@ -61,6 +61,14 @@ pub struct LoggedEvent {
     pub number: Option<i64>,
 }
 
+impl LoggedEvent {
+    /// Whether `hubgate forget` has left only its GUID.
+    #[doc(hidden)]
+    pub fn is_erased(&self) -> bool {
+        self.event.is_empty()
+    }
+}
+
 /// Which events to list. Each part that is set must hold.
 #[derive(Default, PartialEq)]
 #[expect(missing_docs, reason = "the fields of `LoggedEvent`")]
@@ -187,7 +195,7 @@ impl EventLog {
     ) -> Result<(OffsetDateTime, Vec<String>)> {
         let sql = "select now(), array(
                      select guid from hubgate.webhook_events
-                     where received_at > coalesce($1, now()) - make_interval(secs => $2)
+                     where received_at > coalesce($1, now()) - make_interval(secs => $2) and event <> ''
                      order by received_at) as guids";
         let overlap = overlap.as_secs_f64();
         let row =
@@ -199,7 +207,8 @@ impl EventLog {
     pub async fn replay(&self, guids: &[String]) -> Result<u64> {
         let sql = "with queued as (
                      insert into hubgate.outbox (guid, installation)
-                     select guid, coalesce(installation_id, 0) from hubgate.webhook_events where guid = any ($1)
+                     select guid, coalesce(installation_id, 0) from hubgate.webhook_events
+                     where guid = any ($1) and event <> ''
                      on conflict do nothing returning 1
                    ), revived as (
                      update hubgate.outbox o set state = 'waiting', due_at = now(), delivered_at = null,

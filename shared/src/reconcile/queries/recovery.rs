@@ -131,8 +131,13 @@ impl Database {
             (part, rest) = rest.split_at(rest.floor_char_boundary(PART));
             self.call_on(
                 CallLimits { if_running, ..CallLimits::USUAL },
-                "select hubgate.store_payload_part($1, $2, $3)",
-                &[(&delivery.guid, Type::TEXT), (&number, Type::INT4), (&part, Type::TEXT)],
+                "select hubgate.store_payload_part($1, $2, $3) where not hubgate.is_forgotten($4)",
+                &[
+                    (&delivery.guid, Type::TEXT),
+                    (&number, Type::INT4),
+                    (&part, Type::TEXT),
+                    (&delivery.installation_id, Type::INT8),
+                ],
             )
             .await?;
             number += 1;
