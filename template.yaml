@@ -25,8 +25,13 @@ Parameters:
   SecurityGroupIds:
     Type: CommaDelimitedList
     Default: ""
+  AlarmEmail:
+    Type: String
+    Default: ""
+    Description: Where to send alarms. AWS first asks that address to confirm.
 
 Conditions:
+  HasAlarmEmail: !Not [!Equals [!Ref AlarmEmail, ""]]
   HasSettings: !Not [!Equals [!Ref SettingsVersion, none]]
   InVpc: !Not [!Equals [!Join ["", !Ref SubnetIds], ""]]
 
@@ -67,6 +72,27 @@ Resources:
     Properties:
       RetentionInDays: !Ref LogRetentionDays
 
+  # While this is here, each function has an alarm for its errors, and one for its throttles.
+  AlarmTopic:
+    Type: AWS::SNS::Topic
+    Properties:
+      Subscription: !If [HasAlarmEmail, [{ Protocol: email, Endpoint: !Ref AlarmEmail }], !Ref AWS::NoValue]
+
+  # To Lambda, a function that answers 5xx has succeeded.
+  ApiErrorsAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Properties:
+      Namespace: AWS/ApiGateway
+      MetricName: 5xx
+      Dimensions: [{ Name: ApiId, Value: !Ref Api }]
+      Statistic: Sum
+      Period: 300
+      EvaluationPeriods: 2
+      Threshold: 5
+      ComparisonOperator: GreaterThanOrEqualToThreshold
+      TreatMissingData: notBreaching
+      AlarmActions: [!Ref AlarmTopic]
+
   # Written by `hubgate generate`. It keeps your schedules, and what you add to a function's Properties.
 
   Auth:
@@ -96,6 +122,14 @@ Resources:
     Type: AWS::ApiGatewayV2::Route
     Condition: HasSettings
     Properties: { ApiId: !Ref Api, RouteKey: ANY /api/auth/grants, Target: !Sub "integrations/${AuthIntegration}" }
+  AuthErrorsAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Condition: HasSettings
+    Properties: { Namespace: AWS/Lambda, MetricName: Errors, Dimensions: [{ Name: FunctionName, Value: !Ref Auth }], Statistic: Sum, Period: 300, EvaluationPeriods: 1, Threshold: 0, ComparisonOperator: GreaterThanThreshold, TreatMissingData: notBreaching, AlarmActions: [!Ref AlarmTopic] }
+  AuthThrottlesAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Condition: HasSettings
+    Properties: { Namespace: AWS/Lambda, MetricName: Throttles, Dimensions: [{ Name: FunctionName, Value: !Ref Auth }], Statistic: Sum, Period: 300, EvaluationPeriods: 1, Threshold: 0, ComparisonOperator: GreaterThanThreshold, TreatMissingData: notBreaching, AlarmActions: [!Ref AlarmTopic] }
 
   AuthLogout:
     Type: AWS::Serverless::Function
@@ -126,6 +160,14 @@ Resources:
     Type: AWS::ApiGatewayV2::Route
     Condition: HasSettings
     Properties: { ApiId: !Ref Api, RouteKey: ANY /api/auth/logout, Target: !Sub "integrations/${AuthLogoutIntegration}" }
+  AuthLogoutErrorsAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Condition: HasSettings
+    Properties: { Namespace: AWS/Lambda, MetricName: Errors, Dimensions: [{ Name: FunctionName, Value: !Ref AuthLogout }], Statistic: Sum, Period: 300, EvaluationPeriods: 1, Threshold: 0, ComparisonOperator: GreaterThanThreshold, TreatMissingData: notBreaching, AlarmActions: [!Ref AlarmTopic] }
+  AuthLogoutThrottlesAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Condition: HasSettings
+    Properties: { Namespace: AWS/Lambda, MetricName: Throttles, Dimensions: [{ Name: FunctionName, Value: !Ref AuthLogout }], Statistic: Sum, Period: 300, EvaluationPeriods: 1, Threshold: 0, ComparisonOperator: GreaterThanThreshold, TreatMissingData: notBreaching, AlarmActions: [!Ref AlarmTopic] }
 
   AuthSession:
     Type: AWS::Serverless::Function
@@ -157,6 +199,14 @@ Resources:
     Type: AWS::ApiGatewayV2::Route
     Condition: HasSettings
     Properties: { ApiId: !Ref Api, RouteKey: ANY /api/auth/verify, Target: !Sub "integrations/${AuthSessionIntegration}" }
+  AuthSessionErrorsAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Condition: HasSettings
+    Properties: { Namespace: AWS/Lambda, MetricName: Errors, Dimensions: [{ Name: FunctionName, Value: !Ref AuthSession }], Statistic: Sum, Period: 300, EvaluationPeriods: 1, Threshold: 0, ComparisonOperator: GreaterThanThreshold, TreatMissingData: notBreaching, AlarmActions: [!Ref AlarmTopic] }
+  AuthSessionThrottlesAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Condition: HasSettings
+    Properties: { Namespace: AWS/Lambda, MetricName: Throttles, Dimensions: [{ Name: FunctionName, Value: !Ref AuthSession }], Statistic: Sum, Period: 300, EvaluationPeriods: 1, Threshold: 0, ComparisonOperator: GreaterThanThreshold, TreatMissingData: notBreaching, AlarmActions: [!Ref AlarmTopic] }
 
   AuthStart:
     Type: AWS::Serverless::Function
@@ -180,6 +230,14 @@ Resources:
     Type: AWS::ApiGatewayV2::Route
     Condition: HasSettings
     Properties: { ApiId: !Ref Api, RouteKey: ANY /api/auth/start, Target: !Sub "integrations/${AuthStartIntegration}" }
+  AuthStartErrorsAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Condition: HasSettings
+    Properties: { Namespace: AWS/Lambda, MetricName: Errors, Dimensions: [{ Name: FunctionName, Value: !Ref AuthStart }], Statistic: Sum, Period: 300, EvaluationPeriods: 1, Threshold: 0, ComparisonOperator: GreaterThanThreshold, TreatMissingData: notBreaching, AlarmActions: [!Ref AlarmTopic] }
+  AuthStartThrottlesAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Condition: HasSettings
+    Properties: { Namespace: AWS/Lambda, MetricName: Throttles, Dimensions: [{ Name: FunctionName, Value: !Ref AuthStart }], Statistic: Sum, Period: 300, EvaluationPeriods: 1, Threshold: 0, ComparisonOperator: GreaterThanThreshold, TreatMissingData: notBreaching, AlarmActions: [!Ref AlarmTopic] }
 
   CronReconcile:
     Type: AWS::Serverless::Function
@@ -210,6 +268,14 @@ Resources:
     Type: AWS::ApiGatewayV2::Route
     Condition: HasSettings
     Properties: { ApiId: !Ref Api, RouteKey: ANY /api/service/installation-token, Target: !Sub "integrations/${CronReconcileIntegration}" }
+  CronReconcileErrorsAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Condition: HasSettings
+    Properties: { Namespace: AWS/Lambda, MetricName: Errors, Dimensions: [{ Name: FunctionName, Value: !Ref CronReconcile }], Statistic: Sum, Period: 300, EvaluationPeriods: 1, Threshold: 0, ComparisonOperator: GreaterThanThreshold, TreatMissingData: notBreaching, AlarmActions: [!Ref AlarmTopic] }
+  CronReconcileThrottlesAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Condition: HasSettings
+    Properties: { Namespace: AWS/Lambda, MetricName: Throttles, Dimensions: [{ Name: FunctionName, Value: !Ref CronReconcile }], Statistic: Sum, Period: 300, EvaluationPeriods: 1, Threshold: 0, ComparisonOperator: GreaterThanThreshold, TreatMissingData: notBreaching, AlarmActions: [!Ref AlarmTopic] }
 
   CronSessionGc:
     Type: AWS::Serverless::Function
@@ -233,6 +299,14 @@ Resources:
       Environment:
         Variables:
           HUBGATE_SETTINGS: !Sub "{{resolve:secretsmanager:${SettingsSecret}:SecretString:cron-session-gc::${SettingsVersion}}}"
+  CronSessionGcErrorsAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Condition: HasSettings
+    Properties: { Namespace: AWS/Lambda, MetricName: Errors, Dimensions: [{ Name: FunctionName, Value: !Ref CronSessionGc }], Statistic: Sum, Period: 300, EvaluationPeriods: 1, Threshold: 0, ComparisonOperator: GreaterThanThreshold, TreatMissingData: notBreaching, AlarmActions: [!Ref AlarmTopic] }
+  CronSessionGcThrottlesAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Condition: HasSettings
+    Properties: { Namespace: AWS/Lambda, MetricName: Throttles, Dimensions: [{ Name: FunctionName, Value: !Ref CronSessionGc }], Statistic: Sum, Period: 300, EvaluationPeriods: 1, Threshold: 0, ComparisonOperator: GreaterThanThreshold, TreatMissingData: notBreaching, AlarmActions: [!Ref AlarmTopic] }
 
   GithubGraphql:
     Type: AWS::Serverless::Function
@@ -261,6 +335,14 @@ Resources:
     Type: AWS::ApiGatewayV2::Route
     Condition: HasSettings
     Properties: { ApiId: !Ref Api, RouteKey: ANY /api/service/user-token, Target: !Sub "integrations/${GithubGraphqlIntegration}" }
+  GithubGraphqlErrorsAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Condition: HasSettings
+    Properties: { Namespace: AWS/Lambda, MetricName: Errors, Dimensions: [{ Name: FunctionName, Value: !Ref GithubGraphql }], Statistic: Sum, Period: 300, EvaluationPeriods: 1, Threshold: 0, ComparisonOperator: GreaterThanThreshold, TreatMissingData: notBreaching, AlarmActions: [!Ref AlarmTopic] }
+  GithubGraphqlThrottlesAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Condition: HasSettings
+    Properties: { Namespace: AWS/Lambda, MetricName: Throttles, Dimensions: [{ Name: FunctionName, Value: !Ref GithubGraphql }], Statistic: Sum, Period: 300, EvaluationPeriods: 1, Threshold: 0, ComparisonOperator: GreaterThanThreshold, TreatMissingData: notBreaching, AlarmActions: [!Ref AlarmTopic] }
 
   Health:
     Type: AWS::Serverless::Function
@@ -300,6 +382,14 @@ Resources:
     Type: AWS::ApiGatewayV2::Route
     Condition: HasSettings
     Properties: { ApiId: !Ref Api, RouteKey: ANY /api/health/status, Target: !Sub "integrations/${HealthIntegration}" }
+  HealthErrorsAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Condition: HasSettings
+    Properties: { Namespace: AWS/Lambda, MetricName: Errors, Dimensions: [{ Name: FunctionName, Value: !Ref Health }], Statistic: Sum, Period: 300, EvaluationPeriods: 1, Threshold: 0, ComparisonOperator: GreaterThanThreshold, TreatMissingData: notBreaching, AlarmActions: [!Ref AlarmTopic] }
+  HealthThrottlesAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Condition: HasSettings
+    Properties: { Namespace: AWS/Lambda, MetricName: Throttles, Dimensions: [{ Name: FunctionName, Value: !Ref Health }], Statistic: Sum, Period: 300, EvaluationPeriods: 1, Threshold: 0, ComparisonOperator: GreaterThanThreshold, TreatMissingData: notBreaching, AlarmActions: [!Ref AlarmTopic] }
 
   InstallCallback:
     Type: AWS::Serverless::Function
@@ -324,6 +414,14 @@ Resources:
     Type: AWS::ApiGatewayV2::Route
     Condition: HasSettings
     Properties: { ApiId: !Ref Api, RouteKey: ANY /api/install/callback, Target: !Sub "integrations/${InstallCallbackIntegration}" }
+  InstallCallbackErrorsAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Condition: HasSettings
+    Properties: { Namespace: AWS/Lambda, MetricName: Errors, Dimensions: [{ Name: FunctionName, Value: !Ref InstallCallback }], Statistic: Sum, Period: 300, EvaluationPeriods: 1, Threshold: 0, ComparisonOperator: GreaterThanThreshold, TreatMissingData: notBreaching, AlarmActions: [!Ref AlarmTopic] }
+  InstallCallbackThrottlesAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Condition: HasSettings
+    Properties: { Namespace: AWS/Lambda, MetricName: Throttles, Dimensions: [{ Name: FunctionName, Value: !Ref InstallCallback }], Statistic: Sum, Period: 300, EvaluationPeriods: 1, Threshold: 0, ComparisonOperator: GreaterThanThreshold, TreatMissingData: notBreaching, AlarmActions: [!Ref AlarmTopic] }
 
   InstallStart:
     Type: AWS::Serverless::Function
@@ -347,6 +445,14 @@ Resources:
     Type: AWS::ApiGatewayV2::Route
     Condition: HasSettings
     Properties: { ApiId: !Ref Api, RouteKey: ANY /api/install/start, Target: !Sub "integrations/${InstallStartIntegration}" }
+  InstallStartErrorsAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Condition: HasSettings
+    Properties: { Namespace: AWS/Lambda, MetricName: Errors, Dimensions: [{ Name: FunctionName, Value: !Ref InstallStart }], Statistic: Sum, Period: 300, EvaluationPeriods: 1, Threshold: 0, ComparisonOperator: GreaterThanThreshold, TreatMissingData: notBreaching, AlarmActions: [!Ref AlarmTopic] }
+  InstallStartThrottlesAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Condition: HasSettings
+    Properties: { Namespace: AWS/Lambda, MetricName: Throttles, Dimensions: [{ Name: FunctionName, Value: !Ref InstallStart }], Statistic: Sum, Period: 300, EvaluationPeriods: 1, Threshold: 0, ComparisonOperator: GreaterThanThreshold, TreatMissingData: notBreaching, AlarmActions: [!Ref AlarmTopic] }
 
   InstallStatus:
     Type: AWS::Serverless::Function
@@ -375,6 +481,14 @@ Resources:
     Type: AWS::ApiGatewayV2::Route
     Condition: HasSettings
     Properties: { ApiId: !Ref Api, RouteKey: ANY /api/install/access, Target: !Sub "integrations/${InstallStatusIntegration}" }
+  InstallStatusErrorsAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Condition: HasSettings
+    Properties: { Namespace: AWS/Lambda, MetricName: Errors, Dimensions: [{ Name: FunctionName, Value: !Ref InstallStatus }], Statistic: Sum, Period: 300, EvaluationPeriods: 1, Threshold: 0, ComparisonOperator: GreaterThanThreshold, TreatMissingData: notBreaching, AlarmActions: [!Ref AlarmTopic] }
+  InstallStatusThrottlesAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Condition: HasSettings
+    Properties: { Namespace: AWS/Lambda, MetricName: Throttles, Dimensions: [{ Name: FunctionName, Value: !Ref InstallStatus }], Statistic: Sum, Period: 300, EvaluationPeriods: 1, Threshold: 0, ComparisonOperator: GreaterThanThreshold, TreatMissingData: notBreaching, AlarmActions: [!Ref AlarmTopic] }
 
   InstallWebhook:
     Type: AWS::Serverless::Function
@@ -402,6 +516,14 @@ Resources:
     Type: AWS::ApiGatewayV2::Route
     Condition: HasSettings
     Properties: { ApiId: !Ref Api, RouteKey: ANY /api/service/outcome, Target: !Sub "integrations/${InstallWebhookIntegration}" }
+  InstallWebhookErrorsAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Condition: HasSettings
+    Properties: { Namespace: AWS/Lambda, MetricName: Errors, Dimensions: [{ Name: FunctionName, Value: !Ref InstallWebhook }], Statistic: Sum, Period: 300, EvaluationPeriods: 1, Threshold: 0, ComparisonOperator: GreaterThanThreshold, TreatMissingData: notBreaching, AlarmActions: [!Ref AlarmTopic] }
+  InstallWebhookThrottlesAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Condition: HasSettings
+    Properties: { Namespace: AWS/Lambda, MetricName: Throttles, Dimensions: [{ Name: FunctionName, Value: !Ref InstallWebhook }], Statistic: Sum, Period: 300, EvaluationPeriods: 1, Threshold: 0, ComparisonOperator: GreaterThanThreshold, TreatMissingData: notBreaching, AlarmActions: [!Ref AlarmTopic] }
 
   # End of what `hubgate generate` writes.
 
@@ -409,3 +531,6 @@ Outputs:
   PublicUrl:
     Description: Give this to `hubgate setup --url`, unless you put a domain of your own in front.
     Value: !GetAtt Api.ApiEndpoint
+  AlarmTopic:
+    Description: Subscribe a pager or a chat to this.
+    Value: !Ref AlarmTopic

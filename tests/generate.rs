@@ -105,6 +105,16 @@ async fn keeps_a_users_own_choices() {
 }
 
 #[tokio::test]
+async fn each_function_has_two_alarms_while_the_template_has_their_topic() {
+    let checkout = Checkout::new().await;
+    let alarms = || checkout.0.read("template.yaml").matches("Namespace: AWS/Lambda").count();
+    assert_eq!(alarms(), 2 * crate::cli::functions::by_binary().len());
+    checkout.edit("template.yaml", "\n  AlarmTopic:", "\n  Mine:");
+    checkout.0.run(&["generate"]).await.assert_ok();
+    assert_eq!(alarms(), 0);
+}
+
+#[tokio::test]
 async fn a_bad_or_taken_name_or_a_malformed_operation_changes_nothing() {
     let checkout = Checkout::new().await;
     for (arguments, cause) in [

@@ -8,8 +8,11 @@ use super::{handlers, pascal_case};
 use crate::functions::{ALL, Entry};
 
 /// Cargo, or the template, has a use for these.
-const RESERVED: [&str; 10] = [
+const RESERVED: [&str; 13] = [
+    "AlarmEmail",
+    "AlarmTopic",
     "Api",
+    "ApiErrorsAlarm",
     "Build",
     "Default",
     "Deps",
@@ -45,7 +48,7 @@ pub fn check_name<'a>(
     );
     let id = pascal_case(name);
     ensure!(!RESERVED.contains(&&*id), "{file}: Cargo or the template has a use for that name");
-    let suffixes = ["", "Integration", "Route", "Permission"];
+    let suffixes = ["", "Integration", "Route", "Permission", "ErrorsAlarm", "ThrottlesAlarm"];
     let clash = |a: &str, b: &str| suffixes.iter().any(|suffix| a.strip_suffix(suffix) == Some(b));
     for other in others {
         let theirs = pascal_case(other.route().path.trim_start_matches("/api/"));

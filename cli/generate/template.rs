@@ -1,4 +1,4 @@
-//! The functions, routes and schedules of `template.yaml`.
+//! The functions, routes, schedules and alarms of `template.yaml`.
 //!
 //! A user may change a schedule, raise a timeout, or add properties and variables to a function.
 //! Those are found by their indentation, as no YAML library keeps comments and tags as they were.
@@ -24,7 +24,9 @@ enum Code<'a> {
 
 pub fn update(old: &str) -> Result<String> {
     let region = Region::of(old)?;
-    Ok(region.with(&resources(Code::Source(Block(region.inside)))))
+    // A fork may have taken the topic out, or never merged it.
+    let has_alarms = region.before.lines().any(|line| line.trim_end() == "  AlarmTopic:");
+    Ok(region.with(&resources(Code::Source(Block(region.inside)), has_alarms)))
 }
 
 /// The template of `hubgate build aws`. Its parameters, API and outputs are those of `template.yaml`.
@@ -36,15 +38,19 @@ pub fn for_zips(project: &Project, secret: &str) -> Result<String> {
     let [before, after] =
         [before, after].map(|text| String::from_iter(text.split_inclusive('\n').filter(is_kept)));
     let before = before.replacen("Default: hubgate\n", &format!("Default: {secret}\n"), 1);
-    Ok([before.trim_end(), "\n", resources(Code::Zips(project)).trim_end(), "\n", &after].concat())
+    let resources = resources(Code::Zips(project), true);
+    Ok([before.trim_end(), "\n", resources.trim_end(), "\n", &after].concat())
 }
 
-fn resources(code: Code<'_>) -> String {
+fn resources(code: Code<'_>, has_alarms: bool) -> String {
     let mut text = String::new();
     for (binary, entries) in functions::by_binary() {
         let id = pascal_case(&binary);
         text += &function(&id, &binary, &entries, code);
         text += &http(&id, &Vec::from_iter(entries.iter().map(|entry| entry.route())));
+        if has_alarms {
+            text.extend(["Errors", "Throttles"].map(|metric| alarm(&id, metric)));
+        }
     }
     text + "\n"
 }
@@ -112,14 +118,25 @@ fn schedule(cron: &Route, events: Block<'_>, code: Code<'_>) -> String {
     )
 }
 
+fn resource(name: &str, kind: &str, properties: &str) -> String {
+    format!(
+        "  {name}:\n    Type: AWS::{kind}\n    Condition: HasSettings\n    \
+         Properties: {{ {properties} }}\n"
+    )
+}
+
+fn alarm(id: &str, metric: &str) -> String {
+    let properties = format!(
+        "Namespace: AWS/Lambda, MetricName: {metric}, \
+         Dimensions: [{{ Name: FunctionName, Value: !Ref {id} }}], Statistic: Sum, Period: 300, \
+         EvaluationPeriods: 1, Threshold: 0, ComparisonOperator: GreaterThanThreshold, \
+         TreatMissingData: notBreaching, AlarmActions: [!Ref AlarmTopic]"
+    );
+    resource(&format!("{id}{metric}Alarm"), "CloudWatch::Alarm", &properties)
+}
+
 /// A cron's path gets no route, even in a function that has others.
 fn http(id: &str, routes: &[Route]) -> String {
-    let resource = |name: &str, kind: &str, properties: &str| {
-        format!(
-            "  {name}:\n    Type: AWS::{kind}\n    Condition: HasSettings\n    \
-             Properties: {{ {properties} }}\n"
-        )
-    };
     let route = |name: &str, key: &str| {
         let target = format!("!Sub \"integrations/${{{id}Integration}}\"");
         let properties = format!("ApiId: !Ref Api, RouteKey: {key}, Target: {target}");
