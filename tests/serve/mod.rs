@@ -3,4 +3,5 @@
 mod command;
 mod crons;
 mod crowds;
+mod rolling;
 mod stopping;
