@@ -4,6 +4,19 @@ tools=$PWD/target/tools
 mkdir -p "$tools"
 
 has() { command -v "$1" >/dev/null; }
+sudo=$([ "$(id -u)" = 0 ] || echo sudo)
+
+# system_tools PACKAGE...: Debian's packages.
+system_tools() {
+  [ $# -gt 0 ] || return 0
+  if ! has apt-get; then
+    echo "Install these, then run this again: $*" >&2
+    exit 1
+  fi
+  echo "Installing $*"
+  $sudo apt-get update -qq
+  $sudo env DEBIAN_FRONTEND=noninteractive apt-get install -qq -y --no-install-recommends "$@" >/dev/null
+}
 
 missing=
 has initdb || ls /usr/lib/postgresql/*/bin/initdb >/dev/null 2>&1 || missing="$missing postgresql"
@@ -14,16 +27,7 @@ has nginx || [ -x /usr/sbin/nginx ] || missing="$missing nginx-light"
 has unzip || missing="$missing unzip"
 has openssl || missing="$missing openssl"
 python3 -c 'import ensurepip' 2>/dev/null || missing="$missing python3-venv"
-if [ -n "$missing" ]; then
-  if ! has apt-get; then
-    echo "Install these, then run this again:$missing" >&2
-    exit 1
-  fi
-  echo "Installing$missing"
-  sudo=$([ "$(id -u)" = 0 ] || echo sudo)
-  $sudo apt-get update -qq
-  $sudo env DEBIAN_FRONTEND=noninteractive apt-get install -qq -y --no-install-recommends $missing >/dev/null
-fi
+system_tools $missing
 
 # python_tools NAME REQUIREMENT...: a virtual environment in $tools/NAME.
 python_tools() {
@@ -62,6 +66,17 @@ deploy_tools() {
   ln -sf "$tools/aws/bin/aws" "$tools/aws/bin/moto_server" "$tools/deploy/bin"
   PATH=$PWD/tests/deploy/node_modules/.bin:$tools/deploy/bin:$PATH
   export SAM_CLI_TELEMETRY=0 VERCEL_TELEMETRY_DISABLED=1 NO_UPDATE_NOTIFIER=1 VERCEL_BUILD_IMAGE=1
+}
+
+# What builds and runs the image, reads the Compose file, and checks the metrics.
+container_tools() {
+  has buildah && has umoci && has bwrap || system_tools buildah umoci bubblewrap
+  conda_tools compose docker-compose
+  # Installing this package would start a server.
+  if [ ! -x "$tools/prometheus/usr/bin/promtool" ]; then
+    $sudo apt-get update -qq
+    (cd "$tools" && apt-get download -qq prometheus && dpkg -x prometheus_*.deb prometheus && rm prometheus_*.deb)
+  fi
 }
 
 # Lets `vercel build` run in this folder with no account.

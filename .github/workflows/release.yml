@@ -1,4 +1,4 @@
-# Builds the npm packages for a tag such as v0.2.0, and publishes them. See docs/releasing.md.
+# Builds the npm packages and the image for a tag such as v0.2.0, and publishes them. See docs/releasing.md.
 name: Release
 
 on:
@@ -63,3 +63,32 @@ jobs:
               npm publish "$file" --access public --provenance
             fi
           done
+
+  image:
+    # After the packages, so that their reviewer decides on this too.
+    needs: publish
+    runs-on: ubuntu-24.04
+    permissions:
+      contents: read
+      packages: write
+    steps:
+      - uses: actions/checkout@v5
+        with:
+          persist-credentials: false
+      - uses: actions/download-artifact@v5
+        with:
+          pattern: linux-*
+          merge-multiple: true
+      - name: Take each command out of its package
+        run: |
+          mkdir -p context/amd64 context/arm64
+          tar -xzf hubgate-cli-linux-x64-*.tgz -C context/amd64 --strip-components 1 package/hubgate
+          tar -xzf hubgate-cli-linux-arm64-*.tgz -C context/arm64 --strip-components 1 package/hubgate
+      - name: Publish with provenance
+        env:
+          TOKEN: ${{ github.token }}
+        run: |
+          docker login ghcr.io --username "$GITHUB_ACTOR" --password-stdin <<<"$TOKEN"
+          docker buildx create --use
+          docker buildx build --platform linux/amd64,linux/arm64 --provenance mode=max --push \
+            --tag "ghcr.io/${GITHUB_REPOSITORY,,}:${GITHUB_REF_NAME#v}" --file release/Dockerfile context

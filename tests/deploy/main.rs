@@ -12,6 +12,8 @@ mod harness;
 mod steps;
 
 mod aws_api;
+mod image;
+mod monitoring;
 mod own_code;
 mod packages;
 mod prebuilt;
