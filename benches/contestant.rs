@@ -1,6 +1,5 @@
 //! The programs under measure, and what each is asked.
 
-use std::fs::File;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::sync::atomic::{AtomicU64, Ordering};
@@ -146,6 +145,6 @@ pub fn command(stage: &Stage, program: &str, database_url: &str) -> Command {
         ("QUERY", Operation::named("OrgRepositories").unwrap().query),
     ]);
     command.envs(has_project.then_some((PROJECT_FILES, ".")));
-    command.stdout(File::options().create(true).append(true).open(stage.path("log")).unwrap());
+    command.stdout(stage.log());
     command
 }

@@ -13,12 +13,14 @@ mod load;
 mod measures;
 #[path = "../cli/migrations.rs"]
 mod migrations;
+mod operating;
 mod process;
 mod queue;
 mod reconcile;
 mod removals;
 mod report;
 mod schedules;
+mod serve;
 mod services;
 mod sign_in;
 mod stage;
@@ -84,6 +86,12 @@ async fn main() {
     }
     if wanted("grants") {
         grants::measure(&stage).await;
+    }
+    if wanted("serve") {
+        serve::measure(&stage).await;
+    }
+    if wanted("operating") {
+        operating::measure(&stage).await;
     }
     if let Some(folder) = std::env::var_os("BEFORE").filter(|_| wanted("before")) {
         before::measure(&stage, folder.as_ref()).await;

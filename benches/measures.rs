@@ -153,7 +153,7 @@ pub async fn gate(stage: &Stage) {
     stage.sql("postgres", "drop database gated with (force)").await;
 }
 
-async fn rates_in_turn(targets: &[Target<'_>; 2]) -> [Samples; 2] {
+pub async fn rates_in_turn(targets: &[Target<'_>; 2]) -> [Samples; 2] {
     let mut rates = <[Samples; 2]>::default();
     for target in targets {
         target.load_for(CONNECTIONS, WARM_UP_SECONDS).await;

@@ -13,8 +13,8 @@ impl Running {
     /// Returns as soon as the server takes connections.
     pub fn serve(command: &mut Command) -> Self {
         let port = TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap().port();
-        let mut running =
-            Self { child: command.env("VERCEL_DEV_PORT", port.to_string()).spawn().unwrap(), port };
+        command.envs(["VERCEL_DEV_PORT", "PORT"].map(|name| (name, port.to_string())));
+        let mut running = Self { child: command.spawn().unwrap(), port };
         while TcpStream::connect(("127.0.0.1", port)).is_err() {
             assert!(running.child.try_wait().unwrap().is_none(), "{command:?} ended");
             std::thread::sleep(Duration::from_micros(100));

@@ -1,6 +1,6 @@
 //! What all contestants share: one Postgres, its rows, the payloads and a GitHub stub.
 
-use std::fs::{self, Permissions};
+use std::fs::{self, File, Permissions};
 use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 use std::process::Command;
@@ -78,6 +78,10 @@ impl Stage {
         self.folder.path().join(name)
     }
 
+    pub fn log(&self) -> File {
+        File::options().create(true).append(true).open(self.path("log")).unwrap()
+    }
+
     /// A transaction pooler, whose server connections stay warm as they do in production.
     pub async fn start_pooler(&self) -> Running {
         let port = std::net::TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap().port();
@@ -139,6 +143,15 @@ impl Stage {
         let connection = self.database(database).connection().await.unwrap();
         let row = connection.query_one(&format!("select count(*) from hubgate.{table}"), &[]).await;
         row.unwrap().get::<_, i64>(0).unsigned_abs()
+    }
+
+    /// Rows and index entries so far, as Postgres counts them. A backend reports its own when it ends.
+    pub async fn rows_read(&self, database: &str) -> f64 {
+        tokio::time::sleep(std::time::Duration::from_secs(1)).await;
+        let sum = "select ((select sum(seq_tup_read) from pg_stat_user_tables)
+                         + (select sum(idx_tup_read) from pg_stat_user_indexes))::float8";
+        let connection = self.database(database).connection().await.unwrap();
+        connection.query_one(sum, &[]).await.unwrap().get(0)
     }
 
     pub async fn settle(&self, database: &str) {

@@ -71,15 +71,6 @@ async fn beside_work(stage: &Stage, consumer: &mut Consumer) {
     );
 }
 
-/// Rows and index entries, as Postgres counts them. A backend reports its own when it ends.
-async fn read_so_far(stage: &Stage) -> f64 {
-    tokio::time::sleep(Duration::from_secs(1)).await;
-    let sum = "select ((select sum(seq_tup_read) from pg_stat_user_tables)
-                     + (select sum(idx_tup_read) from pg_stat_user_indexes))::float8";
-    let connection = stage.database(DATABASE).connection().await.unwrap();
-    connection.query_one(sum, &[]).await.unwrap().get(0)
-}
-
 /// The average of a hundred of each, while so many retries are not yet due.
 async fn rows(
     stage: &Stage,
@@ -92,7 +83,7 @@ async fn rows(
     enqueue(stage, DATABASE, "later", "waiting", "2 hours").await;
     stage.settle(DATABASE).await;
     let start = |program| command(stage, program, &stage.url(DATABASE));
-    let mut counts = [read_so_far(stage).await; 4];
+    let mut counts = [stage.rows_read(DATABASE).await; 4];
 
     let function = consumer.behind(start("install-webhook"));
     let mut connection = Connection::to(function.port).await;
@@ -101,16 +92,16 @@ async fn rows(
         tokio::time::sleep(Duration::from_millis(10)).await;
     }
     drop(function);
-    counts[1] = read_so_far(stage).await;
+    counts[1] = stage.rows_read(DATABASE).await;
 
     heartbeats(start("install-webhook")).await;
-    counts[2] = read_so_far(stage).await;
+    counts[2] = stage.rows_read(DATABASE).await;
 
     store(stage, DATABASE, "due", 100, 1).await;
     enqueue(stage, DATABASE, "due", "waiting", "0").await;
-    let before = read_so_far(stage).await;
+    let before = stage.rows_read(DATABASE).await;
     deliver_all(consumer.behind(start("cron-session-gc")).port).await;
-    counts[3] = counts[2] + read_so_far(stage).await - before;
+    counts[3] = counts[2] + stage.rows_read(DATABASE).await - before;
     [0, 1, 2].map(|index| (counts[index + 1] - counts[index]) / 100.0)
 }
 

@@ -97,7 +97,7 @@ fn the_hidden_modules_offer_only_what_was_released() {
 
 #[test]
 fn in_the_benchmark() {
-    let order = "migrations report process wire stage contestant load cold measures reconcile queue events removals sign_in before services grants keys schedules turns work";
+    let order = "migrations report process wire stage contestant load cold measures reconcile queue events removals sign_in before services grants keys schedules turns work serve operating";
     assert_layered("benches", order);
 }
 
