@@ -64,6 +64,15 @@ fn a_page_names_or_sets_each_shell_variable_before_it_uses_it() {
     }
 }
 
+#[test]
+fn the_page_on_stored_data_names_every_table() {
+    let tables = Regex::new(r"create (?:unlogged )?table hubgate\.(\w+)").unwrap();
+    for found in tables.captures_iter(include_str!("../docs/schema.sql")) {
+        let name = format!("`{}`", &found[1]);
+        assert!(include_str!("../docs/stored-data.md").contains(&name), "{name}");
+    }
+}
+
 /// The name is not ours there until Hubgate is published.
 #[test]
 fn no_page_has_anyone_fetch_hubgate_from_the_public_registry() {
