@@ -191,15 +191,19 @@ pub fn not_found() -> Refusal {
     refuse(404, "Not Found")
 }
 
-/// A bot may take a 404 for an answer, so the terminal is told too.
 pub fn no_such_route(call: &Call) -> Refusal {
+    lacking(call, 404, "")
+}
+
+/// A bot may take a refusal for an answer, so the terminal is told too.
+pub fn lacking(call: &Call, status: u16, what: &str) -> Refusal {
     let route = format!("{} {}", call.method(), call.api_path().escape_default());
     let message =
-        format!("The stand-in for GitHub lacks {route}. docs/stand-in.md lists what it has.");
+        format!("The stand-in for GitHub lacks {what}{route}. docs/stand-in.md lists what it has.");
     if call.header("authorization").is_some() {
         eprintln!("note: {message}");
     }
-    refuse(404, &message)
+    refuse(status, &message)
 }
 
 pub fn with_header(

@@ -12,6 +12,7 @@ mod install;
 mod limits;
 mod log_api;
 mod manifest;
+mod media;
 mod members;
 mod oauth;
 mod project;
@@ -237,6 +238,7 @@ fn api(world: &mut World, store: &git::Store, call: &Call) -> Answer {
         return Err(refuse(400, "That API version is not supported"));
     }
     let path = &call.api_path().split('/').skip(1).collect::<Vec<_>>()[..];
+    media::check(call, path)?;
     match (call.method(), path) {
         ("POST", ["graphql"] | ["api", "graphql"]) => graphql::answer(world, call),
         ("POST", ["app-manifests", code, "conversions"]) => manifest::convert(world, code),

@@ -2,9 +2,13 @@
 
 mod checks;
 mod code;
+mod diffs;
 mod issues;
+mod line_comments;
 mod play;
 mod pulls;
+mod reactions;
+mod writing;
 
 use crate::harness::*;
 use crate::steps::scene::*;

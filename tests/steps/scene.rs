@@ -2,7 +2,7 @@
 
 use crate::harness::*;
 
-pub const EVENTS: &str = "issues issue_comment label pull_request pull_request_review push status";
+pub const EVENTS: &str = "issues issue_comment label pull_request pull_request_review pull_request_review_comment push status";
 pub const PERMISSIONS: &str = "issues pull_requests contents statuses checks";
 
 /// An app that may do everything, installed on `acme`. Its events stay in the stand-in's outbox.

@@ -14,8 +14,18 @@ use crate::{env_file, private_files, server};
 
 /// The sample app may write all that the stand-in has, and gets its events.
 const FOR_BOTS: [&str; 5] = ["checks", "contents", "issues", "pull_requests", "statuses"];
-const EVENTS: [&str; 7] =
-    ["issue_comment", "issues", "label", "pull_request", "pull_request_review", "push", "status"];
+const EVENTS: [&str; 10] = [
+    "create",
+    "delete",
+    "issue_comment",
+    "issues",
+    "label",
+    "pull_request",
+    "pull_request_review",
+    "pull_request_review_comment",
+    "push",
+    "status",
+];
 
 pub async fn start(defaults: &mut Defaults<'_>, folder: &Path) -> Result<StandIn> {
     let file = folder.join("stand-in.json");

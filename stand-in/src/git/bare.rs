@@ -1,7 +1,8 @@
-//! Working on a bare repository with git's own commands. `None` means that git found no such thing.
+//! Reading a bare repository with git's own commands. `None` means that git found no such thing.
 
 use std::collections::BTreeMap;
 use std::path::PathBuf;
+use std::process::Command;
 
 pub struct Bare(pub(super) PathBuf);
 
@@ -24,6 +25,7 @@ pub struct Signature {
 /// A file or a folder.
 pub struct Entry {
     pub path: String,
+    pub mode: String,
     pub sha: String,
     /// A folder has none.
     pub size: Option<u64>,
@@ -40,8 +42,21 @@ pub struct Change {
 
 impl Bare {
     pub fn branches(&self) -> BTreeMap<String, String> {
-        let listed =
-            self.text(&["for-each-ref", "--format=%(refname:strip=2) %(objectname)", "refs/heads"]);
+        self.list_refs("refs/heads", 2)
+    }
+
+    pub fn tags(&self) -> BTreeMap<String, String> {
+        self.list_refs("refs/tags", 2)
+    }
+
+    /// By names such as `heads/main`.
+    pub fn refs(&self) -> BTreeMap<String, String> {
+        self.list_refs("refs", 1)
+    }
+
+    fn list_refs(&self, within: &str, dropped: usize) -> BTreeMap<String, String> {
+        let format = format!("--format=%(refname:strip={dropped}) %(objectname)");
+        let listed = self.text(&["for-each-ref", &format, within]);
         let pair = |line: &str| line.split_once(' ').map(|(name, sha)| (name.into(), sha.into()));
         listed.unwrap_or_default().lines().filter_map(pair).collect()
     }
@@ -93,6 +108,15 @@ impl Bare {
         changes.collect()
     }
 
+    pub fn diff(&self, from: &str, to: &str) -> Vec<u8> {
+        self.run(&["diff", "--no-renames", from, to, "--"]).unwrap_or_default()
+    }
+
+    /// Such as `commit` or `tag`.
+    pub fn kind_of(&self, sha: &str) -> Option<String> {
+        self.line(&["cat-file", "-t", "--end-of-options", sha])
+    }
+
     /// One file's hunks.
     pub fn patch(&self, from: &str, to: &str, path: &str) -> Option<String> {
         let diff = self.text(&["--literal-pathspecs", "diff", from, to, "--", path])?;
@@ -109,34 +133,21 @@ impl Bare {
         self.line(&["merge-tree", "--write-tree", one, other])
     }
 
-    /// Makes a commit, and moves a branch to it from its first parent.
-    pub fn advance(
-        &self,
-        branch: &str,
-        tree: &str,
-        parents: &[&str],
-        login: &str,
-        message: &str,
-    ) -> Option<String> {
-        let (name, email) =
-            (format!("user.name={login}"), format!("user.email={login}@example.com"));
-        let mut arguments = vec!["-c", &name, "-c", &email, "commit-tree", tree, "-m", message];
-        arguments.extend(parents.iter().flat_map(|parent| ["-p", parent]));
-        let sha = self.line(&arguments)?;
-        self.run(&["update-ref", &format!("refs/heads/{branch}"), &sha, parents.first()?])
-            .map(|_| sha)
-    }
-
     /// The entry at a path, or with a slash at its end, those within it.
     pub fn entries(&self, commit: &str, path: &str) -> Vec<Entry> {
         let listed =
             self.text(&["--literal-pathspecs", "ls-tree", "-z", "--long", commit, "--", path]);
         let entry = |line: &str| {
             let (facts, path) = line.split_once('\t')?;
-            let [_, _, sha, size] = facts.split_whitespace().collect::<Vec<_>>()[..] else {
+            let [mode, _, sha, size] = facts.split_whitespace().collect::<Vec<_>>()[..] else {
                 return None;
             };
-            Some(Entry { path: path.into(), sha: sha.into(), size: size.parse().ok() })
+            Some(Entry {
+                path: path.into(),
+                mode: mode.into(),
+                sha: sha.into(),
+                size: size.parse().ok(),
+            })
         };
         listed.unwrap_or_default().split_terminator('\0').filter_map(entry).collect()
     }
@@ -154,8 +165,14 @@ impl Bare {
     }
 
     fn run(&self, arguments: &[&str]) -> Option<Vec<u8>> {
-        let output = super::git().arg("--git-dir").arg(&self.0).args(arguments).output().ok()?;
+        let output = self.command(arguments).output().ok()?;
         output.status.success().then_some(output.stdout)
+    }
+
+    pub(super) fn command(&self, arguments: &[&str]) -> Command {
+        let mut git = super::git();
+        git.arg("--git-dir").arg(&self.0).args(arguments);
+        git
     }
 }
 

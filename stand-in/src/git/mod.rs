@@ -1,6 +1,7 @@
 //! Cloning and pushing. The stand-in decides who may, and `git http-backend` does the rest.
 
 mod bare;
+mod writes;
 
 use std::io;
 use std::path::PathBuf;
@@ -14,6 +15,7 @@ use tempfile::TempDir;
 use tokio::io::AsyncWriteExt;
 
 pub use bare::{Bare, Change, Commit, Entry, Signature};
+pub use writes::Identity;
 
 use super::World;
 use super::call::{Call, Refusal, not_found, refuse, with_header};

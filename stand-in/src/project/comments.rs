@@ -2,7 +2,6 @@
 
 use serde_json::{Value, json};
 
-use super::issues::no_reactions;
 use super::stored::Comment;
 use super::visit::{Place, Visit, invalid};
 use crate::call::{Answer, Refusal, empty, not_found, reply};
@@ -43,18 +42,19 @@ pub(super) fn delete(visit: &mut Visit<'_>) -> Answer {
     Ok(empty(204))
 }
 
-fn find(visit: &Visit<'_>) -> Result<(Place, usize), Refusal> {
+pub(super) fn find(visit: &Visit<'_>) -> Result<(Place, usize), Refusal> {
     let is_it = |comment: &Comment| visit.arguments[0].parse() == Ok(comment.id);
     let within = |place| Some((place, visit.issue(place).comments.iter().position(is_it)?));
     visit.places().find_map(within).ok_or_else(not_found)
 }
 
 fn text(visit: &Visit<'_>) -> Result<String, Refusal> {
-    let body: Value = visit.body()?;
-    let text = body["body"]
-        .as_str()
-        .filter(|text| !text.trim().is_empty() && text.chars().count() <= LONGEST);
-    text.map(String::from).ok_or_else(|| invalid("the body is missing, empty or too long"))
+    check_text(visit.body::<Value>()?["body"].as_str().unwrap_or_default().into())
+}
+
+pub(super) fn check_text(text: String) -> Result<String, Refusal> {
+    let fits = !text.trim().is_empty() && text.chars().count() <= LONGEST;
+    if fits { Ok(text) } else { Err(invalid("the body is missing, empty or too long")) }
 }
 
 /// Returns the comment as it was sent.
@@ -72,8 +72,9 @@ fn shape(
     Comment { id, author, body, at, edited_at }: &Comment,
 ) -> Value {
     let app = visit.world.app.as_ref().filter(|_| author.ends_with("[bot]"));
+    let node = format!("IC_{id}");
     json!({
-        "id": id, "node_id": format!("IC_{id}"), "body": body, "reactions": no_reactions(),
+        "id": id, "node_id": node, "body": body, "reactions": visit.reactions_json(&node),
         "user": visit.user_json(author), "author_association": visit.association(author),
         "performed_via_github_app": app.map(|app| visit.world.app_json(app)),
         "created_at": timestamp(*at), "updated_at": timestamp(edited_at.unwrap_or(*at)),

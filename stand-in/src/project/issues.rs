@@ -40,6 +40,10 @@ enum State {
 }
 
 impl Issue {
+    pub(super) fn id(&self) -> i64 {
+        self.repository * 100_000 + self.number as i64
+    }
+
     pub(super) fn state(&self) -> &'static str {
         if self.closed_at.is_some() { "closed" } else { "open" }
     }
@@ -168,8 +172,7 @@ impl Visit<'_> {
 
     pub(super) fn issue_json(&self, issue: &Issue) -> Value {
         let Issue { number, title, body, author, .. } = issue;
-        let (id, url) =
-            (issue.repository * 100_000 + *number as i64, self.url(&format!("issues/{number}")));
+        let (id, url) = (issue.id(), self.url(&format!("issues/{number}")));
         let mut own = json!({
             "id": id, "node_id": format!("I_{id}"), "number": number, "title": title, "body": body,
             "state": issue.state(), "locked": false,
@@ -177,7 +180,8 @@ impl Visit<'_> {
             "labels": self.labels_json(issue), "labels_url": format!("{url}/labels{{/name}}"),
             "comments": issue.comments.len(), "comments_url": format!("{url}/comments"), "url": url,
             "created_at": timestamp(issue.created_at), "updated_at": timestamp(issue.updated_at),
-            "closed_at": issue.closed_at.and_then(timestamp), "reactions": no_reactions(), "assignees": [],
+            "closed_at": issue.closed_at.and_then(timestamp), "assignees": [],
+            "reactions": self.reactions_json(&format!("I_{id}")),
         });
         if issue.pull.is_some() {
             let url = json!({ "url": self.url(&format!("pulls/{number}")) });
@@ -186,11 +190,4 @@ impl Visit<'_> {
         let unset = "active_lock_reason assignee milestone";
         padded(own, &[(unset, Value::Null), ("events_url html_url repository_url", some_url())])
     }
-}
-
-pub(super) fn no_reactions() -> Value {
-    padded(
-        json!({ "url": some_url() }),
-        &[("total_count +1 -1 laugh confused heart hooray eyes rocket", 0.into())],
-    )
 }

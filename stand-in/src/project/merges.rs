@@ -6,7 +6,7 @@ use serde_json::json;
 use super::stored::{Merge, Pull};
 use super::visit::Visit;
 use crate::call::{Answer, refuse, reply};
-use crate::git::{self, Bare};
+use crate::git::{self, Bare, Identity};
 use crate::world::now;
 
 #[derive(Default, Deserialize)]
@@ -48,7 +48,7 @@ pub(super) fn merge(visit: &mut Visit<'_>) -> Answer {
     let message =
         format!("{}\n\n{}", request.commit_title.unwrap_or(title), request.commit_message);
     let sha = git
-        .advance(&pull.base.branch, &tree, parents, &visit.sender, &message)
+        .advance(&pull.base.branch, &tree, parents, [&Identity::of(&visit.sender); 2], &message)
         .ok_or_else(git::failure)?;
 
     let merge = Some(Merge { sha: sha.clone(), by: visit.sender.clone() });

@@ -1,15 +1,21 @@
 //! What happens within a repository: enough for a bot to be written against.
 
+mod anchors;
 mod checks;
 mod comments;
 mod commits;
+mod comparisons;
 mod contents;
 mod issues;
 mod labels;
+mod line_comments;
 mod merges;
 pub mod page;
+mod patch;
 mod pulls;
 mod pushes;
+mod reactions;
+mod refs;
 mod reviews;
 mod routes;
 mod sender;

@@ -5,7 +5,7 @@ use http::Response;
 use hubgate_local::html::escape;
 
 use super::issues::Draft;
-use super::stored::{Issue, Review};
+use super::stored::{Issue, LineComment, Review};
 use super::visit::Visit;
 use crate::call::{Answer, Call, not_found, redirect, web_page};
 use crate::git::Store;
@@ -50,6 +50,10 @@ fn section(world: &World, issue: &Issue) -> Option<String> {
         facts.extend(pull.reviewers.iter().map(|login| ("Asked to review".into(), login.clone())));
         let review = |one: &Review| (one.author.clone(), format!("{} {}", one.state, one.body));
         facts.extend(pull.reviews.iter().map(review));
+        facts.extend(pull.line_comments.iter().map(|LineComment { text, anchor, .. }| {
+            let line = anchor.current.as_ref().map_or("outdated".into(), |at| at.end.1.to_string());
+            (format!("{} on {}:{line}", text.author, anchor.path), text.body.clone())
+        }));
         let project = world.projects.get(&issue.repository)?;
         facts.extend(project.current_statuses(&pull.head.sha).into_iter().map(|status| {
             let description = status.description.as_deref().unwrap_or_default();

@@ -3,11 +3,13 @@
 use serde::Deserialize;
 use serde_json::{Value, json};
 
+use super::comparisons::{branch_of, file_json};
 use super::issues::Draft;
 use super::stored::{Issue, Pull, Side};
 use super::visit::{Place, Visit, invalid};
 use crate::call::{Answer, Refusal, not_found, reply};
 use crate::git::{Bare, Change, Commit};
+use crate::media;
 use crate::shapes::{padded, some_url, timestamp};
 
 #[derive(Deserialize)]
@@ -62,6 +64,7 @@ pub(super) fn create(visit: &mut Visit<'_>) -> Answer {
         is_draft: draft,
         reviewers: Vec::new(),
         reviews: Vec::new(),
+        line_comments: Vec::new(),
         merge: None,
     };
     if pull.commits(&git).is_empty() || git.merge_base(&pull.base.sha, &pull.head.sha).is_none() {
@@ -73,6 +76,10 @@ pub(super) fn create(visit: &mut Visit<'_>) -> Answer {
 
 pub(super) fn get(visit: &mut Visit<'_>) -> Answer {
     let (place, pull) = visit.pull()?;
+    if media::asked(visit.call) == Some("diff") {
+        let git = visit.git()?;
+        return Ok(media::reply("diff", git.diff(&pull.changes(&git).0, &pull.head.sha)));
+    }
     Ok(reply(200, &visit.whole_pull_json(visit.issue(place), &pull)))
 }
 
@@ -93,21 +100,7 @@ pub(super) fn commits(visit: &mut Visit<'_>) -> Answer {
 pub(super) fn files(visit: &mut Visit<'_>) -> Answer {
     let (git, (_, pull)) = (visit.git()?, visit.pull()?);
     let (from, changes) = pull.changes(&git);
-    Ok(visit.call.page(None, &changes, |Change { path, status, sha, additions, deletions }| {
-        let mut file = json!({
-            "filename": path, "status": status, "sha": sha,
-            "additions": additions, "deletions": deletions, "changes": additions + deletions,
-        });
-        if let Some(patch) = git.patch(&from, &pull.head.sha, path) {
-            file["patch"] = patch.into();
-        }
-        padded(file, &[("blob_url raw_url contents_url", some_url())])
-    }))
-}
-
-/// Without the `owner:` that may stand before it.
-fn branch_of(name: &str) -> &str {
-    name.split_once(':').map_or(name, |(_, branch)| branch)
+    Ok(visit.call.page(None, &changes, |change| file_json(&git, &from, &pull.head.sha, change)))
 }
 
 impl Visit<'_> {
@@ -137,7 +130,11 @@ impl Visit<'_> {
             };
             let event =
                 json!({ "action": "synchronize", "before": pull.head.sha, "after": head.sha });
-            self.touch(place).pull = Some(Pull { head, base, ..pull });
+            let mut pull = Pull { head, base, ..pull };
+            if let Ok(git) = self.git() {
+                pull.move_line_comments(&git);
+            }
+            self.touch(place).pull = Some(pull);
             self.announce(place, event);
         }
     }
@@ -196,7 +193,7 @@ impl Visit<'_> {
             ("merged", pull.merge.is_some().into()),
             ("merged_by", json!(pull.merge.as_ref().map(|merge| self.user_json(&merge.by)))),
             ("maintainer_can_modify", false.into()),
-            ("review_comments", 0.into()),
+            ("review_comments", pull.line_comments.len().into()),
         ];
         padded(self.pull_json(issue, pull), &fields)
     }

@@ -3,9 +3,12 @@
 use serde::Deserialize;
 use serde_json::{Value, json};
 
-use super::stored::Review;
-use super::visit::{Visit, invalid};
-use crate::call::{Answer, reply};
+use super::anchors::{Diffs, Target};
+use super::comments::check_text;
+use super::stored::{Anchor, Comment, LineComment, Pull, Review};
+use super::visit::{Place, Visit, invalid};
+use crate::call::{Answer, Refusal, reply};
+use crate::git::Bare;
 use crate::shapes::{padded, some_url, timestamp};
 use crate::world::now;
 
@@ -15,7 +18,28 @@ struct Submission {
     event: String,
     body: String,
     commit_id: Option<String>,
-    comments: Vec<Value>,
+    comments: Vec<OnLines>,
+}
+
+#[derive(Deserialize)]
+struct OnLines {
+    body: String,
+    #[serde(flatten)]
+    target: Target,
+}
+
+/// A review that has been checked.
+pub(super) struct Verdict {
+    pub state: &'static str,
+    pub body: String,
+    pub sha: String,
+}
+
+/// One of its comments.
+pub(super) struct Remark {
+    pub body: String,
+    pub anchor: Anchor,
+    pub replies_to: Option<i64>,
 }
 
 #[derive(Default, Deserialize)]
@@ -30,10 +54,9 @@ pub(super) fn list(visit: &mut Visit<'_>) -> Answer {
 }
 
 pub(super) fn create(visit: &mut Visit<'_>) -> Answer {
-    let ((place, mut pull), Submission { event, body, commit_id, comments }) =
-        (visit.pull()?, visit.body()?);
+    let (git, (place, pull)) = (visit.git()?, visit.pull()?);
+    let Submission { event, body, commit_id, comments } = visit.body()?;
     let state = match event.as_str() {
-        _ if !comments.is_empty() => return Err(invalid("the stand-in has no comments on lines")),
         "APPROVE" => "APPROVED",
         "REQUEST_CHANGES" => "CHANGES_REQUESTED",
         "COMMENT" => "COMMENTED",
@@ -43,27 +66,69 @@ pub(super) fn create(visit: &mut Visit<'_>) -> Answer {
             ));
         }
     };
-    if event != "APPROVE" && body.trim().is_empty() {
+    if event != "APPROVE" && body.trim().is_empty() && comments.is_empty() {
         return Err(invalid("such a review needs a body"));
     }
     if event != "COMMENT" && visit.issue(place).author == visit.sender {
         return Err(invalid("its author can only comment on a pull request"));
     }
-    let (id, sha) = (visit.world.new_id(), commit_id.unwrap_or_else(|| pull.head.sha.clone()));
-    let review =
-        Review { id, author: visit.sender.clone(), state: state.into(), body, sha, at: now() };
+    let sha = commit_within(&git, &pull, commit_id.unwrap_or_else(|| pull.head.sha.clone()))?;
+    let mut diffs = Diffs::of(&git, &pull);
+    let remarks = comments.into_iter().map(|OnLines { body, target }| {
+        Ok(Remark {
+            body: check_text(body)?,
+            anchor: diffs.anchor(&sha, target)?,
+            replies_to: None,
+        })
+    });
+    let remarks = remarks.collect::<Result<_, Refusal>>()?;
+    Ok(reply(200, &submit(visit, place, pull, Verdict { state, body, sha }, remarks).0))
+}
+
+/// The whole hash of a commit that the repository has, and that is not already in the base.
+pub(super) fn commit_within(git: &Bare, pull: &Pull, sha: String) -> Result<String, Refusal> {
+    let is_within = git.commit(&sha).is_some_and(|commit| commit.sha == sha)
+        && git.merge_base(&pull.base.sha, &sha).is_some_and(|shared| shared != sha);
+    if is_within { Ok(sha) } else { Err(invalid("commit_id is not part of the pull request")) }
+}
+
+/// Returns the review as it is shown, and its comments.
+pub(super) fn submit(
+    visit: &mut Visit<'_>,
+    place: Place,
+    mut pull: Pull,
+    Verdict { state, body, sha }: Verdict,
+    remarks: Vec<Remark>,
+) -> (Value, Vec<LineComment>) {
+    let (id, author, at) = (visit.world.new_id(), visit.sender.clone(), now());
+    let comments =
+        Vec::from_iter(remarks.into_iter().map(|Remark { body, anchor, replies_to }| {
+            let text = Comment {
+                id: visit.world.new_id(),
+                author: author.clone(),
+                body,
+                at,
+                edited_at: None,
+            };
+            LineComment { text, review: id, replies_to, anchor }
+        }));
+    pull.reviewers.retain(|login| *login != author);
+    pull.line_comments.extend_from_slice(&comments);
+    let review = Review { id, author, state: state.into(), body, sha, at };
     let shown = shape(visit, pull.reviews.push_mut(review));
-    pull.reviewers.retain(|login| *login != visit.sender);
     visit.touch(place).pull = Some(pull.clone());
 
     // An event has the state in small letters.
     let review = padded(shown.clone(), &[("state", state.to_lowercase().into())]);
-    let pull = visit.pull_json(visit.issue(place), &pull);
+    let about = visit.pull_json(visit.issue(place), &pull);
     visit.emit(
         "pull_request_review",
-        json!({ "action": "submitted", "review": review, "pull_request": pull }),
+        json!({ "action": "submitted", "review": review, "pull_request": about }),
     );
-    Ok(reply(200, &shown))
+    for comment in &comments {
+        visit.announce_line_comment(place, &pull, comment, json!({ "action": "created" }));
+    }
+    (shown, comments)
 }
 
 pub(super) fn request(visit: &mut Visit<'_>) -> Answer {

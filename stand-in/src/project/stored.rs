@@ -15,6 +15,17 @@ pub struct Project {
     pub check_runs: Vec<CheckRun>,
     /// Each one's commit, when a push was last announced.
     pub(super) branches: BTreeMap<String, String>,
+    pub(super) tags: BTreeMap<String, String>,
+    /// By the `node_id` of an issue or a comment.
+    pub(super) reactions: BTreeMap<String, Vec<Reaction>>,
+}
+
+#[derive(Clone, Deserialize, Serialize)]
+pub(super) struct Reaction {
+    pub id: i64,
+    pub author: String,
+    pub content: String,
+    pub at: i64,
 }
 
 #[derive(Default, Deserialize, Serialize)]
@@ -69,7 +80,48 @@ pub struct Pull {
     pub is_draft: bool,
     pub reviewers: Vec<String>,
     pub reviews: Vec<Review>,
+    #[serde(default)]
+    pub(super) line_comments: Vec<LineComment>,
     pub merge: Option<Merge>,
+}
+
+#[derive(Clone, Deserialize, Serialize)]
+pub(super) struct LineComment {
+    pub text: Comment,
+    pub review: i64,
+    pub replies_to: Option<i64>,
+    pub anchor: Anchor,
+}
+
+/// What a comment is about.
+#[derive(Clone, Deserialize, Serialize)]
+pub(super) struct Anchor {
+    pub path: String,
+    pub hunk: String,
+    pub is_on_file: bool,
+    pub original: Spot,
+    /// At the head, unless its lines have changed since.
+    pub current: Option<Spot>,
+}
+
+/// Lines in a commit's diff.
+#[derive(Clone, Deserialize, Serialize)]
+pub(super) struct Spot {
+    pub commit: String,
+    pub position: usize,
+    pub start: Option<LineNumber>,
+    pub end: LineNumber,
+}
+
+#[derive(Clone, Copy, Deserialize, Serialize)]
+pub(super) struct LineNumber(pub DiffSide, pub u64);
+
+#[derive(Clone, Copy, Default, PartialEq, Deserialize, Serialize)]
+#[serde(rename_all = "UPPERCASE")]
+pub(super) enum DiffSide {
+    Left,
+    #[default]
+    Right,
 }
 
 /// A branch, and where it was when the head last moved.
