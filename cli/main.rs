@@ -102,7 +102,7 @@ enum Command {
     /// Make a function, an operation, a migration or a named service of your own
     #[command(subcommand)]
     New(new::Args),
-    /// Push, open or comment on the GitHub stand-in, as a person
+    /// Install, push, open or comment on the GitHub stand-in, as a person
     Play(play::Args),
     /// Run the GitHub stand-in by itself, to try `setup` without GitHub
     StandIn(commands::stand_in::Args),

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use super::call::{Call, Refusal, not_found, refuse};
 use super::world::{Narrowing, Scope, now, now_ms};
-use super::{Account, Installation, Repository, World};
+use super::{Account, Installation, Kind, Repository, World};
 
 /// Whose token a call has.
 #[derive(Clone, Copy)]
@@ -25,6 +25,12 @@ impl World {
         let of_pair = || self.grants.iter().find(|grant| grant.access_token == token);
         let issued_at = self.new_tokens.get(&token).or_else(|| Some(&of_pair()?.issued_at_ms));
         issued_at.is_some_and(|at| at + self.token_lag > now_ms())
+    }
+
+    /// A person's own token is `ghp_` and their login.
+    pub(super) fn person_of(&self, call: &Call) -> Option<i64> {
+        let account = self.account_named(call.token().strip_prefix("ghp_")?)?;
+        (account.kind == Kind::User).then_some(account.id)
     }
 
     /// With the token's limits, if it is a narrowed one.

@@ -83,6 +83,17 @@ impl World {
 
     /// Installs the app on an account, for all its repositories or the selected ones.
     pub fn install(&mut self, sender: i64, account: i64, selected: Option<BTreeSet<i64>>) -> i64 {
+        self.install_for(None, sender, account, selected)
+    }
+
+    /// `requester` is the member who asked for it.
+    pub(super) fn install_for(
+        &mut self,
+        requester: Option<i64>,
+        sender: i64,
+        account: i64,
+        selected: Option<BTreeSet<i64>>,
+    ) -> i64 {
         let id = self.new_id();
         let installation = Installation {
             id,
@@ -97,6 +108,7 @@ impl World {
             "installation": self.installation_json(&installation),
             "repositories": self.covered(&installation).iter().map(|r| self.repository_json(r)).collect::<Value>(),
             "sender": self.account_json(sender),
+            "requester": requester.map(|member| self.account_json(member)),
         });
         self.installations.insert(id, installation);
         self.emit_from(account, "installation", payload);

@@ -11,6 +11,7 @@ mod graphql;
 mod install;
 mod limits;
 mod log_api;
+mod manage;
 mod manifest;
 mod media;
 mod members;
@@ -222,8 +223,9 @@ fn route(world: &mut World, store: &git::Store, call: &Call) -> Answer {
         ("POST", ["login", "oauth", "authorize"]) => oauth::authorize(world, call),
         ("POST", ["login", "oauth", "access_token"]) => Ok(oauth::access_token(world, call)),
         (_, ["apps" | "github-apps", slug, "installations", "new", ..]) => {
-            install::page(world, call, slug)
+            install::page(world, call, Some(slug))
         }
+        (_, ["settings", "installations"]) => install::page(world, call, None),
         ("POST", [.., "settings", "apps", "new"]) => manifest::confirm(world, call),
         ("GET", ["_services", "token", path @ ..]) => actions::answer(world, call, path),
         _ => api(world, store, call),

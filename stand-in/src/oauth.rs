@@ -45,8 +45,7 @@ pub fn signed_in_as(response: Response<Bytes>, user: i64) -> Response<Bytes> {
 pub fn authorize(world: &mut World, call: &Call) -> Answer {
     let callback = check_request(world, call)?;
     let state = ("state", call.query("state"));
-    let user = call.form("user").and_then(|id| id.parse().ok());
-    let Some(user) = user.filter(|id| world.accounts.contains_key(id)) else {
+    let Some(user) = call.form("user").and_then(|name| world.account_by(&name)) else {
         return redirect(&callback, &[("error", Some("access_denied".into())), state]);
     };
     if !world.app_admits(user, true) {

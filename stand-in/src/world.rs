@@ -15,6 +15,8 @@ pub struct World {
     pub accounts: BTreeMap<i64, Account>,
     pub repositories: BTreeMap<i64, Repository>,
     pub installations: BTreeMap<i64, Installation>,
+    /// For each account, the members who have asked its owners to install the app.
+    pub(super) install_requests: BTreeMap<i64, BTreeSet<i64>>,
     /// Oldest first.
     pub grants: Vec<Grant>,
     /// Users' narrowed tokens, which outlive the pairs that they came from.
@@ -193,6 +195,12 @@ impl World {
 
     pub(super) fn account_named(&self, login: &str) -> Option<&Account> {
         self.accounts.values().find(|account| account.login.eq_ignore_ascii_case(login))
+    }
+
+    /// The id of the account that a form names, by its id or its login.
+    pub(super) fn account_by(&self, name: &str) -> Option<i64> {
+        let by_id = name.parse().ok().and_then(|id| self.accounts.get(&id));
+        by_id.or_else(|| self.account_named(name)).map(|account| account.id)
     }
 
     pub(super) fn repository_named(&self, owner: &str, name: &str) -> Option<&Repository> {

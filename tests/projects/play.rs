@@ -1,6 +1,61 @@
 use super::*;
 
 #[tokio::test]
+async fn an_installation_is_asked_for_approved_suspended_and_removed() {
+    let scene = Scene::start().await;
+    let folder = Folder::with_settings(&env([("GITHUB_SERVER_URL", scene.app.github.origin())]));
+    for (line, refusal) in [
+        ("suspend acme", ""),
+        ("suspend acme", "already suspended"),
+        ("unsuspend acme --as sample-member", "Only an owner of acme"),
+        ("unsuspend acme", ""),
+        ("uninstall acme --as sample-outsider", "cannot see it"),
+        ("uninstall acme --as nobody", "no person called nobody"),
+        ("uninstall acme", ""),
+        ("uninstall acme", "not installed"),
+        ("request acme", "need not ask"),
+        ("request acme --as sample-member", ""),
+        ("cancel acme --as sample-member", ""),
+        ("approve acme", "no such request"),
+        ("request acme --as sample-member", ""),
+        ("approve acme --as sample-member", "Only an owner"),
+        ("approve acme --repository reactor", "no repository reactor"),
+        ("approve acme --repository api", ""),
+        ("cancel acme", "no such request"),
+        ("install acme --repository api --repository website", ""),
+    ] {
+        let output = folder.run(&Vec::from_iter(["play"].into_iter().chain(line.split(' ')))).await;
+        if refusal.is_empty() {
+            output.assert_ok()
+        } else {
+            output.assert_fails_with(refusal)
+        };
+    }
+    let created = scene.app.github.world().outbox[3].payload.clone();
+    assert_eq!(created["requester"]["login"], "sample-member");
+    assert_eq!(
+        scene.judged().await.replace("installation", ""),
+        ".suspend .unsuspend .deleted .created _repositories.added"
+    );
+}
+
+#[tokio::test]
+async fn the_pages_have_a_button_for_each_of_those() {
+    let app = App::start().await;
+    let seen =
+        node("browser/installations.js", json!({ "url": app.url, "github": app.github.origin() }))
+            .await;
+    assert_eq!(
+        seen,
+        json!(["Install on sample-owner", "Install on acme", "Ask an owner of globex"])
+    );
+    app.github.deliver_all().await;
+    let actions =
+        app.db.texts("select action from hubgate.webhook_events order by received_at").await;
+    assert_eq!(actions, ["created", "suspend", "unsuspend", "deleted"]);
+}
+
+#[tokio::test]
 async fn a_person_pushes_opens_and_comments() {
     let scene = Scene::start().await;
     let folder = Folder::with_settings(&env([("GITHUB_SERVER_URL", scene.app.github.origin())]));

@@ -1,10 +1,12 @@
 //! `hubgate play`: what a person does on GitHub, done on the stand-in.
 
+mod manage;
 mod push;
 
 use std::process::ExitCode;
 
 use anyhow::{Context, Result, bail, ensure};
+use reqwest::{Client, RequestBuilder};
 use serde_json::{Value, json};
 use shared::config::{Settings, is_loopback};
 use url::Url;
@@ -46,6 +48,8 @@ enum Action {
         number: u64,
         text: String,
     },
+    #[command(flatten)]
+    Manage(manage::Action),
 }
 
 /// Someone with a token of their own for the stand-in.
@@ -58,6 +62,7 @@ pub async fn run(args: &Args, settings: &Settings) -> Result<ExitCode> {
     let person = Person { stand_in: &address(settings)?, login: &args.login };
     let report = match &args.action {
         Action::Push(push) => push::run(push, &person).await?,
+        Action::Manage(action) => manage::run(action, &person).await?,
         Action::Open { repository, title, body, branch } => {
             let mut new = json!({ "title": title, "body": body.as_deref().unwrap_or_default() });
             if let Some(branch) = branch {
@@ -106,24 +111,34 @@ impl Person<'_> {
             "name the repository with its owner, such as acme/api"
         );
         let url = self.stand_in.join(&format!("/api/v3/repos/{repository}/{path}"))?;
-        let client = shared::tls::http_client(&Settings::default())?.no_proxy().build()?;
-        let request = match body {
+        let request = |client: Client| match body {
             Some(body) => client.post(url).json(&body),
             None => client.get(url),
         };
+        self.send(&format!("{repository}/{path}"), request).await
+    }
+
+    /// A page's answer is a redirect, which is not followed.
+    async fn send(
+        &self,
+        subject: &str,
+        request: impl FnOnce(Client) -> RequestBuilder,
+    ) -> Result<Value> {
+        let client = shared::tls::http_client(&Settings::default())?.no_proxy().build()?;
         let response =
-            request.bearer_auth(self.token()).header("user-agent", "hubgate").send().await;
+            request(client).bearer_auth(self.token()).header("user-agent", "hubgate").send().await;
         let response = response
             .with_context(|| format!("the stand-in does not answer at {}", self.stand_in))?;
-        let (status, answer) = (response.status().as_u16(), response.json::<Value>().await?);
+        let (status, answer) =
+            (response.status().as_u16(), response.json::<Value>().await.unwrap_or_default());
         let (login, why) = (
             terminal::line(self.login),
             answer.pointer("/errors/0/message").unwrap_or(&answer["message"]),
         );
         match status {
-            ..300 => Ok(answer),
+            ..300 | 302 => Ok(answer),
             401 => bail!("the stand-in has no person called {login}"),
-            404 => bail!("{repository}/{path} does not exist, or {login} cannot see it"),
+            404 => bail!("{} does not exist, or {login} cannot see it", terminal::line(subject)),
             _ => {
                 bail!("the stand-in refuses: {}", terminal::line(why.as_str().unwrap_or_default()))
             }

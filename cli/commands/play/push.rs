@@ -15,8 +15,12 @@ pub struct Args {
     repository: String,
 
     /// PATH=TEXT, or a PATH alone to copy that file from this folder
-    #[arg(value_name = "FILE", required = true)]
+    #[arg(value_name = "FILE", required_unless_present = "delete")]
     files: Vec<String>,
+
+    /// Delete this file. Repeatable
+    #[arg(long, value_name = "PATH")]
+    delete: Vec<String>,
 
     /// A new one starts from main
     #[arg(long, default_value = "main")]
@@ -47,6 +51,9 @@ pub async fn run(args: &Args, person: &Person<'_>) -> Result<String> {
         owner.git(folder.path(), &["push", "origin", "HEAD:refs/heads/main"])?;
     }
     git(&["switch", branch]).or_else(|_| git(&["switch", "--create", branch]))?;
+    for path in &args.delete {
+        git(&["--literal-pathspecs", "rm", "--", path])?;
+    }
     for (path, contents) in files {
         let target = folder.path().join(path);
         target.parent().map_or(Ok(()), fs::create_dir_all)?;
@@ -66,7 +73,7 @@ pub async fn run(args: &Args, person: &Person<'_>) -> Result<String> {
 }
 
 fn read(file: &str) -> Result<(&str, Vec<u8>)> {
-    let (path, text) = file.split_once('=').unzip();
+    let (path, text) = file.split_once('=').filter(|_| !Path::new(file).is_file()).unzip();
     let (path, shown) = (path.unwrap_or(file), terminal::line(path.unwrap_or(file)));
     let is_plain = |part| {
         matches!(part, Component::Normal(name) if !name.eq_ignore_ascii_case(".git"))

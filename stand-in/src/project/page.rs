@@ -25,7 +25,8 @@ pub fn show(world: &World) -> Response<Bytes> {
         ),
     };
     let issues = world.issues.iter().rev().filter_map(|issue| section(world, issue));
-    web_page("Issues", &(form + &issues.collect::<String>()))
+    let manage = "<p><a href=/settings/installations>Manage installations</a></p>";
+    web_page("Issues", &(form + &issues.collect::<String>() + manage))
 }
 
 pub fn open_issue(world: &mut World, store: &Store, call: &Call) -> Answer {

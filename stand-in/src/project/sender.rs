@@ -20,16 +20,14 @@ pub enum Access {
 
 #[derive(Clone, Copy)]
 pub enum Sender<'a> {
-    /// Their token is `ghp_` and their login.
     Person(i64),
     App(Actor<'a>),
 }
 
 impl<'a> Sender<'a> {
     pub fn of(world: &'a World, call: &Call) -> Result<Self, Refusal> {
-        let person = call.token().strip_prefix("ghp_").and_then(|login| world.account_named(login));
-        match person.filter(|account| account.kind == crate::Kind::User) {
-            Some(account) => Ok(Self::Person(account.id)),
+        match world.person_of(call) {
+            Some(user) => Ok(Self::Person(user)),
             None => world.actor_of(call).map(Self::App),
         }
     }
