@@ -10,7 +10,11 @@ use tempfile::NamedTempFile;
 
 /// `.hubgate` in the current folder, which git ignores in any repository.
 pub fn folder() -> Result<PathBuf> {
-    let folder = path::absolute(".hubgate")?;
+    folder_in(Path::new(""))
+}
+
+pub fn folder_in(parent: &Path) -> Result<PathBuf> {
+    let folder = path::absolute(parent.join(".hubgate"))?;
     // Others may pass through but not list it: under root, Postgres runs as another user.
     DirBuilder::new()
         .recursive(true)

@@ -4,6 +4,7 @@ mod actions;
 mod actor;
 mod app_api;
 mod call;
+mod control;
 mod events;
 mod fleet;
 mod git;
@@ -116,17 +117,23 @@ impl StandIn {
     pub async fn respond(&self, request: Request<Bytes>) -> Response<Bytes> {
         let in_flight = self.0.in_flight.clone();
         let call = Call::new(self.world().own_origin.as_deref().unwrap_or(self.origin()), request);
-        let response = match git::Transfer::of(&call) {
-            Some(transfer) => {
-                self.transfer(&transfer, &call).await.unwrap_or_else(|refusal| *refusal)
-            }
-            None => self.respond_now(&call, Arc::strong_count(&in_flight) - 1),
-        };
+        let answer = self.answer(&call, Arc::strong_count(&in_flight) - 1).await;
         let latency = self.world().latency;
-        if latency > 0 {
+        if latency > 0 && self.world().person_of(&call).is_none() {
             tokio::time::sleep(Duration::from_millis(latency)).await;
         }
-        response
+        answer.unwrap_or_else(|refusal| *refusal)
+    }
+
+    async fn answer(&self, call: &Call, in_flight: usize) -> Answer {
+        if let Some(order) = call.path().strip_prefix("/_stand-in/") {
+            return self.control(call, order).await;
+        }
+        self.world().suffer(call)?;
+        match git::Transfer::of(call) {
+            Some(transfer) => self.transfer(&transfer, call).await,
+            None => Ok(self.respond_now(call, in_flight)),
+        }
     }
 
     async fn transfer(&self, transfer: &git::Transfer<'_>, call: &Call) -> Answer {

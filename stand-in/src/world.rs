@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 use time::OffsetDateTime;
 
 use super::call::{Refusal, not_found};
+use super::control::Outage;
 use super::{Attempt, Event, Issue, Limits, Project, Registration, Team, Webhooks};
 
 #[derive(Default, Deserialize, Serialize)]
@@ -41,8 +42,10 @@ pub struct World {
     pub own_origin: Option<String>,
     /// A GraphQL query that may reach more nodes than this times out.
     pub node_capacity: Option<u64>,
-    /// How many milliseconds each call takes.
+    /// How many milliseconds each call takes, unless it has a person's own token.
     pub latency: u64,
+    #[serde(skip)]
+    pub(super) outages: Vec<Outage>,
     /// How many seconds its clock is ahead, for JWTs and installation tokens.
     pub clock_ahead: i64,
     /// It ignores `status=failure`.

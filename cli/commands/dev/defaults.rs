@@ -7,9 +7,12 @@ use anyhow::Result;
 use shared::config::Settings;
 
 use crate::env_file::{self, EnvFile};
-use crate::private_files;
+use crate::{private_files, services};
 
 pub const EVENTS_URL: &str = "EVENTS_URL";
+
+const SECRETS: [&str; 4] =
+    ["TOKEN_ENCRYPTION_KEY", "AUTH_SESSION_SECRET", "CRON_SECRET", "GITHUB_WEBHOOK_SECRET"];
 
 pub struct Defaults<'a> {
     pub given: &'a Settings,
@@ -29,6 +32,19 @@ impl<'a> Defaults<'a> {
         if self.given.get(name).is_none() {
             self.supplied.insert(name.into(), value.into());
         }
+    }
+
+    /// All but what comes with the database and the stand-in.
+    pub fn supply_own(&mut self, origin: &str, uses_stand_in: bool) -> Result<()> {
+        self.supply("NEXT_PUBLIC_APP_URL", origin);
+        let mut secrets = Vec::from(SECRETS);
+        if self.given.get(EVENTS_URL).is_some() {
+            secrets.push("EVENTS_SECRET");
+            // It opens routes, so it is made up only where their tokens are samples.
+            secrets.extend(uses_stand_in.then_some("SERVICE_SECRET"));
+        }
+        let of_services = services::secrets(services::of(self.given));
+        self.supply_secrets(secrets.into_iter().map(String::from).chain(of_services))
     }
 
     /// Random, and the same from run to run, so that sessions survive a restart.

@@ -2,6 +2,7 @@ mod defaults;
 mod fire;
 mod routes;
 mod stand_in;
+mod throwaway;
 mod watch;
 
 use std::path::Path;
@@ -19,7 +20,7 @@ use watch::Watch;
 
 use crate::dev_lock::DevLock;
 use crate::postgres::{Account, Binaries, Server, download};
-use crate::{functions, migrations, private_files, projects, server, services, serving};
+use crate::{functions, migrations, private_files, projects, server, serving};
 
 /// With any of these, the user has a GitHub in mind.
 const GITHUB: [&str; 7] = [
@@ -32,9 +33,6 @@ const GITHUB: [&str; 7] = [
     "GITHUB_GRAPHQL_URL",
 ];
 
-const SECRETS: [&str; 4] =
-    ["TOKEN_ENCRYPTION_KEY", "AUTH_SESSION_SECRET", "CRON_SECRET", "GITHUB_WEBHOOK_SECRET"];
-
 #[derive(Default, clap::Args)]
 pub struct Args {
     /// The port on 127.0.0.1 [default: $PORT, else 3000]
@@ -44,6 +42,10 @@ pub struct Args {
     /// Use the pinned Postgres download even if Postgres is installed
     #[arg(long)]
     download_postgres: bool,
+
+    /// For `hubgate/testing`: keep all in a temporary folder, and remove that when the input ends
+    #[arg(long)]
+    throwaway: bool,
 
     #[command(subcommand)]
     command: Option<Command>,
@@ -56,16 +58,21 @@ enum Command {
         /// As in EVENTS_SCHEDULE
         name: String,
     },
+    /// Have the throwaway `dev` of this folder start afresh
+    Reset,
 }
 
 pub async fn run(args: &Args, given: &Settings) -> Result<ExitCode> {
-    if let Some(Command::Fire { name }) = &args.command {
-        return fire::run(name).await.map(|()| ExitCode::SUCCESS);
+    match &args.command {
+        Some(Command::Fire { name }) => fire::run(name).await?,
+        Some(Command::Reset) => throwaway::reset().await?,
+        None if args.throwaway => throwaway::serve(args, given).await?,
+        None => tokio::select! {
+            () = server::interruption()? => {}
+            outcome = serve(args, given) => outcome?,
+        },
     }
-    tokio::select! {
-        () = server::interruption()? => Ok(ExitCode::SUCCESS),
-        outcome = serve(args, given) => outcome.map(|()| ExitCode::SUCCESS),
-    }
+    Ok(ExitCode::SUCCESS)
 }
 
 async fn serve(args: &Args, given: &Settings) -> Result<()> {
@@ -84,16 +91,7 @@ async fn serve(args: &Args, given: &Settings) -> Result<()> {
     );
 
     let mut defaults = Defaults::new(given, &folder, is_remote);
-    defaults.supply("NEXT_PUBLIC_APP_URL", &origin);
-    let mut secrets = Vec::from(SECRETS);
-    if given.get(EVENTS_URL).is_some() {
-        secrets.push("EVENTS_SECRET");
-        // It opens routes, so it is made up only where their tokens are samples.
-        secrets.extend(uses_stand_in.then_some("SERVICE_SECRET"));
-    }
-    defaults.supply_secrets(
-        secrets.into_iter().map(String::from).chain(services::secrets(services::of(given))),
-    )?;
+    defaults.supply_own(&origin, uses_stand_in)?;
     let stand_in =
         if uses_stand_in { Some(stand_in::start(&mut defaults, &folder).await?) } else { None };
     // Postgres takes seconds to start, so a bad setting is reported first.

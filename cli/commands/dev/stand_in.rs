@@ -1,6 +1,6 @@
 //! The stand-in as `dev` runs it.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::{fs, iter};
 
 use anyhow::{Context, Result, bail};
@@ -29,12 +29,22 @@ const EVENTS: [&str; 10] = [
 
 pub async fn start(defaults: &mut Defaults<'_>, folder: &Path) -> Result<StandIn> {
     let file = folder.join("stand-in.json");
-    let mut world: World = match fs::read(&file) {
+    let world: World = match fs::read(&file) {
         Ok(json) => serde_json::from_slice(&json).with_context(|| {
             format!("cannot read {}; delete it to start afresh", file.display())
         })?,
         Err(_) => World::sample(),
     };
+    start_with(defaults, world, kept_address(folder).await?, Some(file))
+}
+
+/// With no `file`, it keeps nothing.
+pub fn start_with(
+    defaults: &mut Defaults<'_>,
+    mut world: World,
+    (listener, origin): (TcpListener, String),
+    file: Option<PathBuf>,
+) -> Result<StandIn> {
     let settings = defaults.settings();
     let mut app = world.app.take().map_or_else(Registration::generate, Ok)?;
     app.point_at(&settings.load()?);
@@ -48,9 +58,8 @@ pub async fn start(defaults: &mut Defaults<'_>, folder: &Path) -> Result<StandIn
     }
     world.app = Some(app);
 
-    let (listener, origin) = kept_address(folder).await?;
     defaults.supply("GITHUB_SERVER_URL", &origin);
-    let stand_in = StandIn::new(origin, world, Some(file))?;
+    let stand_in = StandIn::new(origin, world, file)?;
     tokio::spawn(stand_in.clone().serve(listener));
     Ok(stand_in)
 }

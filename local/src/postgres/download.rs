@@ -47,6 +47,9 @@ fn package() -> Result<(&'static str, &'static str)> {
 
 /// The pinned server, kept under `cache` after the first time.
 pub async fn fetch(settings: &Settings, cache: &Path) -> Result<Binaries> {
+    // Several tests may start at once.
+    let turn = fs::File::open(cache)?;
+    turn.lock()?;
     let folder = cache.join(format!("postgres-{VERSION}"));
     if let Some(binaries) = Binaries::in_folder(&folder.join("bin")) {
         return Ok(binaries);

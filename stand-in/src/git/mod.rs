@@ -119,6 +119,13 @@ impl Store {
             .ok_or(io::ErrorKind::InvalidData.into())
     }
 
+    /// Makes every repository empty.
+    pub fn clear(&self) {
+        let mut scratch = self.scratch.lock().unwrap_or_else(PoisonError::into_inner);
+        *scratch = None;
+        self.folder.iter().for_each(|folder| _ = std::fs::remove_dir_all(folder));
+    }
+
     pub fn bare(&self, id: i64) -> io::Result<Bare> {
         // The lock also keeps two calls from making one repository.
         let mut scratch = self.scratch.lock().unwrap_or_else(PoisonError::into_inner);
