@@ -4,7 +4,6 @@ use std::collections::BTreeSet;
 
 use tokio::process::Command;
 
-use crate::cli::env_file::EnvFile;
 use crate::harness::*;
 use crate::steps::bots::DELIVERED;
 use crate::steps::bots::{open_an_issue, start_bot, wait_for_comment};
@@ -64,33 +63,6 @@ async fn an_event_that_waits_while_dev_restarts_is_still_handled() {
     let _dev = folder.start(&["dev", "--port", "0"], &url).await;
     let bot = start_bot(&folder, port, &example_bot()).await;
     wait_for_comment(&page, &bot, "Thanks, @sample-owner!").await;
-}
-
-/// The manual's walk-through.
-#[tokio::test]
-async fn the_example_bot_comments_on_an_issue_that_is_opened_in_the_stand_in() {
-    let (folder, port) = (Folder::new(), free_port());
-    let url = env([("EVENTS_URL", &format!("http://127.0.0.1:{port}"))]);
-    let dev = folder.start(&["dev", "--port", "0"], &url).await;
-    let _bot = start_bot(&folder, port, &example_bot()).await;
-
-    let settings = EnvFile::read(&folder.path(".hubgate/dev.env")).unwrap().settings();
-    let pages = json!({ "url": dev.url, "github": settings.get("GITHUB_SERVER_URL") });
-    let seen = node("browser/bot.js", pages).await;
-    assert_eq!(
-        seen,
-        json!(["acme/api#1: <b>Broken</b>", "hubgate-sample[bot]: Thanks, @sample-owner!"])
-    );
-    let world: Value = serde_json::from_str(&folder.read(".hubgate/stand-in.json")).unwrap();
-    let narrowings: Vec<_> = world["narrowings"].as_object().unwrap().values().collect();
-    let permissions = json!({ "issues": "write", "metadata": "read" });
-    assert_eq!(narrowings, [&json!({ "repository_ids": [1002], "permissions": permissions })]);
-
-    let table =
-        folder.run(&["events", "list", "--env-file", ".hubgate/dev.env"]).await.assert_ok().stdout;
-    assert!(table.contains("issues.opened") && table.contains("acme/api#1"), "{table}");
-    let unsigned = Browser::at(&dev.url).post(&format!("http://127.0.0.1:{port}"), "{}").await;
-    assert_eq!(unsigned.status, 500);
 }
 
 #[tokio::test]

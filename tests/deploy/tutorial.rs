@@ -38,7 +38,7 @@ impl Reader {
             self.dev = Some(Running { url: format!("http://127.0.0.1:{}", self.port), process });
         } else if script.contains("bot.mjs") {
             // In no subshell, which would outlive the test.
-            let script = script.replace(['(', ')'], "").replace("node ", "exec node ");
+            let script = script.replace(['(', ')'], "").replace("node ", "unset PORT; exec node ");
             self.bot = Some(
                 Process::spawn(&mut self.terminal(&script), &Log::default())
                     .listening_on(bot_port)
@@ -85,7 +85,7 @@ async function Stars() {
 }"#;
 
 #[tokio::test]
-async fn it_leads_from_the_registry_to_a_page_a_query_and_a_bot() {
+async fn it_leads_from_the_registry_to_a_page_a_query_a_bot_and_a_test() {
     let registry = Registry::with_the_packages().await;
     for (manager, add) in [("npm", "npm install"), ("pnpm", "pnpm add")] {
         follow(&registry, manager, add).await;
@@ -130,7 +130,7 @@ async fn follow(registry: &Registry, manager: &str, add: &str) {
             }
         }
     }
-    assert!(reader.printed.contains("issues.opened"), "{}", reader.printed);
+    assert!(reader.printed.contains("pass 1"), "{}", reader.printed);
     assert!(reader.dev.take().unwrap().stop(Signal::SIGINT).await);
 
     reader.home.write("my-app/app/stars/page.tsx", PAGE);

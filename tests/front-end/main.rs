@@ -13,9 +13,9 @@ mod steps;
 
 mod installed;
 mod keyless;
+mod kit;
 mod long_work;
 mod next_apps;
 mod package;
 mod project_types;
-mod reviewer;
 mod service_commands;

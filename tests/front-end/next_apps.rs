@@ -96,6 +96,19 @@ impl Site {
 }
 
 #[tokio::test]
+async fn the_dashboards_own_test_passes() {
+    let folder = TempDir::new_in(env!("CARGO_TARGET_TMPDIR")).unwrap();
+    let script = format!(
+        r#"tar -c -C '{0}' --exclude node_modules --exclude .next . | tar -x
+           cp -al '{0}/node_modules' . || cp -a '{0}/node_modules' .
+           CHROMIUM=${{CHROMIUM:-$(command -v chromium || command -v google-chrome || command -v chromium-browser)}} npm test"#,
+        example().display()
+    );
+    let _turn = ONE_AT_A_TIME.lock().await;
+    crate::kit::passes(folder.path(), &script).await;
+}
+
+#[tokio::test]
 async fn with_owner_and_repository_pages_and_only_the_rewrites() {
     let site = Site::build("owners").await;
     site.does_the_main_job("/acme/api?tab=a%26b", "Our own account page", 1 << 20).await;

@@ -1,11 +1,7 @@
 // A Probot app that makes the calls which common bots make: a config file, commits, files, labels,
 // reviewers, statuses, check runs and a merge.
 
-import { probotServer } from "hubgate/probot";
-
-const { port, ...options } = JSON.parse(process.argv[2]);
-
-const server = await probotServer((app) => {
+export default (app) => {
   app.on("check_suite.requested", async (context) => {
     const { head_sha } = context.payload.check_suite;
     await context.octokit.rest.checks.create(
@@ -64,5 +60,4 @@ const server = await probotServer((app) => {
     const body = `Merged: ${context.payload.pull_request.merged}`;
     await context.octokit.rest.issues.createComment(context.issue({ body }));
   });
-}, options);
-server.listen(port, "127.0.0.1");
+};

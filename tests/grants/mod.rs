@@ -3,7 +3,6 @@
 mod consent;
 mod doubt;
 mod ending;
-mod example;
 mod keys;
 mod page;
 mod pair;
