@@ -112,7 +112,7 @@ async fn serve(args: &Args, given: &Settings) -> Result<()> {
         Some(root) => Watch::start(root).map(|(watch, project)| (Some(watch), project))?,
         None => (None, Project::clone(projects::of(given))),
     };
-    let mut routes = Routes::new(defaults, stand_in, &lock);
+    let mut routes = Routes::new(defaults, stand_in, &lock, &origin);
     let (settings, function) = routes.load(project)?;
     let own = &projects::of(&settings).migrations;
     prepare_schema(&*settings.load::<Arc<Database>>()?, own, is_remote).await?;

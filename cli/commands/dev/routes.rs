@@ -20,13 +20,20 @@ pub struct Routes<'a> {
     pub defaults: Defaults<'a>,
     stand_in: Option<StandIn>,
     lock: &'a DevLock,
+    /// Where `dev` listens.
+    origin: &'a str,
     /// Loaded routes are never freed, so all versions of them share these.
     connections: Option<(Arc<Database>, Arc<GitHub>)>,
 }
 
 impl<'a> Routes<'a> {
-    pub fn new(defaults: Defaults<'a>, stand_in: Option<StandIn>, lock: &'a DevLock) -> Self {
-        Self { defaults, stand_in, lock, connections: None }
+    pub fn new(
+        defaults: Defaults<'a>,
+        stand_in: Option<StandIn>,
+        lock: &'a DevLock,
+        origin: &'a str,
+    ) -> Self {
+        Self { defaults, stand_in, lock, origin, connections: None }
     }
 
     /// Also writes the settings in use to `dev.env`.
@@ -45,7 +52,8 @@ impl<'a> Routes<'a> {
 
         let asked = functions::asked(&settings);
         let in_use = asked.keys().filter_map(|name| Some((name.as_str(), settings.get(name)?)));
-        let in_use = in_use.chain([(dev_lock::SETTING, self.lock.path.as_str())]);
+        let in_use = in_use
+            .chain([(dev_lock::SETTING, self.lock.path.as_str()), ("HUBGATE_URL", self.origin)]);
         private_files::write(&self.defaults.folder.join("dev.env"), env_file::render(in_use))?;
         Ok((settings, function))
     }

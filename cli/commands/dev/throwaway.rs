@@ -85,7 +85,7 @@ pub async fn serve(args: &Args, given: &Settings) -> Result<()> {
         app.webhook_url = Some(format!("{origin}{}", paths::WEBHOOK));
     }
 
-    let mut routes = Routes::new(defaults, Some(stand_in), &lock);
+    let mut routes = Routes::new(defaults, Some(stand_in), &lock, &origin);
     let (settings, function) = routes.load(Project::clone(projects::of(given)))?;
     let database: Arc<Database> = settings.load()?;
     database.migrate(&migrations::all(&projects::of(given).migrations)?).await?;

@@ -52,7 +52,7 @@ export async function startHubgate({ project, settings, port }: StartOptions = {
 
 function around(dev: Dev, relay: Awaited<ReturnType<typeof startRelay>>) {
   const { origin } = dev;
-  const settings: Readonly<Record<string, string>> = { ...dev.settings, HUBGATE_URL: origin };
+  const settings: Readonly<Record<string, string>> = dev.settings;
   const [queue, programs] = [new Queue(dev), new Programs()];
   const stop = async () => {
     await programs.stop();
