@@ -25,6 +25,10 @@ Parameters:
   SecurityGroupIds:
     Type: CommaDelimitedList
     Default: ""
+  PrivateKeyArn:
+    Type: String
+    Default: ""
+    Description: The same as the setting GITHUB_PRIVATE_KEY_KMS, if you use that. See docs/kms.md.
   AlarmEmail:
     Type: String
     Default: ""
@@ -33,6 +37,7 @@ Parameters:
 Conditions:
   HasAlarmEmail: !Not [!Equals [!Ref AlarmEmail, ""]]
   HasSettings: !Not [!Equals [!Ref SettingsVersion, none]]
+  SignsWithKms: !And [!Condition HasSettings, !Not [!Equals [!Ref PrivateKeyArn, ""]]]
   InVpc: !Not [!Equals [!Join ["", !Ref SubnetIds], ""]]
 
 Globals:
@@ -268,6 +273,10 @@ Resources:
     Type: AWS::ApiGatewayV2::Route
     Condition: HasSettings
     Properties: { ApiId: !Ref Api, RouteKey: ANY /api/service/installation-token, Target: !Sub "integrations/${CronReconcileIntegration}" }
+  CronReconcileSigning:
+    Type: AWS::IAM::RolePolicy
+    Condition: SignsWithKms
+    Properties: { RoleName: !Ref CronReconcileRole, PolicyName: sign, PolicyDocument: { Version: "2012-10-17", Statement: [{ Effect: Allow, Action: "kms:Sign", Resource: !Ref PrivateKeyArn }] } }
   CronReconcileErrorsAlarm:
     Type: AWS::CloudWatch::Alarm
     Condition: HasSettings

@@ -66,6 +66,7 @@ mod harness;
 mod hosted_postgres;
 mod http;
 mod install;
+mod kms;
 mod layers;
 mod leaks;
 mod limits;

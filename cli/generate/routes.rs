@@ -8,7 +8,7 @@ use super::{handlers, pascal_case};
 use crate::functions::{ALL, Entry};
 
 /// Cargo, or the template, has a use for these.
-const RESERVED: [&str; 13] = [
+const RESERVED: [&str; 14] = [
     "AlarmEmail",
     "AlarmTopic",
     "Api",
@@ -21,6 +21,7 @@ const RESERVED: [&str; 13] = [
     "HubgateCli",
     "Incremental",
     "Logs",
+    "PrivateKeyArn",
     "Stage",
 ];
 
@@ -48,7 +49,8 @@ pub fn check_name<'a>(
     );
     let id = pascal_case(name);
     ensure!(!RESERVED.contains(&&*id), "{file}: Cargo or the template has a use for that name");
-    let suffixes = ["", "Integration", "Route", "Permission", "ErrorsAlarm", "ThrottlesAlarm"];
+    let suffixes =
+        ["", "Integration", "Route", "Permission", "ErrorsAlarm", "ThrottlesAlarm", "Signing"];
     let clash = |a: &str, b: &str| suffixes.iter().any(|suffix| a.strip_suffix(suffix) == Some(b));
     for other in others {
         let theirs = pascal_case(other.route().path.trim_start_matches("/api/"));

@@ -24,9 +24,7 @@ enum Code<'a> {
 
 pub fn update(old: &str) -> Result<String> {
     let region = Region::of(old)?;
-    // A fork may have taken the topic out, or never merged it.
-    let has_alarms = region.before.lines().any(|line| line.trim_end() == "  AlarmTopic:");
-    Ok(region.with(&resources(Code::Source(Block(region.inside)), has_alarms)))
+    Ok(region.with(&resources(Code::Source(Block(region.inside)), region.before)))
 }
 
 /// The template of `hubgate build aws`. Its parameters, API and outputs are those of `template.yaml`.
@@ -38,17 +36,27 @@ pub fn for_zips(project: &Project, secret: &str) -> Result<String> {
     let [before, after] =
         [before, after].map(|text| String::from_iter(text.split_inclusive('\n').filter(is_kept)));
     let before = before.replacen("Default: hubgate\n", &format!("Default: {secret}\n"), 1);
-    let resources = resources(Code::Zips(project), true);
+    let resources = resources(Code::Zips(project), &before);
     Ok([before.trim_end(), "\n", resources.trim_end(), "\n", &after].concat())
 }
 
-fn resources(code: Code<'_>, has_alarms: bool) -> String {
+/// `before` is the template's own part. A fork may have taken something out of that, or never merged it.
+fn resources(code: Code<'_>, before: &str) -> String {
+    let has = |name: &str| before.contains(&format!("\n  {name}:"));
+    let settings = projects::settings(Project::default());
+    let signers = functions::settings_read(&settings)
+        .filter(|(_, read)| read.contains(&"GITHUB_PRIVATE_KEY_KMS".into()));
+    let signers = Vec::from_iter(signers.map(|(binary, _)| binary));
     let mut text = String::new();
     for (binary, entries) in functions::by_binary() {
         let id = pascal_case(&binary);
         text += &function(&id, &binary, &entries, code);
         text += &http(&id, &Vec::from_iter(entries.iter().map(|entry| entry.route())));
-        if has_alarms {
+        let has_own_role = matches!(code, Code::Source(all) if all.at(&id).at("Properties").entry("Role").is_some());
+        if has("SignsWithKms") && signers.contains(&binary) && !has_own_role {
+            text += &signing(&id);
+        }
+        if has("AlarmTopic") {
             text.extend(["Errors", "Throttles"].map(|metric| alarm(&id, metric)));
         }
     }
@@ -123,6 +131,16 @@ fn resource(name: &str, kind: &str, properties: &str) -> String {
         "  {name}:\n    Type: AWS::{kind}\n    Condition: HasSettings\n    \
          Properties: {{ {properties} }}\n"
     )
+}
+
+/// On the role that SAM makes for the function.
+fn signing(id: &str) -> String {
+    let properties = format!(
+        "RoleName: !Ref {id}Role, PolicyName: sign, PolicyDocument: {{ Version: \"2012-10-17\", \
+         Statement: [{{ Effect: Allow, Action: \"kms:Sign\", Resource: !Ref PrivateKeyArn }}] }}"
+    );
+    resource(&format!("{id}Signing"), "IAM::RolePolicy", &properties)
+        .replace("HasSettings", "SignsWithKms")
 }
 
 fn alarm(id: &str, metric: &str) -> String {

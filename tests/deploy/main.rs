@@ -13,6 +13,7 @@ mod steps;
 
 mod aws_api;
 mod image;
+mod kms;
 mod monitoring;
 mod own_code;
 mod packages;

@@ -166,6 +166,12 @@ impl Gateway {
         self.kill().await;
     }
 
+    /// As [`Self::redeploy`], but what is under way ends in the old processes.
+    pub async fn roll_out(&self, changes: Env) {
+        self.env.lock().unwrap().extend(changes);
+        self.run_binaries_of(None).await;
+    }
+
     /// Deploys as a platform does: what is under way ends in the old processes.
     pub async fn run_binaries_of(&self, release: Option<&Path>) {
         let mut instances = self.instances.lock().await;
@@ -302,7 +308,10 @@ impl Gateway {
             let is_a_services = |setting: &str| {
                 variables.contains_key(PROJECT_FILES) && setting.starts_with("SERVICE_SECRET_")
             };
-            env.retain(|setting, _| read.contains(setting) || is_a_services(setting));
+            // Lambda itself sets those of AWS.
+            env.retain(|setting, _| {
+                read.contains(setting) || is_a_services(setting) || setting.starts_with("AWS_")
+            });
             if self.host == Host::Lambda && release.is_none() {
                 env = [(PACKED.into(), Settings::from_iter(&env).pack(env.keys()))].into();
             }

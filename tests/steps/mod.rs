@@ -3,6 +3,7 @@
 pub mod bots;
 pub mod built;
 pub mod grants;
+pub mod kms;
 pub mod main_job;
 pub mod mishaps;
 pub mod package;

@@ -56,8 +56,15 @@ pub async fn audit(settings: &Settings) -> Findings {
 }
 
 fn identity(profile: shared::Result<AppProfile>, settings: &Settings) -> Finding {
+    let is_in_kms = settings.get("GITHUB_PRIVATE_KEY_KMS").is_some();
     let profile = match profile {
         Ok(profile) => profile,
+        Err(error) if is_in_kms && error.to_string().contains("KMS") => {
+            return fail(
+                error.to_string(),
+                "See that the key is the app's, and that you may sign with it, as docs/kms.md describes.",
+            );
+        }
         Err(error) if error.code() == Code::Misconfigured => {
             return fail(
                 error.to_string(),
@@ -76,7 +83,8 @@ fn identity(profile: shared::Result<AppProfile>, settings: &Settings) -> Finding
             return fail(format!("{name} is not this app's."), format!("Set it to {theirs}."));
         }
     }
-    pass("GitHub accepts the app's id and key, and agrees on its name.")
+    let key = if is_in_kms { "the key in KMS" } else { "key" };
+    pass(format!("GitHub accepts the app's id and {key}, and agrees on its name."))
 }
 
 async fn webhook_url(app: &App, site: &Site) -> Finding {

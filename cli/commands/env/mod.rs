@@ -33,6 +33,10 @@ pub fn run(args: &Args, settings: &Settings, stage: &Stage) -> Result<ExitCode> 
     slips::ensure_gate_is_whole(settings)?;
     let settings = &local_files::carried(settings)?;
     if let Some(named) = &args.vercel {
+        ensure!(
+            settings.get("GITHUB_PRIVATE_KEY_KMS").is_none(),
+            "GITHUB_PRIVATE_KEY_KMS needs AWS's credentials, which Vercel does not give; use GITHUB_PRIVATE_KEY"
+        );
         let link = Link::find(stage, settings, named.is_some())?;
         let environment = named.as_deref().unwrap_or("production");
         if environment == "production" {

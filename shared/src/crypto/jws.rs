@@ -4,11 +4,10 @@
 //! plug in the `hmac` and `ring` crates instead, which are linked anyway.
 
 use std::fmt;
-use std::sync::Arc;
 
 use hmac::{Hmac, KeyInit, Mac};
 use josekit::JoseError;
-use josekit::jws::{self, JwsAlgorithm, JwsSigner, JwsVerifier};
+use josekit::jws::{self, JwsAlgorithm, JwsHeader, JwsSigner, JwsVerifier};
 use ring::rand::SystemRandom;
 use ring::signature::{RSA_PKCS1_SHA256, RsaKeyPair};
 use sha2::Sha256;
@@ -17,8 +16,8 @@ use sha2::Sha256;
 pub(crate) struct Hs256(Hmac<Sha256>);
 
 impl Hs256 {
-    pub fn new(secret: &str) -> Option<Self> {
-        Hmac::new_from_slice(secret.as_bytes()).ok().map(Self)
+    pub fn new(secret: impl AsRef<[u8]>) -> Option<Self> {
+        Hmac::new_from_slice(secret.as_ref()).ok().map(Self)
     }
 
     pub fn mac(&self, message: &[u8]) -> Vec<u8> {
@@ -67,18 +66,35 @@ impl JwsVerifier for Hs256 {
     }
 }
 
-#[derive(Clone)]
-pub(crate) struct Rs256(Arc<RsaKeyPair>);
+pub(crate) struct Rs256(RsaKeyPair);
 
 impl Rs256 {
     /// Reads PKCS#1 or PKCS#8.
     pub fn from_der(der: &[u8]) -> Option<Self> {
         let key = RsaKeyPair::from_der(der).or_else(|_| RsaKeyPair::from_pkcs8(der));
-        key.ok().map(Arc::new).map(Self)
+        key.ok().map(Self)
+    }
+
+    pub fn sign(&self, message: &[u8]) -> Option<Vec<u8>> {
+        let mut signature = vec![0; self.0.public().modulus_len()];
+        let signed = self.0.sign(&RSA_PKCS1_SHA256, &SystemRandom::new(), message, &mut signature);
+        signed.ok().map(|()| signature)
+    }
+
+    /// A JWT's first two parts. josekit cannot wait for a signature, so that is added later.
+    pub fn unsigned_jwt(claims: &str) -> Option<String> {
+        let mut header = JwsHeader::new();
+        header.set_token_type("JWT");
+        let jwt = jws::serialize_compact(claims.as_bytes(), &header, &Blank).ok()?;
+        jwt.strip_suffix('.').map(String::from)
     }
 }
 
-impl JwsSigner for Rs256 {
+/// Names RS256, and leaves the signature empty.
+#[derive(Debug)]
+struct Blank;
+
+impl JwsSigner for Blank {
     fn algorithm(&self) -> &dyn JwsAlgorithm {
         &jws::RS256
     }
@@ -88,28 +104,20 @@ impl JwsSigner for Rs256 {
     }
 
     fn signature_len(&self) -> usize {
-        self.0.public().modulus_len()
+        0
     }
 
-    fn sign(&self, message: &[u8]) -> Result<Vec<u8>, JoseError> {
-        let mut signature = vec![0; self.signature_len()];
-        let signed = self.0.sign(&RSA_PKCS1_SHA256, &SystemRandom::new(), message, &mut signature);
-        signed.map(|()| signature).map_err(|error| JoseError::InvalidSignature(error.into()))
+    fn sign(&self, _: &[u8]) -> Result<Vec<u8>, JoseError> {
+        Ok(Vec::new())
     }
 
     fn box_clone(&self) -> Box<dyn JwsSigner> {
-        Box::new(self.clone())
+        Box::new(Self)
     }
 }
 
 impl fmt::Debug for Hs256 {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str("Hs256")
-    }
-}
-
-impl fmt::Debug for Rs256 {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str("Rs256")
     }
 }

@@ -10,6 +10,7 @@ mod hosts;
 mod installation;
 pub(crate) mod json;
 mod jwt;
+mod kms;
 mod link;
 mod narrowing;
 mod oauth;
@@ -21,6 +22,7 @@ mod rest;
 mod revocation;
 mod roles;
 mod scoped;
+mod signer;
 mod token_cache;
 mod user;
 
