@@ -31,7 +31,7 @@ use std::process::ExitCode;
 use clap::{Parser, Subcommand};
 use commands::{
     build, check, dev, doctor, env, events, forget, grants, init, migrate, new, play, query,
-    reconcile, serve, setup, status, tokens, types,
+    reconcile, reseal, serve, setup, status, tokens, types,
 };
 use hubgate_local::{html, postgres, private_files, server};
 use hubgate_stand_in as stand_in;
@@ -86,9 +86,11 @@ enum Command {
     Events(events::Args),
     /// List the tokens that services were handed, or trace a leaked one
     Tokens(tokens::Args),
-    /// List, revoke and reseal the grants by which services act as users
+    /// List and revoke the grants by which services act as users
     #[command(subcommand)]
     Grants(grants::Args),
+    /// Move all that is stored to the current token key and seal secret
+    Reseal(reseal::Args),
     /// Erase what is stored of an installation or a user
     Forget(forget::Args),
     /// Pipe the settings into a platform's secret store
@@ -161,6 +163,7 @@ async fn run(cli: Cli, stage: &Stage) -> anyhow::Result<ExitCode> {
             grants::run(&args, &as_operator()?).await
         }
         Command::Grants(args) => grants::run(&args, &with_files()?).await,
+        Command::Reseal(args) => reseal::run(&args, &with_files()?).await,
         Command::Forget(args) => forget::run(&args, &with_files()?).await,
         Command::Env(args) => env::run(&args, &given()?, stage),
         Command::Build(args) => build::run(&args, project()?, stage),

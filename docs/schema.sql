@@ -36,6 +36,11 @@ create table hubgate.auth_sessions (
   admitted_by jsonb,
   admitted_at timestamp with time zone,
   lease_abandoned_at timestamp with time zone,
+  seal text,
+  profile_seal text,
+  installations_seal text,
+  token_seal text,
+  token_version text,
   PRIMARY KEY (id)
 );
 CREATE INDEX auth_sessions_admitted_by_idx ON hubgate.auth_sessions USING gin (admitted_by jsonb_path_ops) WHERE (admitted_by IS NOT NULL);
@@ -116,6 +121,8 @@ create table hubgate.grantors (
   admitted_by jsonb,
   admitted_at timestamp with time zone not null,
   is_doubted boolean not null default false,
+  admission_seal text,
+  profile_seal text,
   PRIMARY KEY (user_id)
 );
 CREATE INDEX grantors_admitted_by_idx ON hubgate.grantors USING gin (admitted_by jsonb_path_ops) WHERE (admitted_by IS NOT NULL);
@@ -136,6 +143,7 @@ create table hubgate.grants (
   description text not null,
   created_at timestamp with time zone not null,
   last_used_at timestamp with time zone,
+  seal text,
   PRIMARY KEY (user_id, service),
   FOREIGN KEY (user_id) REFERENCES hubgate.grantors(user_id)
 );
@@ -1125,11 +1133,11 @@ begin
   end loop;
   perform hubgate.sign_in(
     p_session, null, p_newcomer -> 'user', p_newcomer -> 'tokens', p_newcomer ->> 'user_agent');
-  update hubgate.auth_sessions set admitted_by = v_admissions, admitted_at = v_asked_at
+  update hubgate.auth_sessions set admitted_by = v_admissions, admitted_at = v_asked_at, seal = p_newcomer ->> 'session_seal'
   where id = p_session;
-  -- Of two listings that overlap, the later one stands.
-  update hubgate.auth_sessions set installation_ids = v_ids, installations_listed_at = v_asked_at
-  where v_ids is not null and user_id = v_user and coalesce(installations_listed_at <= v_asked_at, true);
+  if v_ids is not null then
+    perform hubgate.set_installations(v_user, v_ids, p_newcomer ->> 'installations_seal', v_asked_at);
+  end if;
   if exists (select from hubgate.held_tokens where user_id = v_user and revoke_at <= now()) then
     v_revoking := v_revoking || v_user;
   end if;
@@ -1279,7 +1287,7 @@ begin
   update hubgate.auth_sessions
   set refresh_lease = p_lease, refresh_lease_expires_at = now() + make_interval(secs => p_seconds),
     lease_abandoned_at = case when refresh_lease <> p_lease then refresh_lease_expires_at else lease_abandoned_at end
-  where id = p_session and github_token_iv = p_iv
+  where id = p_session and p_iv in (github_token_iv, token_version)
     and (refresh_lease is null or refresh_lease = p_lease or refresh_lease_expires_at <= now());
   return found;
 end $function$;
@@ -1397,7 +1405,8 @@ begin
     return false;
   end if;
   update hubgate.grantors
-  set profile = p_profile, admitted_by = v_admissions, admitted_at = v_asked_at, is_doubted = false
+  set profile = p_profile - '{admission_seal, profile_seal}'::text[], admitted_by = v_admissions, admitted_at = v_asked_at,
+    is_doubted = false, admission_seal = p_profile ->> 'admission_seal', profile_seal = p_profile ->> 'profile_seal'
   where user_id = v_user and admitted_at < v_asked_at;
   return true;
 end $function$;
@@ -1612,7 +1621,7 @@ AS $function$
 begin
   perform hubgate.enter(p_session);
   delete from hubgate.auth_sessions
-  where id = p_session and github_token_iv = p_iv
+  where id = p_session and p_iv in (github_token_iv, token_version)
     and coalesce(refresh_lease_expires_at <= now(), true);
   return not exists (select from hubgate.auth_sessions where id = p_session);
 end $function$;
@@ -1748,25 +1757,13 @@ grant execute on function hubgate.enter to hubgate_session;
 
 CREATE OR REPLACE FUNCTION hubgate.exchange_code(p_code_hash text, p_challenge text, p_session text)
  RETURNS json
- LANGUAGE plpgsql
+ LANGUAGE sql
  SECURITY DEFINER
  SET search_path TO 'pg_catalog', 'pg_temp'
  SET lock_timeout TO '4000'
 AS $function$
-declare
-  v_held hubgate.handoffs;
-  v_age float8;
-begin
-  perform set_config('hubgate.handoff', p_code_hash, true);
-  delete from hubgate.handoffs where code_hash = p_code_hash returning * into v_held;
-  if not found or v_held.expires_at <= now() or v_held.challenge <> p_challenge then
-    -- There is one only if this very call is being repeated.
-    return hubgate.read_session(p_session);
-  end if;
-  v_age := date_part('epoch', now() - v_held.asked_at);
-  return hubgate.begin_session(p_session, '{}', jsonb_set_lax(v_held.newcomer, '{tokens,expires_in}',
-    to_jsonb((v_held.newcomer #>> '{tokens,expires_in}')::float8 - v_age)), v_age);
-end $function$;
+  select hubgate.redeem_code(p_code_hash, p_challenge, p_session, null)
+$function$;
 alter function hubgate.exchange_code owner to hubgate_session;
 grant execute on function hubgate.exchange_code to hubgate_runtime;
 
@@ -2331,6 +2328,18 @@ grant execute on function hubgate.least_tried to hubgate_sender;
 
 CREATE OR REPLACE FUNCTION hubgate.link_installations(p_session text, p_installations jsonb, p_age double precision)
  RETURNS boolean
+ LANGUAGE sql
+ SECURITY DEFINER
+ SET search_path TO 'pg_catalog', 'pg_temp'
+ SET lock_timeout TO '4000'
+AS $function$
+  select hubgate.link_listing(p_session, p_installations, null, p_age)
+$function$;
+alter function hubgate.link_installations owner to hubgate_session;
+grant execute on function hubgate.link_installations to hubgate_runtime;
+
+CREATE OR REPLACE FUNCTION hubgate.link_listing(p_session text, p_installations jsonb, p_seal text, p_age double precision)
+ RETURNS boolean
  LANGUAGE plpgsql
  SECURITY DEFINER
  SET search_path TO 'pg_catalog', 'pg_temp'
@@ -2347,13 +2356,11 @@ begin
   perform pg_advisory_xact_lock_shared(hubgate.admission_lock(-v_user));
   v_ids := hubgate.note_installations(hubgate.without_left(p_installations, v_user, v_listed_at), p_age);
   perform hubgate.lock_user(v_user), hubgate.lock_sessions_of(v_user);
-  -- Of two listings that overlap, the later one stands.
-  update hubgate.auth_sessions set installation_ids = v_ids, installations_listed_at = v_listed_at
-  where user_id = v_user and coalesce(installations_listed_at <= v_listed_at, true);
+  perform hubgate.set_installations(v_user, v_ids, p_seal, v_listed_at);
   return true;
 end $function$;
-alter function hubgate.link_installations owner to hubgate_session;
-grant execute on function hubgate.link_installations to hubgate_runtime;
+alter function hubgate.link_listing owner to hubgate_session;
+grant execute on function hubgate.link_listing to hubgate_runtime;
 
 CREATE OR REPLACE FUNCTION hubgate.list_sessions(p_session text)
  RETURNS TABLE(id text, created_at timestamp with time zone, expires_at timestamp with time zone, user_agent text)
@@ -3099,12 +3106,31 @@ begin
   return case when v_session.id is not null then json_build_object(
     'user_id', v_session.user_id,
     'session_admitted_by', v_session.admitted_by,
+    'session', case when v_session.seal is not null then hubgate.session_json(v_session) end,
+    'grantor', (select u from hubgate.grantors u where user_id = v_session.user_id and admission_seal is not null),
     'admitted_by', (select admitted_by from hubgate.grantors where user_id = v_session.user_id),
     'now', date_part('epoch', now()),
     'grants', (select coalesce(json_agg(g), '[]') from hubgate.grants g where user_id = v_session.user_id)) end;
 end $function$;
 alter function hubgate.read_grants owner to hubgate_session;
 grant execute on function hubgate.read_grants to hubgate_runtime;
+
+CREATE OR REPLACE FUNCTION hubgate.read_handoff(p_code_hash text)
+ RETURNS json
+ LANGUAGE plpgsql
+ SECURITY DEFINER
+ SET search_path TO 'pg_catalog', 'pg_temp'
+ SET lock_timeout TO '4000'
+AS $function$
+begin
+  perform set_config('hubgate.handoff', p_code_hash, true);
+  return (
+    select json_build_object(
+      'user_id', newcomer #> '{user,id}', 'admitted_by', newcomer -> 'admitted_by', 'seal', newcomer -> 'handoff_seal')
+    from hubgate.handoffs where code_hash = p_code_hash);
+end $function$;
+alter function hubgate.read_handoff owner to hubgate_session;
+grant execute on function hubgate.read_handoff to hubgate_runtime;
 
 CREATE OR REPLACE FUNCTION hubgate.read_installations(p_session text)
  RETURNS TABLE(fresh boolean, installations jsonb)
@@ -3236,14 +3262,7 @@ AS $function$
 declare
   v_session hubgate.auth_sessions := hubgate.enter(p_session);
 begin
-  return case when v_session.id is not null then json_build_object(
-    'user', json_build_object(
-      'id', v_session.user_id, 'login', v_session.login, 'name', v_session.name,
-      'avatar_url', v_session.avatar_url, 'email', v_session.email),
-    'installation_ids', v_session.installation_ids,
-    'admitted_by', v_session.admitted_by,
-    'created_at', v_session.created_at,
-    'expires_at', v_session.expires_at) end;
+  return case when v_session.id is not null then hubgate.session_json(v_session) end;
 end $function$;
 alter function hubgate.read_session owner to hubgate_session;
 grant execute on function hubgate.read_session to hubgate_runtime;
@@ -3287,6 +3306,9 @@ begin
   return json_build_object(
     'user_id', v_session.user_id,
     'admitted_by', v_session.admitted_by,
+    'session', case when v_session.seal is not null then hubgate.session_json(v_session) end,
+    'seal', v_session.token_seal,
+    'version', v_session.token_version,
     'access', array[
       v_session.github_token_encrypted, v_session.github_token_iv, v_session.github_token_tag],
     'refresh', array[
@@ -3399,6 +3421,31 @@ AS $function$
 $function$;
 alter function hubgate.recover_event owner to hubgate_webhook;
 grant execute on function hubgate.recover_event to hubgate_runtime;
+
+CREATE OR REPLACE FUNCTION hubgate.redeem_code(p_code_hash text, p_challenge text, p_session text, p_seal text)
+ RETURNS json
+ LANGUAGE plpgsql
+ SECURITY DEFINER
+ SET search_path TO 'pg_catalog', 'pg_temp'
+ SET lock_timeout TO '4000'
+AS $function$
+declare
+  v_held hubgate.handoffs;
+  v_age float8;
+begin
+  perform set_config('hubgate.handoff', p_code_hash, true);
+  delete from hubgate.handoffs where code_hash = p_code_hash returning * into v_held;
+  if not found or v_held.expires_at <= now() or v_held.challenge <> p_challenge then
+    -- There is one only if this very call is being repeated.
+    return hubgate.read_session(p_session);
+  end if;
+  v_age := date_part('epoch', now() - v_held.asked_at);
+  v_held.newcomer := v_held.newcomer || jsonb_build_object('session_seal', p_seal);
+  return hubgate.begin_session(p_session, '{}', jsonb_set_lax(v_held.newcomer, '{tokens,expires_in}',
+    to_jsonb((v_held.newcomer #>> '{tokens,expires_in}')::float8 - v_age)), v_age);
+end $function$;
+alter function hubgate.redeem_code owner to hubgate_session;
+grant execute on function hubgate.redeem_code to hubgate_runtime;
 
 CREATE OR REPLACE FUNCTION hubgate.release_pair(p_user bigint, p_lease text)
  RETURNS void
@@ -3691,6 +3738,23 @@ AS $function$
 $function$;
 grant execute on function hubgate.service_lock to hubgate_session;
 
+CREATE OR REPLACE FUNCTION hubgate.session_json(p_row hubgate.auth_sessions)
+ RETURNS json
+ LANGUAGE sql
+ STABLE
+AS $function$
+  select json_build_object(
+    'user', json_build_object(
+      'id', p_row.user_id, 'login', p_row.login, 'name', p_row.name,
+      'avatar_url', p_row.avatar_url, 'email', p_row.email),
+    'installation_ids', p_row.installation_ids,
+    'admitted_by', p_row.admitted_by,
+    'created_at', p_row.created_at,
+    'expires_at', p_row.expires_at,
+    'seals', array[p_row.seal, p_row.profile_seal, p_row.installations_seal])
+$function$;
+grant execute on function hubgate.session_json to hubgate_session;
+
 CREATE OR REPLACE FUNCTION hubgate.set_down(p_is_down boolean)
  RETURNS boolean
  LANGUAGE plpgsql
@@ -3705,6 +3769,17 @@ begin
 end $function$;
 alter function hubgate.set_down owner to hubgate_sender;
 grant execute on function hubgate.set_down to hubgate_runtime;
+
+CREATE OR REPLACE FUNCTION hubgate.set_installations(p_user bigint, p_ids bigint[], p_seal text, p_listed_at timestamp with time zone)
+ RETURNS void
+ LANGUAGE plpgsql
+AS $function$
+begin
+  update hubgate.auth_sessions set installation_ids = p_ids, installations_listed_at = p_listed_at,
+    installations_seal = case when installation_ids @> p_ids then installations_seal else p_seal end
+  where user_id = p_user and coalesce(installations_listed_at <= p_listed_at, true);
+end $function$;
+grant execute on function hubgate.set_installations to hubgate_session;
 
 CREATE OR REPLACE FUNCTION hubgate.set_key(p_guid text, p_number integer, p_key text)
  RETURNS boolean
@@ -3753,22 +3828,24 @@ begin
   insert into hubgate.auth_sessions (
     id, user_id, user_agent, github_token_encrypted, github_token_iv, github_token_tag,
     github_refresh_token_encrypted, github_refresh_token_iv, github_refresh_token_tag,
-    github_access_token_expires_at
+    github_access_token_expires_at, token_seal
   ) values (
     p_session, v_user, p_user_agent,
     p_tokens #>> '{access,encrypted}', p_tokens #>> '{access,iv}', p_tokens #>> '{access,tag}',
     p_tokens #>> '{refresh,encrypted}', p_tokens #>> '{refresh,iv}', p_tokens #>> '{refresh,tag}',
-    now() + make_interval(secs => (p_tokens ->> 'expires_in')::float8)
+    now() + make_interval(secs => (p_tokens ->> 'expires_in')::float8), p_tokens ->> 'seal'
   ) on conflict do nothing;
   update hubgate.auth_sessions set
     login = p_user ->> 'login', name = p_user ->> 'name',
-    avatar_url = p_user ->> 'avatar_url', email = p_user ->> 'email'
-  where user_id = v_user;
+    avatar_url = p_user ->> 'avatar_url', email = p_user ->> 'email', profile_seal = p_user ->> 'seal'
+  where user_id = v_user and (id = p_session or (login, name, avatar_url, email)
+    is distinct from (p_user ->> 'login', p_user ->> 'name', p_user ->> 'avatar_url', p_user ->> 'email'));
 
   perform hubgate.replace_sessions(array(
     select id from hubgate.auth_sessions where user_id = v_user and id <> p_session
     order by created_at desc offset 9));
-  update hubgate.grantors set profile = p_user where user_id = v_user and profile <> p_user;
+  update hubgate.grantors set profile = p_user - 'seal', profile_seal = p_user ->> 'seal'
+  where user_id = v_user and profile <> p_user - 'seal';
   perform hubgate.sweep('auth_sessions', null, 100);
 end $function$;
 alter function hubgate.sign_in owner to hubgate_session;
@@ -4008,15 +4085,16 @@ begin
     return false;
   end if;
 
-  insert into hubgate.grantors values (v_user, p_grant -> 'user', v_admissions, v_asked_at)
+  insert into hubgate.grantors (user_id, profile, admitted_by, admitted_at, admission_seal, profile_seal)
+  values (v_user, p_grant -> 'user', v_admissions, v_asked_at, p_grant ->> 'admission_seal', p_grant ->> 'profile_seal')
   on conflict (user_id) do update
     set profile = excluded.profile, admitted_by = excluded.admitted_by, admitted_at = excluded.admitted_at,
-      is_doubted = false;
-  insert into hubgate.grants
-  values (v_user, v_service, v_id, p_grant -> 'ceiling', p_grant ->> 'description', v_asked_at)
+      is_doubted = false, admission_seal = excluded.admission_seal, profile_seal = excluded.profile_seal;
+  insert into hubgate.grants (user_id, service, id, ceiling, description, created_at, seal)
+  values (v_user, v_service, v_id, p_grant -> 'ceiling', p_grant ->> 'description', v_asked_at, p_grant ->> 'seal')
   on conflict (user_id, service) do update
     set id = excluded.id, ceiling = excluded.ceiling, description = excluded.description,
-      created_at = excluded.created_at;
+      created_at = excluded.created_at, seal = excluded.seal;
   update hubgate.held_tokens set is_reusable = false where user_id = v_user and service = v_service;
   update hubgate.held_tokens set revoke_at = now()
   where user_id = v_user and kind = 'pair' and revoke_at is null;
@@ -4233,11 +4311,13 @@ begin
     github_refresh_token_tag = p_tokens #>> '{refresh,tag}',
     github_access_token_expires_at =
       now() + make_interval(secs => (p_tokens ->> 'expires_in')::float8),
+    token_seal = p_tokens ->> 'seal',
+    token_version = null,
     refreshed_at = now(),
     lease_abandoned_at = null,
     refresh_lease = null,
     refresh_lease_expires_at = null
-  where id = p_session and github_token_iv = p_iv;
+  where id = p_session and p_iv in (github_token_iv, token_version);
   return exists (select from hubgate.auth_sessions where id = p_session);
 end $function$;
 alter function hubgate.store_tokens owner to hubgate_session;
@@ -4483,7 +4563,7 @@ begin
   perform hubgate.act_as(v_user), set_config('hubgate.revoking', 'on', true);
   v_answer := jsonb_build_object(
     'has_revocations', (select min(revoke_at) from hubgate.held_tokens) <= now() is true);
-  select id, ceiling, profile, admitted_by,
+  select id, ceiling, description, seal, profile, admitted_by, admitted_at, admission_seal, profile_seal,
     not p_is_gated or admitted_at > now() - interval '1 day' and not is_doubted as is_confirmed
   into v_grant from hubgate.grants join hubgate.grantors using (user_id)
   where user_id = v_user and service = v_service;

@@ -19,26 +19,27 @@ async fn each_function_on_aws_gets_one_reference_and_only_its_own_secrets() {
         (events, &random_hex()),
         (service, &random_hex()),
         ("HANDOFF_SECRET", &random_hex()),
+        ("SEAL_SECRET", &random_hex()),
     ]));
     let secret = Folder::with_settings(&settings).run(&["env"]).await.assert_ok().json();
     let template = include_str!("../template.yaml");
     assert_eq!(template.matches("{{resolve:").count(), crate::cli::functions::by_binary().len());
 
     let (database, state, cron) = ("DATABASE_URL", "AUTH_SESSION_SECRET", "CRON_SECRET");
-    let (tokens, client) = ("TOKEN_ENCRYPTION_KEY", "GITHUB_CLIENT_SECRET");
+    let (tokens, client, seal) = ("TOKEN_ENCRYPTION_KEY", "GITHUB_CLIENT_SECRET", "SEAL_SECRET");
     for (function, expected) in [
         ("auth-start", &[state, "HANDOFF_SECRET"][..]),
-        ("auth", &[database, state, tokens, client]),
-        ("auth-session", &[database]),
-        ("auth-logout", &[database, tokens, client, cron]),
-        ("install-start", &[database, state]),
-        ("install-callback", &[database, state, tokens, client]),
-        ("install-status", &[database, tokens, client]),
+        ("auth", &[database, seal, state, tokens, client]),
+        ("auth-session", &[database, seal]),
+        ("auth-logout", &[database, seal, tokens, client, cron]),
+        ("install-start", &[database, seal, state]),
+        ("install-callback", &[database, seal, state, tokens, client]),
+        ("install-status", &[database, seal, tokens, client]),
         ("install-webhook", &[database, "GITHUB_WEBHOOK_SECRET", events]),
-        ("github-graphql", &[database, tokens, client, service]),
+        ("github-graphql", &[database, seal, tokens, client, service]),
         ("cron-session-gc", &[database, cron, events]),
         ("cron-reconcile", &[database, cron, "GITHUB_PRIVATE_KEY", service]),
-        ("health", &[database]),
+        ("health", &[database, seal]),
     ] {
         let block = template.split("\n\n").find(|b| b.contains(&format!("Binary: {function} ")));
         assert!(block.unwrap().contains(&format!(":SecretString:{function}::")), "{function}");

@@ -96,7 +96,10 @@ async fn no_word_of_an_installation_stays_and_nothing_brings_one_back() {
     assert_eq!([&erased["events"], &erased["tokenRecords"], &erased["tokens"]], [5, 2, 1]);
     assert_eq!(dumped(&app, WORDS).await, [""; 0]);
     // A grant has the ids that its service's file lists.
-    assert_eq!(dumped(&app, r"[^.\w]1008\b").await, ["grants", "installation_sync"]);
+    let mut with_id = dumped(&app, r"[^.\w]1008\b").await;
+    // So does a seal, until its session ends.
+    with_id.retain(|table| !(app.has_seals() && ["auth_sessions", "handoffs"].contains(&&**table)));
+    assert_eq!(with_id, ["grants", "installation_sync"]);
     assert!(!works(&app, &narrowed).await && browser.is_signed_in().await);
     assert_eq!(app.db.count("webhook_events where guid = 'others'").await, 1);
     handoff::exchange(&app, &code, VERIFIER).await.ok();

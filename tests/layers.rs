@@ -71,8 +71,8 @@ fn assert_layered(folder: &str, order: &str) {
 
 #[test]
 fn in_the_library() {
-    let order = "error certificates config crypto meter scope log model http state db github \
-                 session grants service events reconcile upkeep forget status platform tls unstable released";
+    let order = "error certificates config crypto meter scope log model http state db seal github \
+                 session grants service events reconcile upkeep forget reseal status platform tls unstable released";
     assert_layered("shared/src", order);
 }
 
@@ -97,7 +97,7 @@ fn the_hidden_modules_offer_only_what_was_released() {
 
 #[test]
 fn in_the_benchmark() {
-    let order = "migrations report process wire stage contestant load cold measures reconcile queue events removals sign_in before services grants keys schedules turns work serve operating";
+    let order = "migrations report process wire stage contestant load cold measures reconcile queue events removals sign_in before services grants keys schedules turns work serve operating seals";
     assert_layered("benches", order);
 }
 

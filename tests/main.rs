@@ -106,6 +106,7 @@ mod round_trips;
 mod row_security;
 mod schedules;
 mod schema;
+mod seals;
 mod serve;
 mod service_files;
 mod service_setup;

@@ -30,7 +30,7 @@ async fn refuses_an_edited_migration() {
 
 #[tokio::test]
 async fn a_later_migration_sees_every_row_and_a_failing_one_changes_nothing() {
-    let app = App::start().await;
+    let app = App::with_env(env([("SEAL_SECRET", "")])).await;
     let browser = app.signed_in(OWNER).await;
     let database = app.db.as_owner();
     let rename = Migration {

@@ -50,7 +50,11 @@ async fn every_route_takes_only_the_round_trips_that_it_needs() {
         (app.browser().get("/api/auth/session"), 200, (0, 0)),
         (get("/api/auth/grants"), 200, (1, 0)),
         (get("/api/auth/verify"), 200, (1, 0)),
-        (post("/api/auth/exchange", json!({ "code": "c", "verifier": "v" })), 400, (1, 0)),
+        (
+            post("/api/auth/exchange", json!({ "code": "c", "verifier": "v" })),
+            400,
+            (if app.has_seals() { 2 } else { 1 }, 0),
+        ),
         (get("/api/install/start"), 302, (1, 0)),
         (get("/api/install/status"), 200, (1, 0)),
         (get("/api/install/status?refresh=1"), 200, (2, 1)),

@@ -245,10 +245,10 @@ async fn policies_bind_requests_made_with_the_owners_or_a_superusers_url() {
     }
 }
 
-/// What `docs/security.md` warns of. If this ever fails, that page can promise more.
+/// What `docs/security.md` warns of.
 #[tokio::test]
-async fn the_runtime_login_alone_can_act_as_a_user() {
-    let app = App::start().await;
+async fn without_seals_the_runtime_login_alone_can_act_as_a_user() {
+    let app = App::with_env(env([("SEAL_SECRET", "")])).await;
     let victim = app.signed_in(OWNER).await.session().await["id"].take();
     let (id, runtime) = (random_hex(), app.db.connect(&app.setting("DATABASE_URL")).await);
     let sql = format!(
@@ -262,6 +262,8 @@ async fn the_runtime_login_alone_can_act_as_a_user() {
         app.browser().viewer().bearer(&id).await.ok()["data"]["viewer"]["login"],
         "sample-owner"
     );
+    app.redeploy(env([("SEAL_SECRET", &random_hex())])).await;
+    app.browser().viewer().bearer(&id).await.assert_error(401, "unauthenticated");
 }
 
 #[tokio::test]

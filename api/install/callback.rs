@@ -5,16 +5,16 @@ use std::sync::Arc;
 use shared::github::GitHub;
 use shared::http::docs::Credential;
 use shared::http::{Docs, Request, Response, Route};
-use shared::session::{Sessions, Tokens};
+use shared::session::Tokens;
 use shared::state::{Flows, Install, ReturnTo};
 use shared::{Code, Error, Result};
 
 pub const ROUTE: Route = Route::browser("/api/install/callback", "installError");
 
-pub type Needs = (Flows, Tokens, Sessions, Arc<GitHub>);
+pub type Needs = (Flows, Tokens, Arc<GitHub>);
 
 pub async fn handle(needs: &Needs, request: Request) -> Result<Response> {
-    let (flows, tokens, sessions, github) = needs;
+    let (flows, tokens, github) = needs;
     let install = flows.finish_install(&request);
 
     // Someone who is no owner has asked one to approve. There is nothing to link yet.
@@ -48,7 +48,7 @@ pub async fn handle(needs: &Needs, request: Request) -> Result<Response> {
         }
         Err(github.explain_absence(&token, id).await)
     };
-    sessions.link(user.session(), &user.with_token(list).await?).await?;
+    user.link(&user.with_token(list).await?).await?;
     Ok(return_to.redirect())
 }
 

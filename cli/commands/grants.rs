@@ -3,16 +3,15 @@
 use std::io::{Write, stdout};
 use std::process::ExitCode;
 
-use anyhow::{Result, bail, ensure};
-use indicatif::{ProgressBar, ProgressStyle};
+use anyhow::Result;
 use serde_json::json;
 use shared::config::Settings;
-use shared::crypto::Cipher;
 use shared::db::Database;
-use shared::grants::{self, GrantRecord};
+use shared::grants::GrantRecord;
 
+use super::reseal;
 use crate::terminal::{self, line};
-use crate::{database, revoking, server};
+use crate::{database, revoking};
 
 #[derive(clap::Subcommand)]
 pub enum Args {
@@ -33,12 +32,8 @@ pub enum Args {
         #[arg(long)]
         json: bool,
     },
-    /// Move every grant's tokens to the current TOKEN_ENCRYPTION_KEY
-    Reseal {
-        /// Report as JSON
-        #[arg(long)]
-        json: bool,
-    },
+    /// The older name of `hubgate reseal`
+    Reseal(reseal::Args),
 }
 
 #[derive(clap::Args)]
@@ -56,11 +51,11 @@ fn service_name(name: &str) -> Result<String, &'static str> {
 }
 
 pub async fn run(args: &Args, settings: &Settings) -> Result<ExitCode> {
-    let database = database::open(settings).await?;
+    let open = || database::open(settings);
     match args {
-        Args::List { filter, json } => list(&database, filter, *json).await,
-        Args::Revoke { filter, json } => revoke(&database, settings, filter, *json).await,
-        Args::Reseal { json } => reseal(&database, &settings.load()?, *json).await,
+        Args::List { filter, json } => list(&open().await?, filter, *json).await,
+        Args::Revoke { filter, json } => revoke(&open().await?, settings, filter, *json).await,
+        Args::Reseal(args) => return reseal::run(args, settings).await,
     }
     .map(|()| ExitCode::SUCCESS)
 }
@@ -110,24 +105,4 @@ async fn revoke(
         false => println!("Ended {ended} grants, and revoked {revoked} tokens at GitHub."),
     }
     revoking::ensure_none_is_left(left, settings)
-}
-
-async fn reseal(database: &Database, cipher: &Cipher, as_json: bool) -> Result<()> {
-    let bar = ProgressBar::new(database.sealed_otherwise(cipher.key_id()).await?);
-    bar.set_style(ProgressStyle::with_template("{bar:40} {pos} of {len} tokens")?);
-    let run = tokio::select! {
-        () = server::interruption()? => bail!("interrupted; run it again to carry on from here"),
-        run = grants::reseal(database, cipher, |count| bar.inc(count)) => run?,
-    };
-    bar.finish_and_clear();
-    match as_json {
-        true => println!("{}", json!(run)),
-        false => println!("Resealed {} tokens.", run.resealed),
-    }
-    ensure!(
-        run.unreadable == 0,
-        "{} open with neither TOKEN_ENCRYPTION_KEY nor TOKEN_ENCRYPTION_KEY_PREVIOUS, and were left alone",
-        run.unreadable
-    );
-    Ok(())
 }

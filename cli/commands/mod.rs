@@ -15,6 +15,7 @@ pub mod new;
 pub mod play;
 pub mod query;
 pub mod reconcile;
+pub mod reseal;
 pub mod serve;
 pub mod setup;
 pub mod stand_in;

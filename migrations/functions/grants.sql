@@ -73,6 +73,8 @@ begin
   return case when v_session.id is not null then json_build_object(
     'user_id', v_session.user_id,
     'session_admitted_by', v_session.admitted_by,
+    'session', case when v_session.seal is not null then hubgate.session_json(v_session) end,
+    'grantor', (select u from hubgate.grantors u where user_id = v_session.user_id and admission_seal is not null),
     'admitted_by', (select admitted_by from hubgate.grantors where user_id = v_session.user_id),
     'now', date_part('epoch', now()),
     'grants', (select coalesce(json_agg(g), '[]') from hubgate.grants g where user_id = v_session.user_id)) end;
@@ -109,15 +111,16 @@ begin
     return false;
   end if;
 
-  insert into hubgate.grantors values (v_user, p_grant -> 'user', v_admissions, v_asked_at)
+  insert into hubgate.grantors (user_id, profile, admitted_by, admitted_at, admission_seal, profile_seal)
+  values (v_user, p_grant -> 'user', v_admissions, v_asked_at, p_grant ->> 'admission_seal', p_grant ->> 'profile_seal')
   on conflict (user_id) do update
     set profile = excluded.profile, admitted_by = excluded.admitted_by, admitted_at = excluded.admitted_at,
-      is_doubted = false;
-  insert into hubgate.grants
-  values (v_user, v_service, v_id, p_grant -> 'ceiling', p_grant ->> 'description', v_asked_at)
+      is_doubted = false, admission_seal = excluded.admission_seal, profile_seal = excluded.profile_seal;
+  insert into hubgate.grants (user_id, service, id, ceiling, description, created_at, seal)
+  values (v_user, v_service, v_id, p_grant -> 'ceiling', p_grant ->> 'description', v_asked_at, p_grant ->> 'seal')
   on conflict (user_id, service) do update
     set id = excluded.id, ceiling = excluded.ceiling, description = excluded.description,
-      created_at = excluded.created_at;
+      created_at = excluded.created_at, seal = excluded.seal;
   update hubgate.held_tokens set is_reusable = false where user_id = v_user and service = v_service;
   update hubgate.held_tokens set revoke_at = now()
   where user_id = v_user and kind = 'pair' and revoke_at is null;

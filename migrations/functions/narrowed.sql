@@ -41,7 +41,7 @@ begin
   perform hubgate.act_as(v_user), set_config('hubgate.revoking', 'on', true);
   v_answer := jsonb_build_object(
     'has_revocations', (select min(revoke_at) from hubgate.held_tokens) <= now() is true);
-  select id, ceiling, profile, admitted_by,
+  select id, ceiling, description, seal, profile, admitted_by, admitted_at, admission_seal, profile_seal,
     not p_is_gated or admitted_at > now() - interval '1 day' and not is_doubted as is_confirmed
   into v_grant from hubgate.grants join hubgate.grantors using (user_id)
   where user_id = v_user and service = v_service;
@@ -100,7 +100,8 @@ begin
 end $$;
 call hubgate.expose('hubgate.store_narrowed', '{hubgate_runtime}', 'hubgate_session');
 
--- Takes in what GitHub said p_age seconds ago of who the user is, and of what admits them.
+-- Takes in what GitHub said p_age seconds ago of who the user is, and of what admits them. p_profile
+-- also carries the seals.
 -- An empty list ends their grants. False then, and if a removal has overtaken the answer.
 create or replace function hubgate.confirm_grantor(p_profile jsonb, p_admitted_by jsonb, p_age float8)
 returns boolean language plpgsql as $$
@@ -114,7 +115,8 @@ begin
     return false;
   end if;
   update hubgate.grantors
-  set profile = p_profile, admitted_by = v_admissions, admitted_at = v_asked_at, is_doubted = false
+  set profile = p_profile - '{admission_seal, profile_seal}'::text[], admitted_by = v_admissions, admitted_at = v_asked_at,
+    is_doubted = false, admission_seal = p_profile ->> 'admission_seal', profile_seal = p_profile ->> 'profile_seal'
   where user_id = v_user and admitted_at < v_asked_at;
   return true;
 end $$;

@@ -62,3 +62,15 @@ end $$;
 call hubgate.expose('hubgate.queued_revocations', '{hubgate_runtime}', 'hubgate_session');
 alter function hubgate.queued_revocations
   set plan_cache_mode = force_custom_plan set enable_sort = off set jit = off;
+
+create or replace function hubgate.link_installations(p_session text, p_installations jsonb, p_age float8)
+returns boolean language sql as $$
+  select hubgate.link_listing(p_session, p_installations, null, p_age)
+$$;
+call hubgate.expose('hubgate.link_installations', '{hubgate_runtime}', 'hubgate_session');
+
+create or replace function hubgate.exchange_code(p_code_hash text, p_challenge text, p_session text)
+returns json language sql as $$
+  select hubgate.redeem_code(p_code_hash, p_challenge, p_session, null)
+$$;
+call hubgate.expose('hubgate.exchange_code', '{hubgate_runtime}', 'hubgate_session');

@@ -44,20 +44,27 @@ end $$;
 call hubgate.expose('hubgate.lock_sessions_at', '{hubgate_webhook}');
 alter function hubgate.lock_sessions_at set plan_cache_mode = force_custom_plan set jit = off;
 
+-- A `SessionRow`.
+create or replace function hubgate.session_json(p_row hubgate.auth_sessions) returns json language sql stable as $$
+  select json_build_object(
+    'user', json_build_object(
+      'id', p_row.user_id, 'login', p_row.login, 'name', p_row.name,
+      'avatar_url', p_row.avatar_url, 'email', p_row.email),
+    'installation_ids', p_row.installation_ids,
+    'admitted_by', p_row.admitted_by,
+    'created_at', p_row.created_at,
+    'expires_at', p_row.expires_at,
+    'seals', array[p_row.seal, p_row.profile_seal, p_row.installations_seal])
+$$;
+call hubgate.expose('hubgate.session_json', '{hubgate_session}');
+
 -- One value, not a table: the statement that calls it is planned anew each time, and that is
 -- cheaper for a plain call.
 create or replace function hubgate.read_session(p_session text) returns json language plpgsql as $$
 declare
   v_session hubgate.auth_sessions := hubgate.enter(p_session);
 begin
-  return case when v_session.id is not null then json_build_object(
-    'user', json_build_object(
-      'id', v_session.user_id, 'login', v_session.login, 'name', v_session.name,
-      'avatar_url', v_session.avatar_url, 'email', v_session.email),
-    'installation_ids', v_session.installation_ids,
-    'admitted_by', v_session.admitted_by,
-    'created_at', v_session.created_at,
-    'expires_at', v_session.expires_at) end;
+  return case when v_session.id is not null then hubgate.session_json(v_session) end;
 end $$;
 call hubgate.expose('hubgate.read_session', '{hubgate_runtime}', 'hubgate_session');
 
@@ -73,8 +80,19 @@ begin
 end $$;
 call hubgate.expose('hubgate.list_sessions', '{hubgate_runtime}', 'hubgate_session');
 
+-- Gives all of a user's sessions these installations. Of two listings that overlap, the later one stands.
+-- A seal covers any part of its list, so it is replaced only when something is added.
+create or replace function hubgate.set_installations(p_user bigint, p_ids bigint[], p_seal text, p_listed_at timestamptz)
+returns void language plpgsql as $$
+begin
+  update hubgate.auth_sessions set installation_ids = p_ids, installations_listed_at = p_listed_at,
+    installations_seal = case when installation_ids @> p_ids then installations_seal else p_seal end
+  where user_id = p_user and coalesce(installations_listed_at <= p_listed_at, true);
+end $$;
+call hubgate.expose('hubgate.set_installations', '{hubgate_session}');
+
 -- Replaces the user's installations with a complete listing that began p_age seconds ago.
-create or replace function hubgate.link_installations(p_session text, p_installations jsonb, p_age float8)
+create or replace function hubgate.link_listing(p_session text, p_installations jsonb, p_seal text, p_age float8)
 returns boolean language plpgsql as $$
 declare
   v_user bigint := (hubgate.enter(p_session)).user_id;
@@ -87,12 +105,10 @@ begin
   perform pg_advisory_xact_lock_shared(hubgate.admission_lock(-v_user));
   v_ids := hubgate.note_installations(hubgate.without_left(p_installations, v_user, v_listed_at), p_age);
   perform hubgate.lock_user(v_user), hubgate.lock_sessions_of(v_user);
-  -- Of two listings that overlap, the later one stands.
-  update hubgate.auth_sessions set installation_ids = v_ids, installations_listed_at = v_listed_at
-  where user_id = v_user and coalesce(installations_listed_at <= v_listed_at, true);
+  perform hubgate.set_installations(v_user, v_ids, p_seal, v_listed_at);
   return true;
 end $$;
-call hubgate.expose('hubgate.link_installations', '{hubgate_runtime}', 'hubgate_session');
+call hubgate.expose('hubgate.link_listing', '{hubgate_runtime}', 'hubgate_session');
 
 -- No row without a session. `fresh` is false when GitHub should be asked again.
 create or replace function hubgate.read_installations(p_session text)

@@ -1,5 +1,6 @@
 -- Reading and refreshing a session's tokens. The access token's IV is new at every write, so it
--- serves as the pair's version. Times are seconds from now: only the database's clock counts.
+-- serves as the pair's version. A reseal keeps the version, so that it undoes no refresh.
+-- Times are seconds from now: only the database's clock counts.
 
 -- With p_limit, also counts a request against the user's limit for the minute, and sets
 -- retry_after once that is used up. Null without a session.
@@ -23,6 +24,9 @@ begin
   return json_build_object(
     'user_id', v_session.user_id,
     'admitted_by', v_session.admitted_by,
+    'session', case when v_session.seal is not null then hubgate.session_json(v_session) end,
+    'seal', v_session.token_seal,
+    'version', v_session.token_version,
     'access', array[
       v_session.github_token_encrypted, v_session.github_token_iv, v_session.github_token_tag],
     'refresh', array[
@@ -45,7 +49,7 @@ begin
   update hubgate.auth_sessions
   set refresh_lease = p_lease, refresh_lease_expires_at = now() + make_interval(secs => p_seconds),
     lease_abandoned_at = case when refresh_lease <> p_lease then refresh_lease_expires_at else lease_abandoned_at end
-  where id = p_session and github_token_iv = p_iv
+  where id = p_session and p_iv in (github_token_iv, token_version)
     and (refresh_lease is null or refresh_lease = p_lease or refresh_lease_expires_at <= now());
   return found;
 end $$;
@@ -74,11 +78,13 @@ begin
     github_refresh_token_tag = p_tokens #>> '{refresh,tag}',
     github_access_token_expires_at =
       now() + make_interval(secs => (p_tokens ->> 'expires_in')::float8),
+    token_seal = p_tokens ->> 'seal',
+    token_version = null,
     refreshed_at = now(),
     lease_abandoned_at = null,
     refresh_lease = null,
     refresh_lease_expires_at = null
-  where id = p_session and github_token_iv = p_iv;
+  where id = p_session and p_iv in (github_token_iv, token_version);
   return exists (select from hubgate.auth_sessions where id = p_session);
 end $$;
 call hubgate.expose('hubgate.store_tokens', '{hubgate_runtime}', 'hubgate_session');
@@ -90,7 +96,7 @@ language plpgsql as $$
 begin
   perform hubgate.enter(p_session);
   delete from hubgate.auth_sessions
-  where id = p_session and github_token_iv = p_iv
+  where id = p_session and p_iv in (github_token_iv, token_version)
     and coalesce(refresh_lease_expires_at <= now(), true);
   return not exists (select from hubgate.auth_sessions where id = p_session);
 end $$;

@@ -50,7 +50,9 @@ mod error;
 mod forget;
 mod meter;
 mod released;
+mod reseal;
 mod scope;
+mod seal;
 mod status;
 pub mod unstable;
 

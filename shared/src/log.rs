@@ -46,6 +46,15 @@ pub fn tolerated(event: &'static str, error: &Error) {
     tracing::warn!(event, request_id, error = error.code().name(), cause = %error, why);
 }
 
+/// Logs that a row was not believed. It names no user, since the row may name any.
+pub(crate) fn broken_seal() {
+    let scope = Scope::current();
+    tracing::warn!(
+        event = "broken_seal",
+        request_id = scope.as_ref().map(|scope| &*scope.request_id)
+    );
+}
+
 /// Logs that the receiver did not take an event. Its answer is only in the database.
 pub(crate) fn attempt_failed(guid: &str, attempt: i32, status: Option<u16>) {
     let scope = Scope::current();

@@ -166,7 +166,7 @@ pub(crate) enum Effect {
 }
 
 /// An entry of the sign-in lists that let someone in, as `admitted_by` stores it.
-#[derive(Clone, Debug, Deserialize, Serialize)]
+#[derive(Clone, Debug, PartialEq, Deserialize, Serialize)]
 pub(crate) struct Admission {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub user: Option<i64>,

@@ -47,7 +47,7 @@ async fn after_a_reseal_the_old_key_can_go_and_a_refresh_under_way_is_not_lost()
         app.github.wait_for(REFRESH, 1).await;
         assert_eq!(
             operate(&app, "reseal --json").await.assert_ok().json(),
-            json!({ "resealed": 2, "unreadable": 0 })
+            json!({ "resealed": 2, "unreadable": 0, "rows": 1, "unsealed": 0 })
         );
         app.github.heal();
     };
@@ -100,7 +100,7 @@ async fn a_reseal_can_be_stopped_and_waits_out_a_lock_and_leaves_alone_what_it_c
     locker.batch_execute("rollback").await.unwrap();
     assert_eq!(
         operate(&app, "reseal --json").await.assert_fails_with("1 open with neither").json(),
-        json!({ "resealed": 1, "unreadable": 1 })
+        json!({ "resealed": 1, "unreadable": 1, "rows": 0, "unsealed": 0 })
     );
     assert_eq!(app.db.count(&left).await, 1);
 }

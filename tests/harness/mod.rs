@@ -121,6 +121,10 @@ impl App {
         ]);
         settings.extend(app.settings().map(|(name, value)| (name.into(), value)));
         app.webhook_secret = Some(settings["GITHUB_WEBHOOK_SECRET"].clone());
+        // The release script runs the suite with seals too.
+        settings.extend(
+            std::env::var_os("HUBGATE_SEALS").map(|_| ("SEAL_SECRET".into(), random_hex())),
+        );
         settings.extend(options.env);
         app.point_at(&Settings::from_iter(&settings).load().unwrap());
         app.webhook_url = Some(format!("{}/api/install/webhook", gateway.origin));
@@ -138,6 +142,10 @@ impl App {
 
     pub fn setting(&self, name: &str) -> String {
         self.gateway.env()[name].clone()
+    }
+
+    pub fn has_seals(&self) -> bool {
+        self.settings().get("SEAL_SECRET").is_some()
     }
 
     pub fn settings(&self) -> Settings {

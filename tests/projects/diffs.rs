@@ -4,7 +4,7 @@ use super::*;
 async fn ask(scene: &Scene, path: &str, form: &str) -> Reply {
     let url = format!("{}/api/v3/repos/acme/website/{path}", scene.app.github.origin());
     let request = scene.app.browser().get(&url).header("user-agent", "test").bearer(&scene.bot);
-    request.header("accept", &format!("application/vnd.github{form}")).await
+    request.header("accept", format!("application/vnd.github{form}")).await
 }
 
 #[tokio::test]

@@ -29,7 +29,8 @@ async fn assert_rows_survive(db: &Db, rows: &str, schema: usize) {
 
 /// Today's functions on those rows, and the browsers of their two sessions.
 async fn deploy_on(db: Db, secrets: &Value) -> (App, [Browser; 2]) {
-    let key = env([("TOKEN_ENCRYPTION_KEY", secrets["key"].as_str().unwrap())]);
+    let key =
+        env([("TOKEN_ENCRYPTION_KEY", secrets["key"].as_str().unwrap()), ("SEAL_SECRET", "")]);
     let app = App::with(Options { env: key, db: Some(db), ..Options::default() }).await;
     app.github.world().grants = serde_json::from_value(secrets["grants"].clone()).unwrap();
     app.github

@@ -25,6 +25,7 @@ use tokio::time::sleep;
 
 use crate::harness::*;
 use crate::steps::main_job;
+use crate::steps::seals::{turn_off, turn_on};
 
 const CLIENTS: i64 = 8;
 const STORED: usize = 100_000;
@@ -75,6 +76,22 @@ async fn the_main_job_runs_before_during_and_after_an_upgrade() {
         earlier.logout("").await.ok();
         main_job::run(&app).await;
     }
+}
+
+#[tokio::test]
+async fn seals_are_turned_on_and_off_after_an_upgrade_and_no_one_is_signed_out() {
+    let (app, load) = (deployed(&release()).await, Load::default());
+    app.github.world().webhooks = Webhooks::Held;
+    let earlier = app.signed_in(OUTSIDER).await;
+    migrate(&app).await;
+    let steps = async {
+        turn_on(&app, async || load.two_more_jobs_each().await).await;
+        earlier.viewer().await.ok();
+        turn_off(&app, async || load.two_more_jobs_each().await).await;
+        load.is_over.set(true);
+    };
+    tokio::join!(steps, join_all((0..CLIENTS).map(|number| load.client(&app, 500 + number))));
+    earlier.viewer().await.ok();
 }
 
 #[derive(Default)]

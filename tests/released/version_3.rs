@@ -9,6 +9,15 @@ const SCHEMA: usize = 36;
 
 #[tokio::test]
 async fn its_rows_open_whole_after_every_migration() {
+    its_rows_open(false).await;
+}
+
+#[tokio::test]
+async fn its_rows_open_whole_once_seals_are_turned_on() {
+    its_rows_open(true).await;
+}
+
+async fn its_rows_open(with_seals: bool) {
     Cluster::shared().migrated_db().await;
     let db = Cluster::shared().empty_db().await;
     db.as_owner().migrate(&migrations::all(&[]).unwrap()[..SCHEMA]).await.unwrap();
@@ -36,6 +45,9 @@ async fn its_rows_open_whole_after_every_migration() {
         world.scoped.values_mut().for_each(|scope| scope.expires_at = i64::MAX);
         world.install(OWNER, ACME, None);
         world.outbox.clear();
+    }
+    if with_seals {
+        crate::steps::seals::turn_on(&app, async || ()).await;
     }
     assert_eq!(member.viewer().await.ok()["data"]["viewer"]["login"], "sample-member");
 

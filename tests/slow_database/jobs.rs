@@ -11,9 +11,9 @@ pub const FUNCTIONS: &str = "
     store_recovered_event note_recoveries note_listed_installations due_installations begin_check store_listed_page
     delay_check pause_runs end_run
     claim_refresh store_tokens release_refresh end_dead_session
-    begin_session hold_sign_in exchange_code log_out read_sign_outs queue_revocation next_revocations note_revocations
+    begin_session hold_sign_in redeem_code log_out read_sign_outs queue_revocation next_revocations note_revocations
     store_event view_queue lease_planned assign_keys store_report note_deliver_run advance_schedules has_due_events sweep sweep_events
-    read_session list_sessions read_installations link_installations read_tokens
+    read_session list_sessions read_installations link_listing read_tokens
     installation_covers installation_version renew_token record_token repository_named places_of
     use_grant store_narrowed confirm_grantor read_grants store_grant revoke_own_grant
     read_pair claim_pair release_pair store_pair end_dead_pair
@@ -23,9 +23,9 @@ pub const FUNCTIONS: &str = "
 pub const WITH_DEADLINE: [&str; 17] = [
     "begin_session",
     "hold_sign_in",
-    "exchange_code",
+    "redeem_code",
     "log_out",
-    "link_installations",
+    "link_listing",
     "claim_refresh",
     "end_dead_session",
     "store_event",
@@ -41,13 +41,14 @@ pub const WITH_DEADLINE: [&str; 17] = [
 ];
 
 /// They share a statement with one of those, only note what a later run finds again, or serve only a
-/// command or an earlier release.
+/// command, an earlier release or seals.
 pub const NOT_SENT_BY_THEMSELVES: &str = "
     sealed_otherwise due_deliveries note_outcomes store_page listed_so_far
     in_time age token_renewal has_functions add_to_outbox holds_lease assign_key end_attempts has_event outbox_status
     sign_in schema_version installations_to_repair repair_installation note_failed_deliveries
     sign_out queued_revocations end_sessions receive_event recover_event queue_event advance_outbox fail_check
-    is_forgotten claim_cron note_no_receiver note_unreadable set_down enqueue set_key set_keys lease_events";
+    is_forgotten claim_cron note_no_receiver note_unreadable set_down enqueue set_key set_keys lease_events
+    link_installations exchange_code read_handoff";
 
 pub struct Stage {
     consumer: Consumer,
@@ -75,7 +76,7 @@ impl Stage {
             "read_session" => read(trial, "/api/auth/session").await,
             "list_sessions" => read(trial, "/api/auth/session?all=1").await,
             "read_installations" => read(trial, "/api/install/status").await,
-            "link_installations" => read(trial, "/api/install/status?refresh=1").await,
+            "link_listing" => read(trial, "/api/install/status?refresh=1").await,
             "read_tokens" => read(trial, &format!("/api/install/status?installationId={id}")).await,
             "installation_covers" => {
                 read(
@@ -132,7 +133,7 @@ impl Stage {
                 super::grants::hand_out(trial).await;
             }
             "begin_session" => sign_in(trial).await,
-            "hold_sign_in" | "exchange_code" => hand_off(trial).await,
+            "hold_sign_in" | "redeem_code" => hand_off(trial).await,
             "log_out" => sign_out(trial).await,
             "read_sign_outs" => {
                 let browser = app.browser();
@@ -276,7 +277,7 @@ async fn hand_off(trial: &Trial<'_>) {
         let request = handoff::exchange(app, &handoff::code(app).await, VERIFIER);
         trial.send(async || request.clone().await).await
     };
-    if (trial.function, trial.trouble) == ("exchange_code", Trouble::Cut(2)) {
+    if (trial.function, trial.trouble) == ("redeem_code", Trouble::Cut(2)) {
         // A code has one try, and that session's id was never told to anyone.
         answer.assert_error(400, "bad_code");
     } else {

@@ -8,4 +8,5 @@ pub mod main_job;
 pub mod mishaps;
 pub mod package;
 pub mod scene;
+pub mod seals;
 pub mod services;

@@ -43,6 +43,10 @@ impl<'a> Defaults<'a> {
             // It opens routes, so it is made up only where their tokens are samples.
             secrets.extend(uses_stand_in.then_some("SERVICE_SECRET"));
         }
+        // Only for its own Postgres, whose rows it can adopt.
+        if ["DATABASE_URL", "SEAL_SECRET_NEXT"].iter().all(|name| self.given.get(name).is_none()) {
+            secrets.push("SEAL_SECRET");
+        }
         let of_services = services::secrets(services::of(self.given));
         self.supply_secrets(secrets.into_iter().map(String::from).chain(of_services))
     }

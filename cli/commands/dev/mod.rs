@@ -16,6 +16,7 @@ use routes::Routes;
 use shared::config::{DatabaseUrl, Settings, Site};
 use shared::db::{Database, MigrateError};
 use shared::github::Hosts;
+use shared::unstable::Resealing;
 use watch::Watch;
 
 use crate::dev_lock::DevLock;
@@ -23,11 +24,12 @@ use crate::postgres::{Account, Binaries, Server, download};
 use crate::{functions, migrations, private_files, projects, server, serving};
 
 /// With any of these, the user has a GitHub in mind.
-const GITHUB: [&str; 7] = [
+const GITHUB: [&str; 8] = [
     "GITHUB_APP_ID",
     "GITHUB_CLIENT_ID",
     "GITHUB_CLIENT_SECRET",
     "GITHUB_PRIVATE_KEY",
+    "GITHUB_PRIVATE_KEY_KMS",
     "GITHUB_SERVER_URL",
     "GITHUB_API_URL",
     "GITHUB_GRAPHQL_URL",
@@ -116,6 +118,12 @@ async fn serve(args: &Args, given: &Settings) -> Result<()> {
     let (settings, function) = routes.load(project)?;
     let own = &projects::of(&settings).migrations;
     prepare_schema(&*settings.load::<Arc<Database>>()?, own, is_remote).await?;
+    if postgres.is_some() {
+        let (database, cipher, seals): (Arc<_>, _, _) = settings.load()?;
+        Resealing { database: &database, cipher: &cipher, seals: &seals, adopts: true }
+            .run(drop)
+            .await?;
+    }
     let listener = port.listen()?;
     announce(&routes.defaults, &origin, uses_stand_in)?;
 

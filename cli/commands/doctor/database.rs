@@ -94,15 +94,15 @@ async fn rotation(database: &Database, settings: &Settings) -> Finding {
         (Err(error), _) => not_checked(error.to_string()),
         (Ok(0), None) => pass("No grant needs another key."),
         (Ok(0), Some(_)) => pass(format!(
-            "No grant needs {PREVIOUS}. It can go 24 hours after the new key was deployed, when no session does."
+            "No grant needs {PREVIOUS}. It can go after `hubgate reseal`, or 24 hours after the new key was deployed, when no session does."
         )),
         (Ok(count), Some(_)) => warn(
             format!("{count} tokens of grants still need {PREVIOUS}."),
-            "Keep it, and run `hubgate grants reseal`.",
+            "Keep it, and run `hubgate reseal`.",
         ),
         (Ok(count), None) => fail(
             format!("{count} tokens of grants were sealed with another key."),
-            format!("Set {PREVIOUS} to that key, deploy, and run `hubgate grants reseal`."),
+            format!("Set {PREVIOUS} to that key, deploy, and run `hubgate reseal`."),
         ),
     }
 }

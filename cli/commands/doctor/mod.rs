@@ -107,6 +107,7 @@ pub async fn run(args: &Args, given: &Settings, stage: &Stage) -> Result<ExitCod
         (None, "row_level_security", database.row_level_security),
         (None, "database_tls", database.tls),
         (None, "database_isolation", database.isolation),
+        (None, "seals", settings::seals(given)),
         (None, "key_rotation", database.rotation),
         (None, "reconcile", database.reconcile),
         (None, "events_settings", events::settings(given, app.events.as_deref())),

@@ -5,6 +5,7 @@ use std::collections::HashSet;
 use shared::config::{Load, Problems, Settings, Site};
 use shared::crypto::{Cipher, WebhookSecret};
 use shared::state::StateKey;
+use shared::unstable::Seals;
 use url::Url;
 
 use super::{Finding, fail, pass, warn};
@@ -29,6 +30,21 @@ pub fn token_key(settings: &Settings) -> Finding {
 
 pub fn state_secret(settings: &Settings) -> Finding {
     secret::<StateKey>(settings, "AUTH_SESSION_SECRET", "is 32 or more characters")
+}
+
+pub fn seals(settings: &Settings) -> Finding {
+    let wrong = "so whoever can write to the database can act as any user.";
+    match settings.load::<Seals>() {
+        Ok(seals) if !seals.are_written() => warn(
+            format!("SEAL_SECRET is not set, {wrong}"),
+            "Turn seals on, as docs/seals.md describes.",
+        ),
+        Ok(seals) if !seals.are_checked() => warn(
+            format!("Only SEAL_SECRET_NEXT is set, {wrong}"),
+            "Once it is deployed, run `hubgate reseal --adopt`, rename it to SEAL_SECRET, and deploy.",
+        ),
+        _ => secret::<Seals>(settings, "SEAL_SECRET", "is 32 or more characters"),
+    }
 }
 
 pub fn secret<T: Load>(settings: &Settings, name: &str, rule: &str) -> Finding {

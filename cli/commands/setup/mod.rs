@@ -120,6 +120,10 @@ pub async fn run(args: Args, stage: &Stage, project: Project) -> Result<ExitCode
     let secret =
         kept_secret.or_else(|| issued_secret.clone()).unwrap_or_else(private_files::new_secret);
     values.insert(WEBHOOK_SECRET.into(), secret.clone());
+    // Only a new app gets one, since it has no session or grant that would fail.
+    if saved.get("SEAL_SECRET").or(saved.get("SEAL_SECRET_NEXT")).is_none() {
+        values.insert("SEAL_SECRET".into(), private_files::new_secret());
+    }
     let written =
         save(path, values, progress.replace, services).map_err(|error| progress.rescue(error))?;
 

@@ -90,15 +90,28 @@ impl Cipher {
 
     /// The reverse of [`Self::seal_for`].
     pub fn open_for(&self, owner: &str, sealed: &Sealed) -> Result<Token> {
-        self.decrypt(owner, sealed).map(Token::from).ok_or_else(|| Code::SessionCorrupt.into())
+        let keys = [&self.current].into_iter().chain(&self.previous);
+        Self::decrypt(keys, owner, sealed)
+            .map(Token::from)
+            .ok_or_else(|| Code::SessionCorrupt.into())
     }
 
-    fn decrypt(&self, owner: &str, sealed: &Sealed) -> Option<String> {
+    /// A session's token under the current key, if it is under the previous one.
+    pub(crate) fn moved(&self, sealed: &Sealed) -> Option<Sealed> {
+        let is_current = Self::decrypt([&self.current], "", sealed).is_some();
+        let token = Self::decrypt(self.previous.as_ref().filter(|_| !is_current), "", sealed)?;
+        Some(self.seal(&token.into()))
+    }
+
+    fn decrypt<'a>(
+        keys: impl IntoIterator<Item = &'a Aes256Gcm>,
+        owner: &str,
+        sealed: &Sealed,
+    ) -> Option<String> {
         let iv = from_hex::<IV_BYTES>(&sealed.iv)?;
         let mut message = hex::decode(&sealed.encrypted).ok()?;
         message.extend(from_hex::<TAG_BYTES>(&sealed.tag)?);
-        let mut keys = [&self.current].into_iter().chain(&self.previous);
-        let plain = keys.find_map(|key| {
+        let plain = keys.into_iter().find_map(|key| {
             key.decrypt(&iv.into(), Payload { msg: &message, aad: owner.as_bytes() }).ok()
         })?;
         String::from_utf8(plain).ok()

@@ -12,7 +12,7 @@ use crate::config::{Load, Problems, Settings};
 use crate::github::{AuthorizePage, TokenPair};
 use crate::http::Request;
 use crate::session::sealed::Kind;
-use crate::session::{Sessions, Tokens};
+use crate::session::{SessionHash, Sessions, Tokens};
 use crate::state::{Flows, Granting, ReturnTo};
 use crate::{Code, Error, Result, log};
 
@@ -35,7 +35,7 @@ impl Load for Consent {
 impl Consent {
     /// Each service that users may grant, and any other that this one still has a grant for.
     pub async fn list(&self, request: &Request) -> Result<Vec<Grant>> {
-        let found = self.read(self.tokens.meant(request).await?.as_str()).await?;
+        let found = self.read(&self.tokens.meant(request).await?).await?;
         let are_admitted = self.tokens.gate.covers(found.admitted_by.as_deref());
         Ok(listing::list(&self.services, &found.grants, are_admitted))
     }
@@ -57,7 +57,7 @@ impl Consent {
             return Err(Code::ServiceChanged.into());
         }
         let granting = Granting {
-            began: self.read(session.as_str()).await?.now,
+            began: self.read(&session).await?.now,
             session_id: session.as_str().into(),
             service: name.into(),
             version,
@@ -79,15 +79,19 @@ impl Consent {
             .offered(&granting.service)
             .filter(|today| listing::version(today) == granting.version);
         let service = service.ok_or(Code::ServiceChanged)?;
-        let user = self.read(&granting.session_id).await?.user_id;
+        let session = SessionHash::parse(&granting.session_id).ok_or(Code::Unauthenticated)?;
+        let user = self.read(&session).await?.user_id;
         let pair = exchange.await?;
         let unstored = self.tokens.unstored(user, Kind::Pair, &pair);
         let vouched = match self.vouch(user, &pair).await {
             Ok(vouched) => vouched,
             Err(error) => return Err(unstored.discard(error).await),
         };
-        let outcome =
-            self.tokens.database.store_grant(granting, service, &vouched, unstored.held()).await;
+        let outcome = self
+            .tokens
+            .database
+            .store_grant(&self.tokens.seals, granting, service, &vouched, unstored.held())
+            .await;
         let is_stored = unstored.stored_by(outcome)?;
         self.tokens.revoke_for(&[user]).await;
         if !is_stored {
@@ -102,7 +106,7 @@ impl Consent {
     /// Ends one grant, and revokes its tokens if GitHub is there to hear it.
     pub async fn revoke(&self, request: &Request, name: &str) -> Result<()> {
         let session = self.tokens.meant(request).await?;
-        let UsersGrants { user_id, grants, .. } = self.read(session.as_str()).await?;
+        let UsersGrants { user_id, grants, .. } = self.read(&session).await?;
         if self.offered(name).is_none() && !grants.iter().any(|grant| grant.service == name) {
             return Err(unknown_service());
         }
@@ -128,8 +132,9 @@ impl Consent {
         self.services.0.get(name).filter(|service| service.acts_for_users)
     }
 
-    async fn read(&self, session: &str) -> Result<UsersGrants> {
-        let found = self.tokens.database.read_grants(session).await?;
+    async fn read(&self, session: &SessionHash) -> Result<UsersGrants> {
+        let found = self.tokens.database.read_grants(session.as_str()).await?;
+        let found = found.and_then(|found| found.check(&self.tokens.seals, session));
         let found =
             found.filter(|found| self.tokens.gate.covers(found.session_admitted_by.as_deref()));
         found.ok_or_else(|| Code::Unauthenticated.into())

@@ -4,6 +4,7 @@ mod consent;
 mod listing;
 pub(crate) mod queries;
 mod reseal;
+mod seals;
 
 pub use consent::Consent;
 pub use listing::Grant;

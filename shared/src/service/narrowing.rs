@@ -39,8 +39,8 @@ pub(super) struct Narrower<'a> {
 impl Narrower<'_> {
     /// It fails with `reauthenticate` or `unauthenticated` if the grant or its pair has ended.
     pub async fn run(self, pair: TokenRow) -> Result<()> {
-        let (user, was_tried) = (self.grant.profile.id, AtomicBool::new(false));
-        let pair = LivePair::new(self.tokens, Holder::Grants(user), pair);
+        let (user, was_tried) = (self.grant.grantor.profile.id, AtomicBool::new(false));
+        let pair = LivePair::new(self.tokens, Holder::Grants(user), user, pair);
         let ask = |token| self.ask(token, was_tried.swap(true, Ordering::Relaxed));
         let (scoped, narrowing) = pair.with_token(ask).await?;
 
@@ -101,13 +101,13 @@ impl Narrower<'_> {
     async fn confirm(&self, token: &Token) -> Result<()> {
         let (github, asked_at) = (&self.tokens.oauth.github, Instant::now());
         let user: User = github.get(token, "/user").await?;
-        let user = User { email: user.email.or(self.grant.profile.email.clone()), ..user };
-        let earlier = self.grant.admitted_by.as_deref().unwrap_or_default();
+        let user = User { email: user.email.or(self.grant.grantor.profile.email.clone()), ..user };
+        let earlier = self.grant.grantor.admitted_by.as_deref().unwrap_or_default();
         let admitted_by = self.tokens.gate.admit_again(github, token, &user, earlier).await?;
         match self
             .tokens
             .database
-            .confirm_grantor(&ConfirmedUser { user, admitted_by, asked_at })
+            .confirm_grantor(&self.tokens.seals, &ConfirmedUser { user, admitted_by, asked_at })
             .await?
         {
             true => Ok(()),

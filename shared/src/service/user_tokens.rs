@@ -107,15 +107,24 @@ impl UserTokens {
         // Another round is needed only if the grant or its pair changed meanwhile.
         for _ in 0..4 {
             let found = self.tokens.database.use_grant(&record, &cache_key, &conditions).await?;
+            let whose = (*user, &*service.name, conditions.is_gated);
+            let found = found.check(&self.tokens.seals, whose).ok_or(Code::GrantCorrupt)?;
             let grant = self.standing(*user, &found).await?;
+            let ceiling = grant.ceiling.cut_down_to(&service.ceiling, caller.own_repository());
+            let narrowing = || {
+                caller
+                    .limit_by(&ceiling, Some(*installation), asked)
+                    .map_err(|error| self.for_the_user(error))
+            };
             if let Some(narrowed) = &found.token {
+                // What a stored token is said to allow has no seal.
+                if self.tokens.seals.are_checked() {
+                    narrowing()?.check(&narrowed.permissions).map_err(|_| Code::GrantCorrupt)?;
+                }
                 log::of_service("user_token_issued", *user, &service.name);
                 return self.open(&kind.owner(*user), grant, narrowed);
             }
-            let ceiling = grant.ceiling.cut_down_to(&service.ceiling, caller.own_repository());
-            let narrowing = caller
-                .limit_by(&ceiling, Some(*installation), asked)
-                .map_err(|error| self.for_the_user(error))?;
+            let narrowing = narrowing()?;
             found.wait.map_or(Ok(()), too_many)?;
             let is_flexible = narrowing.repository_ids != asked.repository_ids;
             let narrower = Narrower {
@@ -151,7 +160,7 @@ impl UserTokens {
         let grant = found
             .grant
             .as_ref()
-            .filter(|grant| self.tokens.gate.covers(grant.admitted_by.as_deref()));
+            .filter(|grant| self.tokens.gate.covers(grant.grantor.admitted_by.as_deref()));
         if found.has_revocations {
             if grant.is_none() {
                 self.tokens.revoke_for(&[user]).await;
@@ -172,7 +181,7 @@ impl UserTokens {
         let expires_at =
             narrowed.expires_at.map(|at| at.to_offset(UtcOffset::UTC).truncate_to_second());
         Ok((
-            UserToken { token, expires_at, user: grant.profile.clone() },
+            UserToken { token, expires_at, user: grant.grantor.profile.clone() },
             narrowed.permissions.clone(),
         ))
     }

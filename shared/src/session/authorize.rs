@@ -2,7 +2,8 @@
 
 use time::OffsetDateTime;
 
-use super::{Authorized, SessionHash, SessionId, Tokens, choice};
+use super::queries::installations::ListedRow;
+use super::{Authorized, SessionHash, SessionId, Tokens};
 use crate::crypto::Token;
 use crate::http::Request;
 use crate::model::{Installation, User};
@@ -41,17 +42,14 @@ impl Tokens {
         refresh: bool,
     ) -> Result<Vec<Installation>> {
         let session = self.meant(request).await?;
-        let found = self.database.read_installations(session.as_str(), true, refresh).await?;
-        let found = found.filter(|(linked, _)| self.gate.covers(linked.admitted_by.as_deref()));
-        let (linked, tokens) = found.ok_or(Code::Unauthenticated)?;
+        let ListedRow { session: own, linked, tokens } =
+            self.sessions.listed(&session, true, refresh).await?;
         let Some(row) = tokens else { return Ok(linked.installations) };
 
-        let (user, github) = (Authorized::new(self, session, row), &self.oauth.github);
+        let (user, github) = (Authorized::new(self, session, own.user.id, row), &self.oauth.github);
         let listing =
             user.with_token(|token| async move { github.user_installations(&token).await });
-        let linked =
-            self.database.link_installations(user.session().as_str(), &listing.await?).await?;
-        linked.ok_or_else(|| Code::Unauthenticated.into())
+        user.link(&listing.await?).await?.ok_or_else(|| Code::Unauthenticated.into())
     }
 
     /// A session's access token, for a server that holds the session's id, or 401.
@@ -59,25 +57,27 @@ impl Tokens {
     pub async fn user_token(&self, session_id: &str) -> Result<UserToken> {
         let session = SessionId::parse(session_id).ok_or(Code::Unauthenticated)?.hash();
         let found = self.database.read_tokens_and_user(session.as_str()).await?;
-        let found = found.filter(|(row, _)| self.gate.covers(row.admitted_by.as_deref()));
-        let (row, user) = found.ok_or(Code::Unauthenticated)?;
-        let (token, expires_at) = Authorized::new(self, session, row).pair.lasting_token().await?;
+        let found = found.and_then(|(row, own)| Some((row, own.check(&self.seals, &session)?)));
+        let found = found.filter(|(_, own)| self.gate.covers(own.admitted_by.as_deref()));
+        let (row, user) = found.map(|(row, own)| (row, own.user)).ok_or(Code::Unauthenticated)?;
+        let (token, expires_at) =
+            Authorized::new(self, session, user.id, row).pair.lasting_token().await?;
         log::event("user_token_issued", Some(user.id));
         Ok(UserToken { token, expires_at, user })
     }
 
     pub(crate) async fn meant(&self, request: &Request) -> Result<SessionHash> {
-        let session = choice::meant(&self.database, &self.gate, request).await?;
-        session.ok_or_else(|| Code::Unauthenticated.into())
+        self.sessions.meant(request).await?.ok_or_else(|| Code::Unauthenticated.into())
     }
 
     async fn read(&self, session: SessionHash, limit: Option<i32>) -> Result<Authorized<'_>> {
-        let row = self.database.read_tokens(session.as_str(), limit).await?;
-        let row = row.filter(|row| self.gate.covers(row.admitted_by.as_deref()));
-        let row = row.ok_or(Code::Unauthenticated)?;
-        match row.retry_after {
+        let found = self.database.read_tokens(session.as_str(), limit).await?;
+        let found = found.and_then(|found| found.check(&self.seals, &session));
+        let found = found.filter(|found| self.gate.covers(found.admitted_by.as_deref()));
+        let found = found.ok_or(Code::Unauthenticated)?;
+        match found.row.retry_after {
             Some(wait) => Err(Error::from(Code::RateLimited).retry_after(wait)),
-            None => Ok(Authorized::new(self, session, row)),
+            None => Ok(Authorized::new(self, session, found.user_id, found.row)),
         }
     }
 }

@@ -4,6 +4,7 @@ use super::{SessionHash, Tokens};
 use crate::Result;
 use crate::crypto::Token;
 use crate::github::{Rest, RestAnswer};
+use crate::model::{Installation, Listing};
 
 /// A live session's right to act on GitHub.
 pub struct Authorized<'a> {
@@ -14,9 +15,14 @@ pub struct Authorized<'a> {
 }
 
 impl<'a> Authorized<'a> {
-    pub(super) fn new(tokens: &'a Tokens, session: SessionHash, row: TokenRow) -> Self {
+    pub(super) fn new(
+        tokens: &'a Tokens,
+        session: SessionHash,
+        user_id: i64,
+        row: TokenRow,
+    ) -> Self {
         let holder = Holder::Session(session.clone());
-        Self { tokens, user_id: row.user_id, session, pair: LivePair::new(tokens, holder, row) }
+        Self { tokens, user_id, session, pair: LivePair::new(tokens, holder, user_id, row) }
     }
 
     /// The session's hash.
@@ -30,6 +36,13 @@ impl<'a> Authorized<'a> {
         F: Future<Output = Result<T>>,
     {
         self.pair.with_token(call).await
+    }
+
+    /// Makes a listing that this token fetched the user's installations. `None` if the session has ended.
+    #[doc(hidden)]
+    pub async fn link(&self, listing: &Listing<Installation>) -> Result<Option<Vec<Installation>>> {
+        let Tokens { database, seals, .. } = self.tokens;
+        database.link_installations(seals, self.session.as_str(), self.user_id, listing).await
     }
 
     /// Makes any REST call as the user.

@@ -14,6 +14,7 @@ pub(crate) mod refresh;
 mod revocations;
 mod rotation;
 pub(crate) mod sealed;
+mod seals;
 mod sign_in;
 mod sign_out;
 mod tokens;
@@ -29,6 +30,7 @@ pub use comparison::GateComparison;
 pub use gate::{Entry, Gate};
 pub use id::{SessionHash, SessionId};
 pub use queries::installations::Linked;
+use queries::installations::ListedRow;
 use queries::sessions::{DeviceRow, SessionRow};
 pub use revocations::Revoked;
 use schemars::JsonSchema;
@@ -46,6 +48,7 @@ use crate::http::Request;
 use crate::http::docs::{Hex64, Time};
 use crate::model::{Installation, Listing, User};
 pub use crate::released::session::*;
+use crate::seal::Seals;
 use crate::{Code, Result};
 
 /// A live session.
@@ -128,14 +131,16 @@ fn devices(current: &SessionHash, rows: Vec<DeviceRow>) -> Vec<Device> {
 }
 
 /// Reads sessions. It needs only the database, and caches nothing, so a logout bites at once.
+#[derive(Clone)]
 pub struct Sessions {
     database: Arc<Database>,
     gate: Arc<Gate>,
+    seals: Arc<Seals>,
 }
 
 impl Load for Sessions {
     fn load(settings: &Settings) -> Result<Self, Problems> {
-        settings.load().map(|(database, gate)| Self { database, gate })
+        settings.load().map(|(database, gate, seals)| Self { database, gate, seals })
     }
 }
 
@@ -152,7 +157,7 @@ impl Sessions {
     }
 
     async fn newest(&self, hashes: Vec<SessionHash>) -> Result<Option<Session>> {
-        let found = choice::newest(&self.database, &self.gate, hashes).await?;
+        let found = self.choose(hashes).await?;
         Ok(found.map(|(id, row)| Session::new(id, row)))
     }
 
@@ -179,10 +184,11 @@ impl Sessions {
         &self,
         request: &Request,
     ) -> Result<Option<(Session, Vec<Device>)>> {
-        let Some(id) = choice::meant(&self.database, &self.gate, request).await? else {
+        let Some(id) = self.meant(request).await? else {
             return Ok(None);
         };
         let found = self.database.read_session_and_others(id.as_str()).await?;
+        let found = found.and_then(|(row, rows)| Some((row.check(&self.seals, &id)?, rows)));
         let found = found.filter(|(row, _)| self.gate.covers(row.admitted_by.as_deref()));
         Ok(found.map(|(row, rows)| (Session::new(id.clone(), row), devices(&id, rows))))
     }
@@ -190,19 +196,29 @@ impl Sessions {
     /// The installations that the request's user had at the last listing, or 401.
     #[doc(hidden)]
     pub async fn installations(&self, request: &Request) -> Result<Linked> {
-        let id = choice::meant(&self.database, &self.gate, request).await?;
-        let linked = self
-            .database
-            .read_installations(id.ok_or(Code::Unauthenticated)?.as_str(), false, false)
-            .await?;
-        let linked = linked.map(|(linked, _)| linked);
-        let linked = linked.filter(|linked| self.gate.covers(linked.admitted_by.as_deref()));
-        linked.ok_or_else(|| Code::Unauthenticated.into())
+        let id = self.meant(request).await?.ok_or(Code::Unauthenticated)?;
+        Ok(self.listed(&id, false, false).await?.linked)
+    }
+
+    async fn listed(
+        &self,
+        id: &SessionHash,
+        wants_tokens: bool,
+        refresh: bool,
+    ) -> Result<ListedRow> {
+        let found = self.database.read_installations(id.as_str(), wants_tokens, refresh).await?;
+        let found = found.and_then(|row| row.check(&self.seals, id));
+        let found = found.filter(|row| self.gate.covers(row.session.admitted_by.as_deref()));
+        found.ok_or_else(|| Code::Unauthenticated.into())
     }
 
     /// Makes a listing, fetched with this session's token, the user's installations.
     #[doc(hidden)]
     pub async fn link(&self, session: &SessionHash, listing: &Listing<Installation>) -> Result<()> {
-        self.database.link_installations(session.as_str(), listing).await.map(drop)
+        let Some((_, row)) = self.live(vec![session.clone()]).await?.pop() else { return Ok(()) };
+        self.database
+            .link_installations(&self.seals, session.as_str(), row.user.id, listing)
+            .await
+            .map(drop)
     }
 }

@@ -100,11 +100,14 @@ fn cases() {
     for (number, (can_refresh, expires_in, ago, lease, expected)) in cases.into_iter().enumerate() {
         let sealed =
             || crate::crypto::Sealed { encrypted: "".into(), iv: "".into(), tag: "".into() };
-        let pair = SealedPair { access: sealed(), refresh: can_refresh.then(sealed), expires_in };
+        let pair = SealedPair {
+            access: sealed(),
+            refresh: can_refresh.then(sealed),
+            expires_in,
+            seal: None,
+        };
         let refreshed_ago = ago.map(Duration::from_secs);
         let stored = Stored::from(TokenRow {
-            user_id: 1,
-            admitted_by: None,
             pair,
             version: String::new(),
             refreshed_ago,

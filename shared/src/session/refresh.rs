@@ -28,8 +28,8 @@ pub(crate) struct LivePair<'a> {
 }
 
 impl<'a> LivePair<'a> {
-    pub fn new(tokens: &'a Tokens, holder: Holder, row: TokenRow) -> Self {
-        Self { tokens, holder, user_id: row.user_id, stored: row.into() }
+    pub fn new(tokens: &'a Tokens, holder: Holder, user_id: i64, row: TokenRow) -> Self {
+        Self { tokens, holder, user_id, stored: row.into() }
     }
 
     /// Runs `call` with a working token: once, or twice if GitHub refuses the first. The API also
@@ -38,7 +38,7 @@ impl<'a> LivePair<'a> {
     where
         F: Future<Output = Result<T>>,
     {
-        let open = |stored: &Stored| self.open(&stored.pair.access);
+        let open = |stored: &Stored| self.open(stored, &stored.pair.access);
         let mut token = open(&self.stored)?;
 
         let renewal =
@@ -71,7 +71,7 @@ impl<'a> LivePair<'a> {
     /// in flight is about to kill, nor one that is too new to work.
     pub(super) async fn lasting_token(&self) -> Result<(Token, Option<OffsetDateTime>)> {
         let now = OffsetDateTime::now_utc();
-        self.open(&self.stored.pair.access)?;
+        self.open(&self.stored, &self.stored.pair.access)?;
         let stored = match self.renew_if_due().await? {
             Some(Ok(renewed)) => renewed,
             None if self.stored.lease == Lease::Held => self.watch(&self.stored).await?,
@@ -80,10 +80,19 @@ impl<'a> LivePair<'a> {
         sleep_until(stored.settles_at.unwrap_or_else(Instant::now)).await;
         let left = stored.pair.expires_in.map(|seconds| time::Duration::seconds(seconds as i64));
         let expires_at = left.and_then(|left| now.truncate_to_second().checked_add(left));
-        Ok((self.open(&stored.pair.access)?, expires_at))
+        Ok((self.open(&stored, &stored.pair.access)?, expires_at))
     }
 
-    fn open(&self, sealed: &Sealed) -> Result<Token> {
+    /// One of a pair's two tokens, if they are this user's.
+    fn open(&self, Stored { pair, .. }: &Stored, sealed: &Sealed) -> Result<Token> {
+        let seals = &self.tokens.seals;
+        if matches!(self.holder, Holder::Session(_))
+            && seals.are_checked()
+            && seals.read(&pair.statement(self.user_id), pair.seal.as_deref()).is_none()
+        {
+            log::broken_seal();
+            return Err(Code::SessionCorrupt.into());
+        }
         self.tokens.cipher.open_for(&self.holder.kind().owner(self.user_id), sealed)
     }
 
@@ -122,7 +131,7 @@ impl<'a> LivePair<'a> {
     /// A pair newer than `stale`, by our own refresh or another request's.
     async fn renew(&self, stale: &Stored) -> Result<Stored> {
         let sealed = stale.pair.refresh.as_ref().ok_or(Code::Reauthenticate)?;
-        let refresh_token = self.open(sealed)?;
+        let refresh_token = self.open(stale, sealed)?;
         let began = Instant::now();
         loop {
             if scope::is_stopping() {

@@ -37,7 +37,10 @@ impl Rotation {
                 return database.release_refresh(&self.holder, &lease).await.and(Err(error));
             }
         };
-        let unstored = self.tokens.unstored(self.user_id, self.holder.kind(), &issued);
+        let mut unstored = self.tokens.unstored(self.user_id, self.holder.kind(), &issued);
+        if matches!(self.holder, Holder::Session(_)) {
+            unstored.seal_as_the_users();
+        }
         let renewed = Stored::new(unstored.held().pair.clone());
 
         // The request answers 503 in time, while the attempts to store go on.

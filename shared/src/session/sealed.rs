@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::crypto::{Cipher, Sealed};
 use crate::github::TokenPair;
+use crate::seal::Statement;
 
 #[derive(Clone, Deserialize, Serialize)]
 pub(crate) struct SealedPair {
@@ -13,6 +14,15 @@ pub(crate) struct SealedPair {
     pub refresh: Option<Sealed>,
     /// Seconds from now, and negative once it is past.
     pub expires_in: Option<f64>,
+    /// Whose they are, if they are a session's.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub seal: Option<String>,
+}
+
+impl SealedPair {
+    pub fn statement(&self, user: i64) -> Statement {
+        Statement::tokens(user, &self.access, self.refresh.as_ref())
+    }
 }
 
 /// The driver asks for `Debug`, and would log it.
@@ -63,6 +73,7 @@ impl Held {
             access: seal(&tokens.access_token),
             refresh: tokens.refresh_token.as_ref().map(seal),
             expires_in: tokens.expires_in.map(f64::from),
+            seal: None,
         };
         Self { kind, pair, key_id: Some(cipher.key_id().into()) }
     }

@@ -71,8 +71,8 @@ impl Tokens {
     ) -> Result<(SessionId, Session)> {
         let (id, replaced) = (SessionId::generate(), SessionId::in_cookies(request));
         let (hash, replaced) = (id.hash(), replaced.iter().map(SessionHash::as_str).collect());
-        let Some(row) = self.database.begin_session(hash.as_str(), replaced, &sign_in.row).await?
-        else {
+        let row = self.database.begin_session(&self.seals, hash.as_str(), replaced, &sign_in.row);
+        let Some(row) = row.await?.and_then(|row| row.check(&self.seals, &hash)) else {
             // With no list, only the user can have done it: by revoking, or signing out everywhere.
             let code =
                 if self.gate.admits_anyone { Code::Reauthenticate } else { Code::NotAllowed };
@@ -90,7 +90,7 @@ impl Tokens {
     pub async fn hold(&self, handoff: &Handoff, sign_in: PendingSignIn) -> Result<SecretString> {
         let code = random_text();
         let hash = hex::encode(sha256(&code));
-        self.database.hold_sign_in(&hash, handoff.challenge(), &sign_in.row).await?;
+        self.database.hold_sign_in(&self.seals, &hash, handoff.challenge(), &sign_in.row).await?;
         sign_in.unstored.stored();
         log::event("handed_off", Some(sign_in.row.user.id));
         Ok(code.into())
@@ -154,12 +154,20 @@ impl Sessions {
     pub async fn exchange(&self, code: &str, verifier: &str) -> Result<SignedIn> {
         let (id, code_hash) = (SessionId::generate(), hex::encode(sha256(code)));
         let (hash, challenge) = (id.hash(), challenge_of(verifier));
-        match self.database.exchange_code(&code_hash, &challenge, hash.as_str()).await? {
-            Some(row) if self.gate.covers(row.admitted_by.as_deref()) => {
+        // A session's seal names its user, whom only the waiting row knows.
+        let held = match self.seals.are_written() {
+            true => self.database.read_handoff(&code_hash).await?,
+            false => None,
+        };
+        let held = held.and_then(|held| held.check(&self.seals, [&code_hash, &challenge]));
+        let made =
+            self.database.exchange_code(&self.seals, held, &code_hash, &challenge, hash.as_str());
+        match made.await?.map(|row| row.check(&self.seals, &hash)) {
+            Some(Some(row)) if self.gate.covers(row.admitted_by.as_deref()) => {
                 log::event("sign_in", Some(row.user.id));
                 return Ok(SignedIn::new(&id, Session::new(hash, row)));
             }
-            // The lists changed within the code's minute.
+            // The lists changed within the code's minute, or it was forged.
             Some(_) => _ = self.database.sign_out(hash.as_str(), Some(hash.as_str())).await?,
             None => {}
         }

@@ -3,7 +3,7 @@
 //! A logout may commit and yet answer 503. So one that is repeated learns whose queue to work on.
 
 use super::queries::sessions::Ended;
-use super::{SessionHash, SessionId, Tokens, choice};
+use super::{SessionHash, SessionId, Tokens};
 use crate::http::Request;
 use crate::{Code, Error, Result, log};
 
@@ -26,7 +26,7 @@ impl Tokens {
         if shown < 1 {
             return Err(Error::bad_request("`userId` must be a whole number from 1 up."));
         }
-        let live = choice::live(&self.database, SessionId::presented(request)?).await?;
+        let live = self.sessions.live(SessionId::presented(request)?).await?;
         match live.is_empty() || live.iter().any(|(_, row)| row.user.id == shown) {
             true => Ok(()),
             false => Err(Code::OtherUser.into()),
@@ -53,7 +53,7 @@ impl Tokens {
         // A heap of dead cookies must not cost a round trip each.
         if hashes.len() > 1 {
             ended.extend(self.ended_earlier(&hashes).await?);
-            let live = choice::live(&self.database, hashes).await?;
+            let live = self.sessions.live(hashes).await?;
             hashes = live.into_iter().map(|(hash, _)| hash).collect();
         }
         for hash in hashes {
@@ -72,10 +72,8 @@ impl Tokens {
     ) -> Result<()> {
         let presented = SessionId::presented(request)?;
         let own = match &presented[..] {
-            [only] if self.gate.admits_anyone => Some(only.clone()),
-            all => {
-                choice::newest(&self.database, &self.gate, all.into()).await?.map(|(hash, _)| hash)
-            }
+            [only] if self.gate.admits_anyone && !self.seals.are_checked() => Some(only.clone()),
+            all => self.sessions.choose(all.into()).await?.map(|(hash, _)| hash),
         };
         let Some(own) = own else {
             ended.extend(self.ended_earlier(&presented).await?);

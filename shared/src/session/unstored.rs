@@ -71,6 +71,12 @@ impl Unstored {
         &self.0.held
     }
 
+    /// Only for a session's refresh. The queue's rows can name any user, so theirs get no seal.
+    pub(super) fn seal_as_the_users(&mut self) {
+        let Issued { tokens, user, held, .. } = &mut *self.0;
+        held.pair.seal = tokens.seals.sign(&held.pair.statement(*user));
+    }
+
     /// Something else answers for them now: a row, the queue, or the caller.
     pub fn stored(self) {
         drop(ScopeGuard::into_inner(self.0));

@@ -68,6 +68,9 @@ const HUBGATES: &[&str] = &[
     "0050_status_indexes.sql",
     "0051_revocation_waits.sql",
     "0052_forgotten.sql",
+    "0053_session_seals.sql",
+    "0054_grantor_seals.sql",
+    "0055_grant_seals.sql",
 ];
 
 /// The last migration that this code needs.

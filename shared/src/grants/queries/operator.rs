@@ -78,11 +78,11 @@ impl Database {
         column(&row, "count").map(i64::unsigned_abs)
     }
 
-    /// The next 500 of those, in order of id.
+    /// The next 500 of those and of ended sessions' tokens, in order of id.
     pub(crate) async fn held_otherwise(&self, key_id: &str, after: &str) -> Result<Vec<HeldRow>> {
         let sql = "select json_agg(sealed || jsonb_build_object(
               'id', id, 'kind', kind, 'user_id', user_id, 'service', service, 'wish', wish))
-            from (select * from hubgate.held_tokens where id > $2 and key_id <> $1 order by id limit 500) found";
+            from (select * from hubgate.held_tokens where id > $2 and key_id is distinct from $1 order by id limit 500) found";
         let rows = self
             .call_on(CallLimits::FOR_A_PERSON, sql, &[(&key_id, Type::TEXT), (&after, Type::TEXT)])
             .await?;

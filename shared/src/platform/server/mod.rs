@@ -85,7 +85,7 @@ impl Server {
         let cut_off = async {
             sleep(FOR_REQUESTS).await;
             self.stop.overdue.cancel();
-            std::future::pending().await
+            std::future::pending::<()>().await;
         };
         let ended = timeout(IN_ALL, async {
             tokio::select! { () = finished => {}, () = cut_off => {} }

@@ -11,8 +11,8 @@ use tokio_postgres::types::Type;
 use crate::crypto::Sealed;
 use crate::db::rows::user_row;
 use crate::db::{CallLimits, Database, Parameters, call, column, storable_json};
-use crate::grants::queries::consent::ConfirmedUser;
-use crate::model::{Admission, User};
+use crate::grants::queries::consent::{ConfirmedUser, GrantorRow};
+use crate::seal::{SLACK, Seals, Statement, Unchecked, Verify, now};
 use crate::service::record::Record;
 use crate::session::queries::tokens::TokenRow;
 use crate::{Code, Result};
@@ -46,9 +46,26 @@ pub(crate) struct Found {
 pub(crate) struct AgreedGrant {
     pub id: String,
     pub ceiling: Ceiling,
-    pub profile: User,
-    pub admitted_by: Option<Vec<Admission>>,
+    description: String,
+    seal: Option<String>,
+    #[serde(flatten)]
+    pub grantor: GrantorRow,
     pub is_confirmed: bool,
+}
+
+impl Verify for Found {
+    /// The user, the service, and whether a sign-in list is set.
+    type Whose<'a> = (i64, &'a str, bool);
+
+    fn verify(&mut self, seals: &Seals, (user, service, is_gated): Self::Whose<'_>) -> Option<()> {
+        let Some(grant) = &mut self.grant else { return Some(()) };
+        let statement = Statement::grant(user, service, &grant.ceiling, &grant.description);
+        seals.read(&statement, grant.seal.as_deref())?;
+        grant.grantor.verify(seals, user)?;
+        let is_recent = grant.grantor.admitted_at.unix_timestamp() > now() - 24 * 3600 - SLACK;
+        let will_ask_github = !grant.is_confirmed && self.token.is_none();
+        (!is_gated || is_recent || will_ask_github).then_some(())
+    }
 }
 
 #[derive(Deserialize)]
@@ -65,7 +82,7 @@ impl Database {
         record: &Record<'_>,
         cache_key: &str,
         conditions: &Conditions,
-    ) -> Result<Found> {
+    ) -> Result<Unchecked<Found>> {
         let mut record = storable_json(json!(record));
         record["began_at"] = json!(conditions.began_at);
         let parameters: &Parameters<'_> = &[
@@ -94,9 +111,13 @@ impl Database {
     }
 
     /// False if nothing admits the user, which ends their grants, or if GitHub must be asked again.
-    pub(crate) async fn confirm_grantor(&self, vouched: &ConfirmedUser) -> Result<bool> {
+    pub(crate) async fn confirm_grantor(
+        &self,
+        seals: &Seals,
+        vouched: &ConfirmedUser,
+    ) -> Result<bool> {
         let parameters: &Parameters<'_> = &[
-            (&storable_json(user_row(&vouched.user)), Type::JSONB),
+            (&vouched.sealed(seals, user_row(&vouched.user)), Type::JSONB),
             (&storable_json(json!(vouched.admitted_by)), Type::JSONB),
             (&self.clock.age(vouched.asked_at), Type::FLOAT8_ARRAY),
         ];

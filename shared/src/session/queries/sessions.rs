@@ -10,12 +10,16 @@ use crate::Result;
 use crate::crypto::random_text;
 use crate::db::{CallLimits, Database, column};
 use crate::model::{Admission, User};
+use crate::seal::Unchecked;
 
 #[derive(Deserialize)]
 pub(crate) struct SessionRow {
     pub user: User,
     pub installation_ids: Vec<i64>,
     pub admitted_by: Option<Vec<Admission>>,
+    /// Of the session itself, its profile and its installations.
+    #[serde(default)]
+    pub seals: [Option<String>; 3],
     /// After a sign-in, the users who have tokens to revoke.
     #[serde(default)]
     pub revoking: Vec<i64>,
@@ -64,7 +68,10 @@ impl Database {
         }
     }
 
-    pub(crate) async fn read_session(&self, session: &str) -> Result<Option<SessionRow>> {
+    pub(crate) async fn read_session(
+        &self,
+        session: &str,
+    ) -> Result<Option<Unchecked<SessionRow>>> {
         self.call_json("select hubgate.read_session($1)", &[(&session, Type::TEXT)]).await
     }
 
@@ -72,7 +79,7 @@ impl Database {
     pub(crate) async fn read_sessions(
         &self,
         sessions: Vec<&str>,
-    ) -> Result<Vec<Option<SessionRow>>> {
+    ) -> Result<Vec<Option<Unchecked<SessionRow>>>> {
         let sql = "select json_agg(hubgate.read_session(id) order by place)
                    from unnest($1) with ordinality as given (id, place)";
         Ok(self.call_json(sql, &[(&sessions, Type::TEXT_ARRAY)]).await?.unwrap_or_default())
@@ -82,7 +89,7 @@ impl Database {
     pub(crate) async fn read_session_and_others(
         &self,
         session: &str,
-    ) -> Result<Option<(SessionRow, Vec<DeviceRow>)>> {
+    ) -> Result<Option<(Unchecked<SessionRow>, Vec<DeviceRow>)>> {
         let sql = "select case when own is not null then json_build_array(own, (
                      select coalesce(json_agg(s order by created_at desc), '[]')
                      from hubgate.list_sessions($1) s)) end

@@ -5,10 +5,12 @@ use std::time::Duration;
 use serde::Deserialize;
 use tokio_postgres::types::{Json, ToSql, Type};
 
+use super::sessions::SessionRow;
 use crate::Result;
 use crate::crypto::Sealed;
 use crate::db::{CallLimits, Database, Parameters, column};
-use crate::model::{Admission, User};
+use crate::model::Admission;
+use crate::seal::Unchecked;
 use crate::session::id::SessionHash;
 use crate::session::sealed::{Held, Kind, SealedPair};
 
@@ -49,11 +51,20 @@ pub(crate) enum Lease {
     Abandoned,
 }
 
+#[derive(Deserialize)]
+pub(crate) struct SessionTokens {
+    pub user_id: i64,
+    pub admitted_by: Option<Vec<Admission>>,
+    /// Only if it is sealed.
+    pub session: Option<SessionRow>,
+    #[serde(flatten)]
+    pub row: TokenRow,
+}
+
+/// It does not say whose it is: its ciphertext or its seal is tried for the user who is meant.
 #[derive(Clone, Deserialize)]
 #[serde(from = "Columns")]
 pub(crate) struct TokenRow {
-    pub user_id: i64,
-    pub admitted_by: Option<Vec<Admission>>,
     pub pair: SealedPair,
     pub version: String,
     pub refreshed_ago: Option<Duration>,
@@ -66,9 +77,8 @@ pub(crate) struct TokenRow {
 
 #[derive(Deserialize)]
 struct Columns {
-    user_id: i64,
-    admitted_by: Option<Vec<Admission>>,
-    /// A session's is its access token's IV.
+    seal: Option<String>,
+    /// A session's is its access token's IV, unless it was resealed.
     version: Option<String>,
     access: [Option<String>; 3],
     refresh: [Option<String>; 3],
@@ -88,13 +98,12 @@ impl From<Columns> for TokenRow {
             Sealed { encrypted, iv, tag }
         };
         Self {
-            user_id: columns.user_id,
-            admitted_by: columns.admitted_by,
             version: columns.version.or(columns.access[1].clone()).unwrap_or_default(),
             pair: SealedPair {
                 access: sealed(columns.access),
                 refresh: columns.refresh[0].is_some().then(|| sealed(columns.refresh)),
                 expires_in: columns.expires_in,
+                seal: columns.seal,
             },
             refreshed_ago: columns.refreshed_ago.map(duration),
             lease: match columns.lease_left.map(duration) {
@@ -114,7 +123,7 @@ impl Database {
         &self,
         session: &str,
         limit: Option<i32>,
-    ) -> Result<Option<TokenRow>> {
+    ) -> Result<Option<Unchecked<SessionTokens>>> {
         let sql = "select hubgate.read_tokens($1, $2)";
         self.call_json(sql, &[(&session, Type::TEXT), (&limit, Type::INT4)]).await
     }
@@ -122,8 +131,9 @@ impl Database {
     pub(crate) async fn read_tokens_and_user(
         &self,
         session: &str,
-    ) -> Result<Option<(TokenRow, User)>> {
-        let sql = "select json_build_array(hubgate.read_tokens($1, null), hubgate.read_session($1) -> 'user')";
+    ) -> Result<Option<(TokenRow, Unchecked<SessionRow>)>> {
+        let sql =
+            "select json_build_array(hubgate.read_tokens($1, null), hubgate.read_session($1))";
         let found: Option<(Option<_>, _)> = self.call_json(sql, &[(&session, Type::TEXT)]).await?;
         Ok(found.and_then(|(tokens, user)| tokens.zip(user)))
     }

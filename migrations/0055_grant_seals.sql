@@ -1,0 +1,1 @@
+alter table hubgate.grants add seal text;

@@ -1,0 +1,3 @@
+//! `SEAL_SECRET`: what it keeps a writer of the database from, and that it breaks nothing honest.
+
+mod honest;
