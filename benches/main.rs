@@ -20,6 +20,7 @@ mod reconcile;
 mod removals;
 mod report;
 mod schedules;
+mod seals;
 mod serve;
 mod services;
 mod sign_in;
@@ -89,6 +90,9 @@ async fn main() {
     }
     if wanted("serve") {
         serve::measure(&stage).await;
+    }
+    if wanted("seals") {
+        seals::measure(&stage).await;
     }
     if wanted("operating") {
         operating::measure(&stage).await;
