@@ -55,7 +55,7 @@ impl Clinic {
 #[tokio::test]
 async fn never_passes_what_it_did_not_check() {
     let clinic = Clinic::new().await;
-    let (_, lines) = clinic.audit(&clinic.app.url, Env::new()).await;
+    let (_, lines) = clinic.audit(&clinic.app.url, env([("SEAL_SECRET", &random_hex())])).await;
     let open: Vec<_> =
         lines.iter().filter(|line| line["status"] != "pass").map(|line| &line["check"]).collect();
     assert_eq!(open, ["callback_urls", "database_tls", "database_isolation", "reconcile"]);
@@ -272,6 +272,7 @@ async fn the_summary_counts_warnings_and_strict_fails_on_one() {
     let app =
         App::with(Options { db: Some(cluster.migrated_db().await), ..Options::default() }).await;
     cluster.run("drop database migrated").await;
+    app.redeploy(env([("SEAL_SECRET", &random_hex())])).await;
     let (folder, settings) = (Folder::new(), app.gateway.env());
     app.install(ACME).await;
     app.cron("reconcile").await.ok();
