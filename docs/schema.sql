@@ -1485,7 +1485,9 @@ declare
   v_keys text[];
 begin
   with gone as (delete from hubgate.outbox where guid = any (p_guids) returning key)
-  select array_agg(key) into v_keys from hubgate.outbox_keys where key in (table gone);
+  select array_agg(key) into v_keys from gone;
+  -- Only now, so that it sees the keys that senders took while it waited for their events.
+  v_keys := array(select key from hubgate.outbox_keys where key = any (v_keys));
   perform hubgate.lock_keys(v_keys);
   perform hubgate.free_key(key, guid), hubgate.wake_key(key) from hubgate.outbox_keys
   where key = any (v_keys) and coalesce(guid = any (p_guids), true);

@@ -256,3 +256,24 @@ async fn it_can_be_stopped_and_runs_beside_deliveries_a_reconcile_and_a_reinstal
     let new_ones = consumer.received().into_iter().filter(|sent| sent.body.contains(r#""main""#));
     assert!(new_ones.count() >= 40);
 }
+
+#[tokio::test]
+async fn it_frees_a_key_that_a_sender_takes_just_then() {
+    let db = Cluster::shared().migrated_db().await;
+    db.queue("old", 1, "'{}'").await;
+    db.queue("new", 1, "'{}'").await;
+    db.run("update hubgate.outbox set key = 'same'").await;
+    db.run("update hubgate.outbox set state = 'parked' where guid = 'new1'").await;
+
+    let (sender, eraser) = (db.connect(&db.owner_url()).await, db.connect(&db.owner_url()).await);
+    let lease = "begin; update hubgate.outbox set state = 'sending' where guid = 'old1';
+                 select hubgate.take_key('same', 'old1', now() + interval '1 hour')";
+    sender.batch_execute(lease).await.unwrap();
+    let commit = async {
+        db.wait_for_lock_waiters(1).await;
+        sender.batch_execute("commit").await
+    };
+    tokio::try_join!(eraser.batch_execute("select hubgate.drop_from_outbox('{old1}')"), commit)
+        .unwrap();
+    assert_eq!(db.texts("select guid || ' ' || state from hubgate.outbox").await, ["new1 waiting"]);
+}
